@@ -1,0 +1,1 @@
+"""A differentiable HMM speech recogniser for children's voices."""

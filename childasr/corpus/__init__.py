@@ -1,0 +1,1 @@
+"""Files to utterances: audio, transcripts, lexicons, corpus layouts and the synthetic demo."""

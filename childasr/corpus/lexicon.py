@@ -1,0 +1,29 @@
+"""Words and their pronunciations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+Pronunciation: TypeAlias = tuple[str, ...]
+
+SILENCE = "<sil>"
+"""The phone that models pauses. No word of a lexicon contains it."""
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    """Each word's pronunciations, the preferred one first, and the probability of each."""
+
+    entries: Mapping[str, Mapping[Pronunciation, float]]
+
+    def __contains__(self, word: object) -> bool:
+        return word in self.entries
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return tuple(sorted(self.entries))
+
+    @property
+    def phones(self) -> tuple[str, ...]:
+        used = {phone for word in self.entries.values() for phones in word for phone in phones}
+        return tuple(sorted(used))

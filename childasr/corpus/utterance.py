@@ -1,0 +1,72 @@
+"""An utterance, and a corpus of them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, Protocol, TypeAlias
+
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.corpus.lexicon import Lexicon, Pronunciation
+
+Seconds: TypeAlias = float
+
+ADULT_AGE = 16
+
+
+class Audio(Protocol):
+    """Where an utterance's samples come from. Nothing is read until it is asked for."""
+
+    def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
+        """Mono float32 samples; an `InputError` names a recording that cannot be read."""
+
+    def digest(self) -> str:
+        """A hash of the content as it is now, for caches."""
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """One speaker's recording, with whatever else is known about it."""
+
+    id: str
+    audio: Audio
+    speaker: str
+    words: tuple[str, ...] | None = None
+    """The transcript, spelt as in the lexicon."""
+    age: float | None = None
+    sex: Literal["f", "m"] | None = None
+    pronunciations: tuple[Pronunciation | None, ...] | None = None
+    """For each word, the phones that the transcript demands in place of the lexicon's."""
+    phones: tuple[str, ...] | None = None
+    """The corpus's own phone transcript, against which phone recognition is scored."""
+    true_warp_factor: float | None = None
+    """Known for synthetic speech only; reports compare estimates with it."""
+
+    @property
+    def is_child(self) -> bool:
+        return self.age is not None and self.age < ADULT_AGE
+
+    @property
+    def is_adult(self) -> bool:
+        return self.age is not None and self.age >= ADULT_AGE
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Utterances in three parts, and a lexicon that owes nothing to the test transcripts."""
+
+    name: str
+    train: tuple[Utterance, ...]
+    dev: tuple[Utterance, ...]
+    test: tuple[Utterance, ...]
+    lexicon: Lexicon
+    credit: str = ""
+    """Who made the corpus, or that it is synthetic; shown beside every figure from it."""
+
+
+def by_speaker(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
+    """Group utterances by speaker, keeping their order."""
+    groups: dict[str, list[Utterance]] = {}
+    for utterance in utterances:
+        groups.setdefault(utterance.speaker, []).append(utterance)
+    return groups

@@ -1,0 +1,17 @@
+"""The errors that users see. Each message names the file, the cause and the remedy."""
+
+
+class ChildASRError(Exception):
+    """A problem that the user can put right; the command line shows it without a traceback."""
+
+
+class InputError(ChildASRError):
+    """A recording, text, corpus or model file is missing or malformed."""
+
+
+class SettingError(ChildASRError, ValueError):
+    """An argument or config value is out of range, or does not suit the data."""
+
+
+class OutputError(ChildASRError):
+    """A file or folder cannot be written."""

@@ -1,0 +1,1 @@
+"""Runs systems, caches stages, scores and reports."""

@@ -1,0 +1,41 @@
+"""Where the cache is, and writing a file whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import platformdirs
+
+from childasr.errors import OutputError
+
+
+def cache_folder() -> Path:
+    """The folder named by `CHILDASR_CACHE`, or else the user's cache folder."""
+    named = os.environ.get("CHILDASR_CACHE")
+    return Path(named).expanduser().absolute() if named else platformdirs.user_cache_path("childasr")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path beside `path`, which replaces `path` if the block succeeds."""
+    temporary = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        temporary.replace(path)
+    except OSError as error:
+        raise OutputError(
+            f"{path}: cannot be written ({error.strerror or error}). "
+            "Free some space, or choose a folder that you may write to."
+        ) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Write text as UTF-8, or bytes as they are, so that no reader sees half a file."""
+    with writing(path) as temporary:
+        temporary.write_bytes(content.encode() if isinstance(content, str) else content)

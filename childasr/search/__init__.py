@@ -1,0 +1,1 @@
+"""Words to graphs, language models, grammars and the beam decoder."""
