@@ -1,12 +1,20 @@
 """A back-off n-gram language model."""
 
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
+import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
 START = "<s>"
 END = "</s>"
+
+LOG_NEVER = -99 * math.log(10)
+"""ARPA's stand-in for the logarithm of zero: finite, so that differences never give NaN."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +22,8 @@ class NgramModel:
     """The content of an ARPA file, as one table for each order, in natural logarithms.
 
     `words` holds `START` and `END`, and row i of the unigram table is word i. Every table is
-    sorted, and every n-gram's history is a row of the table below it.
+    sorted, and every n-gram's history is a row of the table below it. Tables above the first may
+    be empty, and the back-off weights of the last are zero.
     """
 
     words: tuple[str, ...]
@@ -22,6 +31,61 @@ class NgramModel:
     log_probabilities: tuple[Float[Tensor, " gram"], ...]
     log_backoffs: tuple[Float[Tensor, " gram"], ...]
 
+    def __post_init__(self) -> None:
+        if not 0 < self.order == len(self.log_probabilities) == len(self.log_backoffs):
+            raise ValueError("Every order needs its n-grams, probabilities and back-off weights.")
+        if len(self._ids) != len(self.words) or not {START, END} <= self._ids.keys():
+            raise ValueError(f"The words must be distinct, and include {START} and {END}.")
+        tables = zip(self.grams, self.log_probabilities, self.log_backoffs, strict=True)
+        for order, (grams, log_probabilities, log_backoffs) in enumerate(tables, 1):
+            shapes = [tuple(table.shape) for table in (grams, log_probabilities, log_backoffs)]
+            size = log_probabilities.numel()
+            if shapes != [(size, order), (size,), (size,)]:
+                raise ValueError(
+                    f"The {order}-gram tables have shapes {shapes}, not (N, {order}), (N,), (N,)."
+                )
+            if size and not 0 <= grams.min() <= grams.max() < len(self.words):
+                raise ValueError(f"The {order}-grams name a word that the model does not have.")
+        if self.grams[0][:, 0].tolist() != list(range(len(self.words))):
+            raise ValueError("Row i of the unigram table must be word i.")
+
     @property
     def order(self) -> int:
         return len(self.grams)
+
+    def score(self, sentence: Sequence[str]) -> float:
+        """The log-probability of the words and `END` after `START`; -inf if a word is unknown."""
+        if any(word not in self._ids for word in sentence):
+            return -math.inf
+        ids = [self._ids[word] for word in (START, *sentence, END)]
+        return sum(
+            self._log_probability(ids[max(0, stop - self.order) : stop])
+            for stop in range(2, len(ids) + 1)
+        )
+
+    @cached_property
+    def _ids(self) -> dict[str, int]:
+        return {word: index for index, word in enumerate(self.words)}
+
+    def _log_probability(self, gram: list[int]) -> float:
+        if (row := self._row(gram)) is not None:
+            return float(self.log_probabilities[len(gram) - 1][row])
+        history = self._row(gram[:-1])
+        backoff = 0.0 if history is None else float(self.log_backoffs[len(gram) - 2][history])
+        return backoff + self._log_probability(gram[1:])
+
+    def _row(self, gram: list[int]) -> int | None:
+        table = self.grams[len(gram) - 1].cpu().numpy()
+        row = bisect_left(table, gram, key=lambda entry: entry.tolist())
+        return row if row < len(table) and table[row].tolist() == gram else None
+
+
+def uniform_model(words: Iterable[str]) -> NgramModel:
+    """A free loop: every word, and the end of the sentence, is equally likely everywhere."""
+    names = (START, END, *sorted(set(words) - {START, END}))
+    log_probabilities = torch.full((len(names),), -math.log(len(names) - 1), dtype=torch.float32)
+    log_probabilities[0] = LOG_NEVER
+    unigrams = torch.arange(len(names), dtype=torch.int32)[:, None]
+    return NgramModel(
+        names, (unigrams,), (log_probabilities,), (torch.zeros_like(log_probabilities),)
+    )
