@@ -1,0 +1,110 @@
+"""Kaldi data folders: `wav.scp` and `text`, and optionally `utt2spk` and `segments`."""
+
+import math
+import os
+import unicodedata
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+from childasr.corpus.assembly import Listing, assemble, part_folders
+from childasr.corpus.audio import AudioFile, AudioPipe
+from childasr.corpus.speakers import read_ages, read_sexes
+from childasr.corpus.tables import Entry, read_table
+from childasr.corpus.utterance import Corpus, Seconds, Utterance
+from childasr.errors import InputError
+
+
+def load_kaldi(
+    root: Path | str,
+    lexicon: Path | str | None = None,
+    allow_pipes: bool = False,
+    extra_words: Collection[str] = (),
+) -> Corpus:
+    """Read the data folders `train`, `test` and optionally `dev` under `root`.
+
+    Without a lexicon, the English dictionary is cut to the words of train, dev and `extra_words`.
+    """
+    root = Path(root).expanduser().absolute()
+    folders = part_folders(root)
+    listings = {part: list_data_folder(folder, allow_pipes) for part, folder in folders.items()}
+    return assemble(root, listings, lexicon, extra_words)
+
+
+def list_data_folder(folder: Path, allow_pipes: bool = False) -> Listing:
+    """The utterances of one data folder, and a line for each that lacks something."""
+    if not (folder / "wav.scp").exists():
+        raise InputError(
+            f"{folder / 'wav.scp'}: no such file. A Kaldi data folder needs wav.scp and text; "
+            "for recordings with text files beside them, use data=folder."
+        )
+    recordings, texts = read_table(folder / "wav.scp"), read_table(folder / "text")
+    segments, speakers = (
+        read_table(path) if path.exists() else None
+        for path in (folder / "segments", folder / "utt2spk")
+    )
+    ages, sexes = read_ages([folder.parent, folder]), read_sexes([folder.parent, folder])
+    for entry in recordings.values():
+        if entry.value.endswith("|") and not allow_pipes:
+            raise InputError(
+                f"{entry.place}: is a shell command, which was not run. "
+                "If you trust every command in this file, set data.allow_pipes=true."
+            )
+
+    listing = Listing()
+    for name in sorted(texts.keys() | (recordings if segments is None else segments).keys()):
+        try:
+            text = _look_up(texts, name, folder / "text")
+            if segments is None:
+                audio = _audio(_look_up(recordings, name, folder / "wav.scp"), folder)
+            else:
+                recording, start, end = _segment(_look_up(segments, name, folder / "segments"))
+                audio = _audio(_look_up(recordings, recording, folder / "wav.scp"), folder)
+                audio = replace(audio, start=start, end=end)
+            speaker = name
+            if speakers is not None:
+                speaker = _look_up(speakers, name, folder / "utt2spk").value
+        except InputError as error:
+            listing.problems.append(str(error))
+        else:
+            age, sex = ages.get(speaker), sexes.get(speaker)
+            listing.found.append((Utterance(name, audio, speaker, age=age, sex=sex), text))
+    return listing
+
+
+def _look_up(table: dict[str, Entry], key: str, path: Path) -> Entry:
+    if key not in table or not table[key].value:
+        raise InputError(f'{path}: has no entry for "{key}". Add one.')
+    return table[key]
+
+
+def _segment(entry: Entry) -> tuple[str, Seconds, Seconds | None]:
+    recording, *times = entry.value.split()
+    try:
+        start, end = (float(time.replace(",", ".")) for time in times)
+    except ValueError:
+        start = end = math.nan
+    if not (0 <= start < end < math.inf or (0 <= start < math.inf and end == -1)):
+        raise InputError(
+            f'{entry.place}: "{entry.value}" is not a segment. '
+            "Write the utterance, its recording, and its start and later end in seconds."
+        )
+    return recording, start, None if end == -1 else end
+
+
+def _audio(entry: Entry, folder: Path) -> AudioFile | AudioPipe:
+    root = folder.parent
+    if entry.value.endswith("|"):
+        return AudioPipe(entry.value[:-1].strip(), root)
+    written = entry.value
+    # The text reader composes accents, which a file's name may hold apart.
+    unquoted = os.path.expanduser(written.strip("\"'").replace("\\", "/"))  # noqa: PTH111
+    for name in (written, unquoted, unicodedata.normalize("NFD", unquoted)):
+        # Kaldi's recipes run from the folder above data/, and write paths from there.
+        for base in (root, folder, root.parent, Path.cwd()):
+            if os.path.isfile(base / name):  # noqa: PTH113 (Path.is_file raises on a long name)
+                return AudioFile(base / name)
+    raise InputError(
+        f"{entry.place}: there is no recording {written}. "
+        f"Give its full path, or its path from {root}."
+    )
