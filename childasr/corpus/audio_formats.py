@@ -19,6 +19,7 @@ _MAX_OVERSHOOT: Seconds = 0.5
 # A program that writes WAV to a pipe cannot know the length, and states 0 or 2 GB and more.
 _UNKNOWN_LENGTH = 0x7FFF0000
 _MAX_OGG_PAGE = 65_307
+_MP3_LENGTH = re.compile(b"(Xing|Info)\0\0\0")
 # FFmpeg also reads playlists, which would let a "recording" open other files and addresses.
 _CONTAINERS = "aac,aiff,amr,asf,au,avi,caf,flac,matroska,mov,mp3,mpegts,nistsphere,ogg,w64,wav,wv"
 
@@ -40,9 +41,12 @@ def read_seekable(
             source = _check_wav(file, name) or source
         elif _is_cut_short(file, head):
             raise _cut_short(name)
+    # soundfile believes this one extension over the content.
+    if isinstance(source, Path) and source.suffix.lower() == ".raw":
+        source = source.read_bytes()
     try:
         sound = soundfile.SoundFile(io.BytesIO(source) if isinstance(source, bytes) else source)
-    except (soundfile.SoundFileError, TypeError, UnicodeError):  # The last two concern its name.
+    except (soundfile.SoundFileError, UnicodeError):  # soundfile cannot encode every file name.
         return None
     with sound:
         # "RAW" is a guess from the extension; a streamed FLAC claims the largest possible length.
@@ -82,7 +86,7 @@ def read_whole(source: Path | bytes, name: str) -> tuple[Channels, int]:
                 stated = float(stream.duration * stream.time_base)
             elif container.duration and len(container.streams) == 1:
                 stated = container.duration / av.time_base
-            if container.format.name in ("mp3", "aac") and not re.search(b"Xing|Info", head):
+            if container.format.name in ("mp3", "aac") and not _MP3_LENGTH.search(head):
                 stated = 0.0  # Only FFmpeg's estimate from the first frames' bit rate.
             check_duration(stated, name)
 

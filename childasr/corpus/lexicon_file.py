@@ -1,14 +1,18 @@
 """Reading pronouncing dictionaries: CMU, Kaldi, HTK and Montreal Forced Aligner styles."""
 
+import logging
 import re
+from collections.abc import Collection
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
 from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
-from childasr.corpus.tables import read_rows
+from childasr.corpus.tables import abridged, read_rows
 from childasr.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 NON_SPEECH = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]+\]|\{[^{}\s]+\}|\+\+\S+\+\+|!(?i:sil)\w*")
 """How lexicons and transcripts write pauses and noises. The silence model stands for them all."""
@@ -17,7 +21,9 @@ _PAUSES = {SILENCE, "sil", "SIL", "sp", "SP"}
 _NOISES = {"spn", "SPN", "nsn", "NSN"}
 _VOWEL = "A[AEHOWXY]|AXR|E[HRY]|I[HXY]|O[WY]|U[HWX]"
 _STRESSED = re.compile(f"({_VOWEL})[012]", re.IGNORECASE)
-_ARPABET = re.compile(f"({_VOWEL})[012]?|[BDFGKLMNPRSTVWYZ]|[CDHJSTZ]H|NG", re.IGNORECASE)
+_ARPABET = re.compile(
+    f"({_VOWEL})[012]?|[BDFGKLMNPRSTVWYZ]|[CDHJSTZ]H|NG|[DN]X|E[LMN]|Q", re.IGNORECASE
+)
 _NUMBER = re.compile(r"-?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _COMMENT = re.compile(r"\s(#|;;|//).*")
@@ -35,6 +41,7 @@ def read_lexicon(path: Path | str) -> Lexicon:
     lines = _split(read_rows(Path(path)))
     numbered_phones = _has_numbered_phones(lines)
     found: dict[tuple[str, Pronunciation], float] = {}
+    first_lines: dict[str, int] = {}
     for number, word, fields in lines:
         if NON_SPEECH.fullmatch(word):
             continue
@@ -53,23 +60,24 @@ def read_lexicon(path: Path | str) -> Lexicon:
         phones = tuple(phone for phone in fields[count:] if phone not in _PAUSES)
         if not _NOISES.issuperset(phones):
             found.setdefault((word, phones), probability)
+            for phone in phones:
+                first_lines.setdefault(phone, number)
     if not found:
         raise InputError(f"{path}: has no words. Write one on each line: zebra Z IY B R AH")
 
-    inventory = {phone for _, phones in found for phone in phones}
     # A few words may each be one unit, as digits often are; a whole language may not.
-    if len(inventory) > 100 and 10 * sum(len(phones) == 1 for _, phones in found) > 9 * len(found):
+    if len(first_lines) > 100 and sum(len(phones) == 1 for _, phones in found) > 0.9 * len(found):
         raise InputError(f"{path}: each pronunciation is one phone. Put spaces between the phones.")
-    plain = _without_stress(inventory)
-    entries: dict[str, dict[Pronunciation, float]] = {}
-    for (word, phones), probability in found.items():
-        variants = entries.setdefault(word, {})
-        phones = tuple(map(plain.__getitem__, phones))
-        variants[phones] = min(1.0, variants.get(phones, 0.0) + probability)
-    for word, variants in entries.items():
-        if len(variants) > 1:
-            entries[word] = dict(sorted(variants.items(), key=lambda variant: -variant[1]))
-    return Lexicon(entries)
+    plain = {phone: phone for phone in first_lines}
+    if _is_arpabet(first_lines):
+        plain = {phone: re.sub(r"(?<=[A-Za-z])[012]$", "", phone) for phone in plain}
+        strays = [f'"{p}" (line {n})' for p, n in first_lines.items() if not _ARPABET.fullmatch(p)]
+        if strays:
+            logger.warning(
+                f"{path}: unlike the other phones, these are not ARPAbet: {abridged(strays)}. "
+                "Each counts as a phone of its own; correct any that is a slip."
+            )
+    return _merged(found, plain)
 
 
 @cache
@@ -129,11 +137,22 @@ def _count_numbers(fields: list[str], numbered_phones: bool) -> int:
     return count
 
 
-def _without_stress(inventory: set[str]) -> dict[str, str]:
-    """Map each phone to its unstressed form. Outside ARPAbet a digit may be a tone, and stays."""
+def _is_arpabet(inventory: Collection[str]) -> bool:
+    """Only there is a final digit known to be stress; elsewhere it may be a tone."""
     numbered = [phone for phone in inventory if phone[-1].isdigit()]
     arpabet = sum(bool(_ARPABET.fullmatch(phone)) for phone in inventory)
     stressed = sum(bool(_STRESSED.fullmatch(phone)) for phone in numbered)
-    if arpabet < 0.7 * len(inventory) or stressed < 0.7 * len(numbered):
-        return {phone: phone for phone in inventory}
-    return {phone: re.sub(r"(?<=[A-Za-z])[012]$", "", phone) for phone in inventory}
+    return arpabet >= 0.7 * len(inventory) and stressed >= 0.5 * len(numbered)
+
+
+def _merged(found: dict[tuple[str, Pronunciation], float], plain: dict[str, str]) -> Lexicon:
+    """Rename the phones; variants that become equal pool their probabilities."""
+    entries: dict[str, dict[Pronunciation, float]] = {}
+    for (word, phones), probability in found.items():
+        variants = entries.setdefault(word, {})
+        phones = tuple(map(plain.__getitem__, phones))
+        variants[phones] = min(1.0, variants.get(phones, 0.0) + probability)
+    for word, variants in entries.items():
+        if len(variants) > 1:
+            entries[word] = dict(sorted(variants.items(), key=lambda variant: -variant[1]))
+    return Lexicon(entries)

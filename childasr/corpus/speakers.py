@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from childasr.corpus.tables import abridged, read_table
+from childasr.corpus.tables import abridged, read_rows
 
 logger = logging.getLogger(__name__)
 
@@ -37,12 +37,14 @@ def _read(
     values, unread = {}, []
     paths = [folder / (name + suffix) for folder in folders for suffix in ("", ".txt", ".csv")]
     for path in filter(Path.exists, paths):
-        for speaker, entry in read_table(path).items():
-            value = parse(entry.value.lower())
-            if value is not None:
-                values[speaker] = value
-            elif entry.value.lower() not in _UNKNOWN:
-                unread.append(f'{entry.place}: "{entry.value}"')
+        for number, line in read_rows(path):
+            # A speaker's folder may have spaces in its name, which its id has as underscores.
+            speaker, *rest = line.split("\t" if "\t" in line else None, maxsplit=1)
+            written = "".join(rest).strip()
+            if (value := parse(written.lower())) is not None:
+                values["_".join(speaker.split())] = value
+            elif written.lower() not in _UNKNOWN:
+                unread.append(f'{path}:{number}: "{written}"')
     if unread:
         logger.warning(f"{abridged(unread)}: not understood, so taken as unknown. {remedy}.")
     return values

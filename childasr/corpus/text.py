@@ -26,7 +26,7 @@ _MARKS = {
 }
 _DOCUMENTS = (b"{\\rtf", b"%PDF-", b"PK\x03\x04")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
-# Joined files, web pages and DOS leave these behind. The joiners stay: some scripts spell with them.
+# Left by joined files, web pages and DOS. The joiners stay: some scripts spell with them.
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad\x1a]")
 
 

@@ -111,19 +111,24 @@ class Speller:
         return words if said and len(words) == len(said) else None
 
     def _parts(self, chunk: str) -> list[str]:
-        """Divide `yes,please` and `3pm`; what is still not found is an unknown word."""
+        """Divide `l'eau`, `yes,please` and `3pm`; what is still not found is an unknown word."""
         if whole := self._whole(chunk):
             return whole
+        elision, apostrophe, rest = chunk.partition("'")
+        if (first := self.find(elision + apostrophe)) and (second := self._whole(rest)):
+            return [first, *second]
         words = []
         for part in _PART.findall(chunk):
             for piece in [part] if spoken(part) else re.split(r"[.,:]|([&+=])", part):
                 bare = _trim(piece or "")
-                unknown = [bare.upper() if self._is_upper else bare.lower()] if bare else []
-                words += self._whole(piece or "") or unknown
+                words += self._whole(piece or "") or ([self._unknown(bare)] if bare else [])
         # Letters with digits that make no known words are one unknown word, such as "mp3".
         if re.fullmatch(r"\w+", bare := _trim(chunk)) and any(w not in self.lexicon for w in words):
-            return [bare.upper() if self._is_upper else bare.lower()]
+            return [self._unknown(bare)]
         return words
+
+    def _unknown(self, word: str) -> str:
+        return word.upper() if self._is_upper else word.lower()
 
     def _pronounced(self, token: Token, written: str, place: str) -> Token:
         phones = []
@@ -165,7 +170,7 @@ def _fold(word: str) -> str:
 def _is_mark(character: str) -> bool:
     """Punctuation or a symbol. Regular expressions' `\\W` would take vowel signs too."""
     category = unicodedata.category(character)
-    return category[0] in "PS" or category == "Cc" or character == "\ufe0f"
+    return category[0] in "PS" or category in ("Cc", "Cf") or character == "\ufe0f"
 
 
 def _trim(text: str, keep: str = "") -> str:
