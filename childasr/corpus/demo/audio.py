@@ -1,0 +1,140 @@
+"""An utterance that is synthesised when it is asked for, and knows the truth about itself."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import accumulate, groupby
+from pathlib import Path
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+import soxr
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.corpus.demo.articulation import articulate
+from childasr.corpus.demo.phones import GESTURES
+from childasr.corpus.demo.synthesis import SAMPLE_RATE, synthesise
+from childasr.corpus.demo.vocabulary import LEXICON
+from childasr.corpus.demo.voice import Voice
+from childasr.corpus.lexicon import Lexicon, Pronunciation
+from childasr.corpus.utterance import Seconds, Utterance
+from childasr.errors import SettingError
+
+
+class Span(NamedTuple):
+    """A word or a phone, and when it was said."""
+
+    label: str
+    start: Seconds
+    end: Seconds
+
+
+@dataclass(frozen=True)
+class SyntheticAudio:
+    """A recipe for samples. The same recipe always gives the same ones."""
+
+    words: tuple[str, ...]
+    pronunciations: tuple[Pronunciation, ...]
+    """For each word, the phones that are spoken."""
+    voice: Voice
+    seed: int = 0
+    """Chooses the pauses, the scatter of each token and the noise."""
+
+    def __post_init__(self) -> None:
+        if self.seed < 0:
+            raise SettingError(f"seed={self.seed} is negative. Choose a whole number from 0 up.")
+        if len(self.words) != len(self.pronunciations):
+            raise SettingError(
+                f"{len(self.words)} words have {len(self.pronunciations)} pronunciations. "
+                "Give one for each word."
+            )
+        for word, phones in zip(self.words, self.pronunciations, strict=True):
+            if not phones or not GESTURES.keys() >= set(phones):
+                raise SettingError(
+                    f'"{word}" cannot be synthesised as "{" ".join(phones)}". '
+                    f"Spell it with these phones: {' '.join(GESTURES)}"
+                )
+
+    def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
+        if sample_rate <= 0:
+            raise SettingError(f"sample_rate={sample_rate} is not positive. Try {SAMPLE_RATE}.")
+        tokens = articulate(self.pronunciations, self.voice, self.seed)
+        samples = synthesise(tokens, self.voice, self.seed)
+        if sample_rate != SAMPLE_RATE:
+            samples = soxr.resample(samples, SAMPLE_RATE, sample_rate)
+        return torch.from_numpy(samples)
+
+    def digest(self) -> str:
+        return hashlib.sha256(f"{_synthesiser_digest()} {self!r}".encode()).hexdigest()
+
+    @property
+    def duration(self) -> Seconds:
+        return sum(t.duration for t in articulate(self.pronunciations, self.voice, self.seed))
+
+    @property
+    def phone_spans(self) -> tuple[Span, ...]:
+        """The phones, without pauses. A stop starts with its closure."""
+        return tuple(span for _, span in self._phones_by_word())
+
+    @property
+    def word_spans(self) -> tuple[Span, ...]:
+        """The words, without pauses."""
+        spans = []
+        for word, group in groupby(self._phones_by_word(), key=lambda pair: pair[0]):
+            phones = [span for _, span in group]
+            spans.append(Span(self.words[word], phones[0].start, phones[-1].end))
+        return tuple(spans)
+
+    def _phones_by_word(self) -> Iterator[tuple[int, Span]]:
+        tokens = articulate(self.pronunciations, self.voice, self.seed)
+        times = [0.0, *accumulate(token.duration for token in tokens)]
+        for index, token in enumerate(tokens):
+            if token.word is not None:
+                yield token.word, Span(token.phone, times[index], times[index + 1])
+
+
+def speak(
+    words: str | Sequence[str],
+    voice: Voice,
+    *,
+    seed: int = 0,
+    id: str = "spoken",
+    speaker: str = "speaker",
+    lexicon: Lexicon = LEXICON,
+) -> Utterance:
+    """Have a voice say some words; `seed` also chooses among each word's pronunciations."""
+    words = tuple(words.split() if isinstance(words, str) else words)
+    random = Random(f"pronunciations {seed}")
+    pronunciations = []
+    for word in words:
+        if word not in lexicon:
+            raise SettingError(
+                f'"{word}" is not in the lexicon. The demo\'s words are in upper case; '
+                "for others, pass a lexicon that has them."
+            )
+        variants = lexicon.entries[word]
+        pronunciations += random.choices(list(variants), list(variants.values()))
+    return Utterance(
+        id=id,
+        audio=SyntheticAudio(words, tuple(pronunciations), voice, seed),
+        speaker=speaker,
+        words=words,
+        age=voice.age,
+        sex=voice.sex,
+        phones=tuple(phone for phones in pronunciations for phone in phones),
+        true_warp_factor=voice.warp_factor,
+    )
+
+
+@cache
+def _synthesiser_digest() -> str:
+    """Covers the libraries too, since numpy does not promise the same draws in every version."""
+    digest = hashlib.sha256(f"{np.__version__} {scipy.__version__} {soxr.__version__}".encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,41 @@
+"""Writing a corpus as folders of recordings with their texts beside them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from scipy.io import wavfile
+
+from childasr.corpus.demo.synthesis import SAMPLE_RATE
+from childasr.corpus.utterance import Corpus, Utterance
+from childasr.files import write_whole, writing
+
+
+def write_corpus(corpus: Corpus, root: Path | str) -> None:
+    """Write `root/PART/SPEAKER/ID.wav` and `.txt`, the lexicon, and each part's ages and sexes."""
+    root = Path(root)
+    entries = sorted(corpus.lexicon.entries.items())
+    _write_table(
+        root / "lexicon.txt",
+        ((word, " ".join(phones)) for word, variants in entries for phones in variants),
+    )
+    for name, part in (("train", corpus.train), ("dev", corpus.dev), ("test", corpus.test)):
+        if not part:
+            continue
+        for utterance in part:
+            _write_utterance(utterance, root / name / utterance.speaker)
+        ages = {each.speaker: f"{each.age:g}" for each in part if each.age is not None}
+        sexes = {each.speaker: each.sex for each in part if each.sex is not None}
+        _write_table(root / name / "spk2age", ages.items())
+        _write_table(root / name / "spk2gender", sexes.items())
+
+
+def _write_utterance(utterance: Utterance, folder: Path) -> None:
+    # libsndfile stamps a float WAV with the time, so its bytes, and their hash, would vary.
+    with writing(folder / f"{utterance.id}.wav") as temporary:
+        wavfile.write(temporary, SAMPLE_RATE, utterance.audio.load(SAMPLE_RATE).numpy())
+    if utterance.words is not None:
+        write_whole(folder / f"{utterance.id}.txt", " ".join(utterance.words) + "\n")
+
+
+def _write_table(path: Path, rows: Iterable[tuple[str, str]]) -> None:
+    write_whole(path, "".join(f"{key} {value}\n" for key, value in rows))

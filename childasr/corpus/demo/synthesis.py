@@ -1,0 +1,125 @@
+"""From tokens to samples: one tract response for each glottal pulse, plus shaped noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+from scipy.fft import irfft, rfftfreq
+
+from childasr.corpus.demo.articulation import Token
+from childasr.corpus.demo.tracks import Tracks, draw_tracks
+from childasr.corpus.demo.tract import response
+from childasr.corpus.demo.voice import Voice
+
+SAMPLE_RATE = 16000
+
+_HOP = 64
+_RING = 384
+"""Samples for which a pulse rings; the narrowest formant has then fallen by 50 dB."""
+_LEAD = 16
+"""Samples kept before a pulse, for the ripple of a band-limited impulse between two samples."""
+_JITTER = 0.005
+_SHIMMER = 0.03
+_VOWEL_DB = -30.0
+_INAUDIBLE = 1e-3
+_REFERENCE_HZ = np.linspace(0, 32000, 641)
+
+
+def synthesise(tokens: Sequence[Token], voice: Voice, seed: int) -> Float[np.ndarray, " sample"]:
+    """Float32 samples at `SAMPLE_RATE`."""
+    pulse_random, noise_random = np.random.default_rng(seed).spawn(2)
+    tracks = draw_tracks(tokens, voice, _HOP / SAMPLE_RATE)
+    length = round(sum(token.duration for token in tokens) * SAMPLE_RATE)
+    samples = _pulses(tokens, tracks, voice, pulse_random)[:length]
+    samples += _noise(tokens, tracks, voice, noise_random)[:length]
+    return samples * np.float32(10 ** ((_VOWEL_DB + voice.gain_db) / 20))
+
+
+def _pulses(
+    tokens: Sequence[Token], tracks: Tracks, voice: Voice, random: np.random.Generator
+) -> Float[np.ndarray, " sample"]:
+    frames = np.arange(len(tracks.pitch_hz))
+    cycles = np.cumsum(tracks.pitch_hz) * _HOP / SAMPLE_RATE
+    beats = np.cumsum(random.normal(1, _JITTER, int(cycles[-1])))
+    positions = np.interp(beats, cycles, frames)
+    positions = positions[np.interp(positions, frames, tracks.voicing) > _INAUDIBLE]
+    frame = positions.round().astype(int)
+    starts, fractions = np.divmod(positions * _HOP, 1)
+
+    hz = rfftfreq(_RING, 1 / SAMPLE_RATE).astype(np.float32)
+    axes = _reference_axes(hz, tokens, voice)[tracks.gesture[frame]]
+    spectra = response(axes, tracks.formants_hz[frame], tracks.damping[frame])
+    angles = np.outer(_LEAD + fractions, -2 * np.pi * hz / SAMPLE_RATE).astype(np.float32)
+    delays = np.empty_like(spectra)
+    delays.real, delays.imag = np.cos(angles), np.sin(angles)
+    pulses = irfft(spectra * delays * _tilt(hz, voice), _RING)
+
+    # A pulse carries the energy of its whole period, so loudness does not depend on pitch.
+    gains = np.sqrt(SAMPLE_RATE / tracks.pitch_hz[frame] / np.square(pulses).sum(axis=1))
+    gains *= tracks.voicing[frame] * random.normal(1, _SHIMMER, len(frame))
+    pulses *= gains[:, None].astype(np.float32)
+    samples = np.zeros(len(frames) * _HOP + _RING, dtype=np.float32)
+    for start, pulse in zip(starts.astype(int).tolist(), pulses, strict=True):
+        samples[start : start + _RING] += pulse
+    return samples[_LEAD:]
+
+
+def _noise(
+    tokens: Sequence[Token], tracks: Tracks, voice: Voice, random: np.random.Generator
+) -> Float[np.ndarray, " sample"]:
+    """Frication, aspiration and the room are independent, so their powers add."""
+    hz = rfftfreq(2 * _HOP, 1 / SAMPLE_RATE).astype(np.float32)
+    axes = _reference_axes(hz, tokens, voice)
+    power = _frication_spectra(axes, tokens)[tracks.gesture]
+    power *= tracks.frication[:, None] ** 2
+
+    breathy = tracks.aspiration > _INAUDIBLE
+    breath_axes = axes[tracks.gesture[breathy]]
+    # An open glottis damps the formants, and its noise is brighter than its pulses.
+    breath = response(breath_axes, tracks.formants_hz[breathy], 1 + tracks.damping[breathy])
+    breath = np.square(np.abs(breath) * breath_axes)
+    power[breathy] += breath * (tracks.aspiration[breathy] ** 2 / breath.mean(axis=1))[:, None]
+
+    room = 1 / (1 + hz / 1000)
+    power *= _tilt(hz, voice) ** 2
+    power += room / room.mean() * 10 ** (-voice.signal_to_noise_db / 10)
+
+    white = random.standard_normal((len(power), 2 * len(hz)), dtype=np.float32).view(np.complex64)
+    frames = irfft(white * np.sqrt(power * _HOP), 2 * _HOP)
+    # The squares of overlapping sine windows sum to one, which keeps the power steady.
+    frames *= np.sin(np.pi * (np.arange(2 * _HOP, dtype=np.float32) + 0.5) / (2 * _HOP))
+    return (frames[:-1, _HOP:] + frames[1:, :_HOP]).ravel()
+
+
+def _reference_axes(
+    hz: Float[np.ndarray, " bin"], tokens: Sequence[Token], voice: Voice
+) -> Float[np.ndarray, "gesture bin"]:
+    """For each gesture, the reference frequencies that the voice moves to `hz`."""
+    axes = {
+        phone: np.interp(hz, voice.warp(_REFERENCE_HZ, phone), _REFERENCE_HZ)
+        for phone in {token.phone for token in tokens}
+    }
+    return np.array([axes[t.phone] for t in tokens for _ in t.gestures], dtype=np.float32)
+
+
+def _frication_spectra(
+    axes: Float[np.ndarray, "gesture bin"], tokens: Sequence[Token]
+) -> Float[np.ndarray, "gesture bin"]:
+    """Power spectra whose mean is 1 for the reference voice; a warp moves them and nothing more."""
+    spectra = np.zeros(axes.shape, dtype=np.float32)
+    reference_hz = np.linspace(0, SAMPLE_RATE / 2, axes.shape[1])
+    pairs = ((token, gesture) for token in tokens for gesture in token.gestures)
+    for row, (token, gesture) in enumerate(pairs):
+        if gesture.spectrum:
+            corners_hz, corners_db = np.transpose(gesture.spectrum)
+            decibels = np.interp(
+                (axes[row] / token.scales[3], reference_hz), corners_hz, corners_db
+            )
+            warped, reference = 10 ** (decibels / 10)
+            spectra[row] = warped / reference.mean()
+    return spectra
+
+
+def _tilt(hz: Float[np.ndarray, " bin"], voice: Voice) -> Float[np.ndarray, " bin"]:
+    octaves = np.log2(np.maximum(hz, 100) / 1000)
+    return (10 ** (voice.tilt_db_per_octave * octaves / 20)).astype(np.float32)

@@ -1,0 +1,52 @@
+"""The reference voice's vocal tract, as a continuous-time frequency response.
+
+Digital resonators change shape near the Nyquist frequency, so scaling their frequencies is not a
+warp of the spectrum. This response can be read on any axis, which makes a warp exact.
+"""
+
+from functools import cache
+
+import numpy as np
+from jaxtyping import Complex, Float
+
+_BANDWIDTHS_HZ = np.array([80, 110, 160], dtype=np.float32)
+_TUBE_HZ = 540.0
+"""The first resonance of the neutral tract; the others are its odd multiples."""
+_HIGHER_FORMANTS = 100
+_GLOTTAL_CORNER_HZ = 250.0
+_TABLE_STEP_HZ = 4.0
+_TABLE_TOP_HZ = 16000.0
+
+
+def response(
+    hz: Float[np.ndarray, "frame bin"],
+    formants_hz: Float[np.ndarray, "frame formant"],
+    damping: Float[np.ndarray, " frame"],
+) -> Complex[np.ndarray, "frame bin"]:
+    """From the glottis to the microphone, minimum phase, at an arbitrary gain."""
+    inverse_squares = (formants_hz**-2).astype(np.float32)
+    losses = inverse_squares * _BANDWIDTHS_HZ * damping[:, None].astype(np.float32)
+    squares = hz * hz
+    poles = np.ones(hz.shape, dtype=np.complex64)
+    pole = np.empty_like(poles)
+    for formant in range(formants_hz.shape[1]):
+        pole.real = 1 - squares * inverse_squares[:, formant, None]
+        pole.imag = hz * losses[:, formant, None]
+        poles *= pole
+    fixed = _fixed_response().take((hz / _TABLE_STEP_HZ + 0.5).astype(np.intp), mode="clip")
+    return fixed * poles.conj() * (1 / (poles.real**2 + poles.imag**2))
+
+
+@cache
+def _fixed_response() -> Complex[np.ndarray, " frequency"]:
+    """The glottal pulse, radiation from the lips, and the formants from the fourth up.
+
+    Formants far above the Nyquist frequency count too: their skirts hold up the top of the band.
+    """
+    hz = np.arange(0, _TABLE_TOP_HZ, _TABLE_STEP_HZ)
+    corner = 1j * hz / _GLOTTAL_CORNER_HZ
+    fixed = corner / (1 + corner) ** 2
+    for formant_hz in _TUBE_HZ * (7 + 2 * np.arange(_HIGHER_FORMANTS)):
+        bandwidth_hz = 0.07 * formant_hz
+        fixed /= 1 + (1j * hz * bandwidth_hz - hz**2) / formant_hz**2
+    return fixed.astype(np.complex64)
