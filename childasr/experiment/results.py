@@ -1,0 +1,105 @@
+"""The result files that users' scripts read: `results.json` and the hypotheses."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from types import UnionType
+from typing import TYPE_CHECKING, Any, TypeAlias, get_args
+
+from childasr.errors import InputError
+from childasr.files import write_whole
+
+if TYPE_CHECKING:
+    from childasr.experiment.scoring import Outcome
+
+Interval: TypeAlias = tuple[float, float]
+
+_FORMAT = 1
+_RERUN = "Run the experiment again to write it afresh."
+
+
+@dataclass(frozen=True)
+class Row:
+    """One system's errors in one task, for one group of speakers. Rates are in per cent."""
+
+    system: str
+    task: str
+    part: str
+    group: str
+    errors: int
+    total: int
+    error_rate: float
+    interval: Interval | None
+    """95%, by resampling speakers; a single speaker gives none."""
+    substitutions: int
+    deletions: int
+    insertions: int
+    seconds: float
+    """The time taken to recognise the whole part, whatever the group."""
+    utterances: int
+    speakers: int
+    baseline: str | None = None
+    difference: float | None = None
+    """This error rate less the baseline's on the same utterances; negative is better."""
+    difference_interval: Interval | None = None
+
+    @property
+    def differs(self) -> bool | None:
+        """Whether the paired interval excludes zero; None if there is no such interval."""
+        if self.difference_interval is None:
+            return None
+        low, high = self.difference_interval
+        return not low <= 0 <= high
+
+
+def write_results(rows: Sequence[Row], path: Path) -> None:
+    """Write the rows as JSON, with a format version."""
+    content = {"format": _FORMAT, "rows": [asdict(row) for row in rows]}
+    write_whole(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_results(path: Path) -> list[Row]:
+    """Read what `write_results` wrote, passing over any keys that a later version added."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). {_RERUN}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid JSON ({error}). {_RERUN}") from error
+    version = content.get("format") if isinstance(content, dict) else None
+    if isinstance(version, int) and version > _FORMAT:
+        raise InputError(
+            f"{path}: has format {version}, and this version reads format {_FORMAT}. "
+            "Upgrade childasr."
+        )
+    if version != _FORMAT or not isinstance(content.get("rows"), list):
+        raise InputError(f'{path}: is not a results file, with "format" and "rows". {_RERUN}')
+    return [_read_row(path, number, entry) for number, entry in enumerate(content["rows"], 1)]
+
+
+def write_hypotheses(outcome: "Outcome", path: Path) -> None:
+    """Write `utterance-id word word …` lines, sorted by id as Kaldi's tools expect."""
+    lines = sorted(zip((each.id for each in outcome.utterances), outcome.hypotheses, strict=True))
+    write_whole(path, "".join(" ".join([name, *words]) + "\n" for name, words in lines))
+
+
+def _read_row(path: Path, number: int, entry: object) -> Row:
+    values: dict[str, Any] = {}
+    for field in fields(Row):
+        value = entry.get(field.name) if isinstance(entry, dict) else None
+        if not _fits(value, field.type):
+            raise InputError(f'{path}: row {number} has no valid "{field.name}". {_RERUN}')
+        values[field.name] = tuple(value) if isinstance(value, list) else value
+    return Row(**values)
+
+
+def _fits(value: object, kind: object) -> bool:
+    if isinstance(kind, UnionType):
+        return any(_fits(value, option) for option in get_args(kind))
+    if kind == Interval:
+        return isinstance(value, list) and len(value) == 2 and all(_fits(v, float) for v in value)
+    if kind is float:
+        return type(value) is int or (type(value) is float and math.isfinite(value))
+    return type(value) is kind

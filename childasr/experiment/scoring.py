@@ -1,0 +1,157 @@
+"""Counting recognition errors, with bootstrap intervals over speakers (Bisani and Ney, 2004)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import kaldialign
+import numpy as np
+
+from childasr.corpus.utterance import ADULT_AGE, Seconds, Utterance
+from childasr.experiment.results import Interval, Row
+
+Group: TypeAlias = Callable[[Utterance], bool]
+
+_RESAMPLES = 5000
+
+
+def _aged(first: float, stop: float) -> Group:
+    return lambda utterance: utterance.age is not None and first <= utterance.age < stop
+
+
+AGE_BANDS: Mapping[str, Group] = {
+    "0-5": _aged(0, 6),
+    "6-8": _aged(6, 9),
+    "9-11": _aged(9, 12),
+    "12-15": _aged(12, ADULT_AGE),
+}
+GROUPS: Mapping[str, Group] = {
+    "all": lambda utterance: True,
+    "children": lambda utterance: utterance.is_child,
+    "adults": lambda utterance: utterance.is_adult,
+    **AGE_BANDS,
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one system recognised in one task, on one part of the corpus."""
+
+    system: str
+    task: str
+    part: str
+    utterances: tuple[Utterance, ...]
+    references: tuple[tuple[str, ...], ...]
+    hypotheses: tuple[tuple[str, ...], ...]
+    seconds: Seconds
+    baseline: str | None = None
+    """The system to compare this one with."""
+
+    def __post_init__(self) -> None:
+        if not len(self.utterances) == len(self.references) == len(self.hypotheses):
+            raise ValueError("Every utterance needs one reference and one hypothesis.")
+
+
+class Errors(NamedTuple):
+    substitutions: int
+    deletions: int
+    insertions: int
+
+    @property
+    def errors(self) -> int:
+        return self.substitutions + self.deletions + self.insertions
+
+
+def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[tuple[str, str]]:
+    """Pair the words with the fewest edits; an empty string stands opposite an unpaired word."""
+    return kaldialign.align(reference, hypothesis, "")
+
+
+def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Errors:
+    """The fewest edits that turn the reference into the hypothesis."""
+    wrong = [pair for pair in align_words(reference, hypothesis) if pair[0] != pair[1]]
+    deletions = sum(not heard for _, heard in wrong)
+    insertions = sum(not said for said, _ in wrong)
+    return Errors(len(wrong) - deletions - insertions, deletions, insertions)
+
+
+def score(outcomes: Sequence[Outcome], groups: Mapping[str, Group] = GROUPS) -> list[Row]:
+    """One row for each outcome and each group that has utterances in it.
+
+    A row is compared with its baseline if that recognised all of the row's utterances too.
+    """
+    tallies = {(each.system, each.task, each.part): _tally(each) for each in outcomes}
+    if len(tallies) < len(outcomes):
+        raise ValueError("A system has two outcomes for the same task and part.")
+    rows = []
+    for outcome in outcomes:
+        own = tallies[outcome.system, outcome.task, outcome.part]
+        rival: _Tally = {}
+        if outcome.baseline is not None and outcome.baseline != outcome.system:
+            rival = tallies.get((outcome.baseline, outcome.task, outcome.part), {})
+        for group, includes in groups.items():
+            if members := [utterance for utterance in outcome.utterances if includes(utterance)]:
+                rows.append(_row(outcome, group, members, own, rival))
+    return rows
+
+
+_Tally: TypeAlias = Mapping[str, tuple[int, ...]]
+"""For each utterance id: substitutions, deletions, insertions and the reference's length."""
+
+
+def _tally(outcome: Outcome) -> _Tally:
+    triples = zip(outcome.utterances, outcome.references, outcome.hypotheses, strict=True)
+    return {each.id: (*count_errors(said, heard), len(said)) for each, said, heard in triples}
+
+
+def _row(
+    outcome: Outcome, group: str, members: Sequence[Utterance], own: _Tally, rival: _Tally
+) -> Row:
+    counts = _sum_by_speaker(members, own)
+    substitutions, deletions, insertions, total = counts.sum(axis=0).tolist()
+    # One set of draws serves both systems, which is what pairs the comparison.
+    chances = np.full(len(counts), 1 / len(counts))
+    draws = np.random.default_rng(0).multinomial(len(counts), chances, _RESAMPLES)
+    rate, resampled = _rate(counts.sum(axis=0)), _rate(draws @ counts)
+
+    baseline = difference = difference_interval = None
+    if all(utterance.id in rival for utterance in members):
+        theirs = _sum_by_speaker(members, rival)
+        baseline, difference = outcome.baseline, float(rate - _rate(theirs.sum(axis=0)))
+        difference_interval = _interval(resampled - _rate(draws @ theirs), len(counts))
+    return Row(
+        system=outcome.system,
+        task=outcome.task,
+        part=outcome.part,
+        group=group,
+        errors=substitutions + deletions + insertions,
+        total=total,
+        error_rate=float(rate),
+        interval=_interval(resampled, len(counts)),
+        substitutions=substitutions,
+        deletions=deletions,
+        insertions=insertions,
+        seconds=float(outcome.seconds),
+        utterances=len(members),
+        speakers=len(counts),
+        baseline=baseline,
+        difference=difference,
+        difference_interval=difference_interval,
+    )
+
+
+def _sum_by_speaker(utterances: Sequence[Utterance], tally: _Tally) -> np.ndarray:
+    speakers, owners = np.unique([each.speaker for each in utterances], return_inverse=True)
+    counts = np.zeros((len(speakers), 4), np.int64)
+    np.add.at(counts, owners, [tally[each.id] for each in utterances])
+    return counts
+
+
+def _rate(counts: np.ndarray) -> np.ndarray:
+    # Empty references count as one word, so that insertions into them give a finite rate.
+    return 100 * counts[..., :3].sum(axis=-1) / np.maximum(counts[..., 3], 1)
+
+
+def _interval(resampled: np.ndarray, speakers: int) -> Interval | None:
+    low, high = np.percentile(resampled, [2.5, 97.5]).tolist()
+    return (low, high) if speakers > 1 else None
