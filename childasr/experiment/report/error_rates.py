@@ -1,0 +1,59 @@
+"""Plots of error rates with their intervals."""
+
+from collections.abc import Sequence
+
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from childasr.experiment.report.plot import Plot, add_legend, literal, panels, series_style
+from childasr.experiment.results import Row
+from childasr.experiment.scoring import AGE_BANDS
+
+
+def error_plots(rows: Sequence[Row]) -> list[Plot]:
+    """For the rows of one part: error by system, and by age if there are ages to compare."""
+    present = {row.group for row in rows}
+    bands = [band for band in (*AGE_BANDS, "adults") if band in present]
+    plots = []
+    if "all" in present:
+        caption = (
+            f"Error rates on {rows[0].part}, with 95% intervals over speakers. Two systems can "
+            "differ although their intervals overlap: the paired differences decide that."
+        )
+        plots.append(Plot("Error by system", caption, _dots(rows, ["all"])))
+    if len(bands) > 1:
+        caption = (
+            f"Error rates on {rows[0].part} for each age band, youngest first, "
+            "with 95% intervals over the band's speakers."
+        )
+        plots.append(Plot("Error by age", caption, _dots(rows, bands)))
+    return plots
+
+
+def _dots(rows: Sequence[Row], groups: Sequence[str]) -> Figure:
+    """A panel for each task, a line for each system, and on it a dot for each group."""
+    rows = [row for row in rows if row.group in groups]
+    systems = list(dict.fromkeys(row.system for row in rows))
+    tasks = list(dict.fromkeys(row.task for row in rows))
+    inches = 0.6 + len(systems) * (0.2 + 0.1 * len(groups))
+    figure, grid = panels(len(tasks), inches, share_y=True)
+    legend: dict[str, Artist] = {}
+    for row in rows:
+        axes, index = grid[tasks.index(row.task)], groups.index(row.group)
+        place = systems.index(row.system) + 0.7 * ((index + 0.5) / len(groups) - 0.5)
+        style = series_style(index)
+        if row.interval is not None:
+            axes.plot(row.interval, [place, place], color=style["color"])
+        (legend[row.group],) = axes.plot(row.error_rate, place, ls="", ms=5, clip_on=False, **style)
+    for axes, task in zip(grid, tasks, strict=True):
+        axes.set(title=literal(task), xlabel="Error rate (%)", ylim=(len(systems) - 0.5, -0.5))
+        axes.set_xlim(left=max(0, axes.get_xlim()[0]))
+        axes.set_yticks(range(len(systems)), map(literal, systems))
+        axes.tick_params(axis="y", length=0)
+        axes.grid(False, axis="y")
+        for stripe in range(0, len(systems), 2):
+            axes.axhspan(stripe - 0.5, stripe + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
+    if len(groups) > 1:
+        labels = {group: f"{group} years" if group in AGE_BANDS else group for group in groups}
+        add_legend(figure, {label: legend[group] for group, label in labels.items()})
+    return figure

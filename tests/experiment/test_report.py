@@ -1,0 +1,138 @@
+import base64
+import io
+import math
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from childasr.corpus.utterance import Utterance
+from childasr.experiment.report import (
+    SpeakerWarp,
+    alignment_plot,
+    training_plot,
+    warp_curve_plot,
+    warp_factor_plot,
+    write_report,
+)
+from childasr.experiment.report.error_rates import error_plots
+from childasr.experiment.scoring import Outcome, score
+
+AWKWARD = "<script>$x^$&"
+REFERENCE = ("the", "cat", "sat", "down", "here")
+
+
+class Page(HTMLParser):
+    def __init__(self, folder, outcomes, text=""):
+        super().__init__()
+        self.tags, self.words = [], []
+        path, rows = folder / "report.html", score(outcomes)
+        write_report(
+            path, title=text, credit=text, rows=rows, outcomes=outcomes, plots=[], settings=text
+        )
+        self.feed(path.read_text("utf-8"))
+        self.text = " ".join(self.words)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.words += data.split()
+
+
+def outcome(system, heard, ages, part="test", baseline=None):
+    utterances = tuple(Utterance(f"u{i}", None, f"s{i}", age=age) for i, age in enumerate(ages))
+    hypotheses = tuple(tuple(line.split()) for line in heard)
+    references = (REFERENCE,) * len(ages)
+    return Outcome(system, "words", part, utterances, references, hypotheses, 1.0, baseline)
+
+
+def drawn(plot):
+    plot.figure.savefig(io.BytesIO(), format="raw", dpi=30)
+    return plot.figure.axes
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    outcomes = [
+        outcome("base", ["the", "the"], [7, 10]),
+        outcome(
+            AWKWARD, ["the cat sat down", f"the cat sat down {AWKWARD}"], [7, 10], "test", "base"
+        ),
+        outcome("base", ["the cat", "the cat"], [7, 10], "dev"),
+    ]
+    return Page(tmp_path_factory.mktemp("report"), outcomes, AWKWARD)
+
+
+def test_the_page_gives_rates_paired_differences_ages_and_dev(page):
+    test, dev = page.text.split("Results on dev")
+    assert "20.0 [20.0, 20.0] -60.0 [-60.0, -60.0] better" in test.replace("\N{MINUS SIGN}", "-")
+    assert "6-8 1 speaker 9-11 1 speaker" in test
+    assert "base 60.0 [60.0, 60.0]" in dev
+
+
+def test_the_page_needs_no_other_file_and_describes_its_images(page):
+    images = [attributes for tag, attributes in page.tags if tag == "img"]
+    assert [image["alt"].split(".")[0] for image in images] == ["Error by system", "Error by age"]
+    for image in images:
+        content = base64.b64decode(image["src"].removeprefix("data:image/png;base64,"))
+        assert content.startswith(b"\x89PNG")
+    for _, attributes in page.tags:
+        assert attributes.get("src", attributes.get("href", "#")).startswith(("data:", "#"))
+
+
+def test_users_words_stay_text(page):
+    assert "script" not in {tag for tag, _ in page.tags}
+    assert f"here {AWKWARD} S" in page.text and page.text.endswith(f"Settings {AWKWARD}")
+
+
+def test_one_system_without_ages_shows_its_worst_utterance_first_and_aligned(tmp_path):
+    heard = ["the cat sat down", "oh the cat sad down", " ".join(REFERENCE)]
+    text = Page(tmp_path, [outcome("only", heard, [None] * 3)]).text.replace("\N{EN DASH}", "-")
+    assert "- oh I the the cat cat sat sad S down down here - D u0" in text
+    assert "u2" not in text and "baseline" not in text and "by group" not in text
+
+
+def test_a_run_that_scored_nothing_still_gets_a_page(tmp_path):
+    assert "Nothing was scored" in Page(tmp_path, []).text
+
+
+def test_error_plots_put_each_system_at_its_rate():
+    rows = score([outcome("a", ["the"], [None]), outcome("b", ["the cat"], [None])])
+    (plot,) = error_plots(rows)
+    (axes,) = plot.figure.axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["a", "b"]
+    assert [line.get_xydata().tolist() for line in axes.lines] == [[[80, 0]], [[60, 1]]]
+
+
+def test_training_stages_follow_one_another():
+    stages = [(AWKWARD, [-9.0, -8.0]), ("none", []), ("mix", [-7.0])]
+    (axes,) = drawn(training_plot({AWKWARD: stages, "untrained": []}))
+    assert [line.get_xydata().tolist() for line in axes.lines] == [[[1, -9], [2, -8]], [[3, -7]]]
+    assert drawn(training_plot({})) == []
+
+
+def test_a_linear_warp_has_one_local_factor_and_a_lowered_mel_curve():
+    frequencies = np.array([0.0, 875, 4000])
+    mel, factor = drawn(warp_curve_plot(frequencies, {AWKWARD: frequencies / 1.25}))
+    assert mel.lines[-1].get_ydata()[1] == pytest.approx(1125 * math.log(2))
+    assert factor.lines[-1].get_ydata().tolist() == [1.25, 1.25]
+
+
+def test_warp_factors_are_drawn_against_age_and_synthetic_truth():
+    age, truth = drawn(warp_factor_plot("a", [SpeakerWarp("s", 1.2, 7, 1.3), SpeakerWarp("t", 1)]))
+    assert age.lines[0].get_xydata().tolist() == [[7, 1.2]]
+    assert truth.lines[0].get_xydata().tolist() == [[1.3, 1.2]]
+    assert "synthetic" in truth.get_xlabel()
+
+
+def test_warp_factors_without_ages_make_a_histogram():
+    (axes,) = drawn(warp_factor_plot("a", [SpeakerWarp("s", 1.1), SpeakerWarp("t", 1.1)]))
+    assert sum(bar.get_height() for bar in axes.patches) == 2
+
+
+def test_an_alignment_is_drawn_in_seconds_and_hertz():
+    plot = alignment_plot("u", np.zeros((200, 9)), 0.01, 8000, [(AWKWARD, 0.5, 1.5)], [])
+    spectrum, _, words, _ = drawn(plot)
+    assert list(spectrum.images[0].get_extent()) == [0, 2, 0, 8000]
+    assert words.texts[0].get_position()[0] == 1
