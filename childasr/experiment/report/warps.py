@@ -32,7 +32,8 @@ def warp_curve_plot(frequencies_hz: np.ndarray, curves: Mapping[str, np.ndarray]
     (legend["no warp"],) = mel.plot(frequencies_hz, _mel(frequencies_hz), "--", color=GREY)
     factor.axhline(1, linestyle="--", color=GREY)
     for index, (name, warped_hz) in enumerate(curves.items()):
-        style = series_style(index) | {"marker": "", "linestyle": _DASHES[index % len(_DASHES)]}
+        style = series_style(index)
+        style.update(marker="", linestyle=_DASHES[index % len(_DASHES)])
         (legend[name],) = mel.plot(frequencies_hz, _mel(warped_hz), **style)
         defined = (frequencies_hz > 0) & (warped_hz > 0)
         factor.plot(frequencies_hz[defined], frequencies_hz[defined] / warped_hz[defined], **style)
