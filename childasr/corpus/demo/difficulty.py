@@ -11,3 +11,6 @@ ACCENT = 0.015
 
 SIGNAL_TO_NOISE_DB = 36.0
 """A vowel's level over the background's, on average. Below about 25, F and TH drown."""
+
+YOUNGEST_WARP_FACTOR = 1.375
+"""The mean at age 6, falling to 1.07 by 16. Raises the errors that VTLN can remove."""

@@ -1,11 +1,12 @@
 """Writing a corpus as folders of recordings with their texts beside them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from scipy.io import wavfile
 
 from childasr.corpus.demo.synthesis import SAMPLE_RATE
+from childasr.corpus.lexicon import Lexicon
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.files import write_whole, writing
 
@@ -13,11 +14,7 @@ from childasr.files import write_whole, writing
 def write_corpus(corpus: Corpus, root: Path | str) -> None:
     """Write `root/PART/SPEAKER/ID.wav` and `.txt`, the lexicon, and each part's ages and sexes."""
     root = Path(root)
-    entries = sorted(corpus.lexicon.entries.items())
-    _write_table(
-        root / "lexicon.txt",
-        ((word, " ".join(phones)) for word, variants in entries for phones in variants),
-    )
+    _write_table(root / "lexicon.txt", _lexicon_rows(corpus.lexicon))
     for name, part in (("train", corpus.train), ("dev", corpus.dev), ("test", corpus.test)):
         if not part:
             continue
@@ -35,6 +32,12 @@ def _write_utterance(utterance: Utterance, folder: Path) -> None:
         wavfile.write(temporary, SAMPLE_RATE, utterance.audio.load(SAMPLE_RATE).numpy())
     if utterance.words is not None:
         write_whole(folder / f"{utterance.id}.txt", " ".join(utterance.words) + "\n")
+
+
+def _lexicon_rows(lexicon: Lexicon) -> Iterator[tuple[str, str]]:
+    for word in lexicon.words:
+        for phones, probability in lexicon.entries[word].items():
+            yield word, " ".join(phones if probability == 1 else (str(probability), *phones))
 
 
 def _write_table(path: Path, rows: Iterable[tuple[str, str]]) -> None:

@@ -8,11 +8,13 @@ from childasr.corpus.demo.difficulty import (
     ADULT_VARIABILITY,
     CHILD_VARIABILITY,
     SIGNAL_TO_NOISE_DB,
+    YOUNGEST_WARP_FACTOR,
 )
 from childasr.corpus.demo.voice import Voice
 from childasr.corpus.utterance import ADULT_AGE
 
-YOUNGEST = 6
+_YOUNGEST_AGE = 6
+_GROWN_WARP_FACTOR = 1.07
 
 
 def draw_adult(sex: Literal["f", "m"], random: Random) -> Voice:
@@ -29,11 +31,12 @@ def draw_adult(sex: Literal["f", "m"], random: Random) -> Voice:
 
 def draw_child(age: int, sex: Literal["f", "m"], random: Random) -> Voice:
     """The younger the child, the shorter the tract and the higher, slower and looser the speech."""
-    youth = (ADULT_AGE - age) / (ADULT_AGE - YOUNGEST)
+    youth = (ADULT_AGE - age) / (ADULT_AGE - _YOUNGEST_AGE)
+    warp_factor = _GROWN_WARP_FACTOR + (YOUNGEST_WARP_FACTOR - _GROWN_WARP_FACTOR) * youth
     grown_pitch_hz = 215 if sex == "f" else 165
     return replace(
         _draw_timbre(random),
-        warp_factor=1.07 + 0.305 * youth + random.uniform(-0.025, 0.025),
+        warp_factor=warp_factor + random.uniform(-0.025, 0.025),
         pitch_hz=(grown_pitch_hz + (290 - grown_pitch_hz) * youth) * random.uniform(0.94, 1.06),
         tempo=(0.96 - 0.18 * youth) * random.uniform(0.95, 1.05),
         variability=ADULT_VARIABILITY + (CHILD_VARIABILITY - ADULT_VARIABILITY) * youth,

@@ -1,12 +1,15 @@
 """From tokens to samples: one tract response for each glottal pulse, plus shaped noise."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Complex, Float, Int
+from numba import njit
 from scipy.fft import irfft, rfftfreq
 
 from childasr.corpus.demo.articulation import Token
+from childasr.corpus.demo.phones import Spectrum
 from childasr.corpus.demo.tracks import Tracks, draw_tracks
 from childasr.corpus.demo.tract import response
 from childasr.corpus.demo.voice import Voice
@@ -49,19 +52,42 @@ def _pulses(
     hz = rfftfreq(_RING, 1 / SAMPLE_RATE).astype(np.float32)
     axes = _reference_axes(hz, tokens, voice)[tracks.gesture[frame]]
     spectra = response(axes, tracks.formants_hz[frame], tracks.damping[frame])
-    angles = np.outer(_LEAD + fractions, -2 * np.pi * hz / SAMPLE_RATE).astype(np.float32)
-    delays = np.empty_like(spectra)
-    delays.real, delays.imag = np.cos(angles), np.sin(angles)
-    pulses = irfft(spectra * delays * _tilt(hz, voice), _RING)
+    _tilt_and_delay(spectra, _tilt(hz, voice), _LEAD + fractions)
+    pulses = irfft(spectra, _RING)
 
     # A pulse carries the energy of its whole period, so loudness does not depend on pitch.
-    gains = np.sqrt(SAMPLE_RATE / tracks.pitch_hz[frame] / np.square(pulses).sum(axis=1))
+    gains = np.sqrt(SAMPLE_RATE / tracks.pitch_hz[frame] / np.einsum("ps,ps->p", pulses, pulses))
     gains *= tracks.voicing[frame] * random.normal(1, _SHIMMER, len(frame))
-    pulses *= gains[:, None].astype(np.float32)
     samples = np.zeros(len(frames) * _HOP + _RING, dtype=np.float32)
-    for start, pulse in zip(starts.astype(int).tolist(), pulses, strict=True):
-        samples[start : start + _RING] += pulse
+    _overlap_add(samples, pulses, gains.astype(np.float32), starts.astype(int))
     return samples[_LEAD:]
+
+
+@njit(nogil=True, cache=True)
+def _tilt_and_delay(
+    spectra: Complex[np.ndarray, "pulse bin"],
+    tilt: Float[np.ndarray, " bin"],
+    delay_samples: Float[np.ndarray, " pulse"],
+) -> None:
+    for pulse in range(len(spectra)):
+        step = np.exp(-2j * np.pi * delay_samples[pulse] / _RING)
+        phasor = 1 + 0j
+        for k in range(len(tilt)):
+            spectra[pulse, k] *= phasor * tilt[k]
+            phasor *= step
+
+
+@njit(nogil=True, cache=True)
+def _overlap_add(
+    samples: Float[np.ndarray, " sample"],
+    pulses: Float[np.ndarray, "pulse ring"],
+    gains: Float[np.ndarray, " pulse"],
+    starts: Int[np.ndarray, " pulse"],
+) -> None:
+    for pulse in range(len(pulses)):
+        target, gain = samples[starts[pulse] :], gains[pulse]
+        for offset in range(_RING):
+            target[offset] += gain * pulses[pulse, offset]
 
 
 def _noise(
@@ -71,21 +97,23 @@ def _noise(
     hz = rfftfreq(2 * _HOP, 1 / SAMPLE_RATE).astype(np.float32)
     axes = _reference_axes(hz, tokens, voice)
     power = _frication_spectra(axes, tokens)[tracks.gesture]
-    power *= tracks.frication[:, None] ** 2
+    power *= np.square(tracks.frication, dtype=np.float32)[:, None]
 
     breathy = tracks.aspiration > _INAUDIBLE
     breath_axes = axes[tracks.gesture[breathy]]
     # An open glottis damps the formants, and its noise is brighter than its pulses.
     breath = response(breath_axes, tracks.formants_hz[breathy], 1 + tracks.damping[breathy])
     breath = np.square(np.abs(breath) * breath_axes)
-    power[breathy] += breath * (tracks.aspiration[breathy] ** 2 / breath.mean(axis=1))[:, None]
+    breath *= (tracks.aspiration[breathy] ** 2 / breath.mean(axis=1)).astype(np.float32)[:, None]
+    power[breathy] += breath
 
     room = 1 / (1 + hz / 1000)
     power *= _tilt(hz, voice) ** 2
     power += room / room.mean() * 10 ** (-voice.signal_to_noise_db / 10)
 
-    white = random.standard_normal((len(power), 2 * len(hz)), dtype=np.float32).view(np.complex64)
-    frames = irfft(white * np.sqrt(power * _HOP), 2 * _HOP)
+    # Uniform draws, of variance 1/12, are cheaper, and the transform makes them Gaussian anyway.
+    white = random.random((len(power), 2 * len(hz)), dtype=np.float32) - 0.5
+    frames = irfft(white.view(np.complex64) * np.sqrt(power * (12 * _HOP)), 2 * _HOP)
     # The squares of overlapping sine windows sum to one, which keeps the power steady.
     frames *= np.sin(np.pi * (np.arange(2 * _HOP, dtype=np.float32) + 0.5) / (2 * _HOP))
     return (frames[:-1, _HOP:] + frames[1:, :_HOP]).ravel()
@@ -107,17 +135,19 @@ def _frication_spectra(
 ) -> Float[np.ndarray, "gesture bin"]:
     """Power spectra whose mean is 1 for the reference voice; a warp moves them and nothing more."""
     spectra = np.zeros(axes.shape, dtype=np.float32)
-    reference_hz = np.linspace(0, SAMPLE_RATE / 2, axes.shape[1])
     pairs = ((token, gesture) for token in tokens for gesture in token.gestures)
     for row, (token, gesture) in enumerate(pairs):
         if gesture.spectrum:
-            corners_hz, corners_db = np.transpose(gesture.spectrum)
-            decibels = np.interp(
-                (axes[row] / token.scales[3], reference_hz), corners_hz, corners_db
-            )
-            warped, reference = 10 ** (decibels / 10)
-            spectra[row] = warped / reference.mean()
+            power = _tabulate(gesture.spectrum)
+            spectra[row] = np.interp(axes[row] / token.scales[3], _REFERENCE_HZ, power)
     return spectra
+
+
+@cache
+def _tabulate(spectrum: Spectrum) -> Float[np.ndarray, " frequency"]:
+    corners_hz, corners_db = np.transpose(spectrum)
+    power = 10 ** (np.interp(_REFERENCE_HZ, corners_hz, corners_db) / 10)
+    return power / power[_REFERENCE_HZ <= SAMPLE_RATE / 2].mean()
 
 
 def _tilt(hz: Float[np.ndarray, " bin"], voice: Voice) -> Float[np.ndarray, " bin"]:

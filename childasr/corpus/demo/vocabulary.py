@@ -154,15 +154,9 @@ LINKS = {
     "AND": "AE N D",
 }
 
-
-def _variants(spelling: str) -> dict[tuple[str, ...], float]:
-    variants = spelling.split("|")
-    return {tuple(variant.split()): 1 / len(variants) for variant in variants}
-
-
 LEXICON = Lexicon(
     {
-        word: _variants(spelling)
+        word: {tuple(variant.split()): 1.0 for variant in spelling.split("|")}
         for words in (DIGITS, SUBJECTS, VERBS, DETERMINERS, ADJECTIVES, NOUNS, LINKS)
         for word, spelling in words.items()
     }
