@@ -14,7 +14,9 @@ from childasr.errors import OutputError
 def cache_folder() -> Path:
     """The folder named by `CHILDASR_CACHE`, or else the user's cache folder."""
     named = os.environ.get("CHILDASR_CACHE")
-    return Path(named).expanduser().absolute() if named else platformdirs.user_cache_path("childasr")
+    return (
+        Path(named).expanduser().absolute() if named else platformdirs.user_cache_path("childasr")
+    )
 
 
 @contextmanager
