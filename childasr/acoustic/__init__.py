@@ -1,0 +1,1 @@
+"""Features to log-emissions, and the tying of states that share them."""

@@ -1,0 +1,67 @@
+"""Which emission state models each part of a phone in each context."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import torch
+from jaxtyping import Int
+from torch import Tensor
+
+from childasr.errors import SettingError
+
+PAUSE = 0
+"""The number of the phone that models silence. It is also the context at an utterance's ends."""
+
+MOST_PHONES = 256
+MOST_STATES = 2**15 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Tying:
+    """A table from a triphone and a position within it to a state.
+
+    Phones are left-to-right chains of states. Any rule of tying, from monophones to decision
+    trees, compiles to this table, so graphs and the decoder know nothing of the rule. The pause
+    has the same states in every context.
+    """
+
+    phones: tuple[str, ...]
+    table: Int[Tensor, "left phone right position"]
+
+    def __post_init__(self) -> None:
+        if self.table.ndim != 4 or self.table.shape[:3] != (len(self.phones),) * 3:
+            raise ValueError(f"a table of shape {tuple(self.table.shape)} does not fit the phones")
+        if self.table.dtype != torch.int16 or self.table.min() < 0:
+            raise ValueError("the table must hold state numbers, as 16-bit integers")
+
+    @classmethod
+    def monophones(cls, pause: str, phones: Iterable[str], states_per_phone: int = 3) -> Self:
+        names = (pause, *phones)
+        count = len(names)
+        if count > MOST_PHONES:
+            raise SettingError(
+                f"The lexicon has {count - 1} phones, and the limit is {MOST_PHONES - 1}. "
+                "Check that its pronunciations have spaces between the phones."
+            )
+        if not 1 <= states_per_phone <= 8:
+            raise SettingError(f"states_per_phone is {states_per_phone}. Make it from 1 to 8.")
+        states = torch.arange(count * states_per_phone, dtype=torch.int16).view(1, count, 1, -1)
+        return cls(names, states.repeat(count, 1, count, 1))
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {phone: number for number, phone in enumerate(self.phones)}
+
+    @cached_property
+    def states(self) -> int:
+        return int(self.table.max()) + 1
+
+    @property
+    def states_per_phone(self) -> int:
+        return self.table.shape[3]
+
+    @property
+    def pause_states(self) -> Int[Tensor, " position"]:
+        return self.table[PAUSE, PAUSE, PAUSE].long()

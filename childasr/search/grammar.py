@@ -1,0 +1,56 @@
+"""What may be recognised, and how the search weighs and prunes it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+from childasr.corpus.lexicon import Lexicon
+from childasr.errors import SettingError
+from childasr.search.ngram import NgramModel, uniform_model
+
+
+@dataclass(frozen=True, eq=False)
+class Grammar:
+    """A lexicon and a language model. The words that both have can be recognised."""
+
+    lexicon: Lexicon
+    language_model: NgramModel
+
+    def __post_init__(self) -> None:
+        if not any(word in self.lexicon for word in self.language_model.words):
+            raise SettingError(
+                "No word of the language model is in the lexicon. "
+                "Check that they are for the same language, and spell words alike."
+            )
+
+    @classmethod
+    def word_loop(cls, lexicon: Lexicon, words: Iterable[str]) -> Self:
+        """Any sequence of the words, all equally likely."""
+        words = sorted(words)
+        if unknown := [word for word in words if word not in lexicon]:
+            raise SettingError(f"The lexicon lacks {', '.join(unknown)}. Add their pronunciations.")
+        return cls(Lexicon({word: lexicon.entries[word] for word in words}), uniform_model(words))
+
+    @classmethod
+    def phone_loop(cls, phones: Iterable[str], language_model: NgramModel | None = None) -> Self:
+        """Any sequence of the phones. Each is a word to the decoder, so has its real context."""
+        lexicon = Lexicon({phone: {(phone,): 1.0} for phone in phones})
+        return cls(lexicon, language_model or uniform_model(lexicon.words))
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """A path scores `acoustic + lm_weight * (log probability of its words - word_penalty each)`."""
+
+    lm_weight: float = 16.0
+    word_penalty: float = 0.0
+    beam: float = 12.0
+    """Paths further behind the best are dropped. Like the penalty it is multiplied by
+    `lm_weight`, so a greater weight cannot push every word's cost out of the beam."""
+    max_active: int = 4000
+    """The beam narrows so that about this many paths at most survive a frame."""
+
+    def __post_init__(self) -> None:
+        for name in ("lm_weight", "beam", "max_active"):
+            if not getattr(self, name) > 0:
+                raise SettingError(f"{name} is {getattr(self, name)}. Make it greater than 0.")

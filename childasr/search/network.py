@@ -1,0 +1,161 @@
+"""The lexicon as a prefix tree of HMM states, with context across word boundaries.
+
+A phone's states depend on the next phone. So they stand on the way *into* that next phone's node
+of the tree, and a word is known as soon as its last phone begins. The last phone's states come
+after the word's label, where all words with that ending share them, and fan out to every first
+phone. The language model is not part of the network, whose size is therefore that of the lexicon.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from childasr.acoustic.tying import PAUSE, Tying
+
+NO_WORD = -1
+NO_SPAN = -1
+
+
+class Network(NamedTuple):
+    """Nodes that each emit from one column, and the arcs between them.
+
+    Pronunciations are numbered so that those ahead of a node lie in one span, over which the
+    decoder looks ahead in the language model. The last node emits nothing, and is the start.
+    """
+
+    columns: np.ndarray
+    spans: np.ndarray
+    """Each node's row in `span_bounds`, or `NO_SPAN` between words."""
+    final: np.ndarray
+    first_arc: np.ndarray
+    targets: np.ndarray
+    labels: np.ndarray
+    """The pronunciation that an arc completes, or `NO_WORD`."""
+    span_bounds: np.ndarray
+    """The first pronunciation of each span, and the one after its last."""
+
+
+@dataclass(eq=False)
+class _Prefix:
+    children: dict[int, "_Prefix"] = field(default_factory=dict)
+    ends: list[int] = field(default_factory=list)
+    span: tuple[int, int] = (0, 0)
+
+
+class _Junction(NamedTuple):
+    """The point between two phones: the second is about to begin, as the end of `prefix`."""
+
+    left: int
+    phone: int
+    prefix: _Prefix | None
+    """None if the phone is a pause."""
+
+
+def compile_network(
+    pronunciations: Sequence[Sequence[int]], tying: Tying
+) -> tuple[Network, list[int]]:
+    """The network, and for each of its labels the place in `pronunciations`."""
+    root = _Prefix()
+    for number, phones in enumerate(pronunciations):
+        prefix = root
+        for phone in phones:
+            prefix = prefix.children.setdefault(phone, _Prefix())
+        prefix.ends.append(number)
+    table = tying.table.numpy()
+    order: list[int] = []
+    for phone, prefix in sorted(root.children.items()):
+        _number(prefix, table, PAUSE, phone, order)
+    return _Builder(root, table).build(), order
+
+
+def _number(prefix: _Prefix, table: np.ndarray, left: int, phone: int, order: list[int]) -> None:
+    """Number pronunciations depth first, with branches that share states side by side."""
+    first = len(order)
+    order += prefix.ends
+    prefix.ends = list(range(first, len(order)))
+    for right in sorted(prefix.children, key=lambda right: table[left, phone, right].tolist()):
+        _number(prefix.children[right], table, phone, right, order)
+    prefix.span = first, len(order)
+
+
+class _Builder:
+    """Makes a node for each state, once: equal states with equal futures are one node."""
+
+    def __init__(self, root: _Prefix, table: np.ndarray) -> None:
+        self._root, self._table = root, table
+        self._nodes: dict[tuple[int, int, tuple[int | _Junction, ...]], int] = {}
+        self._spans: dict[tuple[int, int], int] = {}
+        self._arcs: dict[_Junction, list[tuple[int, int]]] = {}
+        self._fan_outs: dict[tuple[int, int], list[int]] = {}
+        self._pause = _Junction(PAUSE, PAUSE, None)
+
+    def build(self) -> Network:
+        starts = self._word_starts(PAUSE)
+        pending = list(starts)
+        seen = 0
+        while pending:
+            for junction in pending:
+                if junction not in self._arcs:
+                    self._arcs[junction] = self._arcs_from(junction)
+            fresh = list(self._nodes)[seen:]
+            seen = len(self._nodes)
+            pending = [end for *_, ends in fresh for end in ends if isinstance(end, _Junction)]
+
+        nodes = [*self._nodes, (0, NO_SPAN, tuple(starts))]
+        arcs = [
+            [
+                arc
+                for end in ends
+                for arc in (self._arcs[end] if isinstance(end, _Junction) else [(end, NO_WORD)])
+            ]
+            for *_, ends in nodes
+        ]
+        flat = np.array([arc for own in arcs for arc in own], np.int32)
+        return Network(
+            columns=np.array([column for column, _, _ in nodes], np.int32),
+            spans=np.array([span for _, span, _ in nodes], np.int32),
+            final=np.array([self._pause in ends for *_, ends in nodes]),
+            first_arc=np.cumsum([0] + [len(own) for own in arcs], dtype=np.int32),
+            targets=flat[:, 0].copy(),
+            labels=flat[:, 1].copy(),
+            span_bounds=np.array(list(self._spans), np.int32).reshape(-1, 2),
+        )
+
+    def _word_starts(self, left: int) -> list[_Junction]:
+        words = [_Junction(left, phone, prefix) for phone, prefix in self._root.children.items()]
+        return [self._pause, *words]
+
+    def _arcs_from(self, junction: _Junction) -> list[tuple[int, int]]:
+        left, phone, prefix = junction
+        if prefix is None:
+            return [(node, NO_WORD) for node in self._fan_out(PAUSE, PAUSE)]
+        onward = [_Junction(phone, right, child) for right, child in prefix.children.items()]
+        arcs = [(node, NO_WORD) for node in self._states(left, phone, onward, in_word=True)]
+        return arcs + [(node, end) for end in prefix.ends for node in self._fan_out(left, phone)]
+
+    def _fan_out(self, left: int, phone: int) -> list[int]:
+        if (left, phone) not in self._fan_outs:
+            self._fan_outs[left, phone] = self._states(left, phone, self._word_starts(phone), False)
+        return self._fan_outs[left, phone]
+
+    def _states(
+        self, left: int, phone: int, onward: list[_Junction], in_word: bool, position: int = 0
+    ) -> list[int]:
+        """The nodes at this position of a phone, on the way to the junctions that follow it."""
+        columns = self._table[left, phone, :, position].tolist()
+        groups: dict[int, list[_Junction]] = {}
+        for junction in onward:
+            groups.setdefault(columns[junction.phone], []).append(junction)
+        nodes = []
+        for column, group in groups.items():
+            last = position + 1 == self._table.shape[3]
+            ends = group if last else self._states(left, phone, group, in_word, position + 1)
+            key = column, self._span(group) if in_word else NO_SPAN, tuple(ends)
+            nodes.append(self._nodes.setdefault(key, len(self._nodes)))
+        return nodes
+
+    def _span(self, junctions: list[_Junction]) -> int:
+        firsts, ends = zip(*(j.prefix.span for j in junctions if j.prefix), strict=True)
+        return self._spans.setdefault((min(firsts), max(ends)), len(self._spans))
