@@ -6,32 +6,38 @@ something better is known. So a word's cost is paid bit by bit, and pruning sees
 """
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from childasr.hmm.transitions import LEAVE, STAY
+from childasr.jit import compiled, inner_loop
 from childasr.search.histories import Histories, follow, look_ahead
 from childasr.search.network import NO_SPAN, NO_WORD, Network
 
-_compiled = njit(nogil=True, cache=True, error_model="numpy")
-
 _TOKEN = np.dtype(
-    [
-        ("score", "f8"),
-        ("ahead", "f8"),
-        ("node", "i4"),
-        ("history", "i4"),
-        ("trace", "i4"),
-        ("slot", "i4"),
-    ]
+    [("score", "f8"), ("ahead", "f8"), ("node", "u4"), ("history", "u4"), ("trace", "i8")]
 )
 _LOOK_AHEAD = np.dtype([("key", "i8"), ("history", "i8"), ("paid", "f4"), ("bound", "f4")])
 _LOOK_AHEAD_BITS = 15
 _HISTOGRAM_BINS = 128
 _NO_TRACE = -1
+_FULL = -1
+# Between words, `ahead` is this guess at the next word's log probability. Without it word ends
+# look better than they are, and their fan-out fills the beam.
+_NEXT_WORD = -3.0
 
 
-@_compiled
+class _Scales(NamedTuple):
+    lm_weight: float
+    word_penalty: float
+    cutoff: float
+    """Old tokens below this score are dropped."""
+    width: float
+    """New tokens this far behind the best so far are not made."""
+
+
+@compiled
 def search(
     emissions: np.ndarray,
     log_transitions: np.ndarray,
@@ -43,128 +49,137 @@ def search(
     max_active: int,
 ) -> tuple[float, np.ndarray]:
     """The best path's score and its labels. `beam` is in the units of the scores."""
-    columns, spans, first_arc = network.columns, network.spans, network.first_arc
-    targets, labels, span_bounds = network.targets, network.labels, network.span_bounds
-    start = len(columns) - 1
-    most_arcs = np.diff(first_arc).max() + 1
-
-    known = np.empty(1 << _LOOK_AHEAD_BITS, _LOOK_AHEAD)
-    for place in range(len(known)):
-        known[place].key = -1
-    old = np.zeros(1, _TOKEN)
-    old[0].node, old[0].history, old[0].trace = start, model.start, _NO_TRACE
-    new, slots, bits = _with_room(old, 0, 1024)
+    known = np.zeros(1 << _LOOK_AHEAD_BITS, _LOOK_AHEAD)
+    old, new = np.zeros(1024, _TOKEN), np.zeros(1024, _TOKEN)
+    old[0].node, old[0].history, old[0].trace = len(network.columns) - 1, model.start, _NO_TRACE
+    slots = np.empty(4 * len(new), np.int32)
     traces = np.empty((1024, 2), np.int32)
-    active, traced, leader, cutoff, width = 1, 0, 0, -inf, beam
+    old[0].score = old[0].ahead = lm_weight * (_NEXT_WORD - word_penalty)
+    active, traced, leader = 1, 0, 0
+    scales = _Scales(lm_weight, word_penalty, -inf, beam)
 
-    for emitted in emissions:
-        made, best, next_leader = 0, -inf, 0
-        # With the best token first, the bound on the new frame is tight from the start.
-        for turn in range(active):
-            i = leader if turn == 0 else 0 if turn == leader else turn
-            score, ahead = old[i].score, old[i].ahead
-            if score < cutoff:
-                continue
-            if made + most_arcs > len(new):
-                new, slots, bits = _with_room(new, made, made + most_arcs)
-            if traced + most_arcs > len(traces):
-                traces = np.concatenate((traces, np.empty((len(traces) + most_arcs, 2), np.int32)))
-
-            node, history, trace = old[i].node, np.int64(old[i].history), old[i].trace
-            staying, leaving = -inf, score
-            if node != start:
-                staying = score + log_transitions[columns[node], 0]
-                leaving = score + log_transitions[columns[node], 1]
-            word, word_score, word_history, word_trace = NO_WORD, 0.0, 0, _NO_TRACE
-
-            # The arc before the node's first stands for its self-loop.
-            for arc in range(first_arc[node] - 1, first_arc[node + 1]):
-                to_history, to_ahead, to_trace = history, ahead, np.int64(trace)
-                if arc < first_arc[node]:
-                    target, label = node, NO_WORD
-                    total = staying + emitted[columns[node]]
-                else:
-                    target, label = targets[arc], labels[arc]
-                    total = leaving + emitted[columns[target]]
-                if not total > best - width:
-                    continue
-
-                if label != NO_WORD:
-                    if label != word:
-                        log_probability, word_history = follow(model, history, label)
-                        word_score = lm_weight * (log_probability - word_penalty) - ahead
-                        word, word_trace = label, _NO_TRACE
-                    total += word_score
-                    if not total > best - width:
-                        continue
-                    if word_trace == _NO_TRACE:
-                        traces[traced, 0], traces[traced, 1] = label, trace
-                        word_trace, traced = traced, traced + 1
-                    to_history, to_ahead, to_trace = word_history, 0.0, word_trace
-                elif spans[target] != spans[node] and spans[target] != NO_SPAN:
-                    span = spans[target]
-                    key = history << 32 | span
-                    entry = known[_hash(key, _LOOK_AHEAD_BITS)]
-                    if entry.key != key:
-                        entry.key = key
-                        entry.history, entry.paid, entry.bound = look_ahead(
-                            model, history, span_bounds[span, 0], span_bounds[span, 1]
-                        )
-                    to_history, to_ahead = entry.history, lm_weight * (entry.bound - word_penalty)
-                    total += lm_weight * entry.paid + to_ahead - ahead
-                    if not total > best - width:
-                        continue
-
-                slot = _hash(to_history << 32 | target, bits)
-                j = slots[slot]
-                while j >= 0 and (new[j].node != target or new[j].history != to_history):
-                    slot = (slot + 1) & (len(slots) - 1)
-                    j = slots[slot]
-                if j < 0:
-                    slots[slot] = j = np.int32(made)
-                    made += 1
-                    new[j].node, new[j].history, new[j].slot = target, to_history, slot
-                elif total <= new[j].score:
-                    continue
-                new[j].score, new[j].ahead, new[j].trace = total, to_ahead, to_trace
-                if total > best:
-                    best, next_leader = total, j
-
+    t = 0
+    while t < len(emissions):
+        if traced + 4 * len(new) > len(traces):
+            traces = np.concatenate((traces, np.empty((len(traces) + 4 * len(new), 2), np.int32)))
+        slots[:] = -1
+        made, now_traced, now_leader = _advance(
+            old[:active], leader, new, slots, traces, traced, known,
+            emissions[t], log_transitions, network, model, scales,
+        )  # fmt: skip
+        if made == _FULL:
+            old, new = np.concatenate((old, old)), np.concatenate((new, new))
+            slots = np.empty(4 * len(new), np.int32)
+            continue
         if made == 0:
             return -inf, np.empty(0, np.int32)
-        for j in range(made):
-            slots[new[j].slot] = -1
-        if len(old) != len(new):
-            old = np.empty(len(new), _TOKEN)
-        old, new, active, leader = new, old, made, next_leader
+        old, new, active, traced, leader, t = new, old, made, now_traced, now_leader, t + 1
+        best = old[leader].score
         kept = _narrowed(old[:active], best, beam, max_active)
-        cutoff, width = best - kept, min(beam, kept * 1.1)
+        scales = _Scales(lm_weight, word_penalty, best - kept, min(beam, kept * 1.02))
 
     return _best_ending(old[:active], leader, traces, log_transitions, network, model, lm_weight)
 
 
-@_compiled
-def _hash(key: int, bits: int) -> int:
-    return np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits))
+@inner_loop
+def _advance(
+    old: np.ndarray,
+    leader: int,
+    new: np.ndarray,
+    slots: np.ndarray,
+    traces: np.ndarray,
+    traced: int,
+    known: np.ndarray,
+    emitted: np.ndarray,
+    log_transitions: np.ndarray,
+    network: Network,
+    model: Histories,
+    scales: _Scales,
+) -> tuple[int, int, int]:
+    """Pass the tokens on by one frame. `slots` is a hash table of the new ones.
+
+    Returns the number of new tokens, or `_FULL`; the number of traces; and the best new token.
+    """
+    columns, spans, first_arc = network.columns, network.spans, network.first_arc
+    lm_weight, word_penalty, cutoff, width = scales
+    between = lm_weight * (_NEXT_WORD - word_penalty)
+    made, least, new_leader = 0, -inf, 0
+    for turn in range(len(old)):
+        # With the best token first, the bound on the new frame is tight from the start.
+        token = old[np.uint32(leader if turn == 0 else 0 if turn == leader else turn)]
+        if token.score < cutoff:
+            continue
+        node, history, ahead = token.node, np.int64(token.history), token.ahead
+        first, end = first_arc[node], first_arc[node + 1]
+        if made + end - first >= len(new) or traced + end - first >= len(traces):
+            return _FULL, 0, 0
+        staying, leaving = -inf, token.score
+        if node != len(columns) - 1:
+            staying = token.score + log_transitions[columns[node], STAY]
+            leaving = token.score + log_transitions[columns[node], LEAVE]
+        word, word_score, word_history, word_trace = NO_WORD, 0.0, 0, _NO_TRACE
+
+        # The arc before the node's first stands for its self-loop.
+        for arc in range(first - 1, end):
+            target, label, total = node, NO_WORD, staying
+            if arc >= first:
+                target, label = network.targets[np.uint32(arc)], network.labels[np.uint32(arc)]
+                total = leaving
+            total += emitted[columns[target]]
+            if not total > least:
+                continue
+
+            to_history, to_ahead, to_trace = history, ahead, token.trace
+            if label != NO_WORD:
+                if label != word:
+                    log_probability, word_history = follow(model, history, label)
+                    word_score = lm_weight * (log_probability - word_penalty) + between - ahead
+                    word, word_trace = label, _NO_TRACE
+                total += word_score
+                if not total > least:
+                    continue
+                if word_trace == _NO_TRACE:
+                    traces[traced, 0], traces[traced, 1] = label, token.trace
+                    word_trace, traced = traced, traced + 1
+                to_history, to_ahead, to_trace = word_history, between, word_trace
+            elif spans[target] != spans[node] and spans[target] != NO_SPAN:
+                span = spans[target]
+                key = history << 32 | (span + 1)
+                entry = known[_hash(key, len(known))]
+                if entry.key != key:
+                    entry.key = key
+                    entry.history, entry.paid, entry.bound = look_ahead(
+                        model, history, network.span_bounds[span, 0], network.span_bounds[span, 1]
+                    )
+                to_history, to_ahead = entry.history, lm_weight * (entry.bound - word_penalty)
+                total += lm_weight * entry.paid + to_ahead - ahead
+                if not total > least:
+                    continue
+
+            slot = _hash(to_history << 32 | target, len(slots))
+            rival = new[np.uint32(max(slots[slot], 0))]
+            while slots[slot] >= 0 and (rival.node != target or rival.history != to_history):
+                slot = np.uint32((slot + 1) & (len(slots) - 1))
+                rival = new[np.uint32(max(slots[slot], 0))]
+            if slots[slot] < 0:
+                slots[slot], rival, made = made, new[np.uint32(made)], made + 1
+                rival.node, rival.history = target, to_history
+            elif total <= rival.score:
+                continue
+            rival.score, rival.ahead, rival.trace = total, to_ahead, to_trace
+            if total - width > least:
+                least, new_leader = total - width, slots[slot]
+    return made, traced, new_leader
 
 
-@_compiled
-def _with_room(tokens: np.ndarray, count: int, needed: int) -> tuple[np.ndarray, np.ndarray, int]:
-    """The tokens in a larger array, and a hash table of them that stays at most a quarter full."""
-    bits = 2
-    while 1 << (bits - 2) < needed:
-        bits += 1
-    grown, slots = np.empty(1 << (bits - 2), _TOKEN), np.full(1 << bits, -1, np.int32)
-    for j in range(count):
-        slot = _hash(np.int64(tokens[j].history) << 32 | tokens[j].node, bits)
-        while slots[slot] >= 0:
-            slot = (slot + 1) & (len(slots) - 1)
-        grown[j] = tokens[j]
-        grown[j].slot, slots[slot] = slot, j
-    return grown, slots, bits
+@inner_loop
+def _hash(key: int, size: int) -> np.uint32:
+    """Fibonacci hashing into a table whose size is a power of two."""
+    mixed = (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(36)
+    return np.uint32(mixed & np.uint64(size - 1))
 
 
-@_compiled
+@compiled
 def _narrowed(tokens: np.ndarray, best: float, beam: float, max_active: int) -> float:
     """The widest beam that keeps about `max_active` tokens."""
     if len(tokens) <= max_active:
@@ -176,7 +191,7 @@ def _narrowed(tokens: np.ndarray, best: float, beam: float, max_active: int) -> 
     return beam * min(bins / _HISTOGRAM_BINS, 1.0)
 
 
-@_compiled
+@compiled
 def _best_ending(
     tokens: np.ndarray,
     leader: int,
@@ -191,7 +206,7 @@ def _best_ending(
     for token in tokens:
         if network.final[token.node]:
             ending, _ = follow(model, np.int64(token.history), model.end_label)
-            score = token.score + log_transitions[network.columns[token.node], 1]
+            score = token.score - token.ahead + log_transitions[network.columns[token.node], LEAVE]
             if score + lm_weight * ending > best:
                 best, trace = score + lm_weight * ending, token.trace
     if best == -inf:

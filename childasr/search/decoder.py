@@ -11,12 +11,12 @@ from torch import Tensor
 from childasr.acoustic.tying import Tying
 from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
+from childasr.jit import map_threads
 from childasr.search.beam import search
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.histories import compile_histories
 from childasr.search.network import compile_network
 from childasr.search.ngram import END, START
-from childasr.threads import map_threads
 
 
 class Hypothesis(NamedTuple):

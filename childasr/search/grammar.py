@@ -44,10 +44,10 @@ class SearchSettings:
 
     lm_weight: float = 16.0
     word_penalty: float = 0.0
-    beam: float = 12.0
+    beam: float = 10.0
     """Paths further behind the best are dropped. Like the penalty it is multiplied by
     `lm_weight`, so a greater weight cannot push every word's cost out of the beam."""
-    max_active: int = 4000
+    max_active: int = 1000
     """The beam narrows so that about this many paths at most survive a frame."""
 
     def __post_init__(self) -> None:

@@ -4,8 +4,8 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from childasr.jit import inner_loop
 from childasr.search.ngram import END, START, NgramModel
 
 EMPTY = 0
@@ -82,7 +82,7 @@ def _find(keys: np.ndarray, size: int, grams: np.ndarray) -> np.ndarray:
     return number
 
 
-@njit(nogil=True, cache=True)
+@inner_loop
 def follow(model: Histories, history: int, label: int) -> tuple[float, int]:
     """The label's log probability after the history, and the history that it leads to."""
     log_backoff = 0.0
@@ -94,7 +94,7 @@ def follow(model: Histories, history: int, label: int) -> tuple[float, int]:
         history = np.int64(model.shorter[history])
 
 
-@njit(nogil=True, cache=True)
+@inner_loop
 def look_ahead(model: Histories, history: int, first: int, end: int) -> tuple[int, float, float]:
     """What the language model can say once the next label is known to lie in a span.
 
@@ -116,10 +116,10 @@ def look_ahead(model: Histories, history: int, first: int, end: int) -> tuple[in
         history = np.int64(model.shorter[history])
 
 
-@njit(nogil=True, cache=True)
+@inner_loop
 def _first_from(model: Histories, history: int, label: int) -> int:
     if history == EMPTY:
-        return np.int64(label)  # type: ignore[return-value]
+        return label
     low, high = model.first_entry[history], model.first_entry[history + 1]
     while low < high:
         middle = (low + high) // 2

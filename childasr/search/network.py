@@ -114,11 +114,11 @@ class _Builder:
         ]
         flat = np.array([arc for own in arcs for arc in own], np.int32)
         return Network(
-            columns=np.array([column for column, _, _ in nodes], np.int32),
+            columns=np.array([column for column, _, _ in nodes], np.uint32),
             spans=np.array([span for _, span, _ in nodes], np.int32),
             final=np.array([self._pause in ends for *_, ends in nodes]),
             first_arc=np.cumsum([0] + [len(own) for own in arcs], dtype=np.int32),
-            targets=flat[:, 0].copy(),
+            targets=flat[:, 0].astype(np.uint32),
             labels=flat[:, 1].copy(),
             span_bounds=np.array(list(self._spans), np.int32).reshape(-1, 2),
         )

@@ -23,6 +23,8 @@ class TranscriptGraph(NamedTuple):
     """The left phone, the phone, the right phone and the position within the phone."""
     words: Int[Tensor, " state"]
     """The word's place in the transcript, or -1 in a pause."""
+    least_frames: int
+    """The length of the shortest path."""
 
 
 class _Slot(NamedTuple):
@@ -102,6 +104,7 @@ def compile_transcript(
         Graph(*(torch.from_numpy(array)[None] for array in arrays)),
         torch.from_numpy(contexts),
         torch.from_numpy(np.repeat([slots[number].word for _, number, _ in units], size)),
+        size * max(sum(min(map(len, variants)) for variants in words), 1),
     )
 
 

@@ -9,7 +9,7 @@ from torch import Tensor
 from childasr.hmm.graph import Graph
 from childasr.hmm.kernels import recursions
 from childasr.hmm.kernels.interface import Path, Posteriors
-from childasr.threads import map_threads
+from childasr.jit import map_threads
 
 
 def forward_backward(log_emissions: Tensor, graph: Graph, lengths: Tensor) -> Posteriors:
@@ -20,9 +20,8 @@ def forward_backward(log_emissions: Tensor, graph: Graph, lengths: Tensor) -> Po
     arcs = np.zeros(graph.sources.shape)
 
     def run(i: int, frames: int, hmm: recursions.Hmm) -> None:
-        scores[i] = recursions.forward_backward(
-            emissions[i, :frames], hmm, occupancy[i], initial[i], final[i], arcs[i]
-        )
+        counts = recursions.Counts(occupancy[i], initial[i], final[i], arcs[i])
+        scores[i] = recursions.forward_backward(emissions[i, :frames], hmm, counts)
 
     _for_each_utterance(run, graph, lengths)
     results = scores, occupancy, initial, final, arcs

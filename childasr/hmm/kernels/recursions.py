@@ -11,11 +11,10 @@ from math import exp, inf, log
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-_compiled = njit(nogil=True, cache=True, error_model="numpy")
+from childasr.jit import compiled, inner_loop
 
-# Each frame's best state is scaled to _TOP and the floor is 1, so that a product with an emission
+# Each frame's sum is scaled to _TOP and the floor is 1, so that a product with an emission
 # probability of 1 / _TOP or more is never a denormal number, which would be very slow.
 _TOP = 1e280
 _LOG_TOP = log(_TOP)
@@ -38,7 +37,14 @@ class Hmm(NamedTuple):
     """Where each arc stands in the caller's graph."""
 
 
-@_compiled
+class Counts(NamedTuple):
+    occupancy: np.ndarray
+    initial: np.ndarray
+    final: np.ndarray
+    arcs: np.ndarray
+
+
+@compiled
 def arrange(
     columns: np.ndarray,
     sources: np.ndarray,
@@ -80,54 +86,70 @@ def arrange(
     return hmm
 
 
-@_compiled
-def forward_backward(
-    emissions: np.ndarray,
+def forward_backward(emissions: np.ndarray, hmm: Hmm, posteriors: Counts) -> float:
+    """Return the log-likelihood, and write the posteriors into arrays that hold zeros."""
+    alpha, floors = np.empty((len(emissions), len(hmm.columns))), np.zeros(len(emissions))
+    # numpy's exponential is vectorised, and numba's is not.
+    with np.errstate(invalid="ignore"):
+        peaks = emissions.max(axis=1, keepdims=True).astype(np.float64)
+        probabilities = emissions - peaks
+        np.exp(probabilities.clip(min=-_LOG_TOP, out=probabilities), out=probabilities)
+    if np.isfinite(peaks).all():
+        probabilities[emissions == -inf] = 0
+        score, exact = _scaled_pass(probabilities, hmm, alpha, floors, posteriors)
+        if exact:
+            return score + peaks.sum()
+        for array in posteriors:
+            array.fill(0)
+    return _log_pass(emissions.astype(np.float64), hmm, alpha, floors, posteriors)
+
+
+@compiled
+def _scaled_pass(
+    probabilities: np.ndarray,
     hmm: Hmm,
-    occupancy: np.ndarray,
-    initial: np.ndarray,
-    final: np.ndarray,
-    arcs: np.ndarray,
-) -> float:
-    """Return the log-likelihood, and write the posteriors into the last four arrays, all zeros."""
-    frames, states = len(emissions), len(hmm.columns)
-    alpha = np.empty((frames, states))
-    floors = np.zeros(frames)
+    alpha: np.ndarray,
+    floors: np.ndarray,
+    posteriors: Counts,
+) -> tuple[float, bool]:
+    """The log-likelihood, and whether it and the posteriors can be trusted."""
     weights, log_unit, weights_fit = _scaled(hmm.log_weights)
     start, log_start, start_fits = _scaled(hmm.log_initial)
-    if weights_fit and start_fits:
-        log_scale = _forward_scaled(emissions, hmm, start, weights, alpha, floors)
-        if log_scale == -inf:
-            return -inf
-        log_scale += log_start + (frames - 1) * log_unit
-        score = _finish(np.log(alpha[-1]), hmm, final) + log_scale
-        if score == -inf:
-            return score
-        if _backward(alpha, hmm, weights, floors, False, occupancy, initial, final, arcs):
-            return score
-        occupancy[:], initial[:], final[:], arcs[:] = 0, 0, 0, 0
+    if not (weights_fit and start_fits):
+        return 0.0, False
+    log_scale = _forward_scaled(probabilities, hmm, start, weights, alpha, floors)
+    score = -inf if log_scale == -inf else _finish(np.log(alpha[-1]), hmm, posteriors.final)
+    if score == -inf:
+        return score, True
+    score += log_scale + log_start + (len(alpha) - 1) * log_unit
+    return score, _backward(alpha, hmm, weights, floors, False, posteriors)
 
+
+@compiled
+def _log_pass(
+    emissions: np.ndarray, hmm: Hmm, alpha: np.ndarray, floors: np.ndarray, posteriors: Counts
+) -> float:
     _forward_log(emissions, hmm, alpha)
-    score = _finish(alpha[-1], hmm, final)
-    _backward(alpha, hmm, weights, floors, True, occupancy, initial, final, arcs)
+    score = _finish(alpha[-1], hmm, posteriors.final)
+    _backward(alpha, hmm, hmm.log_weights, floors, True, posteriors)
     return score
 
 
-@_compiled
+@compiled
 def _scaled(log_weights: np.ndarray) -> tuple[np.ndarray, float, bool]:
     """Weights relative to the greatest, its log, and whether none of them underflowed."""
-    peak, least = -inf, inf
+    peak, fit = -inf, True
     for value in log_weights:
-        if value != -inf:
-            peak, least = max(peak, value), min(least, value)
-    if peak == -inf:
-        peak = 0.0
-    return np.exp(log_weights - peak), peak, peak - least < _LOG_TOP
+        peak = max(peak, value)
+    peak = 0.0 if peak == -inf else peak
+    for value in log_weights:
+        fit &= value == -inf or peak - value < _LOG_TOP
+    return np.exp(log_weights - peak), peak, fit
 
 
-@_compiled
+@inner_loop
 def _forward_scaled(
-    emissions: np.ndarray,
+    probabilities: np.ndarray,
     hmm: Hmm,
     start: np.ndarray,
     weights: np.ndarray,
@@ -137,44 +159,30 @@ def _forward_scaled(
     """Fill `alpha`, note each frame's floor, and return the log of the last frame's unit."""
     columns, sources, targets = hmm.columns, hmm.sources, hmm.targets
     log_scale = -_LOG_TOP
-    for t in range(len(emissions)):
-        now, emitted = alpha[t], emissions[t]
-        if t == 0:
-            for state in range(len(now)):
-                now[state] = start[state] * _TOP
-        else:
-            before = alpha[t - 1]
-            now[:] = 0
-            for arc in range(len(weights)):
-                now[targets[arc]] += before[sources[arc]] * weights[arc]
-
-        best_reachable = -inf
+    for t in range(len(probabilities)):
+        now, before, emitted = alpha[t], alpha[t - 1], probabilities[t]
         for state in range(len(now)):
-            if now[state] != 0:
-                score = emitted[columns[state]]
-                if score != score or now[state] != now[state]:
-                    return np.nan
-                best_reachable = max(best_reachable, score)
-        if best_reachable == -inf:
+            now[state] = start[state] * _TOP if t == 0 else 0.0
+        for arc in range(len(weights) if t > 0 else 0):
+            now[targets[arc]] += before[sources[arc]] * weights[arc]
+
+        total = 0.0
+        for state in range(len(now)):
+            arrived, probability = now[state], emitted[columns[state]]
+            floor = 1.0 if (arrived > 0) & (probability > 0) else 0.0
+            value = arrived * probability
+            now[state] = value = value if value > floor else floor
+            total += value
+        if total == 0:
             return -inf
-
-        peak = 0.0
-        for state in range(len(now)):
-            if now[state] != 0:
-                behind = emitted[columns[state]] - best_reachable
-                if behind == -inf:
-                    now[state] = 0
-                else:
-                    now[state] = max(now[state] * exp(max(behind, -_LOG_TOP)), 1.0)
-                    peak = max(peak, now[state])
-        floors[t] = floor = _TOP / peak
+        floors[t] = floor = _TOP / total
         for state in range(len(now)):
             now[state] *= floor
-        log_scale += best_reachable - log(floor)
+        log_scale -= log(floor)
     return log_scale
 
 
-@_compiled
+@inner_loop
 def _forward_log(emissions: np.ndarray, hmm: Hmm, alpha: np.ndarray) -> None:
     for t in range(len(emissions)):
         for state in range(len(hmm.columns)):
@@ -182,7 +190,7 @@ def _forward_log(emissions: np.ndarray, hmm: Hmm, alpha: np.ndarray) -> None:
             alpha[t, state] = arriving + emissions[t, hmm.columns[state]]
 
 
-@_compiled
+@inner_loop
 def _log_arriving(before: np.ndarray, hmm: Hmm, state: int) -> float:
     total = -inf
     for arc in range(hmm.first_arc[state], hmm.first_arc[state + 1]):
@@ -190,7 +198,7 @@ def _log_arriving(before: np.ndarray, hmm: Hmm, state: int) -> float:
     return total
 
 
-@_compiled
+@inner_loop
 def _finish(log_alpha: np.ndarray, hmm: Hmm, final: np.ndarray) -> float:
     """Write the posterior of ending in each state, and return the log of the total."""
     total = -inf
@@ -202,17 +210,14 @@ def _finish(log_alpha: np.ndarray, hmm: Hmm, final: np.ndarray) -> float:
     return total
 
 
-@_compiled
+@compiled
 def _backward(
     alpha: np.ndarray,
     hmm: Hmm,
     weights: np.ndarray,
     floors: np.ndarray,
     log_domain: bool,
-    occupancy: np.ndarray,
-    initial: np.ndarray,
-    final: np.ndarray,
-    arcs: np.ndarray,
+    posteriors: Counts,
 ) -> bool:
     """Hand each state's occupancy back along its arcs, in proportion to what they brought.
 
@@ -221,6 +226,7 @@ def _backward(
     """
     frames, states = alpha.shape
     sources, first_arc = hmm.sources, hmm.first_arc
+    occupancy, initial, final, arcs = posteriors
     now, before = final[:states].copy(), np.zeros(states)
     doubt = 0.0
     for t in range(frames - 1, -1, -1):
@@ -251,7 +257,7 @@ def _backward(
     return doubt < _MOST_DOUBT
 
 
-@_compiled
+@compiled
 def viterbi(emissions: np.ndarray, hmm: Hmm, path: np.ndarray, arcs: np.ndarray) -> None:
     """Write the best path's states and arcs, or nothing if there is no path."""
     frames, states = len(emissions), len(hmm.columns)

@@ -1,0 +1,7 @@
+"""Waveforms to features, in torch: batched, and differentiable in the frequency warp."""
+
+from childasr.frontend.features import Frontend
+from childasr.frontend.spectrum import Spectra
+from childasr.frontend.warps import LinearWarp, SplineWarp
+
+__all__ = ["Frontend", "LinearWarp", "Spectra", "SplineWarp"]

@@ -1,0 +1,42 @@
+"""From log filter energies to normalised cepstra and their time derivatives."""
+
+import math
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+
+def cosine_transform(
+    log_energies: Float[Tensor, "*any filter"], cepstra: int
+) -> Float[Tensor, "*any cepstrum"]:
+    """The first coefficients of the orthonormal DCT-II."""
+    filters = log_energies.shape[-1]
+    index = torch.arange(filters, dtype=log_energies.dtype, device=log_energies.device)
+    basis = torch.cos(math.pi / filters * (index[:, None] + 0.5) * index[:cepstra])
+    return log_energies @ (basis / basis.norm(dim=0))
+
+
+def subtract_mean(
+    cepstra: Float[Tensor, "*warp batch frame cepstrum"], weights: Float[Tensor, "batch frame"]
+) -> Float[Tensor, "*warp batch frame cepstrum"]:
+    shares = weights / weights.sum(dim=1, keepdim=True).clamp(min=1e-6)
+    return cepstra - shares[:, None] @ cepstra
+
+
+def time_derivative(
+    features: Float[Tensor, "*warp batch frame feature"], lengths: Int[Tensor, " batch"], reach: int
+) -> Float[Tensor, "*warp batch frame feature"]:
+    """The regression slope over `reach` frames each way, repeating each utterance's own ends."""
+    frames = features.shape[-2]
+    wanted = torch.arange(-reach, frames + reach, device=features.device)
+    nearest = wanted.minimum(lengths[:, None] - 1).clamp(min=0)
+    padded = features.gather(
+        -2, nearest[..., None].expand(*features.shape[:-2], -1, features.shape[-1])
+    )
+    steps = range(1, reach + 1)
+    slope = sum(
+        step * (padded.narrow(-2, reach + step, frames) - padded.narrow(-2, reach - step, frames))
+        for step in steps
+    )
+    return torch.as_tensor(slope) / (2 * sum(step**2 for step in steps))

@@ -1,0 +1,125 @@
+"""The front end as a whole: MFCCs through a warped filterbank."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from childasr.errors import SettingError
+from childasr.frontend.cepstra import cosine_transform, subtract_mean, time_derivative
+from childasr.frontend.level import speech_weights
+from childasr.frontend.mel import triangular_filters
+from childasr.frontend.spectrum import WINDOWS, Spectra, power_spectrum
+from childasr.frontend.warps import Warp
+
+
+@dataclass(frozen=True)
+class Frontend:
+    """Mean-normalised MFCCs with deltas. Times are in seconds and frequencies in hertz.
+
+    `spectra` does the work that no warp changes, and `features` the rest, so that many warps, or
+    many steps of a gradient, share one Fourier transform.
+    """
+
+    sample_rate: int = 16000
+    window: float = 0.025
+    frame_period: float = 0.01
+    window_shape: str = "hamming"
+    preemphasis: float = 0.97
+    filters: int = 26
+    low_frequency: float = 20.0
+    high_frequency: float | None = None
+    """The Nyquist frequency, if None."""
+    cepstra: int = 13
+    deltas: int = 2
+    delta_reach: int = 2
+    floor_db: float = 50.0
+    """A flat spectrum this far below the speech is added, so that digital silence is no outlier."""
+    speech_range_db: float = 35.0
+    """The mean is taken over the frames within this range of the peak level."""
+    warps: tuple[Warp, ...] = ()
+    """Applied to the frequency axis, in order."""
+
+    def __post_init__(self) -> None:
+        rules = {
+            "sample_rate": (self.sample_rate >= 4000, "at least 4000"),
+            "window": (0.002 <= self.window <= 0.2, "from 0.002 to 0.2 seconds"),
+            "frame_period": (0.001 <= self.frame_period <= 0.1, "from 0.001 to 0.1 seconds"),
+            "window_shape": (self.window_shape in WINDOWS, " or ".join(WINDOWS)),
+            "preemphasis": (0 <= self.preemphasis <= 1, "from 0 to 1"),
+            "filters": (2 <= self.filters <= 256, "from 2 to 256"),
+            "high_frequency": (0 < self._top <= self.nyquist, "at most half the sample rate"),
+            "low_frequency": (0 <= self.low_frequency < self._top, "below high_frequency"),
+            "cepstra": (1 <= self.cepstra <= self.filters, "from 1 to the number of filters"),
+            "deltas": (0 <= self.deltas <= 3, "from 0 to 3"),
+            "delta_reach": (1 <= self.delta_reach <= 20, "from 1 to 20"),
+            "floor_db": (0 < self.floor_db <= 200, "from 1 to 200"),
+            "speech_range_db": (self.speech_range_db >= 10, "at least 10"),
+        }
+        for name, (holds, allowed) in rules.items():
+            if not holds:
+                raise SettingError(f"{name} is {getattr(self, name)}. Make it {allowed}.")
+
+    @property
+    def nyquist(self) -> float:
+        return self.sample_rate / 2
+
+    @property
+    def size(self) -> int:
+        """The number of features in a frame."""
+        return self.cepstra * (1 + self.deltas)
+
+    def warped(self, warp: Warp) -> Self:
+        """This front end with one more warp, after those that it has."""
+        return replace(self, warps=(*self.warps, warp))
+
+    def __call__(
+        self, waveforms: Sequence[Float[Tensor, " sample"]]
+    ) -> tuple[Float[Tensor, "*warp batch frame feature"], Tensor]:
+        """Padded features, and each waveform's number of frames."""
+        spectra = self.spectra(waveforms)
+        return self.features(spectra), spectra.lengths
+
+    def spectra(self, waveforms: Sequence[Float[Tensor, " sample"]]) -> Spectra:
+        padded = pad_sequence(list(waveforms), batch_first=True)
+        window, hop = self._samples(self.window), self._samples(self.frame_period)
+        power = power_spectrum(padded, window, hop, self.window_shape, self.preemphasis)
+        counts = [max((len(waveform) - window) // hop + 1, 0) for waveform in waveforms]
+        lengths = torch.tensor(counts, device=power.device)
+        inside = torch.arange(power.shape[1], device=power.device) < lengths[:, None]
+        speech = speech_weights(power, inside, self.speech_range_db)
+        level = (power.mean(dim=2) * speech).sum(dim=1) / speech.sum(dim=1).clamp(min=1e-6)
+        return Spectra(power / level.where(level > 0, 1)[:, None, None], speech, lengths)
+
+    def features(self, spectra: Spectra) -> Float[Tensor, "*warp batch frame feature"]:
+        """Features under this front end's warps, whose leading axes broadcast with the batch."""
+        power = spectra.power
+        hertz = torch.linspace(0, self.nyquist, power.shape[2]).to(power)
+        filters = triangular_filters(self.heard(hertz), self.filters, self.low_frequency, self._top)
+        energies = torch.einsum("...tf,...fm->...tm", power, filters) + 10 ** (-self.floor_db / 10)
+        streams = [subtract_mean(cosine_transform(energies.log(), self.cepstra), spectra.speech)]
+        for _ in range(self.deltas):
+            streams.append(time_derivative(streams[-1], spectra.lengths, self.delta_reach))
+        return torch.cat(streams, dim=-1)
+
+    def heard(self, hertz: Float[Tensor, " bin"]) -> Float[Tensor, "*warp bin"]:
+        """Where the warps put each frequency of the recording."""
+        for warp in self.warps:
+            hertz = warp(hertz, self.nyquist)
+        return hertz
+
+    def boundary_time(self, frame: int) -> float:
+        """The time midway between the centres of this frame and the one before it."""
+        window, hop = self._samples(self.window), self._samples(self.frame_period)
+        return max(frame * hop + (window - hop) / 2, 0) / self.sample_rate
+
+    @property
+    def _top(self) -> float:
+        return self.nyquist if self.high_frequency is None else self.high_frequency
+
+    def _samples(self, seconds: float) -> int:
+        return round(seconds * self.sample_rate)

@@ -1,0 +1,86 @@
+"""Warps of the frequency axis: from a frequency in the recording to the one that the model hears.
+
+Every warp rises monotonically and leaves 0 Hz and the Nyquist frequency in place. Leading axes of
+its parameter give a batch of warps, such as one for each utterance.
+"""
+
+from typing import Self, TypeAlias
+
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+
+from childasr.errors import SettingError
+from childasr.frontend.mel import to_hertz, to_mel
+
+# The share of the band that a linear warp scales; a second straight piece joins it to the top.
+_LINEAR_SHARE = 0.85
+
+
+class LinearWarp(nn.Module):
+    """Divides frequencies by a factor, which is above 1 for a shorter vocal tract (Blomberg)."""
+
+    def __init__(self, factor: float | Float[Tensor, " *warp"]) -> None:
+        super().__init__()
+        factor = factor if isinstance(factor, Tensor) else torch.tensor(float(factor))
+        if not (factor > 0).all():
+            raise SettingError(f"A warp factor must be above 0, not {factor.min():g}.")
+        self.factor = _learnable(factor)
+
+    def forward(
+        self, hertz: Float[Tensor, "*#warp bin"], nyquist: float
+    ) -> Float[Tensor, "*warp bin"]:
+        factor = self.factor[..., None].to(hertz)
+        knee = _LINEAR_SHARE * nyquist * factor.clamp(max=1)
+        upper = nyquist - (nyquist - hertz) * (nyquist - knee / factor) / (nyquist - knee)
+        return torch.where(hertz <= knee, hertz / factor, upper)
+
+
+class SplineWarp(nn.Module):
+    """A cubic spline in place of the mel curve, through knots evenly spaced in mel (Stemmer, 2).
+
+    The parameters are the log rises from knot to knot, up to a constant. The spline's slopes are
+    Fritsch and Butland's, so that, unlike the paper's, it is monotone for any parameters.
+    """
+
+    def __init__(self, log_rises: Float[Tensor, "*warp knot-1"]) -> None:
+        super().__init__()
+        self.log_rises = _learnable(log_rises)
+
+    @classmethod
+    def identity(cls, knots: int = 12) -> Self:
+        """The mel curve itself (eq. 3)."""
+        if knots < 3:
+            raise SettingError(f"A spline needs at least 3 knots, not {knots}.")
+        return cls(torch.zeros(knots - 1))
+
+    @classmethod
+    def through(cls, warp: "Warp", nyquist: float, knots: int = 12) -> Self:
+        """The spline that agrees with another warp at the knots."""
+        places = torch.linspace(0, 1, len(cls.identity(knots).log_rises) + 1)
+        hertz = to_hertz(places * to_mel(torch.tensor(nyquist)))
+        return cls(to_mel(warp(hertz, nyquist)).diff().detach().log().log_softmax(dim=-1))
+
+    def forward(
+        self, hertz: Float[Tensor, "*#warp bin"], nyquist: float
+    ) -> Float[Tensor, "*warp bin"]:
+        rises = self.log_rises.to(hertz).softmax(dim=-1)
+        pieces = rises.shape[-1]
+        inner = 2 * rises[..., :-1] * rises[..., 1:] / (rises[..., :-1] + rises[..., 1:])
+        slopes = torch.cat([rises[..., :1], inner, rises[..., -1:]], dim=-1)
+        start, end = slopes[..., :-1, None], slopes[..., 1:, None]
+
+        # Each piece adds its Hermite cubic: nothing below the piece, its whole rise above it.
+        top = to_mel(hertz.new_tensor(nyquist))
+        place = (to_mel(hertz) / top * pieces)[..., None, :]
+        x = (place - torch.arange(pieces, device=hertz.device)[:, None]).clamp(0, 1)
+        risen = rises[..., None] * x**2 * (3 - 2 * x) + x * (1 - x) * (start * (1 - x) - end * x)
+        return to_hertz(top * risen.sum(dim=-2))
+
+
+Warp: TypeAlias = LinearWarp | SplineWarp
+
+
+def _learnable(values: Tensor) -> Tensor:
+    """A parameter, unless the caller's own tensor is already being learnt."""
+    return values if values.requires_grad else nn.Parameter(values)

@@ -1,0 +1,185 @@
+"""The parts of a recogniser put together: a model scores, aligns and decodes."""
+
+import copy
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor, nn
+
+from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.tying import PAUSE, Tying
+from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
+from childasr.corpus.utterance import Seconds
+from childasr.errors import InputError, SettingError
+from childasr.frontend import Frontend, Spectra
+from childasr.frontend.level import is_silent
+from childasr.frontend.warps import Warp
+from childasr.hmm import BestPath, Graph, forward, viterbi
+from childasr.hmm.transitions import Transitions
+from childasr.search.decoder import Decoder, Hypothesis
+from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.transcript import TranscriptGraph, compile_transcript
+
+# Utterances scored before the threads search them; it bounds the memory that scores take.
+DECODED_TOGETHER = 32
+
+_compiled = lru_cache(maxsize=8)(Decoder)
+
+
+class Span(NamedTuple):
+    label: str
+    start: Seconds
+    end: Seconds
+
+
+class Alignment(NamedTuple):
+    """Where each word and each phone lies in a recording. Pauses are left out."""
+
+    words: list[Span]
+    phones: list[Span]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """An HMM recogniser. Models are cheap to vary with `dataclasses.replace`: parts are shared."""
+
+    frontend: Frontend
+    lexicon: Lexicon
+    tying: Tying
+    emission: GaussianMixtures
+    transitions: Transitions
+    grammar: Grammar | None = None
+    """Only decoding needs one."""
+    search: SearchSettings = field(default_factory=SearchSettings)
+
+    @classmethod
+    def untrained(
+        cls, lexicon: Lexicon, frontend: Frontend | None = None, states_per_phone: int = 3
+    ) -> Self:
+        """Monophones that are all alike, from which training starts."""
+        frontend = frontend or Frontend()
+        tying = Tying.monophones(SILENCE, lexicon.phones, states_per_phone)
+        emission = GaussianMixtures.standard(tying.states, frontend.size)
+        return cls(frontend, lexicon, tying, emission, Transitions.uniform(tying.states))
+
+    @property
+    def device(self) -> torch.device:
+        return self.transitions.log_probabilities.device
+
+    def modules(self) -> nn.ModuleList:
+        """The parts that have parameters."""
+        return nn.ModuleList([self.emission, self.transitions, *self.frontend.warps])
+
+    def to(self, device: torch.device | str) -> Self:
+        """A copy with parameters of its own, on the device."""
+        emission, transitions, *warps = copy.deepcopy(self.modules()).to(device)
+        frontend = replace(self.frontend, warps=tuple(warps))
+        return replace(self, frontend=frontend, emission=emission, transitions=transitions)
+
+    def warped(self, warp: Warp) -> Self:
+        """This model, listening through one more warp of the frequency axis."""
+        return replace(self, frontend=self.frontend.warped(warp))
+
+    def transcript(
+        self, words: Sequence[str], pronunciations: Sequence[Pronunciation | None] | None = None
+    ) -> TranscriptGraph:
+        """The graph of a transcript. `pronunciations` overrides the lexicon, word by word."""
+        variants = [
+            {phones: 1.0} if phones else self.lexicon.entries.get(word)
+            for word, phones in zip(words, pronunciations or [None] * len(words), strict=True)
+        ]
+        if unknown := [word for word, known in zip(words, variants, strict=True) if not known]:
+            raise InputError(f"The lexicon lacks {', '.join(unknown)}. Add their pronunciations.")
+        if odd := {p for given in pronunciations or () for p in given or ()} - {*self.tying.phones}:
+            raise InputError(f"The model has no phone {', '.join(sorted(odd))}. Use the lexicon's.")
+        return compile_transcript([known for known in variants if known], self.tying)
+
+    def graph(self, transcripts: Iterable[Sequence[str]]) -> Graph:
+        """The graphs of several transcripts, as a batch."""
+        return Graph.batch([self.transcript(words).graph for words in transcripts])
+
+    def log_likelihood(
+        self,
+        features: Float[Tensor, "batch frame feature"],
+        lengths: Int[Tensor, " batch"],
+        graph: Graph,
+    ) -> Float[Tensor, " batch"]:
+        """The forward score, differentiable in the features and in the model's parameters."""
+        return forward(*self._scored(features, graph), lengths)
+
+    def background(
+        self, features: Float[Tensor, "batch frame feature"]
+    ) -> Float[Tensor, "batch frame"]:
+        """Each frame's log-likelihood whatever was said: all states, mixed as in training."""
+        log_priors = self.emission.occupancy.clamp(min=1).log().log_softmax(dim=0)
+        scores = self.emission(features.flatten(0, 1)[None])[0]
+        return (scores + log_priors).logsumexp(dim=1).view(features.shape[:2])
+
+    def best_path(
+        self,
+        features: Float[Tensor, "batch frame feature"],
+        lengths: Int[Tensor, " batch"],
+        graph: Graph,
+    ) -> BestPath:
+        return viterbi(*self._scored(features, graph), lengths)
+
+    def spectra(self, waveform: Float[Tensor, " sample"]) -> Spectra:
+        """The spectra of one recording, on the model's device."""
+        return self.frontend.spectra([waveform.to(self.device)])
+
+    @torch.no_grad()
+    def log_emissions(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame state"]:
+        """Every state's score at every frame; no frames if the recording is only silence.
+
+        Recordings are scored one by one, so their words cannot depend on their neighbours.
+        """
+        spectra = self.spectra(waveform)
+        if is_silent(spectra.power[0]):
+            return spectra.power.new_zeros(0, self.tying.states)
+        return self.emission(self.frontend.features(spectra))[0]
+
+    def decode(self, waveforms: Iterable[Float[Tensor, " sample"]]) -> list[Hypothesis]:
+        """The best words for each recording."""
+        scores: Iterator[Tensor] = map(self.log_emissions, waveforms)
+        hypotheses: list[Hypothesis] = []
+        while some := list(itertools.islice(scores, DECODED_TOGETHER)):
+            hypotheses += self.decode_scores(some)
+        return hypotheses
+
+    def decode_scores(self, scores: Sequence[Float[Tensor, "frame state"]]) -> list[Hypothesis]:
+        """The best words for `log_emissions`, which any grammar and settings may share."""
+        if self.grammar is None:
+            raise SettingError("The model has no grammar. Give it one: replace(model, grammar=...)")
+        return _compiled(self.grammar, self.tying)(scores, self.transitions, self.search)
+
+    @torch.no_grad()
+    def align(self, waveform: Float[Tensor, " sample"], words: Sequence[str]) -> Alignment:
+        transcript = self.transcript(words)
+        best = self.best_path(*self.frontend([waveform.to(self.device)]), transcript.graph)
+        if not best.scores.isfinite().all():
+            raise InputError(f"The recording is too short for {len(words)} words. Check the text.")
+        states = best.states[0].cpu()
+
+        def spans(units: Tensor, labels: Tensor, names: Sequence[str], pause: int) -> list[Span]:
+            ends = units.unique_consecutive(return_counts=True)[1].cumsum(dim=0).tolist()
+            return [
+                Span(names[labels[start]], *map(self.frontend.boundary_time, (start, end)))
+                for start, end in itertools.pairwise([0, *ends])
+                if labels[start] != pause
+            ]
+
+        word, phone = transcript.words[states], transcript.contexts[states, 1]
+        units = states // self.tying.states_per_phone
+        return Alignment(
+            spans(word, word, words, -1), spans(units, phone, self.tying.phones, PAUSE)
+        )
+
+    def _scored(self, features: Tensor, graph: Graph) -> tuple[Tensor, Graph]:
+        """Log-emissions for just the states that each graph uses, and the graph that reads them."""
+        graph, states = self.transitions(graph.to(features.device)).compact()
+        return self.emission(features, states), graph
