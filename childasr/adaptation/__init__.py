@@ -1,0 +1,1 @@
+"""What is chosen while recognising, without a transcript: one module for each method."""

@@ -1,0 +1,81 @@
+"""Any part of a recognizer as plain data and tensors, and back.
+
+A part is stored as its kind and its constructor's arguments, which it keeps as attributes of the
+same names. So those names, and the kinds below, are the file format: a new argument needs a
+default that keeps the old behaviour.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from torch import Tensor
+
+from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.tying import Tying
+from childasr.adaptation.vtln import Vtln
+from childasr.corpus.lexicon import Lexicon
+from childasr.frontend import Frontend, LinearWarp, SplineWarp
+from childasr.hmm.transitions import Transitions
+from childasr.model import Model
+from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.ngram import NgramModel
+
+KINDS: dict[str, Callable[..., Any]] = {
+    "frontend": Frontend,
+    "gaussian_mixtures": GaussianMixtures,
+    "grammar": Grammar,
+    "linear_warp": LinearWarp,
+    "model": Model,
+    "ngram": NgramModel,
+    "search": SearchSettings,
+    "spline_warp": SplineWarp,
+    "transitions": Transitions,
+    "tying": Tying,
+    "vtln": Vtln,
+}
+_NAMES = {kind: name for name, kind in KINDS.items()}
+
+
+class UnknownPart(ValueError):
+    """A kind, or an argument of one, that this version does not have."""
+
+
+def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
+    """Data that JSON can hold. Tensors are put into `tensors`, and only named in the data."""
+    if part is None or isinstance(part, str | int | float):
+        return part
+    if isinstance(part, Tensor):
+        tensors[name] = part.detach().cpu().contiguous().clone()
+        return {"kind": "tensor", "name": name}
+    if isinstance(part, tuple | list):
+        return [describe(item, tensors, f"{name}.{i}") for i, item in enumerate(part)]
+    if isinstance(part, Lexicon):
+        entries = [[w, p, *phones] for w in part.words for phones, p in part.entries[w].items()]
+        return {"kind": "lexicon", "entries": entries}
+    if type(part) not in _NAMES:
+        raise TypeError(f"{name} is a {type(part).__name__}, which is not in the table of kinds")
+    arguments = inspect.signature(type(part)).parameters
+    described = {key: describe(getattr(part, key), tensors, f"{name}.{key}") for key in arguments}
+    return {"kind": _NAMES[type(part)], **described}
+
+
+def rebuild(data: Any, tensors: Mapping[str, Tensor]) -> Any:
+    """The inverse of `describe`."""
+    if isinstance(data, list):
+        return tuple(rebuild(item, tensors) for item in data)
+    if not isinstance(data, dict):
+        return data
+    kind, arguments = data["kind"], {key: value for key, value in data.items() if key != "kind"}
+    if kind == "tensor":
+        return tensors[data["name"]]
+    if kind == "lexicon":
+        entries: dict[str, dict[tuple[str, ...], float]] = {}
+        for word, probability, *phones in data["entries"]:
+            entries.setdefault(word, {})[tuple(phones)] = probability
+        return Lexicon(entries)
+    if kind not in KINDS:
+        raise UnknownPart(kind)
+    if unknown := sorted(arguments.keys() - inspect.signature(KINDS[kind]).parameters.keys()):
+        raise UnknownPart(f"{kind}.{unknown[0]}")
+    return KINDS[kind](**{key: rebuild(value, tensors) for key, value in arguments.items()})

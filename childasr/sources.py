@@ -1,0 +1,44 @@
+"""Hashing the source code that a result depends on, so that an edit never meets a stale cache."""
+
+import ast
+import hashlib
+import importlib.util
+from functools import cache
+from pathlib import Path
+
+
+@cache
+def source_digest(module: str) -> str:
+    """A hash of a module, and of all that it imports from childasr or from its own package."""
+    packages = {"childasr", module.partition(".")[0]}
+    files: dict[str, bytes] = {}
+    pending = [module]
+    while pending:
+        name = pending.pop()
+        if name not in files and name.partition(".")[0] in packages and (found := _source(name)):
+            files[name], imported = found
+            pending += imported
+    digest = hashlib.sha256()
+    for name, source in sorted(files.items()):
+        digest.update(name.encode() + hashlib.sha256(source).digest())
+    return digest.hexdigest()
+
+
+@cache
+def _source(module: str) -> tuple[bytes, list[str]] | None:
+    """A module's source and the names that it imports; None for a name that is no module."""
+    try:
+        spec = importlib.util.find_spec(module)
+    except (ImportError, AttributeError, ValueError):
+        return None
+    if spec is None or not (spec.origin or "").endswith(".py"):
+        return None
+    source = Path(str(spec.origin)).read_bytes()
+    imported = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            imported += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), spec.parent)
+            imported += [base, *(f"{base}.{alias.name}" for alias in node.names)]
+    return source, imported

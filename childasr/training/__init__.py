@@ -1,0 +1,1 @@
+"""What is learnt beforehand, under Lightning: one module for each stage."""

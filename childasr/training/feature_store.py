@@ -1,0 +1,60 @@
+"""Features that are computed once, and then read back from memory or from disk."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.corpus.audio import AudioFile
+from childasr.corpus.utterance import Audio
+from childasr.files import write_whole
+from childasr.frontend import Frontend
+from childasr.recognizer.file import content_digest
+from childasr.sources import source_digest
+
+FeatureReader = Callable[[Audio], Float[Tensor, "frame feature"]]
+
+
+class FeatureStore:
+    """Keyed by the audio's content, the front end and its code. With no folder, it is in memory."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder = folder
+        self._held: dict[str, Tensor] = {}
+
+    def reader(self, frontend: Frontend) -> FeatureReader:
+        """A function from audio to its features under this front end."""
+        code = [source_digest(kind.__module__) for kind in (Frontend, AudioFile)]
+        shelf = content_digest([frontend, *code])[:24]
+
+        def read(audio: Audio) -> Tensor:
+            name = f"{shelf}/{audio.digest()[:32]}.npy"
+            features = self._get(name)
+            if features is None:
+                with torch.no_grad():
+                    padded, lengths = frontend([audio.load(frontend.sample_rate)])
+                features = padded[0, : lengths[0]]
+                self._put(name, features)
+            return features
+
+        return read
+
+    def _get(self, name: str) -> Tensor | None:
+        if self._folder is None:
+            return self._held.get(name)
+        try:
+            return torch.from_numpy(np.load(self._folder / name))
+        except (OSError, ValueError, EOFError):
+            return None
+
+    def _put(self, name: str, features: Tensor) -> None:
+        if self._folder is None:
+            self._held[name] = features
+        else:
+            content = io.BytesIO()
+            np.save(content, features.numpy())
+            write_whole(self._folder / name, content.getvalue())
