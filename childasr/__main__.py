@@ -1,0 +1,7 @@
+"""`python -m childasr`."""
+
+import sys
+
+from childasr.cli import main
+
+sys.exit(main())

@@ -1,0 +1,67 @@
+"""What a run shows in TensorBoard. Each system is a run there, so that their curves overlay."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from torch.utils.tensorboard import SummaryWriter
+
+from childasr.experiment.report import Plot, warp_curve_plot
+from childasr.experiment.results import Row
+from childasr.training.stage import Record
+
+
+class Board:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._writers: dict[str, SummaryWriter] = {}
+        self._steps: Counter[tuple[str, str]] = Counter()
+
+    def record(self, system: str, stage: str, record: Record, nyquist: float) -> None:
+        """The next point of a stage's curve, or the next picture of its warp."""
+        tag = f"{stage}/{record.tag}"
+        step = self._steps[system, tag]
+        self._steps[system, tag] += 1
+        if isinstance(record.value, list):
+            hertz = np.linspace(0, nyquist, len(record.value))
+            plot = warp_curve_plot(hertz, {system: np.array(record.value)})
+            self._writer(system).add_figure(tag, plot.figure, step, close=False)
+        else:
+            self._writer(system).add_scalar(tag, record.value, step)
+
+    def plot(self, system: str, tag: str, plot: Plot) -> None:
+        self._writer(system).add_figure(tag, plot.figure, 0, close=False)
+
+    def summary(self, system: str, settings: Mapping[str, Any], rows: Sequence[Row]) -> None:
+        """The hyper-parameters, with the final error rates."""
+        metrics = {
+            f"error_rate/{row.task}/{row.part}": row.error_rate
+            for row in rows
+            if row.system == system and row.group == "all"
+        }
+        flat = {"system": system, **_flattened(settings)}
+        self._writer(system).add_hparams(flat, metrics, run_name=".")
+
+    def close(self) -> None:
+        for writer in self._writers.values():
+            writer.close()
+
+    def _writer(self, system: str) -> SummaryWriter:
+        if system not in self._writers:
+            # A run started again in the same folder writes everything again.
+            for stale in (self._folder / system).glob("events.out.tfevents.*"):
+                stale.unlink()
+            self._writers[system] = SummaryWriter(str(self._folder / system), flush_secs=10)
+        return self._writers[system]
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            flat |= _flattened(value, f"{prefix}{key}.")
+        elif key != "_target_":
+            flat[f"{prefix}{key}"] = value if isinstance(value, int | float) else str(value)
+    return flat

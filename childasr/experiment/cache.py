@@ -1,0 +1,102 @@
+"""Results kept under a hash of their settings, their inputs' content and the code that made them."""
+
+import dataclasses
+import hashlib
+import json
+import logging
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from childasr.corpus.audio import AudioFile
+from childasr.corpus.utterance import Utterance
+from childasr.errors import InputError, OutputError
+from childasr.files import write_whole
+from childasr.recognizer import Recognizer
+from childasr.sources import source_digest
+from childasr.training.stage import Record
+
+logger = logging.getLogger(__name__)
+
+
+def key_of(module: str, *inputs: Any) -> str:
+    """A key for what a module makes of the inputs, which are plain data or dataclasses of it."""
+
+    def plain(value: Any) -> Any:
+        if dataclasses.is_dataclass(value):
+            kind = type(value)
+            return [kind.__qualname__, source_digest(kind.__module__), vars(value)]
+        return str(value)
+
+    code = source_digest(module), source_digest(AudioFile.__module__)
+    return hashlib.sha256(json.dumps([code, inputs], default=plain).encode()).hexdigest()[:32]
+
+
+def audio_of(utterances: Iterable[Utterance]) -> list[Any]:
+    """All that recognition may know of the utterances, as input for a key."""
+    return [[u.id, u.speaker, _digest(u)] for u in utterances]
+
+
+def labels_of(utterances: Iterable[Utterance]) -> list[Any]:
+    return [[u.words, u.pronunciations, u.phones, u.age, u.sex] for u in utterances]
+
+
+def _digest(utterance: Utterance) -> str | None:
+    with suppress(InputError):
+        return utterance.audio.digest()
+    return None
+
+
+class Cache:
+    """Entries are written whole or not at all, and made by one process at a time."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def data(self, key: str, compute: Callable[[], Any]) -> Any:
+        """What `compute` returns, as JSON gives it back."""
+        with self._entry(key) as entry:
+            path = entry / "data.json"
+            with suppress(OSError, ValueError):
+                return json.loads(path.read_bytes())
+            write_whole(path, json.dumps(compute()))
+            return json.loads(path.read_bytes())
+
+    def stage(
+        self, key: str, train: Callable[[Path], tuple[Recognizer, list[Record]]]
+    ) -> tuple[Recognizer, list[Record]]:
+        """What `train` returns. It is given a folder for checkpoints, kept until it succeeds."""
+        with self._entry(key) as entry:
+            model, journal = entry / "model.safetensors", entry / "records.json"
+
+            def read() -> tuple[Recognizer, list[Record]]:
+                records = [Record(*record) for record in json.loads(journal.read_bytes())]
+                return Recognizer.load(model), records
+
+            if model.exists():
+                with suppress(InputError, OSError, TypeError, ValueError):
+                    return read()
+                logger.warning(f"{entry}: this cached stage is damaged, so it is trained again.")
+            recognizer, records = train(entry / "checkpoints")
+            write_whole(journal, json.dumps(records))
+            recognizer.save(model)
+            shutil.rmtree(entry / "checkpoints", ignore_errors=True)
+            return read()
+
+    @contextmanager
+    def _entry(self, key: str) -> Iterator[Path]:
+        entry = self._folder / key
+        try:
+            entry.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(entry / "lock").acquire()
+        except OSError as error:
+            raise OutputError(
+                f"{self._folder}: the cache cannot be written ({error.strerror}). "
+                "Set CHILDASR_CACHE to a folder that you may write to."
+            ) from error
+        with lock:
+            yield entry

@@ -1,0 +1,69 @@
+"""What is drawn of a run's systems, for the report and for TensorBoard."""
+
+from collections.abc import Mapping, Sequence
+from statistics import mean
+
+import torch
+
+from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.errors import InputError
+from childasr.experiment import report
+from childasr.experiment.report import Plot, SpeakerWarp
+from childasr.experiment.systems import Built
+from childasr.recognizer import Recognizer
+from childasr.training.stage import LIKELIHOOD
+
+_CURVE_POINTS = 161
+_LONGEST_SHOWN = 15.0
+_MOST_TRIED = 20
+
+
+def overview(systems: Mapping[str, Built]) -> list[Plot]:
+    """The learnt warp curves and the course of training, for the systems that have them."""
+    plots = []
+    frontends = {name: built.recognizer.model.frontend for name, built in systems.items()}
+    if warped := {name: frontend for name, frontend in frontends.items() if frontend.warps}:
+        hertz = torch.linspace(0, min(each.nyquist for each in warped.values()), _CURVE_POINTS)
+        curves = {name: each.heard(hertz).detach().numpy() for name, each in warped.items()}
+        plots.append(report.warp_curve_plot(hertz.numpy(), curves))
+    courses = {
+        name: [
+            (
+                stage,
+                [v for tag, v in records if tag.startswith(LIKELIHOOD) and isinstance(v, float)],
+            )
+            for stage, records in built.records.items()
+        ]
+        for name, built in systems.items()
+    }
+    if any(values for stages in courses.values() for _, values in stages):
+        plots.append(report.training_plot(courses))
+    return plots
+
+
+def speaker_warps(built: Built, utterances: Sequence[Utterance]) -> list[SpeakerWarp]:
+    """The factor that the system's steps chose for each speaker, averaged over utterances."""
+    factors = built.warp_factors
+    return [
+        SpeakerWarp(name, mean(factors[u.id] for u in own), own[0].age, own[0].true_warp_factor)
+        for name, own in by_speaker(u for u in utterances if u.id in factors).items()
+    ]
+
+
+def alignment(name: str, recognizer: Recognizer, utterances: Sequence[Utterance]) -> Plot | None:
+    """The first short utterance that aligns with its transcript, over its spectrogram."""
+    frontend = recognizer.model.frontend
+    for utterance in utterances[:_MOST_TRIED]:
+        try:
+            waveform = utterance.audio.load(frontend.sample_rate)
+            if len(waveform) > _LONGEST_SHOWN * frontend.sample_rate:
+                continue
+            aligned = recognizer.adapt([waveform])[0].align(waveform, utterance.words or ())
+        except InputError:
+            continue
+        decibels = 10 * (frontend.spectra([waveform]).power[0] + 1e-6).log10()
+        title = f"Alignment of {utterance.id} by {name}"
+        return report.alignment_plot(
+            title, decibels.numpy(), frontend.frame_period, frontend.nyquist, *aligned
+        )
+    return None

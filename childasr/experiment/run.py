@@ -1,0 +1,101 @@
+"""One run of an experiment: from its config to the files in its folder."""
+
+import logging
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import torch
+from omegaconf import OmegaConf
+from rich.console import Console
+
+from childasr.corpus.utterance import Corpus
+from childasr.errors import SettingError
+from childasr.experiment import figures
+from childasr.experiment.board import Board
+from childasr.experiment.building import build
+from childasr.experiment.config import Experiment, select
+from childasr.experiment.progress import Progress
+from childasr.experiment.report import Plot, warp_factor_plot, write_report
+from childasr.experiment.results import Row, write_hypotheses, write_results
+from childasr.experiment.scoring import score
+from childasr.experiment.systems import Builder
+from childasr.experiment.tasks import Task
+from childasr.files import cache_folder, write_whole
+from childasr.search.arpa import read_arpa, write_arpa
+
+logger = logging.getLogger(__name__)
+
+
+def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row]:
+    """Run the experiment that a resolved config describes, showing progress on the console."""
+    experiment: Experiment = build(Experiment, settings)
+    if experiment.threads:
+        torch.set_num_threads(experiment.threads)
+    corpus, tasks = _corpus_and_tasks(experiment)
+    shown = select(corpus.dev, experiment.evaluate)
+    plots: list[Plot] = []
+    alignments: list[Plot] = []
+
+    with closing(Board(folder / "tensorboard")) as board:
+        builder = Builder(experiment, corpus, tasks, cache_folder(), board, Progress(console))
+        for name in experiment.order():
+            built = builder.build(name)
+            recognizer = builder.usable(name, built)
+            recognizer.save(folder / "models" / f"{name}.safetensors")
+            for outcome in built.outcomes:
+                if outcome.part == "test":
+                    write_hypotheses(outcome, folder / "hypotheses" / name / f"{outcome.task}.txt")
+            if speakers := figures.speaker_warps(built, corpus.dev + corpus.test):
+                lines = (f"{each.speaker} {each.factor:.3f}\n" for each in speakers)
+                write_whole(folder / "warp_factors" / f"{name}.txt", "".join(lines))
+                plots.append(warp_factor_plot(name, speakers))
+                board.plot(name, "warp_factors", plots[-1])
+            if aligned := figures.alignment(name, recognizer, shown):
+                alignments.append(aligned)
+                board.plot(name, "alignment", aligned)
+            tuned = {"tuned": {task: asdict(chosen) for task, chosen in built.settings.items()}}
+            general = {key: value for key, value in settings.items() if key != "systems"}
+            board.summary(name, general | tuned, score(built.outcomes))
+
+    for name, task in tasks.items():
+        write_arpa(task.grammar.language_model, folder / "language_models" / f"{name}.arpa.gz")
+    outcomes = [outcome for built in builder.built.values() for outcome in built.outcomes]
+    rows = score(outcomes)
+    tuned = {
+        name: {t: asdict(s) for t, s in b.settings.items()} for name, b in builder.built.items()
+    }
+    write_report(
+        folder / "report.html",
+        title=f"{experiment.name} on {corpus.name}",
+        credit=corpus.credit,
+        rows=rows,
+        outcomes=outcomes,
+        plots=[*plots, *figures.overview(builder.built), *alignments[:1], *alignments[1:][-1:]],
+        settings=OmegaConf.to_yaml({"tuned_on_dev": tuned, **settings}),
+    )
+    # Written last, so that a folder with results is a finished run.
+    write_results(rows, folder / "results.json")
+    return rows
+
+
+def _corpus_and_tasks(experiment: Experiment) -> tuple[Corpus, dict[str, Task]]:
+    language_model = read_arpa(experiment.data.lm) if experiment.data.lm else None
+    corpus = experiment.data.load(language_model.words if language_model else ())
+    logger.info(
+        f"{corpus.name}: {len(corpus.train):,} train, {len(corpus.dev):,} dev and "
+        f"{len(corpus.test):,} test utterances; {len(corpus.lexicon.entries):,} words"
+    )
+    systems = {name: experiment.systems[name] for name in experiment.order()}
+    tasks = {}
+    for name in dict.fromkeys(task for system in systems.values() for task in system.tasks):
+        if task := experiment.tasks[name](corpus, language_model):
+            tasks[name] = task
+        else:
+            logger.warning(f"{corpus.name} does not suit the task {name}, which is left out.")
+    for name, system in systems.items():
+        if not tasks.keys() & system.tasks:
+            raise SettingError(f"No task of {name} suits {corpus.name}. Set systems.{name}.tasks.")
+    return corpus, tasks

@@ -1,0 +1,183 @@
+"""Training, tuning and testing one system after another, each piece through the cache."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+from childasr.corpus.utterance import Corpus, Utterance
+from childasr.errors import SettingError
+from childasr.experiment.board import Board
+from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
+from childasr.experiment.config import Experiment, select
+from childasr.experiment.progress import Progress
+from childasr.experiment.recognition import Recognised, Search, recognise
+from childasr.experiment.scoring import Outcome
+from childasr.experiment.tasks import Task
+from childasr.experiment.tuning import tune, tuning_subset
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.recognizer.file import content_digest
+from childasr.search.grammar import SearchSettings
+from childasr.training.feature_store import FeatureStore
+from childasr.training.stage import Record, Workspace
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Built:
+    """A system, and what was found out about it."""
+
+    recognizer: Recognizer
+    """With no grammar and no tuned settings, so that training never depends on decoding."""
+    records: Mapping[str, list[Record]]
+    """By stage."""
+    settings: Mapping[str, SearchSettings]
+    """By task."""
+    outcomes: list[Outcome] = field(default_factory=list)
+    warp_factors: dict[str, float] = field(default_factory=dict)
+
+
+class Builder:
+    def __init__(
+        self,
+        experiment: Experiment,
+        corpus: Corpus,
+        tasks: Mapping[str, Task],
+        cache: Path,
+        board: Board,
+        progress: Progress,
+    ) -> None:
+        self._experiment, self._corpus, self._tasks = experiment, corpus, tasks
+        self._board, self._progress = board, progress
+        self._cache, self._features = Cache(cache / "results"), FeatureStore(cache / "features")
+        self._grammars = {name: content_digest(task.grammar) for name, task in tasks.items()}
+        self._parts = {
+            "dev": select(corpus.dev, experiment.evaluate),
+            "test": select(corpus.test, experiment.evaluate),
+        }
+        self._require("test", self._parts["test"], experiment.evaluate)
+        for name in experiment.order():
+            speakers = experiment.systems[name].speakers
+            self._require("train", select(corpus.train, speakers), speakers)
+        self.built: dict[str, Built] = {}
+
+    def build(self, name: str) -> Built:
+        """Make a system whose parent has been made."""
+        experiment, system = self._experiment, self._experiment.systems[name]
+        parent = self.built[system.parent] if system.parent else self._untrained()
+        recognizer, records = parent.recognizer, {}
+        for stage in system.stages:
+            recognizer, records[stage] = self._train(name, stage, recognizer)
+        steps = (*recognizer.steps, *(experiment.steps[step] for step in system.steps))
+        recognizer = replace(recognizer, steps=steps)
+
+        built, inherited = Built(recognizer, records, {}), {} if system.tune else parent.settings
+        for task in filter(self._tasks.__contains__, system.tasks):
+            settings = inherited.get(task) or self._tune(name, task, built)
+            built = replace(built, settings={**built.settings, task: settings})
+        for part in self._parts:
+            self._recognise(name, part, built)
+        self.built[name] = built
+        return built
+
+    def usable(self, name: str, built: Built) -> Recognizer:
+        """The system as it is saved, with its first task's grammar and settings.
+
+        Its steps use that grammar in every task, so they adapt as they will for a user.
+        """
+        task = next(t for t in self._experiment.systems[name].tasks if t in self._tasks)
+        decoding = self._experiment.decoding
+        untuned = SearchSettings(beam=decoding.beam, max_active=decoding.max_active)
+        search, grammar = built.settings.get(task, untuned), self._tasks[task].grammar
+        model = replace(built.recognizer.model, grammar=grammar, search=search)
+        return replace(built.recognizer, model=model)
+
+    def _untrained(self) -> Built:
+        experiment = self._experiment
+        model = Model.untrained(
+            self._corpus.lexicon, experiment.frontend, experiment.states_per_phone
+        )
+        return Built(Recognizer(model), {}, {})
+
+    def _train(self, name: str, stage: str, start: Recognizer) -> tuple[Recognizer, list[Record]]:
+        method = self._experiment.stages[stage]
+        utterances = select(self._corpus.train, self._experiment.systems[name].speakers)
+        inputs = _digest(start), audio_of(utterances), labels_of(utterances)
+        key = key_of(type(method).__module__, method, *inputs)
+        shown: list[Record] = []
+
+        def report(record: Record) -> None:
+            shown.append(record)
+            self._board.record(name, stage, record, start.model.frontend.nyquist)
+            if isinstance(record.value, float):
+                self._progress.update(f"{record.tag} {record.value:.3f}")
+
+        def train(checkpoints: Path) -> tuple[Recognizer, list[Record]]:
+            self._progress.update("reading the speech")
+            workspace = Workspace(self._features, checkpoints, self._experiment.trainer, report)
+            return method(start, utterances, workspace), shown
+
+        with self._progress.doing(f"{name}: {stage} on {len(utterances):,} utterances"):
+            recognizer, records = self._cache.stage(key, train)
+        for record in records[len(shown) :]:
+            self._board.record(name, stage, record, start.model.frontend.nyquist)
+        return recognizer, records
+
+    def _tune(self, name: str, task_name: str, built: Built) -> SearchSettings:
+        task, recognizer = self._tasks[task_name], self.usable(name, built)
+        dev = [u for u in self._parts["dev"] or self._corpus.dev if u.id in task.references]
+        if not dev:
+            logger.warning(f"Dev has nothing for {task_name}, so the middle of its grid is used.")
+        dev = tuning_subset(dev, self._experiment.decoding.tuning_utterances)
+        references = [task.references[utterance.id] for utterance in dev]
+        inputs = _digest(recognizer), self._grammars[task_name], audio_of(dev), references
+        key = key_of(tune.__module__, task.grid, *inputs)
+
+        def compute() -> dict[str, float]:
+            self._progress.update("decoding")
+            return asdict(tune(recognizer, task, dev))
+
+        with self._progress.doing(f"{name}: tuning {task_name} on {len(dev):,} dev utterances"):
+            return SearchSettings(**self._cache.data(key, compute))
+
+    def _recognise(self, name: str, part: str, built: Built) -> None:
+        """Add the system's outcomes on one part to `built`."""
+        recognizer, utterances = self.usable(name, built), self._parts[part]
+        searches = {}
+        for task, settings in built.settings.items():
+            if ids := self._tasks[task].references.keys() & {u.id for u in utterances}:
+                searches[task] = Search(self._tasks[task].grammar, settings, ids)
+        asked = [[t, self._grammars[t], s.settings, sorted(s.ids)] for t, s in searches.items()]
+        key = key_of(recognise.__module__, _digest(recognizer), asked, audio_of(utterances))
+
+        def compute() -> Recognised:
+            def count(done: int) -> None:
+                self._progress.update(f"{done:,} done")
+
+            return recognise(recognizer, searches, utterances, count)
+
+        with self._progress.doing(f"{name}: recognising {len(utterances):,} {part} utterances"):
+            found: Recognised = self._cache.data(key, compute)
+        baseline = self._experiment.systems[name].parent or self._experiment.baseline
+        for task, words in found["words"].items():
+            included = tuple(utterance for utterance in utterances if utterance.id in words)
+            references = tuple(self._tasks[task].references[u.id] for u in included)
+            hypotheses = tuple(tuple(words[u.id]) for u in included)
+            seconds = found["seconds"][task]
+            built.outcomes.append(
+                Outcome(name, task, part, included, references, hypotheses, seconds, baseline)
+            )
+        built.warp_factors.update(found["warp_factors"])
+
+    def _require(self, part: str, utterances: list[Utterance], speakers: str) -> None:
+        if not utterances:
+            raise SettingError(
+                f"{self._corpus.name}: {part} has no speaker known to be among '{speakers}'. Give "
+                "ages in spk2age and sexes in spk2gender, or run experiment=baseline."
+            )
+
+
+def _digest(recognizer: Recognizer) -> str:
+    return content_digest([recognizer.model, recognizer.steps])

@@ -1,0 +1,53 @@
+"""Choosing the language model's weight and the word penalty on dev."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.experiment.recognition import Search, decode, scored
+from childasr.experiment.scoring import count_errors
+from childasr.experiment.tasks import Grid, Task
+from childasr.recognizer import Recognizer
+from childasr.search.grammar import SearchSettings
+
+
+def tuning_subset(utterances: Sequence[Utterance], most: int) -> list[Utterance]:
+    """A fixed subset that takes from every speaker in turn."""
+    places = {u.id: i for own in by_speaker(utterances).values() for i, u in enumerate(own)}
+    return sorted(utterances, key=lambda utterance: places[utterance.id])[:most]
+
+
+def tune(recognizer: Recognizer, task: Task, utterances: Sequence[Utterance]) -> SearchSettings:
+    """The settings with the fewest errors. The utterances are scored once for all that are tried."""
+    heard = [each for own in by_speaker(utterances).values() for each in scored(recognizer, own)]
+
+    def errors(settings: SearchSettings) -> int:
+        found = decode(heard, Search(task.grammar, settings, task.references))
+        return sum(count_errors(task.references[id], words).errors for id, words in found.items())
+
+    return descend(recognizer.model.search, task.grid, errors)
+
+
+def descend(
+    start: SearchSettings, grid: Grid, errors: Callable[[SearchSettings], int]
+) -> SearchSettings:
+    """From the middle of the grid, try every weight, and then every penalty at the best weight.
+
+    The penalty is multiplied by the weight, so the best one hardly depends on it.
+    """
+    errors = cache(errors)
+    weights, penalties = sorted(grid.lm_weights), sorted(grid.word_penalties)
+    start = replace(start, word_penalty=penalties[len(penalties) // 2])
+    start = _best([replace(start, lm_weight=weight) for weight in weights], errors)
+    return _best([replace(start, word_penalty=penalty) for penalty in penalties], errors)
+
+
+def _best(line: list[SearchSettings], errors: Callable[[SearchSettings], int]) -> SearchSettings:
+    """The fewest errors. A tie goes to the better neighbours, and then to the middle."""
+    counts = [errors(settings) for settings in line]
+    around = [counts[0], *counts, counts[-1]]
+    middle = len(line) // 2
+    return line[
+        min(range(len(line)), key=lambda i: (counts[i], around[i] + around[i + 2], abs(i - middle)))
+    ]

@@ -1,0 +1,38 @@
+defaults:
+  - _self_
+  - data: demo
+  - frontend: mfcc
+  - stages
+  - steps
+  - tasks
+  - experiment: mismatch
+  - override hydra/help: childasr
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+name: ${hydra:runtime.choices.experiment}
+only: null # a list of the systems to run, with their parents; null is all
+evaluate: children # whom to recognise: children, adults, men, women, an age band, or all
+baseline: null # what a system without a parent is compared with
+threads: null # null is one for each core
+states_per_phone: 3
+
+decoding:
+  beam: 10.0 # in units of the language model's log probability
+  max_active: 1000 # paths that survive a frame
+  tuning_utterances: 240 # of dev
+
+trainer: # arguments for Lightning's Trainer
+  accelerator: cpu
+
+hydra:
+  job:
+    name: childasr
+  run:
+    dir: outputs/${hydra:runtime.choices.experiment}-${hydra:runtime.choices.data}/${now:%Y-%m-%d_%H-%M-%S}
+  sweep:
+    dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S}
+    subdir: ${hydra.job.num}_${job_label:${hydra.overrides.task}}
+  callbacks:
+    comparison:
+      _target_: childasr.experiment.sweep.Comparison

@@ -1,0 +1,20 @@
+# What can be recognised. Each system tunes on dev over a task's grid; one value fixes a setting.
+tasks:
+  words:
+    _target_: childasr.experiment.tasks.Words
+    order: 3 # of the n-gram, unless data.lm brings one
+    tuning:
+      lm_weights: [11, 14, 18, 23, 29]
+      word_penalties: [-1, 0, 1] # a log probability taken from every word
+  phones:
+    _target_: childasr.experiment.tasks.Phones
+    order: 2
+    tuning:
+      lm_weights: [6, 9, 13, 18]
+      word_penalties: [-1, 0, 1]
+  digits:
+    _target_: childasr.experiment.tasks.WordLoop
+    words: [zero, one, two, three, four, five, six, seven, eight, nine]
+    tuning:
+      lm_weights: [20] # in a free loop it only scales the penalty and the beam
+      word_penalties: [-1, 1, 3, 5, 8]
