@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import torch
 from numba import njit
 
-_OPTIONS = {"nogil": True, "cache": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "cache": True, "error_model": "numpy"}
 
 compiled = njit(**_OPTIONS)
 
 # For functions that allocate nothing. Without its runtime numba counts no references, which takes
 # an atomic operation for each array in each call and slice, and makes threads wait for each other.
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
-inner_loop = njit(**_OPTIONS, _nrt=False, fastmath={"reassoc", "contract"})
+inner_loop = njit(**dict(_OPTIONS, _nrt=False, fastmath={"reassoc", "contract"}))
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -57,6 +57,14 @@ class Model:
     """Only decoding needs one."""
     search: SearchSettings = field(default_factory=SearchSettings)
 
+    def __post_init__(self) -> None:
+        states = self.tying.states, self.emission.states, len(self.transitions.log_probabilities)
+        if len(set(states)) > 1 or self.frontend.size != self.emission.size:
+            raise SettingError(
+                f"The model's parts do not fit: they have {states} states, and "
+                f"{self.frontend.size} features for emissions of {self.emission.size}."
+            )
+
     @classmethod
     def untrained(
         cls, lexicon: Lexicon, frontend: Frontend | None = None, states_per_phone: int = 3
@@ -77,9 +85,10 @@ class Model:
 
     def to(self, device: torch.device | str) -> Self:
         """A copy with parameters of its own, on the device."""
-        emission, transitions, *warps = copy.deepcopy(self.modules()).to(device)
-        frontend = replace(self.frontend, warps=tuple(warps))
-        return replace(self, frontend=frontend, emission=emission, transitions=transitions)
+        parts = copy.deepcopy((self.frontend, self.emission, self.transitions))
+        model = replace(self, frontend=parts[0], emission=parts[1], transitions=parts[2])
+        model.modules().to(device)
+        return model
 
     def warped(self, warp: Warp) -> Self:
         """This model, listening through one more warp of the frequency axis."""
@@ -168,7 +177,7 @@ class Model:
         def spans(units: Tensor, labels: Tensor, names: Sequence[str], pause: int) -> list[Span]:
             ends = units.unique_consecutive(return_counts=True)[1].cumsum(dim=0).tolist()
             return [
-                Span(names[labels[start]], *map(self.frontend.boundary_time, (start, end)))
+                Span(names[int(labels[start])], *map(self.frontend.boundary_time, (start, end)))
                 for start, end in itertools.pairwise([0, *ends])
                 if labels[start] != pause
             ]

@@ -2,11 +2,11 @@
 stages:
   flat_start:
     _target_: childasr.training.flat_start.FlatStart
-    variance_floor: 0.1 # as a share of the variance of all frames
+    variance_floor: 0.05 # as a share of the variance of all frames
   monophones:
     _target_: childasr.training.baum_welch.BaumWelch
-    components: 1 # Gaussians for each state
-    tolerance: 0.1 # stop when an iteration gains less log-likelihood per frame
+    components: 2 # Gaussians for each state
+    tolerance: 0.05 # stop when an iteration gains less log-likelihood per frame
     max_iterations: 20 # at each size
   tying:
     _target_: childasr.training.triphones.TieTriphones

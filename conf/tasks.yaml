@@ -4,8 +4,8 @@ tasks:
     _target_: childasr.experiment.tasks.Words
     order: 3 # of the n-gram, unless data.lm brings one
     tuning:
-      lm_weights: [11, 14, 18, 23, 29]
-      word_penalties: [-1, 0, 1] # a log probability taken from every word
+      lm_weights: [12, 15, 18, 22, 27]
+      word_penalties: [-0.3, 0.5, 1.3] # a log probability taken from every word
   phones:
     _target_: childasr.experiment.tasks.Phones
     order: 2

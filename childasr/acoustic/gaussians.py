@@ -57,6 +57,15 @@ class GaussianMixtures(nn.Module):
         return cls(torch.zeros_like(counts), means, variances, variance_floor, counts[:, 0])
 
     @property
+    def states(self) -> int:
+        return len(self.means)
+
+    @property
+    def size(self) -> int:
+        """The number of features in a frame."""
+        return self.means.shape[2]
+
+    @property
     def components(self) -> int:
         return self.log_weights.shape[1]
 

@@ -105,7 +105,8 @@ def _collect(
                     score = np.float32(0)
                     for m in range(size):
                         score += coefficients[state, component, m] * frame[m]
-                    shares[component], peak = score, max(peak, score)
+                    shares[component] = score
+                    peak = max(peak, shares[component])
                 for component in range(components):
                     shares[component] = exp(max(shares[component] - peak, -50))
                     total += shares[component]

@@ -9,26 +9,32 @@ from torch import Tensor
 
 from childasr.errors import SettingError
 from childasr.frontend import LinearWarp
-from childasr.frontend.level import is_silent
+from childasr.frontend.jacobian import log_jacobian
+from childasr.frontend.level import is_silent, voiced_frames
 from childasr.model import Model
 
 _MOST_FACTORS = 500
+_VOICED_SHARE = 0.35
 
 
 @dataclass(frozen=True)
 class Vtln:
-    """Choose a factor by a grid search, which the likelihood's several peaks call for.
+    """Choose a factor on a grid, which the likelihood's several peaks call for.
 
-    Frames are scored under the mixture of all the model's states. That needs no first pass, whose
-    errors would draw the choice towards no warp.
+    Voiced frames, which alone show the vocal tract's length, are scored under the mixture of all
+    the model's states. That needs no first pass, whose errors would favour no warp.
     """
 
     scope: str = "speaker"
     lowest: float = 0.8
     highest: float = 1.52
     spacing: float = 0.04
-    frames: int = 1200
-    """About this many frames of speech are scored at most, evenly spread over the audio."""
+    frames: int = 600
+    """About this many frames are scored at most, evenly spread over the audio."""
+    jacobian_weight: float = 0.5
+    softness: float = 0.2
+    """The factors are averaged, weighted by exp(log-likelihood per frame / softness). That steadies
+    the choice between peaks of like height. At 0 the greatest alone counts."""
 
     def __post_init__(self) -> None:
         span = self.highest - self.lowest
@@ -37,40 +43,30 @@ class Vtln:
                 f"The factors from {self.lowest} to {self.highest} by {self.spacing} are no grid. "
                 f"Make all three positive, with 1 to {_MOST_FACTORS} factors."
             )
-        if self.frames < 1:
-            raise SettingError(f"frames is {self.frames}. Make it greater than 0.")
-
-    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
-        count = round((self.highest - self.lowest) / self.spacing) + 1
-        factors = self.lowest + self.spacing * torch.arange(count)
-        scores = self.log_likelihoods(model, waveforms, factors)
-        if scores is None:
-            return model
-        factor = self.lowest + self.spacing * _peak(scores)
-        return model.warped(LinearWarp(round(factor, 3)))
+        if self.frames < 1 or self.softness < 0:
+            raise SettingError("Make frames at least 1, and softness at least 0.")
 
     @torch.no_grad()
-    def log_likelihoods(
+    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
+        count = round((self.highest - self.lowest) / self.spacing) + 1
+        factors = self.lowest + self.spacing * torch.arange(count, device=model.device)
+        frames = self._warped_frames(model, waveforms, factors)
+        if frames.shape[1] == 0:
+            return model
+        scores = model.background(frames).mean(dim=1)
+        scores += self.jacobian_weight * log_jacobian(frames, model.emission.variance_floor)
+        factor = factors @ (scores / max(self.softness, 1e-9)).softmax(dim=0)
+        return model.warped(LinearWarp(round(factor.item(), 3)))
+
+    def _warped_frames(
         self, model: Model, waveforms: Sequence[Tensor], factors: Float[Tensor, " factor"]
-    ) -> Float[Tensor, " factor"] | None:
-        """The log-likelihood of the speech under each factor; None if there is no speech."""
+    ) -> Float[Tensor, "factor frame feature"]:
         frontend = model.frontend.warped(LinearWarp(factors[:, None]))
-        frames = sum(map(len, waveforms)) / frontend.sample_rate / frontend.frame_period
-        # Roughly half of a recording is speech.
-        stride = max(round(frames / 2 / self.frames), 1)
-        scores = []
+        total = sum(map(len, waveforms)) / frontend.sample_rate / frontend.frame_period
+        stride = max(round(total * _VOICED_SHARE / self.frames), 1)
+        frames = [factors.new_zeros(len(factors), 0, frontend.size)]
         for spectra in map(model.spectra, waveforms):
             if not is_silent(spectra.power[0]):
-                speech = (spectra.speech[0] > 0.5).nonzero()[::stride, 0]
-                features = frontend.features(spectra)[:, 0, speech]
-                scores.append(model.background(features).double().sum(dim=1))
-        return torch.stack(scores).sum(dim=0) if scores else None
-
-
-def _peak(scores: Tensor) -> float:
-    """The place of the greatest score, refined by a parabola through it and its neighbours."""
-    best = int(scores.argmax())
-    if best in (0, len(scores) - 1):
-        return best
-    before, top, after = scores[best - 1 : best + 2].tolist()
-    return best + (after - before) / (2 * (2 * top - before - after))
+                chosen = voiced_frames(spectra, frontend.nyquist)[0].nonzero()[::stride, 0]
+                frames.append(frontend.features(spectra)[:, 0, chosen])
+        return torch.cat(frames, dim=1)

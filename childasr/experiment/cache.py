@@ -1,4 +1,4 @@
-"""Results kept under a hash of their settings, their inputs' content and the code that made them."""
+"""Results kept under a hash of their settings, their inputs and the code that made them."""
 
 import dataclasses
 import hashlib

@@ -98,7 +98,7 @@ def recognise(
 
 def decode(heard: Sequence[Scored], search: Search) -> dict[str, list[str]]:
     """The words of each scored utterance that the search includes, by id."""
-    words = {}
+    words: dict[str, list[str]] = {}
     wanted = (each for each in heard if each.utterance.id in search.ids)
     for model, group in itertools.groupby(wanted, key=lambda each: each.model):
         utterances, _, scores = zip(*group, strict=True)

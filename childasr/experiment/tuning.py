@@ -19,7 +19,7 @@ def tuning_subset(utterances: Sequence[Utterance], most: int) -> list[Utterance]
 
 
 def tune(recognizer: Recognizer, task: Task, utterances: Sequence[Utterance]) -> SearchSettings:
-    """The settings with the fewest errors. The utterances are scored once for all that are tried."""
+    """The settings with the fewest errors. All that are tried share one scoring."""
     heard = [each for own in by_speaker(utterances).values() for each in scored(recognizer, own)]
 
     def errors(settings: SearchSettings) -> int:

@@ -31,13 +31,13 @@ class Frontend:
     window_shape: str = "hamming"
     preemphasis: float = 0.97
     filters: int = 26
-    low_frequency: float = 20.0
+    low_frequency: float = 120.0
     high_frequency: float | None = None
     """The Nyquist frequency, if None."""
-    cepstra: int = 13
+    cepstra: int = 11
     deltas: int = 2
-    delta_reach: int = 2
-    floor_db: float = 50.0
+    delta_reach: int = 3
+    floor_db: float = 45.0
     """A flat spectrum this far below the speech is added, so that digital silence is no outlier."""
     speech_range_db: float = 35.0
     """The mean is taken over the frames within this range of the peak level."""

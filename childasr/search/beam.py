@@ -16,7 +16,7 @@ from childasr.search.histories import Histories, follow, look_ahead
 from childasr.search.network import NO_SPAN, NO_WORD, Network
 
 _TOKEN = np.dtype(
-    [("score", "f8"), ("ahead", "f8"), ("node", "u4"), ("history", "u4"), ("trace", "i8")]
+    [("score", "f8"), ("ahead", "f8"), ("node", "u4"), ("history", "i4"), ("trace", "i8")]
 )
 _LOOK_AHEAD = np.dtype([("key", "i8"), ("history", "i8"), ("paid", "f4"), ("bound", "f4")])
 _LOOK_AHEAD_BITS = 15
@@ -109,7 +109,7 @@ def _advance(
         token = old[np.uint32(leader if turn == 0 else 0 if turn == leader else turn)]
         if token.score < cutoff:
             continue
-        node, history, ahead = token.node, np.int64(token.history), token.ahead
+        node, history, ahead = token.node, token.history, token.ahead
         first, end = first_arc[node], first_arc[node + 1]
         if made + end - first >= len(new) or traced + end - first >= len(traces):
             return _FULL, 0, 0
@@ -205,7 +205,7 @@ def _best_ending(
     best, trace = -inf, tokens[leader].trace
     for token in tokens:
         if network.final[token.node]:
-            ending, _ = follow(model, np.int64(token.history), model.end_label)
+            ending, _ = follow(model, token.history, model.end_label)
             score = token.score - token.ahead + log_transitions[network.columns[token.node], LEAVE]
             if score + lm_weight * ending > best:
                 best, trace = score + lm_weight * ending, token.trace

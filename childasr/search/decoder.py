@@ -54,7 +54,8 @@ class Decoder:
     ) -> list[Hypothesis]:
         """Search each utterance, on as many threads as torch uses."""
         log_transitions = _array(transitions.log_probabilities)
-        if any(s.shape[1:] != (self._states,) for s in (*log_emissions, log_transitions.T)):
+        widths = {len(log_transitions), *(scores.shape[1] for scores in log_emissions)}
+        if widths != {self._states}:
             raise ValueError(f"emissions and transitions must cover all {self._states} states")
         weight, penalty = float(settings.lm_weight), float(settings.word_penalty)
         # The penalty falls on a word's first frame, and must not by itself prune the word.

@@ -64,8 +64,8 @@ def compile_histories(model: NgramModel, words: np.ndarray, log_weights: np.ndar
         first_entry=np.append(0, entries.cumsum()),
         labels=labels.astype(np.int32),
         log_probabilities=scores.astype(np.float32),
-        successors=successors.astype(np.int32),
-        shorter=shorter.astype(np.int32),
+        successors=successors,
+        shorter=shorter,
         log_backoffs=log_backoffs.astype(np.float32),
         start=model.words.index(START) + 1,
         end_label=len(words) - 1,
@@ -89,9 +89,9 @@ def follow(model: Histories, history: int, label: int) -> tuple[float, int]:
     while True:
         entry = _first_from(model, history, label)
         if entry < model.first_entry[history + 1] and model.labels[entry] == label:
-            return log_backoff + model.log_probabilities[entry], np.int64(model.successors[entry])
+            return log_backoff + model.log_probabilities[entry], model.successors[entry]
         log_backoff += model.log_backoffs[history]
-        history = np.int64(model.shorter[history])
+        history = model.shorter[history]
 
 
 @inner_loop
@@ -113,7 +113,7 @@ def look_ahead(model: Histories, history: int, first: int, end: int) -> tuple[in
         if history == EMPTY:
             return remaining, paid, bound
         pending += model.log_backoffs[history]
-        history = np.int64(model.shorter[history])
+        history = model.shorter[history]
 
 
 @inner_loop

@@ -150,8 +150,9 @@ class _Builder:
             groups.setdefault(columns[junction.phone], []).append(junction)
         nodes = []
         for column, group in groups.items():
-            last = position + 1 == self._table.shape[3]
-            ends = group if last else self._states(left, phone, group, in_word, position + 1)
+            ends: Sequence[int | _Junction] = group
+            if position + 1 < self._table.shape[3]:
+                ends = self._states(left, phone, group, in_word, position + 1)
             key = column, self._span(group) if in_word else NO_SPAN, tuple(ends)
             nodes.append(self._nodes.setdefault(key, len(self._nodes)))
         return nodes

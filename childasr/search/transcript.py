@@ -51,7 +51,7 @@ def compile_transcript(
     slots, last = _slots(words, tying)
     phones = [slot.phone for slot in slots] + [PAUSE]
     following: list[set[int]] = [set() for _ in phones]
-    for number, slot in enumerate(slots):
+    for slot in slots:
         for before in slot.after:
             following[before].add(slot.phone)
     for before in last:

@@ -20,7 +20,7 @@ _QUIET_SHARE = 0.15
 class FlatStart:
     """Start all phones at the mean and variance of the speech, and pauses at its quiet frames."""
 
-    variance_floor: float = 0.01
+    variance_floor: float = 0.05
     """No variance will fall below this share of the variance of all frames."""
 
     def __post_init__(self) -> None:

@@ -15,6 +15,7 @@ from torch import Tensor
 
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import LinearWarp, Spectra, SplineWarp
+from childasr.frontend.jacobian import log_jacobian
 from childasr.hmm import Graph
 from childasr.model import Model
 from childasr.recognizer import Recognizer
@@ -66,18 +67,11 @@ class LearnCurve:
 
 
 def warp_objective(model: Model, spectra: Spectra, graph: Graph) -> Float[Tensor, ""]:
-    """The log-likelihood per frame, with the log Jacobian of the model's warps.
-
-    A free warp could raise the likelihood just by squeezing the features. Taken as a linear map
-    of them, its Jacobian is, up to a constant, the root of their covariance's determinant.
-    """
+    """The log-likelihood per frame, with the log Jacobian of the model's warps."""
     features = model.frontend.features(spectra)
     inside = torch.arange(features.shape[1], device=features.device) < spectra.lengths[:, None]
-    frames = features[inside]
-    # The floor keeps the determinant of a very short batch above zero.
-    covariance = frames.T.cov() + model.emission.variance_floor.diag() / 100
-    log_likelihood = model.log_likelihood(features, spectra.lengths, graph).sum()
-    return log_likelihood / len(frames) + covariance.logdet() / 2
+    log_likelihood = model.log_likelihood(features, spectra.lengths, graph).sum() / inside.sum()
+    return log_likelihood + log_jacobian(features[inside], model.emission.variance_floor)
 
 
 class _Batch(NamedTuple):

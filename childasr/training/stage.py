@@ -12,7 +12,7 @@ from childasr.training.feature_store import FeatureStore
 
 LIKELIHOOD = "log_likelihood_per_frame"
 WARP_CURVE = "warp_curve"
-"""The tag of a list: where evenly spaced frequencies, from 0 to the Nyquist frequency, are heard."""
+"""The tag of a list: where frequencies, evenly spaced from 0 to Nyquist, are heard."""
 
 
 class Record(NamedTuple):

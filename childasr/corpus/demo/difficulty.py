@@ -1,9 +1,9 @@
 """The numbers that set how hard the demo corpus is to recognise."""
 
-ADULT_VARIABILITY = 0.025
+ADULT_VARIABILITY = 0.04
 """Relative standard deviation of a formant from token to token. Raises everyone's errors."""
 
-CHILD_VARIABILITY = 0.04
+CHILD_VARIABILITY = 0.07
 """The same at age 6, falling to the adults' by 16. Raises the errors that VTLN cannot remove."""
 
 ACCENT = 0.015

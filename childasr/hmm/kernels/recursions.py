@@ -284,5 +284,5 @@ def viterbi(emissions: np.ndarray, hmm: Hmm, path: np.ndarray, arcs: np.ndarray)
         for arc in range(hmm.first_arc[state], hmm.first_arc[state + 1]):
             if best[t - 1, sources[arc]] + log_weights[arc] > peak:
                 peak, winner = best[t - 1, sources[arc]] + log_weights[arc], arc
-        path[t], arcs[t], state = state, hmm.numbers[winner], np.int64(sources[winner])
+        path[t], arcs[t], state = state, hmm.numbers[winner], sources[winner]
     path[0] = state

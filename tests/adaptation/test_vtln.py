@@ -1,0 +1,48 @@
+import pytest
+import torch
+
+from childasr.adaptation.vtln import Vtln
+from childasr.corpus.utterance import by_speaker
+from childasr.errors import SettingError
+from childasr.experiment.scoring import count_errors
+from childasr.recognizer import Recognizer
+
+
+def factor(model):
+    return model.frontend.warps[-1].factor.item()
+
+
+def test_vtln_recovers_every_speakers_true_factor(demo, adult_model):
+    for utterances in by_speaker(demo.test).values():
+        adapted = Vtln()(adult_model, [utterance.audio.load(16000) for utterance in utterances])
+        assert factor(adapted) == pytest.approx(utterances[0].true_warp_factor, abs=0.03)
+
+
+def test_vtln_removes_most_errors_on_a_young_child(demo, adult_model, adapting):
+    child = [utterance for utterance in demo.test if utterance.age == 6]
+
+    def errors(recognizer):
+        heard = recognizer.transcribe([utterance.audio for utterance in child])
+        return sum(count_errors(u.words, w).errors for u, w in zip(child, heard, strict=True))
+
+    assert errors(adapting) < errors(Recognizer(adult_model)) / 3
+
+
+def test_the_scope_decides_who_shares_a_factor(demo, adult_model):
+    man = next(utterance for utterance in demo.test if utterance.is_adult and utterance.sex == "m")
+    child = next(utterance for utterance in demo.test if utterance.age == 6)
+    waveforms = [man.audio.load(16000), child.audio.load(16000)]
+    shared = Recognizer(adult_model, (Vtln("speaker"),)).adapt(waveforms)
+    own = Recognizer(adult_model, (Vtln("utterance"),)).adapt(waveforms)
+    assert shared[0] is shared[1]
+    truth = [man.true_warp_factor, child.true_warp_factor]
+    assert [factor(model) for model in own] == pytest.approx(truth, abs=0.06)
+
+
+def test_silence_is_not_warped(adult_model):
+    assert Vtln()(adult_model, [torch.zeros(16000)]) is adult_model
+
+
+def test_a_wide_step_may_not_follow_a_narrow_one(adult_model):
+    with pytest.raises(SettingError, match="widest first"):
+        Recognizer(adult_model, (Vtln("utterance"), Vtln("speaker")))

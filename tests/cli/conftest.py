@@ -1,0 +1,43 @@
+import pytest
+
+from childasr.cli import main
+from childasr.corpus.demo import load_demo, write_corpus
+
+QUICK = [
+    "stages.triphones.components=2",
+    "stages.monophones.max_iterations=5",
+    "stages.curve.epochs=1",
+    "stages.curve.utterances=16",
+    "steps.vtln.spacing=0.08",
+    "tasks.words.tuning.lm_weights=[12,18]",
+    "tasks.phones.tuning.lm_weights=[9]",
+]
+
+
+@pytest.fixture(scope="session")
+def small():
+    return load_demo(speakers=4, utterances=8)
+
+
+@pytest.fixture(scope="session")
+def small_folder(small, tmp_path_factory):
+    root = tmp_path_factory.mktemp("corpus") / "Zoë's (class=3, 2024)"
+    write_corpus(small, root)
+    return root
+
+
+@pytest.fixture(scope="session")
+def arguments(small_folder):
+    """The command line of a quick run on the small corpus."""
+
+    def arguments(out, *more, root=small_folder):
+        return ["run", "data=folder", f"data.root={root}", *QUICK, f"hydra.run.dir={out}", *more]
+
+    return arguments
+
+
+@pytest.fixture(scope="session")
+def finished(arguments, tmp_path_factory):
+    out = tmp_path_factory.mktemp("run")
+    assert main(arguments(out)) == 0
+    return out

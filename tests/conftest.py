@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import pytest
+
+from childasr.adaptation.vtln import Vtln
+from childasr.corpus.demo import load_demo
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.search.grammar import Grammar
+from childasr.search.kneser_ney import estimate_ngram
+from childasr.training.baum_welch import BaumWelch
+from childasr.training.flat_start import FlatStart
+from childasr.training.stage import Workspace
+from childasr.training.triphones import TieTriphones
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """No test reads or fills the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CHILDASR_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def demo():
+    return load_demo()
+
+
+@pytest.fixture(scope="session")
+def demo_adults(demo):
+    return [utterance for utterance in demo.train if utterance.is_adult]
+
+
+@pytest.fixture(scope="session")
+def workspace():
+    return Workspace()
+
+
+@pytest.fixture(scope="session")
+def monophones(demo, demo_adults, workspace):
+    recognizer = Recognizer(Model.untrained(demo.lexicon))
+    for stage in (FlatStart(), BaumWelch()):
+        recognizer = stage(recognizer, demo_adults, workspace)
+    return recognizer
+
+
+@pytest.fixture(scope="session")
+def adult_model(demo, demo_adults, monophones, workspace):
+    """Triphones trained on the demo's adults, with a trigram."""
+    recognizer = monophones
+    for stage in (TieTriphones(), BaumWelch(components=2)):
+        recognizer = stage(recognizer, demo_adults, workspace)
+    trigram = estimate_ngram([utterance.words for utterance in demo.train], demo.lexicon.words)
+    return replace(recognizer.model, grammar=Grammar(demo.lexicon, trigram))
+
+
+@pytest.fixture(scope="session")
+def adapting(adult_model):
+    return Recognizer(adult_model, (Vtln(),))

@@ -1,0 +1,48 @@
+from dataclasses import replace
+
+from childasr.corpus.lexicon import Lexicon
+from childasr.experiment.tasks import Grid, Phones, WordLoop, Words
+from childasr.recognizer.file import content_digest
+from childasr.search.kneser_ney import estimate_ngram
+
+GRID = Grid((10,), (0,))
+
+
+def test_no_grammar_depends_on_dev_or_test_text(demo):
+    def scrambled(part):
+        return tuple(replace(u, words=("SIX", "SIX"), phones=("S",)) for u in part)
+
+    other = replace(demo, dev=scrambled(demo.dev), test=scrambled(demo.test))
+    for recipe in (Words(3, GRID), Phones(2, GRID), WordLoop(("one", "six"), GRID)):
+        grammars = (recipe(corpus, None).grammar for corpus in (demo, other))
+        assert len({content_digest(grammar) for grammar in grammars}) == 1
+
+
+def test_a_word_loop_takes_only_utterances_of_its_words(demo):
+    first, second = demo.test[:2]
+    test = replace(first, words=("SIX", "ONE")), replace(second, words=("SIX", "KITE"))
+    task = WordLoop(("one", "six", "zwei"), GRID)(replace(demo, dev=(), test=test), None)
+    assert task.references == {first.id: ("SIX", "ONE")}
+    assert task.grammar.lexicon.words == ("ONE", "SIX")
+    assert WordLoop(("zwei",), GRID)(demo, None) is None
+
+
+def test_phones_come_from_the_corpus_then_the_text_then_the_lexicon(demo):
+    lexicon = Lexicon({"a": {("AH",): 1.0, ("EY",): 1.0}, "be": {("B", "IY"): 1.0}})
+    plain = replace(demo.test[0], id="plain", words=("a", "be"), phones=None)
+    test = (
+        plain,
+        replace(plain, id="given", pronunciations=(("EY",), None)),
+        replace(plain, id="own", phones=("B",)),
+        replace(plain, id="unknown", words=("a", "zebra")),
+    )
+    task = Phones(2, GRID)(replace(demo, train=(plain,), dev=(), test=test, lexicon=lexicon), None)
+    expected = {"plain": ("AH", "B", "IY"), "given": ("EY", "B", "IY"), "own": ("B",)}
+    assert task.references == expected
+
+
+def test_a_users_language_model_is_matched_in_any_case(demo, caplog):
+    own = estimate_ngram([["red", "kite"]], ["red", "kite", "zebra"])
+    model = Words(3, GRID)(demo, own).grammar.language_model
+    assert model.score(["RED", "KITE"]) == own.score(["red", "kite"])
+    assert "zebra" in caplog.text

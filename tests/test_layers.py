@@ -1,0 +1,53 @@
+import ast
+from pathlib import Path
+
+import childasr
+from childasr import sources
+
+ROWS = [
+    {"errors", "files", "jit", "sources"},
+    {"corpus", "frontend", "hmm", "acoustic"},
+    {"search"},
+    {"model"},
+    {"adaptation"},
+    {"recognizer"},
+    {"training"},
+    {"experiment"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+ROW = {name: row for row, names in enumerate(ROWS) for name in names}
+
+
+def test_imports_go_one_way_and_only_the_top_knows_hydra():
+    root = Path(childasr.__file__).parent
+    wrong = []
+    for path in root.rglob("*.py"):
+        package = path.relative_to(root).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            for module in [node.module] if isinstance(node, ast.ImportFrom) else modules:
+                top, second, *_ = [*module.split("."), package]
+                upward = top == "childasr" and second != package and ROW[second] >= ROW[package]
+                if upward or (top in ("hydra", "omegaconf") and ROW[package] < ROW["experiment"]):
+                    wrong.append(f"{path.relative_to(root)} imports {module}")
+    assert not wrong
+
+
+def test_a_source_digest_follows_imports_and_nothing_else(tmp_path, monkeypatch):
+    package = tmp_path / "method"
+    package.mkdir()
+    files = {"__init__": "", "stage": "from . import used", "used": "x = 1", "unused": "x = 1"}
+    for name, text in files.items():
+        (package / f"{name}.py").write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def digest_after_editing(name):
+        (package / f"{name}.py").write_text(files[name] + "\ny = 2")
+        sources.source_digest.cache_clear()
+        sources._source.cache_clear()
+        return sources.source_digest("method.stage")
+
+    before = sources.source_digest("method.stage")
+    assert digest_after_editing("unused") == before
+    assert digest_after_editing("used") != before

@@ -1,0 +1,49 @@
+from dataclasses import replace
+
+import pytest
+
+from childasr.recognizer.file import content_digest
+from childasr.training.baum_welch import BaumWelch
+from childasr.training.mel_curve import LearnCurve
+
+
+class Killed(Exception):
+    pass
+
+
+@pytest.mark.parametrize(
+    "stage",
+    [BaumWelch(components=2, tolerance=0.5), LearnCurve(batch_size=4, epochs=3, starts=(1.0,))],
+    ids=["em", "gradient"],
+)
+def test_a_stage_killed_at_any_point_resumes_to_the_same_result(
+    stage, monophones, demo_adults, workspace, tmp_path
+):
+    utterances, expected = demo_adults[:8], []
+    whole = stage(monophones, utterances, replace(workspace, report=expected.append))
+    for survived in range(len(expected)):
+        seen, again = [], []
+
+        def die(record, seen=seen, survived=survived):
+            if len(seen) == survived:
+                raise Killed
+            seen.append(record)
+
+        resumable = replace(workspace, checkpoints=tmp_path / str(survived))
+        with pytest.raises(Killed):
+            stage(monophones, utterances, replace(resumable, report=die))
+        resumed = stage(monophones, utterances, replace(resumable, report=again.append))
+        assert content_digest(resumed.model) == content_digest(whole.model)
+        assert again == expected
+
+
+def test_a_resumed_stage_does_not_repeat_its_work(
+    monophones, demo_adults, workspace, tmp_path, monkeypatch
+):
+    stage = BaumWelch(tolerance=-1.0, max_iterations=5)
+    resumable = replace(workspace, checkpoints=tmp_path)
+    replace(stage, max_iterations=3)(monophones, demo_adults[:8], resumable)
+    updates = []
+    monkeypatch.setattr(type(monophones.model.emission), "update", lambda *_: updates.append(1))
+    stage(monophones, demo_adults[:8], resumable)
+    assert len(updates) == 2
