@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
@@ -21,6 +21,7 @@ from childasr.frontend.level import is_silent
 from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
+from childasr.jit import map_threads
 from childasr.search.decoder import Decoder, Hypothesis
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.transcript import TranscriptGraph, compile_transcript
@@ -45,6 +46,14 @@ class Alignment(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class ModelSet:
+    """Emissions for speech whose frequencies are `factor` times those of the training speech."""
+
+    factor: float
+    emission: GaussianMixtures
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """An HMM recogniser. Models are cheap to vary with `dataclasses.replace`: parts are shared."""
 
@@ -56,6 +65,8 @@ class Model:
     grammar: Grammar | None = None
     """Only decoding needs one."""
     search: SearchSettings = field(default_factory=SearchSettings)
+    sets: tuple[ModelSet, ...] = ()
+    """Emissions for other lengths of vocal tract, for a step to choose from."""
 
     def __post_init__(self) -> None:
         states = self.tying.states, self.emission.states, len(self.transitions.log_probabilities)
@@ -81,12 +92,13 @@ class Model:
 
     def modules(self) -> nn.ModuleList:
         """The parts that have parameters."""
-        return nn.ModuleList([self.emission, self.transitions, *self.frontend.warps])
+        emissions = self.emission, *(each.emission for each in self.sets)
+        return nn.ModuleList([*emissions, self.transitions, *self.frontend.modules()])
 
     def to(self, device: torch.device | str) -> Self:
         """A copy with parameters of its own, on the device."""
-        parts = copy.deepcopy((self.frontend, self.emission, self.transitions))
-        model = replace(self, frontend=parts[0], emission=parts[1], transitions=parts[2])
+        learnt = "frontend", "emission", "transitions", "sets"
+        model = replace(self, **copy.deepcopy({name: getattr(self, name) for name in learnt}))
         model.modules().to(device)
         return model
 
@@ -154,10 +166,10 @@ class Model:
 
     def decode(self, waveforms: Iterable[Float[Tensor, " sample"]]) -> list[Hypothesis]:
         """The best words for each recording."""
-        scores: Iterator[Tensor] = map(self.log_emissions, waveforms)
+        waiting = iter(waveforms)
         hypotheses: list[Hypothesis] = []
-        while some := list(itertools.islice(scores, DECODED_TOGETHER)):
-            hypotheses += self.decode_scores(some)
+        while some := list(itertools.islice(waiting, DECODED_TOGETHER)):
+            hypotheses += self.decode_scores(map_threads(self.log_emissions, some))
         return hypotheses
 
     def decode_scores(self, scores: Sequence[Float[Tensor, "frame state"]]) -> list[Hypothesis]:

@@ -21,7 +21,7 @@ _LEFT, _PHONE, _RIGHT, _POSITION = range(4)
 class _Leaf(NamedTuple):
     phone: int
     position: int
-    neighbours: Bool[Tensor, "side phone"]
+    neighbours: Bool[Tensor, "side neighbour"]
     """The left and right contexts that lead here, seen in training or not."""
     members: Int[Tensor, " member"]
 
@@ -61,7 +61,7 @@ def grow_trees(
             side, question = divmod(int(gains.argmax()), len(questions))
             heapq.heappush(splits, (-float(gains.max()), name, side, question))
 
-    anywhere = torch.ones(2, phones, dtype=torch.bool)
+    anywhere = torch.ones(2, 2 * phones, dtype=torch.bool)
     for phone, position in itertools.product(range(phones), range(tying.states_per_phone)):
         here = (contexts[:, _PHONE] == phone) & (contexts[:, _POSITION] == position)
         add(_Leaf(phone, position, anywhere, here.nonzero()[:, 0]))
@@ -86,10 +86,11 @@ def grow_trees(
 
 def _questions(
     tying: Tying, contexts: Tensor, statistics: Tensor, variance_floor: Tensor
-) -> Bool[Tensor, "question phone"]:
+) -> Bool[Tensor, "question neighbour"]:
     """Sets of phones that sound alike at their start, in their middle, or at their end.
 
     They are the clusters met while merging the phones pair by pair, so any language will do.
+    The last question is whether the neighbour lies across a word boundary.
     """
     phones = len(tying.phones)
     found = list(torch.eye(phones, dtype=torch.bool))
@@ -108,7 +109,9 @@ def _questions(
             found.append(clusters[one] | clusters[other])
             rest = [i for i in range(len(clusters)) if i not in (one, other)]
             clusters = torch.cat([clusters[rest], found[-1][None]])
-    return torch.stack(found).unique(dim=0)
+    boundary = torch.zeros(1, 2 * phones, dtype=torch.bool)
+    boundary[0, [tying.across(phone) for phone in range(phones)]] = True
+    return torch.cat([torch.stack(found).unique(dim=0).repeat(1, 2), boundary])
 
 
 def _fit(statistics: Float[Tensor, "*any moment"], variance_floor: Tensor) -> Float[Tensor, "*any"]:

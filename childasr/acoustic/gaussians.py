@@ -107,6 +107,18 @@ class GaussianMixtures(nn.Module):
         )
         self.occupancy.copy_(totals[:, 0])
 
+    @torch.no_grad()
+    def merged(self, groups: Int[Tensor, " state"] | None = None) -> "GaussianMixtures":
+        """One Gaussian for each state, or each group of states, with the moments of its mixture."""
+        counts = self.log_weights.exp() * self.occupancy[:, None].clamp(min=1e-3)
+        expected = moments(self.means.double())
+        expected[..., 1 + self.size :] += self.variances
+        statistics = (counts[..., None] * expected).sum(dim=1)
+        if groups is not None:
+            sums = statistics.new_zeros(int(groups.max()) + 1, statistics.shape[1])
+            statistics = sums.index_add_(0, groups, statistics)
+        return self.from_statistics(statistics, self.variance_floor)
+
     def _coefficients(self) -> Float[Tensor, "state component moment"]:
         precisions = 1 / self.variances
         spread = (2 * math.pi * self.variances).log() + self.means.square() * precisions

@@ -23,14 +23,19 @@ def log_likelihoods(
     """A matrix product, and a fused log-sum-exp over each state's components."""
     batch, frames, _ = expanded.shape
     width = matrices.shape[2]
-    peaks, totals = expanded.new_empty(2, batch, frames, width // components)
+    result = expanded.new_empty(batch, frames, width // components)
     step = max(_BLOCK // width, 1)
-    for i, matrix in enumerate(matrices.expand(batch, -1, -1)):
-        for start in range(0, frames, step):
-            block = i, slice(start, start + step)
-            scores = (expanded[block] @ matrix).unflatten(1, (components, -1))
-            _sum_components(scores.numpy(), peaks[block].numpy(), totals[block].numpy())
-    return peaks + totals.log_()
+    expanded, matrices = expanded.detach(), matrices.detach().expand(batch, -1, -1)
+
+    def score(block: tuple[int, slice]) -> None:
+        scores = (expanded[block] @ matrices[block[0]]).view(-1, components, width // components)
+        totals = torch.empty_like(result[block])
+        _sum_components(scores.numpy(), result[block].numpy(), totals.numpy())
+        result[block].add_(totals.log_())
+
+    starts = range(0, frames, step)
+    map_threads(score, [(i, slice(start, start + step)) for i in range(batch) for start in starts])
+    return result
 
 
 def collect(
@@ -41,15 +46,16 @@ def collect(
 ) -> Float[Tensor, "state component moment"]:
     """Sum the moments by Gaussian, visiting only the few states that each frame occupies."""
     statistics = np.zeros(coefficients.shape)
-    arrays = [t.contiguous().numpy() for t in (expanded, coefficients, states, occupancy)]
-    # Each thread owns some of the states, so the sums do not depend on the number of threads.
+    frames, weights = expanded.contiguous().numpy(), coefficients.contiguous().numpy()
+    used, held = states.contiguous().numpy(), occupancy.contiguous().numpy()
     threads = torch.get_num_threads()
-    map_threads(
-        lambda thread: _collect(
-            *arrays, statistics, np.empty(statistics.shape[1]), thread, threads
-        ),
-        range(threads),
-    )
+
+    # Each thread owns some of the states, so the sums do not depend on the number of threads.
+    def run(thread: int) -> None:
+        shares = np.empty(statistics.shape[1])
+        _collect(frames, weights, used, held, statistics, shares, thread, threads)
+
+    map_threads(run, range(threads))
     return torch.from_numpy(statistics)
 
 

@@ -24,14 +24,16 @@ class Tying:
 
     Phones are left-to-right chains of states. Any rule of tying, from monophones to decision
     trees, compiles to this table, so graphs and the decoder know nothing of the rule. The pause
-    has the same states in every context.
+    has the same states in every context. A neighbour in another word has a number of its own,
+    given by `across`, since a phone at a word's edge may sound unlike one inside it.
     """
 
     phones: tuple[str, ...]
     table: Int[Tensor, "left phone right position"]
 
     def __post_init__(self) -> None:
-        if self.table.ndim != 4 or self.table.shape[:3] != (len(self.phones),) * 3:
+        count = len(self.phones)
+        if self.table.ndim != 4 or self.table.shape[:3] != (2 * count, count, 2 * count):
             raise ValueError(f"a table of shape {tuple(self.table.shape)} does not fit the phones")
         if self.table.dtype != torch.int16 or self.table.min() < 0:
             raise ValueError("the table must hold state numbers, as 16-bit integers")
@@ -48,7 +50,11 @@ class Tying:
         if not 1 <= states_per_phone <= 8:
             raise SettingError(f"states_per_phone is {states_per_phone}. Make it from 1 to 8.")
         states = torch.arange(count * states_per_phone, dtype=torch.int16).view(1, count, 1, -1)
-        return cls(names, states.repeat(count, 1, count, 1))
+        return cls(names, states.repeat(2 * count, 1, 2 * count, 1))
+
+    def across(self, phone: int) -> int:
+        """The phone's number as a neighbour across a word boundary. A pause always is one."""
+        return phone if phone == PAUSE else phone + len(self.phones)
 
     @cached_property
     def numbers(self) -> dict[str, int]:
@@ -61,6 +67,14 @@ class Tying:
     @property
     def states_per_phone(self) -> int:
         return self.table.shape[3]
+
+    @cached_property
+    def monophone_states(self) -> Int[Tensor, " state"]:
+        """For each state, its phone's number times `states_per_phone`, plus its position."""
+        plain = Tying.monophones(self.phones[0], self.phones[1:], self.states_per_phone).table
+        owners = torch.zeros(self.states, dtype=torch.long)
+        owners[self.table.long()] = plain.long()
+        return owners
 
     @property
     def pause_states(self) -> Int[Tensor, " position"]:

@@ -2,6 +2,6 @@
 
 from childasr.frontend.features import Frontend
 from childasr.frontend.spectrum import Spectra
-from childasr.frontend.warps import LinearWarp, SplineWarp
+from childasr.frontend.warps import FactorGrid, LinearWarp, SplineWarp
 
-__all__ = ["Frontend", "LinearWarp", "Spectra", "SplineWarp"]
+__all__ = ["FactorGrid", "Frontend", "LinearWarp", "Spectra", "SplineWarp"]

@@ -6,14 +6,16 @@ from typing import Self
 
 import torch
 from jaxtyping import Float
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.utils.rnn import pad_sequence
 
 from childasr.errors import SettingError
 from childasr.frontend.cepstra import cosine_transform, subtract_mean, time_derivative
+from childasr.frontend.compression import Compression
 from childasr.frontend.level import speech_weights
-from childasr.frontend.mel import triangular_filters
-from childasr.frontend.spectrum import WINDOWS, Spectra, power_spectrum
+from childasr.frontend.mel import to_hertz, to_mel, triangular_filters
+from childasr.frontend.projection import Projection
+from childasr.frontend.spectrum import WINDOWS, Spectra, fft_size, power_spectrum
 from childasr.frontend.warps import Warp
 
 
@@ -34,15 +36,18 @@ class Frontend:
     low_frequency: float = 120.0
     high_frequency: float | None = None
     """The Nyquist frequency, if None."""
-    cepstra: int = 11
-    deltas: int = 2
-    delta_reach: int = 3
+    cepstra: int = 14
+    deltas: int = 3
+    delta_reach: int = 2
     floor_db: float = 45.0
     """A flat spectrum this far below the speech is added, so that digital silence is no outlier."""
     speech_range_db: float = 35.0
     """The mean is taken over the frames within this range of the peak level."""
     warps: tuple[Warp, ...] = ()
     """Applied to the frequency axis, in order."""
+    compression: Compression | None = None
+    """Bends the logarithm of the filter energies."""
+    projection: Projection | None = None
 
     def __post_init__(self) -> None:
         rules = {
@@ -63,6 +68,8 @@ class Frontend:
         for name, (holds, allowed) in rules.items():
             if not holds:
                 raise SettingError(f"{name} is {getattr(self, name)}. Make it {allowed}.")
+        if self.projection and len(self.projection.covariance) != self.cepstra * (1 + self.deltas):
+            raise SettingError("The projection was learnt for other cepstra or deltas. Keep those.")
 
     @property
     def nyquist(self) -> float:
@@ -71,7 +78,11 @@ class Frontend:
     @property
     def size(self) -> int:
         """The number of features in a frame."""
-        return self.cepstra * (1 + self.deltas)
+        return len(self.projection.matrix) if self.projection else self.cepstra * (1 + self.deltas)
+
+    def modules(self) -> list[nn.Module]:
+        """The parts that have parameters."""
+        return [*self.warps, *filter(None, (self.compression, self.projection))]
 
     def warped(self, warp: Warp) -> Self:
         """This front end with one more warp, after those that it has."""
@@ -97,14 +108,26 @@ class Frontend:
 
     def features(self, spectra: Spectra) -> Float[Tensor, "*warp batch frame feature"]:
         """Features under this front end's warps, whose leading axes broadcast with the batch."""
-        power = spectra.power
-        hertz = torch.linspace(0, self.nyquist, power.shape[2]).to(power)
-        filters = triangular_filters(self.heard(hertz), self.filters, self.low_frequency, self._top)
-        energies = torch.einsum("...tf,...fm->...tm", power, filters) + 10 ** (-self.floor_db / 10)
-        streams = [subtract_mean(cosine_transform(energies.log(), self.cepstra), spectra.speech)]
+        power, floor = spectra.power, 10 ** (-self.floor_db / 10)
+        levels = (torch.einsum("...tf,...fm->...tm", power, self.filterbank(power)) + floor).log()
+        if self.compression:
+            levels = self.compression(levels)
+        streams = [subtract_mean(cosine_transform(levels, self.cepstra), spectra.speech)]
         for _ in range(self.deltas):
             streams.append(time_derivative(streams[-1], spectra.lengths, self.delta_reach))
-        return torch.cat(streams, dim=-1)
+        features = torch.cat(streams, dim=-1)
+        return self.projection(features) if self.projection else features
+
+    def filterbank(self, like: Tensor | None = None) -> Float[Tensor, "*warp bin filter"]:
+        """The matrix from a power spectrum to filter energies, of the type and device of `like`."""
+        hertz = torch.linspace(0, self.nyquist, fft_size(self._samples(self.window)) // 2 + 1)
+        hertz = self.heard(hertz if like is None else hertz.to(like))
+        return triangular_filters(hertz, self.filters, self.low_frequency, self._top)
+
+    def filter_centres(self) -> Float[Tensor, " filter"]:
+        """The frequencies, as the model hears them, at which the filters peak."""
+        bottom, top = to_mel(torch.tensor([self.low_frequency, self._top])).tolist()
+        return to_hertz(torch.linspace(bottom, top, self.filters + 2)[1:-1])
 
     def heard(self, hertz: Float[Tensor, " bin"]) -> Float[Tensor, "*warp bin"]:
         """Where the warps put each frequency of the recording."""

@@ -31,6 +31,10 @@ class Spectra(NamedTuple):
         return Spectra(*(tensor.to(device) for tensor in self))
 
 
+def fft_size(window: int) -> int:
+    return 1 << (window - 1).bit_length()
+
+
 def power_spectrum(
     waveforms: Float[Tensor, "batch sample"], window: int, hop: int, shape: str, preemphasis: float
 ) -> Float[Tensor, "batch frame bin"]:
@@ -40,5 +44,5 @@ def power_spectrum(
     frames = frames - frames.mean(dim=2, keepdim=True)
     frames = frames - preemphasis * torch.cat([frames[..., :1], frames[..., :-1]], dim=2)
     taper = WINDOWS[shape](window, periodic=False, dtype=frames.dtype, device=frames.device)
-    spectrum = torch.fft.rfft(frames * taper, n=1 << (window - 1).bit_length())
+    spectrum = torch.fft.rfft(frames * taper, n=fft_size(window))
     return spectrum.real.square() + spectrum.imag.square()

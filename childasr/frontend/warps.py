@@ -4,6 +4,7 @@ Every warp rises monotonically and leaves 0 Hz and the Nyquist frequency in plac
 its parameter give a batch of warps, such as one for each utterance.
 """
 
+from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import torch
@@ -15,6 +16,28 @@ from childasr.frontend.mel import to_hertz, to_mel
 
 # The share of the band that a linear warp scales; a second straight piece joins it to the top.
 _LINEAR_SHARE = 0.85
+_MOST_FACTORS = 500
+
+
+@dataclass(frozen=True)
+class FactorGrid:
+    """Evenly spaced linear warp factors."""
+
+    lowest: float
+    highest: float
+    count: int
+
+    def __post_init__(self) -> None:
+        if not (0 < self.lowest <= self.highest and 1 <= self.count <= _MOST_FACTORS):
+            raise SettingError(
+                f"{self.count} factors from {self.lowest} to {self.highest} are no grid. "
+                f"Take 1 to {_MOST_FACTORS}, rising from above 0."
+            )
+
+    @property
+    def factors(self) -> list[float]:
+        spaced = torch.linspace(self.lowest, self.highest, self.count, dtype=torch.double)
+        return spaced.round(decimals=6).tolist()
 
 
 class LinearWarp(nn.Module):
@@ -25,7 +48,7 @@ class LinearWarp(nn.Module):
         factor = factor if isinstance(factor, Tensor) else torch.tensor(float(factor))
         if not (factor > 0).all():
             raise SettingError(f"A warp factor must be above 0, not {factor.min():g}.")
-        self.factor = _learnable(factor)
+        self.factor = learnable(factor)
 
     def forward(
         self, hertz: Float[Tensor, "*#warp bin"], nyquist: float
@@ -45,7 +68,7 @@ class SplineWarp(nn.Module):
 
     def __init__(self, log_rises: Float[Tensor, "*warp knot-1"]) -> None:
         super().__init__()
-        self.log_rises = _learnable(log_rises)
+        self.log_rises = learnable(log_rises)
 
     @classmethod
     def identity(cls, knots: int = 12) -> Self:
@@ -81,6 +104,6 @@ class SplineWarp(nn.Module):
 Warp: TypeAlias = LinearWarp | SplineWarp
 
 
-def _learnable(values: Tensor) -> Tensor:
+def learnable(values: Tensor) -> Tensor:
     """A parameter, unless the caller's own tensor is already being learnt."""
     return values if values.requires_grad else nn.Parameter(values)

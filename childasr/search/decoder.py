@@ -40,7 +40,8 @@ class Decoder:
             if word in lexicon and word not in (START, END)
             for phones, probability in lexicon.entries[word].items()
         ]
-        self._network, order = compile_network([phones for _, phones, _ in variants], tying)
+        spoken = [phones for _, phones, _ in variants]
+        self._network, order = compile_network(spoken, tying, grammar.word_boundaries)
         words, _, log_weights = zip(*(variants[i] for i in order), strict=True)
         self._histories = compile_histories(model, np.array(words), np.array(log_weights))
         self._words = [model.words[number] for number in words]

@@ -15,6 +15,8 @@ class Grammar:
 
     lexicon: Lexicon
     language_model: NgramModel
+    word_boundaries: bool = True
+    """False if the lexicon's entries are only parts of words, such as phones."""
 
     def __post_init__(self) -> None:
         if not any(word in self.lexicon for word in self.language_model.words):
@@ -35,7 +37,7 @@ class Grammar:
     def phone_loop(cls, phones: Iterable[str], language_model: NgramModel | None = None) -> Self:
         """Any sequence of the phones. Each is a word to the decoder, so has its real context."""
         lexicon = Lexicon({phone: {(phone,): 1.0} for phone in phones})
-        return cls(lexicon, language_model or uniform_model(lexicon.words))
+        return cls(lexicon, language_model or uniform_model(lexicon.words), word_boundaries=False)
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,10 @@ class SearchSettings:
 
     lm_weight: float = 16.0
     word_penalty: float = 0.0
-    beam: float = 10.0
+    beam: float = 9.0
     """Paths further behind the best are dropped. Like the penalty it is multiplied by
     `lm_weight`, so a greater weight cannot push every word's cost out of the beam."""
-    max_active: int = 1000
+    max_active: int = 600
     """The beam narrows so that about this many paths at most survive a frame."""
 
     def __post_init__(self) -> None:

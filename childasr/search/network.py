@@ -54,7 +54,7 @@ class _Junction(NamedTuple):
 
 
 def compile_network(
-    pronunciations: Sequence[Sequence[int]], tying: Tying
+    pronunciations: Sequence[Sequence[int]], tying: Tying, word_boundaries: bool
 ) -> tuple[Network, list[int]]:
     """The network, and for each of its labels the place in `pronunciations`."""
     root = _Prefix()
@@ -67,7 +67,8 @@ def compile_network(
     order: list[int] = []
     for phone, prefix in sorted(root.children.items()):
         _number(prefix, table, PAUSE, phone, order)
-    return _Builder(root, table).build(), order
+    across = [tying.across(p) if word_boundaries else p for p in range(len(tying.phones))]
+    return _Builder(root, table, across).build(), order
 
 
 def _number(prefix: _Prefix, table: np.ndarray, left: int, phone: int, order: list[int]) -> None:
@@ -83,8 +84,8 @@ def _number(prefix: _Prefix, table: np.ndarray, left: int, phone: int, order: li
 class _Builder:
     """Makes a node for each state, once: equal states with equal futures are one node."""
 
-    def __init__(self, root: _Prefix, table: np.ndarray) -> None:
-        self._root, self._table = root, table
+    def __init__(self, root: _Prefix, table: np.ndarray, across: list[int]) -> None:
+        self._root, self._table, self._across = root, table, across
         self._nodes: dict[tuple[int, int, tuple[int | _Junction, ...]], int] = {}
         self._spans: dict[tuple[int, int], int] = {}
         self._arcs: dict[_Junction, list[tuple[int, int]]] = {}
@@ -124,6 +125,7 @@ class _Builder:
         )
 
     def _word_starts(self, left: int) -> list[_Junction]:
+        left = self._across[left]
         words = [_Junction(left, phone, prefix) for phone, prefix in self._root.children.items()]
         return [self._pause, *words]
 
@@ -147,7 +149,8 @@ class _Builder:
         columns = self._table[left, phone, :, position].tolist()
         groups: dict[int, list[_Junction]] = {}
         for junction in onward:
-            groups.setdefault(columns[junction.phone], []).append(junction)
+            right = junction.phone if in_word else self._across[junction.phone]
+            groups.setdefault(columns[right], []).append(junction)
         nodes = []
         for column, group in groups.items():
             ends: Sequence[int | _Junction] = group

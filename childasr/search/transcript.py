@@ -50,14 +50,19 @@ def compile_transcript(
     """
     slots, last = _slots(words, tying)
     phones = [slot.phone for slot in slots] + [PAUSE]
+
+    def context(neighbour: int, of: int) -> int:
+        inside = _EDGE not in (neighbour, of) and slots[neighbour].word == slots[of].word
+        return phones[neighbour] if inside else tying.across(phones[neighbour])
+
     following: list[set[int]] = [set() for _ in phones]
-    for slot in slots:
+    for number, slot in enumerate(slots):
         for before in slot.after:
-            following[before].add(slot.phone)
+            following[before].add(context(number, of=before))
     for before in last:
         following[before].add(PAUSE)
 
-    # A unit is a slot in one context. `leading[slot, phone]` lists those that precede the phone.
+    # A unit is a slot in one context. `leading[slot, right]` lists those with that right context.
     units: list[tuple[int, int, int]] = []
     leading: dict[tuple[int, int], list[int]] = {}
     for number, slot in enumerate(slots):
@@ -65,7 +70,7 @@ def compile_transcript(
             leading |= {(number, right): [len(units)] for right in following[number]}
             units.append((PAUSE, number, PAUSE))
             continue
-        lefts = sorted({phones[before] for before in slot.after})
+        lefts = sorted({context(before, of=number) for before in slot.after})
         for left, right in itertools.product(lefts, sorted(following[number])):
             leading.setdefault((number, right), []).append(len(units))
             units.append((left, number, right))
@@ -78,12 +83,13 @@ def compile_transcript(
     for unit, (left, number, _) in enumerate(units):
         phone, _, log_weight, after = slots[number]
         for before in after:
-            if phone != PAUSE and phones[before] != left:
+            if phone != PAUSE and context(before, of=number) != left:
                 continue
             if before == _EDGE:
                 log_initial[unit * size] = log_weight
             else:
-                ends = [(source + 1) * size - 1 for source in leading[before, phone]]
+                sources = leading[before, context(number, of=before)]
+                ends = [(source + 1) * size - 1 for source in sources]
                 arcs += [(end, unit * size, log_weight) for end in ends if end != unit * size]
     for before in last:
         log_final[states[leading.get((before, PAUSE), []), -1]] = 0
@@ -91,12 +97,12 @@ def compile_transcript(
     contexts = np.array(
         [(left, phones[n], right, place) for left, n, right in units for place in range(size)]
     )
-    sources, targets, log_weights = np.array(arcs).T
+    starts, targets, log_weights = np.array(arcs).T
     arrays = (
         tying.table.numpy()[tuple(contexts.T)].astype(np.int64),
         log_initial,
         log_final,
-        sources.astype(np.int64),
+        starts.astype(np.int64),
         targets.astype(np.int64),
         log_weights.astype(np.float32),
     )

@@ -38,6 +38,16 @@ def test_the_first_split_is_the_planted_one():
     assert abs(nasal[1] / nasal[0] - 34) < 0.2
 
 
+def test_a_tree_can_ask_for_a_word_boundary():
+    torch.manual_seed(0)
+    contexts = [(left, A, S, 0) for left in (M, S, Z, PLAIN.across(M), PLAIN.across(S))]
+    frames = torch.tensor([0, 0, 0, 5, 5])[:, None, None] + torch.randn(5, 99, 1).double()
+    floor = torch.tensor([0.01])
+    tying, _ = grow_trees(PLAIN, torch.tensor(contexts), moments(frames).sum(1), floor, 7, 50)
+    after = tying.table[:, A, S, 0]
+    assert after[PAUSE] == after[PLAIN.across(Z)] == after[PLAIN.across(M)] != after[M] == after[N]
+
+
 def test_no_state_is_starved_shared_between_phones_or_made_for_the_pause():
     tying, statistics = grown(states=1000, frames_per_state=200)
     assert 7 < tying.states == len(statistics) < 1000

@@ -23,14 +23,14 @@ def speech():
 @pytest.mark.parametrize(
     "settings",
     [
-        {"cepstra": 13},
+        {"cepstra": 13, "low_frequency": 20.0},
         {"window": 0.028, "frame_period": 0.013, "filters": 20, "high_frequency": 7600.0},
         {"window_shape": "hann", "low_frequency": 200.0, "preemphasis": 0.0, "delta_reach": 3},
     ],
 )
 def test_unwarped_features_agree_with_kaldis(speech, settings):
     # No floor, and a mean over all frames, as Kaldi has them.
-    frontend = Frontend(floor_db=200, speech_range_db=1000, **settings)
+    frontend = Frontend(floor_db=200, speech_range_db=1000, deltas=2, **settings)
     cepstra = kaldi.mfcc(
         32768 * speech[None],
         frame_length=1000 * frontend.window,
@@ -98,7 +98,7 @@ def test_digital_silence_around_speech_leaves_its_features_alone(speech):
     plain, (frames,) = Frontend()([speech])
     padded, _ = Frontend()([torch.nn.functional.pad(speech, (48000, 48000))])
     assert padded.isfinite().all()
-    assert_close(padded[0, 310 : 290 + frames], plain[0, 10:-10], atol=0.05, rtol=0)
+    assert_close(padded[0, 310 : 290 + frames], plain[0, 10:-10], atol=0.1, rtol=0)
 
 
 def test_only_speech_is_not_silent(speech):

@@ -87,10 +87,22 @@ def test_unpruned_search_finds_the_best_of_all_sentences(order, states_per_phone
         )
 
 
-def spoken(phones, tying, frames=2):
-    """Emissions that single out the states of these phones, in their contexts."""
-    numbers = [0, *(tying.numbers[phone] for phone in phones), 0]
-    states = torch.cat([tying.table[tuple(numbers[i : i + 3])] for i in range(len(phones))])
+def spoken(words, tying, frames=2):
+    """Emissions that single out the states of these words' phones, in their contexts."""
+    phones = [(0, None)]
+    for place, word in enumerate(words):
+        phones += [(tying.numbers[phone], place) for phone in ([word] if word == "pause" else word)]
+    phones.append((0, None))
+
+    def context(neighbour, word):
+        return neighbour[0] if neighbour[1] == word else tying.across(neighbour[0])
+
+    states = torch.cat(
+        [
+            tying.table[context(left, word), phone, context(right, word)]
+            for left, (phone, word), right in zip(phones, phones[1:], phones[2:], strict=False)
+        ]
+    )
     return 200.0 * (torch.eye(tying.states)[states.long().repeat_interleave(frames)] - 1)
 
 
@@ -100,7 +112,7 @@ def test_a_phone_loop_uses_the_real_contexts():
     transitions = Transitions.uniform(tying.states, stay=0.5)
     settings = SearchSettings(lm_weight=1.0)
     (found,) = Decoder(Grammar.phone_loop("abc"), tying)(
-        [spoken(phones, tying)], transitions, settings
+        [spoken([phones], tying)], transitions, settings
     )
     assert list(found.words) == phones
     assert found.score > -200
@@ -111,7 +123,7 @@ def test_heavy_weights_and_tight_limits_do_not_prune_every_word(settings):
     torch.manual_seed(0)
     tying = random_tying(3)
     decoder = Decoder(Grammar.word_loop(LEXICON, ["cab", "a"]), tying)
-    scores = spoken(["pause", *"caba", "pause", *"cab"], tying, frames=4)
+    scores = spoken(["pause", "cab", "a", "pause", "cab"], tying, frames=4)
     (found,) = decoder([scores], Transitions.uniform(tying.states), SearchSettings(**settings))
     assert found.words == ("cab", "a", "cab")
 
@@ -119,7 +131,7 @@ def test_heavy_weights_and_tight_limits_do_not_prune_every_word(settings):
 def test_a_recording_cut_within_a_word_keeps_the_words_before():
     tying = Tying.monophones("pause", "abc")
     decoder = Decoder(Grammar.word_loop(LEXICON, ["cab"]), tying)
-    cut, empty = spoken("cabcabca", tying, frames=4), torch.zeros(0, tying.states)
+    cut, empty = spoken(["cab", "cab", "ca"], tying, frames=4), torch.zeros(0, tying.states)
     found = decoder([cut, empty], Transitions.uniform(tying.states), SearchSettings())
     assert [hypothesis.words for hypothesis in found] == [("cab", "cab"), ()]
 
@@ -132,7 +144,7 @@ def test_a_transcript_graph_holds_each_way_of_saying_the_words_once():
     for (middle, probability), pauses in itertools.product(
         LEXICON.entries["abb"].items(), itertools.product([0, 1], repeat=3)
     ):
-        phones = ["pause"] * pauses[0] + ["c", "a"] + ["pause"] * pauses[1] + [*middle]
+        phones = ["pause"] * pauses[0] + ["ca"] + ["pause"] * pauses[1] + [middle]
         states = spoken(phones + ["pause"] * pauses[2], tying, frames=1).argmax(1)
         for cuts in itertools.combinations(range(1, 7), len(states) - 1):
             path = states.repeat_interleave(torch.tensor([0, *cuts, 7]).diff())
