@@ -6,6 +6,7 @@ defaults:
   - steps
   - tasks
   - experiment: mismatch
+  - paper: null
   - override hydra/help: childasr
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
@@ -15,11 +16,19 @@ only: null # a list of the systems to run, with their parents; null is all
 evaluate: children # whom to recognise: children, adults, men, women, an age band, or all
 baseline: null # what a system without a parent is compared with
 threads: null # null is one for each core
-states_per_phone: 3
+states_per_phone: 5 # a phone lasts at least so many frames; 3 suits fast speech
+
+warps: # the vocal tracts that model sets and multi-warp training cater for
+  lowest: 1.0
+  highest: 1.6
+  count: 9
+
+multi_warp:
+  copies: 3 # each utterance is heard at so many of the factors; null is all
 
 decoding:
-  beam: 10.0 # in units of the language model's log probability
-  max_active: 1000 # paths that survive a frame
+  beam: 9.0 # in units of the language model's log probability
+  max_active: 600 # paths that survive a frame
   tuning_utterances: 240 # of dev
 
 trainer: # arguments for Lightning's Trainer

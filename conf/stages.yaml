@@ -6,16 +6,20 @@ stages:
   monophones:
     _target_: childasr.training.baum_welch.BaumWelch
     components: 2 # Gaussians for each state
-    tolerance: 0.05 # stop when an iteration gains less log-likelihood per frame
+    tolerance: 0.1 # stop when an iteration gains less log-likelihood per frame
     max_iterations: 20 # at each size
   tying:
     _target_: childasr.training.triphones.TieTriphones
-    states: 500 # at most
+    states: 550 # at most
     frames_per_state: 100.0 # at least
+  projection:
+    _target_: childasr.training.projection.LearnProjection
+    features: 32 # 0 is no projection
+    variance_floor: 0.4 # from here on, as a share of the states' average variance
   triphones:
     _target_: childasr.training.baum_welch.BaumWelch
     components: 8 # reached by doubling
-    tolerance: ${..monophones.tolerance}
+    tolerance: 0.2
     max_iterations: ${..monophones.max_iterations}
     frames_per_component: 20.0 # a state with few frames gets fewer Gaussians
     starved: 5.0 # a Gaussian with fewer frames is held still, and then dropped
@@ -24,7 +28,57 @@ stages:
     knots: 12 # the two ends are fixed
     utterances: 240 # a random sample of the speakers' speech
     batch_size: 8
-    epochs: 4
-    learning_rate: 0.03
-    starts: [0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5] # the best of these linear warps is the start
+    epochs: 1
+    learning_rate: 0.04
+    starts: {lowest: 0.8, highest: 1.5, count: 8} # the best of these linear warps is the start
     seed: 0
+    compression_pieces: 0 # above 0, a curve in place of the logarithm is learnt too
+  simplex_curve:
+    _target_: childasr.training.simplex_curve.SimplexCurve
+    knots: ${..curve.knots}
+    utterances: ${..curve.utterances}
+    seed: ${..curve.seed}
+    label_factors: ${..curve.starts}
+    max_evaluations: 500
+    first_move: 0.4 # of the distance between knots
+  best_factor:
+    _target_: childasr.training.best_factor.BestFactor
+    grid: {lowest: 1.1, highest: 1.4, count: 7}
+  train_sets:
+    _target_: childasr.training.model_sets.TrainSets
+    grid: ${warps}
+    stage:
+      _target_: childasr.training.baum_welch.BaumWelch
+      max_iterations: 3 # for each set
+  transform_sets:
+    _target_: childasr.training.model_sets.TransformSets
+    grid: ${warps}
+  normalised_triphones:
+    _target_: childasr.training.warped_speech.Normalised
+    vtln: ${steps.vtln}
+    stage: ${..triphones}
+  multi_flat_start:
+    _target_: childasr.training.warped_speech.MultiWarp
+    stage: ${..flat_start}
+    grid: ${warps}
+    copies: 1 # the first alignments need no more
+  multi_monophones:
+    _target_: childasr.training.warped_speech.MultiWarp
+    stage: ${..monophones}
+    grid: ${warps}
+    copies: 1
+  multi_tying:
+    _target_: childasr.training.warped_speech.MultiWarp
+    stage: ${..tying}
+    grid: ${warps}
+    copies: ${multi_warp.copies}
+  multi_projection:
+    _target_: childasr.training.warped_speech.MultiWarp
+    stage: ${..projection}
+    grid: ${warps}
+    copies: ${multi_warp.copies}
+  multi_triphones:
+    _target_: childasr.training.warped_speech.MultiWarp
+    stage: ${..triphones}
+    grid: ${warps}
+    copies: ${multi_warp.copies}

@@ -4,13 +4,13 @@ tasks:
     _target_: childasr.experiment.tasks.Words
     order: 3 # of the n-gram, unless data.lm brings one
     tuning:
-      lm_weights: [12, 15, 18, 22, 27]
+      lm_weights: [13, 16, 19, 23]
       word_penalties: [-0.3, 0.5, 1.3] # a log probability taken from every word
   phones:
     _target_: childasr.experiment.tasks.Phones
     order: 2
     tuning:
-      lm_weights: [6, 9, 13, 18]
+      lm_weights: [8, 12, 17]
       word_penalties: [-1, 0, 1]
   digits:
     _target_: childasr.experiment.tasks.WordLoop
@@ -18,3 +18,14 @@ tasks:
     tuning:
       lm_weights: [20] # in a free loop it only scales the penalty and the beam
       word_penalties: [-1, 1, 3, 5, 8]
+  all_digits: # for systems that have learnt from no child
+    _target_: childasr.experiment.tasks.WordLoop
+    words: ${..digits.words}
+    tuning: ${..digits.tuning}
+    train_children: true
+  prompts:
+    _target_: childasr.experiment.tasks.Prompts
+    equal_weights: false
+    tuning:
+      lm_weights: [13, 17, 22]
+      word_penalties: [0.5]

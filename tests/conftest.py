@@ -10,6 +10,7 @@ from childasr.search.grammar import Grammar
 from childasr.search.kneser_ney import estimate_ngram
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.flat_start import FlatStart
+from childasr.training.projection import LearnProjection
 from childasr.training.stage import Workspace
 from childasr.training.triphones import TieTriphones
 
@@ -49,7 +50,7 @@ def monophones(demo, demo_adults, workspace):
 def adult_model(demo, demo_adults, monophones, workspace):
     """Triphones trained on the demo's adults, with a trigram."""
     recognizer = monophones
-    for stage in (TieTriphones(), BaumWelch(components=2)):
+    for stage in (TieTriphones(), LearnProjection(), BaumWelch(components=2)):
         recognizer = stage(recognizer, demo_adults, workspace)
     trigram = estimate_ngram([utterance.words for utterance in demo.train], demo.lexicon.words)
     return replace(recognizer.model, grammar=Grammar(demo.lexicon, trigram))

@@ -5,7 +5,8 @@ import childasr
 from childasr import sources
 
 ROWS = [
-    {"errors", "files", "jit", "sources"},
+    {"errors"},
+    {"files", "jit", "sources"},
     {"corpus", "frontend", "hmm", "acoustic"},
     {"search"},
     {"model"},

@@ -1,20 +1,19 @@
 """Vocal tract length normalisation: the linear warp under which speech is most likely."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.adaptation.step import best_decoded
+from childasr.adaptation.voiced_sample import VoicedSample
 from childasr.errors import SettingError
-from childasr.frontend import LinearWarp
-from childasr.frontend.jacobian import log_jacobian
-from childasr.frontend.level import is_silent, voiced_frames
+from childasr.frontend import FactorGrid, LinearWarp
 from childasr.model import Model
 
-_MOST_FACTORS = 500
-_VOICED_SHARE = 0.35
+_GRID = FactorGrid(0.8, 1.6, 21)
 
 
 @dataclass(frozen=True)
@@ -26,47 +25,44 @@ class Vtln:
     """
 
     scope: str = "speaker"
-    lowest: float = 0.8
-    highest: float = 1.52
-    spacing: float = 0.04
+    grid: FactorGrid = _GRID
     frames: int = 600
     """About this many frames are scored at most, evenly spread over the audio."""
     jacobian_weight: float = 0.5
     softness: float = 0.2
     """The factors are averaged, weighted by exp(log-likelihood per frame / softness). That steadies
     the choice between peaks of like height. At 0 the greatest alone counts."""
+    unvoiced_too: bool = False
+    small_model: bool = False
+    """Score with one Gaussian for each state (Welling, Kanthak and Ney, 1999)."""
 
     def __post_init__(self) -> None:
-        span = self.highest - self.lowest
-        if not (self.lowest > 0 and self.spacing > 0 and 0 <= span < _MOST_FACTORS * self.spacing):
-            raise SettingError(
-                f"The factors from {self.lowest} to {self.highest} by {self.spacing} are no grid. "
-                f"Make all three positive, with 1 to {_MOST_FACTORS} factors."
-            )
         if self.frames < 1 or self.softness < 0:
             raise SettingError("Make frames at least 1, and softness at least 0.")
 
-    @torch.no_grad()
     def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
-        count = round((self.highest - self.lowest) / self.spacing) + 1
-        factors = self.lowest + self.spacing * torch.arange(count, device=model.device)
-        frames = self._warped_frames(model, waveforms, factors)
-        if frames.shape[1] == 0:
-            return model
-        scores = model.background(frames).mean(dim=1)
-        scores += self.jacobian_weight * log_jacobian(frames, model.emission.variance_floor)
-        factor = factors @ (scores / max(self.softness, 1e-9)).softmax(dim=0)
-        return model.warped(LinearWarp(round(factor.item(), 3)))
+        factor = self.factor(model, waveforms)
+        return model if factor is None else model.warped(LinearWarp(factor))
 
-    def _warped_frames(
-        self, model: Model, waveforms: Sequence[Tensor], factors: Float[Tensor, " factor"]
-    ) -> Float[Tensor, "factor frame feature"]:
-        frontend = model.frontend.warped(LinearWarp(factors[:, None]))
-        total = sum(map(len, waveforms)) / frontend.sample_rate / frontend.frame_period
-        stride = max(round(total * _VOICED_SHARE / self.frames), 1)
-        frames = [factors.new_zeros(len(factors), 0, frontend.size)]
-        for spectra in map(model.spectra, waveforms):
-            if not is_silent(spectra.power[0]):
-                chosen = voiced_frames(spectra, frontend.nyquist)[0].nonzero()[::stride, 0]
-                frames.append(frontend.features(spectra)[:, 0, chosen])
-        return torch.cat(frames, dim=1)
+    @torch.no_grad()
+    def factor(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> float | None:
+        """None if the audio holds no speech."""
+        sample = VoicedSample.of(model, waveforms, self.frames, self.unvoiced_too)
+        if not sample.seconds:
+            return None
+        if self.small_model:
+            model = replace(model, emission=model.emission.merged())
+        factors = torch.tensor(self.grid.factors, device=model.device)
+        scores = sample.score(model.warped(LinearWarp(factors[:, None])), self.jacobian_weight)
+        return round(float(factors @ (scores / max(self.softness, 1e-9)).softmax(dim=0)), 3)
+
+
+@dataclass(frozen=True)
+class VtlnByDecoding:
+    """Decode under every factor, and keep the best score: the search that Blomberg describes."""
+
+    scope: str = "utterance"
+    grid: FactorGrid = _GRID
+
+    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
+        return best_decoded([model.warped(LinearWarp(f)) for f in self.grid.factors], waveforms)

@@ -16,7 +16,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from rich.console import Console
 
 from childasr.cli.messages import showing_messages
@@ -87,8 +87,8 @@ def _shortened(error: Exception) -> str:
     text = re.split(r"Config search path:|\n\s+full_key:|\nSee https:", str(error))[0].strip()
     if key := re.match(r"Could not override '([^']*)'", text):
         text = f"There is no setting {key[1]}. To add one, write +{key[1]}=VALUE."
-    elif key := re.match(r"Missing mandatory value: (\S+)", text):
-        text = f"{key[1]} is not set. Add {key[1]}=VALUE."
+    elif isinstance(error, MissingMandatoryValue):
+        text = f"{error.full_key} is not set. Add {error.full_key}=VALUE."
     elif re.search(
         "LexerNoViableAlt|mismatched input|no viable|extraneous input|missing EQUAL", text
     ):

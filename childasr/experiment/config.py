@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from childasr.adaptation.step import Step
-from childasr.corpus.utterance import Utterance
+from childasr.corpus.utterance import Corpus, Utterance, by_speaker
 from childasr.errors import SettingError
 from childasr.experiment.data import Data
 from childasr.experiment.scoring import GROUPS
 from childasr.experiment.tasks import TaskRecipe
-from childasr.frontend import Frontend
+from childasr.frontend import FactorGrid, Frontend
 from childasr.training.stage import Stage, require_positive
 
 SPEAKERS: Mapping[str, Callable[[Utterance], bool]] = {
@@ -28,13 +28,25 @@ class System:
     tasks: tuple[str, ...]
     """The saved model recognises the first of these."""
     parent: str | None = None
-    """The system to start from, and to compare with. Without one, an untrained model."""
+    """The system to start from. Without one, an untrained model."""
+    baseline: str | None = None
+    """The system to compare with. Without one, the parent, or else the experiment's baseline."""
     speakers: str = "all"
-    """Whose speech, of the train part, the stages learn from."""
+    """Whose speech the stages learn from."""
+    most_speakers: int | None = None
+    """Only the first so many of them, by name."""
+    part: str = "train"
+    """The part that they are taken from. A system that learns from test must be `*_oracle`."""
     stages: tuple[str, ...] = ()
     steps: tuple[str, ...] = ()
     tune: bool = False
     """Whether a system with a parent tunes its own weights. Otherwise it takes the parent's."""
+
+    def speech(self, corpus: Corpus) -> list[Utterance]:
+        """What its own stages learn from."""
+        utterances = select(getattr(corpus, self.part), self.speakers)
+        chosen = set(sorted(by_speaker(utterances))[: self.most_speakers])
+        return [utterance for utterance in utterances if utterance.speaker in chosen]
 
 
 @dataclass(frozen=True)
@@ -60,6 +72,9 @@ class Experiment:
     evaluate: str
     decoding: Decoding
     trainer: Mapping[str, Any]
+    warps: FactorGrid
+    multi_warp: Mapping[str, Any]
+    """This and `warps` are only there for the stages and steps to refer to."""
     baseline: str | None = None
     only: tuple[str, ...] | None = None
     threads: int | None = None
@@ -76,24 +91,34 @@ class Experiment:
         for name, system in self.systems.items():
             _known(f"systems.{name}.speakers", [system.speakers], SPEAKERS)
             _known(f"systems.{name}.parent", filter(None, [system.parent]), self.systems)
+            _known(f"systems.{name}.baseline", filter(None, [system.baseline]), self.systems)
             for table in ("stages", "steps", "tasks"):
                 _known(f"systems.{name}.{table}", getattr(system, table), getattr(self, table))
+            _known(f"systems.{name}.part", [system.part], ("train", "dev", "test"))
+            if system.most_speakers is not None:
+                require_positive(system, "most_speakers")
             if not system.tasks or not (system.parent or system.stages):
                 raise SettingError(f"systems.{name} needs a task, and a parent or some stages.")
         if not self.order():
             raise SettingError("The experiment has no system. Add one under systems.")
+        for name in self.order():
+            informed = any(self.systems[each].part == "test" for each in self.lineage(name))
+            if informed and not name.endswith("_oracle"):
+                raise SettingError(f"{name} learns from the test part. Name it {name}_oracle.")
+
+    def lineage(self, name: str) -> list[str]:
+        """The system's ancestors, the oldest first, and then itself."""
+        line = [name]
+        while parent := self.systems[line[0]].parent:
+            if parent in line:
+                raise SettingError(f"systems.{parent} is its own ancestor. Change a parent.")
+            line.insert(0, parent)
+        return line
 
     def order(self) -> list[str]:
         """The systems to run, each after its parent."""
-        names: list[str] = []
-        for name in self.only or self.systems:
-            line = [name]
-            while parent := self.systems[line[-1]].parent:
-                if parent in line:
-                    raise SettingError(f"systems.{parent} is its own ancestor. Change a parent.")
-                line.append(parent)
-            names += reversed(line)
-        return list(dict.fromkeys(names))
+        wanted = self.only or self.systems
+        return list(dict.fromkeys(each for name in wanted for each in self.lineage(name)))
 
 
 def select(utterances: Iterable[Utterance], speakers: str) -> list[Utterance]:

@@ -9,7 +9,8 @@ from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment import report
 from childasr.experiment.report import Plot, SpeakerWarp
-from childasr.experiment.systems import Built
+from childasr.experiment.results import Row
+from childasr.experiment.systems import SECONDS, Built
 from childasr.recognizer import Recognizer
 from childasr.training.stage import LIKELIHOOD
 
@@ -18,14 +19,27 @@ _LONGEST_SHOWN = 15.0
 _MOST_TRIED = 20
 
 
-def overview(systems: Mapping[str, Built]) -> list[Plot]:
-    """The learnt warp curves and the course of training, for the systems that have them."""
+def overview(systems: Mapping[str, Built], rows: Sequence[Row]) -> list[Plot]:
+    """The learnt warp curves, the cost of each system, and the course of training."""
     plots = []
     frontends = {name: built.recognizer.model.frontend for name, built in systems.items()}
     if warped := {name: frontend for name, frontend in frontends.items() if frontend.warps}:
         hertz = torch.linspace(0, min(each.nyquist for each in warped.values()), _CURVE_POINTS)
         curves = {name: each.heard(hertz).detach().numpy() for name, each in warped.items()}
         plots.append(report.warp_curve_plot(hertz.numpy(), curves))
+    learning = {
+        name: sum(
+            v
+            for own in built.records.values()
+            for t, v in own
+            if t == SECONDS and isinstance(v, float)
+        )
+        for name, built in systems.items()
+    }
+    if len(systems) > 1 and (
+        tested := [row for row in rows if (row.part, row.group) == ("test", "all")]
+    ):
+        plots.append(report.compute_plot(tested, learning))
     courses = {
         name: [
             (

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypedDict
 
+import torch
 from jaxtyping import Float
 from torch import Tensor
 
@@ -43,9 +44,13 @@ class Recognised(TypedDict):
     """By utterance, where a step chose one."""
 
 
-def scored(recognizer: Recognizer, utterances: Sequence[Utterance]) -> Iterator[Scored]:
-    """Adapt to one speaker's utterances, and score each. An unreadable one has no frames."""
+def scored(
+    recognizer: Recognizer, utterances: Sequence[Utterance], wanted: Collection[str]
+) -> Iterator[Scored]:
+    """Adapt to one speaker, and score the utterances wanted. An unreadable one has no frames."""
     base = recognizer.model
+    if all(step.scope == "utterance" for step in recognizer.steps):
+        utterances = [utterance for utterance in utterances if utterance.id in wanted]
 
     def load(utterance: Utterance) -> Tensor | None:
         try:
@@ -54,14 +59,20 @@ def scored(recognizer: Recognizer, utterances: Sequence[Utterance]) -> Iterator[
             logger.warning(f"{error} All words of {utterance.id} count as errors.")
             return None
 
+    def score(utterance: Utterance, model: Model, waveform: Tensor) -> Scored:
+        return Scored(utterance, model, model.log_emissions(waveform))
+
     waveforms = map_threads(load, utterances)
     models = iter(recognizer.adapt([waveform for waveform in waveforms if waveform is not None]))
-    for utterance, waveform in zip(utterances, waveforms, strict=True):
-        if waveform is None:
-            yield Scored(utterance, base, base.emission.occupancy.new_zeros(0, base.tying.states))
-        else:
-            model = next(models)
-            yield Scored(utterance, model, model.log_emissions(waveform))
+    adapted = [
+        (utterance, base, torch.zeros(1))
+        if waveform is None
+        else (utterance, next(models), waveform)
+        for utterance, waveform in zip(utterances, waveforms, strict=True)
+    ]
+    adapted = [each for each in adapted if each[0].id in wanted]
+    for first in range(0, len(adapted), DECODED_TOGETHER):
+        yield from map_threads(lambda each: score(*each), adapted[first : first + DECODED_TOGETHER])
 
 
 def recognise(
@@ -75,10 +86,11 @@ def recognise(
         words={task: {} for task in searches}, seconds=dict.fromkeys(searches, 0.0), warp_factors={}
     )
     done, shared, inherited = 0, 0.0, len(recognizer.model.frontend.warps)
+    wanted = {id for search in searches.values() for id in search.ids}
     for own in by_speaker(utterances).values():
-        if not any(u.id in search.ids for u in own for search in searches.values()):
+        if not any(utterance.id in wanted for utterance in own):
             continue
-        heard, clock = scored(recognizer, own), time.perf_counter()
+        heard, clock = scored(recognizer, own, wanted), time.perf_counter()
         while some := list(itertools.islice(heard, DECODED_TOGETHER)):
             shared += time.perf_counter() - clock
             for task, search in searches.items():

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from omegaconf import OmegaConf
 from rich.console import Console
@@ -23,7 +24,8 @@ from childasr.experiment.results import Row, write_hypotheses, write_results
 from childasr.experiment.scoring import score
 from childasr.experiment.systems import Builder
 from childasr.experiment.tasks import Task
-from childasr.files import cache_folder, write_whole
+from childasr.files import cache_folder, write_whole, writing
+from childasr.frontend import Frontend
 from childasr.search.arpa import read_arpa, write_arpa
 
 logger = logging.getLogger(__name__)
@@ -53,6 +55,8 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
                 write_whole(folder / "warp_factors" / f"{name}.txt", "".join(lines))
                 plots.append(warp_factor_plot(name, speakers))
                 board.plot(name, "warp_factors", plots[-1])
+            if recognizer.model.frontend.warps:
+                _write_filterbank(recognizer.model.frontend, folder / "filterbanks" / f"{name}.txt")
             if aligned := figures.alignment(name, recognizer, shown):
                 alignments.append(aligned)
                 board.plot(name, "alignment", aligned)
@@ -73,12 +77,23 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
         credit=corpus.credit,
         rows=rows,
         outcomes=outcomes,
-        plots=[*plots, *figures.overview(builder.built), *alignments[:1], *alignments[1:][-1:]],
+        plots=[
+            *plots,
+            *figures.overview(builder.built, rows),
+            *alignments[:1],
+            *alignments[1:][-1:],
+        ],
         settings=OmegaConf.to_yaml({"tuned_on_dev": tuned, **settings}),
     )
     # Written last, so that a folder with results is a finished run.
     write_results(rows, folder / "results.json")
     return rows
+
+
+def _write_filterbank(frontend: Frontend, path: Path) -> None:
+    """A row for each filter and a column for each bin, as librosa and Kaldi arrange them."""
+    with writing(path) as temporary:
+        np.savetxt(temporary, frontend.filterbank().detach().T.numpy(), "%.7g")
 
 
 def _corpus_and_tasks(experiment: Experiment) -> tuple[Corpus, dict[str, Task]]:

@@ -1,6 +1,7 @@
 """Training, tuning and testing one system after another, each piece through the cache."""
 
 import logging
+import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -24,6 +25,8 @@ from childasr.training.stage import Record, Workspace
 
 logger = logging.getLogger(__name__)
 
+SECONDS = "seconds"
+
 
 @dataclass(frozen=True)
 class Built:
@@ -32,7 +35,7 @@ class Built:
     recognizer: Recognizer
     """With no grammar and no tuned settings, so that training never depends on decoding."""
     records: Mapping[str, list[Record]]
-    """By stage."""
+    """By stage. Each stage's last record is its time."""
     settings: Mapping[str, SearchSettings]
     """By task."""
     outcomes: list[Outcome] = field(default_factory=list)
@@ -52,15 +55,18 @@ class Builder:
         self._experiment, self._corpus, self._tasks = experiment, corpus, tasks
         self._board, self._progress = board, progress
         self._cache, self._features = Cache(cache / "results"), FeatureStore(cache / "features")
-        self._grammars = {name: content_digest(task.grammar) for name, task in tasks.items()}
+        self._grammars = {
+            name: content_digest([task.grammar, task.dev_grammar]) for name, task in tasks.items()
+        }
         self._parts = {
             "dev": select(corpus.dev, experiment.evaluate),
             "test": select(corpus.test, experiment.evaluate),
         }
         self._require("test", self._parts["test"], experiment.evaluate)
         for name in experiment.order():
-            speakers = experiment.systems[name].speakers
-            self._require("train", select(corpus.train, speakers), speakers)
+            system = experiment.systems[name]
+            self._require(system.part, system.speech(corpus), system.speakers)
+            self._refuse_leaks(name)
         self.built: dict[str, Built] = {}
 
     def build(self, name: str) -> Built:
@@ -69,7 +75,11 @@ class Builder:
         parent = self.built[system.parent] if system.parent else self._untrained()
         recognizer, records = parent.recognizer, {}
         for stage in system.stages:
+            if getattr(experiment.stages[stage], "decodes", False):
+                recognizer = self.usable(name, replace(parent, recognizer=recognizer))
             recognizer, records[stage] = self._train(name, stage, recognizer)
+            bare = replace(recognizer.model, grammar=None, search=SearchSettings())
+            recognizer = replace(recognizer, model=bare)
         steps = (*recognizer.steps, *(experiment.steps[step] for step in system.steps))
         recognizer = replace(recognizer, steps=steps)
 
@@ -103,7 +113,7 @@ class Builder:
 
     def _train(self, name: str, stage: str, start: Recognizer) -> tuple[Recognizer, list[Record]]:
         method = self._experiment.stages[stage]
-        utterances = select(self._corpus.train, self._experiment.systems[name].speakers)
+        utterances = self._experiment.systems[name].speech(self._corpus)
         inputs = _digest(start), audio_of(utterances), labels_of(utterances)
         key = key_of(type(method).__module__, method, *inputs)
         shown: list[Record] = []
@@ -117,7 +127,9 @@ class Builder:
         def train(checkpoints: Path) -> tuple[Recognizer, list[Record]]:
             self._progress.update("reading the speech")
             workspace = Workspace(self._features, checkpoints, self._experiment.trainer, report)
-            return method(start, utterances, workspace), shown
+            clock = time.perf_counter()
+            trained = method(start, utterances, workspace)
+            return trained, [*shown, Record(SECONDS, time.perf_counter() - clock)]
 
         with self._progress.doing(f"{name}: {stage} on {len(utterances):,} utterances"):
             recognizer, records = self._cache.stage(key, train)
@@ -145,10 +157,12 @@ class Builder:
     def _recognise(self, name: str, part: str, built: Built) -> None:
         """Add the system's outcomes on one part to `built`."""
         recognizer, utterances = self.usable(name, built), self._parts[part]
+        if part == "test":
+            utterances = utterances + self._borrowed(name)
         searches = {}
         for task, settings in built.settings.items():
             if ids := self._tasks[task].references.keys() & {u.id for u in utterances}:
-                searches[task] = Search(self._tasks[task].grammar, settings, ids)
+                searches[task] = Search(self._tasks[task].grammar_for(part), settings, ids)
         asked = [[t, self._grammars[t], s.settings, sorted(s.ids)] for t, s in searches.items()]
         key = key_of(recognise.__module__, _digest(recognizer), asked, audio_of(utterances))
 
@@ -158,9 +172,10 @@ class Builder:
 
             return recognise(recognizer, searches, utterances, count)
 
-        with self._progress.doing(f"{name}: recognising {len(utterances):,} {part} utterances"):
+        with self._progress.doing(f"{name}: recognising {part}"):
             found: Recognised = self._cache.data(key, compute)
-        baseline = self._experiment.systems[name].parent or self._experiment.baseline
+        system = self._experiment.systems[name]
+        baseline = system.baseline or system.parent or self._experiment.baseline
         for task, words in found["words"].items():
             included = tuple(utterance for utterance in utterances if utterance.id in words)
             references = tuple(self._tasks[task].references[u.id] for u in included)
@@ -170,6 +185,23 @@ class Builder:
                 Outcome(name, task, part, included, references, hypotheses, seconds, baseline)
             )
         built.warp_factors.update(found["warp_factors"])
+
+    def _borrowed(self, name: str) -> list[Utterance]:
+        """All speech of the train speakers whom one of the system's tasks tests on."""
+        tasks = filter(None, map(self._tasks.get, self._experiment.systems[name].tasks))
+        tested = {id for task in tasks for id in task.references}
+        train = select(self._corpus.train, self._experiment.evaluate)
+        speakers = {utterance.speaker for utterance in train if utterance.id in tested}
+        return [utterance for utterance in train if utterance.speaker in speakers]
+
+    def _refuse_leaks(self, name: str) -> None:
+        systems = [self._experiment.systems[each] for each in self._experiment.lineage(name)]
+        heard = {u.speaker for each in systems if each.stages for u in each.speech(self._corpus)}
+        if known := heard & {utterance.speaker for utterance in self._borrowed(name)}:
+            raise SettingError(
+                f"{name} learns from speaker {min(known)}, whom one of its tasks tests on. "
+                f"Take that task out of systems.{name}.tasks."
+            )
 
     def _require(self, part: str, utterances: list[Utterance], speakers: str) -> None:
         if not utterances:

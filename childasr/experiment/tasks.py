@@ -1,4 +1,4 @@
-"""What systems are asked to recognise. No grammar here sees a dev or a test transcript."""
+"""What systems are asked to recognise. Only `Prompts` sees a dev or a test transcript."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -35,6 +35,11 @@ class Task:
     references: Mapping[str, tuple[str, ...]]
     """The right answer, by id, for each utterance that the task includes."""
     grid: Grid
+    dev_grammar: Grammar | None = None
+    """Used on dev, if the grammar is made for the test part."""
+
+    def grammar_for(self, part: str) -> Grammar:
+        return self.dev_grammar if part == "dev" and self.dev_grammar else self.grammar
 
 
 class TaskRecipe(Protocol):
@@ -80,11 +85,44 @@ class WordLoop:
 
     words: tuple[str, ...]
     tuning: Grid
+    train_children: bool = False
+    """Test on the children of the train part too, for systems that have learnt from none."""
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task | None:
         words = set(filter(None, map(Speller(corpus.lexicon).find, self.words)))
-        said = {u.id: u.words for u in _held_out(corpus) if u.words and words.issuperset(u.words)}
+        borrowed = tuple(u for u in corpus.train if u.is_child and self.train_children)
+        said = {
+            u.id: u.words
+            for u in _held_out(corpus) + borrowed
+            if u.words and words.issuperset(u.words)
+        }
         return Task(Grammar.word_loop(corpus.lexicon, words), said, self.tuning) if words else None
+
+
+@dataclass(frozen=True)
+class Prompts:
+    """The children's utterances, with a unigram of the text that they were given to read."""
+
+    tuning: Grid
+    equal_weights: bool = False
+    """Stemmer counts the words of the text, and Steidl gives them all one weight."""
+
+    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task | None:
+        said = {u.id: u.words for u in _held_out(corpus) if u.is_child and u.words}
+        dev, test = (
+            [said[u.id] for u in part if u.id in said] for part in (corpus.dev, corpus.test)
+        )
+        grammar = self._grammar(corpus.lexicon, test)
+        if grammar is None:
+            return None
+        return Task(grammar, said, self.tuning, self._grammar(corpus.lexicon, dev))
+
+    def _grammar(self, lexicon: Lexicon, text: list[tuple[str, ...]]) -> Grammar | None:
+        words = {word for prompt in text for word in prompt if word in lexicon}
+        if not words:
+            return None
+        loop = Grammar.word_loop(lexicon, words)
+        return loop if self.equal_weights else Grammar(loop.lexicon, estimate_ngram(text, words, 1))
 
 
 def _held_out(corpus: Corpus) -> tuple[Utterance, ...]:

@@ -20,10 +20,14 @@ def tuning_subset(utterances: Sequence[Utterance], most: int) -> list[Utterance]
 
 def tune(recognizer: Recognizer, task: Task, utterances: Sequence[Utterance]) -> SearchSettings:
     """The settings with the fewest errors. All that are tried share one scoring."""
-    heard = [each for own in by_speaker(utterances).values() for each in scored(recognizer, own)]
+    heard = [
+        each
+        for own in by_speaker(utterances).values()
+        for each in scored(recognizer, own, task.references)
+    ]
 
     def errors(settings: SearchSettings) -> int:
-        found = decode(heard, Search(task.grammar, settings, task.references))
+        found = decode(heard, Search(task.grammar_for("dev"), settings, task.references))
         return sum(count_errors(task.references[id], words).errors for id, words in found.items())
 
     return descend(recognizer.model.search, task.grid, errors)

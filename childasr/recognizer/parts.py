@@ -13,26 +13,38 @@ from torch import Tensor
 
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.tying import Tying
-from childasr.adaptation.vtln import Vtln
+from childasr.adaptation.model_sets import BestSet, PhoneSets
+from childasr.adaptation.speaker_curve import SpeakerCurve
+from childasr.adaptation.vtln import Vtln, VtlnByDecoding
 from childasr.corpus.lexicon import Lexicon
-from childasr.frontend import Frontend, LinearWarp, SplineWarp
+from childasr.frontend import FactorGrid, Frontend, LinearWarp, SplineWarp
+from childasr.frontend.compression import Compression
+from childasr.frontend.projection import Projection
 from childasr.hmm.transitions import Transitions
-from childasr.model import Model
+from childasr.model import Model, ModelSet
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.ngram import NgramModel
 
 KINDS: dict[str, Callable[..., Any]] = {
+    "best_set": BestSet,
+    "compression": Compression,
+    "factor_grid": FactorGrid,
     "frontend": Frontend,
     "gaussian_mixtures": GaussianMixtures,
     "grammar": Grammar,
     "linear_warp": LinearWarp,
     "model": Model,
+    "model_set": ModelSet,
     "ngram": NgramModel,
+    "phone_sets": PhoneSets,
+    "projection": Projection,
     "search": SearchSettings,
+    "speaker_curve": SpeakerCurve,
     "spline_warp": SplineWarp,
     "transitions": Transitions,
     "tying": Tying,
     "vtln": Vtln,
+    "vtln_by_decoding": VtlnByDecoding,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
 

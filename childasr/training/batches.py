@@ -1,7 +1,7 @@
 """Transcribed utterances as padded batches of features and graphs."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import torch
@@ -13,9 +13,10 @@ from childasr.corpus.tables import abridged
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.hmm import Graph
+from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.search.transcript import TranscriptGraph
-from childasr.training.feature_store import FeatureReader, FeatureStore
+from childasr.training.feature_store import FeatureStore
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +43,8 @@ class Batches:
     def __init__(self, model: Model, utterances: Sequence[Utterance], store: FeatureStore) -> None:
         self._read = store.reader(model.frontend)
         self.groups: list[list[Example]] = [[]]
-        for example in sorted(examples(model, utterances, self._read), key=lambda e: e.frames):
+        usable = examples(model, utterances, lambda utterance: len(self._read(utterance)))
+        for example in sorted(usable, key=lambda e: e.frames):
             if self.groups[-1] and example.frames * (len(self.groups[-1]) + 1) > _FRAMES_PER_BATCH:
                 self.groups.append([])
             self.groups[-1].append(example)
@@ -53,19 +55,25 @@ class Batches:
 
     def __iter__(self) -> Iterator[Batch]:
         for group, graph in zip(self.groups, self._graphs, strict=True):
-            features = [self._read(example.utterance.audio) for example in group]
+            features = [self._read(example.utterance) for example in group]
             lengths = torch.tensor([len(frames) for frames in features])
             yield Batch(pad_sequence(features, batch_first=True), lengths, graph)
 
 
-def examples(model: Model, utterances: Sequence[Utterance], read: FeatureReader) -> list[Example]:
+def examples(
+    model: Model, utterances: Sequence[Utterance], count_frames: Callable[[Utterance], int]
+) -> list[Example]:
     """The utterances that can be trained on. The others are named in a warning."""
-    usable, problems = [], []
-    for utterance in utterances:
+
+    def attempt(utterance: Utterance) -> Example | str:
         try:
-            usable.append(_example(model, utterance, read))
+            return _example(model, utterance, count_frames)
         except InputError as error:
-            problems.append(f"{utterance.id}: {error}")
+            return f"{utterance.id}: {error}"
+
+    attempts = map_threads(attempt, utterances)
+    usable = [each for each in attempts if isinstance(each, Example)]
+    problems = [each for each in attempts if isinstance(each, str)]
     listed = abridged(problems, "\n  ")
     if not usable:
         raise InputError(f"None of the {len(utterances)} utterances can be trained on.\n  {listed}")
@@ -76,11 +84,13 @@ def examples(model: Model, utterances: Sequence[Utterance], read: FeatureReader)
     return usable
 
 
-def _example(model: Model, utterance: Utterance, read: FeatureReader) -> Example:
+def _example(
+    model: Model, utterance: Utterance, count_frames: Callable[[Utterance], int]
+) -> Example:
     if utterance.words is None:
         raise InputError("It has no transcript. Give it one.")
     transcript = model.transcript(utterance.words, utterance.pronunciations)
-    frames = len(read(utterance.audio))
+    frames = count_frames(utterance)
     if frames < transcript.least_frames:
         raise InputError(
             f"Its {len(utterance.words)} words cannot fit in "

@@ -23,7 +23,7 @@ class BaumWelch:
     """Train emissions and transitions by EM, at each size from the model's up to `components`."""
 
     components: int = 1
-    tolerance: float = 0.05
+    tolerance: float = 0.1
     """A size has converged when an iteration gains less log-likelihood per frame than this."""
     max_iterations: int = 20
     frames_per_component: float = 20.0

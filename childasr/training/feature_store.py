@@ -10,13 +10,13 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.corpus.audio import AudioFile
-from childasr.corpus.utterance import Audio
+from childasr.corpus.utterance import Utterance
 from childasr.files import write_whole
-from childasr.frontend import Frontend
+from childasr.frontend import Frontend, LinearWarp
 from childasr.recognizer.file import content_digest
 from childasr.sources import source_digest
 
-FeatureReader = Callable[[Audio], Float[Tensor, "frame feature"]]
+FeatureReader = Callable[[Utterance], Float[Tensor, "frame feature"]]
 
 
 class FeatureStore:
@@ -27,16 +27,18 @@ class FeatureStore:
         self._held: dict[str, Tensor] = {}
 
     def reader(self, frontend: Frontend) -> FeatureReader:
-        """A function from audio to its features under this front end."""
+        """A function from an utterance to its features under this front end and its warp."""
         code = [source_digest(kind.__module__) for kind in (Frontend, AudioFile)]
         shelf = content_digest([frontend, *code])[:24]
 
-        def read(audio: Audio) -> Tensor:
-            name = f"{shelf}/{audio.digest()[:32]}.npy"
+        def read(utterance: Utterance) -> Tensor:
+            audio, factor = utterance.audio, utterance.warp_factor
+            name = f"{shelf}/{audio.digest()[:32]}-{factor}.npy"
             features = self._get(name)
             if features is None:
+                warped = frontend if factor == 1 else frontend.warped(LinearWarp(factor))
                 with torch.no_grad():
-                    padded, lengths = frontend([audio.load(frontend.sample_rate)])
+                    padded, lengths = warped([audio.load(frontend.sample_rate)])
                 features = padded[0, : lengths[0]]
                 self._put(name, features)
             return features

@@ -6,26 +6,27 @@ gradient of the transcripts' likelihood.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from random import Random
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
 from childasr.corpus.utterance import Utterance
-from childasr.frontend import LinearWarp, Spectra, SplineWarp
+from childasr.errors import SettingError
+from childasr.frontend import FactorGrid, LinearWarp, Spectra, SplineWarp
+from childasr.frontend.compression import Compression
 from childasr.frontend.jacobian import log_jacobian
 from childasr.hmm import Graph
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Example, examples
 from childasr.training.fitting import StageModule, fit
-from childasr.training.stage import WARP_CURVE, Workspace, require_positive
+from childasr.training.spectra_sample import SpectraBatch, sample_spectra
+from childasr.training.stage import Workspace, curve_record, require_positive
 
-_CURVE_POINTS = 81
 # The starting factor is chosen on this many batches.
-_GRID_BATCHES = 3
+_GRID_BATCHES = 2
+_STEPS_PER_PICTURE = 10
 
 
 @dataclass(frozen=True)
@@ -36,34 +37,36 @@ class LearnCurve:
     utterances: int = 240
     """Ten numbers need little speech, so a random sample of this size serves."""
     batch_size: int = 8
-    epochs: int = 4
-    learning_rate: float = 0.03
-    starts: tuple[float, ...] = (0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5)
+    epochs: int = 1
+    learning_rate: float = 0.04
+    starts: FactorGrid = FactorGrid(0.8, 1.5, 8)
     """The likelihood has several peaks, so the spline starts as the best of these linear warps."""
+    compression_pieces: int = 0
+    """If above 0, a curve of so many pieces is learnt in place of the logarithm too."""
     seed: int = 0
 
     def __post_init__(self) -> None:
         require_positive(self, "utterances", "batch_size", "epochs", "learning_rate")
         SplineWarp.identity(self.knots)
-        LinearWarp(torch.tensor(self.starts))
+        if self.compression_pieces < 0:
+            raise SettingError("Make compression_pieces at least 0.")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         frozen = recognizer.model.to("cpu")
         frozen.modules().requires_grad_(False)
-        sample = Random(self.seed).sample(list(utterances), min(self.utterances, len(utterances)))
-        usable = examples(frozen, sample, workspace.features.reader(frozen.frontend))
-        firsts = range(0, len(usable), self.batch_size)
-        batches = [_batch(frozen, usable[first : first + self.batch_size]) for first in firsts]
+        batches = sample_spectra(frozen, utterances, self.utterances, self.batch_size, self.seed)
 
-        start = _best_linear_warp(frozen, batches, self.starts or (1.0,))
+        start = best_linear_warp(frozen, batches, self.starts)
         curve = SplineWarp.through(start, frozen.frontend.nyquist, self.knots)
-        ascent = _Ascent(
-            frozen.warped(curve), self.learning_rate, self.epochs * len(batches), workspace
-        )
+        frontend = frozen.frontend.warped(curve)
+        if self.compression_pieces:
+            frontend = replace(frontend, compression=Compression.identity(self.compression_pieces))
+        steps = self.epochs * len(batches)
+        ascent = _Ascent(replace(frozen, frontend=frontend), self.learning_rate, steps, workspace)
         fit(ascent, batches, "curve", self.epochs)
-        return replace(recognizer, model=recognizer.model.warped(curve))
+        return replace(recognizer, model=replace(recognizer.model, frontend=frontend))
 
 
 def warp_objective(model: Model, spectra: Spectra, graph: Graph) -> Float[Tensor, ""]:
@@ -74,24 +77,12 @@ def warp_objective(model: Model, spectra: Spectra, graph: Graph) -> Float[Tensor
     return log_likelihood + log_jacobian(features[inside], model.emission.variance_floor)
 
 
-class _Batch(NamedTuple):
-    spectra: Spectra
-    graph: Graph
-
-
-def _batch(model: Model, some: Sequence[Example]) -> _Batch:
-    """Spectra are kept, since no step of the gradient changes them."""
-    waveforms = [each.utterance.audio.load(model.frontend.sample_rate) for each in some]
-    graph = Graph.batch([each.transcript.graph for each in some])
-    return _Batch(model.frontend.spectra(waveforms), graph)
-
-
 @torch.no_grad()
-def _best_linear_warp(model: Model, batches: list[_Batch], factors: Sequence[float]) -> LinearWarp:
+def best_linear_warp(model: Model, batches: list[SpectraBatch], grid: FactorGrid) -> LinearWarp:
     def objective(warp: LinearWarp) -> float:
         return sum(float(warp_objective(model.warped(warp), *b)) for b in batches[:_GRID_BATCHES])
 
-    return max(map(LinearWarp, factors), key=objective)
+    return max(map(LinearWarp, grid.factors), key=objective)
 
 
 class _Ascent(StageModule):
@@ -103,17 +94,16 @@ class _Ascent(StageModule):
         self.learning_rate, self.steps = learning_rate, steps
 
     def configure_optimizers(self) -> Any:
-        curve = self.model.frontend.warps[-1]
-        optimizer = torch.optim.Adam(curve.parameters(), self.learning_rate)
+        learning = [parameter for parameter in self.parameters() if parameter.requires_grad]
+        optimizer = torch.optim.Adam(learning, self.learning_rate)
         schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.steps)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
-    def training_step(self, batch: _Batch) -> Tensor:
+    def training_step(self, batch: SpectraBatch) -> Tensor:
         objective = warp_objective(self.model, *batch)
         self.report("objective", objective.item())
         return -objective
 
-    def on_train_epoch_end(self) -> None:
-        frontend = self.model.frontend
-        hertz = torch.linspace(0, frontend.nyquist, _CURVE_POINTS, device=self.device)
-        self.report(WARP_CURVE, frontend.heard(hertz).tolist())
+    def on_train_batch_end(self, *_: Any) -> None:
+        if self.global_step % _STEPS_PER_PICTURE == 0 or self.global_step == self.steps:
+            self.report(*curve_record(self.model.frontend))

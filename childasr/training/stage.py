@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import torch
+
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
+from childasr.frontend import Frontend
 from childasr.recognizer import Recognizer
 from childasr.training.feature_store import FeatureStore
 
 LIKELIHOOD = "log_likelihood_per_frame"
-WARP_CURVE = "warp_curve"
-"""The tag of a list: where frequencies, evenly spaced from 0 to Nyquist, are heard."""
+_CURVE_POINTS = 81
 
 
 class Record(NamedTuple):
@@ -20,6 +22,12 @@ class Record(NamedTuple):
 
     tag: str
     value: float | list[float]
+
+
+def curve_record(frontend: Frontend) -> Record:
+    """Where the front end hears frequencies that are evenly spaced from 0 to Nyquist."""
+    hertz = torch.linspace(0, frontend.nyquist, _CURVE_POINTS)
+    return Record("warp_curve", frontend.heard(hertz).tolist())
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,11 @@ class Workspace:
 
 
 class Stage(Protocol):
-    """Makes a new recognizer from an old one and some speech. A stage is a frozen dataclass."""
+    """Makes a new recognizer from an old one and some speech. A stage is a frozen dataclass.
+
+    The recognizer has a grammar only for a stage with a true class attribute `decodes`. So the
+    results of all others stay valid whatever is decoded, and however.
+    """
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

@@ -25,7 +25,7 @@ _LEAST_FRAMES = 10
 class TieTriphones:
     """Align with the current model, and start a new one with one Gaussian for each tied state."""
 
-    states: int = 500
+    states: int = 550
     frames_per_state: float = 100.0
     """No split may leave a state with fewer frames, so little speech gives fewer states."""
 

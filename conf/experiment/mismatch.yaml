@@ -5,7 +5,7 @@ baseline: adult
 systems:
   adult:
     speakers: adults
-    stages: [flat_start, monophones, tying, triphones]
+    stages: [flat_start, monophones, tying, projection, triphones]
     tasks: [words, phones, digits]
   adult_vtln:
     parent: adult

@@ -7,8 +7,8 @@ preemphasis: 0.97
 filters: 26
 low_frequency: 120.0 # children have no energy below their pitch
 high_frequency: null # null is half the sample rate
-cepstra: 11 # higher ones follow a child's single harmonics more than the vocal tract
-deltas: 2 # orders of time derivative
-delta_reach: 3 # frames each way
+cepstra: 14
+deltas: 3 # orders of time derivative
+delta_reach: 2 # frames each way
 floor_db: 45.0 # a flat spectrum this far below the speech is added
 speech_range_db: 35.0 # the mean is taken over frames within this range of the peak

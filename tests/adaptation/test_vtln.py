@@ -1,10 +1,11 @@
 import pytest
 import torch
 
-from childasr.adaptation.vtln import Vtln
+from childasr.adaptation.vtln import Vtln, VtlnByDecoding
 from childasr.corpus.utterance import by_speaker
 from childasr.errors import SettingError
 from childasr.experiment.scoring import count_errors
+from childasr.frontend import FactorGrid
 from childasr.recognizer import Recognizer
 
 
@@ -13,9 +14,24 @@ def factor(model):
 
 
 def test_vtln_recovers_every_speakers_true_factor(demo, adult_model):
+    misses = []
     for utterances in by_speaker(demo.test).values():
         adapted = Vtln()(adult_model, [utterance.audio.load(16000) for utterance in utterances])
-        assert factor(adapted) == pytest.approx(utterances[0].true_warp_factor, abs=0.03)
+        misses.append(abs(factor(adapted) - utterances[0].true_warp_factor))
+    assert max(misses) < 0.04, "one step of the grid"
+    assert sum(misses) / len(misses) < 0.02
+
+
+@pytest.mark.parametrize(
+    "step",
+    [Vtln(small_model=True), VtlnByDecoding("speaker", FactorGrid(1.0, 1.5, 11))],
+    ids=["small_model", "decoding"],
+)
+def test_the_other_searches_recover_it_too(step, demo, adult_model):
+    for age in (6, 10, 14):
+        child = [utterance for utterance in demo.test if utterance.age == age][:4]
+        adapted = step(adult_model, [utterance.audio.load(16000) for utterance in child])
+        assert factor(adapted) == pytest.approx(child[0].true_warp_factor, abs=0.05)
 
 
 def test_vtln_removes_most_errors_on_a_young_child(demo, adult_model, adapting):

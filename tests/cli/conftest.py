@@ -6,9 +6,8 @@ from childasr.corpus.demo import load_demo, write_corpus
 QUICK = [
     "stages.triphones.components=2",
     "stages.monophones.max_iterations=5",
-    "stages.curve.epochs=1",
-    "stages.curve.utterances=16",
-    "steps.vtln.spacing=0.08",
+    "stages.curve.batch_size=4",
+    "steps.vtln.grid.count=11",
     "tasks.words.tuning.lm_weights=[12,18]",
     "tasks.phones.tuning.lm_weights=[9]",
 ]

@@ -185,6 +185,8 @@ def test_the_baseline_needs_no_ages_no_dev_and_no_lexicon(
         ("systems.adult.parent=adult", "systems.adult.parent"),
         ("+systems.adult.parent=adult_vtln", "own ancestor"),
         ("systems.child.speakers=elves", "elves"),
+        ("+systems.child.part=test", "child_oracle"),
+        ("systems.child.tasks=[all_digits]", "whom one of its tasks tests on"),
         ("only=[nobody]", "nobody"),
         ("decoding.beam=1,2", "--multirun"),
         ("decoding.beam=${nowhere}", "nowhere"),
@@ -203,7 +205,7 @@ def test_a_wrong_call_gets_a_short_message(overrides, message, tmp_path, monkeyp
     assert len(error) < 500
 
 
-@pytest.mark.parametrize("group", ["experiment", "data", "frontend"])
+@pytest.mark.parametrize("group", ["experiment", "data", "frontend", "paper"])
 def test_every_config_builds(group):
     for path in (config_folder() / group).glob("*.yaml"):
         with initialize_config_dir(str(config_folder()), version_base="1.3"):

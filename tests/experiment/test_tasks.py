@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 from childasr.corpus.lexicon import Lexicon
-from childasr.experiment.tasks import Grid, Phones, WordLoop, Words
+from childasr.experiment.tasks import Grid, Phones, Prompts, WordLoop, Words
 from childasr.recognizer.file import content_digest
 from childasr.search.kneser_ney import estimate_ngram
 
@@ -39,6 +39,22 @@ def test_phones_come_from_the_corpus_then_the_text_then_the_lexicon(demo):
     task = Phones(2, GRID)(replace(demo, train=(plain,), dev=(), test=test, lexicon=lexicon), None)
     expected = {"plain": ("AH", "B", "IY"), "given": ("EY", "B", "IY"), "own": ("B",)}
     assert task.references == expected
+
+
+def test_prompts_know_each_parts_own_words_and_no_order(demo):
+    child = next(utterance for utterance in demo.test if utterance.is_child)
+    test = (replace(child, words=("RED", "KITE", "RED", "RED")),)
+    corpus = replace(demo, dev=(replace(child, id="dev", words=("SIX",)),), test=test)
+    counted, equal = (Prompts(GRID, flat)(corpus, None) for flat in (False, True))
+    assert counted.grammar_for("test").lexicon.words == ("KITE", "RED")
+    assert counted.grammar_for("dev").lexicon.words == ("SIX",)
+    assert counted.grammar.language_model.order == 1
+    assert counted.grammar.language_model.score(["RED"]) > counted.grammar.language_model.score(
+        ["KITE"]
+    )
+    assert equal.grammar.language_model.score(["RED"]) == equal.grammar.language_model.score(
+        ["KITE"]
+    )
 
 
 def test_a_users_language_model_is_matched_in_any_case(demo, caplog):

@@ -60,7 +60,8 @@ def test_a_stage_leaves_its_input_alone(monophones, demo_adults, workspace):
 def test_transitions_learn_that_pauses_outlast_phones(monophones):
     model = monophones.model
     frames = 1 / model.transitions.log_probabilities[:, 1].exp()
-    assert 5 < frames[3:].mean() * 3 < 15 < frames[model.tying.pause_states].sum()
+    pause, *phones = frames.view(-1, model.tying.states_per_phone).sum(dim=1).tolist()
+    assert 5 < sum(phones) / len(phones) < 15 < pause
 
 
 def test_triphones_explain_unseen_speakers_better(demo, demo_adults, monophones, workspace):

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from childasr.frontend import FactorGrid
 from childasr.recognizer.file import content_digest
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.mel_curve import LearnCurve
@@ -13,7 +14,10 @@ class Killed(Exception):
 
 @pytest.mark.parametrize(
     "stage",
-    [BaumWelch(components=2, tolerance=0.5), LearnCurve(batch_size=4, epochs=3, starts=(1.0,))],
+    [
+        BaumWelch(components=2, tolerance=0.5),
+        LearnCurve(batch_size=4, epochs=3, starts=FactorGrid(1, 1, 1)),
+    ],
     ids=["em", "gradient"],
 )
 def test_a_stage_killed_at_any_point_resumes_to_the_same_result(

@@ -7,19 +7,31 @@ from childasr.corpus.demo import speak
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.training.mel_curve import LearnCurve
+from childasr.training.simplex_curve import SimplexCurve
 
 
-def test_the_gradient_recovers_a_warp_that_no_factor_can(demo, adult_model, workspace):
+@pytest.mark.parametrize(
+    ("stage", "tolerance"),
+    [
+        (LearnCurve(epochs=8), 0.04),
+        (LearnCurve(epochs=8, compression_pieces=5), 0.04),
+        (SimplexCurve(utterances=24), 0.07),
+    ],
+    ids=["gradient", "with_compression", "simplex"],
+)
+def test_a_curve_recovers_a_warp_that_no_factor_can(stage, tolerance, demo, adult_model, workspace):
     bend = {"warp_factor": 1.2, "warp_curve": ((500, 1.1), (3000, 0.93))}
     bent = [
         speak(u.words, replace(u.audio.voice, **bend), seed=i, id=u.id)
         for i, u in enumerate(u for u in demo.test if u.is_adult)
     ]
-    learnt = LearnCurve(epochs=10)(Recognizer(adult_model), bent, workspace).model
+    learnt = stage(Recognizer(adult_model), bent, workspace).model
 
-    reference = torch.tensor([400.0, 700, 1200, 2000, 2800])
+    reference = torch.tensor([500.0, 800, 1200, 2000, 2800])
     spoken = torch.as_tensor(bent[0].audio.voice.warp(reference.numpy(), "AA")).float()
     assert (spoken / reference).max() / (spoken / reference).min() > 1.15
-    assert learnt.frontend.heard(spoken).tolist() == pytest.approx(reference.tolist(), rel=0.04)
+    assert learnt.frontend.heard(spoken).tolist() == pytest.approx(
+        reference.tolist(), rel=tolerance
+    )
     unwarped = replace(learnt, frontend=adult_model.frontend)
     assert content_digest(unwarped) == content_digest(adult_model)

@@ -1,0 +1,96 @@
+"""Vocal tract length adaptation: choosing among emissions made for other lengths (Blomberg)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.adaptation.step import best_decoded, log_emissions
+from childasr.errors import SettingError
+from childasr.model import Model, ModelSet
+
+_STARTS = ("no_warp", "best_factor")
+
+
+@dataclass(frozen=True)
+class BestSet:
+    """Decode with each of the model's sets, and keep the one with the best score."""
+
+    scope: str = "utterance"
+
+    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
+        return best_decoded([replace(model, emission=s.emission) for s in _sets(model)], waveforms)
+
+
+@dataclass(frozen=True)
+class PhoneSets:
+    """A set for each phone, each searched alone while all other phones stay at the start."""
+
+    scope: str = "utterance"
+    starts: tuple[str, ...] = _STARTS
+    """The search is local, so it is made from each of these, and the best score is kept."""
+
+    def __post_init__(self) -> None:
+        if not self.starts or not set(self.starts) <= set(_STARTS):
+            raise SettingError(f"starts is {list(self.starts)}. Choose from {', '.join(_STARTS)}.")
+
+    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
+        of_state = self.choose(model, waveforms)[_phone_of_state(model)]
+        emissions = [each.emission for each in model.sets]
+
+        def picked(name: str) -> Tensor:
+            stacked = torch.stack([getattr(emission, name) for emission in emissions])
+            return stacked[of_state, torch.arange(len(of_state))]
+
+        mixed = GaussianMixtures(
+            log_weights=picked("log_weights"),
+            means=picked("means"),
+            variances=picked("variances"),
+            variance_floor=model.emission.variance_floor,
+            occupancy=picked("occupancy"),
+        )
+        return replace(model, emission=mixed)
+
+    def choose(self, model: Model, waveforms: Sequence[Tensor]) -> Int[Tensor, " phone"]:
+        """For each phone, its place in `model.sets`."""
+        sets, phone_of_state = _sets(model), _phone_of_state(model)
+        models = [replace(model, emission=each.emission) for each in sets]
+        scores = [torch.stack(log_emissions(models, waveform), dim=2) for waveform in waveforms]
+        first_columns = torch.arange(model.tying.states) * len(sets)
+
+        def best(choices: Int[Tensor, "choice phone"]) -> Tensor:
+            totals = torch.zeros(len(choices), dtype=torch.double)
+            for by_set in scores:
+                mixed = [
+                    by_set.flatten(1).index_select(1, first_columns + choice[phone_of_state])
+                    for choice in choices
+                ]
+                totals += torch.tensor([found.score for found in model.decode_scores(mixed)])
+            return choices[totals.argmax()]
+
+        uniform = torch.arange(len(sets))[:, None].repeat(1, len(model.tying.phones))
+        no_warp = uniform[min(range(len(sets)), key=lambda i: abs(sets[i].factor - 1))]
+        in_use = model.grammar.lexicon.phones if model.grammar else ()
+        results = []
+        for start in (no_warp if name == "no_warp" else best(uniform) for name in self.starts):
+            result = start.clone()
+            for phone in (model.tying.numbers[name] for name in in_use):
+                # The start comes first, so that it stands for a phone that was not heard.
+                tried = start.repeat(len(sets), 1)
+                tried[:, phone] = torch.arange(len(sets)).roll(-int(start[phone]))
+                result[phone] = best(tried)[phone]
+            results.append(result)
+        return best(torch.stack(results))
+
+
+def _sets(model: Model) -> tuple[ModelSet, ...]:
+    if not model.sets:
+        raise SettingError("The model has no sets to choose from. Add a stage that makes them.")
+    return model.sets
+
+
+def _phone_of_state(model: Model) -> Int[Tensor, " state"]:
+    return model.tying.monophone_states // model.tying.states_per_phone

@@ -1,0 +1,114 @@
+"""Linear discriminant analysis, then the rotation that best suits diagonal Gaussians."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.corpus.utterance import Utterance
+from childasr.errors import SettingError
+from childasr.frontend.projection import Projection
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.training.batches import Batches
+from childasr.training.stage import Workspace, require_positive
+
+# Each state's covariance starts from this many frames of average speech, so it can be inverted.
+_PRIOR_FRAMES = 5
+# Pauses are nearly half of all frames, and would otherwise choose the directions.
+_PAUSE_WEIGHT = 0.1
+_ROTATION_SWEEPS = 25
+
+
+@dataclass(frozen=True)
+class LearnProjection:
+    """Project the features so as to part the states, and restart with one Gaussian for each."""
+
+    features: int = 32
+    """At most as many as the front end has. With 0 the stage does nothing."""
+    variance_floor: float = 0.4
+    """From here on, as a share of the states' average variance."""
+
+    def __post_init__(self) -> None:
+        require_positive(self, "variance_floor")
+        if self.features < 0:
+            raise SettingError(f"features is {self.features}. Make it 0 or more.")
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        model = recognizer.model
+        if self.features == 0:
+            return recognizer
+        if model.frontend.projection:
+            raise SettingError(
+                "The model has a projection already. Take one of the two stages out."
+            )
+        sums = _outer_sums(model, Batches(model, utterances, workspace.features))
+        sums += _PRIOR_FRAMES * sums.sum(dim=0) / sums[:, 0, 0].sum()
+        counts = sums[:, 0, 0]
+        means = sums[:, 0, 1:] / counts[:, None]
+        covariances = sums[:, 1:, 1:] / counts[:, None, None] - means[:, :, None] * means[:, None]
+        weights = counts.clone()
+        weights[model.tying.pause_states] *= _PAUSE_WEIGHT
+        weights /= weights.sum()
+
+        # The floor keeps a front end whose features depend on each other from a singular matrix.
+        covariances += model.emission.variance_floor.diag() / 1000
+        within = torch.einsum("s,sij->ij", weights, covariances)
+        matrix = discriminants(means, weights, within)[: self.features]
+        matrix = diagonalising_rotation(matrix @ covariances @ matrix.T, weights) @ matrix
+
+        variances = (matrix @ covariances @ matrix.T).diagonal(dim1=1, dim2=2)
+        emission = GaussianMixtures(
+            torch.zeros(len(counts), 1),
+            (means @ matrix.T)[:, None],
+            variances[:, None],
+            self.variance_floor * weights @ variances,
+            counts,
+        )
+        frontend = replace(model.frontend, projection=Projection(matrix, within))
+        return replace(recognizer, model=replace(model, frontend=frontend, emission=emission))
+
+
+def discriminants(
+    means: Float[Tensor, "state input"], weights: Float[Tensor, " state"], within: Tensor
+) -> Float[Tensor, "direction input"]:
+    """Directions of unit variance within states, by falling variance between them."""
+    whiten = torch.linalg.cholesky(within).inverse()
+    centred = (means - weights @ means) @ whiten.T
+    return torch.linalg.eigh(centred.T * weights @ centred).eigenvectors.flip(1).T @ whiten
+
+
+def diagonalising_rotation(
+    covariances: Float[Tensor, "state feature feature"], weights: Float[Tensor, " state"]
+) -> Float[Tensor, "feature feature"]:
+    """The map under which diagonal Gaussians are likeliest: MLLT, row by row (Gales, 1999)."""
+    rotation = torch.eye(covariances.shape[1], dtype=covariances.dtype)
+    for _ in range(_ROTATION_SWEEPS):
+        variances = (rotation @ covariances @ rotation.T).diagonal(dim1=1, dim2=2)
+        scatters = torch.einsum("si,sjk->ijk", weights[:, None] / variances, covariances)
+        for row, scatter in enumerate(scatters):
+            cofactors = rotation.inverse()[:, row]
+            direction = torch.linalg.solve(scatter, cofactors)
+            rotation[row] = direction / (cofactors @ direction).sqrt()
+    return rotation
+
+
+@torch.no_grad()
+def _outer_sums(model: Model, batches: Batches) -> Float[Tensor, "state 1+input 1+input"]:
+    """For each state, the sum of the outer product of (1, x) over the frames aligned to it."""
+    size = 1 + model.frontend.size
+    sums = torch.zeros(model.tying.states, size, size, dtype=torch.double)
+    for batch in batches:
+        path = model.best_path(*batch).states
+        states, order = batch.graph.columns.gather(1, path.clamp(min=0))[path >= 0].sort(
+            stable=True
+        )
+        frames = torch.nn.functional.pad(batch.features[path >= 0][order], (1, 0), value=1).double()
+        present, counts = states.unique_consecutive(return_counts=True)
+        sums[present] += torch.stack([own.T @ own for own in frames.split(counts.tolist())])
+    return sums

@@ -1,0 +1,67 @@
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+
+from childasr.adaptation.vtln import Vtln
+from childasr.corpus.demo import speak
+from childasr.experiment.scoring import count_errors
+from childasr.frontend import FactorGrid
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.training.baum_welch import BaumWelch
+from childasr.training.best_factor import BestFactor
+from childasr.training.flat_start import FlatStart
+from childasr.training.warped_speech import MultiWarp, Normalised
+
+GRID = FactorGrid(1.0, 1.4, 5)
+
+
+def passed_on(recognizer, utterances, workspace):
+    return utterances
+
+
+@pytest.fixture(scope="module")
+def shorter(demo):
+    """Unseen adults, given a vocal tract shorter by 1.3."""
+    return [
+        speak(u.words, replace(u.audio.voice, warp_factor=1.3), seed=i, id=u.id)
+        for i, u in enumerate(demo.test[:48:3])
+    ]
+
+
+@pytest.mark.parametrize(("copies", "each"), [(None, 10), (2, 4)])
+def test_multi_warp_spreads_the_speech_evenly_over_the_factors(demo, copies, each):
+    heard = MultiWarp(passed_on, GRID, copies)(None, demo.train[:10], None)
+    assert Counter(round(1 / u.warp_factor, 3) for u in heard) == dict.fromkeys(GRID.factors, each)
+    assert len({(u.id, u.warp_factor) for u in heard}) == len(heard)
+
+
+def test_a_multi_warp_model_hears_a_planted_warp_in_one_pass(
+    demo, demo_adults, monophones, adult_model, shorter, workspace
+):
+    spread = Recognizer(Model.untrained(demo.lexicon))
+    for stage in (FlatStart(), BaumWelch(components=4, tolerance=0.2)):
+        spread = MultiWarp(stage, GRID, copies=2)(spread, demo_adults, workspace)
+    plain = BaumWelch(components=4, tolerance=0.2)(monophones, demo_adults, workspace)
+
+    def errors(recognizer):
+        model = replace(recognizer.model, grammar=adult_model.grammar)
+        found = model.decode(utterance.audio.load(16000) for utterance in shorter)
+        return sum(
+            count_errors(u.words, h.words).errors for u, h in zip(shorter, found, strict=True)
+        )
+
+    assert errors(spread) < errors(plain) / 3
+
+
+def test_training_speakers_are_heard_through_their_true_factors(demo, adult_model):
+    children = [utterance for utterance in demo.train if utterance.age in (6, 14)]
+    heard = Normalised(passed_on, Vtln())(Recognizer(adult_model), children, None)
+    assert len(heard) == len(children)
+    assert all(u.warp_factor == pytest.approx(u.true_warp_factor, abs=0.04) for u in heard)
+
+
+def test_the_factor_with_the_fewest_errors_is_the_planted_one(adult_model, shorter, workspace):
+    best = BestFactor(FactorGrid(0.9, 1.7, 5))(Recognizer(adult_model), shorter, workspace)
+    assert best.model.frontend.warps[0].factor.item() == pytest.approx(1.3)
