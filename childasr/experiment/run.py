@@ -61,8 +61,8 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
                 alignments.append(aligned)
                 board.plot(name, "alignment", aligned)
             tuned = {"tuned": {task: asdict(chosen) for task, chosen in built.settings.items()}}
-            general = {key: value for key, value in settings.items() if key != "systems"}
-            board.summary(name, general | tuned, score(built.outcomes))
+            own = _own_settings(settings, experiment, name)
+            board.summary(name, own | tuned, score(built.outcomes))
 
     for name, task in tasks.items():
         write_arpa(task.grammar.language_model, folder / "language_models" / f"{name}.arpa.gz")
@@ -88,6 +88,15 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
     # Written last, so that a folder with results is a finished run.
     write_results(rows, folder / "results.json")
     return rows
+
+
+def _own_settings(settings: Mapping[str, Any], experiment: Experiment, name: str) -> dict[str, Any]:
+    """The settings that bear on one system."""
+    own = {key: settings[key] for key in ("name", "data", "frontend", "states_per_phone")}
+    systems = [experiment.systems[each] for each in experiment.lineage(name)]
+    for table in ("stages", "steps", "tasks"):
+        own[table] = {key: settings[table][key] for s in systems for key in getattr(s, table)}
+    return own
 
 
 def _write_filterbank(frontend: Frontend, path: Path) -> None:
