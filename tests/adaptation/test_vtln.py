@@ -2,6 +2,7 @@ import pytest
 import torch
 
 from childasr.adaptation.vtln import Vtln, VtlnByDecoding
+from childasr.corpus.demo import Voice, speak
 from childasr.corpus.utterance import by_speaker
 from childasr.errors import SettingError
 from childasr.experiment.scoring import count_errors
@@ -32,6 +33,13 @@ def test_the_other_searches_recover_it_too(step, demo, adult_model):
         child = [utterance for utterance in demo.test if utterance.age == age][:4]
         adapted = step(adult_model, [utterance.audio.load(16000) for utterance in child])
         assert factor(adapted) == pytest.approx(child[0].true_warp_factor, abs=0.05)
+
+
+@pytest.mark.parametrize("pitch_hz", [120, 400])
+def test_pitch_does_not_draw_the_factor_away(demo, adult_model, pitch_hz):
+    voice = Voice(warp_factor=1.3, pitch_hz=pitch_hz)
+    said = [speak(u.words, voice, seed=i).audio.load(16000) for i, u in enumerate(demo.test[:5])]
+    assert factor(Vtln()(adult_model, said)) == pytest.approx(1.3, abs=0.06)
 
 
 def test_vtln_removes_most_errors_on_a_young_child(demo, adult_model, adapting):
