@@ -24,7 +24,7 @@ warps: # the vocal tracts that model sets and multi-warp training cater for
   count: 9
 
 multi_warp:
-  copies: 3 # each utterance is heard at so many of the factors; null is all
+  copies: 2 # each utterance is heard at so many of the factors; null is all
 
 decoding:
   beam: 9.0 # in units of the language model's log probability
