@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from threading import Lock
 from typing import NamedTuple, Self
 
 import torch
@@ -30,6 +31,7 @@ from childasr.search.transcript import TranscriptGraph, compile_transcript
 DECODED_TOGETHER = 32
 
 _compiled = lru_cache(maxsize=8)(Decoder)
+_compiling = Lock()
 
 
 class Span(NamedTuple):
@@ -67,6 +69,8 @@ class Model:
     search: SearchSettings = field(default_factory=SearchSettings)
     sets: tuple[ModelSet, ...] = ()
     """Emissions for other lengths of vocal tract, for a step to choose from."""
+    generic: GaussianMixtures | None = None
+    """One mixture of all speech, against which scores at different frame periods compare."""
 
     def __post_init__(self) -> None:
         states = self.tying.states, self.emission.states, len(self.transitions.log_probabilities)
@@ -92,12 +96,12 @@ class Model:
 
     def modules(self) -> nn.ModuleList:
         """The parts that have parameters."""
-        emissions = self.emission, *(each.emission for each in self.sets)
-        return nn.ModuleList([*emissions, self.transitions, *self.frontend.modules()])
+        emissions = self.emission, *(each.emission for each in self.sets), self.generic
+        return nn.ModuleList([*filter(None, emissions), self.transitions, *self.frontend.modules()])
 
     def to(self, device: torch.device | str) -> Self:
         """A copy with parameters of its own, on the device."""
-        learnt = "frontend", "emission", "transitions", "sets"
+        learnt = "frontend", "emission", "transitions", "sets", "generic"
         model = replace(self, **copy.deepcopy({name: getattr(self, name) for name in learnt}))
         model.modules().to(device)
         return model
@@ -176,7 +180,9 @@ class Model:
         """The best words for `log_emissions`, which any grammar and settings may share."""
         if self.grammar is None:
             raise SettingError("The model has no grammar. Give it one: replace(model, grammar=...)")
-        return _compiled(self.grammar, self.tying)(scores, self.transitions, self.search)
+        with _compiling:
+            decoder = _compiled(self.grammar, self.tying)
+        return decoder(scores, self.transitions, self.search)
 
     @torch.no_grad()
     def align(self, waveform: Float[Tensor, " sample"], words: Sequence[str]) -> Alignment:
@@ -185,11 +191,12 @@ class Model:
         if not best.scores.isfinite().all():
             raise InputError(f"The recording is too short for {len(words)} words. Check the text.")
         states = best.states[0].cpu()
+        times = self.frontend.boundary_times(len(states)).tolist()
 
         def spans(units: Tensor, labels: Tensor, names: Sequence[str], pause: int) -> list[Span]:
             ends = units.unique_consecutive(return_counts=True)[1].cumsum(dim=0).tolist()
             return [
-                Span(names[int(labels[start])], *map(self.frontend.boundary_time, (start, end)))
+                Span(names[int(labels[start])], times[start], times[end])
                 for start, end in itertools.pairwise([0, *ends])
                 if labels[start] != pause
             ]

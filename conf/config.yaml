@@ -23,6 +23,9 @@ warps: # the vocal tracts that model sets and multi-warp training cater for
   highest: 1.6
   count: 9
 
+periods: {lowest: 0.006, highest: 0.014, count: 9} # the frame periods that steps choose from
+durations: {lowest: 0.7, highest: 1.18, count: 9} # the factors that PSOLA tries; below 1 is faster
+
 multi_warp:
   copies: 2 # each utterance is heard at so many of the factors; null is all
 

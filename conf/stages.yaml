@@ -44,6 +44,17 @@ stages:
   best_factor:
     _target_: childasr.training.best_factor.BestFactor
     grid: {lowest: 1.1, highest: 1.4, count: 7}
+    task: words # whose errors are counted
+  best_duration:
+    _target_: childasr.training.best_factor.BestFactor
+    of: duration
+    grid: ${durations}
+    task: phones
+  generic:
+    _target_: childasr.training.generic.TrainGeneric
+    components: 128
+    iterations: 5 # at each size
+    frames: 100000 # a sample of the speech
   train_sets:
     _target_: childasr.training.model_sets.TrainSets
     grid: ${warps}
@@ -54,31 +65,35 @@ stages:
     _target_: childasr.training.model_sets.TransformSets
     grid: ${warps}
   normalised_triphones:
-    _target_: childasr.training.warped_speech.Normalised
-    vtln: ${steps.vtln}
+    _target_: childasr.training.heard_speech.Normalised
+    steps: ["${steps.vtln}"]
+    stage: ${..triphones}
+  rate_normalised_triphones:
+    _target_: childasr.training.heard_speech.Normalised
+    steps: ["${steps.period_local}"]
     stage: ${..triphones}
   multi_flat_start:
-    _target_: childasr.training.warped_speech.MultiWarp
+    _target_: childasr.training.heard_speech.MultiWarp
     stage: ${..flat_start}
     grid: ${warps}
     copies: 1 # the first alignments need no more
   multi_monophones:
-    _target_: childasr.training.warped_speech.MultiWarp
+    _target_: childasr.training.heard_speech.MultiWarp
     stage: ${..monophones}
     grid: ${warps}
     copies: 1
   multi_tying:
-    _target_: childasr.training.warped_speech.MultiWarp
+    _target_: childasr.training.heard_speech.MultiWarp
     stage: ${..tying}
     grid: ${warps}
     copies: ${multi_warp.copies}
   multi_projection:
-    _target_: childasr.training.warped_speech.MultiWarp
+    _target_: childasr.training.heard_speech.MultiWarp
     stage: ${..projection}
     grid: ${warps}
     copies: ${multi_warp.copies}
   multi_triphones:
-    _target_: childasr.training.warped_speech.MultiWarp
+    _target_: childasr.training.heard_speech.MultiWarp
     stage: ${..triphones}
     grid: ${warps}
     copies: ${multi_warp.copies}

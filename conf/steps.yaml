@@ -32,3 +32,28 @@ steps:
     learning_rate: 0.03
     prior_seconds: 3.0 # the more, the more speech it takes to leave the model's own curve
     stiffness: 1.0 # the more, the nearer the spline stays to a linear warp
+  period_by_rate:
+    _target_: childasr.adaptation.frame_period.PeriodByRate
+    scope: stretch # between pauses; or utterance, or speaker
+    shortest: ${periods.lowest}
+    longest: ${periods.highest}
+  period_by_likelihood: # after the stage generic
+    _target_: childasr.adaptation.frame_period.PeriodByLikelihood
+    scope: stretch
+    periods: ${periods}
+  period_local:
+    _target_: childasr.adaptation.frame_period.LocalPeriod
+    shortest: ${periods.lowest}
+    longest: ${periods.highest}
+    reach: 0.3 # seconds each way over which the phones' durations are compared with the usual
+    strength: 1.0 # the period follows the slowness to this power
+  speaker_duration:
+    _target_: childasr.adaptation.duration.SpeakerDuration
+    scope: speaker
+    lowest: ${durations.lowest}
+    highest: ${durations.highest}
+    strength: 1.0
+  best_duration: # for a system that is given the transcripts
+    _target_: childasr.adaptation.duration.BestDuration
+    scope: speaker
+    grid: ${durations}

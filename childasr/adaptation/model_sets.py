@@ -1,14 +1,13 @@
 """Vocal tract length adaptation: choosing among emissions made for other lengths (Blomberg)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Int
 from torch import Tensor
 
 from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.adaptation.step import best_decoded, log_emissions
+from childasr.adaptation.step import Transcripts, Waveforms, best_decoded, log_emissions
 from childasr.errors import SettingError
 from childasr.model import Model, ModelSet
 
@@ -21,7 +20,7 @@ class BestSet:
 
     scope: str = "utterance"
 
-    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
+    def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
         return best_decoded([replace(model, emission=s.emission) for s in _sets(model)], waveforms)
 
 
@@ -37,7 +36,7 @@ class PhoneSets:
         if not self.starts or not set(self.starts) <= set(_STARTS):
             raise SettingError(f"starts is {list(self.starts)}. Choose from {', '.join(_STARTS)}.")
 
-    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
+    def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
         of_state = self.choose(model, waveforms)[_phone_of_state(model)]
         emissions = [each.emission for each in model.sets]
 
@@ -54,7 +53,7 @@ class PhoneSets:
         )
         return replace(model, emission=mixed)
 
-    def choose(self, model: Model, waveforms: Sequence[Tensor]) -> Int[Tensor, " phone"]:
+    def choose(self, model: Model, waveforms: Waveforms) -> Int[Tensor, " phone"]:
         """For each phone, its place in `model.sets`."""
         sets, phone_of_state = _sets(model), _phone_of_state(model)
         models = [replace(model, emission=each.emission) for each in sets]

@@ -1,12 +1,11 @@
 """A spline over the mel curve for each speaker, learnt by gradient with no transcript."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
-from jaxtyping import Float
 from torch import Tensor
 
+from childasr.adaptation.step import Transcripts, Waveforms
 from childasr.adaptation.voiced_sample import VoicedSample
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, LinearWarp, SplineWarp
@@ -42,7 +41,7 @@ class SpeakerCurve:
             raise SettingError("Make iterations, prior_seconds and stiffness at least 0.")
 
     @torch.enable_grad()
-    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
+    def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
         sample = VoicedSample.of(model, waveforms, self.frames)
         if not sample.seconds:
             return model

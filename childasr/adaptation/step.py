@@ -1,8 +1,9 @@
 """What every method of adaptation looks like."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
+import kaldialign
 import torch
 from jaxtyping import Float
 from torch import Tensor
@@ -11,17 +12,24 @@ from childasr.errors import SettingError
 from childasr.jit import map_threads
 from childasr.model import Model
 
-SCOPES = ("speaker", "utterance")
-"""What a step may be fitted to, from the widest to the narrowest."""
+SCOPES = ("speaker", "utterance", "stretch")
+"""What a step may be fitted to, from the widest to the narrowest. A stretch lies between pauses:
+a step with the class attribute `by_stretch` can return a model that changes within a recording."""
+
+Waveforms: TypeAlias = Sequence[Float[Tensor, " sample"]]
+Transcripts: TypeAlias = Sequence[Sequence[str]] | None
 
 
 class Step(Protocol):
-    """Maps a model and some audio to a model for that audio. A step is a frozen dataclass."""
+    """Maps a model and some audio to a model for that audio. A step is a frozen dataclass.
+
+    Where the words are known, a step that would otherwise recognise them first takes those.
+    """
 
     @property
     def scope(self) -> str: ...
 
-    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model: ...
+    def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model: ...
 
 
 def check_order(steps: Sequence[Step]) -> None:
@@ -31,6 +39,14 @@ def check_order(steps: Sequence[Step]) -> None:
         raise SettingError(f"A step's scope is {unknown[0]!r}. Make it {' or '.join(SCOPES)}.")
     if scopes != sorted(scopes, key=SCOPES.index):
         raise SettingError(f"The steps' scopes are {', '.join(scopes)}. Put the widest first.")
+    for step in steps:
+        if step.scope == "stretch" and not getattr(step, "by_stretch", False):
+            raise SettingError(f"{type(step).__name__} cannot vary by stretch. Make it utterance.")
+
+
+def first_pass(model: Model, waveforms: Waveforms, known: Transcripts) -> Sequence[Sequence[str]]:
+    """Each recording's words: those that are known, or else those that the model recognises."""
+    return [each.words for each in model.decode(waveforms)] if known is None else known
 
 
 def log_emissions(models: Sequence[Model], waveform: Float[Tensor, " sample"]) -> list[Tensor]:
@@ -38,10 +54,16 @@ def log_emissions(models: Sequence[Model], waveform: Float[Tensor, " sample"]) -
     return map_threads(lambda model: model.log_emissions(waveform), models)
 
 
-def best_decoded(models: Sequence[Model], waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
+def best_decoded(models: Sequence[Model], waveforms: Waveforms) -> Model:
     """Of models that differ in acoustics only, the one that decodes with the best score."""
     totals = torch.zeros(len(models), dtype=torch.double)
     for waveform in waveforms:
         found = models[0].decode_scores(log_emissions(models, waveform))
         totals += torch.tensor([hypothesis.score for hypothesis in found])
     return models[int(totals.argmax())]
+
+
+def count_errors(models: Sequence[Model], waveform: Tensor, words: Sequence[str]) -> list[int]:
+    """The errors in one recording of each of some models that differ in acoustics only."""
+    found = models[0].decode_scores(log_emissions(models, waveform))
+    return [kaldialign.edit_distance(words, each.words)["total"] for each in found]

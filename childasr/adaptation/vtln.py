@@ -1,13 +1,10 @@
 """Vocal tract length normalisation: the linear warp under which speech is most likely."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
-from jaxtyping import Float
-from torch import Tensor
 
-from childasr.adaptation.step import best_decoded
+from childasr.adaptation.step import Transcripts, Waveforms, best_decoded
 from childasr.adaptation.voiced_sample import VoicedSample
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, LinearWarp
@@ -40,12 +37,12 @@ class Vtln:
         if self.frames < 1 or self.softness < 0:
             raise SettingError("Make frames at least 1, and softness at least 0.")
 
-    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
+    def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
         factor = self.factor(model, waveforms)
         return model if factor is None else model.warped(LinearWarp(factor))
 
     @torch.no_grad()
-    def factor(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> float | None:
+    def factor(self, model: Model, waveforms: Waveforms) -> float | None:
         """None if the audio holds no speech."""
         sample = VoicedSample.of(model, waveforms, self.frames, self.unvoiced_too)
         if not sample.seconds:
@@ -64,5 +61,5 @@ class VtlnByDecoding:
     scope: str = "utterance"
     grid: FactorGrid = _GRID
 
-    def __call__(self, model: Model, waveforms: Sequence[Float[Tensor, " sample"]]) -> Model:
+    def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
         return best_decoded([model.warped(LinearWarp(f)) for f in self.grid.factors], waveforms)

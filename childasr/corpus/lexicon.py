@@ -1,5 +1,6 @@
 """Words and their pronunciations."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -8,6 +9,13 @@ Pronunciation: TypeAlias = tuple[str, ...]
 
 SILENCE = "<sil>"
 """The phone that models pauses. No word of a lexicon contains it."""
+
+_VOWEL_LETTERS = frozenset("aeiou@{æøœɐɑɒɔɘəɚɛɜɝɞɤɨɪɯɵɶʉʊʌʏ")
+
+
+def is_vowel(phone: str) -> bool:
+    """Whether a phone makes a syllable, going by its name in ARPAbet, IPA or plain letters."""
+    return unicodedata.normalize("NFD", phone.lstrip("ˈˌ'"))[:1].lower() in _VOWEL_LETTERS
 
 
 @dataclass(frozen=True)

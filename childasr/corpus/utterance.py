@@ -41,8 +41,8 @@ class Utterance:
     """The corpus's own phone transcript, against which phone recognition is scored."""
     true_warp_factor: float | None = None
     """Known for synthetic speech only; reports compare estimates with it."""
-    warp_factor: float = 1.0
-    """Training hears the utterance through this linear warp."""
+    fluency: float | None = None
+    """Experts' rating, on the corpus's own scale; higher is better."""
 
     @property
     def is_child(self) -> bool:

@@ -22,7 +22,8 @@ class Board:
     def record(self, system: str, stage: str, record: Record, nyquist: float) -> None:
         """The next point of a stage's curve, or the next picture of its warp."""
         tag = f"{stage}/{record.tag}"
-        step = self._steps[system, tag]
+        # Steps are whole numbers, so a setting is shown in hundredths.
+        step = self._steps[system, tag] if record.at is None else round(100 * record.at)
         self._steps[system, tag] += 1
         if isinstance(record.value, list):
             hertz = np.linspace(0, nyquist, len(record.value))

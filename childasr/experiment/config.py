@@ -39,6 +39,8 @@ class System:
     """The part that they are taken from. A system that learns from test must be `*_oracle`."""
     stages: tuple[str, ...] = ()
     steps: tuple[str, ...] = ()
+    given_transcripts: bool = False
+    """Whether its steps are told the first task's right answers. It must then be `*_oracle`."""
     tune: bool = False
     """Whether a system with a parent tunes its own weights. Otherwise it takes the parent's."""
 
@@ -73,8 +75,10 @@ class Experiment:
     decoding: Decoding
     trainer: Mapping[str, Any]
     warps: FactorGrid
+    periods: FactorGrid
+    durations: FactorGrid
     multi_warp: Mapping[str, Any]
-    """This and `warps` are only there for the stages and steps to refer to."""
+    """This and the three grids are only there for the stages and steps to refer to."""
     baseline: str | None = None
     only: tuple[str, ...] | None = None
     threads: int | None = None
@@ -103,6 +107,7 @@ class Experiment:
             raise SettingError("The experiment has no system. Add one under systems.")
         for name in self.order():
             informed = any(self.systems[each].part == "test" for each in self.lineage(name))
+            informed |= self.systems[name].given_transcripts
             if informed and not name.endswith("_oracle"):
                 raise SettingError(f"{name} learns from the test part. Name it {name}_oracle.")
 

@@ -8,6 +8,7 @@ import torch
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment import report
+from childasr.experiment.choices import WARP_FACTORS
 from childasr.experiment.report import Plot, SpeakerWarp
 from childasr.experiment.results import Row
 from childasr.experiment.systems import SECONDS, Built
@@ -31,7 +32,7 @@ def overview(systems: Mapping[str, Built], rows: Sequence[Row]) -> list[Plot]:
         name: sum(
             v
             for own in built.records.values()
-            for t, v in own
+            for t, v, _ in own
             if t == SECONDS and isinstance(v, float)
         )
         for name, built in systems.items()
@@ -44,7 +45,7 @@ def overview(systems: Mapping[str, Built], rows: Sequence[Row]) -> list[Plot]:
         name: [
             (
                 stage,
-                [v for tag, v in records if tag.startswith(LIKELIHOOD) and isinstance(v, float)],
+                [v for tag, v, _ in records if tag.startswith(LIKELIHOOD) and isinstance(v, float)],
             )
             for stage, records in built.records.items()
         ]
@@ -57,7 +58,7 @@ def overview(systems: Mapping[str, Built], rows: Sequence[Row]) -> list[Plot]:
 
 def speaker_warps(built: Built, utterances: Sequence[Utterance]) -> list[SpeakerWarp]:
     """The factor that the system's steps chose for each speaker, averaged over utterances."""
-    factors = built.warp_factors
+    factors = built.choices.get(WARP_FACTORS, {})
     return [
         SpeakerWarp(name, mean(factors[u.id] for u in own), own[0].age, own[0].true_warp_factor)
         for name, own in by_speaker(u for u in utterances if u.id in factors).items()

@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, TypeAlias, TypedDict
 
 import torch
 from jaxtyping import Float
@@ -13,13 +13,15 @@ from torch import Tensor
 
 from childasr.corpus.utterance import Seconds, Utterance, by_speaker
 from childasr.errors import InputError
-from childasr.frontend import LinearWarp
+from childasr.experiment.choices import choices_of
 from childasr.jit import map_threads
 from childasr.model import DECODED_TOGETHER, Model
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar, SearchSettings
 
 logger = logging.getLogger(__name__)
+
+Answers: TypeAlias = Mapping[str, Sequence[str]]
 
 
 class Scored(NamedTuple):
@@ -40,16 +42,19 @@ class Recognised(TypedDict):
     """By task and utterance."""
     seconds: dict[str, Seconds]
     """By task: its search, and its utterances' share of reading, adapting and scoring."""
-    warp_factors: dict[str, float]
-    """By utterance, where a step chose one."""
+    choices: dict[str, dict[str, float]]
+    """By kind and utterance."""
 
 
 def scored(
-    recognizer: Recognizer, utterances: Sequence[Utterance], wanted: Collection[str]
+    recognizer: Recognizer,
+    utterances: Sequence[Utterance],
+    wanted: Collection[str],
+    answers: Answers | None = None,
 ) -> Iterator[Scored]:
     """Adapt to one speaker, and score the utterances wanted. An unreadable one has no frames."""
     base = recognizer.model
-    if all(step.scope == "utterance" for step in recognizer.steps):
+    if all(step.scope != "speaker" for step in recognizer.steps):
         utterances = [utterance for utterance in utterances if utterance.id in wanted]
 
     def load(utterance: Utterance) -> Tensor | None:
@@ -63,7 +68,9 @@ def scored(
         return Scored(utterance, model, model.log_emissions(waveform))
 
     waveforms = map_threads(load, utterances)
-    models = iter(recognizer.adapt([waveform for waveform in waveforms if waveform is not None]))
+    read = {u.id: each for u, each in zip(utterances, waveforms, strict=True) if each is not None}
+    known = None if answers is None else [answers.get(id, ()) for id in read]
+    models = iter(recognizer.adapt(list(read.values()), known))
     adapted = [
         (utterance, base, torch.zeros(1))
         if waveform is None
@@ -80,27 +87,30 @@ def recognise(
     searches: Mapping[str, Search],
     utterances: Sequence[Utterance],
     progress: Callable[[int], None] = lambda done: None,
+    answers: Answers | None = None,
 ) -> Recognised:
-    """Every task shares one adaptation, to all of a speaker's audio, and one scoring."""
+    """Every task shares one adaptation, to all of a speaker's audio, and one scoring.
+
+    Only an oracle's steps are given `answers`.
+    """
     result = Recognised(
-        words={task: {} for task in searches}, seconds=dict.fromkeys(searches, 0.0), warp_factors={}
+        words={task: {} for task in searches}, seconds=dict.fromkeys(searches, 0.0), choices={}
     )
-    done, shared, inherited = 0, 0.0, len(recognizer.model.frontend.warps)
+    done, shared, plain = 0, 0.0, recognizer.model.frontend
     wanted = {id for search in searches.values() for id in search.ids}
     for own in by_speaker(utterances).values():
         if not any(utterance.id in wanted for utterance in own):
             continue
-        heard, clock = scored(recognizer, own, wanted), time.perf_counter()
+        heard, clock = scored(recognizer, own, wanted, answers), time.perf_counter()
         while some := list(itertools.islice(heard, DECODED_TOGETHER)):
             shared += time.perf_counter() - clock
             for task, search in searches.items():
                 clock = time.perf_counter()
                 result["words"][task] |= decode(some, search)
                 result["seconds"][task] += time.perf_counter() - clock
-            for utterance, model, _ in some:
-                for warp in model.frontend.warps[inherited:]:
-                    if isinstance(warp, LinearWarp):
-                        result["warp_factors"][utterance.id] = warp.factor.item()
+            for utterance, model, scores in some:
+                for kind, value in choices_of(plain, model.frontend, len(scores)).items():
+                    result["choices"].setdefault(kind, {})[utterance.id] = value
             done, clock = done + len(some), time.perf_counter()
             progress(done)
     for task, words in result["words"].items():
@@ -110,10 +120,9 @@ def recognise(
 
 def decode(heard: Sequence[Scored], search: Search) -> dict[str, list[str]]:
     """The words of each scored utterance that the search includes, by id."""
-    words: dict[str, list[str]] = {}
-    wanted = (each for each in heard if each.utterance.id in search.ids)
-    for model, group in itertools.groupby(wanted, key=lambda each: each.model):
-        utterances, _, scores = zip(*group, strict=True)
-        found = replace(model, grammar=search.grammar, search=search.settings).decode_scores(scores)
-        words |= {u.id: list(best.words) for u, best in zip(utterances, found, strict=True)}
-    return words
+
+    def best(each: Scored) -> tuple[str, list[str]]:
+        model = replace(each.model, grammar=search.grammar, search=search.settings)
+        return each.utterance.id, list(model.decode_scores([each.scores])[0].words)
+
+    return dict(map_threads(best, [each for each in heard if each.utterance.id in search.ids]))

@@ -12,20 +12,25 @@ import torch
 from omegaconf import OmegaConf
 from rich.console import Console
 
-from childasr.corpus.utterance import Corpus
+from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.experiment import figures
 from childasr.experiment.board import Board
 from childasr.experiment.building import build
+from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
+from childasr.experiment.choices import write_choices
 from childasr.experiment.config import Experiment, select
 from childasr.experiment.progress import Progress
+from childasr.experiment.rate_figures import rate_plots
+from childasr.experiment.rates import rate_groups, speaking_rates
 from childasr.experiment.report import Plot, warp_factor_plot, write_report
 from childasr.experiment.results import Row, write_hypotheses, write_results
-from childasr.experiment.scoring import score
+from childasr.experiment.scoring import GROUPS, score
 from childasr.experiment.systems import Builder
 from childasr.experiment.tasks import Task
 from childasr.files import cache_folder, write_whole, writing
 from childasr.frontend import Frontend
+from childasr.recognizer.file import content_digest
 from childasr.search.arpa import read_arpa, write_arpa
 
 logger = logging.getLogger(__name__)
@@ -37,7 +42,7 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
     if experiment.threads:
         torch.set_num_threads(experiment.threads)
     corpus, tasks = _corpus_and_tasks(experiment)
-    shown = select(corpus.dev, experiment.evaluate)
+    shown, held_out = select(corpus.dev, experiment.evaluate), corpus.dev + corpus.test
     plots: list[Plot] = []
     alignments: list[Plot] = []
 
@@ -50,9 +55,9 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
             for outcome in built.outcomes:
                 if outcome.part == "test":
                     write_hypotheses(outcome, folder / "hypotheses" / name / f"{outcome.task}.txt")
-            if speakers := figures.speaker_warps(built, corpus.dev + corpus.test):
-                lines = (f"{each.speaker} {each.factor:.3f}\n" for each in speakers)
-                write_whole(folder / "warp_factors" / f"{name}.txt", "".join(lines))
+            for kind, chosen in built.choices.items():
+                write_choices(kind, chosen, held_out, folder / kind / f"{name}.txt")
+            if speakers := figures.speaker_warps(built, held_out):
                 plots.append(warp_factor_plot(name, speakers))
                 board.plot(name, "warp_factors", plots[-1])
             if recognizer.model.frontend.warps:
@@ -67,7 +72,9 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
     for name, task in tasks.items():
         write_arpa(task.grammar.language_model, folder / "language_models" / f"{name}.arpa.gz")
     outcomes = [outcome for built in builder.built.values() for outcome in built.outcomes]
-    rows = score(outcomes)
+    rates = _speaking_rates(corpus, select(held_out, "children"))
+    write_whole(folder / "speaking_rates.txt", "".join(f"{id} {r}\n" for id, r in rates.items()))
+    rows = score(outcomes, {**GROUPS, **rate_groups(corpus, rates)})
     tuned = {
         name: {t: asdict(s) for t, s in b.settings.items()} for name, b in builder.built.items()
     }
@@ -79,6 +86,7 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
         outcomes=outcomes,
         plots=[
             *plots,
+            *rate_plots(builder.built, corpus.test, rates),
             *figures.overview(builder.built, rows),
             *alignments[:1],
             *alignments[1:][-1:],
@@ -97,6 +105,13 @@ def _own_settings(settings: Mapping[str, Any], experiment: Experiment, name: str
     for table in ("stages", "steps", "tasks"):
         own[table] = {key: settings[table][key] for s in systems for key in getattr(s, table)}
     return own
+
+
+def _speaking_rates(corpus: Corpus, utterances: list[Utterance]) -> dict[str, float]:
+    inputs = content_digest(corpus.lexicon), audio_of(utterances), labels_of(utterances)
+    key = key_of(speaking_rates.__module__, *inputs)
+    cache = Cache(cache_folder() / "results")
+    return cache.data(key, lambda: speaking_rates(utterances, corpus.lexicon))
 
 
 def _write_filterbank(frontend: Frontend, path: Path) -> None:

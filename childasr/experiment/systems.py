@@ -39,7 +39,8 @@ class Built:
     settings: Mapping[str, SearchSettings]
     """By task."""
     outcomes: list[Outcome] = field(default_factory=list)
-    warp_factors: dict[str, float] = field(default_factory=dict)
+    choices: dict[str, dict[str, float]] = field(default_factory=dict)
+    """What its steps chose, by kind and utterance."""
 
 
 class Builder:
@@ -75,9 +76,13 @@ class Builder:
         parent = self.built[system.parent] if system.parent else self._untrained()
         recognizer, records = parent.recognizer, {}
         for stage in system.stages:
-            if getattr(experiment.stages[stage], "decodes", False):
-                recognizer = self.usable(name, replace(parent, recognizer=recognizer))
-            recognizer, records[stage] = self._train(name, stage, recognizer)
+            speech = system.speech(self._corpus)
+            if task := getattr(experiment.stages[stage], "task", None):
+                task = task if task in self._tasks else self._first_task(name)
+                recognizer = self.usable(name, replace(parent, recognizer=recognizer), task)
+                answers = self._tasks[task].references
+                speech = [replace(u, words=answers.get(u.id, u.words)) for u in speech]
+            recognizer, records[stage] = self._train(name, stage, recognizer, speech)
             bare = replace(recognizer.model, grammar=None, search=SearchSettings())
             recognizer = replace(recognizer, model=bare)
         steps = (*recognizer.steps, *(experiment.steps[step] for step in system.steps))
@@ -92,17 +97,19 @@ class Builder:
         self.built[name] = built
         return built
 
-    def usable(self, name: str, built: Built) -> Recognizer:
+    def usable(self, name: str, built: Built, task: str | None = None) -> Recognizer:
         """The system as it is saved, with its first task's grammar and settings.
 
         Its steps use that grammar in every task, so they adapt as they will for a user.
         """
-        task = next(t for t in self._experiment.systems[name].tasks if t in self._tasks)
-        decoding = self._experiment.decoding
+        task, decoding = task or self._first_task(name), self._experiment.decoding
         untuned = SearchSettings(beam=decoding.beam, max_active=decoding.max_active)
         search, grammar = built.settings.get(task, untuned), self._tasks[task].grammar
         model = replace(built.recognizer.model, grammar=grammar, search=search)
         return replace(built.recognizer, model=model)
+
+    def _first_task(self, name: str) -> str:
+        return next(task for task in self._experiment.systems[name].tasks if task in self._tasks)
 
     def _untrained(self) -> Built:
         experiment = self._experiment
@@ -111,9 +118,10 @@ class Builder:
         )
         return Built(Recognizer(model), {}, {})
 
-    def _train(self, name: str, stage: str, start: Recognizer) -> tuple[Recognizer, list[Record]]:
+    def _train(
+        self, name: str, stage: str, start: Recognizer, utterances: list[Utterance]
+    ) -> tuple[Recognizer, list[Record]]:
         method = self._experiment.stages[stage]
-        utterances = self._experiment.systems[name].speech(self._corpus)
         inputs = _digest(start), audio_of(utterances), labels_of(utterances)
         key = key_of(type(method).__module__, method, *inputs)
         shown: list[Record] = []
@@ -164,17 +172,22 @@ class Builder:
             if ids := self._tasks[task].references.keys() & {u.id for u in utterances}:
                 searches[task] = Search(self._tasks[task].grammar_for(part), settings, ids)
         asked = [[t, self._grammars[t], s.settings, sorted(s.ids)] for t, s in searches.items()]
-        key = key_of(recognise.__module__, _digest(recognizer), asked, audio_of(utterances))
+        system = self._experiment.systems[name]
+        answers = (
+            self._tasks[self._first_task(name)].references if system.given_transcripts else None
+        )
+        key = key_of(
+            recognise.__module__, _digest(recognizer), asked, audio_of(utterances), answers
+        )
 
         def compute() -> Recognised:
             def count(done: int) -> None:
                 self._progress.update(f"{done:,} done")
 
-            return recognise(recognizer, searches, utterances, count)
+            return recognise(recognizer, searches, utterances, count, answers)
 
         with self._progress.doing(f"{name}: recognising {part}"):
             found: Recognised = self._cache.data(key, compute)
-        system = self._experiment.systems[name]
         baseline = system.baseline or system.parent or self._experiment.baseline
         for task, words in found["words"].items():
             included = tuple(utterance for utterance in utterances if utterance.id in words)
@@ -184,7 +197,8 @@ class Builder:
             built.outcomes.append(
                 Outcome(name, task, part, included, references, hypotheses, seconds, baseline)
             )
-        built.warp_factors.update(found["warp_factors"])
+        for kind, chosen in found["choices"].items():
+            built.choices.setdefault(kind, {}).update(chosen)
 
     def _borrowed(self, name: str) -> list[Utterance]:
         """All speech of the train speakers whom one of the system's tasks tests on."""

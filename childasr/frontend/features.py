@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from torch import Tensor, nn
 from torch.nn.utils.rnn import pad_sequence
 
@@ -14,7 +15,9 @@ from childasr.frontend.cepstra import cosine_transform, subtract_mean, time_deri
 from childasr.frontend.compression import Compression
 from childasr.frontend.level import speech_weights
 from childasr.frontend.mel import to_hertz, to_mel, triangular_filters
+from childasr.frontend.pace import Pace
 from childasr.frontend.projection import Projection
+from childasr.frontend.psola import check_duration_factor, stretch
 from childasr.frontend.spectrum import WINDOWS, Spectra, fft_size, power_spectrum
 from childasr.frontend.warps import Warp
 
@@ -48,6 +51,10 @@ class Frontend:
     compression: Compression | None = None
     """Bends the logarithm of the filter energies."""
     projection: Projection | None = None
+    pace: Pace | None = None
+    """The frame periods for one speaker or recording, in place of `frame_period`."""
+    duration_factor: float = 1.0
+    """PSOLA first makes the speech last so many times as long."""
 
     def __post_init__(self) -> None:
         rules = {
@@ -68,6 +75,7 @@ class Frontend:
         for name, (holds, allowed) in rules.items():
             if not holds:
                 raise SettingError(f"{name} is {getattr(self, name)}. Make it {allowed}.")
+        check_duration_factor(self.duration_factor)
         if self.projection and len(self.projection.covariance) != self.cepstra * (1 + self.deltas):
             raise SettingError("The projection was learnt for other cepstra or deltas. Keep those.")
 
@@ -96,11 +104,14 @@ class Frontend:
         return self.features(spectra), spectra.lengths
 
     def spectra(self, waveforms: Sequence[Float[Tensor, " sample"]]) -> Spectra:
-        padded = pad_sequence(list(waveforms), batch_first=True)
-        window, hop = self._samples(self.window), self._samples(self.frame_period)
-        power = power_spectrum(padded, window, hop, self.window_shape, self.preemphasis)
-        counts = [max((len(waveform) - window) // hop + 1, 0) for waveform in waveforms]
-        lengths = torch.tensor(counts, device=power.device)
+        waveforms = [stretch(each, self.sample_rate, self.duration_factor) for each in waveforms]
+        padded, window = pad_sequence(waveforms, batch_first=True), self._samples(self.window)
+        padded = torch.nn.functional.pad(padded, (0, max(window - padded.shape[1], 0)))
+        most = padded.shape[1] / self.sample_rate / min(self._pace.periods)
+        starts = torch.from_numpy(self._starts(np.arange(int(most) + 1))).to(padded.device)
+        frames = padded.unfold(1, window, 1)[:, starts[starts + window <= padded.shape[1]]]
+        power = power_spectrum(frames, self.window_shape, self.preemphasis)
+        lengths = torch.stack([(starts + window <= len(each)).sum() for each in waveforms])
         inside = torch.arange(power.shape[1], device=power.device) < lengths[:, None]
         speech = speech_weights(power, inside, self.speech_range_db)
         level = (power.mean(dim=2) * speech).sum(dim=1) / speech.sum(dim=1).clamp(min=1e-6)
@@ -135,10 +146,19 @@ class Frontend:
             hertz = warp(hertz, self.nyquist)
         return hertz
 
-    def boundary_time(self, frame: int) -> float:
-        """The time midway between the centres of this frame and the one before it."""
-        window, hop = self._samples(self.window), self._samples(self.frame_period)
-        return max(frame * hop + (window - hop) / 2, 0) / self.sample_rate
+    def boundary_times(self, frames: int) -> Float[np.ndarray, " frame+1"]:
+        """The times in the original recording that lie midway between the frames' centres."""
+        starts = self._starts(np.arange(-1, frames + 1))
+        middles = (starts[:-1] + starts[1:] + self._samples(self.window)).clip(min=0) / 2
+        return middles / self.sample_rate / self.duration_factor
+
+    @property
+    def _pace(self) -> Pace:
+        return self.pace or Pace((max(self._samples(self.frame_period) / self.sample_rate, 0.001),))
+
+    def _starts(self, frames: Int[np.ndarray, " frame"]) -> Int[np.ndarray, " frame"]:
+        seconds = self._pace.times(frames, self.duration_factor)
+        return (seconds * self.sample_rate).round().astype(np.int64)
 
     @property
     def _top(self) -> float:

@@ -36,11 +36,10 @@ def fft_size(window: int) -> int:
 
 
 def power_spectrum(
-    waveforms: Float[Tensor, "batch sample"], window: int, hop: int, shape: str, preemphasis: float
+    frames: Float[Tensor, "batch frame sample"], shape: str, preemphasis: float
 ) -> Float[Tensor, "batch frame bin"]:
-    """The spectrum of every whole window, with its offset removed, padded to a power of two."""
-    shortfall = max(window - waveforms.shape[1], 0)
-    frames = torch.nn.functional.pad(waveforms, (0, shortfall)).unfold(1, window, hop)
+    """The spectrum of each window, with its offset removed, padded to a power of two."""
+    window = frames.shape[2]
     frames = frames - frames.mean(dim=2, keepdim=True)
     frames = frames - preemphasis * torch.cat([frames[..., :1], frames[..., :-1]], dim=2)
     taper = WINDOWS[shape](window, periodic=False, dtype=frames.dtype, device=frames.device)

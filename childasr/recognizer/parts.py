@@ -13,11 +13,13 @@ from torch import Tensor
 
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.tying import Tying
+from childasr.adaptation.duration import BestDuration, SpeakerDuration
+from childasr.adaptation.frame_period import LocalPeriod, PeriodByLikelihood, PeriodByRate
 from childasr.adaptation.model_sets import BestSet, PhoneSets
 from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.vtln import Vtln, VtlnByDecoding
 from childasr.corpus.lexicon import Lexicon
-from childasr.frontend import FactorGrid, Frontend, LinearWarp, SplineWarp
+from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace, SplineWarp
 from childasr.frontend.compression import Compression
 from childasr.frontend.projection import Projection
 from childasr.hmm.transitions import Transitions
@@ -26,6 +28,7 @@ from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.ngram import NgramModel
 
 KINDS: dict[str, Callable[..., Any]] = {
+    "best_duration": BestDuration,
     "best_set": BestSet,
     "compression": Compression,
     "factor_grid": FactorGrid,
@@ -33,13 +36,18 @@ KINDS: dict[str, Callable[..., Any]] = {
     "gaussian_mixtures": GaussianMixtures,
     "grammar": Grammar,
     "linear_warp": LinearWarp,
+    "local_period": LocalPeriod,
     "model": Model,
     "model_set": ModelSet,
     "ngram": NgramModel,
+    "pace": Pace,
+    "period_by_likelihood": PeriodByLikelihood,
+    "period_by_rate": PeriodByRate,
     "phone_sets": PhoneSets,
     "projection": Projection,
     "search": SearchSettings,
     "speaker_curve": SpeakerCurve,
+    "speaker_duration": SpeakerDuration,
     "spline_warp": SplineWarp,
     "transitions": Transitions,
     "tying": Tying,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
@@ -35,6 +35,12 @@ class Batch(NamedTuple):
     features: Float[Tensor, "batch frame feature"]
     lengths: Int[Tensor, " batch"]
     graph: Graph
+
+    @property
+    def inside(self) -> Bool[Tensor, "batch frame"]:
+        """False in the padding."""
+        frames = torch.arange(self.features.shape[1], device=self.lengths.device)
+        return frames < self.lengths[:, None]
 
 
 class Batches:

@@ -11,7 +11,7 @@ from childasr.hmm import forward
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.batches import Batch, Batches
-from childasr.training.fitting import StageModule, fit
+from childasr.training.fitting import SummingModule, fit
 from childasr.training.stage import LIKELIHOOD, Workspace, require_positive
 
 # Freshly split Gaussians take an iteration or two to part, and gain little until they have.
@@ -49,20 +49,13 @@ class BaumWelch:
             model = replace(model, emission=emission)
 
 
-class _Reestimation(StageModule):
-    """An epoch is one iteration: each batch adds to the E-step's sums, and the M-step ends it."""
-
+class _Reestimation(SummingModule):
     def __init__(self, model: Model, settings: BaumWelch, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.automatic_optimization = False
         self.emission, self.transitions = model.emission, model.transitions
         self.settings = settings
-        self.sums: dict[str, torch.Tensor] = {}
 
-    def configure_optimizers(self) -> None:
-        return None
-
-    def training_step(self, batch: Batch) -> None:
+    def statistics(self, batch: Batch) -> dict[str, torch.Tensor]:
         graph, states = self.transitions(batch.graph).compact()
         with torch.no_grad():
             log_emissions = self.emission(batch.features, states)
@@ -70,16 +63,14 @@ class _Reestimation(StageModule):
         occupancy, counts = torch.autograd.grad(
             scores.sum(), [log_emissions, self.transitions.log_probabilities]
         )
-        statistics = {
+        return {
             "emission": self.emission.collect(batch.features, states, occupancy),
             "transitions": counts.double(),
             "log_likelihood": scores.detach().double().sum(),
             "frames": batch.lengths.sum(),
         }
-        self.sums = {name: value + self.sums.get(name, 0) for name, value in statistics.items()}
 
-    def on_train_epoch_end(self) -> None:
-        sums, self.sums = self.sums, {}
+    def update(self, sums: dict[str, torch.Tensor]) -> None:
         self.emission.update(sums["emission"], self.settings.starved)
         self.transitions.update(sums["transitions"])
         # Each size has a curve of its own: EM never lowers the likelihood, but splitting may.

@@ -1,42 +1,50 @@
-"""The one linear warp with the fewest word errors: on the test part, Stemmer's yardstick."""
+"""The one factor for a whole group that gives the fewest errors, as Stemmer chooses his."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
-import kaldialign
+import numpy as np
 
-from childasr.adaptation.step import log_emissions
+from childasr.adaptation.duration import stretched
+from childasr.adaptation.step import count_errors
 from childasr.corpus.utterance import Utterance
-from childasr.errors import InputError
+from childasr.errors import InputError, SettingError
 from childasr.frontend import FactorGrid, LinearWarp
 from childasr.recognizer import Recognizer
 from childasr.training.stage import Record, Workspace
 
+ERROR_RATE = "error_rate_by_{}_factor"
+
+_CHANGES = {"warp": lambda model, factor: model.warped(LinearWarp(factor)), "duration": stretched}
+
 
 @dataclass(frozen=True)
 class BestFactor:
-    """Decode the speech under every factor, and add the best to the model's front end."""
+    """Decode the speech under every factor, and put the best into the model's front end."""
 
     grid: FactorGrid
-    decodes: ClassVar[bool] = True
+    of: str = "warp"
+    """A linear `warp` of the frequencies, or the `duration` that PSOLA gives."""
+    task: str = "words"
+
+    def __post_init__(self) -> None:
+        if self.of not in _CHANGES:
+            raise SettingError(f"of is {self.of!r}. Make it {' or '.join(_CHANGES)}.")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        models = [recognizer.model.warped(LinearWarp(factor)) for factor in self.grid.factors]
-        errors, words = [0] * len(models), 0
+        models = [_CHANGES[self.of](recognizer.model, factor) for factor in self.grid.factors]
+        errors, words = np.zeros(len(models)), 0
         for utterance in utterances:
             # A recording that cannot be read counts against no factor.
             with suppress(InputError):
                 waveform = utterance.audio.load(recognizer.model.frontend.sample_rate)
-                found = models[0].decode_scores(log_emissions(models, waveform))
-                for i, hypothesis in enumerate(found):
-                    errors[i] += kaldialign.edit_distance(utterance.words, hypothesis.words)[
-                        "total"
-                    ]
+                errors += count_errors(models, waveform, utterance.words or ())
                 words += len(utterance.words or ())
-        for count in errors:
-            workspace.report(Record("error_rate_by_factor", 100 * count / max(words, 1)))
-        return replace(recognizer, model=models[errors.index(min(errors))])
+        for factor, count in zip(self.grid.factors, errors.tolist(), strict=True):
+            workspace.report(
+                Record(ERROR_RATE.format(self.of), 100 * count / max(words, 1), factor)
+            )
+        return replace(recognizer, model=models[errors.argmin()])

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,10 @@ from torch import Tensor
 from childasr.corpus.audio import AudioFile
 from childasr.corpus.utterance import Utterance
 from childasr.files import write_whole
-from childasr.frontend import Frontend, LinearWarp
+from childasr.frontend import Frontend
 from childasr.recognizer.file import content_digest
 from childasr.sources import source_digest
+from childasr.training.hearing import hearing_of
 
 FeatureReader = Callable[[Utterance], Float[Tensor, "frame feature"]]
 
@@ -27,21 +29,22 @@ class FeatureStore:
         self._held: dict[str, Tensor] = {}
 
     def reader(self, frontend: Frontend) -> FeatureReader:
-        """A function from an utterance to its features under this front end and its warp."""
+        """A function from an utterance to its features under this front end and its hearing."""
+        # The projection is cheap, and comes last. So models that differ in it share the rest.
+        plain = replace(frontend, projection=None)
         code = [source_digest(kind.__module__) for kind in (Frontend, AudioFile)]
-        shelf = content_digest([frontend, *code])[:24]
+        shelf = content_digest([plain, *code])[:24]
 
         def read(utterance: Utterance) -> Tensor:
-            audio, factor = utterance.audio, utterance.warp_factor
-            name = f"{shelf}/{audio.digest()[:32]}-{factor}.npy"
+            audio, hearing = utterance.audio, hearing_of(utterance)
+            name = f"{shelf}/{audio.digest()[:32]}-{hearing.digest[:16]}.npy"
             features = self._get(name)
             if features is None:
-                warped = frontend if factor == 1 else frontend.warped(LinearWarp(factor))
                 with torch.no_grad():
-                    padded, lengths = warped([audio.load(frontend.sample_rate)])
+                    padded, lengths = hearing.applied(plain)([audio.load(frontend.sample_rate)])
                 features = padded[0, : lengths[0]]
                 self._put(name, features)
-            return features
+            return frontend.projection(features) if frontend.projection else features
 
         return read
 

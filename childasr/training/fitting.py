@@ -11,6 +11,7 @@ from lightning.pytorch import LightningModule, Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from torch import Tensor
 
 from childasr.errors import SettingError
 from childasr.files import writing
@@ -31,16 +32,42 @@ class StageModule(LightningModule):
         self.workspace = workspace
         self.records: list[Record] = []
 
-    def report(self, tag: str, value: float | list[float]) -> None:
-        self.records.append(Record(tag, value))
+    def report(self, tag: str, value: float | list[float], at: float | None = None) -> None:
+        self.records.append(Record(tag, value, at))
         self.workspace.report(self.records[-1])
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["records"] = [tuple(record) for record in self.records]
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        for tag, value in checkpoint["records"]:
-            self.report(tag, value)
+        for record in checkpoint["records"]:
+            self.report(*record)
+
+
+class SummingModule(StageModule):
+    """An epoch is one iteration: each batch adds to the E-step's sums, and the M-step ends it."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.automatic_optimization = False
+        self._sums: dict[str, Tensor] = {}
+
+    def statistics(self, batch: Any, /) -> dict[str, Tensor]:
+        raise NotImplementedError
+
+    def update(self, sums: dict[str, Tensor]) -> None:
+        raise NotImplementedError
+
+    def configure_optimizers(self) -> None:
+        return None
+
+    def training_step(self, batch: Any) -> None:
+        found = self.statistics(batch)
+        self._sums = {name: value + self._sums.get(name, 0) for name, value in found.items()}
+
+    def on_train_epoch_end(self) -> None:
+        sums, self._sums = self._sums, {}
+        self.update(sums)
 
 
 def fit(module: StageModule, batches: Batches, name: str, epochs: int) -> None:

@@ -15,8 +15,8 @@ from childasr.frontend.cepstra import cosine_transform
 from childasr.frontend.mel import to_mel
 from childasr.model import ModelSet
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Record, Stage, Workspace
-from childasr.training.warped_speech import shortened
+from childasr.training.heard_speech import shortened
+from childasr.training.stage import Stage, Workspace
 
 
 @dataclass(frozen=True)
@@ -103,5 +103,5 @@ def _part_of(workspace: Workspace, name: str) -> Workspace:
     return replace(
         workspace,
         checkpoints=workspace.checkpoints and workspace.checkpoints / name,
-        report=lambda record: workspace.report(Record(f"{name}/{record.tag}", record.value)),
+        report=lambda record: workspace.report(record._replace(tag=f"{name}/{record.tag}")),
     )

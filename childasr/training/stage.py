@@ -22,6 +22,8 @@ class Record(NamedTuple):
 
     tag: str
     value: float | list[float]
+    at: float | None = None
+    """The setting at which it was measured, if the curve is not over time."""
 
 
 def curve_record(frontend: Frontend) -> Record:
@@ -45,8 +47,8 @@ class Workspace:
 class Stage(Protocol):
     """Makes a new recognizer from an old one and some speech. A stage is a frozen dataclass.
 
-    The recognizer has a grammar only for a stage with a true class attribute `decodes`. So the
-    results of all others stay valid whatever is decoded, and however.
+    Only a stage with a field `task` decodes. It is given that task's grammar, and its right answers
+    as the utterances' words. The results of all others stay valid whatever is decoded, and however.
     """
 
     def __call__(

@@ -1,20 +1,23 @@
-"""Stages that run another stage on warped speech: to spread its vocal tracts, or to level them."""
+"""Stages that run another stage on changed speech: to spread its speakers, or to level them."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from childasr.adaptation.vtln import Vtln
+from childasr.adaptation.step import Step, check_order
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
-from childasr.frontend import FactorGrid
+from childasr.frontend import FactorGrid, LinearWarp
 from childasr.recognizer import Recognizer
+from childasr.training.hearing import Hearing, heard, hearing_of
 from childasr.training.stage import Stage, Workspace, require_positive
 
 
 def shortened(utterance: Utterance, factor: float) -> Utterance:
     """The utterance as a vocal tract shorter by this factor would have said it."""
-    return replace(utterance, warp_factor=round(utterance.warp_factor / factor, 6))
+    hearing = hearing_of(utterance)
+    warps = (*hearing.warps, LinearWarp(round(1 / factor, 6)))
+    return utterance if factor == 1 else heard(utterance, replace(hearing, warps=warps))
 
 
 @dataclass(frozen=True)
@@ -45,22 +48,28 @@ class MultiWarp:
 
 @dataclass(frozen=True)
 class Normalised:
-    """VTLN in training: hear each speaker through the factor that the current model prefers."""
+    """Hear each training speaker as some steps, given the transcripts, adapt the front end."""
 
     stage: Stage
-    vtln: Vtln
+    steps: tuple[Step, ...]
+
+    def __post_init__(self) -> None:
+        check_order(self.steps)
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model, normalised = recognizer.model, []
-        speakers = by_speaker(utterances).values()
-        for own in speakers if self.vtln.scope == "speaker" else ([u] for u in utterances):
-            waveforms = []
+        for own in by_speaker(utterances).values():
+            waveforms = {}
             for utterance in own:
                 # The inner stage names the recordings that cannot be read.
                 with suppress(InputError):
-                    waveforms.append(utterance.audio.load(model.frontend.sample_rate))
-            factor = self.vtln.factor(model, waveforms) or 1.0
-            normalised += [replace(utterance, warp_factor=factor) for utterance in own]
+                    waveforms[utterance.id] = utterance.audio.load(model.frontend.sample_rate)
+            known = [utterance.words or () for utterance in own if utterance.id in waveforms]
+            models = Recognizer(model, self.steps).adapt(list(waveforms.values()), known)
+            adapted = dict(zip(waveforms, models, strict=True))
+            for utterance in own:
+                frontend = adapted.get(utterance.id, model).frontend
+                normalised.append(heard(utterance, Hearing.between(model.frontend, frontend)))
         return self.stage(recognizer, normalised, workspace)

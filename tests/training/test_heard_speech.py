@@ -1,8 +1,10 @@
+import math
 from collections import Counter
 from dataclasses import replace
 
 import pytest
 
+from childasr.adaptation.frame_period import PeriodByRate
 from childasr.adaptation.vtln import Vtln
 from childasr.corpus.demo import speak
 from childasr.experiment.scoring import count_errors
@@ -12,13 +14,18 @@ from childasr.recognizer import Recognizer
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.best_factor import BestFactor
 from childasr.training.flat_start import FlatStart
-from childasr.training.warped_speech import MultiWarp, Normalised
+from childasr.training.heard_speech import MultiWarp, Normalised
+from childasr.training.hearing import hearing_of
 
 GRID = FactorGrid(1.0, 1.4, 5)
 
 
 def passed_on(recognizer, utterances, workspace):
     return utterances
+
+
+def factor(utterance):
+    return math.prod(warp.factor.item() for warp in hearing_of(utterance).warps)
 
 
 @pytest.fixture(scope="module")
@@ -33,8 +40,8 @@ def shorter(demo):
 @pytest.mark.parametrize(("copies", "each"), [(None, 10), (2, 4)])
 def test_multi_warp_spreads_the_speech_evenly_over_the_factors(demo, copies, each):
     heard = MultiWarp(passed_on, GRID, copies)(None, demo.train[:10], None)
-    assert Counter(round(1 / u.warp_factor, 3) for u in heard) == dict.fromkeys(GRID.factors, each)
-    assert len({(u.id, u.warp_factor) for u in heard}) == len(heard)
+    assert Counter(round(1 / factor(u), 3) for u in heard) == dict.fromkeys(GRID.factors, each)
+    assert len({(u.id, factor(u)) for u in heard}) == len(heard)
 
 
 def test_a_multi_warp_model_hears_a_planted_warp_in_one_pass(
@@ -57,9 +64,20 @@ def test_a_multi_warp_model_hears_a_planted_warp_in_one_pass(
 
 def test_training_speakers_are_heard_through_their_true_factors(demo, adult_model):
     children = [utterance for utterance in demo.train if utterance.age in (6, 14)]
-    heard = Normalised(passed_on, Vtln())(Recognizer(adult_model), children, None)
+    heard = Normalised(passed_on, (Vtln(),))(Recognizer(adult_model), children, None)
     assert len(heard) == len(children)
-    assert all(u.warp_factor == pytest.approx(u.true_warp_factor, abs=0.04) for u in heard)
+    assert all(factor(u) == pytest.approx(u.true_warp_factor, abs=0.04) for u in heard)
+
+
+def test_slow_training_speech_is_read_at_its_usual_number_of_frames(demo, adult_model, workspace):
+    said = demo.test[:6]
+    slow = [speak(u.words, replace(u.audio.voice, tempo=0.75), id=u.id) for u in said]
+    usual = [speak(u.words, replace(u.audio.voice, tempo=1.0), id=u.id) for u in said]
+    heard = Normalised(passed_on, (PeriodByRate("speaker"),))(Recognizer(adult_model), slow, None)
+    read = workspace.features.reader(adult_model.frontend)
+    frames = [sum(len(read(u)) for u in each) for each in (usual, heard, slow)]
+    assert frames[1] == pytest.approx(frames[0], rel=0.1)
+    assert frames[2] > 1.2 * frames[0]
 
 
 def test_the_factor_with_the_fewest_errors_is_the_planted_one(adult_model, shorter, workspace):

@@ -1,0 +1,94 @@
+"""How fast speech is, measured by aligning it, and how fast the training speech was."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
+
+import torch
+from torch import Tensor
+
+from childasr.acoustic.tying import PAUSE
+from childasr.adaptation.step import Transcripts, Waveforms, first_pass
+from childasr.corpus.lexicon import is_vowel
+from childasr.corpus.utterance import Seconds
+from childasr.errors import InputError, SettingError
+from childasr.hmm.transitions import LEAVE
+from childasr.jit import map_threads
+from childasr.model import Model, Span
+
+SHORTEST_PAUSE = 0.2
+"""A shorter silence, such as the closure of a stop, does not end a stretch."""
+
+
+class Stretch(NamedTuple):
+    """Speech between two pauses: Tsuge's pause unit."""
+
+    words: list[Span]
+    phones: list[Span]
+
+    @property
+    def start(self) -> Seconds:
+        return self.words[0].start
+
+    @property
+    def end(self) -> Seconds:
+        return self.words[-1].end
+
+
+class Habits(NamedTuple):
+    """The pace of the training speech, which the model's counts of frames and exits record."""
+
+    durations: dict[str, Seconds]
+    """The mean for each phone."""
+    tokens: dict[str, float]
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        frames = model.emission.occupancy.clamp(min=1e-3).cpu()
+        exits = frames * model.transitions.log_probabilities.detach()[:, LEAVE].exp().cpu()
+        names, size = model.tying.phones, model.tying.states_per_phone
+        phones = model.tying.monophone_states // size
+        frames, tokens = (torch.bincount(phones, each) for each in (frames, exits / size))
+        spoken = [phone for phone in range(len(names)) if phone != PAUSE]
+        return cls(
+            {names[p]: float(frames[p] / tokens[p]) * model.frontend.frame_period for p in spoken},
+            {names[p]: float(tokens[p]) for p in spoken},
+        )
+
+    @property
+    def syllables_per_second(self) -> float:
+        syllables = sum(count for phone, count in self.tokens.items() if is_vowel(phone))
+        if not syllables:
+            raise SettingError(
+                "No phone's name starts with a vowel, so syllables cannot be counted. "
+                "Use the step period_local, which needs none."
+            )
+        return syllables / sum(count * self.durations[p] for p, count in self.tokens.items())
+
+    def slowness(self, phones: Sequence[Span]) -> float:
+        """How many times as long the phones took as they would have in training."""
+        return spoken_seconds(phones) / sum(self.durations[phone.label] for phone in phones)
+
+
+def spoken_seconds(phones: Iterable[Span]) -> Seconds:
+    return sum(phone.end - phone.start for phone in phones)
+
+
+def find_stretches(model: Model, waveforms: Waveforms, known: Transcripts) -> list[list[Stretch]]:
+    """Each recording's stretches; none if its words are unknown to the lexicon, or do not fit."""
+
+    def split(pair: tuple[Tensor, Sequence[str]]) -> list[Stretch]:
+        try:
+            words, phones = model.align(*pair) if pair[1] else ([], [])
+        except InputError:
+            return []
+        stretches: list[Stretch] = []
+        for word in words:
+            if not stretches or word.start - stretches[-1].end >= SHORTEST_PAUSE:
+                stretches.append(Stretch([], []))
+            stretches[-1].words.append(word)
+            stretches[-1].phones.extend(p for p in phones if word.start <= p.start < word.end)
+        return stretches
+
+    return map_threads(
+        split, list(zip(waveforms, first_pass(model, waveforms, known), strict=True))
+    )

@@ -1,0 +1,59 @@
+"""Each utterance's speaking rate, from its text and its level, and so alike for every system."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from childasr.adaptation.speaking_rate import SHORTEST_PAUSE
+from childasr.corpus.lexicon import Lexicon, is_vowel
+from childasr.corpus.utterance import Corpus, Utterance
+from childasr.errors import InputError
+from childasr.experiment.scoring import Group
+from childasr.frontend import Frontend
+from childasr.frontend.level import is_silent, voiced_frames
+from childasr.jit import map_threads
+
+RATE_GROUPS = ("slow", "medium", "fast")
+
+
+def speaking_rates(utterances: Sequence[Utterance], lexicon: Lexicon) -> dict[str, float]:
+    """Syllables a second, by id, for the utterances that have both. Pauses do not count."""
+    frontend = Frontend()
+
+    def rate(utterance: Utterance) -> float:
+        try:
+            spectra = frontend.spectra([utterance.audio.load(frontend.sample_rate)])
+        except InputError:
+            return 0.0
+        if is_silent(spectra.power[0]):
+            return 0.0
+        voiced = voiced_frames(spectra, frontend.nyquist)[0].nonzero()[:, 0]
+        gaps = voiced.diff() * frontend.frame_period
+        # The consonants on either side of a pause take about as long as the shortest pause.
+        seconds = float(gaps.clamp(max=SHORTEST_PAUSE).sum()) + SHORTEST_PAUSE
+        return _syllables(utterance, lexicon) / seconds
+
+    rates = zip(utterances, map_threads(rate, utterances), strict=True)
+    return {utterance.id: round(value, 3) for utterance, value in rates if value}
+
+
+def rate_groups(corpus: Corpus, rates: Mapping[str, float]) -> dict[str, Group]:
+    """Thirds of the children's utterances, taken apart in dev and in test."""
+    members: dict[str, set[str]] = {name: set() for name in RATE_GROUPS}
+    for part in (corpus.dev, corpus.test):
+        ids = sorted((u.id for u in part if u.is_child and u.id in rates), key=rates.__getitem__)
+        for name, third in zip(RATE_GROUPS, np.array_split(ids, 3), strict=True):
+            members[name].update(third.tolist())
+
+    def among(ids: set[str]) -> Group:
+        return lambda utterance: utterance.id in ids
+
+    return {name: among(ids) for name, ids in members.items()}
+
+
+def _syllables(utterance: Utterance, lexicon: Lexicon) -> int:
+    """A word that the lexicon lacks counts as one."""
+    if utterance.phones:
+        return sum(map(is_vowel, utterance.phones))
+    variants = [lexicon.entries.get(word) for word in utterance.words or ()]
+    return sum(sum(map(is_vowel, next(iter(known)))) if known else 1 for known in variants)

@@ -1,0 +1,99 @@
+"""Plots of speaking rate: the errors that go with it, and what each method makes of it."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from scipy.stats import pearsonr
+
+from childasr.experiment.report.plot import GREY, Plot, add_legend, literal, panels, series_style
+from childasr.experiment.scoring import Outcome, count_errors
+
+_RATE = "Syllables a second"
+_FACTOR = "Duration factor (below 1 is faster)"
+_BINS = 6
+# Fewer speakers give no interval for a correlation.
+_LEAST_SPEAKERS = 4
+
+Points = Sequence[tuple[float, float]]
+
+
+def error_by_rate_plot(
+    pairs: Sequence[tuple[Outcome, Outcome]], rates: Mapping[str, float]
+) -> Plot:
+    """A panel for each pair of a baseline's outcome and a system's, in one task."""
+    figure, grid = panels(len(pairs), 2.1, share_y=True)
+    legend: dict[str, Artist] = {}
+    for axes, (before, after) in zip(grid, pairs, strict=True):
+        for index, (label, outcome) in enumerate((("baseline", before), ("system", after))):
+            style = series_style(index)
+            (legend[label],) = axes.plot(*_binned(outcome, rates), markersize=4, **style)
+        axes.set_title(literal(f"{after.system}\nagainst {before.system}"), fontsize=9)
+    figure.supxlabel(_RATE, fontsize=10)
+    figure.supylabel("Error rate (%)", fontsize=10)
+    add_legend(figure, legend)
+    return Plot(
+        f"Error against speaking rate: {pairs[0][1].task}",
+        f"Before and after each method, on {pairs[0][1].part}. Each point is a {_BINS}th of the "
+        "utterances, at their median rate. The table's groups have the intervals.",
+        figure,
+    )
+
+
+def period_plot(chosen: Mapping[str, Points]) -> Plot:
+    """For each system, its utterances as pairs of a rate and a mean frame period in seconds."""
+    figure, grid = panels(len(chosen), 2.2, share_y=True)
+    for axes, (system, points) in zip(grid, chosen.items(), strict=True):
+        rates, periods = np.transpose(points)
+        axes.plot(rates, 1000 * periods, linestyle="", markersize=2, alpha=0.4, **series_style(0))
+        axes.set_title(literal(system), fontsize=9)
+    figure.supxlabel(_RATE, fontsize=10)
+    figure.supylabel("Frame period (ms)", fontsize=10)
+    return Plot(
+        "Chosen frame period against speaking rate",
+        "Each dot is an utterance, with the mean of its periods.",
+        figure,
+    )
+
+
+def duration_sweep_plot(curves: Mapping[str, Points]) -> Plot:
+    """For each label, pairs of a factor and an error rate."""
+    figure, (axes,) = panels(1, 2.6)
+    legend: dict[str, Artist] = {}
+    for index, (label, points) in enumerate(curves.items()):
+        (legend[label],) = axes.plot(*np.transpose(points), **series_style(index))
+    axes.axvline(1, linestyle="--", color=GREY)
+    axes.set(xlabel=_FACTOR, ylabel="Error rate (%)")
+    add_legend(figure, legend)
+    caption = "One factor for all speakers, on the speech from which the best is chosen."
+    return Plot("Error against the PSOLA factor", caption, figure)
+
+
+def fluency_plot(speakers: Mapping[str, Points]) -> Plot:
+    """For each system, its speakers as pairs of a mean fluency rating and a duration factor."""
+    figure, grid = panels(len(speakers), 2.8, share_y=True)
+    for axes, (system, points) in zip(grid, speakers.items(), strict=True):
+        ratings, factors = np.transpose(points)
+        axes.plot(ratings, factors, linestyle="", alpha=0.65, **series_style(0))
+        summary = "no correlation can be measured"
+        if len(points) >= _LEAST_SPEAKERS and np.ptp(ratings) and np.ptp(factors):
+            found = pearsonr(ratings, factors)
+            low, high = found.confidence_interval()
+            summary = f"r = {found.statistic:.2f} [{low:.2f}, {high:.2f}], {len(points)} speakers"
+        axes.set_title(f"{literal(system)}\n{summary}", fontsize=9)
+        axes.set_xlabel("Experts' fluency rating (higher is better)")
+    grid[0].set_ylabel("Duration factor")
+    caption = "Each speaker's factor and mean rating, with Pearson's r and its 95% interval."
+    return Plot("PSOLA factor against fluency", caption, figure)
+
+
+def _binned(outcome: Outcome, rates: Mapping[str, float]) -> tuple[list[float], list[float]]:
+    triples = zip(outcome.utterances, outcome.references, outcome.hypotheses, strict=True)
+    counts = sorted(
+        (rates[u.id], count_errors(said, heard).errors, len(said))
+        for u, said, heard in triples
+        if u.id in rates
+    )
+    bins = [each for each in np.array_split(np.array(counts), _BINS) if len(each)]
+    error_rates = [100 * each[:, 1].sum() / max(each[:, 2].sum(), 1) for each in bins]
+    return [float(np.median(each[:, 0])) for each in bins], error_rates

@@ -1,0 +1,69 @@
+"""One mixture of Gaussians for all speech, whatever was said: Tsuge's generic model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.acoustic.gaussians import GaussianMixtures, moments
+from childasr.acoustic.mixing_up import mix_up
+from childasr.corpus.utterance import Utterance
+from childasr.recognizer import Recognizer
+from childasr.training.batches import Batches
+from childasr.training.fitting import SummingModule, fit
+from childasr.training.stage import LIKELIHOOD, Workspace, require_positive
+
+_FRAMES_TOGETHER = 20_000
+_FRAMES_PER_COMPONENT, _STARVED = 20.0, 5.0
+
+
+@dataclass(frozen=True)
+class TrainGeneric:
+    """Give the model a generic mixture, grown by doubling, and change nothing else."""
+
+    components: int = 128
+    iterations: int = 5
+    """At each size."""
+    frames: int = 100_000
+    """About this many, evenly spread over the speech, are used."""
+
+    def __post_init__(self) -> None:
+        require_positive(self, "components", "iterations", "frames")
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        model = recognizer.model
+        batches = Batches(model, utterances, workspace.features)
+        stride = max(sum(e.frames for group in batches.groups for e in group) // self.frames, 1)
+        frames = torch.cat([batch.features[batch.inside][::stride].clone() for batch in batches])
+        statistics = moments(frames.double()).sum(dim=0, keepdim=True)
+        generic = GaussianMixtures.from_statistics(statistics, model.emission.variance_floor)
+        while generic.components < self.components:
+            size = min(2 * generic.components, self.components)
+            generic = mix_up(generic, size, _FRAMES_PER_COMPONENT, _STARVED)
+            module = _Reestimation(generic, workspace)
+            fit(module, frames.split(_FRAMES_TOGETHER), f"size-{size}", self.iterations)
+        return replace(recognizer, model=replace(model, generic=generic))
+
+
+class _Reestimation(SummingModule):
+    def __init__(self, generic: GaussianMixtures, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.generic = generic
+
+    @torch.no_grad()
+    def statistics(self, frames: Float[Tensor, "frame feature"]) -> dict[str, Tensor]:
+        state, occupancy = frames.new_zeros(1, 1).long(), frames.new_ones(1, len(frames), 1)
+        return {
+            "generic": self.generic.collect(frames[None], state, occupancy),
+            "log_likelihood": self.generic(frames[None]).double().sum(),
+            "frames": occupancy.sum(),
+        }
+
+    def update(self, sums: dict[str, Tensor]) -> None:
+        self.generic.update(sums["generic"], _STARVED)
+        tag = f"{LIKELIHOOD}/{self.generic.components:03}_gaussians"
+        self.report(tag, float(sums["log_likelihood"] / sums["frames"]))

@@ -1,0 +1,64 @@
+# @package _global_
+# Children read more slowly than the model expects: a longer frame period, or PSOLA.
+baseline: adult
+
+systems:
+  adult:
+    speakers: adults
+    stages: [flat_start, monophones, tying, projection, triphones]
+    tasks: [words, phones]
+  adult_vtln:
+    parent: adult
+    steps: [vtln]
+    tasks: ${..adult.tasks}
+  period_by_rate:
+    parent: adult
+    steps: [period_by_rate]
+    tasks: ${..adult.tasks}
+  period_by_rate_oracle:
+    parent: adult
+    steps: [period_by_rate]
+    given_transcripts: true
+    tasks: ${..adult.tasks}
+  period_by_likelihood:
+    parent: adult
+    speakers: adults
+    stages: [generic]
+    steps: [period_by_likelihood]
+    tasks: ${..adult.tasks}
+  period_by_likelihood_oracle:
+    parent: adult
+    speakers: adults
+    stages: [generic]
+    steps: [period_by_likelihood]
+    given_transcripts: true
+    tasks: ${..adult.tasks}
+  period_local:
+    parent: adult
+    steps: [period_local]
+    tasks: ${..adult.tasks}
+  period_trained:
+    parent: adult
+    speakers: adults
+    stages: [rate_normalised_triphones]
+    steps: [period_local]
+    tasks: ${..adult.tasks}
+  psola:
+    parent: adult
+    speakers: children
+    part: dev
+    stages: [best_duration]
+    tasks: ${..adult.tasks}
+  psola_speaker:
+    parent: adult
+    steps: [speaker_duration]
+    tasks: ${..adult.tasks}
+  psola_speaker_oracle:
+    parent: adult
+    steps: [best_duration]
+    given_transcripts: true
+    tasks: [phones, words] # steps decode the first task
+  vtln_rate:
+    parent: adult_vtln
+    steps: [period_local]
+    tasks: ${..adult.tasks}

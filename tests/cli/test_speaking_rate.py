@@ -1,0 +1,58 @@
+import json
+
+import pytest
+
+from childasr.cli import main
+
+QUICK = ["durations.count=3", "periods.count=3", "stages.generic.components=8"]
+
+
+@pytest.fixture(scope="module")
+def out(arguments, tmp_path_factory):
+    out = tmp_path_factory.mktemp("speaking_rate")
+    assert main(arguments(out, "experiment=speaking_rate", *QUICK)) == 0
+    return out
+
+
+def numbers(path):
+    return {name: float(value) for name, value in map(str.split, path.read_text().splitlines())}
+
+
+def test_the_childrens_utterances_are_split_into_thirds_by_rate(out):
+    rows = json.loads((out / "results.json").read_text())["rows"]
+    assert len({row["system"] for row in rows}) == 12
+    found = {
+        row["group"]: row
+        for row in rows
+        if (row["system"], row["task"], row["part"]) == ("vtln_rate", "phones", "test")
+    }
+    thirds = [found[group] for group in ("slow", "medium", "fast")]
+    assert [third["utterances"] for third in thirds] == [8, 8, 8]
+    assert sum(third["errors"] for third in thirds) == found["children"]["errors"]
+
+
+def test_rates_and_choices_follow_the_true_tempo(out, small):
+    children = [utterance for utterance in small.test if utterance.is_child]
+    slowest, *_, fastest = sorted({(u.audio.voice.tempo, u.speaker) for u in children})
+
+    def total(values, speaker):
+        return sum(value for name, value in values.items() if speaker[1] in name)
+
+    rates = numbers(out / "speaking_rates.txt")
+    periods = numbers(out / "frame_periods" / "vtln_rate.txt")
+    assert total(rates, slowest) < total(rates, fastest)
+    assert total(periods, slowest) > total(periods, fastest)
+    assert all(
+        0.7 <= f <= 1.18 for f in numbers(out / "duration_factors/psola_speaker.txt").values()
+    )
+
+
+def test_the_report_draws_the_rate(out):
+    page = (out / "report.html").read_text()
+    for title in ("against speaking rate: words", "Chosen frame period", "the PSOLA factor"):
+        assert title in page
+
+
+def test_a_system_that_is_given_transcripts_must_be_named_an_oracle(arguments, tmp_path, capsys):
+    assert main(arguments(tmp_path, "+systems.adult_vtln.given_transcripts=true")) == 2
+    assert "Name it adult_vtln_oracle" in capsys.readouterr().err
