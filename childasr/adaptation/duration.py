@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from childasr.adaptation.speaking_rate import Habits, find_stretches
-from childasr.adaptation.step import Transcripts, Waveforms, count_errors
+from childasr.adaptation.step import Transcripts, Waveforms, errors_by_model
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid
 from childasr.frontend.psola import check_duration_factor
@@ -55,7 +55,7 @@ class BestDuration:
             return model
         # A tie goes to the least change.
         models = [stretched(model, f) for f in sorted(self.grid.factors, key=lambda f: abs(f - 1))]
-        errors = [count_errors(models, *pair) for pair in zip(waveforms, known, strict=True)]
+        errors = [errors_by_model(models, *pair) for pair in zip(waveforms, known, strict=True)]
         return models[np.sum(errors, axis=0).argmin()]
 
 

@@ -59,6 +59,7 @@ class PeriodByLikelihood:
 
     scope: str = "stretch"
     periods: FactorGrid = _PERIODS
+    per_frame: bool = True
     by_stretch: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -96,7 +97,8 @@ class PeriodByLikelihood:
                 pad_sequence(pieces, batch_first=True), lengths, graph.expand(len(pieces))
             )
             generic = model.generic(torch.cat(pieces)[None])[0].split(lengths.tolist())
-            rows.append(acoustic - torch.stack([piece.sum() for piece in generic]))
+            gain = acoustic - torch.stack([piece.sum() for piece in generic])
+            rows.append(gain / lengths.clamp(min=1) * lengths.sum() if self.per_frame else gain)
         return torch.stack(rows)
 
 

@@ -63,7 +63,7 @@ def best_decoded(models: Sequence[Model], waveforms: Waveforms) -> Model:
     return models[int(totals.argmax())]
 
 
-def count_errors(models: Sequence[Model], waveform: Tensor, words: Sequence[str]) -> list[int]:
+def errors_by_model(models: Sequence[Model], waveform: Tensor, words: Sequence[str]) -> list[int]:
     """The errors in one recording of each of some models that differ in acoustics only."""
     found = models[0].decode_scores(log_emissions(models, waveform))
     return [kaldialign.edit_distance(words, each.words)["total"] for each in found]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from childasr.adaptation.duration import stretched
-from childasr.adaptation.step import count_errors
+from childasr.adaptation.step import errors_by_model
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, SettingError
 from childasr.frontend import FactorGrid, LinearWarp
@@ -41,7 +41,7 @@ class BestFactor:
             # A recording that cannot be read counts against no factor.
             with suppress(InputError):
                 waveform = utterance.audio.load(recognizer.model.frontend.sample_rate)
-                errors += count_errors(models, waveform, utterance.words or ())
+                errors += errors_by_model(models, waveform, utterance.words or ())
                 words += len(utterance.words or ())
         for factor, count in zip(self.grid.factors, errors.tolist(), strict=True):
             workspace.report(
