@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from threading import Lock
@@ -12,6 +12,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from childasr.acoustic.emission import Emission
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.tying import PAUSE, Tying
 from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
@@ -62,7 +63,7 @@ class Model:
     frontend: Frontend
     lexicon: Lexicon
     tying: Tying
-    emission: GaussianMixtures
+    emission: Emission
     transitions: Transitions
     grammar: Grammar | None = None
     """Only decoding needs one."""
@@ -114,6 +115,12 @@ class Model:
         self, words: Sequence[str], pronunciations: Sequence[Pronunciation | None] | None = None
     ) -> TranscriptGraph:
         """The graph of a transcript. `pronunciations` overrides the lexicon, word by word."""
+        return compile_transcript(self.variants(words, pronunciations), self.tying)
+
+    def variants(
+        self, words: Sequence[str], pronunciations: Sequence[Pronunciation | None] | None = None
+    ) -> list[Mapping[Pronunciation, float]]:
+        """The ways to say each word."""
         variants = [
             {phones: 1.0} if phones else self.lexicon.entries.get(word)
             for word, phones in zip(words, pronunciations or [None] * len(words), strict=True)
@@ -122,7 +129,7 @@ class Model:
             raise InputError(f"The lexicon lacks {', '.join(unknown)}. Add their pronunciations.")
         if odd := {p for given in pronunciations or () for p in given or ()} - {*self.tying.phones}:
             raise InputError(f"The model has no phone {', '.join(sorted(odd))}. Use the lexicon's.")
-        return compile_transcript([known for known in variants if known], self.tying)
+        return [known for known in variants if known]
 
     def graph(self, transcripts: Iterable[Sequence[str]]) -> Graph:
         """The graphs of several transcripts, as a batch."""

@@ -15,8 +15,13 @@ name: ${hydra:runtime.choices.experiment}
 only: null # a list of the systems to run, with their parents; null is all
 evaluate: children # whom to recognise: children, adults, men, women, an age band, or all
 baseline: null # what a system without a parent is compared with
+model: null # a saved model to start from, as experiment=adapt does
 threads: null # null is one for each core
 states_per_phone: 5 # a phone lasts at least so many frames; 3 suits fast speech
+
+child_speech: # how much of the train children's speech any system may learn from
+  minutes: null # null is all
+  validation: 0.2 # the share of the children that interpolation sets aside
 
 warps: # the vocal tracts that model sets and multi-warp training cater for
   lowest: 1.0

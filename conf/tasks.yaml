@@ -3,6 +3,9 @@ tasks:
   words:
     _target_: childasr.experiment.tasks.Words
     order: 3 # of the n-gram, unless data.lm brings one
+    text_weight: 0.0 # with data.lm: mix the training text's n-gram into it by this weight
+    english_weight: 0.0 # mix in a trigram of general English by this weight
+    most_ngrams: 200000 # a mixture is pruned to this size
     tuning:
       lm_weights: [13, 16, 19, 23]
       word_penalties: [-0.3, 0.5, 1.3] # a log probability taken from every word

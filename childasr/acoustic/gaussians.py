@@ -110,14 +110,34 @@ class GaussianMixtures(nn.Module):
     @torch.no_grad()
     def merged(self, groups: Int[Tensor, " state"] | None = None) -> "GaussianMixtures":
         """One Gaussian for each state, or each group of states, with the moments of its mixture."""
-        counts = self.log_weights.exp() * self.occupancy[:, None].clamp(min=1e-3)
-        expected = moments(self.means.double())
-        expected[..., 1 + self.size :] += self.variances
-        statistics = (counts[..., None] * expected).sum(dim=1)
+        statistics = self.expected_statistics().sum(dim=1)
         if groups is not None:
             sums = statistics.new_zeros(int(groups.max()) + 1, statistics.shape[1])
             statistics = sums.index_add_(0, groups, statistics)
         return self.from_statistics(statistics, self.variance_floor)
+
+    @torch.no_grad()
+    def expected_moments(self) -> Float[Tensor, "state component moment"]:
+        """The `moments` of an average frame of each Gaussian."""
+        expected = moments(self.means.double())
+        expected[..., 1 + self.size :] += self.variances
+        return expected
+
+    @torch.no_grad()
+    def expected_statistics(self) -> Float[Tensor, "state component moment"]:
+        """The sums from which the M-step would make these very Gaussians."""
+        counts = self.log_weights.exp() * self.occupancy[:, None].clamp(min=1e-3)
+        return counts[..., None] * self.expected_moments()
+
+    @torch.no_grad()
+    def pull(
+        self, features: Float[Tensor, "frame feature"], states: Int[Tensor, " frame"]
+    ) -> tuple[Float[Tensor, "frame feature"], Float[Tensor, "frame feature"]]:
+        """1/σ² and μ/σ² for each frame, averaged over its state's Gaussians by their shares."""
+        coefficients = self._coefficients()[states]
+        shares = (coefficients @ moments(features)[..., None]).softmax(dim=1)
+        linear, quadratic = (shares.mT @ coefficients[..., 1:])[:, 0].chunk(2, dim=1)
+        return -2 * quadratic, linear
 
     def _coefficients(self) -> Float[Tensor, "state component moment"]:
         precisions = 1 / self.variances

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import torch
 
+from childasr.acoustic.emission import as_mixtures
 from childasr.adaptation.step import Transcripts, Waveforms, best_decoded
 from childasr.adaptation.voiced_sample import VoicedSample
 from childasr.errors import SettingError
@@ -48,7 +49,7 @@ class Vtln:
         if not sample.seconds:
             return None
         if self.small_model:
-            model = replace(model, emission=model.emission.merged())
+            model = replace(model, emission=as_mixtures(model.emission).merged())
         factors = torch.tensor(self.grid.factors, device=model.device)
         scores = sample.score(model.warped(LinearWarp(factors[:, None])), self.jacobian_weight)
         return round(float(factors @ (scores / max(self.softness, 1e-9)).softmax(dim=0)), 3)

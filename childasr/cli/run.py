@@ -27,7 +27,7 @@ from childasr.experiment.table import results_table
 logger = logging.getLogger(__name__)
 
 _SWEEP_FLAGS = ("-m", "--multirun")
-_PATH_OVERRIDE = re.compile(r"""(data\.(?:root|lexicon|lm))=([^'"].*)""", re.DOTALL)
+_PATH_OVERRIDE = re.compile(r"""(model|data\.(?:root|lexicon|lm))=([^'"].*)""", re.DOTALL)
 
 OmegaConf.register_new_resolver("job_label", job_label, replace=True)
 

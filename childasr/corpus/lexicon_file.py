@@ -83,13 +83,18 @@ def read_lexicon(path: Path | str) -> Lexicon:
 @cache
 def english_lexicon() -> Lexicon:
     """The CMU dictionary of American English, as the `pocketsphinx` package ships it."""
+    return read_lexicon(english_file("cmudict-en-us.dict"))
+
+
+def english_file(name: str) -> Path:
+    """A file of the `pocketsphinx` package's English model."""
     # Finding the package without importing it spares its compiled code and its audio drivers.
     package = find_spec("pocketsphinx")
     if package is None or package.origin is None:
         raise InputError(
-            "The English dictionary is missing. Run `pip install pocketsphinx`, or give a lexicon."
+            f"{name} comes with pocketsphinx, which is missing. Run `pip install pocketsphinx`."
         )
-    return read_lexicon(Path(package.origin).parent / "model/en-us/cmudict-en-us.dict")
+    return Path(package.origin).parent / "model/en-us" / name
 
 
 def _split(rows: list[tuple[int, str]]) -> list[_Line]:

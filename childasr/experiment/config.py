@@ -1,24 +1,19 @@
 """What an experiment is made of. `conf/` fills these in."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from childasr.adaptation.step import Step
 from childasr.corpus.utterance import Corpus, Utterance, by_speaker
 from childasr.errors import SettingError
 from childasr.experiment.data import Data
-from childasr.experiment.scoring import GROUPS
+from childasr.experiment.speech import PORTIONS, SPEAKERS, ChildSpeech, select
 from childasr.experiment.tasks import TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
 from childasr.training.stage import Stage, require_positive
-
-SPEAKERS: Mapping[str, Callable[[Utterance], bool]] = {
-    **GROUPS,
-    "men": lambda utterance: utterance.is_adult and utterance.sex == "m",
-    "women": lambda utterance: utterance.is_adult and utterance.sex == "f",
-}
 
 
 @dataclass(frozen=True)
@@ -28,7 +23,9 @@ class System:
     tasks: tuple[str, ...]
     """The saved model recognises the first of these."""
     parent: str | None = None
-    """The system to start from. Without one, an untrained model."""
+    """The system to start from. Without one, the experiment's `model`, or an untrained one."""
+    partner: str | None = None
+    """A second system, for a stage that combines two models."""
     baseline: str | None = None
     """The system to compare with. Without one, the parent, or else the experiment's baseline."""
     speakers: str = "all"
@@ -37,18 +34,14 @@ class System:
     """Only the first so many of them, by name."""
     part: str = "train"
     """The part that they are taken from. A system that learns from test must be `*_oracle`."""
+    portion: str = "all"
+    """Of the train part: `validation` is some children set aside, and `training` the rest."""
     stages: tuple[str, ...] = ()
     steps: tuple[str, ...] = ()
     given_transcripts: bool = False
     """Whether its steps are told the first task's right answers. It must then be `*_oracle`."""
     tune: bool = False
     """Whether a system with a parent tunes its own weights. Otherwise it takes the parent's."""
-
-    def speech(self, corpus: Corpus) -> list[Utterance]:
-        """What its own stages learn from."""
-        utterances = select(getattr(corpus, self.part), self.speakers)
-        chosen = set(sorted(by_speaker(utterances))[: self.most_speakers])
-        return [utterance for utterance in utterances if utterance.speaker in chosen]
 
 
 @dataclass(frozen=True)
@@ -79,6 +72,9 @@ class Experiment:
     durations: FactorGrid
     multi_warp: Mapping[str, Any]
     """This and the three grids are only there for the stages and steps to refer to."""
+    child_speech: ChildSpeech
+    model: Path | None = None
+    """A saved model, from which systems without a parent start."""
     baseline: str | None = None
     only: tuple[str, ...] | None = None
     threads: int | None = None
@@ -94,14 +90,15 @@ class Experiment:
                 raise SettingError(f"{name!r} will name a file. Use letters, digits and _ only.")
         for name, system in self.systems.items():
             _known(f"systems.{name}.speakers", [system.speakers], SPEAKERS)
-            _known(f"systems.{name}.parent", filter(None, [system.parent]), self.systems)
-            _known(f"systems.{name}.baseline", filter(None, [system.baseline]), self.systems)
+            _known(f"systems.{name}.portion", [system.portion], PORTIONS)
+            for key in ("parent", "partner", "baseline"):
+                _known(f"systems.{name}.{key}", filter(None, [getattr(system, key)]), self.systems)
             for table in ("stages", "steps", "tasks"):
                 _known(f"systems.{name}.{table}", getattr(system, table), getattr(self, table))
             _known(f"systems.{name}.part", [system.part], ("train", "dev", "test"))
             if system.most_speakers is not None:
                 require_positive(system, "most_speakers")
-            if not system.tasks or not (system.parent or system.stages):
+            if not system.tasks or not (system.parent or system.stages or self.model):
                 raise SettingError(f"systems.{name} needs a task, and a parent or some stages.")
         if not self.order():
             raise SettingError("The experiment has no system. Add one under systems.")
@@ -111,23 +108,28 @@ class Experiment:
             if informed and not name.endswith("_oracle"):
                 raise SettingError(f"{name} learns from the test part. Name it {name}_oracle.")
 
-    def lineage(self, name: str) -> list[str]:
-        """The system's ancestors, the oldest first, and then itself."""
-        line = [name]
-        while parent := self.systems[line[0]].parent:
-            if parent in line:
-                raise SettingError(f"systems.{parent} is its own ancestor. Change a parent.")
-            line.insert(0, parent)
-        return line
+    def lineage(self, name: str, below: tuple[str, ...] = ()) -> list[str]:
+        """All that the system is made from, the oldest first, and then itself."""
+        if name in below:
+            raise SettingError(f"systems.{name} is its own ancestor. Change a parent or partner.")
+        sources = filter(None, (self.systems[name].parent, self.systems[name].partner))
+        above = (each for source in sources for each in self.lineage(source, (*below, name)))
+        return [*dict.fromkeys(above), name]
+
+    def speech(self, name: str, corpus: Corpus) -> list[Utterance]:
+        """What the system's own stages learn from."""
+        system = self.systems[name]
+        utterances = getattr(corpus, system.part)
+        if system.part == "train":
+            utterances = self.child_speech.portion(utterances, system.portion)
+        utterances = select(utterances, system.speakers)
+        chosen = set(sorted(by_speaker(utterances))[: system.most_speakers])
+        return [utterance for utterance in utterances if utterance.speaker in chosen]
 
     def order(self) -> list[str]:
         """The systems to run, each after its parent."""
         wanted = self.only or self.systems
         return list(dict.fromkeys(each for name in wanted for each in self.lineage(name)))
-
-
-def select(utterances: Iterable[Utterance], speakers: str) -> list[Utterance]:
-    return [utterance for utterance in utterances if SPEAKERS[speakers](utterance)]
 
 
 def _known(key: str, names: Iterable[str], table: Collection[str]) -> None:

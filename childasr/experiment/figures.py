@@ -24,7 +24,8 @@ def overview(systems: Mapping[str, Built], rows: Sequence[Row]) -> list[Plot]:
     """The learnt warp curves, the cost of each system, and the course of training."""
     plots = []
     frontends = {name: built.recognizer.model.frontend for name, built in systems.items()}
-    if warped := {name: frontend for name, frontend in frontends.items() if frontend.warps}:
+    # A system that has only inherited its curve would hide its parent's.
+    if warped := {n: each for n, each in frontends.items() if each.warps and systems[n].records}:
         hertz = torch.linspace(0, min(each.nyquist for each in warped.values()), _CURVE_POINTS)
         curves = {name: each.heard(hertz).detach().numpy() for name, each in warped.items()}
         plots.append(report.warp_curve_plot(hertz.numpy(), curves))
@@ -45,7 +46,7 @@ def overview(systems: Mapping[str, Built], rows: Sequence[Row]) -> list[Plot]:
         name: [
             (
                 stage,
-                [v for tag, v, _ in records if tag.startswith(LIKELIHOOD) and isinstance(v, float)],
+                [v for tag, v, _ in records if LIKELIHOOD in tag and isinstance(v, float)],
             )
             for stage, records in built.records.items()
         ]

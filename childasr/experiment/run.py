@@ -19,17 +19,20 @@ from childasr.experiment.board import Board
 from childasr.experiment.building import build
 from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
 from childasr.experiment.choices import write_choices
-from childasr.experiment.config import Experiment, select
+from childasr.experiment.config import Experiment
 from childasr.experiment.progress import Progress
 from childasr.experiment.rate_figures import rate_plots
 from childasr.experiment.rates import rate_groups, speaking_rates
 from childasr.experiment.report import Plot, warp_factor_plot, write_report
 from childasr.experiment.results import Row, write_hypotheses, write_results
+from childasr.experiment.saved_model import with_words_of
 from childasr.experiment.scoring import GROUPS, score
+from childasr.experiment.speech import select
 from childasr.experiment.systems import Builder
 from childasr.experiment.tasks import Task
 from childasr.files import cache_folder, write_whole, writing
 from childasr.frontend import Frontend
+from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.search.arpa import read_arpa, write_arpa
 
@@ -41,13 +44,16 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
     experiment: Experiment = build(Experiment, settings)
     if experiment.threads:
         torch.set_num_threads(experiment.threads)
-    corpus, tasks = _corpus_and_tasks(experiment)
+    saved = Recognizer.load(experiment.model) if experiment.model else None
+    corpus, tasks = _corpus_and_tasks(experiment, saved)
     shown, held_out = select(corpus.dev, experiment.evaluate), corpus.dev + corpus.test
     plots: list[Plot] = []
     alignments: list[Plot] = []
 
     with closing(Board(folder / "tensorboard")) as board:
-        builder = Builder(experiment, corpus, tasks, cache_folder(), board, Progress(console))
+        builder = Builder(
+            experiment, corpus, tasks, saved, cache_folder(), board, Progress(console)
+        )
         for name in experiment.order():
             built = builder.build(name)
             recognizer = builder.usable(name, built)
@@ -100,7 +106,10 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
 
 def _own_settings(settings: Mapping[str, Any], experiment: Experiment, name: str) -> dict[str, Any]:
     """The settings that bear on one system."""
-    own = {key: settings[key] for key in ("name", "data", "frontend", "states_per_phone")}
+    own = {
+        key: settings[key]
+        for key in ("name", "data", "frontend", "states_per_phone", "child_speech")
+    }
     systems = [experiment.systems[each] for each in experiment.lineage(name)]
     for table in ("stages", "steps", "tasks"):
         own[table] = {key: settings[table][key] for s in systems for key in getattr(s, table)}
@@ -120,9 +129,15 @@ def _write_filterbank(frontend: Frontend, path: Path) -> None:
         np.savetxt(temporary, frontend.filterbank().detach().T.numpy(), "%.7g")
 
 
-def _corpus_and_tasks(experiment: Experiment) -> tuple[Corpus, dict[str, Task]]:
+def _corpus_and_tasks(
+    experiment: Experiment, saved: Recognizer | None
+) -> tuple[Corpus, dict[str, Task]]:
     language_model = read_arpa(experiment.data.lm) if experiment.data.lm else None
     corpus = experiment.data.load(language_model.words if language_model else ())
+    if saved and experiment.model:
+        corpus = with_words_of(saved.model, experiment.model, corpus)
+        if language_model is None and (grammar := saved.model.grammar) and grammar.word_boundaries:
+            language_model = grammar.language_model
     logger.info(
         f"{corpus.name}: {len(corpus.train):,} train, {len(corpus.dev):,} dev and "
         f"{len(corpus.test):,} test utterances; {len(corpus.lexicon.entries):,} words"

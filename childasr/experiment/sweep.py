@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
 
-from childasr.experiment.results import read_results
+from childasr.experiment.results import Row, read_results
 from childasr.experiment.table import sweep_table
 from childasr.files import write_whole
 
@@ -23,7 +24,7 @@ def job_label(overrides: Sequence[str]) -> str:
 
 
 class Comparison(Callback):
-    """Prints one table of a sweep's finished jobs, and saves it as `comparison.txt`."""
+    """Prints one table of a sweep's finished jobs, saves it, and writes a page of plots."""
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         self._folder = Path(config.hydra.sweep.dir)
@@ -33,13 +34,33 @@ class Comparison(Callback):
         results = self._results()
         fresh = [path for path in results if results[path] != self._earlier.get(path)]
         jobs = {path: _overrides(path.parent) for path in sorted(fresh, key=results.__getitem__)}
-        table = sweep_table({label: read_results(path) for path, label in _labels(jobs).items()})
+        runs = {label: read_results(path) for path, label in _labels(jobs).items()}
         console = Console(record=True)
-        console.print(table)
+        console.print(sweep_table(runs))
         write_whole(self._folder / "comparison.txt", console.export_text())
+        if len(runs) > 1:
+            _write_page(runs, self._folder / "report.html")
 
     def _results(self) -> dict[Path, int]:
         return {path: path.stat().st_mtime_ns for path in self._folder.rglob("results.json")}
+
+
+def _write_page(runs: Mapping[str, Sequence[Row]], path: Path) -> None:
+    # Imported here, as Hydra makes this callback for every call, even for --help.
+    from childasr.experiment.report import write_report
+    from childasr.experiment.report.sweep import sweep_plot
+
+    rows = [replace(r, system=f"{r.system}, {job}") for job, own in runs.items() for r in own]
+    parts = [part for part in ("test", "dev") if any(row.part == part for row in rows)]
+    write_report(
+        path,
+        title="Sweep",
+        credit="Each job's folder has a report of its own, which names the corpus.",
+        rows=sorted((r for r in rows if r.group == "all"), key=lambda r: r.system.split(",")[0]),
+        outcomes=[],
+        plots=[sweep_plot(runs, part) for part in parts],
+        settings="\n".join(runs),
+    )
 
 
 def _overrides(folder: Path) -> list[str]:

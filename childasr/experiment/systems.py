@@ -10,10 +10,11 @@ from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.experiment.board import Board
 from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
-from childasr.experiment.config import Experiment, select
+from childasr.experiment.config import Experiment
 from childasr.experiment.progress import Progress
 from childasr.experiment.recognition import Recognised, Search, recognise
 from childasr.experiment.scoring import Outcome
+from childasr.experiment.speech import select
 from childasr.experiment.tasks import Task
 from childasr.experiment.tuning import tune, tuning_subset
 from childasr.model import Model
@@ -49,12 +50,13 @@ class Builder:
         experiment: Experiment,
         corpus: Corpus,
         tasks: Mapping[str, Task],
+        saved: Recognizer | None,
         cache: Path,
         board: Board,
         progress: Progress,
     ) -> None:
         self._experiment, self._corpus, self._tasks = experiment, corpus, tasks
-        self._board, self._progress = board, progress
+        self._saved, self._board, self._progress = saved, board, progress
         self._cache, self._features = Cache(cache / "results"), FeatureStore(cache / "features")
         self._grammars = {
             name: content_digest([task.grammar, task.dev_grammar]) for name, task in tasks.items()
@@ -66,17 +68,18 @@ class Builder:
         self._require("test", self._parts["test"], experiment.evaluate)
         for name in experiment.order():
             system = experiment.systems[name]
-            self._require(system.part, system.speech(corpus), system.speakers)
+            where = system.part if system.portion == "all" else f"train's {system.portion} portion"
+            self._require(where, experiment.speech(name, corpus), system.speakers)
             self._refuse_leaks(name)
         self.built: dict[str, Built] = {}
 
     def build(self, name: str) -> Built:
         """Make a system whose parent has been made."""
         experiment, system = self._experiment, self._experiment.systems[name]
-        parent = self.built[system.parent] if system.parent else self._untrained()
+        parent = self.built[system.parent] if system.parent else self._start()
         recognizer, records = parent.recognizer, {}
         for stage in system.stages:
-            speech = system.speech(self._corpus)
+            speech = experiment.speech(name, self._corpus)
             if task := getattr(experiment.stages[stage], "task", None):
                 task = task if task in self._tasks else self._first_task(name)
                 recognizer = self.usable(name, replace(parent, recognizer=recognizer), task)
@@ -111,8 +114,11 @@ class Builder:
     def _first_task(self, name: str) -> str:
         return next(task for task in self._experiment.systems[name].tasks if task in self._tasks)
 
-    def _untrained(self) -> Built:
+    def _start(self) -> Built:
         experiment = self._experiment
+        if self._saved:
+            model = replace(self._saved.model, lexicon=self._corpus.lexicon)
+            return Built(replace(self._saved, model=model), {}, {})
         model = Model.untrained(
             self._corpus.lexicon, experiment.frontend, experiment.states_per_phone
         )
@@ -122,7 +128,14 @@ class Builder:
         self, name: str, stage: str, start: Recognizer, utterances: list[Utterance]
     ) -> tuple[Recognizer, list[Record]]:
         method = self._experiment.stages[stage]
-        inputs = _digest(start), audio_of(utterances), labels_of(utterances)
+        second = self._experiment.systems[name].partner
+        partner = self.built[second].recognizer.model if second else None
+        inputs = (
+            _digest(start),
+            content_digest(partner),
+            audio_of(utterances),
+            labels_of(utterances),
+        )
         key = key_of(type(method).__module__, method, *inputs)
         shown: list[Record] = []
 
@@ -134,7 +147,8 @@ class Builder:
 
         def train(checkpoints: Path) -> tuple[Recognizer, list[Record]]:
             self._progress.update("reading the speech")
-            workspace = Workspace(self._features, checkpoints, self._experiment.trainer, report)
+            trainer = self._experiment.trainer
+            workspace = Workspace(self._features, checkpoints, trainer, report, partner)
             clock = time.perf_counter()
             trained = method(start, utterances, workspace)
             return trained, [*shown, Record(SECONDS, time.perf_counter() - clock)]
@@ -209,8 +223,9 @@ class Builder:
         return [utterance for utterance in train if utterance.speaker in speakers]
 
     def _refuse_leaks(self, name: str) -> None:
-        systems = [self._experiment.systems[each] for each in self._experiment.lineage(name)]
-        heard = {u.speaker for each in systems if each.stages for u in each.speech(self._corpus)}
+        experiment = self._experiment
+        trained = [each for each in experiment.lineage(name) if experiment.systems[each].stages]
+        heard = {u.speaker for each in trained for u in experiment.speech(each, self._corpus)}
         if known := heard & {utterance.speaker for utterance in self._borrowed(name)}:
             raise SettingError(
                 f"{name} learns from speaker {min(known)}, whom one of its tasks tests on. "

@@ -10,8 +10,10 @@ from childasr.corpus.tables import abridged
 from childasr.corpus.transcript import Speller
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
+from childasr.search.english import english_ngram
 from childasr.search.grammar import Grammar
 from childasr.search.kneser_ney import estimate_ngram
+from childasr.search.mixing import mix, prune
 from childasr.search.ngram import NgramModel
 
 logger = logging.getLogger(__name__)
@@ -53,15 +55,29 @@ class Words:
 
     order: int
     tuning: Grid
+    text_weight: float = 0.0
+    """Where a language model is given, the n-gram of the text is mixed into it by this weight."""
+    english_weight: float = 0.0
+    """A trigram of general English is mixed in by this weight."""
+    most_ngrams: int = 200_000
+    """A mixture is pruned to this size."""
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.text_weight < 1 and 0 <= self.english_weight < 1 <= self.most_ngrams):
+            raise SettingError("Make the weights from 0 to below 1, and most_ngrams at least 1.")
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task:
-        if language_model is None:
+        lexicon, own = corpus.lexicon, self.text_weight if language_model else 1.0
+        parts = [(_respelt(lexicon, language_model), 1 - own)] if language_model else []
+        if own:
             text = [utterance.words or () for utterance in corpus.train]
-            grammar = Grammar(
-                corpus.lexicon, estimate_ngram(text, corpus.lexicon.words, self.order)
-            )
-        else:
-            grammar = _matched(corpus.lexicon, language_model)
+            parts.append((estimate_ngram(text, lexicon.words, self.order), own))
+        if self.english_weight:
+            odds = self.english_weight / (1 - self.english_weight)
+            parts.append((english_ngram(lexicon.words), odds))
+        grammar = Grammar(
+            lexicon, prune(mix(parts), self.most_ngrams) if parts[1:] else parts[0][0]
+        )
         return Task(grammar, {u.id: u.words for u in _held_out(corpus) if u.words}, self.tuning)
 
 
@@ -147,8 +163,8 @@ def _phone_transcripts(
     return transcripts
 
 
-def _matched(lexicon: Lexicon, model: NgramModel) -> Grammar:
-    """A grammar from the user's language model, with its words spelt as the lexicon has them."""
+def _respelt(lexicon: Lexicon, model: NgramModel) -> NgramModel:
+    """The user's language model, with its words spelt as the lexicon has them."""
     speller, taken = Speller(lexicon), set(model.words)
     words = []
     for word in model.words:
@@ -160,5 +176,4 @@ def _matched(lexicon: Lexicon, model: NgramModel) -> Grammar:
             f"{len(unknown):,} words of the language model are not in the lexicon, and cannot be "
             f"recognised: {abridged(unknown)}"
         )
-    renamed = NgramModel(tuple(words), model.grams, model.log_probabilities, model.log_backoffs)
-    return Grammar(lexicon, renamed)
+    return NgramModel(tuple(words), model.grams, model.log_probabilities, model.log_backoffs)

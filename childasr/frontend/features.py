@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from torch.nn.utils.rnn import pad_sequence
 
 from childasr.errors import SettingError
+from childasr.frontend.affine import Affine
 from childasr.frontend.cepstra import cosine_transform, subtract_mean, time_derivative
 from childasr.frontend.compression import Compression
 from childasr.frontend.level import speech_weights
@@ -55,6 +56,8 @@ class Frontend:
     """The frame periods for one speaker or recording, in place of `frame_period`."""
     duration_factor: float = 1.0
     """PSOLA first makes the speech last so many times as long."""
+    affine: Affine | None = None
+    """One speaker's map of the features, after the projection."""
 
     def __post_init__(self) -> None:
         rules = {
@@ -90,7 +93,7 @@ class Frontend:
 
     def modules(self) -> list[nn.Module]:
         """The parts that have parameters."""
-        return [*self.warps, *filter(None, (self.compression, self.projection))]
+        return [*self.warps, *filter(None, (self.compression, self.projection, self.affine))]
 
     def warped(self, warp: Warp) -> Self:
         """This front end with one more warp, after those that it has."""
@@ -126,8 +129,13 @@ class Frontend:
         streams = [subtract_mean(cosine_transform(levels, self.cepstra), spectra.speech)]
         for _ in range(self.deltas):
             streams.append(time_derivative(streams[-1], spectra.lengths, self.delta_reach))
-        features = torch.cat(streams, dim=-1)
-        return self.projection(features) if self.projection else features
+        return self.mapped(torch.cat(streams, dim=-1))
+
+    def mapped(self, features: Float[Tensor, "*any input"]) -> Float[Tensor, "*any feature"]:
+        """The last step of `features`: the projection, then the speaker's map."""
+        for linear_map in filter(None, (self.projection, self.affine)):
+            features = linear_map(features)
+        return features
 
     def filterbank(self, like: Tensor | None = None) -> Float[Tensor, "*warp bin filter"]:
         """The matrix from a power spectrum to filter energies, of the type and device of `like`."""

@@ -12,14 +12,17 @@ from typing import Any
 from torch import Tensor
 
 from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.semi_continuous import SemiContinuous
 from childasr.acoustic.tying import Tying
 from childasr.adaptation.duration import BestDuration, SpeakerDuration
+from childasr.adaptation.fmllr import Fmllr
 from childasr.adaptation.frame_period import LocalPeriod, PeriodByLikelihood, PeriodByRate
 from childasr.adaptation.model_sets import BestSet, PhoneSets
 from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.vtln import Vtln, VtlnByDecoding
 from childasr.corpus.lexicon import Lexicon
 from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace, SplineWarp
+from childasr.frontend.affine import Affine
 from childasr.frontend.compression import Compression
 from childasr.frontend.projection import Projection
 from childasr.hmm.transitions import Transitions
@@ -28,10 +31,12 @@ from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.ngram import NgramModel
 
 KINDS: dict[str, Callable[..., Any]] = {
+    "affine": Affine,
     "best_duration": BestDuration,
     "best_set": BestSet,
     "compression": Compression,
     "factor_grid": FactorGrid,
+    "fmllr": Fmllr,
     "frontend": Frontend,
     "gaussian_mixtures": GaussianMixtures,
     "grammar": Grammar,
@@ -46,6 +51,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "phone_sets": PhoneSets,
     "projection": Projection,
     "search": SearchSettings,
+    "semi_continuous": SemiContinuous,
     "speaker_curve": SpeakerCurve,
     "speaker_duration": SpeakerDuration,
     "spline_warp": SplineWarp,

@@ -48,7 +48,8 @@ class _Junction(NamedTuple):
     """The point between two phones: the second is about to begin, as the end of `prefix`."""
 
     left: int
-    phone: int
+    unit: int
+    """The second phone, or the wide polyphone that stands for it."""
     prefix: _Prefix | None
     """None if the phone is a pause."""
 
@@ -60,32 +61,33 @@ def compile_network(
     root = _Prefix()
     for number, phones in enumerate(pronunciations):
         prefix = root
-        for phone in phones:
-            prefix = prefix.children.setdefault(phone, _Prefix())
+        # A part of a word does not show the context that a wide polyphone needs.
+        for unit in tying.units(phones) if word_boundaries else phones:
+            prefix = prefix.children.setdefault(unit, _Prefix())
         prefix.ends.append(number)
-    table = tying.table.numpy()
     order: list[int] = []
-    for phone, prefix in sorted(root.children.items()):
-        _number(prefix, table, PAUSE, phone, order)
+    for unit, prefix in sorted(root.children.items()):
+        _number(prefix, tying, PAUSE, unit, order)
     across = [tying.across(p) if word_boundaries else p for p in range(len(tying.phones))]
-    return _Builder(root, table, across).build(), order
+    return _Builder(root, tying, across).build(), order
 
 
-def _number(prefix: _Prefix, table: np.ndarray, left: int, phone: int, order: list[int]) -> None:
+def _number(prefix: _Prefix, tying: Tying, left: int, unit: int, order: list[int]) -> None:
     """Number pronunciations depth first, with branches that share states side by side."""
     first = len(order)
     order += prefix.ends
     prefix.ends = list(range(first, len(order)))
-    for right in sorted(prefix.children, key=lambda right: table[left, phone, right].tolist()):
-        _number(prefix.children[right], table, phone, right, order)
+    states = tying.states_after(left, unit)
+    for right in sorted(prefix.children, key=lambda right: states[tying.phone_of(right)].tolist()):
+        _number(prefix.children[right], tying, tying.phone_of(unit), right, order)
     prefix.span = first, len(order)
 
 
 class _Builder:
     """Makes a node for each state, once: equal states with equal futures are one node."""
 
-    def __init__(self, root: _Prefix, table: np.ndarray, across: list[int]) -> None:
-        self._root, self._table, self._across = root, table, across
+    def __init__(self, root: _Prefix, tying: Tying, across: list[int]) -> None:
+        self._root, self._tying, self._across = root, tying, across
         self._nodes: dict[tuple[int, int, tuple[int | _Junction, ...]], int] = {}
         self._spans: dict[tuple[int, int], int] = {}
         self._arcs: dict[_Junction, list[tuple[int, int]]] = {}
@@ -125,37 +127,39 @@ class _Builder:
         )
 
     def _word_starts(self, left: int) -> list[_Junction]:
-        left = self._across[left]
-        words = [_Junction(left, phone, prefix) for phone, prefix in self._root.children.items()]
+        left = self._across[self._tying.phone_of(left)]
+        words = [_Junction(left, unit, prefix) for unit, prefix in self._root.children.items()]
         return [self._pause, *words]
 
     def _arcs_from(self, junction: _Junction) -> list[tuple[int, int]]:
-        left, phone, prefix = junction
+        left, unit, prefix = junction
         if prefix is None:
             return [(node, NO_WORD) for node in self._fan_out(PAUSE, PAUSE)]
+        phone = self._tying.phone_of(unit)
         onward = [_Junction(phone, right, child) for right, child in prefix.children.items()]
-        arcs = [(node, NO_WORD) for node in self._states(left, phone, onward, in_word=True)]
-        return arcs + [(node, end) for end in prefix.ends for node in self._fan_out(left, phone)]
+        arcs = [(node, NO_WORD) for node in self._states(left, unit, onward, in_word=True)]
+        return arcs + [(node, end) for end in prefix.ends for node in self._fan_out(left, unit)]
 
-    def _fan_out(self, left: int, phone: int) -> list[int]:
-        if (left, phone) not in self._fan_outs:
-            self._fan_outs[left, phone] = self._states(left, phone, self._word_starts(phone), False)
-        return self._fan_outs[left, phone]
+    def _fan_out(self, left: int, unit: int) -> list[int]:
+        if (left, unit) not in self._fan_outs:
+            self._fan_outs[left, unit] = self._states(left, unit, self._word_starts(unit), False)
+        return self._fan_outs[left, unit]
 
     def _states(
-        self, left: int, phone: int, onward: list[_Junction], in_word: bool, position: int = 0
+        self, left: int, unit: int, onward: list[_Junction], in_word: bool, position: int = 0
     ) -> list[int]:
         """The nodes at this position of a phone, on the way to the junctions that follow it."""
-        columns = self._table[left, phone, :, position].tolist()
+        columns = self._tying.states_after(left, unit)[:, position].tolist()
         groups: dict[int, list[_Junction]] = {}
         for junction in onward:
-            right = junction.phone if in_word else self._across[junction.phone]
+            right = self._tying.phone_of(junction.unit)
+            right = right if in_word else self._across[right]
             groups.setdefault(columns[right], []).append(junction)
         nodes = []
         for column, group in groups.items():
             ends: Sequence[int | _Junction] = group
-            if position + 1 < self._table.shape[3]:
-                ends = self._states(left, phone, group, in_word, position + 1)
+            if position + 1 < self._tying.states_per_phone:
+                ends = self._states(left, unit, group, in_word, position + 1)
             key = column, self._span(group) if in_word else NO_SPAN, tuple(ends)
             nodes.append(self._nodes.setdefault(key, len(self._nodes)))
         return nodes

@@ -31,6 +31,8 @@ class _Slot(NamedTuple):
     """A phone of one pronunciation, or a pause, before its context is known."""
 
     phone: int
+    unit: int
+    """The phone again, or the wide polyphone that stands for it."""
     word: int
     log_weight: float
     after: list[int]
@@ -81,7 +83,7 @@ def compile_transcript(
     arcs = [(state, state, 0.0) for state in range(states.size)]
     arcs += [(state, state + 1, 0.0) for state in states[:, :-1].ravel().tolist()]
     for unit, (left, number, _) in enumerate(units):
-        phone, _, log_weight, after = slots[number]
+        phone, _, _, log_weight, after = slots[number]
         for before in after:
             if phone != PAUSE and context(before, of=number) != left:
                 continue
@@ -97,9 +99,10 @@ def compile_transcript(
     contexts = np.array(
         [(left, phones[n], right, place) for left, n, right in units for place in range(size)]
     )
+    columns = [tying.states_after(left, slots[n].unit)[right] for left, n, right in units]
     starts, targets, log_weights = np.array(arcs).T
     arrays = (
-        tying.table.numpy()[tuple(contexts.T)].astype(np.int64),
+        np.concatenate(columns, dtype=np.int64),
         log_initial,
         log_final,
         starts.astype(np.int64),
@@ -122,7 +125,7 @@ def _slots(
 
     def with_pause(ends: list[int]) -> list[int]:
         ends = [*ends, len(slots)]
-        slots.append(_Slot(PAUSE, -1, 0.0, ends))
+        slots.append(_Slot(PAUSE, PAUSE, -1, 0.0, ends))
         return ends
 
     ends = with_pause([_EDGE])
@@ -130,8 +133,8 @@ def _slots(
         word_ends = []
         for pronunciation, probability in variants.items():
             after, log_weight = ends, math.log(probability)
-            for phone in pronunciation:
-                slots.append(_Slot(tying.numbers[phone], word, log_weight, after))
+            for unit in tying.units([tying.numbers[phone] for phone in pronunciation]):
+                slots.append(_Slot(tying.phone_of(unit), unit, word, log_weight, after))
                 after, log_weight = [len(slots) - 1], 0.0
             word_ends += after
         ends = with_pause(word_ends)

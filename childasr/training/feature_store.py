@@ -30,8 +30,8 @@ class FeatureStore:
 
     def reader(self, frontend: Frontend) -> FeatureReader:
         """A function from an utterance to its features under this front end and its hearing."""
-        # The projection is cheap, and comes last. So models that differ in it share the rest.
-        plain = replace(frontend, projection=None)
+        # The linear maps are cheap, and come last. So models that differ in them share the rest.
+        plain = replace(frontend, projection=None, affine=None)
         code = [source_digest(kind.__module__) for kind in (Frontend, AudioFile)]
         shelf = content_digest([plain, *code])[:24]
 
@@ -41,10 +41,12 @@ class FeatureStore:
             features = self._get(name)
             if features is None:
                 with torch.no_grad():
-                    padded, lengths = hearing.applied(plain)([audio.load(frontend.sample_rate)])
+                    padded, lengths = replace(hearing, affine=None).applied(plain)(
+                        [audio.load(frontend.sample_rate)]
+                    )
                 features = padded[0, : lengths[0]]
                 self._put(name, features)
-            return frontend.projection(features) if frontend.projection else features
+            return (hearing.applied(frontend) if hearing.affine else frontend).mapped(features)
 
         return read
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import Frontend, Pace
+from childasr.frontend.affine import Affine
 from childasr.frontend.warps import Warp
 from childasr.recognizer.file import content_digest
 
@@ -17,11 +18,14 @@ class Hearing:
     warps: tuple[Warp, ...] = ()
     pace: Pace | None = None
     duration_factor: float = 1.0
+    affine: Affine | None = None
 
     @classmethod
     def between(cls, plain: Frontend, adapted: Frontend) -> Self:
         added = adapted.warps[len(plain.warps) :]
-        return cls(added, adapted.pace, adapted.duration_factor / plain.duration_factor)
+        return cls(
+            added, adapted.pace, adapted.duration_factor / plain.duration_factor, adapted.affine
+        )
 
     def applied(self, frontend: Frontend) -> Frontend:
         return replace(
@@ -29,10 +33,12 @@ class Hearing:
             warps=frontend.warps + self.warps,
             pace=self.pace or frontend.pace,
             duration_factor=frontend.duration_factor * self.duration_factor,
+            affine=self.affine or frontend.affine,
         )
 
     @cached_property
     def digest(self) -> str:
+        """Of all but `affine`, which is applied to stored features."""
         return content_digest([self.warps, self.pace, self.duration_factor])
 
 

@@ -8,6 +8,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import FactorGrid, Frontend, LinearWarp
@@ -35,15 +36,15 @@ class TrainSets:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model = recognizer.model
-        sets = [ModelSet(1.0, model.emission)]
+        sets = [ModelSet(1.0, as_mixtures(model.emission))]
         for factor in self.grid.factors:
             start = transformed(sets[-1].emission, model.frontend, factor / sets[-1].factor)
             trained = self.stage(
                 Recognizer(replace(model, emission=start)),
                 [shortened(utterance, factor) for utterance in utterances],
-                _part_of(workspace, f"factor_{factor:g}"),
+                workspace.part(f"factor_{factor:g}"),
             )
-            sets.append(ModelSet(factor, trained.model.emission))
+            sets.append(ModelSet(factor, as_mixtures(trained.model.emission)))
         return replace(recognizer, model=replace(model, sets=tuple(sets[1:])))
 
 
@@ -58,7 +59,8 @@ class TransformSets:
     ) -> Recognizer:
         model = recognizer.model
         sets = [
-            ModelSet(f, transformed(model.emission, model.frontend, f)) for f in self.grid.factors
+            ModelSet(f, transformed(as_mixtures(model.emission), model.frontend, f))
+            for f in self.grid.factors
         ]
         return replace(recognizer, model=replace(model, sets=tuple(sets)))
 
@@ -97,11 +99,3 @@ def cepstral_warp(frontend: Frontend, factor: float) -> Float[Tensor, "new old"]
     series = torch.cos(torch.pi / frontend.filters * orders[:, None] * (places + 0.5))
     series *= (torch.where(orders == 0, 1, 2) / frontend.filters).sqrt()[:, None]
     return cosine_transform(series, frontend.cepstra).T
-
-
-def _part_of(workspace: Workspace, name: str) -> Workspace:
-    return replace(
-        workspace,
-        checkpoints=workspace.checkpoints and workspace.checkpoints / name,
-        report=lambda record: workspace.report(record._replace(tag=f"{name}/{record.tag}")),
-    )

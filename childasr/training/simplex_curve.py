@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from scipy.optimize import minimize
 
+from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.tying import PAUSE
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import FactorGrid, SplineWarp
@@ -47,7 +48,7 @@ class SimplexCurve:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model, labels_of_states = recognizer.model, recognizer.model.tying.monophone_states
-        classifier = model.emission.merged(labels_of_states)
+        classifier = as_mixtures(model.emission).merged(labels_of_states)
         log_priors = classifier.occupancy.log()
         batches = sample_spectra(model, utterances, self.utterances, _BATCH_SIZE, self.seed)
         aligner = model.warped(best_linear_warp(model, batches, self.label_factors))

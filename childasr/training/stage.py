@@ -1,15 +1,18 @@
 """What a stage of training is, and what it is given."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import torch
 
+from childasr.acoustic.emission import as_mixtures
+from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
+from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.feature_store import FeatureStore
 
@@ -34,7 +37,7 @@ def curve_record(frontend: Frontend) -> Record:
 
 @dataclass(frozen=True)
 class Workspace:
-    """Where and how a stage runs. Nothing here changes what it learns."""
+    """Where and how a stage runs. Only `partner` bears on what it learns."""
 
     features: FeatureStore = field(default_factory=FeatureStore)
     checkpoints: Path | None = None
@@ -42,6 +45,16 @@ class Workspace:
     trainer: Mapping[str, Any] = field(default_factory=lambda: {"accelerator": "cpu"})
     """Arguments for Lightning's `Trainer`."""
     report: Callable[[Record], None] = lambda record: None
+    partner: Model | None = None
+    """A second model, for a stage that combines two."""
+
+    def part(self, name: str) -> "Workspace":
+        """For one of several stages that run within this one."""
+        return replace(
+            self,
+            checkpoints=self.checkpoints and self.checkpoints / name,
+            report=lambda record: self.report(record._replace(tag=f"{name}/{record.tag}")),
+        )
 
 
 class Stage(Protocol):
@@ -54,6 +67,27 @@ class Stage(Protocol):
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer: ...
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Several stages as one, so that a stage which changes the speech does so once for all."""
+
+    stages: tuple[Stage, ...]
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        for number, stage in enumerate(self.stages, 1):
+            recognizer = stage(recognizer, utterances, workspace.part(f"part_{number}"))
+        return recognizer
+
+
+def adaptable(model: Model) -> GaussianMixtures:
+    """The Gaussians that a stage may move, if recognition would indeed use them."""
+    if model.sets:
+        raise SettingError("The model recognises with its sets. Adapt it before they are made.")
+    return as_mixtures(model.emission)
 
 
 def require_positive(stage: object, *names: str) -> None:

@@ -31,6 +31,7 @@ def training_plot(curves: Mapping[str, Sequence[tuple[str, Sequence[float]]]]) -
     return Plot(
         "Training",
         "Log-likelihood of the training speech at every iteration, stage after stage. It can dip "
-        "where the model changes shape. Systems trained on different speech are not comparable.",
+        "where the model changes shape, and a projection moves it to another scale. Systems "
+        "trained on different speech are not comparable.",
         figure,
     )

@@ -1,0 +1,108 @@
+"""Mixing each state's weights with those of partners from another model (Steidl, section 2)."""
+
+from math import inf
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor, nn
+
+# A count below this hardly bears on a partner's rank, and most counts are.
+_NEGLIGIBLE_COUNT = 0.02
+_PAIR_ITERATIONS = 8
+_CELLS_TOGETHER = 1 << 20
+
+NO_PARTNER = -1
+
+
+class Interpolation(nn.Module):
+    """For each state, its own share and its partners' (eq. 3), as the logits of a softmax."""
+
+    partners: Tensor
+
+    def __init__(self, partners: Int[Tensor, "state partner"], shared: bool = False) -> None:
+        """`partners` holds states of the other model. If `shared`, all states have one mix."""
+        super().__init__()
+        self.register_buffer("partners", partners)
+        self.logits = nn.Parameter(
+            torch.zeros(1 if shared else len(partners), 1 + partners.shape[1])
+        )
+
+    @property
+    def shares(self) -> Float[Tensor, "state 1+partner"]:
+        absent = nn.functional.pad(self.partners == NO_PARTNER, (1, 0))
+        return self.logits.masked_fill(absent, -inf).softmax(dim=1)
+
+    def forward(
+        self, own: Float[Tensor, "state value"], others: Float[Tensor, "other value"]
+    ) -> Float[Tensor, "state value"]:
+        """Mix any probabilities of the states: weights of codewords, or transitions."""
+        shares = self.shares
+        return shares[:, :1] * own + nn.functional.embedding_bag(
+            self.partners.clamp(min=0), others, per_sample_weights=shares[:, 1:], mode="sum"
+        )
+
+    def quality(
+        self, counts: Float[Tensor, "state codeword"], own: Tensor, others: Tensor
+    ) -> Float[Tensor, ""]:
+        """Eq. 9, summed over the states."""
+        return (counts * self(own, others).log()).double().sum()
+
+    @torch.enable_grad()
+    def reestimate(
+        self, counts: Float[Tensor, "state codeword"], own: Tensor, others: Tensor
+    ) -> float:
+        """One step of EM (eq. 4 to 7). Returns the quality before it.
+
+        The gradient of eq. 9 by a logit is eq. 6 less the share times the state's count.
+        """
+        quality = self.quality(counts, own, others)
+        (gradient,) = torch.autograd.grad(quality, self.logits)
+        with torch.no_grad():
+            expected = (self.shares * counts.sum(dim=1, keepdim=True)).sum_to_size(gradient.shape)
+            seen = expected.sum(dim=1, keepdim=True) > 0
+            estimate = (gradient + expected).clamp(min=1e-20).log().log_softmax(dim=1)
+            self.logits.copy_(estimate.where(seen, self.logits))
+        return quality.item()
+
+
+def pair_gains(
+    counts: Float[Tensor, "unit position codeword"],
+    own: Float[Tensor, "unit position codeword"],
+    others: Float[Tensor, "other position codeword"],
+) -> Float[Tensor, "unit other"]:
+    """The gain in eq. 9 of interpolating each unit with each of the others alone (section 2.3)."""
+    units, positions, _ = counts.shape
+    unit, position, codeword = (counts > _NEGLIGIBLE_COUNT).nonzero(as_tuple=True)
+    state, seen = unit * positions + position, counts[unit, position, codeword][:, None]
+
+    def by_state(values: Tensor) -> Tensor:
+        return values.new_zeros(units * positions, values.shape[1]).index_add_(0, state, values)
+
+    gains, totals = [], by_state(seen).clamp(min=_NEGLIGIBLE_COUNT)
+    for some in others.split(max(_CELLS_TOGETHER // max(len(state), 1), 8)):
+        ratios = some.permute(1, 2, 0)[position, codeword] / own[unit, position, codeword][:, None]
+        shares = torch.full((units * positions, len(some)), 0.5, device=counts.device)
+        for _ in range(_PAIR_ITERATIONS):
+            theirs = shares[state] * ratios
+            shares = by_state(seen * theirs / (1 - shares[state] + theirs)) / totals
+        gains.append(by_state(seen * (1 - shares[state] + shares[state] * ratios).log()))
+    return torch.cat(gains, dim=1).view(units, positions, -1).sum(dim=1)
+
+
+def choose_partners(
+    gains: Float[Tensor, "unit other"],
+    others: Float[Tensor, "other position codeword"],
+    most: int,
+    least_divergence: float,
+) -> Int[Tensor, "unit partner"]:
+    """The best of the others that are unlike those already chosen, padded with `NO_PARTNER`."""
+    flat, logs = others.flatten(1), others.log().flatten(1)
+    # Eq. 10, from each candidate to each chosen one, averaged over their states.
+    divergences = ((flat * logs).sum(dim=1) - logs @ flat.T) / others.shape[1]
+    alike = (divergences < least_divergence).fill_diagonal_(True)
+    chosen = []
+    for _ in range(most):
+        gain, best = gains.max(dim=1)
+        chosen.append(best.where(gain > -inf, NO_PARTNER))
+        gains = gains.masked_fill(alike[best], -inf)
+    return torch.stack(chosen, dim=1)

@@ -1,0 +1,64 @@
+"""An affine map of each speaker's features, under which the first pass is likeliest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from childasr.acoustic.emission import as_mixtures
+from childasr.acoustic.linear_transforms import feature_transform
+from childasr.adaptation.step import Transcripts, Waveforms, first_pass
+from childasr.errors import InputError, SettingError
+from childasr.frontend.affine import Affine
+from childasr.jit import map_threads
+from childasr.model import Model
+
+
+@dataclass(frozen=True)
+class Fmllr:
+    """Feature-space maximum likelihood linear regression."""
+
+    scope: str = "speaker"
+    passes: int = 2
+    """Each recognises the speech again, under the map so far."""
+    prior_frames: float = 200.0
+    """The more, the more speech it takes to move the features."""
+    pause_weight: float = 0.1
+
+    def __post_init__(self) -> None:
+        if self.passes < 1 or self.prior_frames <= 0 or self.pause_weight < 0:
+            raise SettingError("Make passes and prior_frames above 0, and pause_weight 0 or more.")
+
+    def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
+        mixtures, plain = as_mixtures(model.emission), replace(model.frontend, affine=None)
+        features = map_threads(torch.no_grad()(lambda w: plain([w.to(model.device)])), waveforms)
+        for _ in range(self.passes):
+            pairs = list(zip(features, first_pass(model, waveforms, known), strict=True))
+            aligned = list(filter(None, map_threads(partial(_aligned, model), pairs)))
+            if not aligned:
+                break
+            frames, states = (torch.cat(each) for each in zip(*aligned, strict=True))
+            pauses = torch.isin(states, model.tying.pause_states.to(states))
+            weights = torch.where(pauses, self.pause_weight, 1.0)
+            matrix = feature_transform(mixtures, frames, states, weights, self.prior_frames)
+            model = replace(model, frontend=replace(plain, affine=Affine(matrix)))
+        return model
+
+
+@torch.no_grad()
+def _aligned(
+    model: Model, said: tuple[tuple[Tensor, Tensor], Sequence[str]]
+) -> tuple[Tensor, Tensor] | None:
+    """The frames before the model's own map, and their states; None if the words do not fit."""
+    (features, lengths), words = said
+    try:
+        graph = model.transcript(words).graph
+    except InputError:
+        return None
+    affine = model.frontend.affine
+    best = model.best_path(affine(features) if affine else features, lengths, graph)
+    if not (words and best.scores.isfinite().all()):
+        return None
+    return features[0], graph.columns.to(features.device)[0, best.states[0]]

@@ -1,0 +1,23 @@
+"""Fitting a corpus to a saved model, from which an experiment starts."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from childasr.corpus.lexicon import Lexicon
+from childasr.corpus.tables import abridged
+from childasr.corpus.transcript import Speller
+from childasr.corpus.utterance import Corpus
+from childasr.errors import InputError
+from childasr.model import Model
+
+
+def with_words_of(model: Model, path: Path, corpus: Corpus) -> Corpus:
+    """The corpus, its lexicon joined by those of the model's words that it lacks."""
+    if unknown := sorted(set(corpus.lexicon.phones) - set(model.tying.phones)):
+        raise InputError(
+            f"{path}: has no phone {abridged(unknown)}, which the corpus's lexicon uses. "
+            f"Give data.lexicon a lexicon with these: {' '.join(model.tying.phones[1:])}"
+        )
+    speller = Speller(corpus.lexicon)
+    more = {word: own for word, own in model.lexicon.entries.items() if not speller.find(word)}
+    return replace(corpus, lexicon=Lexicon({**corpus.lexicon.entries, **more}))

@@ -1,0 +1,83 @@
+"""The stage that makes a semi-continuous model of polyphones, like Steidl's."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import torch
+
+from childasr.acoustic.codebook import codebook_from
+from childasr.acoustic.polyphones import grow_polyphones, parent_states
+from childasr.acoustic.semi_continuous import SemiContinuous
+from childasr.corpus.utterance import Utterance
+from childasr.errors import SettingError
+from childasr.hmm import Graph
+from childasr.hmm.transitions import Transitions
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.training.batches import Batches
+from childasr.training.stage import Workspace, require_positive
+
+_STARVED = 5.0
+
+
+@dataclass(frozen=True)
+class Polyphones:
+    """Choose units for this speech, and start their weights from the current model's alignment."""
+
+    codewords: int = 500
+    """A model's Gaussians are merged down to so many. One that has a codebook starts from it."""
+    least_tokens: float = 20.0
+    """A polyphone needs so many tokens."""
+    parent_frames: float = 0.0
+    """Each state borrows so many frames from the state with less context."""
+
+    def __post_init__(self) -> None:
+        require_positive(self, "codewords", "least_tokens")
+        if self.parent_frames < 0:
+            raise SettingError("Make parent_frames at least 0.")
+
+    @torch.no_grad()
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        old = recognizer.model.to("cpu")
+        batches = Batches(old, utterances, workspace.features)
+        groups = [[example.utterance for example in group] for group in batches.groups]
+        spoken = _pronunciations(old, [utterance for group in groups for utterance in group])
+        tying = grow_polyphones(old.tying, spoken, self.least_tokens)
+        source = old.to("cpu").emission
+        if isinstance(source, SemiContinuous):
+            codebook = source.codebook
+        else:
+            codebook = codebook_from(source, self.codewords)
+        priors = (codebook.occupancy + 1) / (codebook.occupancy + 1).sum()
+        weights, none = priors.repeat(tying.states, 1), torch.zeros(tying.states)
+        emission = SemiContinuous(codebook, weights, none, parent_states(tying), self.parent_frames)
+        transitions = Transitions.uniform(tying.states)
+        new = replace(old, tying=tying, emission=emission, transitions=transitions, sets=())
+
+        # A transcript's graph has the same states under any tying; only their columns differ.
+        statistics = torch.zeros(())
+        for group, batch in zip(groups, batches, strict=True):
+            graph = Graph.batch(
+                [new.transcript(u.words or (), u.pronunciations).graph for u in group]
+            )
+            graph, states = graph.compact()
+            columns = graph.columns.gather(1, old.best_path(*batch).states.clamp(min=0))
+            occupancy = torch.nn.functional.one_hot(columns, states.shape[1]).float()
+            occupancy *= batch.inside[..., None]
+            statistics = statistics + emission.collect(batch.features, states, occupancy)
+        emission.update(statistics, _STARVED)
+        return replace(recognizer, model=new)
+
+
+def _pronunciations(model: Model, utterances: Sequence[Utterance]) -> dict[tuple[int, ...], float]:
+    """How often each was said. A word's variants share its tokens."""
+    spoken: dict[tuple[int, ...], float] = defaultdict(float)
+    for utterance in utterances:
+        for variants in model.variants(utterance.words or (), utterance.pronunciations):
+            for phones, probability in variants.items():
+                numbers = tuple(model.tying.numbers[phone] for phone in phones)
+                spoken[numbers] += probability / sum(variants.values())
+    return spoken

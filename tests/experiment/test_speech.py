@@ -1,0 +1,22 @@
+import pytest
+
+from childasr.experiment.speech import ChildSpeech, select
+
+
+def test_validation_comes_out_of_the_minutes_and_shares_no_speaker(demo):
+    amount = ChildSpeech(minutes=1, validation=0.25)
+    everything, training, validation = (
+        select(amount.portion(demo.train, name), "children")
+        for name in ("all", "training", "validation")
+    )
+    assert sum(u.audio.duration for u in everything) == pytest.approx(60, abs=4)
+    assert len(training) + len(validation) == len(everything)
+    assert len({u.speaker for u in validation}) == 3
+    assert not {u.speaker for u in validation} & {u.speaker for u in training}
+
+
+def test_less_speech_is_part_of_more_and_the_adults_are_untouched(demo):
+    less, more = (ChildSpeech(minutes).portion(demo.train, "training") for minutes in (0.5, 2))
+    assert {u.id for u in less} < {u.id for u in more}
+    assert select(less, "adults") == select(demo.train, "adults")
+    assert ChildSpeech().portion(demo.train, "all") == list(demo.train)

@@ -1,0 +1,100 @@
+from dataclasses import replace
+
+import pytest
+import torch
+
+from childasr.acoustic.polyphones import grow_polyphones, parent_states
+from childasr.acoustic.tying import Tying
+from childasr.errors import SettingError
+from childasr.experiment.scoring import count_errors
+from childasr.recognizer import Recognizer
+from childasr.search.grammar import SearchSettings
+from childasr.training.baum_welch import BaumWelch
+from childasr.training.interpolation import Interpolate
+from childasr.training.map import Map
+from childasr.training.polyphones import Polyphones
+
+
+def semi_continuous(recognizer, utterances, workspace):
+    for stage in (Polyphones(codewords=128, least_tokens=4), BaumWelch(max_iterations=2)):
+        recognizer = stage(recognizer, utterances, workspace)
+    return recognizer
+
+
+@pytest.fixture(scope="module")
+def many(adult_model, demo_adults, workspace):
+    return semi_continuous(Recognizer(adult_model), demo_adults, workspace)
+
+
+@pytest.fixture(scope="module")
+def others(demo):
+    return [utterance for utterance in demo.dev + demo.test if utterance.is_adult]
+
+
+@pytest.fixture(scope="module")
+def few(many, others, workspace):
+    return semi_continuous(many, others[:6], workspace)
+
+
+def test_context_grows_as_far_as_the_counts_allow():
+    a, b, c, d = range(1, 5)
+    spoken = {(a, b, c, d): 5, (a, b, c, a): 5, (a, b, d): 1, (a, c): 1}
+    tying = grow_polyphones(Tying.monophones("-", "abcd", 1), spoken, least_tokens=5)
+
+    def units(*phones):
+        found = tying.units(phones)
+        lefts, rights = (0, *phones[:-1]), (*phones[1:], 0)
+        states = (tying.states_after(*p)[r, 0] for *p, r in zip(lefts, found, rights, strict=True))
+        return [tying.polyphones[state] for state in states]
+
+    assert units(a, b, c, d)[:3] == [(a, b, 0, c, 0, d), (b, c, a, d), (c, d)]
+    assert units(a, b, c, c)[:3] == [(a, b, 0, c), (b, c), (c,)]
+    assert units(a, b)[0] == (a, b)
+    assert units(a, c)[0] == (a,)
+    parent = parent_states(tying)[tying.polyphones.index((a, b, 0, c, 0, d))]
+    assert tying.polyphones[parent] == (a, b, 0, c)
+
+
+def test_the_decoder_and_the_transcript_give_wide_polyphones_the_same_score(many, others):
+    model = replace(many.model, search=SearchSettings(lm_weight=10, beam=50, max_active=9999))
+    wide = 0
+    for utterance in others[:5]:
+        waveform = utterance.audio.load(16000)
+        (found,) = model.decode([waveform])
+        graph = model.graph([found.words])
+        acoustic = model.best_path(*model.frontend([waveform]), graph).scores.item()
+        language = 10 * model.grammar.language_model.score(found.words)
+        # The two weigh a word's variants differently.
+        if all(len(model.lexicon.entries[word]) == 1 for word in found.words):
+            assert found.score == pytest.approx(acoustic + language, abs=0.1)
+            wide += sum(len(model.tying.polyphones[state // 3]) > 3 for state in graph.columns[0])
+    assert wide
+
+
+@pytest.mark.parametrize(
+    "stage",
+    [Interpolate(), Interpolate(method="gradient", merge=True), Interpolate(fixed=True)],
+    ids=["em", "gradient", "fixed"],
+)
+def test_a_starved_model_gains_from_a_well_fed_one(many, few, others, workspace, stage, tmp_path):
+    def errors(recognizer):
+        heard = recognizer.transcribe([utterance.audio for utterance in others[24:48]])
+        return sum(count_errors(u.words, w).errors for u, w in zip(others[24:48], heard, strict=True))
+
+    before = few.model.emission.weights.clone()
+    stage(few, others[12:24], replace(workspace, partner=many.model)).save(tmp_path / "model")
+    mixed = Recognizer.load(tmp_path / "model")
+    assert errors(mixed) < 0.7 * errors(few)
+    assert torch.equal(few.model.emission.weights, before)
+    assert mixed.model.emission.weights.shape == before.shape
+    for table in (mixed.model.emission.weights, mixed.model.transitions.log_probabilities.exp()):
+        torch.testing.assert_close(table.sum(dim=1), torch.ones(len(table)))
+
+
+def test_models_that_cannot_be_combined_are_refused(many, monophones, others, workspace):
+    with pytest.raises(SettingError, match="Give the system a partner"):
+        Interpolate()(many, others, workspace)
+    with pytest.raises(SettingError, match="differ in their features"):
+        Interpolate()(many, others, replace(workspace, partner=monophones.model))
+    with pytest.raises(SettingError, match="has a codebook"):
+        Map()(many, others, workspace)
