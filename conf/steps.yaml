@@ -41,11 +41,12 @@ steps:
     _target_: childasr.adaptation.frame_period.PeriodByLikelihood
     scope: stretch
     periods: ${periods}
+    per_frame: true # false is the sum of eq. 3, which favours the shortest period
   period_local:
     _target_: childasr.adaptation.frame_period.LocalPeriod
     shortest: ${periods.lowest}
     longest: ${periods.highest}
-    reach: 0.3 # seconds each way over which the phones' durations are compared with the usual
+    reach: 0.15 # seconds each way over which the phones' durations are compared with the usual
     strength: 1.0 # the period follows the slowness to this power
   speaker_duration:
     _target_: childasr.adaptation.duration.SpeakerDuration

@@ -36,9 +36,9 @@ def grow_polyphones(
     # Any neighbour in another word is the edge of this one.
     neighbours = torch.cat([torch.arange(count), torch.full((count,), PAUSE)])
     table, anything = torch.empty_like(tying.table), torch.ones(2 * count, dtype=torch.bool)
-    for number, (phone, *context) in enumerate(units):
-        if len(context) <= 2:
-            right, left, *_ = *(neighbours == each for each in context), anything, anything
+    for number, (phone, *around) in enumerate(units):
+        if len(around) <= 2:
+            right, left, *_ = *(neighbours == each for each in around), anything, anything
             table[:, phone][left[:, None] & right] = (number * size + torch.arange(size)).short()
     return Tying(tying.phones, table, units)
 

@@ -60,6 +60,7 @@ class PeriodByLikelihood:
     scope: str = "stretch"
     periods: FactorGrid = _PERIODS
     per_frame: bool = True
+    """The paper sums over frames. Each frame adds to that sum, so the shortest period wins."""
     by_stretch: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -98,6 +99,7 @@ class PeriodByLikelihood:
             )
             generic = model.generic(torch.cat(pieces)[None])[0].split(lengths.tolist())
             gain = acoustic - torch.stack([piece.sum() for piece in generic])
+            # Times all the frames, so that long stretches count for more in a shared period.
             rows.append(gain / lengths.clamp(min=1) * lengths.sum() if self.per_frame else gain)
         return torch.stack(rows)
 
@@ -113,7 +115,7 @@ class LocalPeriod:
     scope: str = "utterance"
     shortest: Seconds = 0.006
     longest: Seconds = 0.014
-    reach: Seconds = 0.3
+    reach: Seconds = 0.15
     """The standard deviation of the window over which durations are compared."""
     strength: float = 1.0
     """The period follows the slowness to this power."""

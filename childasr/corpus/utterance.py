@@ -23,6 +23,8 @@ class Audio(Protocol):
     def digest(self) -> str:
         """A hash of the content as it is now, for caches."""
 
+    def __hash__(self) -> int: ...
+
 
 @dataclass(frozen=True)
 class Utterance:

@@ -67,7 +67,7 @@ def _read_trie(content: bytes) -> tuple[list[str], list[tuple[np.ndarray, np.nda
 
     last = np.repeat(np.arange(words), np.diff(unigrams["next"].astype(np.int64)))
     pairs = np.stack([before[: len(last)], last], axis=1)
-    ends = np.repeat(pairs, np.diff(onward[: len(pairs) + 1]), axis=0)
+    ends = np.repeat(pairs, np.diff(onward[: len(pairs) + 1]).astype(int), axis=0)
     return names, [
         (np.arange(words)[:, None], unigrams["probability"][:words]),
         (pairs, bigram_levels[bigram_level[: len(pairs)]]),

@@ -37,12 +37,12 @@ class NgramTables:
     def normalised(cls, words: tuple[str, ...], orders: Sequence[tuple[Grams, np.ndarray]]) -> Self:
         """From n-grams and their log probabilities, with back-off weights that make each history's
         probabilities sum to one. An n-gram whose history is missing is left out."""
-        tables = cls(words)
+        tables, start = cls(words), words.index(START)
         for order, (grams, log_probabilities) in enumerate(orders):
             tables._add(grams, log_probabilities.astype(float))
             grams, own = tables.grams[-1], tables.log_probabilities[-1]
             if order == 0:
-                own[words.index(START)] = LOG_NEVER
+                own[start] = LOG_NEVER
                 own -= np.logaddexp.reduce(own)
                 continue
             histories, count = tables._keys[-1] // len(words), len(tables.grams[-2])
@@ -50,7 +50,11 @@ class NgramTables:
                 np.bincount(histories, np.exp(each), count)
                 for each in (own, tables.score(grams[:, 1:]))
             )
-            own -= np.log(np.maximum(taken / (1 - _LEAST_LEFT), 1))[histories]
+            # A history with an n-gram for every word has no other use for what is left.
+            complete = np.bincount(histories, grams[:, -1] != start, count) == len(words) - 1
+            scaled = complete | (taken > 1 - _LEAST_LEFT)
+            own -= np.log(np.where(scaled, taken / (1 - _LEAST_LEFT), 1))[histories]
+            taken[scaled] = 1
             left, left_below = (np.maximum(1 - each, _LEAST_LEFT) for each in (taken, lower))
             tables.log_backoffs[-2] = np.log(left / left_below)
         return tables

@@ -43,7 +43,7 @@ def test_em_and_the_gradient_reach_the_same_optimum(planted, shared):
     partners, _, mixed, own, others = planted
     counts = torch.poisson(60 * mixed, torch.Generator().manual_seed(3))
     by_em, by_gradient = Interpolation(partners, shared), Interpolation(partners, shared)
-    optimizer = torch.optim.Adam(by_gradient.parameters(), 0.1, maximize=True)
+    optimizer = torch.optim.Adam(by_gradient.parameters(), 0.1, (0.9, 0.99), maximize=True)
     for _ in range(800):
         by_em.reestimate(counts, own, others)
         optimizer.zero_grad()

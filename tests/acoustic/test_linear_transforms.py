@@ -50,7 +50,11 @@ def test_mllr_recovers_a_transform_for_each_class_and_moves_unseen_gaussians(mix
     statistics[::5] = 0
 
     def miss(classes, least_frames=100):
-        return (transformed_means(mixtures, statistics, classes, least_frames, 1) - planted).abs().max()
+        return (
+            (transformed_means(mixtures, statistics, classes, least_frames, 1) - planted)
+            .abs()
+            .max()
+        )
 
     assert miss(classes=2) < 0.1
     assert miss(classes=1) == miss(classes=2, least_frames=10_000) > 1

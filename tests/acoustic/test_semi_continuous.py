@@ -17,7 +17,9 @@ def codebook(means, variances=None, counts=None):
     variances = torch.ones_like(means) if variances is None else variances
     counts = torch.ones(count) if counts is None else counts
     floor = torch.full((size,), 1e-3)
-    return GaussianMixtures(torch.zeros(count, 1), means[:, None], variances[:, None], floor, counts)
+    return GaussianMixtures(
+        torch.zeros(count, 1), means[:, None], variances[:, None], floor, counts
+    )
 
 
 @pytest.fixture
@@ -39,7 +41,9 @@ def test_scores_and_statistics_are_those_of_mixtures_with_equal_gaussians(emissi
     features, states = 3 * torch.randn(2, 7, 3), torch.tensor([[0, 3], [3, 1]])
     plain, occupancy = as_plain_mixtures(emission), torch.rand(2, 7, 2)
     torch.testing.assert_close(emission(features), plain(features), atol=1e-4, rtol=1e-5)
-    torch.testing.assert_close(emission(features, states), plain(features, states), atol=1e-4, rtol=1e-5)
+    torch.testing.assert_close(
+        emission(features, states), plain(features, states), atol=1e-4, rtol=1e-5
+    )
     ours, theirs = (each.collect(features, states, occupancy) for each in (emission, plain))
     torch.testing.assert_close(emission.counts(ours), theirs[..., 0], atol=1e-3, rtol=0)
     torch.testing.assert_close(ours[:, 4:], theirs.sum(dim=0), atol=5e-3, rtol=0)
@@ -67,9 +71,11 @@ def test_a_parent_learns_from_its_children_and_stands_in_for_an_unseen_one():
 
 
 def test_the_cost_of_a_merge_is_the_increase_in_entropy():
-    pair = codebook(torch.tensor([[0.0], [2.0]]), torch.tensor([[1.0], [4.0]]), torch.tensor([3.0, 1]))
+    pair = codebook(
+        torch.tensor([[0.0], [2.0]]), torch.tensor([[1.0], [4.0]]), torch.tensor([3.0, 1])
+    )
     sums = pair.expected_statistics()[:, 0]
-    one, other, both = Normal(0, torch.tensor([1, 4, 2.5]).sqrt()).entropy()
+    one, other, both = Normal(0, torch.tensor([1, 4, 2.5]).sqrt()).entropy().tolist()
     assert entropy_increase(sums, sums)[0, 1] == pytest.approx(4 * both - 3 * one - other, rel=1e-5)
 
 

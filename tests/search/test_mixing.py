@@ -16,7 +16,9 @@ from childasr.search.ngram_tables import NgramTables
 
 def model_of(words, order, seed):
     random = Random(seed)
-    text = [random.choices(words, range(1, len(words) + 1), k=random.randint(1, 5)) for _ in range(40)]
+    text = [
+        random.choices(words, range(1, len(words) + 1), k=random.randint(1, 5)) for _ in range(40)
+    ]
     return estimate_ngram(text, words, order)
 
 
@@ -59,7 +61,8 @@ def test_pruning_keeps_the_ngrams_that_matter():
 
 def test_general_english_is_read_as_pocketsphinx_reads_it():
     theirs = pocketsphinx.NGramModel.readfile(str(english_file("en-us.lm.bin")))
-    ours = english_ngram(["ONE", "OF", "THE", "ZEBRA", "IS", "A", "XQZ"])
+    assert_normalised(english_ngram(["ONE", "OF", "THE"]))
+    ours = english_ngram(["ONE", "OF", "THE", "ZEBRA", "IS", "A", "XQZ", "ZAGREB", "WHEREOF"])
     assert "XQZ" not in ours.words
     assert_normalised(ours)
     grams = [[ours.words[n] for n in row] for table in ours.grams[1:] for row in table]

@@ -79,7 +79,9 @@ def test_the_decoder_and_the_transcript_give_wide_polyphones_the_same_score(many
 def test_a_starved_model_gains_from_a_well_fed_one(many, few, others, workspace, stage, tmp_path):
     def errors(recognizer):
         heard = recognizer.transcribe([utterance.audio for utterance in others[24:48]])
-        return sum(count_errors(u.words, w).errors for u, w in zip(others[24:48], heard, strict=True))
+        return sum(
+            count_errors(u.words, w).errors for u, w in zip(others[24:48], heard, strict=True)
+        )
 
     before = few.model.emission.weights.clone()
     stage(few, others[12:24], replace(workspace, partner=many.model)).save(tmp_path / "model")
