@@ -72,28 +72,54 @@ stages:
     _target_: childasr.training.heard_speech.Normalised
     steps: ["${steps.period_local}"]
     stage: ${..triphones}
-  multi_flat_start:
-    _target_: childasr.training.heard_speech.MultiWarp
-    stage: ${..flat_start}
-    grid: ${warps}
-    copies: 1 # the first alignments need no more
   multi_monophones:
     _target_: childasr.training.heard_speech.MultiWarp
-    stage: ${..monophones}
     grid: ${warps}
-    copies: 1
-  multi_tying:
-    _target_: childasr.training.heard_speech.MultiWarp
-    stage: ${..tying}
-    grid: ${warps}
-    copies: ${multi_warp.copies}
-  multi_projection:
-    _target_: childasr.training.heard_speech.MultiWarp
-    stage: ${..projection}
-    grid: ${warps}
-    copies: ${multi_warp.copies}
+    copies: 1 # the first alignments need no more
+    stage:
+      _target_: childasr.training.stage.Chain
+      stages: ["${stages.flat_start}", "${stages.monophones}"]
   multi_triphones:
     _target_: childasr.training.heard_speech.MultiWarp
-    stage: ${..triphones}
     grid: ${warps}
     copies: ${multi_warp.copies}
+    stage:
+      _target_: childasr.training.stage.Chain
+      stages: ["${stages.tying}", "${stages.projection}", "${stages.triphones}"]
+  perturbed_triphones:
+    _target_: childasr.training.heard_speech.Perturbed
+    speeds: [0.9, 1.0, 1.1]
+    stage: ${..triphones}
+  polyphones:
+    _target_: childasr.training.polyphones.Polyphones
+    codewords: 500
+    least_tokens: 6.0 # for a unit with one more phone of context
+    parent_frames: 0.0 # each state borrows so many frames from the state with less context
+  codebook: # its Gaussians, and the states' weights
+    _target_: childasr.training.baum_welch.BaumWelch
+    max_iterations: 5
+  interpolation: # needs a system with a partner
+    _target_: childasr.training.interpolation.Interpolate
+    partners: 50
+    least_divergence: 1.0 # of a partner from those already chosen, in nats per state
+    merge: true # average each pair of codewords; false only maps the partner's onto the model's
+    method: em # or gradient
+    iterations: 50
+    prior_frames: 2.0 # of each state's own weights, added to its validation counts
+    parent_frames: 5.0 # and of the counts of the state with less context
+  map:
+    _target_: childasr.training.map.Map
+    prior_frames: 10.0 # a Gaussian with so many new frames moves halfway
+    iterations: 3
+  mllr:
+    _target_: childasr.training.mllr.Mllr
+    classes: 32 # at most
+    least_frames: 1500.0 # for a class
+    prior_frames: 500.0 # holds a class near the one that it was split from
+    iterations: 3
+  mmi:
+    _target_: childasr.training.mmi.Mmi
+    iterations: 3
+    acoustic_scale: 0.2
+    smoothing_frames: 50.0 # towards the maximum-likelihood estimate
+    damping: 2.0

@@ -58,3 +58,9 @@ steps:
     _target_: childasr.adaptation.duration.BestDuration
     scope: speaker
     grid: ${durations}
+  fmllr:
+    _target_: childasr.adaptation.fmllr.Fmllr
+    scope: speaker
+    passes: 2 # each recognises the speech again
+    prior_frames: 200.0 # the more, the more speech it takes to move the features
+    pause_weight: 0.1

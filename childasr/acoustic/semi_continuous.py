@@ -3,6 +3,7 @@
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
+from torch.nn.functional import normalize
 
 from childasr.acoustic.gaussians import GaussianMixtures, moments
 
@@ -84,12 +85,15 @@ class SemiContinuous(nn.Module):
         return torch.cat([counts.T, sums], dim=1).double()
 
     def counts(
-        self, statistics: Float[Tensor, "codeword state+moment"]
+        self, statistics: Float[Tensor, "codeword state+moment"], lent: float = 0.0
     ) -> Float[Tensor, "state codeword"]:
-        """How often each state, or any state below it, emitted each codeword."""
-        counts = statistics[:, : self.states].T.clone()
-        for generation in reversed(self._generations()[1:]):
+        """How often each state, or any below it, emitted each codeword; and `lent` frames more,
+        spread as its parent's are."""
+        counts, generations = statistics[:, : self.states].T.clone(), self._generations()[1:]
+        for generation in reversed(generations):
             counts.index_add_(0, self.parents[generation], counts[generation])
+        for generation in generations:
+            counts[generation] += lent * normalize(counts[self.parents[generation]], p=1)
         return counts
 
     @torch.no_grad()
@@ -97,11 +101,8 @@ class SemiContinuous(nn.Module):
         """The M-step. A state with no frames takes its parent's weights."""
         self.codebook.update(statistics[:, None, self.states :], starved)
         self.occupancy.copy_(statistics[:, : self.states].sum(dim=0))
-        counts = self.counts(statistics)
-        weights = (counts.sum(dim=0) / counts.sum()).repeat(self.states, 1)
-        for generation in self._generations():
-            lent = max(self.parent_frames, 1e-3) * weights[self.parents[generation]]
-            weights[generation] = torch.nn.functional.normalize(counts[generation] + lent, p=1)
+        counts = self.counts(statistics, max(self.parent_frames, 1e-3))
+        weights = normalize(counts + 1e-9 * counts.sum(dim=0) / counts.sum(), p=1)
         self.weights.copy_((1 - _FLOOR) * weights + _FLOOR / self.components)
 
     def _densities(self, features: Tensor) -> tuple[Tensor, Tensor]:

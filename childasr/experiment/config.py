@@ -98,8 +98,12 @@ class Experiment:
             _known(f"systems.{name}.part", [system.part], ("train", "dev", "test"))
             if system.most_speakers is not None:
                 require_positive(system, "most_speakers")
-            if not system.tasks or not (system.parent or system.stages or self.model):
-                raise SettingError(f"systems.{name} needs a task, and a parent or some stages.")
+            if not system.tasks:
+                raise SettingError(f"systems.{name} has nothing to recognise. Give it a task.")
+            if not (system.parent or system.stages or self.model):
+                raise SettingError(
+                    f"systems.{name} has no model. Add model=FILE, or give it a parent or stages."
+                )
         if not self.order():
             raise SettingError("The experiment has no system. Add one under systems.")
         for name in self.order():

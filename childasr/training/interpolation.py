@@ -37,18 +37,20 @@ class Interpolate:
     """A partner must differ by this much from those already chosen (eq. 10)."""
     fixed: bool = False
     """In place of the search: the same polyphone, and one weight for all states."""
-    merge: bool = False
+    merge: bool = True
     """Average each pair of codewords. If false, the partner's are only mapped onto the model's."""
     method: str = "em"
     """Or `gradient`, which climbs eq. 9 with Adam."""
     iterations: int = 50
-    prior_frames: float = 0.0
-    """So many frames of each state's own weights are added to the validation counts."""
+    prior_frames: float = 2.0
+    """So many frames of each state's own weights are added to its validation counts."""
+    parent_frames: float = 5.0
+    """And so many of the counts of the state with less context. The paper has neither."""
 
     def __post_init__(self) -> None:
         require_positive(self, "partners", "iterations")
-        if self.method not in ("em", "gradient") or self.prior_frames < 0:
-            raise SettingError("Make method em or gradient, and prior_frames at least 0.")
+        if self.method not in ("em", "gradient") or min(self.prior_frames, self.parent_frames) < 0:
+            raise SettingError("Make method em or gradient, and the frames at least 0.")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
@@ -64,7 +66,8 @@ class Interpolate:
         batches = Batches(model, utterances, workspace.features)
         found = (expectations(own, model.transitions, batch)["emission"] for batch in batches)
         weights = own.weights.detach()
-        counts = own.counts(sum(found, torch.zeros(()))).float() + self.prior_frames * weights
+        counts = own.counts(sum(found, torch.zeros(())), self.parent_frames).float()
+        counts += self.prior_frames * weights
         if self.fixed:
             chosen = states_of(partner.tying, model.tying.polyphones)[:, None]
         else:

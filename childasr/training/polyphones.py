@@ -27,7 +27,7 @@ class Polyphones:
 
     codewords: int = 500
     """A model's Gaussians are merged down to so many. One that has a codebook starts from it."""
-    least_tokens: float = 20.0
+    least_tokens: float = 6.0
     """A polyphone needs so many tokens."""
     parent_frames: float = 0.0
     """Each state borrows so many frames from the state with less context."""

@@ -3,12 +3,35 @@
 # Every system gets child_speech.minutes in all; those that need validation take it out of them.
 baseline: semi_child
 
-partners: 50 # of interpolated_50 and interpolated_vtln
+# A codebook's scores are flatter than a mixture's: they need lower weights and a wider beam.
+decoding: {beam: 12.0, max_active: 1200}
+tasks:
+  words:
+    tuning: {lm_weights: [8, 10, 13, 16, 19], word_penalties: [0.5]}
+  prompts:
+    tuning: {lm_weights: [7, 10, 13, 17]}
 
 stages:
   interpolation_1:
     _target_: childasr.training.interpolation.Interpolate
     partners: 1
+  interpolation_20:
+    _target_: childasr.training.interpolation.Interpolate
+    partners: 20
+  fixed_interpolation:
+    _target_: childasr.training.interpolation.Interpolate
+    fixed: true
+    prior_frames: 0.0
+    parent_frames: 0.0
+  normalised_polyphones:
+    _target_: childasr.training.heard_speech.Normalised
+    steps: ["${steps.vtln}"]
+    stage:
+      _target_: childasr.training.stage.Chain
+      stages: ["${stages.polyphones}", "${stages.codebook}"]
+  normalised_interpolation:
+    _target_: childasr.training.heard_speech.Normalised
+    stage: ${..interpolation}
 
 systems:
   adult:
@@ -27,4 +50,76 @@ systems:
     portion: training
     stages: [polyphones, codebook]
     tune: true
+    tasks: ${..adult.tasks}
+  interpolated_1:
+    parent: semi_child
+    partner: semi_adult
+    speakers: children
+    portion: validation
+    stages: [interpolation_1]
+    tasks: ${..adult.tasks}
+  interpolated_20:
+    parent: semi_child
+    partner: semi_adult
+    speakers: children
+    portion: validation
+    stages: [interpolation_20]
+    tasks: ${..adult.tasks}
+  interpolated_50:
+    parent: semi_child
+    partner: semi_adult
+    speakers: children
+    portion: validation
+    stages: [interpolation]
+    tasks: ${..adult.tasks}
+  fixed_partner:
+    parent: semi_child
+    partner: semi_adult
+    speakers: children
+    portion: validation
+    stages: [fixed_interpolation]
+    tasks: ${..adult.tasks}
+  semi_child_plus_validation:
+    parent: semi_adult
+    baseline: semi_child
+    speakers: children
+    stages: [polyphones, codebook]
+    tune: true
+    tasks: ${..adult.tasks}
+  semi_child_vtln:
+    parent: semi_adult
+    baseline: semi_child
+    speakers: children
+    portion: training
+    stages: [normalised_polyphones]
+    steps: [vtln]
+    tune: true
+    tasks: ${..adult.tasks}
+  interpolated_vtln:
+    parent: semi_child_vtln
+    partner: semi_adult
+    speakers: children
+    portion: validation
+    stages: [normalised_interpolation]
+    tasks: ${..adult.tasks}
+
+  map:
+    parent: adult
+    speakers: children
+    stages: [map]
+    tasks: ${..adult.tasks}
+  mllr:
+    parent: adult
+    speakers: children
+    stages: [mllr]
+    tasks: ${..adult.tasks}
+  child:
+    baseline: adult
+    speakers: children
+    stages: ${..adult.stages}
+    tasks: ${..adult.tasks}
+  pooled:
+    baseline: adult
+    speakers: all
+    stages: ${..adult.stages}
     tasks: ${..adult.tasks}

@@ -11,6 +11,16 @@ stages:
   compression:
     _target_: childasr.training.mel_curve.LearnCurve
     compression_pieces: 7
+  near_monophones: # adults include women, who are nearer to children than `warps` supposes
+    _target_: childasr.training.heard_speech.MultiWarp
+    grid: {lowest: 1.0, highest: 1.3, count: 7}
+    copies: ${..multi_monophones.copies}
+    stage: ${..multi_monophones.stage}
+  near_triphones:
+    _target_: childasr.training.heard_speech.MultiWarp
+    grid: ${..near_monophones.grid}
+    copies: ${..multi_triphones.copies}
+    stage: ${..multi_triphones.stage}
 
 steps:
   plain_vtln: # the greatest likelihood of all speech frames, and nothing else
@@ -65,7 +75,7 @@ systems:
     tasks: [digits, all_digits]
   men_multi_warp:
     speakers: men
-    stages: [multi_flat_start, multi_monophones, multi_tying, multi_projection, multi_triphones]
+    stages: [multi_monophones, multi_triphones]
     tasks: ${..men.tasks}
   men_curve_simplex:
     parent: men
@@ -112,7 +122,7 @@ systems:
     tasks: ${..men.tasks}
   adult_multi_warp:
     speakers: adults
-    stages: ${..men_multi_warp.stages}
+    stages: [near_monophones, near_triphones]
     tasks: ${..men.tasks}
     baseline: adult
   adult_curve:

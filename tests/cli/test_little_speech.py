@@ -1,0 +1,93 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from childasr.cli import main
+from childasr.corpus.demo import load_demo, write_corpus
+from childasr.recognizer import Recognizer
+
+INTERPOLATION = [
+    "experiment=interpolation",
+    "stages.polyphones.codewords=64",
+    "stages.polyphones.least_tokens=10",
+    "systems.adult.tasks=[words]",
+]
+
+
+def errors(out, task="words"):
+    return {
+        row["system"]: row["errors"]
+        for row in json.loads((out / "results.json").read_text())["rows"]
+        if (row["task"], row["part"], row["group"]) == (task, "test", "all")
+    }
+
+
+@pytest.fixture(scope="module")
+def interpolated(arguments, tmp_path_factory):
+    out = tmp_path_factory.mktemp("interpolation")
+    assert main(arguments(out, *INTERPOLATION)) == 0
+    return out
+
+
+def test_a_few_children_help_the_adult_model_by_every_method(interpolated):
+    found = errors(interpolated)
+    assert len(found) == 14
+    assert max(found["map"], found["mllr"]) < found["adult"]
+    assert found["interpolated_50"] < found["semi_adult"]
+
+
+def test_an_interpolated_model_is_as_plain_as_its_parent(interpolated):
+    before, after = (
+        Recognizer.load(interpolated / "models" / f"{name}.safetensors").model.emission
+        for name in ("semi_child", "interpolated_50")
+    )
+    assert after.weights.shape == before.weights.shape
+    assert not after.weights.equal(before.weights)
+
+
+def test_a_sweep_plots_error_against_minutes(arguments, interpolated, tmp_path):
+    sweep = "only=[map]", "child_speech.minutes=0.1,9", f"hydra.sweep.dir={tmp_path}", "-m"
+    assert main(arguments(tmp_path, *INTERPOLATION, *sweep)) == 0
+    little, much = (errors(job)["map"] for job in sorted(tmp_path.glob("[01]_*")))
+    assert little > much == errors(interpolated)["map"]
+    assert "Error on test over the sweep" in (tmp_path / "report.html").read_text()
+
+
+def test_interpolation_asks_for_a_partner(arguments, interpolated, tmp_path, capsys):
+    lonely = "only=[interpolated_1]", "systems.interpolated_1.partner=null"
+    assert main(arguments(tmp_path, *INTERPOLATION, *lonely)) == 2
+    assert "Give the system a partner" in capsys.readouterr().err
+
+
+def test_a_saved_model_adapts_to_another_corpus(arguments, finished, tmp_path):
+    other = load_demo(speakers=4, utterances=8, seed=5)
+    parts = {
+        name: tuple(u for u in getattr(other, name) if u.is_child)
+        for name in ("train", "dev", "test")
+    }
+    write_corpus(replace(other, **parts), tmp_path / "mine")
+    model = f"model={finished / 'models' / 'adult.safetensors'}"
+    assert main(arguments(tmp_path / "out", "experiment=adapt", model, root=tmp_path / "mine")) == 0
+    found = errors(tmp_path / "out")
+    assert found["adapted"] < 0.7 * found["original"]
+
+
+def test_adapting_asks_for_a_model(arguments, tmp_path, capsys):
+    assert main(arguments(tmp_path, "experiment=adapt")) == 2
+    assert "Add model=" in capsys.readouterr().err
+
+
+def test_the_best_model_gives_the_experiments_words(arguments, small_folder, tmp_path, capsys):
+    assert main(arguments(tmp_path, "experiment=best", "only=[best_mmi,pooled_perturbed]")) == 0
+    found = errors(tmp_path)
+    assert found["best"] <= found["pooled"]
+    lines = (tmp_path / "hypotheses" / "best" / "words.txt").read_text().splitlines()
+    said = {id: words for id, _, words in (line.partition(" ") for line in lines)}
+    folder = next(path for path in (small_folder / "test").iterdir() if path.name in min(said))
+    capsys.readouterr()
+    model = str(tmp_path / "models" / "best.safetensors")
+    assert main(["transcribe", str(folder), "--model", model, "--speaker-per", "folder"]) == 0
+    heard = [line.split("\t") for line in capsys.readouterr().out.splitlines()]
+    assert len(heard) == 8
+    assert [words for _, words in heard] == [said[id] for id in said if folder.name in id]
