@@ -65,9 +65,9 @@ def _read_trie(content: bytes) -> tuple[list[str], list[tuple[np.ndarray, np.nda
     first, trigram_level = packed(trigrams, words.bit_length(), 16)
     names = content[place + 4 :].decode().split("\0")[:words]
 
-    last = np.repeat(np.arange(words), np.diff(unigrams["next"].astype(np.int64)))
+    last = np.repeat(np.arange(words), np.diff(unigrams["next"]).astype(np.int64))
     pairs = np.stack([before[: len(last)], last], axis=1)
-    ends = np.repeat(pairs, np.diff(onward[: len(pairs) + 1]).astype(int), axis=0)
+    ends = np.repeat(pairs, np.diff(onward[: len(pairs) + 1]), axis=0)
     return names, [
         (np.arange(words)[:, None], unigrams["probability"][:words]),
         (pairs, bigram_levels[bigram_level[: len(pairs)]]),
