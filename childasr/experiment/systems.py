@@ -10,6 +10,7 @@ from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.experiment.board import Board
 from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
+from childasr.experiment.choices import DURATION_FACTORS
 from childasr.experiment.config import Experiment
 from childasr.experiment.progress import Progress
 from childasr.experiment.recognition import Recognised, Search, recognise
@@ -97,6 +98,11 @@ class Builder:
             built = replace(built, settings={**built.settings, task: settings})
         for part in self._parts:
             self._recognise(name, part, built)
+        if chosen := built.choices.get(DURATION_FACTORS):
+            # Leaving a speaker's duration as it is was a choice too.
+            heard = (u.id for outcome in built.outcomes for u in outcome.utterances)
+            unchanged = dict.fromkeys(heard, recognizer.model.frontend.duration_factor)
+            built.choices[DURATION_FACTORS] = unchanged | chosen
         self.built[name] = built
         return built
 

@@ -58,7 +58,10 @@ systems:
     steps: [best_duration]
     given_transcripts: true
     tasks: [phones, words] # steps decode the first task
-  vtln_rate:
-    parent: adult_vtln
-    steps: [period_local]
+  vtln_rate: # period_trained with a warp
+    parent: adult
+    baseline: adult_vtln
+    speakers: adults
+    stages: ${..period_trained.stages}
+    steps: [vtln, period_local]
     tasks: ${..adult.tasks}

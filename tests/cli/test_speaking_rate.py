@@ -4,7 +4,11 @@ import pytest
 
 from childasr.cli import main
 
-QUICK = ["durations.count=3", "periods.count=3", "stages.generic.components=8"]
+QUICK = [
+    "durations={lowest:0.8,highest:1.2,count:3}",
+    "periods.count=3",
+    "stages.generic.components=8",
+]
 
 
 @pytest.fixture(scope="module")
@@ -43,8 +47,14 @@ def test_rates_and_choices_follow_the_true_tempo(out, small):
     assert total(rates, slowest) < total(rates, fastest)
     assert total(periods, slowest) > total(periods, fastest)
     assert all(
-        0.7 <= f <= 1.18 for f in numbers(out / "duration_factors/psola_speaker.txt").values()
+        0.8 <= f <= 1.2 for f in numbers(out / "duration_factors/psola_speaker.txt").values()
     )
+
+
+def test_a_speaker_whose_duration_is_left_alone_is_listed_too(out):
+    factors = numbers(out / "duration_factors" / "psola_speaker_oracle.txt")
+    assert factors.keys() == numbers(out / "warp_factors" / "adult_vtln.txt").keys()
+    assert 1.0 in factors.values()
 
 
 def test_the_report_draws_the_rate(out):
