@@ -5,6 +5,7 @@ import logging
 import math
 from pathlib import Path
 
+from childasr.corpus.tables import abridged
 from childasr.corpus.text import read_text
 from childasr.errors import InputError
 
@@ -23,4 +24,10 @@ def read_fluency(path: Path) -> dict[str, float]:
             "so its ratings are left out. Copy it from the release again."
         )
         return {}
-    return {id: x for id, x in rated.items() if type(x) in (int, float) and math.isfinite(x)}
+    numbers = {id: x for id, x in rated.items() if type(x) in (int, float) and math.isfinite(x)}
+    if odd := [id for id, value in rated.items() if value is not None and id not in numbers]:
+        logger.warning(
+            f"{path}: the fluency of {abridged(odd)} is not a number, so it is left out. "
+            "Write it as one, without quotes."
+        )
+    return numbers

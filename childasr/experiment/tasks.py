@@ -73,8 +73,13 @@ class Words:
             text = [utterance.words or () for utterance in corpus.train]
             parts.append((estimate_ngram(text, lexicon.words, self.order), own))
         if self.english_weight:
-            odds = self.english_weight / (1 - self.english_weight)
-            parts.append((english_ngram(lexicon.words), odds))
+            english = english_ngram(lexicon.words)
+            if 2 * sum(word in lexicon for word in english.words) < len(lexicon.words):
+                raise SettingError(
+                    f"{corpus.name}: most words of the lexicon are not English. "
+                    "Add tasks.words.english_weight=0."
+                )
+            parts.append((english, self.english_weight / (1 - self.english_weight)))
         grammar = Grammar(
             lexicon, prune(mix(parts), self.most_ngrams) if parts[1:] else parts[0][0]
         )

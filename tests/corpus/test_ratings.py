@@ -11,7 +11,9 @@ def test_only_numbers_count_as_ratings(tmp_path, encoding):
     assert read_fluency(tmp_path / "scores.json") == {"a": 9}
 
 
-@pytest.mark.parametrize("text", ["", "[1]", '{"a": 3}', '{"a": {"fluency"'])
+@pytest.mark.parametrize(
+    "text", ["", "[1]", '{"a": 3}', '{"a": {"fluency": "9"}}', '{"a": {"fluency"']
+)
 def test_a_malformed_file_is_named_and_left_out(tmp_path, caplog, text):
     (tmp_path / "scores.json").write_text(text)
     assert read_fluency(tmp_path / "scores.json") == {}

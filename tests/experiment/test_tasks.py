@@ -1,6 +1,9 @@
 from dataclasses import replace
 
+import pytest
+
 from childasr.corpus.lexicon import Lexicon
+from childasr.errors import SettingError
 from childasr.experiment.tasks import Grid, Phones, Prompts, WordLoop, Words
 from childasr.recognizer.file import content_digest
 from childasr.search.kneser_ney import estimate_ngram
@@ -13,9 +16,19 @@ def test_no_grammar_depends_on_dev_or_test_text(demo):
         return tuple(replace(u, words=("SIX", "SIX"), phones=("S",)) for u in part)
 
     other = replace(demo, dev=scrambled(demo.dev), test=scrambled(demo.test))
-    for recipe in (Words(3, GRID), Phones(2, GRID), WordLoop(("one", "six"), GRID)):
+    for recipe in (
+        Words(3, GRID, english_weight=0.5),
+        Phones(2, GRID),
+        WordLoop(("one", "six"), GRID),
+    ):
         grammars = (recipe(corpus, None).grammar for corpus in (demo, other))
         assert len({content_digest(grammar) for grammar in grammars}) == 1
+
+
+def test_general_english_is_refused_for_another_language(demo):
+    lexicon = Lexicon({word: {("A",): 1.0} for word in ("ZWÖLF", "MÄDCHEN", "HAND")})
+    with pytest.raises(SettingError, match="english_weight=0"):
+        Words(3, GRID, english_weight=0.5)(replace(demo, lexicon=lexicon, train=()), None)
 
 
 def test_a_word_loop_takes_only_utterances_of_its_words(demo):
