@@ -102,10 +102,10 @@ stages:
     _target_: childasr.training.interpolation.Interpolate
     partners: 50
     least_divergence: 1.0 # of a partner from those already chosen, in nats per state
-    merge: true # average each pair of codewords; false only maps the partner's onto the model's
+    merge_frames: 50.0 # the weight of the partner's codeword in a pair; null is equal, 0 is none
     method: em # or gradient
     iterations: 50
-    prior_frames: 2.0 # of each state's own weights, added to its validation counts
+    prior_frames: 5.0 # of each state's own weights, added to its validation counts
     parent_frames: 5.0 # and of the counts of the state with less context
   map:
     _target_: childasr.training.map.Map

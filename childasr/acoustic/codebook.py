@@ -41,12 +41,13 @@ def codebook_from(mixtures: GaussianMixtures, size: int) -> GaussianMixtures:
 
 @torch.no_grad()
 def merge_codebooks(
-    first: GaussianMixtures, second: GaussianMixtures
+    first: GaussianMixtures, second: GaussianMixtures, frames: float | None = None
 ) -> tuple[GaussianMixtures, Int[Tensor, " second"]]:
     """A codebook in the first's order, and the place in it of each codeword of the second.
 
     The cheapest pair that is left is merged next. If the second codebook is the larger, the rest
-    of it goes to the nearest codewords.
+    of it goes to the nearest codewords. Its codewords count for `frames` frames each, on average,
+    or else for as many as the first's.
     """
     ours, theirs = (each.expected_statistics()[:, 0] for each in (first, second))
     theirs = theirs * ours[:, 0].sum() / theirs[:, 0].sum()
@@ -55,7 +56,8 @@ def merge_codebooks(
     for _ in range(min(costs.shape)):
         one, other = divmod(int(costs.argmin()), costs.shape[1])
         places[other], costs[one], costs[:, other] = one, inf, inf
-    merged = ours.index_add(0, places, theirs) / 2
+    weight = 1.0 if frames is None else frames / float(theirs[:, 0].mean())
+    merged = ours.index_add(0, places, theirs, alpha=weight) / (1 + weight)
     return GaussianMixtures.from_statistics(merged, first.variance_floor), places
 
 

@@ -9,6 +9,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from childasr.acoustic.gaussians import GaussianMixtures
@@ -73,6 +74,10 @@ def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
         return part
     if isinstance(part, Tensor):
         tensors[name] = part.detach().cpu().contiguous().clone()
+        # The words of n-grams are much of a model, and mostly fit half the room.
+        if part.dtype == torch.int32 and torch.equal(part.short().int(), part):
+            tensors[name] = tensors[name].short()
+            return {"kind": "halved_tensor", "name": name}
         return {"kind": "tensor", "name": name}
     if isinstance(part, tuple | list):
         return [describe(item, tensors, f"{name}.{i}") for i, item in enumerate(part)]
@@ -95,6 +100,8 @@ def rebuild(data: Any, tensors: Mapping[str, Tensor]) -> Any:
     kind, arguments = data["kind"], {key: value for key, value in data.items() if key != "kind"}
     if kind == "tensor":
         return tensors[data["name"]]
+    if kind == "halved_tensor":
+        return tensors[data["name"]].int()
     if kind == "lexicon":
         entries: dict[str, dict[tuple[str, ...], float]] = {}
         for word, probability, *phones in data["entries"]:

@@ -37,19 +37,21 @@ class Interpolate:
     """A partner must differ by this much from those already chosen (eq. 10)."""
     fixed: bool = False
     """In place of the search: the same polyphone, and one weight for all states."""
-    merge: bool = True
-    """Average each pair of codewords. If false, the partner's are only mapped onto the model's."""
+    merge_frames: float | None = 50.0
+    """What the partner's codeword counts for in each pair. None is as much as the model's own,
+    and 0 only maps the partner's codewords onto the model's."""
     method: str = "em"
     """Or `gradient`, which climbs eq. 9 with Adam."""
     iterations: int = 50
-    prior_frames: float = 2.0
+    prior_frames: float = 5.0
     """So many frames of each state's own weights are added to its validation counts."""
     parent_frames: float = 5.0
     """And so many of the counts of the state with less context. The paper has neither."""
 
     def __post_init__(self) -> None:
         require_positive(self, "partners", "iterations")
-        if self.method not in ("em", "gradient") or min(self.prior_frames, self.parent_frames) < 0:
+        frames = self.prior_frames, self.parent_frames, self.merge_frames or 0
+        if self.method not in ("em", "gradient") or min(frames) < 0:
             raise SettingError("Make method em or gradient, and the frames at least 0.")
 
     def __call__(
@@ -57,9 +59,7 @@ class Interpolate:
     ) -> Recognizer:
         model, partner = recognizer.model.to("cpu"), _partner(recognizer.model, workspace)
         own, theirs = as_semi_continuous(model.emission), as_semi_continuous(partner.emission)
-        merged, places = merge_codebooks(own.codebook, theirs.codebook)
-        if self.merge:
-            own.codebook = merged
+        own.codebook, places = merge_codebooks(own.codebook, theirs.codebook, self.merge_frames)
         others = torch.zeros(theirs.states, own.components)
         others = others.index_add(1, places, theirs.weights.detach()).clamp(min=1e-9)
 

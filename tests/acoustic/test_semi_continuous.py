@@ -86,6 +86,14 @@ def test_merging_pairs_each_codeword_with_its_twin():
     torch.testing.assert_close(merged.means[:, 0], means + 0.1, atol=1e-4, rtol=0)
 
 
+@pytest.mark.parametrize(("frames", "moved"), [(0, 0.0), (10, 0.05), (90, 0.15)])
+def test_a_well_fed_codeword_moves_less_in_a_merge(frames, moved):
+    means, counts = 5 * torch.eye(4), torch.full((4,), 30.0)
+    own = codebook(means, torch.ones(4, 4), counts)
+    merged, _ = merge_codebooks(own, codebook(means + 0.2), frames)
+    torch.testing.assert_close(merged.means[:, 0], means + moved, atol=1e-4, rtol=0)
+
+
 def test_gaussians_are_merged_down_to_their_clusters():
     centres = torch.tensor([[-10.0], [0.0], [10.0]])
     found = codebook_from(codebook(centres.repeat(6, 1) + 0.3 * torch.randn(18, 1)), 3)

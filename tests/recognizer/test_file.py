@@ -29,6 +29,13 @@ def test_a_saved_recognizer_comes_back_whole(demo, adapting, tmp_path):
     assert loaded.model.decode(waveforms) == original.model.decode(waveforms)
 
 
+@pytest.mark.parametrize("largest", [32_767, 32_768])
+def test_whole_numbers_keep_their_type_and_values(tmp_path, largest):
+    numbers = torch.tensor([-1, largest], dtype=torch.int32)
+    file.write_parts(tmp_path / "m", {"numbers": numbers})
+    torch.testing.assert_close(file.read_parts(tmp_path / "m", dict)["numbers"], numbers)
+
+
 def test_a_model_of_format_1_still_recognises():
     """Both files are synthetic: a digit model trained on demo adults, and a demo child."""
     recognizer = Recognizer.load(STORED)

@@ -73,7 +73,7 @@ def test_the_decoder_and_the_transcript_give_wide_polyphones_the_same_score(many
 
 @pytest.mark.parametrize(
     "stage",
-    [Interpolate(), Interpolate(method="gradient", merge=True), Interpolate(fixed=True)],
+    [Interpolate(), Interpolate(method="gradient", merge_frames=None), Interpolate(fixed=True)],
     ids=["em", "gradient", "fixed"],
 )
 def test_a_starved_model_gains_from_a_well_fed_one(many, few, others, workspace, stage, tmp_path):
