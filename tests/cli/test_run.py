@@ -209,7 +209,7 @@ def test_a_wrong_call_gets_a_short_message(overrides, message, tmp_path, monkeyp
 def test_every_config_builds(group):
     for path in (config_folder() / group).glob("*.yaml"):
         with initialize_config_dir(str(config_folder()), version_base="1.3"):
-            config = compose("config", [f"{group}={path.stem}", "name=test"])
+            config = compose("config", [f"{group}={path.stem}", "name=test", "model=any"])
         if OmegaConf.is_missing(config.data, "root"):
             config.data.root = "somewhere"
         assert build(Experiment, OmegaConf.to_container(config, resolve=True)).order()
