@@ -78,14 +78,15 @@ def pair_gains(
     def by_state(values: Tensor) -> Tensor:
         return values.new_zeros(units * positions, values.shape[1]).index_add_(0, state, values)
 
+    ours = own[unit, position, codeword][:, None]
     gains, totals = [], by_state(seen).clamp(min=_NEGLIGIBLE_COUNT)
     for some in others.split(max(_CELLS_TOGETHER // max(len(state), 1), 8)):
-        ratios = some.permute(1, 2, 0)[position, codeword] / own[unit, position, codeword][:, None]
-        shares = torch.full((units * positions, len(some)), 0.5, device=counts.device)
+        ratios = some.permute(1, 2, 0)[position, codeword] / ours
+        shares = torch.full_like(ratios, 0.5)
         for _ in range(_PAIR_ITERATIONS):
-            theirs = shares[state] * ratios
-            shares = by_state(seen * theirs / (1 - shares[state] + theirs)) / totals
-        gains.append(by_state(seen * (1 - shares[state] + shares[state] * ratios).log()))
+            theirs = shares * ratios
+            shares = (by_state(seen * theirs / (1 - shares + theirs)) / totals)[state]
+        gains.append(by_state(seen * (1 - shares + shares * ratios).log()))
     return torch.cat(gains, dim=1).view(units, positions, -1).sum(dim=1)
 
 

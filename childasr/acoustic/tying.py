@@ -120,7 +120,8 @@ class Tying:
     @cached_property
     def monophone_states(self) -> Int[Tensor, " state"]:
         """For each state, its phone's number times `states_per_phone`, plus its position."""
-        if size := self.states_per_phone * bool(self.polyphones):
+        if self.polyphones:
+            size = self.states_per_phone
             return torch.tensor([p * size + i for p, *_ in self.polyphones for i in range(size)])
         plain = Tying.monophones(self.phones[0], self.phones[1:], self.states_per_phone).table
         owners = torch.zeros(self.states, dtype=torch.long)

@@ -1,4 +1,4 @@
-"""The E-step that Baum-Welch, MAP, MLLR, MMI and interpolation share."""
+"""The E-step that Baum-Welch, MAP, MLLR and interpolation share."""
 
 import torch
 from torch import Tensor

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.model import Model
 from childasr.recognizer import Recognizer
@@ -31,7 +30,7 @@ class Map:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model = recognizer.model.to("cpu")
-        module = _Posterior(model, adaptable(recognizer.model), self.prior_frames, workspace)
+        module = _Posterior(model, self.prior_frames, workspace)
         fit(module, Batches(model, utterances, workspace.features), "map", self.iterations)
         return replace(recognizer, model=model)
 
@@ -40,11 +39,9 @@ class _Posterior(Reestimation):
     emission_prior: Tensor
     transition_prior: Tensor
 
-    def __init__(
-        self, model: Model, prior: GaussianMixtures, frames: float, workspace: Workspace
-    ) -> None:
+    def __init__(self, model: Model, frames: float, workspace: Workspace) -> None:
         super().__init__(model, workspace)
-        expected = prior.expected_statistics().cpu()
+        expected = adaptable(model).expected_statistics()
         used = (expected[..., :1] > 0).sum(dim=1, keepdim=True)
         expected *= frames * used / expected[..., :1].sum(dim=1, keepdim=True)
         stays = model.transitions.log_probabilities.detach().exp()

@@ -46,11 +46,10 @@ class Polyphones:
         groups = [[example.utterance for example in group] for group in batches.groups]
         spoken = _pronunciations(old, [utterance for group in groups for utterance in group])
         tying = grow_polyphones(old.tying, spoken, self.least_tokens)
-        source = old.to("cpu").emission
-        if isinstance(source, SemiContinuous):
-            codebook = source.codebook
+        if isinstance(old.emission, SemiContinuous):
+            codebook = old.emission.codebook
         else:
-            codebook = codebook_from(source, self.codewords)
+            codebook = codebook_from(old.emission, self.codewords)
         priors = (codebook.occupancy + 1) / (codebook.occupancy + 1).sum()
         weights, none = priors.repeat(tying.states, 1), torch.zeros(tying.states)
         emission = SemiContinuous(codebook, weights, none, parent_states(tying), self.parent_frames)

@@ -17,6 +17,7 @@ def test_no_grammar_depends_on_dev_or_test_text(demo):
 
     other = replace(demo, dev=scrambled(demo.dev), test=scrambled(demo.test))
     for recipe in (
+        Words(3, GRID),
         Words(3, GRID, english_weight=0.5),
         Phones(2, GRID),
         WordLoop(("one", "six"), GRID),
