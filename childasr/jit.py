@@ -1,24 +1,67 @@
 """Compiling CPU kernels with numba, and running them on torch's share of the cores."""
 
+import hashlib
+import inspect
 import os
+import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from threading import Barrier
 from typing import Any, TypeVar
 
 import torch
+from llvmlite import ir
 from numba import njit
+from numba.extending import intrinsic
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "cache": True, "error_model": "numpy"}
 
-compiled = njit(**_OPTIONS)
+def _compiler(**options: Any) -> Callable[[Any], Any]:
+    def compile_lazily(function: Any) -> Any:
+        kernel = njit(function, nogil=True, cache=True, error_model="numpy", **options)
+        # numba notices an edit to a kernel's own file, but not to the kernels that it calls.
+        with suppress(AttributeError):
+            kernel._cache._cache_file._source_stamp = _stamp(Path(inspect.getfile(function)).parent)
+        return kernel
+
+    return compile_lazily
+
+
+@cache
+def _stamp(folder: Path) -> str:
+    sources = [path.read_bytes() for path in (Path(__file__), *sorted(folder.glob("*.py")))]
+    kernels = [text for text in sources if re.search(rb"from (numba|childasr.jit)", text)]
+    return hashlib.sha256(b"".join(kernels)).hexdigest()
+
+
+compiled = _compiler()
 
 # For functions that allocate nothing. Without its runtime numba counts no references, which takes
 # an atomic operation for each array in each call and slice, and makes threads wait for each other.
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
 _INNER_OPTIONS: dict[str, Any] = {"_nrt": False, "fastmath": {"reassoc", "contract"}}
-inner_loop = njit(**_OPTIONS, **_INNER_OPTIONS)
+inner_loop = _compiler(**_INNER_OPTIONS)
+# For a part of an inner loop whose many arguments would cost more to pass than its work does.
+inlined = _compiler(**_INNER_OPTIONS, forceinline=True)
+
+
+@intrinsic
+def _maximum(typing_context: Any, one: Any, other: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = arguments[0].type
+        function = builder.module.declare_intrinsic(
+            "llvm.maxnum", [kind], ir.FunctionType(kind, [kind, kind])
+        )
+        return builder.call(function, arguments, fastmath=("nnan", "nsz"))
+
+    return one(one, one), generate
+
+
+greater: Any = _maximum
+"""The greater of two floats that are not NaN, as one vector instruction. From `max` or an `if`,
+the compiler makes masked stores, which are several times slower on AMD's processors."""
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -140,10 +140,11 @@ class GaussianMixtures(nn.Module):
         return -2 * quadratic, linear
 
     def _coefficients(self) -> Float[Tensor, "state component moment"]:
-        precisions = 1 / self.variances
-        spread = (2 * math.pi * self.variances).log() + self.means.square() * precisions
-        constant = self.log_weights.clamp(min=_UNUSED) - spread.sum(dim=2) / 2
-        return torch.cat([constant[..., None], self.means * precisions, -precisions / 2], dim=2)
+        linear = self.means / self.variances
+        spread = self.variances.log().addcmul(self.means, linear).sum(dim=2)
+        spread = spread + self.size * math.log(2 * math.pi)
+        constant = self.log_weights.clamp(min=_UNUSED) - spread / 2
+        return torch.cat([constant[..., None], linear, self.variances.reciprocal() * -0.5], dim=2)
 
 
 def moments(features: Float[Tensor, "*any feature"]) -> Float[Tensor, "*any moment"]:
@@ -159,16 +160,14 @@ def estimate(statistics: Float[Tensor, "*any moment"]) -> tuple[Tensor, Tensor, 
 
 
 def _log_likelihoods(expanded: Tensor, coefficients: Tensor, states: Tensor | None) -> Tensor:
+    learning = torch.is_grad_enabled() and (expanded.requires_grad or coefficients.requires_grad)
+    if expanded.device.type == "cpu" and expanded.dtype == torch.float32 and not learning:
+        return mixture_kernels.log_likelihoods(expanded, coefficients.float(), states)
     chosen = coefficients[None] if states is None else coefficients[states]
     # Components before states, so that the sum over components runs along whole vectors.
-    matrices = chosen.to(expanded.dtype).transpose(1, 2).flatten(1, 2).mT
+    scores = expanded @ chosen.to(expanded.dtype).transpose(1, 2).flatten(1, 2).mT
     components = coefficients.shape[1]
-    if components == 1:
-        return expanded @ matrices
-    learning = torch.is_grad_enabled() and (expanded.requires_grad or matrices.requires_grad)
-    if expanded.device.type != "cpu" or expanded.dtype != torch.float32 or learning:
-        return (expanded @ matrices).unflatten(2, (components, -1)).logsumexp(dim=2)
-    return mixture_kernels.log_likelihoods(expanded, matrices, components)
+    return scores if components == 1 else scores.unflatten(2, (components, -1)).logsumexp(dim=2)
 
 
 @torch.enable_grad()

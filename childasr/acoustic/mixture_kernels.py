@@ -1,41 +1,44 @@
 """What Gaussian mixtures do on the CPU in place of many passes over a large tensor."""
 
-from math import exp
+from math import exp, log
 
 import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from childasr.jit import inner_loop, map_threads
+from childasr.acoustic.tile import COLUMNS, ROWS, multiply_tile
+from childasr.jit import compiled, greater, inlined, inner_loop, map_threads
 
-# Component scores are computed in blocks of this many, which stay in the CPU's cache.
-_BLOCK = 1 << 19
+# The components' scores for so many frames stay in the CPU's fastest cache.
+_BLOCK = 4 * ROWS
+_FRAMES_PER_CALL = 50 * _BLOCK
 # A share of a frame below this adds nothing to the statistics.
 _NEGLIGIBLE_SHARE = 1e-5
 
 
 def log_likelihoods(
     expanded: Float[Tensor, "batch frame moment"],
-    matrices: Float[Tensor, "#batch moment component*state"],
-    components: int,
-) -> Float[Tensor, "batch frame state"]:
-    """A matrix product, and a fused log-sum-exp over each state's components."""
-    batch, frames, _ = expanded.shape
-    width = matrices.shape[2]
-    result = expanded.new_empty(batch, frames, width // components)
-    step = max(_BLOCK // width, 1)
-    expanded, matrices = expanded.detach(), matrices.detach().expand(batch, -1, -1)
-
-    def score(block: tuple[int, slice]) -> None:
-        scores = (expanded[block] @ matrices[block[0]]).view(-1, components, width // components)
-        totals = torch.empty_like(result[block])
-        _sum_components(scores.numpy(), result[block].numpy(), totals.numpy())
-        result[block].add_(totals.log_())
-
-    starts = range(0, frames, step)
-    map_threads(score, [(i, slice(start, start + step)) for i in range(batch) for start in starts])
-    return result
+    coefficients: Float[Tensor, "state component moment"],
+    states: Int[Tensor, "batch used"] | None,
+) -> Float[Tensor, "batch frame used"]:
+    """A matrix product, fused with the log-sum-exp over each state's components."""
+    batch, frames, size = expanded.shape
+    if states is None:
+        expanded, states = expanded.reshape(1, -1, size), torch.arange(len(coefficients))[None]
+    result = np.empty((*expanded.shape[:2], states.shape[1]), np.float32)
+    padded = torch.nn.functional.pad(expanded.detach(), (0, 0, 0, -expanded.shape[1] % ROWS))
+    inputs, weights = padded.contiguous().numpy(), coefficients.detach().contiguous().numpy()
+    used = states.expand(len(inputs), -1).contiguous().numpy()
+    if used.size and not 0 <= used.min() <= used.max() < len(weights):
+        raise IndexError(f"states must lie between 0 and {len(weights) - 1}")
+    pieces = [
+        (i, slice(first, first + _FRAMES_PER_CALL))
+        for i in range(len(inputs))
+        for first in range(0, result.shape[1], _FRAMES_PER_CALL)
+    ]
+    map_threads(lambda piece: _score(inputs[piece], weights, used[piece[0]], result[piece]), pieces)
+    return torch.from_numpy(result).view(batch, frames, states.shape[1])
 
 
 def collect(
@@ -59,28 +62,89 @@ def collect(
     return torch.from_numpy(statistics)
 
 
+@compiled
+def _score(
+    expanded: np.ndarray, coefficients: np.ndarray, states: np.ndarray, result: np.ndarray
+) -> None:
+    _, components, size = coefficients.shape
+    packed = np.zeros((components, size, COLUMNS), np.float32)
+    scores = np.zeros((components, _BLOCK * COLUMNS), np.float32)
+    peaks, totals = np.empty_like(scores[0]), np.empty_like(scores[0])
+    for first in range(0, len(states), COLUMNS):
+        own = states[first : first + COLUMNS]
+        _score_columns(expanded, coefficients, own, packed, scores, peaks, totals, result, first)
+
+
 @inner_loop
-def _sum_components(scores: np.ndarray, peaks: np.ndarray, totals: np.ndarray) -> None:
-    frames, components, states = scores.shape
-    for t in range(frames):
-        peak, total = peaks[t], totals[t]
-        for state in range(states):
-            peak[state], total[state] = scores[t, 0, state], 0
-        for component in range(1, components):
-            row = scores[t, component]
-            for state in range(states):
-                peak[state] = row[state] if row[state] > peak[state] else peak[state]
+def _score_columns(
+    expanded: np.ndarray,
+    coefficients: np.ndarray,
+    states: np.ndarray,
+    packed: np.ndarray,
+    scores: np.ndarray,
+    peaks: np.ndarray,
+    totals: np.ndarray,
+    result: np.ndarray,
+    first_column: int,
+) -> None:
+    """A vector's worth of states, one block of frames after another."""
+    components, size, _ = packed.shape
+    for column, state in enumerate(states):
         for component in range(components):
-            row = scores[t, component]
-            for state in range(states):
-                total[state] += _exp_of_negative(row[state] - peak[state])
+            for m in range(size):
+                packed[component, m, column] = coefficients[state, component, m]
+    for first in range(0, len(result), _BLOCK):
+        frames = expanded[first : first + _BLOCK]
+        for component in range(components):
+            for row in range(0, len(frames), ROWS):
+                multiply_tile(frames, packed[component], scores[component], row)
+        if components > 1:
+            _sum_components(scores, peaks, totals, len(frames) * COLUMNS)
+        for t in range(min(_BLOCK, len(result) - first)):
+            found, row = scores[0, t * COLUMNS :], result[first + t, first_column:]
+            if len(states) == COLUMNS:
+                for column in range(COLUMNS):
+                    row[column] = found[column]
+            else:
+                for column in range(len(states)):
+                    row[column] = found[column]
+
+
+@inlined
+def _sum_components(scores: np.ndarray, peaks: np.ndarray, totals: np.ndarray, count: int) -> None:
+    """Leave the log-sum-exp of each column in the first row."""
+    first = scores[0]
+    for i in range(count):
+        peaks[i], totals[i] = first[i], 0
+    for component in range(1, len(scores)):
+        row = scores[component]
+        for i in range(count):
+            peaks[i] = greater(row[i], peaks[i])
+    for component in range(len(scores)):
+        row = scores[component]
+        for i in range(count):
+            totals[i] += _exp_of_negative(row[i] - peaks[i])
+    for i in range(count):
+        # The last term is zero, but passes on a NaN.
+        first[i] = peaks[i] + _log(totals[i]) + np.float32(0) * first[i]
+
+
+@inner_loop
+def _log(x: np.float32) -> np.float32:
+    """From the float's exponent, and the series of atanh: within 1e-6, and it vectorises."""
+    f, bits = np.float32, np.float32(x).view(np.int32)
+    twos = np.int32(np.int32(bits - 0x3F3504F3) >> 23)  # Leaves a factor within √2 of one.
+    factor = np.int32(bits - np.int32(twos << 23)).view(np.float32)
+    y = (factor - f(1)) / (factor + f(1))
+    z = y * y
+    return f(twos) * f(log(2)) + y * (f(2) + z * (f(2 / 3) + z * (f(2 / 5) + z * f(2 / 7))))
 
 
 @inner_loop
 def _exp_of_negative(x: np.float32) -> np.float32:
     """exp(x / 16) by its series, to the 16th power: within 1e-6, and it vectorises."""
     f = np.float32
-    x = (x if x > f(-20) else f(-20)) * f(1 / 16)
+    x = greater(x, f(-20)) * f(1 / 16)
     y = f(1) + x * (f(1) + x * (f(1 / 2) + x * (f(1 / 6) + x * (f(1 / 24) + x * f(1 / 120)))))
     for _ in range(4):
         y *= y

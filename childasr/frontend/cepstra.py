@@ -31,12 +31,10 @@ def time_derivative(
     frames = features.shape[-2]
     wanted = torch.arange(-reach, frames + reach, device=features.device)
     nearest = wanted.minimum(lengths[:, None] - 1).clamp(min=0)
-    padded = features.gather(
-        -2, nearest[..., None].expand(*features.shape[:-2], -1, features.shape[-1])
-    )
-    steps = range(1, reach + 1)
-    slope = sum(
-        step * (padded.narrow(-2, reach + step, frames) - padded.narrow(-2, reach - step, frames))
-        for step in steps
-    )
-    return torch.as_tensor(slope) / (2 * sum(step**2 for step in steps))
+    nearest = nearest + frames * torch.arange(len(lengths), device=features.device)[:, None]
+    rows = features.reshape(-1, len(lengths) * frames, features.shape[-1])
+    padded = rows.index_select(1, nearest.flatten()).view(*features.shape[:-2], len(wanted), -1)
+    unit, slope = 1 / sum(2 * step**2 for step in range(reach + 1)), torch.zeros_like(features)
+    for step in (*range(-reach, 0), *range(1, reach + 1)):
+        slope.add_(padded.narrow(-2, reach + step, frames), alpha=step * unit)
+    return slope

@@ -19,7 +19,7 @@ from childasr.frontend.mel import to_hertz, to_mel, triangular_filters
 from childasr.frontend.pace import Pace
 from childasr.frontend.projection import Projection
 from childasr.frontend.psola import check_duration_factor, stretch
-from childasr.frontend.spectrum import WINDOWS, Spectra, fft_size, power_spectrum
+from childasr.frontend.spectrum import WINDOWS, Spectra, fft_size, power_spectrum, windows_at
 from childasr.frontend.warps import Warp
 
 
@@ -111,13 +111,15 @@ class Frontend:
         padded, window = pad_sequence(waveforms, batch_first=True), self._samples(self.window)
         padded = torch.nn.functional.pad(padded, (0, max(window - padded.shape[1], 0)))
         most = padded.shape[1] / self.sample_rate / min(self._pace.periods)
-        starts = torch.from_numpy(self._starts(np.arange(int(most) + 1))).to(padded.device)
-        frames = padded.unfold(1, window, 1)[:, starts[starts + window <= padded.shape[1]]]
+        starts = self._starts(np.arange(int(most) + 1))
+        frames = windows_at(padded, starts[starts + window <= padded.shape[1]], window)
         power = power_spectrum(frames, self.window_shape, self.preemphasis)
-        lengths = torch.stack([(starts + window <= len(each)).sum() for each in waveforms])
+        counts = starts.searchsorted([len(each) - window for each in waveforms], side="right")
+        lengths = torch.from_numpy(counts).to(power.device)
         inside = torch.arange(power.shape[1], device=power.device) < lengths[:, None]
-        speech = speech_weights(power, inside, self.speech_range_db)
-        level = (power.mean(dim=2) * speech).sum(dim=1) / speech.sum(dim=1).clamp(min=1e-6)
+        mean_power = power.mean(dim=2, keepdim=True)
+        speech = speech_weights(mean_power, inside, self.speech_range_db)
+        level = (mean_power[..., 0] * speech).sum(dim=1) / speech.sum(dim=1).clamp(min=1e-6)
         return Spectra(power / level.where(level > 0, 1)[:, None, None], speech, lengths)
 
     def features(self, spectra: Spectra) -> Float[Tensor, "*warp batch frame feature"]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
@@ -35,13 +36,26 @@ def fft_size(window: int) -> int:
     return 1 << (window - 1).bit_length()
 
 
+def windows_at(
+    samples: Float[Tensor, "batch sample"], starts: Int[np.ndarray, " frame"], window: int
+) -> Float[Tensor, "batch frame sample"]:
+    """Evenly spaced windows are a view, and cost nothing."""
+    every, hops = samples.unfold(1, window, 1), np.unique(np.diff(starts))
+    if len(hops) == 1:
+        return every[:, starts[0] : starts[-1] + 1 : hops[0]]
+    return every[:, torch.from_numpy(starts).to(samples.device)]
+
+
 def power_spectrum(
     frames: Float[Tensor, "batch frame sample"], shape: str, preemphasis: float
 ) -> Float[Tensor, "batch frame bin"]:
     """The spectrum of each window, with its offset removed, padded to a power of two."""
     window = frames.shape[2]
-    frames = frames - frames.mean(dim=2, keepdim=True)
-    frames = frames - preemphasis * torch.cat([frames[..., :1], frames[..., :-1]], dim=2)
     taper = WINDOWS[shape](window, periodic=False, dtype=frames.dtype, device=frames.device)
-    spectrum = torch.fft.rfft(frames * taper, n=fft_size(window))
-    return spectrum.real.square() + spectrum.imag.square()
+    # In place, since memory costs more here than arithmetic does.
+    padded = torch.nn.functional.pad(frames, (0, fft_size(window) - window))
+    padded[..., 0] *= 1 - preemphasis
+    padded[..., 1:window].sub_(frames[..., :-1], alpha=preemphasis)
+    padded[..., :window].sub_(frames.mean(dim=2, keepdim=True), alpha=1 - preemphasis).mul_(taper)
+    squares = torch.view_as_real(torch.fft.rfft(padded)).square()
+    return squares[..., 0] + squares[..., 1]

@@ -1,57 +1,81 @@
-"""The recursions on the CPU: one compiled call for each utterance, spread over the cores."""
+"""The recursions on the CPU: compiled calls for a few utterances each, spread over the cores."""
 
 from collections.abc import Callable
+from math import isnan
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from childasr.hmm.graph import Graph
-from childasr.hmm.kernels import recursions
+from childasr.hmm.kernels import best_path, log_domain, scaled
 from childasr.hmm.kernels.interface import Path, Posteriors
-from childasr.jit import map_threads
+from childasr.hmm.kernels.layout import Counts, Hmm, arrange
+from childasr.jit import compiled, map_threads
+
+_CALLS_PER_THREAD = 3
+
+_Arrays = tuple[np.ndarray, ...]
 
 
 def forward_backward(log_emissions: Tensor, graph: Graph, lengths: Tensor) -> Posteriors:
     emissions = _emissions(log_emissions)
-    scores = np.full(len(emissions), -np.inf)
-    occupancy = np.zeros_like(emissions)
     initial, final = np.zeros((2, *graph.columns.shape))
-    arcs = np.zeros(graph.sources.shape)
-
-    def run(i: int, frames: int, hmm: recursions.Hmm) -> None:
-        counts = recursions.Counts(occupancy[i], initial[i], final[i], arcs[i])
-        scores[i] = recursions.forward_backward(emissions[i, :frames], hmm, counts)
-
-    _for_each_utterance(run, graph, lengths)
-    results = scores, occupancy, initial, final, arcs
+    counts = np.zeros_like(emissions), initial, final, np.zeros(graph.sources.shape)
+    results = np.full(len(emissions), -np.inf), *counts
+    _spread(_forward_backward, emissions, graph, lengths, results)
     return Posteriors(*(torch.from_numpy(array).to(log_emissions.device) for array in results))
 
 
 def viterbi(log_emissions: Tensor, graph: Graph, lengths: Tensor) -> Path:
-    emissions = _emissions(log_emissions)
-    states, arcs = np.full((2, *emissions.shape[:2]), -1)
-
-    def run(i: int, frames: int, hmm: recursions.Hmm) -> None:
-        recursions.viterbi(emissions[i, :frames], hmm, states[i], arcs[i])
-
-    _for_each_utterance(run, graph, lengths)
-    return Path(*(torch.from_numpy(array).to(log_emissions.device) for array in (states, arcs)))
+    results = tuple(np.full((2, *log_emissions.shape[:2]), -1))
+    _spread(_viterbi, _emissions(log_emissions), graph, lengths, results)
+    return Path(*(torch.from_numpy(array).to(log_emissions.device) for array in results))
 
 
-def _for_each_utterance(
-    run: Callable[[int, int, recursions.Hmm], None], graph: Graph, lengths: Tensor
+def _spread(
+    run: Callable[..., None], emissions: np.ndarray, graph: Graph, lengths: Tensor, results: _Arrays
 ) -> None:
-    indices = [_array(t, torch.long) for t in (graph.columns, graph.sources, graph.targets)]
-    weights = [
-        _array(t, torch.double) for t in (graph.log_initial, graph.log_final, graph.log_weights)
-    ]
-    frames = lengths.tolist()
-    longest_first = [i for i in np.argsort(frames)[::-1].tolist() if frames[i] > 0]
-    map_threads(
-        lambda i: run(i, frames[i], recursions.arrange(*(array[i] for array in indices + weights))),
-        longest_first,
+    arrays = (
+        *(_array(t, torch.long) for t in (graph.columns, graph.sources, graph.targets)),
+        *(_array(t, torch.double) for t in (graph.log_initial, graph.log_final, graph.log_weights)),
     )
+    frames, threads = _array(lengths, torch.long), torch.get_num_threads()
+    longest_first = np.argsort(-frames)[: np.count_nonzero(frames)]
+    calls = min(_CALLS_PER_THREAD * threads if threads > 1 else 1, len(longest_first))
+    map_threads(
+        lambda call: run(emissions, arrays, frames, longest_first[call::calls].copy(), results),
+        range(calls),
+    )
+
+
+@compiled
+def _forward_backward(
+    emissions: np.ndarray, graph: _Arrays, frames: np.ndarray, chosen: np.ndarray, results: _Arrays
+) -> None:
+    scores, occupancy, initial, final, arcs = results
+    for i in chosen:
+        hmm, own = _row(graph, i), emissions[i, : frames[i]]
+        counts = Counts(occupancy[i], initial[i], final[i], arcs[i])
+        scores[i] = scaled.forward_backward(own, hmm, counts)
+        if isnan(scores[i]):
+            occupancy[i] = initial[i] = final[i] = arcs[i] = 0
+            scores[i] = log_domain.forward_backward(own, hmm, counts)
+
+
+@compiled
+def _viterbi(
+    emissions: np.ndarray, graph: _Arrays, frames: np.ndarray, chosen: np.ndarray, results: _Arrays
+) -> None:
+    states, arcs = results
+    for i in chosen:
+        best_path.viterbi(emissions[i, : frames[i]], _row(graph, i), states[i], arcs[i])
+
+
+@compiled
+def _row(graph: _Arrays, i: int) -> Hmm:
+    columns, sources, targets, log_initial, log_final, log_weights = graph
+    return arrange(columns[i], sources[i], targets[i], log_initial[i], log_final[i], log_weights[i])
 
 
 def _emissions(log_emissions: Tensor) -> np.ndarray:
