@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint install
+.PHONY: run test lint bench install
 
 run: install  ## the default experiment; pass overrides as ARGS="data=... key=value"
 	$(BIN)/childasr run $(ARGS)
@@ -14,6 +14,11 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: install  ## beside the peers; CHILDASR_CORPUS names the folder of speechocean762
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	command -v sphinxtrain || (apt-get update -q && apt-get install -qy sphinxtrain) || true
+	$(BIN)/python -m benchmarks.peers $(ARGS)
 
 install: $(VENV)/installed
 

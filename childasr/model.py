@@ -15,6 +15,7 @@ from torch import Tensor, nn
 from childasr.acoustic.emission import Emission
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.tying import PAUSE, Tying
+from childasr.articulatory.tiers import Articulation, Tiers, runs
 from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
 from childasr.corpus.utterance import Seconds
 from childasr.errors import InputError, SettingError
@@ -26,7 +27,8 @@ from childasr.hmm.transitions import Transitions
 from childasr.jit import map_threads
 from childasr.search.decoder import Decoder, Hypothesis
 from childasr.search.grammar import Grammar, SearchSettings
-from childasr.search.transcript import TranscriptGraph, compile_transcript
+from childasr.search.lattice import PhoneGraph
+from childasr.search.transcript import compile_transcript
 
 # Utterances scored before the threads search them; it bounds the memory that scores take.
 DECODED_TOGETHER = 32
@@ -72,6 +74,8 @@ class Model:
     """Emissions for other lengths of vocal tract, for a step to choose from."""
     generic: GaussianMixtures | None = None
     """One mixture of all speech, against which scores at different frame periods compare."""
+    tiers: Tiers | None = None
+    """Recognisers of articulatory features, which share the front end."""
 
     def __post_init__(self) -> None:
         states = self.tying.states, self.emission.states, len(self.transitions.log_probabilities)
@@ -98,14 +102,23 @@ class Model:
     def modules(self) -> nn.ModuleList:
         """The parts that have parameters."""
         emissions = self.emission, *(each.emission for each in self.sets), self.generic
-        return nn.ModuleList([*filter(None, emissions), self.transitions, *self.frontend.modules()])
+        others = *self.frontend.modules(), *(self.tiers.modules() if self.tiers else ())
+        return nn.ModuleList([*filter(None, emissions), self.transitions, *others])
 
     def to(self, device: torch.device | str) -> Self:
         """A copy with parameters of its own, on the device."""
-        learnt = "frontend", "emission", "transitions", "sets", "generic"
+        learnt = "frontend", "emission", "transitions", "sets", "generic", "tiers"
         model = replace(self, **copy.deepcopy({name: getattr(self, name) for name in learnt}))
         model.modules().to(device)
         return model
+
+    def require_tiers(self) -> Tiers:
+        if self.tiers is None:
+            raise SettingError(
+                "The model has no articulatory tiers. Train one that has with "
+                "`childasr run experiment=articulatory`."
+            )
+        return self.tiers
 
     def warped(self, warp: Warp) -> Self:
         """This model, listening through one more warp of the frequency axis."""
@@ -113,7 +126,7 @@ class Model:
 
     def transcript(
         self, words: Sequence[str], pronunciations: Sequence[Pronunciation | None] | None = None
-    ) -> TranscriptGraph:
+    ) -> PhoneGraph:
         """The graph of a transcript. `pronunciations` overrides the lexicon, word by word."""
         return compile_transcript(self.variants(words, pronunciations), self.tying)
 
@@ -165,15 +178,28 @@ class Model:
         return self.frontend.spectra([waveform.to(self.device)])
 
     @torch.no_grad()
-    def log_emissions(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame state"]:
-        """Every state's score at every frame; no frames if the recording is only silence.
+    def features(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
+        """No frames if the recording is only silence.
 
-        Recordings are scored one by one, so their words cannot depend on their neighbours.
+        Recordings are heard one by one, so their words cannot depend on their neighbours.
         """
         spectra = self.spectra(waveform)
         if is_silent(spectra.power[0]):
-            return spectra.power.new_zeros(0, self.tying.states)
-        return self.emission(self.frontend.features(spectra))[0]
+            return spectra.power.new_zeros(0, self.frontend.size)
+        return self.frontend.features(spectra)[0]
+
+    @torch.no_grad()
+    def score(self, features: Float[Tensor, "frame feature"]) -> Float[Tensor, "frame state"]:
+        """Every state's score at every frame."""
+        if len(features) == 0:
+            return features.new_zeros(0, self.tying.states)
+        scores = self.emission(features[None])[0]
+        if self.tiers and self.tiers.evidence_weight:
+            scores += self.tiers.evidence(features, self.tying)
+        return scores
+
+    def log_emissions(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame state"]:
+        return self.score(self.features(waveform))
 
     def decode(self, waveforms: Iterable[Float[Tensor, " sample"]]) -> list[Hypothesis]:
         """The best words for each recording."""
@@ -197,22 +223,23 @@ class Model:
         best = self.best_path(*self.frontend([waveform.to(self.device)]), transcript.graph)
         if not best.scores.isfinite().all():
             raise InputError(f"The recording is too short for {len(words)} words. Check the text.")
-        states = best.states[0].cpu()
-        times = self.frontend.boundary_times(len(states)).tolist()
-
-        def spans(units: Tensor, labels: Tensor, names: Sequence[str], pause: int) -> list[Span]:
-            ends = units.unique_consecutive(return_counts=True)[1].cumsum(dim=0).tolist()
-            return [
-                Span(names[int(labels[start])], times[start], times[end])
-                for start, end in itertools.pairwise([0, *ends])
-                if labels[start] != pause
-            ]
-
-        word, phone = transcript.words[states], transcript.contexts[states, 1]
-        units = states // self.tying.states_per_phone
+        times = self.frontend.boundary_times(best.states.shape[1]).tolist()
+        spoken = [each for each in transcript.segments(best.states[0]) if each.phone != PAUSE]
+        by_word = [list(own) for _, own in itertools.groupby(spoken, lambda each: each.word)]
         return Alignment(
-            spans(word, word, words, -1), spans(units, phone, self.tying.phones, PAUSE)
+            [Span(words[own[0].word], times[own[0].start], times[own[-1].end]) for own in by_word],
+            [Span(self.tying.phones[s.phone], times[s.start], times[s.end]) for s in spoken],
         )
+
+    def articulate(self, waveform: Float[Tensor, " sample"]) -> dict[str, list[Span]]:
+        """Each tier's values. Neighbours of one value are one span, and pauses are left out."""
+        tiers, features = self.require_tiers(), self.features(waveform)
+        times = self.frontend.boundary_times(len(features)).tolist()
+        found = Articulation(tiers, features)
+        return {
+            name: [Span(s.value, times[s.start], times[s.end]) for s in runs(found.stretches(name))]
+            for name in tiers.table.tiers
+        }
 
     def _scored(self, features: Tensor, graph: Graph) -> tuple[Tensor, Graph]:
         """Log-emissions for just the states that each graph uses, and the graph that reads them."""

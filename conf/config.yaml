@@ -2,6 +2,7 @@ defaults:
   - _self_
   - data: demo
   - frontend: mfcc
+  - trainer: cpu
   - stages
   - steps
   - tasks
@@ -16,6 +17,7 @@ only: null # a list of the systems to run, with their parents; null is all
 evaluate: children # whom to recognise: children, adults, men, women, an age band, or all
 baseline: null # what a system without a parent is compared with
 model: null # a saved model to start from, as experiment=adapt does
+feature_table: null # for articulatory tiers; null is the one for English
 threads: null # null is one for each core
 states_per_phone: 5 # a phone lasts at least so many frames; 3 suits fast speech
 
@@ -38,9 +40,6 @@ decoding:
   beam: 9.0 # in units of the language model's log probability
   max_active: 600 # paths that survive a frame
   tuning_utterances: 240 # of dev
-
-trainer: # arguments for Lightning's Trainer
-  accelerator: cpu
 
 hydra:
   job:

@@ -70,9 +70,15 @@ def _score(
     packed = np.zeros((components, size, COLUMNS), np.float32)
     scores = np.zeros((components, _BLOCK * COLUMNS), np.float32)
     peaks, totals = np.empty_like(scores[0]), np.empty_like(scores[0])
-    for first in range(0, len(states), COLUMNS):
+    # A batch pads its lists of states by repeating one.
+    distinct = len(states)
+    while distinct > 1 and states[distinct - 2] == states[-1]:
+        distinct -= 1
+    for first in range(0, distinct, COLUMNS):
         own = states[first : first + COLUMNS]
         _score_columns(expanded, coefficients, own, packed, scores, peaks, totals, result, first)
+    for t in range(len(result) if distinct else 0):
+        result[t, distinct:] = result[t, distinct - 1]
 
 
 @inner_loop
@@ -96,8 +102,8 @@ def _score_columns(
     for first in range(0, len(result), _BLOCK):
         frames = expanded[first : first + _BLOCK]
         for component in range(components):
-            for row in range(0, len(frames), ROWS):
-                multiply_tile(frames, packed[component], scores[component], row)
+            for tile in range(0, len(frames), ROWS):
+                multiply_tile(frames, packed[component], scores[component], tile)
         if components > 1:
             _sum_components(scores, peaks, totals, len(frames) * COLUMNS)
         for t in range(min(_BLOCK, len(result) - first)):

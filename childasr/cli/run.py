@@ -27,7 +27,9 @@ from childasr.experiment.table import results_table
 logger = logging.getLogger(__name__)
 
 _SWEEP_FLAGS = ("-m", "--multirun")
-_PATH_OVERRIDE = re.compile(r"""(model|data\.(?:root|lexicon|lm))=([^'"].*)""", re.DOTALL)
+_PATH_OVERRIDE = re.compile(
+    r"""(model|feature_table|data\.(?:root|lexicon|lm))=([^'"].*)""", re.DOTALL
+)
 
 OmegaConf.register_new_resolver("job_label", job_label, replace=True)
 
@@ -39,6 +41,12 @@ def config_folder() -> Path:
 
 
 def run(arguments: Sequence[str]) -> int:
+    if "RANK" in os.environ:
+        from childasr.training import processes
+
+        if processes.is_follower():
+            processes.serve()
+            return 0
     sweeping = any(argument in _SWEEP_FLAGS for argument in arguments)
     overrides = [_quoted(each, sweeping) for each in arguments if each not in _SWEEP_FLAGS]
     launch = hydra.main(str(config_folder()), "config", version_base="1.3")(_job)

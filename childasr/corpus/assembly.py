@@ -66,7 +66,7 @@ def assemble(
     if skipped:
         logger.warning(f"Skipped, {len(skipped):,} in all:\n  " + abridged(skipped, "\n  "))
     if not parts.get("dev"):
-        parts["train"], parts["dev"] = _hold_out(parts["train"], root)
+        parts["train"], parts["dev"] = hold_out(parts["train"], root)
     train, dev, test = _with_distinct_ids(parts["train"], parts["dev"], parts["test"])
 
     if not lexicon_path:
@@ -104,7 +104,7 @@ def _transcribe(listing: Listing, speller: Speller) -> tuple[list[Utterance], li
     return utterances, problems
 
 
-def _hold_out(train: list[Utterance], root: Path) -> tuple[list[Utterance], list[Utterance]]:
+def hold_out(train: list[Utterance], root: Path) -> tuple[list[Utterance], list[Utterance]]:
     """Take dev speakers evenly over the ages, leaving children and adults in train too."""
     if len(train) < 2:
         raise InputError(f"{root / 'train'}: one utterance is too few to train and tune. Add more.")

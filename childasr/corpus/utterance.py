@@ -74,3 +74,19 @@ def by_speaker(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
     for utterance in utterances:
         groups.setdefault(utterance.speaker, []).append(utterance)
     return groups
+
+
+def spoken_phones(utterances: Iterable[Utterance], lexicon: Lexicon) -> dict[str, Pronunciation]:
+    """By id: the corpus's own phones, or else each word's first pronunciation, if all have one."""
+    transcripts = {}
+    for utterance in utterances:
+        words = utterance.words or ()
+        spoken = [
+            given or next(iter(lexicon.entries.get(word, ())), ())
+            for word, given in zip(
+                words, utterance.pronunciations or [()] * len(words), strict=True
+            )
+        ]
+        if utterance.phones or (spoken and all(spoken)):
+            transcripts[utterance.id] = utterance.phones or sum(spoken, ())
+    return transcripts

@@ -11,8 +11,9 @@ from childasr.corpus.utterance import Corpus, Utterance, by_speaker
 from childasr.errors import SettingError
 from childasr.experiment.data import Data
 from childasr.experiment.speech import PORTIONS, SPEAKERS, ChildSpeech, select
-from childasr.experiment.tasks import TaskRecipe
+from childasr.experiment.task import TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
+from childasr.training.hardware import device_of, processes_of
 from childasr.training.stage import Stage, require_positive
 
 
@@ -75,6 +76,8 @@ class Experiment:
     child_speech: ChildSpeech
     model: Path | None = None
     """A saved model, from which systems without a parent start."""
+    feature_table: Path | None = None
+    """For the stages and tasks to refer to."""
     baseline: str | None = None
     only: tuple[str, ...] | None = None
     threads: int | None = None
@@ -83,6 +86,7 @@ class Experiment:
         _known("evaluate", [self.evaluate], SPEAKERS)
         _known("only", self.only or (), self.systems)
         _known("baseline", filter(None, [self.baseline]), self.systems)
+        device_of(self.trainer), processes_of(self.trainer)
         if self.threads is not None:
             require_positive(self, "threads")
         for name in (*self.systems, *self.tasks):

@@ -10,6 +10,7 @@ from childasr.corpus.folder import load_folder
 from childasr.corpus.kaldi import load_kaldi
 from childasr.corpus.lexicon_file import read_lexicon
 from childasr.corpus.speechocean import load_speechocean
+from childasr.corpus.timit import load_timit
 from childasr.corpus.utterance import Corpus
 
 
@@ -65,3 +66,14 @@ class Folder:
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
         return load_folder(self.root, self.lexicon, vocabulary)
+
+
+@dataclass(frozen=True)
+class Timit:
+    root: Path
+    separate_dev: bool = False
+    lexicon: Path | None = None
+    lm: Path | None = None
+
+    def load(self, vocabulary: Collection[str]) -> Corpus:
+        return load_timit(self.root, self.lexicon, self.separate_dev)

@@ -74,12 +74,17 @@ def alignment(name: str, recognizer: Recognizer, utterances: Sequence[Utterance]
             waveform = utterance.audio.load(frontend.sample_rate)
             if len(waveform) > _LONGEST_SHOWN * frontend.sample_rate:
                 continue
-            aligned = recognizer.adapt([waveform])[0].align(waveform, utterance.words or ())
+            (model,) = recognizer.adapt([waveform])
+            words, phones = model.align(waveform, utterance.words or ())
         except InputError:
             continue
         decibels = 10 * (frontend.spectra([waveform]).power[0] + 1e-6).log10()
         title = f"Alignment of {utterance.id} by {name}"
+        tiers = (model.articulate(waveform) if model.tiers else {}) | {
+            "phones": phones,
+            "words": words,
+        }
         return report.alignment_plot(
-            title, decibels.numpy(), frontend.frame_period, frontend.nyquist, *aligned
+            title, decibels.numpy(), frontend.frame_period, frontend.nyquist, tiers
         )
     return None

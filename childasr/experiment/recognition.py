@@ -4,20 +4,19 @@ import itertools
 import logging
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple, TypeAlias, TypedDict
+from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 import torch
-from jaxtyping import Float
 from torch import Tensor
 
 from childasr.corpus.utterance import Seconds, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment.choices import choices_of
+from childasr.experiment.task import Task
 from childasr.jit import map_threads
 from childasr.model import DECODED_TOGETHER, Model
 from childasr.recognizer import Recognizer
-from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.grammar import SearchSettings
 
 logger = logging.getLogger(__name__)
 
@@ -28,13 +27,15 @@ class Scored(NamedTuple):
     utterance: Utterance
     model: Model
     """The model as the recognizer's steps adapted it to this utterance."""
-    scores: Float[Tensor, "frame state"]
+    frames: int
+    scores: Mapping[type, Any]
+    """By class of task."""
 
 
 class Search(NamedTuple):
-    grammar: Grammar
+    task: Task
     settings: SearchSettings
-    ids: Collection[str]
+    part: str
 
 
 class Recognised(TypedDict):
@@ -49,11 +50,14 @@ class Recognised(TypedDict):
 def scored(
     recognizer: Recognizer,
     utterances: Sequence[Utterance],
-    wanted: Collection[str],
+    tasks: Collection[Task],
     answers: Answers | None = None,
 ) -> Iterator[Scored]:
-    """Adapt to one speaker, and score the utterances wanted. An unreadable one has no frames."""
-    base = recognizer.model
+    """Adapt to one speaker, and score the tasks' utterances. An unreadable one has no frames."""
+    base, kinds = recognizer.model, {type(task): task for task in tasks}
+    wanted = {u.id for u in utterances if any(u.id in task.references for task in tasks)}
+    if not wanted:
+        return
     if all(step.scope != "speaker" for step in recognizer.steps):
         utterances = [utterance for utterance in utterances if utterance.id in wanted]
 
@@ -65,7 +69,9 @@ def scored(
             return None
 
     def score(utterance: Utterance, model: Model, waveform: Tensor) -> Scored:
-        return Scored(utterance, model, model.log_emissions(waveform))
+        features = model.features(waveform)
+        scores = {kind: task.score(model, features) for kind, task in kinds.items()}
+        return Scored(utterance, model, len(features), scores)
 
     waveforms = map_threads(load, utterances)
     read = {u.id: each for u, each in zip(utterances, waveforms, strict=True) if each is not None}
@@ -97,19 +103,17 @@ def recognise(
         words={task: {} for task in searches}, seconds=dict.fromkeys(searches, 0.0), choices={}
     )
     done, shared, plain = 0, 0.0, recognizer.model.frontend
-    wanted = {id for search in searches.values() for id in search.ids}
+    tasks = [search.task for search in searches.values()]
     for own in by_speaker(utterances).values():
-        if not any(utterance.id in wanted for utterance in own):
-            continue
-        heard, clock = scored(recognizer, own, wanted, answers), time.perf_counter()
+        heard, clock = scored(recognizer, own, tasks, answers), time.perf_counter()
         while some := list(itertools.islice(heard, DECODED_TOGETHER)):
             shared += time.perf_counter() - clock
             for task, search in searches.items():
                 clock = time.perf_counter()
                 result["words"][task] |= decode(some, search)
                 result["seconds"][task] += time.perf_counter() - clock
-            for utterance, model, scores in some:
-                for kind, value in choices_of(plain, model.frontend, len(scores)).items():
+            for utterance, model, frames, _ in some:
+                for kind, value in choices_of(plain, model.frontend, frames).items():
                     result["choices"].setdefault(kind, {})[utterance.id] = value
             done, clock = done + len(some), time.perf_counter()
             progress(done)
@@ -120,9 +124,10 @@ def recognise(
 
 def decode(heard: Sequence[Scored], search: Search) -> dict[str, list[str]]:
     """The words of each scored utterance that the search includes, by id."""
+    task, settings, part = search
 
     def best(each: Scored) -> tuple[str, list[str]]:
-        model = replace(each.model, grammar=search.grammar, search=search.settings)
-        return each.utterance.id, list(model.decode_scores([each.scores])[0].words)
+        words = task.decode(each.model, each.scores[type(task)], settings, part)
+        return each.utterance.id, list(words)
 
-    return dict(map_threads(best, [each for each in heard if each.utterance.id in search.ids]))
+    return dict(map_threads(best, [each for each in heard if each.utterance.id in task.references]))

@@ -44,6 +44,17 @@ class Row:
     difference: float | None = None
     """This error rate less the baseline's on the same utterances; negative is better."""
     difference_interval: Interval | None = None
+    models: int | None = None
+    """The number of HMMs of an articulatory tier."""
+
+    @property
+    def correct(self) -> float:
+        """The share of the reference that was recognised, whatever was inserted."""
+        return 100 - 100 * (self.substitutions + self.deletions) / max(self.total, 1)
+
+    @property
+    def accuracy(self) -> float:
+        return 100 - self.error_rate
 
     @property
     def differs(self) -> bool | None:
@@ -56,7 +67,8 @@ class Row:
 
 def write_results(rows: Sequence[Row], path: Path) -> None:
     """Write the rows as JSON, with a format version."""
-    content = {"format": _FORMAT, "rows": [asdict(row) for row in rows]}
+    entries = [asdict(row) | {"correct": row.correct, "accuracy": row.accuracy} for row in rows]
+    content = {"format": _FORMAT, "rows": entries}
     write_whole(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 

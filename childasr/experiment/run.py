@@ -29,12 +29,14 @@ from childasr.experiment.saved_model import with_words_of
 from childasr.experiment.scoring import GROUPS, score
 from childasr.experiment.speech import select
 from childasr.experiment.systems import Builder
-from childasr.experiment.tasks import Task
+from childasr.experiment.task import Task
 from childasr.files import cache_folder, write_whole, writing
 from childasr.frontend import Frontend
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.search.arpa import read_arpa, write_arpa
+from childasr.training.hardware import processes_of
+from childasr.training.processes import assemble, is_launched
 
 logger = logging.getLogger(__name__)
 
@@ -44,6 +46,8 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
     experiment: Experiment = build(Experiment, settings)
     if experiment.threads:
         torch.set_num_threads(experiment.threads)
+    if is_launched():
+        assemble(processes_of(experiment.trainer))
     saved = Recognizer.load(experiment.model) if experiment.model else None
     corpus, tasks = _corpus_and_tasks(experiment, saved)
     shown, held_out = select(corpus.dev, experiment.evaluate), corpus.dev + corpus.test
@@ -76,7 +80,8 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
             board.summary(name, own | tuned, score(built.outcomes))
 
     for name, task in tasks.items():
-        write_arpa(task.grammar.language_model, folder / "language_models" / f"{name}.arpa.gz")
+        if task.language_model:
+            write_arpa(task.language_model, folder / "language_models" / f"{name}.arpa.gz")
     outcomes = [outcome for built in builder.built.values() for outcome in built.outcomes]
     rates = _speaking_rates(corpus, select(held_out, "children"))
     write_whole(folder / "speaking_rates.txt", "".join(f"{id} {r}\n" for id, r in rates.items()))

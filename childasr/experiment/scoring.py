@@ -46,6 +46,7 @@ class Outcome:
     seconds: Seconds
     baseline: str | None = None
     """The system to compare this one with."""
+    models: int | None = None
 
     def __post_init__(self) -> None:
         if not len(self.utterances) == len(self.references) == len(self.hypotheses):
@@ -137,6 +138,7 @@ def _row(
         baseline=baseline,
         difference=difference,
         difference_interval=difference_interval,
+        models=outcome.models,
     )
 
 

@@ -16,13 +16,15 @@ from childasr.experiment.progress import Progress
 from childasr.experiment.recognition import Recognised, Search, recognise
 from childasr.experiment.scoring import Outcome
 from childasr.experiment.speech import select
-from childasr.experiment.tasks import Task
+from childasr.experiment.task import Task
 from childasr.experiment.tuning import tune, tuning_subset
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.search.grammar import SearchSettings
+from childasr.sources import source_digest
 from childasr.training.feature_store import FeatureStore
+from childasr.training.hardware import device_of
 from childasr.training.stage import Record, Workspace
 
 logger = logging.getLogger(__name__)
@@ -59,9 +61,7 @@ class Builder:
         self._experiment, self._corpus, self._tasks = experiment, corpus, tasks
         self._saved, self._board, self._progress = saved, board, progress
         self._cache, self._features = Cache(cache / "results"), FeatureStore(cache / "features")
-        self._grammars = {
-            name: content_digest([task.grammar, task.dev_grammar]) for name, task in tasks.items()
-        }
+        self._device = device_of(experiment.trainer)
         self._parts = {
             "dev": select(corpus.dev, experiment.evaluate),
             "test": select(corpus.test, experiment.evaluate),
@@ -107,14 +107,14 @@ class Builder:
         return built
 
     def usable(self, name: str, built: Built, task: str | None = None) -> Recognizer:
-        """The system as it is saved, with its first task's grammar and settings.
+        """The system as it is saved, with its tasks' settings and the first one's grammar.
 
         Its steps use that grammar in every task, so they adapt as they will for a user.
         """
-        task, decoding = task or self._first_task(name), self._experiment.decoding
+        model, decoding = built.recognizer.model, self._experiment.decoding
         untuned = SearchSettings(beam=decoding.beam, max_active=decoding.max_active)
-        search, grammar = built.settings.get(task, untuned), self._tasks[task].grammar
-        model = replace(built.recognizer.model, grammar=grammar, search=search)
+        for each in reversed([task or self._first_task(name), *built.settings]):
+            model = self._tasks[each].equipped(model, built.settings.get(each, untuned))
         return replace(built.recognizer, model=model)
 
     def _first_task(self, name: str) -> str:
@@ -172,12 +172,12 @@ class Builder:
             logger.warning(f"Dev has nothing for {task_name}, so the middle of its grid is used.")
         dev = tuning_subset(dev, self._experiment.decoding.tuning_utterances)
         references = [task.references[utterance.id] for utterance in dev]
-        inputs = _digest(recognizer), self._grammars[task_name], audio_of(dev), references
+        inputs = _digest(recognizer), _identity(task), audio_of(dev), references
         key = key_of(tune.__module__, task.grid, *inputs)
 
         def compute() -> dict[str, float]:
             self._progress.update("decoding")
-            return asdict(tune(recognizer, task, dev))
+            return asdict(tune(recognizer.to(self._device), task, dev))
 
         with self._progress.doing(f"{name}: tuning {task_name} on {len(dev):,} dev utterances"):
             return SearchSettings(**self._cache.data(key, compute))
@@ -187,11 +187,11 @@ class Builder:
         recognizer, utterances = self.usable(name, built), self._parts[part]
         if part == "test":
             utterances = utterances + self._borrowed(name)
-        searches = {}
+        searches, asked = {}, []
         for task, settings in built.settings.items():
             if ids := self._tasks[task].references.keys() & {u.id for u in utterances}:
-                searches[task] = Search(self._tasks[task].grammar_for(part), settings, ids)
-        asked = [[t, self._grammars[t], s.settings, sorted(s.ids)] for t, s in searches.items()]
+                searches[task] = Search(self._tasks[task], settings, part)
+                asked.append([task, _identity(self._tasks[task]), settings, part, sorted(ids)])
         system = self._experiment.systems[name]
         answers = (
             self._tasks[self._first_task(name)].references if system.given_transcripts else None
@@ -204,7 +204,7 @@ class Builder:
             def count(done: int) -> None:
                 self._progress.update(f"{done:,} done")
 
-            return recognise(recognizer, searches, utterances, count, answers)
+            return recognise(recognizer.to(self._device), searches, utterances, count, answers)
 
         with self._progress.doing(f"{name}: recognising {part}"):
             found: Recognised = self._cache.data(key, compute)
@@ -213,9 +213,11 @@ class Builder:
             included = tuple(utterance for utterance in utterances if utterance.id in words)
             references = tuple(self._tasks[task].references[u.id] for u in included)
             hypotheses = tuple(tuple(words[u.id]) for u in included)
-            seconds = found["seconds"][task]
+            seconds, models = found["seconds"][task], self._tasks[task].models(recognizer.model)
             built.outcomes.append(
-                Outcome(name, task, part, included, references, hypotheses, seconds, baseline)
+                Outcome(
+                    name, task, part, included, references, hypotheses, seconds, baseline, models
+                )
             )
         for kind, chosen in found["choices"].items():
             built.choices.setdefault(kind, {}).update(chosen)
@@ -244,6 +246,10 @@ class Builder:
                 f"{self._corpus.name}: {part} has no speaker known to be among '{speakers}'. Give "
                 "ages in spk2age and sexes in spk2gender, or run experiment=baseline."
             )
+
+
+def _identity(task: Task) -> list[str]:
+    return [task.digest, source_digest(type(task).__module__)]
 
 
 def _digest(recognizer: Recognizer) -> str:

@@ -37,7 +37,23 @@ def results_table(rows: Sequence[Row]) -> RenderableType:
     if any(row.differs is not None for row in shown):
         parts.append(Text("vs: paired difference in points; below zero is better."))
         parts.append(Text("* its interval excludes zero   ~ it includes zero: this may be noise"))
+    if tiers := [row for row in shown if row.models is not None]:
+        parts += [Text(f"\nArticulatory tiers, on {part}", "bold"), _tier_grid(tiers)]
     return Group(*parts)
+
+
+def _tier_grid(rows: Sequence[Row]) -> "_Grid":
+    """As Kanokphara and Carson-Berndsen print theirs."""
+    lines = []
+    for system in dict.fromkeys(row.system for row in rows):
+        own = [row for row in rows if row.system == system]
+        lines += [
+            _Line(system, {}),
+            _Line("% correct", {row.task: Text(f"{row.correct:5.1f}") for row in own}, 2),
+            _Line("% accuracy", {row.task: Text(f"{row.accuracy:5.1f}") for row in own}, 2),
+            _Line("models", {row.task: Text(f"{row.models:5}") for row in own}, 2),
+        ]
+    return _Grid("system", list(dict.fromkeys(row.task for row in rows)), lines)
 
 
 def sweep_table(runs: Mapping[str, Sequence[Row]]) -> RenderableType:

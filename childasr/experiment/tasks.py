@@ -1,17 +1,22 @@
-"""What systems are asked to recognise. Only `Prompts` sees a dev or a test transcript."""
+"""Tasks of recognising words or phones. Only `Prompts` sees a dev or a test transcript."""
 
 import logging
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from torch import Tensor
 
 from childasr.corpus.lexicon import Lexicon
 from childasr.corpus.tables import abridged
 from childasr.corpus.transcript import Speller
-from childasr.corpus.utterance import Corpus, Utterance
+from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
 from childasr.errors import SettingError
+from childasr.experiment.task import Grid
+from childasr.model import Model
+from childasr.recognizer.file import content_digest
 from childasr.search.english import english_ngram
-from childasr.search.grammar import Grammar
+from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.kneser_ney import estimate_ngram
 from childasr.search.mixing import mix, prune
 from childasr.search.ngram import NgramModel
@@ -19,34 +24,40 @@ from childasr.search.ngram import NgramModel
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Grid:
-    """The settings that tuning chooses from."""
-
-    lm_weights: tuple[float, ...]
-    word_penalties: tuple[float, ...]
-
-    def __post_init__(self) -> None:
-        if not (self.word_penalties and self.lm_weights and min(self.lm_weights) > 0):
-            raise SettingError("Give at least one penalty and one weight, and weights above 0.")
-
-
 @dataclass(frozen=True, eq=False)
-class Task:
+class GrammarTask:
     grammar: Grammar
     references: Mapping[str, tuple[str, ...]]
-    """The right answer, by id, for each utterance that the task includes."""
     grid: Grid
     dev_grammar: Grammar | None = None
     """Used on dev, if the grammar is made for the test part."""
 
+    @property
+    def language_model(self) -> NgramModel:
+        return self.grammar.language_model
+
+    @cached_property
+    def digest(self) -> str:
+        return content_digest([self.grammar, self.dev_grammar])
+
     def grammar_for(self, part: str) -> Grammar:
         return self.dev_grammar if part == "dev" and self.dev_grammar else self.grammar
 
+    def equipped(self, model: Model, settings: SearchSettings) -> Model:
+        return replace(model, grammar=self.grammar, search=settings)
 
-class TaskRecipe(Protocol):
-    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task | None:
-        """The task on this corpus, given the user's language model; None if it has no such task."""
+    @staticmethod
+    def score(model: Model, features: Tensor) -> Tensor:
+        return model.score(features).cpu()
+
+    def decode(
+        self, model: Model, scores: Tensor, settings: SearchSettings, part: str
+    ) -> tuple[str, ...]:
+        model = replace(model, grammar=self.grammar_for(part), search=settings)
+        return model.decode_scores([scores])[0].words
+
+    def models(self, model: Model) -> None:
+        return None
 
 
 @dataclass(frozen=True)
@@ -66,7 +77,7 @@ class Words:
         if not (0 <= self.text_weight < 1 and 0 <= self.english_weight < 1 <= self.most_ngrams):
             raise SettingError("Make the weights from 0 to below 1, and most_ngrams at least 1.")
 
-    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task:
+    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
         lexicon, own = corpus.lexicon, self.text_weight if language_model else 1.0
         parts = [(_respelt(lexicon, language_model), 1 - own)] if language_model else []
         if own:
@@ -83,7 +94,9 @@ class Words:
         grammar = Grammar(
             lexicon, prune(mix(parts), self.most_ngrams) if parts[1:] else parts[0][0]
         )
-        return Task(grammar, {u.id: u.words for u in _held_out(corpus) if u.words}, self.tuning)
+        return GrammarTask(
+            grammar, {u.id: u.words for u in _held_out(corpus) if u.words}, self.tuning
+        )
 
 
 @dataclass(frozen=True)
@@ -93,11 +106,11 @@ class Phones:
     order: int
     tuning: Grid
 
-    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task:
+    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
         phones = corpus.lexicon.phones
-        text = _phone_transcripts(corpus.train, corpus.lexicon).values()
+        text = spoken_phones(corpus.train, corpus.lexicon).values()
         grammar = Grammar.phone_loop(phones, estimate_ngram(text, phones, self.order))
-        return Task(grammar, _phone_transcripts(_held_out(corpus), corpus.lexicon), self.tuning)
+        return GrammarTask(grammar, spoken_phones(_held_out(corpus), corpus.lexicon), self.tuning)
 
 
 @dataclass(frozen=True)
@@ -109,7 +122,7 @@ class WordLoop:
     train_children: bool = False
     """Test on the children of the train part too, for systems that have learnt from none."""
 
-    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task | None:
+    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask | None:
         words = set(filter(None, map(Speller(corpus.lexicon).find, self.words)))
         borrowed = tuple(u for u in corpus.train if u.is_child and self.train_children)
         said = {
@@ -117,7 +130,11 @@ class WordLoop:
             for u in _held_out(corpus) + borrowed
             if u.words and words.issuperset(u.words)
         }
-        return Task(Grammar.word_loop(corpus.lexicon, words), said, self.tuning) if words else None
+        return (
+            GrammarTask(Grammar.word_loop(corpus.lexicon, words), said, self.tuning)
+            if words
+            else None
+        )
 
 
 @dataclass(frozen=True)
@@ -128,7 +145,7 @@ class Prompts:
     equal_weights: bool = False
     """Stemmer counts the words of the text, and Steidl gives them all one weight."""
 
-    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task | None:
+    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask | None:
         said = {u.id: u.words for u in _held_out(corpus) if u.is_child and u.words}
         dev, test = (
             [said[u.id] for u in part if u.id in said] for part in (corpus.dev, corpus.test)
@@ -136,7 +153,7 @@ class Prompts:
         grammar = self._grammar(corpus.lexicon, test)
         if grammar is None:
             return None
-        return Task(grammar, said, self.tuning, self._grammar(corpus.lexicon, dev))
+        return GrammarTask(grammar, said, self.tuning, self._grammar(corpus.lexicon, dev))
 
     def _grammar(self, lexicon: Lexicon, text: list[tuple[str, ...]]) -> Grammar | None:
         words = {word for prompt in text for word in prompt if word in lexicon}
@@ -148,24 +165,6 @@ class Prompts:
 
 def _held_out(corpus: Corpus) -> tuple[Utterance, ...]:
     return corpus.dev + corpus.test
-
-
-def _phone_transcripts(
-    utterances: Iterable[Utterance], lexicon: Lexicon
-) -> dict[str, tuple[str, ...]]:
-    """By id, leaving out utterances with a word whose phones are unknown."""
-    transcripts = {}
-    for utterance in utterances:
-        words = utterance.words or ()
-        spoken = [
-            given or next(iter(lexicon.entries.get(word, ())), ())
-            for word, given in zip(
-                words, utterance.pronunciations or [()] * len(words), strict=True
-            )
-        ]
-        if utterance.phones or (spoken and all(spoken)):
-            transcripts[utterance.id] = utterance.phones or sum(spoken, ())
-    return transcripts
 
 
 def _respelt(lexicon: Lexicon, model: NgramModel) -> NgramModel:

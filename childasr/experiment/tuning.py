@@ -7,7 +7,7 @@ from functools import cache
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.experiment.recognition import Search, decode, scored
 from childasr.experiment.scoring import count_errors
-from childasr.experiment.tasks import Grid, Task
+from childasr.experiment.task import Grid, Task
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import SearchSettings
 
@@ -21,13 +21,11 @@ def tuning_subset(utterances: Sequence[Utterance], most: int) -> list[Utterance]
 def tune(recognizer: Recognizer, task: Task, utterances: Sequence[Utterance]) -> SearchSettings:
     """The settings with the fewest errors. All that are tried share one scoring."""
     heard = [
-        each
-        for own in by_speaker(utterances).values()
-        for each in scored(recognizer, own, task.references)
+        each for own in by_speaker(utterances).values() for each in scored(recognizer, own, [task])
     ]
 
     def errors(settings: SearchSettings) -> int:
-        found = decode(heard, Search(task.grammar_for("dev"), settings, task.references))
+        found = decode(heard, Search(task, settings, "dev"))
         return sum(count_errors(task.references[id], words).errors for id, words in found.items())
 
     return descend(recognizer.model.search, task.grid, errors)

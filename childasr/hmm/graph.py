@@ -81,6 +81,9 @@ class Graph:
     def __len__(self) -> int:
         return len(self.columns)
 
+    def __getitem__(self, graphs: slice) -> Self:
+        return replace(self, **{name: t[graphs] for name, t in self._tensors().items()})
+
     def to(self, device: torch.device | str) -> Self:
         return replace(self, **{name: t.to(device) for name, t in self._tensors().items()})
 

@@ -21,6 +21,10 @@ from childasr.adaptation.frame_period import LocalPeriod, PeriodByLikelihood, Pe
 from childasr.adaptation.model_sets import BestSet, PhoneSets
 from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.vtln import Vtln, VtlnByDecoding
+from childasr.articulatory.constraints import Constraints
+from childasr.articulatory.table import FeatureTable
+from childasr.articulatory.tier import Tier
+from childasr.articulatory.tiers import Tiers
 from childasr.corpus.lexicon import Lexicon
 from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace, SplineWarp
 from childasr.frontend.affine import Affine
@@ -36,7 +40,9 @@ KINDS: dict[str, Callable[..., Any]] = {
     "best_duration": BestDuration,
     "best_set": BestSet,
     "compression": Compression,
+    "constraints": Constraints,
     "factor_grid": FactorGrid,
+    "feature_table": FeatureTable,
     "fmllr": Fmllr,
     "frontend": Frontend,
     "gaussian_mixtures": GaussianMixtures,
@@ -56,6 +62,8 @@ KINDS: dict[str, Callable[..., Any]] = {
     "speaker_curve": SpeakerCurve,
     "speaker_duration": SpeakerDuration,
     "spline_warp": SplineWarp,
+    "tier": Tier,
+    "tiers": Tiers,
     "transitions": Transitions,
     "tying": Tying,
     "vtln": Vtln,

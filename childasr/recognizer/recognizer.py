@@ -1,10 +1,12 @@
 """A model, and the unsupervised steps that fit it to new speech."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Self
+
+import torch
 
 from childasr.adaptation.step import Step, Transcripts, Waveforms, check_order
 from childasr.corpus.audio import AudioFile
@@ -29,6 +31,10 @@ class Recognizer:
 
     def save(self, path: Path | str) -> None:
         write_parts(Path(path), {"model": self.model, "steps": self.steps})
+
+    def to(self, device: torch.device | str) -> Self:
+        """A copy that works on the device. The beam search stays on the CPU."""
+        return replace(self, model=self.model.to(device))
 
     def adapt(self, waveforms: Waveforms, known: Transcripts = None) -> list[Model]:
         """The model to use for each of one speaker's recordings, whose words may be known."""

@@ -39,7 +39,7 @@ class BaumWelch:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model = recognizer.model.to("cpu")
-        batches = Batches(model, utterances, workspace.features)
+        batches = Batches(model, utterances, workspace)
         while True:
             size = model.emission.components
             fit(_Maximisation(model, self, workspace), batches, f"size-{size}", self.max_iterations)

@@ -35,7 +35,8 @@ class BestFactor:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        models = [_CHANGES[self.of](recognizer.model, factor) for factor in self.grid.factors]
+        model = recognizer.model.to(workspace.device)
+        models = [_CHANGES[self.of](model, factor) for factor in self.grid.factors]
         errors, words = np.zeros(len(models)), 0
         for utterance in utterances:
             # A recording that cannot be read counts against no factor.
@@ -47,4 +48,4 @@ class BestFactor:
             workspace.report(
                 Record(ERROR_RATE.format(self.of), 100 * count / max(words, 1), factor)
             )
-        return replace(recognizer, model=models[errors.argmin()])
+        return replace(recognizer, model=models[errors.argmin()].to("cpu"))

@@ -28,8 +28,11 @@ class FeatureStore:
         self._folder = folder
         self._held: dict[str, Tensor] = {}
 
-    def reader(self, frontend: Frontend) -> FeatureReader:
-        """A function from an utterance to its features under this front end and its hearing."""
+    def reader(self, frontend: Frontend, device: torch.device | str = "cpu") -> FeatureReader:
+        """A function from an utterance to its features under this front end and its hearing.
+
+        They are computed on the device, and handed out on the CPU.
+        """
         # The linear maps are cheap, and come last. So models that differ in them share the rest.
         plain = replace(frontend, projection=None, affine=None)
         code = [source_digest(kind.__module__) for kind in (Frontend, AudioFile)]
@@ -42,9 +45,9 @@ class FeatureStore:
             if features is None:
                 with torch.no_grad():
                     padded, lengths = replace(hearing, affine=None).applied(plain)(
-                        [audio.load(frontend.sample_rate)]
+                        [audio.load(frontend.sample_rate).to(device)]
                     )
-                features = padded[0, : lengths[0]]
+                features = padded[0, : int(lengths[0])].cpu()
                 self._put(name, features)
             return (hearing.applied(frontend) if hearing.affine else frontend).mapped(features)
 

@@ -30,14 +30,15 @@ class FlatStart:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model = recognizer.model
-        everything, quiet = torch.zeros(2, 1 + 2 * model.frontend.size, dtype=torch.double)
-        for batch in Batches(model, utterances, workspace.features):
-            for features, length in zip(batch.features, batch.lengths, strict=True):
-                frames = moments(features[:length].double())
-                energy = features[:length, 0]
-                everything += frames.sum(dim=0)
-                quiet += frames[energy <= energy.quantile(_QUIET_SHARE)].sum(dim=0)
+        device, size = workspace.device, 1 + 2 * model.frontend.size
+        sums = torch.zeros(2, size, dtype=torch.double, device=device)
+        for batch in Batches(model, utterances, workspace).on(device):
+            energy = batch.features[..., 0].where(batch.inside, torch.nan)
+            low = energy <= energy.nanquantile(_QUIET_SHARE, dim=1, keepdim=True)
+            chosen = torch.stack([batch.inside, low]).flatten(1).double()
+            sums += chosen @ moments(batch.features.flatten(0, 1).double())
 
+        everything, quiet = sums.cpu()
         _, _, variances = estimate(everything)
         if not (variances > 1e-8).all():
             raise InputError("The training recordings are silent. Check that they hold speech.")

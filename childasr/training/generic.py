@@ -36,9 +36,11 @@ class TrainGeneric:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model = recognizer.model
-        batches = Batches(model, utterances, workspace.features)
-        stride = max(sum(e.frames for group in batches.groups for e in group) // self.frames, 1)
-        frames = torch.cat([batch.features[batch.inside][::stride].clone() for batch in batches])
+        batches = Batches(model, utterances, workspace)
+        stride = max(batches.frames // self.frames, 1)
+        frames = torch.cat(
+            [b.features[b.inside][::stride].clone() for b in batches.on(model.device)]
+        )
         statistics = moments(frames.double()).sum(dim=0, keepdim=True)
         generic = GaussianMixtures.from_statistics(statistics, model.emission.variance_floor)
         while generic.components < self.components:

@@ -86,6 +86,7 @@ class Normalised:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         adapting = recognizer if self.steps is None else replace(recognizer, steps=self.steps)
+        adapting = adapting.to(workspace.device)
         # A perturbed copy of a speaker is another speaker.
         voices: dict[tuple[str, str], list[Utterance]] = {}
         for utterance in utterances:

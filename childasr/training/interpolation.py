@@ -1,5 +1,6 @@
 """Interpolating a model of little speech with a model of much, on validation speech (Steidl)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -63,17 +64,21 @@ class Interpolate:
         others = torch.zeros(theirs.states, own.components)
         others = others.index_add(1, places, theirs.weights.detach()).clamp(min=1e-9)
 
-        batches = Batches(model, utterances, workspace.features)
-        found = (expectations(own, model.transitions, batch)["emission"] for batch in batches)
+        batches = Batches(model, utterances, workspace)
+        scorer = model.to(workspace.device)
+        found = (
+            expectations(scorer.emission, scorer.transitions, batch)["emission"]
+            for batch in batches.on(scorer.device)
+        )
         weights = own.weights.detach()
-        counts = own.counts(sum(found, torch.zeros(())), self.parent_frames).float()
+        counts = own.counts(sum(found, torch.zeros(())).cpu(), self.parent_frames).float()
         counts += self.prior_frames * weights
         if self.fixed:
             chosen = states_of(partner.tying, model.tying.polyphones)[:, None]
         else:
             chosen = self._search(counts, weights, others, model.tying.states_per_phone)
         mix = Interpolation(chosen, shared=self.fixed)
-        steps = [(counts, weights, others)] * min(self.iterations, _STEPS_PER_EPOCH)
+        steps = [(counts, weights, others)] * math.gcd(self.iterations, _STEPS_PER_EPOCH)
         fit(_Estimation(mix, self.method, workspace), steps, "mix", self.iterations // len(steps))
 
         with torch.no_grad():

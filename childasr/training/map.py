@@ -31,7 +31,7 @@ class Map:
     ) -> Recognizer:
         model = recognizer.model.to("cpu")
         module = _Posterior(model, self.prior_frames, workspace)
-        fit(module, Batches(model, utterances, workspace.features), "map", self.iterations)
+        fit(module, Batches(model, utterances, workspace), "map", self.iterations)
         return replace(recognizer, model=model)
 
 

@@ -4,7 +4,7 @@ Stemmer (section 2) moves the knots of the same spline by a simplex search. Here
 gradient of the transcripts' likelihood.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,7 +54,7 @@ class LearnCurve:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        frozen = recognizer.model.to("cpu")
+        frozen = recognizer.model.to(workspace.device)
         frozen.modules().requires_grad_(False)
         batches = sample_spectra(frozen, utterances, self.utterances, self.batch_size, self.seed)
 
@@ -65,16 +65,23 @@ class LearnCurve:
             frontend = replace(frontend, compression=Compression.identity(self.compression_pieces))
         steps = self.epochs * len(batches)
         ascent = _Ascent(replace(frozen, frontend=frontend), self.learning_rate, steps, workspace)
-        fit(ascent, batches, "curve", self.epochs)
-        return replace(recognizer, model=replace(recognizer.model, frontend=frontend))
+        stored = [SpectraBatch(spectra.to("cpu"), graph) for spectra, graph in batches]
+        fit(ascent.cpu(), stored, "curve", self.epochs)
+        return replace(recognizer, model=replace(recognizer.model, frontend=frontend).to("cpu"))
 
 
-def warp_objective(model: Model, spectra: Spectra, graph: Graph) -> Float[Tensor, ""]:
+def warp_objective(
+    model: Model,
+    spectra: Spectra,
+    graph: Graph,
+    total: Callable[[Tensor], Tensor] = lambda own: own,
+) -> Float[Tensor, ""]:
     """The log-likelihood per frame, with the log Jacobian of the model's warps."""
     features = model.frontend.features(spectra)
     inside = torch.arange(features.shape[1], device=features.device) < spectra.lengths[:, None]
-    log_likelihood = model.log_likelihood(features, spectra.lengths, graph).sum() / inside.sum()
-    return log_likelihood + log_jacobian(features[inside], model.emission.variance_floor)
+    scores = model.log_likelihood(features, spectra.lengths, graph).where(inside[:, 0], 0)
+    jacobian = log_jacobian(features[inside], model.emission.variance_floor, total)
+    return total(scores.sum()) / total(inside.sum()) + jacobian
 
 
 @torch.no_grad()
@@ -100,7 +107,13 @@ class _Ascent(StageModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def training_step(self, batch: SpectraBatch) -> Tensor:
-        objective = warp_objective(self.model, *batch)
+        own = batch.rows(slice(self.global_rank, None, self.trainer.world_size))
+        if not len(own.graph):
+            # With more processes than utterances, this one goes through the motions.
+            own = SpectraBatch(
+                batch.spectra._replace(lengths=0 * batch.spectra.lengths), batch.graph
+            )
+        objective = warp_objective(self.model, *own, self.total)
         self.report("objective", objective.item())
         return -objective
 

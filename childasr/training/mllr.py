@@ -34,7 +34,7 @@ class Mllr:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model = recognizer.model.to("cpu")
-        batches = Batches(model, utterances, workspace.features)
+        batches = Batches(model, utterances, workspace)
         fit(_Regression(model, self, workspace), batches, "mllr", self.iterations)
         return replace(recognizer, model=model)
 

@@ -26,7 +26,7 @@ _MOST_DOUBLINGS = 30
 class Mmi:
     """Move means and variances by extended Baum-Welch. The rivals need no lattices."""
 
-    iterations: int = 4
+    iterations: int = 3
     acoustic_scale: float = 0.2
     """Below 1, more rivals come near the transcript, so more is learnt from each frame."""
     smoothing_frames: float = 50.0
@@ -42,8 +42,10 @@ class Mmi:
     ) -> Recognizer:
         model = recognizer.model.to("cpu")
         adaptable(model)
-        batches = Batches(model, utterances, workspace.features)
-        module = _Discrimination(model, state_bigram(model, batches), self, workspace)
+        batches = Batches(model, utterances, workspace)
+        module = _Discrimination(
+            model, state_bigram(model.to(workspace.device), batches), self, workspace
+        )
         fit(module, batches, "mmi", self.iterations)
         return replace(recognizer, model=model)
 
@@ -52,13 +54,13 @@ class Mmi:
 def state_bigram(model: Model, batches: Batches) -> Float[Tensor, "state state"]:
     """The log probability of each state after each other, in the speech as the model aligns it."""
     states = model.tying.states
-    counts = torch.zeros(states * states)
-    for batch in batches:
-        path = model.best_path(*batch).states
+    counts = torch.zeros(states * states, device=model.device)
+    for batch in batches.on(model.device):
+        path = batch.path(model)
         columns = batch.graph.columns.gather(1, path.clamp(min=0))
         pairs = (columns[:, :-1] * states + columns[:, 1:])[path[:, 1:] >= 0]
         counts += torch.bincount(pairs, minlength=len(counts))
-    counts = counts.view(states, states) + torch.eye(states)
+    counts = counts.cpu().view(states, states) + torch.eye(states)
     return (counts / counts.sum(dim=1, keepdim=True)).log()
 
 

@@ -42,9 +42,10 @@ class Polyphones:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         old = recognizer.model.to("cpu")
-        batches = Batches(old, utterances, workspace.features)
-        groups = [[example.utterance for example in group] for group in batches.groups]
-        spoken = _pronunciations(old, [utterance for group in groups for utterance in group])
+        batches = Batches(old, utterances, workspace)
+        spoken = _pronunciations(
+            old, [utterance for group in batches.groups for utterance in group]
+        )
         tying = grow_polyphones(old.tying, spoken, self.least_tokens)
         if isinstance(old.emission, SemiContinuous):
             codebook = old.emission.codebook
@@ -57,17 +58,18 @@ class Polyphones:
         new = replace(old, tying=tying, emission=emission, transitions=transitions, sets=())
 
         # A transcript's graph has the same states under any tying; only their columns differ.
-        statistics = torch.zeros(())
-        for group, batch in zip(groups, batches, strict=True):
+        statistics, device = torch.zeros(()), workspace.device
+        old, scorer = old.to(device), new.to(device).emission
+        for group, batch in zip(batches.groups, batches.on(device), strict=True):
             graph = Graph.batch(
                 [new.transcript(u.words or (), u.pronunciations).graph for u in group]
             )
-            graph, states = graph.compact()
-            columns = graph.columns.gather(1, old.best_path(*batch).states.clamp(min=0))
+            graph, states = graph.to(device).compact()
+            columns = graph.columns.gather(1, batch.path(old).clamp(min=0))
             occupancy = torch.nn.functional.one_hot(columns, states.shape[1]).float()
             occupancy *= batch.inside[..., None]
-            statistics = statistics + emission.collect(batch.features, states, occupancy)
-        emission.update(statistics, _STARVED)
+            statistics = statistics + scorer.collect(batch.features, states, occupancy)
+        emission.update(statistics.cpu(), _STARVED)
         return replace(recognizer, model=new)
 
 

@@ -47,7 +47,7 @@ class LearnProjection:
             raise SettingError(
                 "The model has a projection already. Take one of the two stages out."
             )
-        sums = _outer_sums(model, Batches(model, utterances, workspace.features))
+        sums = _outer_sums(model.to(workspace.device), Batches(model, utterances, workspace)).cpu()
         sums += _PRIOR_FRAMES * sums.sum(dim=0) / sums[:, 0, 0].sum()
         counts = sums[:, 0, 0]
         means = sums[:, 0, 1:] / counts[:, None]
@@ -102,9 +102,9 @@ def diagonalising_rotation(
 def _outer_sums(model: Model, batches: Batches) -> Float[Tensor, "state 1+input 1+input"]:
     """For each state, the sum of the outer product of (1, x) over the frames aligned to it."""
     size = 1 + model.frontend.size
-    sums = torch.zeros(model.tying.states, size, size, dtype=torch.double)
-    for batch in batches:
-        path = model.best_path(*batch).states
+    sums = torch.zeros(model.tying.states, size, size, dtype=torch.double, device=model.device)
+    for batch in batches.on(model.device):
+        path = batch.path(model)
         states, order = batch.graph.columns.gather(1, path.clamp(min=0))[path >= 0].sort(
             stable=True
         )

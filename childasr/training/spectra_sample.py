@@ -15,6 +15,9 @@ class SpectraBatch(NamedTuple):
     spectra: Spectra
     graph: Graph
 
+    def rows(self, chosen: slice) -> "SpectraBatch":
+        return SpectraBatch(Spectra(*(part[chosen] for part in self.spectra)), self.graph[chosen])
+
 
 def sample_spectra(
     model: Model, utterances: Sequence[Utterance], most: int, batch_size: int, seed: int
@@ -33,7 +36,9 @@ def sample_spectra(
     return [
         SpectraBatch(
             Spectra.batch([spectra[example.utterance.id] for example in group]),
-            Graph.batch([example.transcript.graph for example in group]),
+            Graph.batch(
+                [model.transcript(u.words or (), u.pronunciations).graph for u, _ in group]
+            ),
         )
         for group in groups
     ]

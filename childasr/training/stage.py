@@ -15,6 +15,7 @@ from childasr.frontend import Frontend
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.feature_store import FeatureStore
+from childasr.training.hardware import device_of, processes_of
 
 LIKELIHOOD = "log_likelihood_per_frame"
 _CURVE_POINTS = 81
@@ -47,6 +48,15 @@ class Workspace:
     report: Callable[[Record], None] = lambda record: None
     partner: Model | None = None
     """A second model, for a stage that combines two."""
+
+    @property
+    def device(self) -> torch.device:
+        """Where the first process works."""
+        return device_of(self.trainer)
+
+    @property
+    def processes(self) -> int:
+        return processes_of(self.trainer)
 
     def part(self, name: str) -> "Workspace":
         """For one of several stages that run within this one."""

@@ -4,7 +4,8 @@ import pytest
 
 from childasr.corpus.lexicon import Lexicon
 from childasr.errors import SettingError
-from childasr.experiment.tasks import Grid, Phones, Prompts, WordLoop, Words
+from childasr.experiment.task import Grid
+from childasr.experiment.tasks import Phones, Prompts, WordLoop, Words
 from childasr.recognizer.file import content_digest
 from childasr.search.kneser_ney import estimate_ngram
 

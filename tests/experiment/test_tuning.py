@@ -1,4 +1,4 @@
-from childasr.experiment.tasks import Grid
+from childasr.experiment.task import Grid
 from childasr.experiment.tuning import descend, tuning_subset
 from childasr.search.grammar import SearchSettings
 

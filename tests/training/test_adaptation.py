@@ -13,7 +13,7 @@ from childasr.training.hearing import Hearing, heard, hearing_of
 from childasr.training.map import Map
 from childasr.training.mllr import Mllr
 from childasr.training.mmi import Mmi
-from childasr.training.stage import Chain
+from childasr.training.stage import Chain, Workspace
 
 
 def young(part):
@@ -64,7 +64,7 @@ def test_fmllr_leaves_silence_alone(adult_model):
 
 def test_speaker_adaptive_training_gives_each_perturbed_voice_its_own_map(demo, adult_model):
     stage = Perturbed(Normalised(passed_on, (Fmllr(passes=1),)), speeds=(0.9, 1.0))
-    found = stage(Recognizer(adult_model), demo.train[6:18], None)
+    found = stage(Recognizer(adult_model), demo.train[6:18], Workspace())
     assert len(found) == 24
     assert len({(hearing_of(u).affine, hearing_of(u).pace) for u in found}) == 4
 

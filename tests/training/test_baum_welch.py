@@ -25,8 +25,8 @@ def curves(stage, recognizer, utterances, workspace):
 
 
 def likelihood(model, utterances, workspace):
-    batches = list(Batches(model, utterances, workspace.features))
-    total = sum(model.log_likelihood(*batch).sum().item() for batch in batches)
+    batches = list(Batches(model, utterances, workspace))
+    total = sum(model.log_likelihood(*batch[:3]).sum().item() for batch in batches)
     return total / sum(batch.lengths.sum().item() for batch in batches)
 
 

@@ -16,6 +16,7 @@ from childasr.training.best_factor import BestFactor
 from childasr.training.flat_start import FlatStart
 from childasr.training.heard_speech import MultiWarp, Normalised
 from childasr.training.hearing import hearing_of
+from childasr.training.stage import Workspace
 
 GRID = FactorGrid(1.0, 1.4, 5)
 
@@ -64,7 +65,7 @@ def test_a_multi_warp_model_hears_a_planted_warp_in_one_pass(
 
 def test_training_speakers_are_heard_through_their_true_factors(demo, adult_model):
     children = [utterance for utterance in demo.train if utterance.age in (6, 14)]
-    heard = Normalised(passed_on, (Vtln(),))(Recognizer(adult_model), children, None)
+    heard = Normalised(passed_on, (Vtln(),))(Recognizer(adult_model), children, Workspace())
     assert len(heard) == len(children)
     assert all(factor(u) == pytest.approx(u.true_warp_factor, abs=0.04) for u in heard)
 
@@ -73,7 +74,9 @@ def test_slow_training_speech_is_read_at_its_usual_number_of_frames(demo, adult_
     said = demo.test[:6]
     slow = [speak(u.words, replace(u.audio.voice, tempo=0.75), id=u.id) for u in said]
     usual = [speak(u.words, replace(u.audio.voice, tempo=1.0), id=u.id) for u in said]
-    heard = Normalised(passed_on, (PeriodByRate("speaker"),))(Recognizer(adult_model), slow, None)
+    heard = Normalised(passed_on, (PeriodByRate("speaker"),))(
+        Recognizer(adult_model), slow, Workspace()
+    )
     read = workspace.features.reader(adult_model.frontend)
     frames = [sum(len(read(u)) for u in each) for each in (usual, heard, slow)]
     assert frames[1] == pytest.approx(frames[0], rel=0.1)

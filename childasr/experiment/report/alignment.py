@@ -1,6 +1,6 @@
 """The plot of an alignment under its spectrogram."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -20,12 +20,17 @@ def alignment_plot(
     spectrogram_db: np.ndarray,
     frame_period: Seconds,
     max_frequency: float,
-    words: Sequence[_Span],
-    phones: Sequence[_Span],
+    tiers: Mapping[str, Sequence[_Span]],
 ) -> Plot:
-    """Tiers of (label, start, end) under a frame-by-bin spectrogram; `max_frequency` is in Hz."""
-    figure = Figure((WIDTH_INCHES, 4.0), layout="constrained")
-    spectrum, phone_tier, word_tier = figure.subplots(3, sharex=True, height_ratios=[7, 1, 1])
+    """Tiers of (label, start, end) under a frame-by-bin spectrogram; `max_frequency` is in Hz.
+
+    The boundaries of the last tier are drawn through the spectrogram.
+    """
+    # A tier is as high as its longest label needs, to stand up in it.
+    longest = [max((len(span[0]) for span in spans), default=0) for spans in tiers.values()]
+    inches = [2.6, *(min(max(0.07 * letters, 0.3), 0.75) for letters in longest)]
+    figure = Figure((WIDTH_INCHES, sum(inches) + 0.8), layout="constrained")
+    spectrum, *rows = figure.subplots(len(inches), sharex=True, height_ratios=inches)
     duration = len(spectrogram_db) * frame_period
     image = spectrum.imshow(
         np.maximum(spectrogram_db - spectrogram_db.max(), -_RANGE_DB).T,
@@ -38,17 +43,18 @@ def alignment_plot(
     )
     figure.colorbar(image, ax=spectrum, label="Level relative to the peak (dB)", pad=0.015)
     spectrum.set(ylabel="Frequency (Hz)", xlim=(0, duration))
-    for time in {time for _, start, end in words for time in (start, end)}:
+    for time in {time for _, start, end in [*tiers.values()][-1] for time in (start, end)}:
         spectrum.axvline(time, color="#d55e00", linewidth=0.8)
-    _draw_tier(phone_tier, "Phones", phones, duration)
-    _draw_tier(word_tier, "Words", words, duration)
-    word_tier.set_xlabel("Time (s)")
-    return Plot(title, "A spectrogram, with the times found for its phones and words.", figure)
+    for axes, (name, spans) in zip(rows, tiers.items(), strict=True):
+        _draw_tier(axes, name, spans, duration)
+    rows[-1].set_xlabel("Time (s)")
+    caption = "A spectrogram. Phones and words are aligned with the transcript"
+    return Plot(title, caption + ("; the rest is recognised." if rows[2:] else "."), figure)
 
 
 def _draw_tier(axes: Axes, name: str, spans: Sequence[_Span], duration: Seconds) -> None:
     axes.set(yticks=[], ylim=(0, 1))
-    axes.set_ylabel(name, rotation=0, ha="right", va="center")
+    axes.set_ylabel(literal(name), rotation=0, ha="right", va="center")
     for label, start, end in spans:
         axes.axvspan(start, end, facecolor="#e3f0f8", edgecolor=GREY, linewidth=0.6)
         # About 85 capitals of this size fit across the tier; a label that would spill stands up.

@@ -44,6 +44,7 @@ def write_report(
         part=part,
         overall=_by_task(headline),
         by_group=_by_group(headline),
+        tiers=_by_task([row for row in headline if row.models is not None]),
         dev_overall=_by_task(dev),
         dev_by_group=_by_group(dev),
         totals=[row for row in rows if row.group == "all"],

@@ -18,8 +18,10 @@ KernelName: TypeAlias = Literal["reference", "cpu", "gpu"]
 
 def choose_kernel(device: torch.device, name: KernelName | None = None) -> Kernel:
     """The named kernel, or else the fastest one that works on the device."""
+    if name is None and device.type == "cuda":
+        return _tried(device)
     if name is None:
-        return _tried(device) if device.type == "cuda" else cpu if device.type == "cpu" else reference
+        return cpu if device.type == "cpu" else reference
     if name not in get_args(KernelName):
         raise ValueError(f"there is no kernel {name!r}; choose from {get_args(KernelName)}")
     # Triton is slow to import, and torch brings it only on Linux.

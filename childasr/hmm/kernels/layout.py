@@ -46,7 +46,7 @@ class Layout(NamedTuple):
     """Where each arc's number stands in one flat array: the bands, the matrix, then the list."""
 
     width: int
-    """The padded number of states. A band, and a row of the matrix, have a place for each target."""
+    """The padded number of states. A band or a row of the matrix has a place for each target."""
     offsets: np.ndarray
     """How many states ahead each band leads, in rising order."""
     rows: int

@@ -50,7 +50,9 @@ def forward_backward(emissions: np.ndarray, hmm: Hmm, posteriors: Counts) -> flo
         return score
 
     counts, held, before = np.zeros(len(weights)), np.zeros(2 * width), np.zeros(2 * width)
-    doubt = _backward(hmm, layout, weights, alpha, floors, arrived, held, before, counts, posteriors)
+    doubt = _backward(
+        hmm, layout, weights, alpha, floors, arrived, held, before, counts, posteriors
+    )
     for arc in range(len(layout.places)):
         posteriors.arcs[hmm.numbers[arc]] = counts[layout.places[arc]] / _WHOLE
     return score if doubt < _MOST_DOUBT else nan
@@ -203,7 +205,8 @@ def _backward(
                 now[state] = 0
                 continue
             occupancy[hmm.columns[state]] += now[state] * (1 / _WHOLE)
-            first, last = min(first, np.int64(state)), np.int64(state)
+            last = np.int64(state).item()
+            first = min(first, last)
             if own[state] < near_floor:
                 doubt += now[state] * min(floors[t] / own[state], 1.0)
         if t == 0 or first == width or doubt >= _MOST_DOUBT:
@@ -227,7 +230,7 @@ def _backward(
             before[width + source] = _hand_to(shares, weights[place:], brought, counts[place:])
             low, high = 0, states
         for arc in range(layout.first_listed[first], layout.first_listed[last + 1]):
-            source = np.int64(layout.sources[arc])
+            source = np.int64(layout.sources[arc]).item()
             count = _flow(arrived[layout.targets[arc]], weights[listed + arc], alpha[row + source])
             before[width + source] += count
             counts[listed + arc] += count

@@ -1,0 +1,68 @@
+"""The real speech, and our model of it, that several benchmarks share."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+from childasr.corpus.speechocean import load_speechocean
+from childasr.corpus.utterance import Corpus, Utterance
+from childasr.experiment.scoring import count_errors
+from childasr.frontend import Frontend
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.search.grammar import Grammar
+from childasr.search.kneser_ney import estimate_ngram
+from childasr.training.baum_welch import BaumWelch
+from childasr.training.flat_start import FlatStart
+from childasr.training.stage import Workspace
+from childasr.training.triphones import TieTriphones
+
+RATE = 16000
+STATES, COMPONENTS = 500, 8
+FRONTEND = Frontend(cepstra=13, deltas=2)
+
+_workspace = Workspace()
+
+
+@cache
+def corpus() -> Corpus:
+    """From `CHILDASR_CORPUS`, or else downloaded."""
+    return load_speechocean(os.environ.get("CHILDASR_CORPUS") or None)
+
+
+def training_speech() -> list[Utterance]:
+    """Every second utterance of the train children: half an hour."""
+    return [utterance for utterance in corpus().train if utterance.is_child][::2]
+
+
+def dev_speech() -> list[Utterance]:
+    return [utterance for utterance in corpus().dev if utterance.is_child][::4]
+
+
+@cache
+def grammar() -> Grammar:
+    """That of the task `words`."""
+    text, lexicon = [utterance.words or () for utterance in corpus().train], corpus().lexicon
+    return Grammar(lexicon, estimate_ngram(text, lexicon.words))
+
+
+def train() -> Model:
+    """Tied triphones of three states. Only the first call computes the features."""
+    recognizer = Recognizer(Model.untrained(corpus().lexicon, FRONTEND))
+    for stage in FlatStart(), BaumWelch(), TieTriphones(STATES, 50), BaumWelch(COMPONENTS, 0.2):
+        recognizer = stage(recognizer, training_speech(), _workspace)
+    return replace(recognizer.model, grammar=grammar())
+
+
+trained = cache(train)
+
+
+def no_more_errors(ours: Sequence[Sequence[str]], theirs: Sequence[Sequence[str]]) -> dict[str, float]:
+    """Both word error rates on `dev_speech`, if ours is no higher."""
+    said = [utterance.words or () for utterance in dev_speech()]
+    errors = [sum(e.errors for e in map(count_errors, said, heard)) for heard in (ours, theirs)]
+    own, peer = (100 * count / sum(map(len, said)) for count in errors)
+    if own > peer:
+        raise AssertionError(f"Our word error rate is {own:.1f}, and the peer's {peer:.1f}.")
+    return {"our_error_rate": own, "peer_error_rate": peer}

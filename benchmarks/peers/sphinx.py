@@ -1,0 +1,133 @@
+"""Decoding beside pocketsphinx, and training beside SphinxTrain."""
+
+import re
+import shutil
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pocketsphinx
+import torch
+
+from benchmarks.peers import speech
+from benchmarks.peers.timing import Contest
+from childasr.corpus.utterance import Utterance
+from childasr.model import Model
+from childasr.search.arpa import write_arpa
+
+_STEPS = (
+    "20.ci_hmm/slave_convg.pl",
+    "30.cd_hmm_untied/slave_convg.pl",
+    "40.buildtrees/slave.treebuilder.pl",
+    "45.prunetree/slave.state-tying.pl",
+    "50.cd_hmm_tied/slave_convg.pl",
+)
+
+
+def decode(folder: Path) -> Contest:
+    """From samples to words. pocketsphinx has its own English model and its default beams."""
+    model, peer = speech.trained(), _decoder(folder)
+    waveforms = [utterance.audio.load(speech.RATE) for utterance in speech.dev_speech()]
+    pcm = [(32767 * each).short().numpy().tobytes() for each in waveforms]
+    seconds = sum(map(len, waveforms)) / speech.RATE
+    return Contest(
+        lambda: [hypothesis.words for hypothesis in model.decode(waveforms)],
+        {"pocketsphinx": lambda: [_words(peer, peer.process_raw, each) for each in pcm]},
+        speech.no_more_errors,
+        rounds=3,
+        figures=lambda ours: {"times_real_time": seconds / ours},
+    )
+
+
+def train(folder: Path) -> Contest:
+    """From the same cepstra to as many tied states and Gaussians, each by its own defaults."""
+    templates = [*Path("/usr/lib").glob("*/sphinxtrain/etc"), *Path("/usr/lib").glob("sphinxtrain/etc")]
+    if not templates:
+        raise FileNotFoundError("SphinxTrain is missing. Run `apt-get install sphinxtrain`.")
+    root, work = templates[0].parent, folder / "work"
+    _set_up(folder / "task", root)
+    speech.trained()
+
+    def sphinxtrain() -> Path:
+        shutil.rmtree(work, ignore_errors=True)
+        shutil.copytree(folder / "task", work)
+        for step in _STEPS:
+            command = ["perl", "-I.", root / "scripts" / step]
+            subprocess.run(command, cwd=work, check=True, capture_output=True)
+        return work / "model_parameters" / f"task.cd_cont_{_senones()}"
+
+    def check(ours: Model, theirs: Path) -> dict[str, float]:
+        peer, dev = _decoder(folder, hmm=str(theirs)), speech.dev_speech()
+        heard = [_words(peer, peer.process_cep, _cepstra(each).tobytes()) for each in dev]
+        own = [each.words for each in ours.decode(u.audio.load(speech.RATE) for u in dev)]
+        tied = int(re.findall(r"(\d+) n_tied_state", (theirs / "mdef").read_text())[0])
+        sizes = {"our_states": ours.tying.states, "peer_states": tied}
+        return sizes | speech.no_more_errors(own, heard)
+
+    return Contest(speech.train, {"SphinxTrain": sphinxtrain}, check, rounds=3, warm_up=False)
+
+
+def _decoder(folder: Path, **options: str) -> pocketsphinx.Decoder:
+    write_arpa(speech.grammar().language_model, folder / "words.arpa")
+    (folder / "words.dict").write_text(_dictionary())
+    files = {"lm": str(folder / "words.arpa"), "dict": str(folder / "words.dict")}
+    return pocketsphinx.Decoder(loglevel="FATAL", **files, **options)
+
+
+def _words(decoder: pocketsphinx.Decoder, process: Callable[..., None], data: bytes) -> list[str]:
+    decoder.start_utt()
+    process(data, full_utt=True)
+    decoder.end_utt()
+    return decoder.hyp().hypstr.split() if decoder.hyp() else []
+
+
+def _dictionary() -> str:
+    return "".join(
+        f"{word}{f'({number})' if number > 1 else ''} {' '.join(phones)}\n"
+        for word, variants in speech.corpus().lexicon.entries.items()
+        for number, phones in enumerate(variants, 1)
+    )
+
+
+@torch.no_grad()
+def _cepstra(utterance: Utterance) -> np.ndarray:
+    features, _ = speech.FRONTEND([utterance.audio.load(speech.RATE)])
+    return features[0, :, : speech.FRONTEND.cepstra].contiguous().numpy()
+
+
+def _senones() -> int:
+    """SphinxTrain adds the states of the plain phones to the number that it is given."""
+    return speech.STATES - 3 * (len(speech.corpus().lexicon.phones) + 1)
+
+
+def _set_up(folder: Path, root: Path) -> None:
+    utterances = speech.training_speech()
+    settings = (root / "etc/sphinx_train.cfg").read_text()
+    for name, value in {
+        "___DB_NAME___": "task",
+        "___BASE_DIR___": folder.with_name("work"),
+        "___SPHINXTRAIN_DIR___": root,
+        "___SPHINXTRAIN_BIN_DIR___": "/usr/lib/sphinxtrain",
+        "$CFG_N_TIED_STATES = 200": f"$CFG_N_TIED_STATES = {_senones()}",
+    }.items():
+        settings = settings.replace(name, str(value))
+    files = {
+        "sphinx_train.cfg": settings,
+        "feat.params": (root / "etc/feat.params").read_text(),
+        "task.dic": _dictionary(),
+        "task.filler": "<s> SIL\n</s> SIL\n<sil> SIL\n",
+        "task.phone": "".join(f"{phone}\n" for phone in ("SIL", *speech.corpus().lexicon.phones)),
+        "task_train.fileids": "".join(f"{u.id}\n" for u in utterances),
+        "task_train.transcription": "".join(
+            f"<s> {' '.join(u.words or ())} </s> ({u.id})\n" for u in utterances
+        ),
+    }
+    for name in ("etc", "feat"):
+        (folder / name).mkdir(parents=True)
+    for name, text in files.items():
+        (folder / "etc" / name).write_text(text)
+    for utterance in utterances:
+        cepstra = _cepstra(utterance)
+        content = np.int32(cepstra.size).tobytes() + cepstra.tobytes()
+        (folder / "feat" / f"{utterance.id}.mfc").write_bytes(content)

@@ -1,0 +1,85 @@
+"""The recogniser of one tier: an HMM for each value, and a bigram over them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.tying import PAUSE, Tying
+from childasr.articulatory.loop import compile_loop
+from childasr.hmm import Graph, forward, viterbi
+from childasr.hmm.transitions import Transitions
+from childasr.search.grammar import SearchSettings
+from childasr.search.lattice import PhoneGraph, Segment
+from childasr.search.ngram import NgramModel
+
+STATES_PER_VALUE = 3
+# No one tier can rule a value out.
+_LEAST_POSTERIOR = 1e-3
+
+
+class Stretch(NamedTuple):
+    """The frames of one segment, and its value on a tier."""
+
+    value: str
+    start: int
+    end: int
+
+
+@dataclass(frozen=True, eq=False)
+class Tier:
+    name: str
+    values: tuple[str, ...]
+    tying: Tying
+    """Its phones are the pause and then the values, once for each group of speakers."""
+    emission: GaussianMixtures
+    transitions: Transitions
+    bigram: NgramModel
+    search: SearchSettings = field(default_factory=SearchSettings)
+    """Nothing is pruned, so only the weight and the penalty count."""
+
+    @property
+    def models(self) -> int:
+        """The number of HMMs, with that of the pause."""
+        return self.tying.states // self.tying.states_per_phone
+
+    def score(self, features: Float[Tensor, "frame feature"]) -> Float[Tensor, "frame state"]:
+        return self.emission(features[None])[0]
+
+    def decode(self, scores: Float[Tensor, "frame state"], search: SearchSettings) -> list[Stretch]:
+        """The best sequence. The speaker's group is that of the best path."""
+        loop = self._loop(search.lm_weight, search.word_penalty)
+        segments = best_segments(scores, loop, self.transitions(loop.graph.to(scores.device)))
+        count = len(self.values)
+        return [Stretch(self.values[(s.phone - 1) % count], s.start, s.end) for s in segments]
+
+    @torch.enable_grad()
+    def log_posteriors(
+        self, scores: Float[Tensor, "frame state"], scale: float
+    ) -> Float[Tensor, "frame 1+value position"]:
+        """Where in the pause, or in which value, each frame lies. A lower `scale` is less sure."""
+        scaled, graph = scale * scores.detach()[None], self._loop(1.0, 0.0).graph
+        with torch.no_grad():
+            graph = self.transitions(graph.to(scores.device))
+        (occupancy,) = torch.autograd.grad(forward(scaled.requires_grad_(), graph).sum(), scaled)
+        size = self.tying.states_per_phone
+        posteriors = scores.new_full((len(scores), (1 + len(self.values)) * size), _LEAST_POSTERIOR)
+        posteriors.index_add_(1, self._plain_states().to(scores.device), occupancy[0])
+        return posteriors.log().unflatten(1, (-1, size))
+
+    def _plain_states(self) -> Int[Tensor, " state"]:
+        states, size = self.tying.monophone_states, self.tying.states_per_phone
+        return states.where(states < size, size + (states - size) % (size * len(self.values)))
+
+    def _loop(self, weight: float, penalty: float) -> PhoneGraph:
+        return compile_loop(self.tying, self.values, self.bigram, weight, penalty)
+
+
+def best_segments(scores: Tensor, loop: PhoneGraph, weighted: Graph) -> list[Segment]:
+    """Those of the best path, without its pauses; none if there are too few frames for any."""
+    if len(scores) == 0 or (path := viterbi(scores[None], weighted).states[0])[0] < 0:
+        return []
+    return [segment for segment in loop.segments(path) if segment.phone != PAUSE]

@@ -1,0 +1,61 @@
+"""What the runner needs to know of a task."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.corpus.utterance import Corpus
+from childasr.errors import SettingError
+from childasr.model import Model
+from childasr.search.grammar import SearchSettings
+from childasr.search.ngram import NgramModel
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The settings that tuning chooses from."""
+
+    lm_weights: tuple[float, ...]
+    word_penalties: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if not (self.word_penalties and self.lm_weights and min(self.lm_weights) > 0):
+            raise SettingError("Give at least one penalty and one weight, and weights above 0.")
+
+
+class Task(Protocol):
+    @property
+    def references(self) -> Mapping[str, tuple[str, ...]]:
+        """The right answer, by id, for each utterance that the task includes."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def language_model(self) -> NgramModel | None:
+        """The one that all systems share, if they do."""
+
+    @property
+    def digest(self) -> str:
+        """Stands for all of the task that bears on what is recognised."""
+
+    def equipped(self, model: Model, settings: SearchSettings) -> Model:
+        """The model as it is saved, to do this task by itself."""
+
+    def score(self, model: Model, features: Float[Tensor, "frame feature"]) -> Any:
+        """The work on one recording that all settings, and all tasks of this class, share."""
+
+    def decode(
+        self, model: Model, scores: Any, settings: SearchSettings, part: str
+    ) -> tuple[str, ...]: ...
+
+    def models(self, model: Model) -> int | None:
+        """The number of HMMs, if the task's table shows it."""
+
+
+class TaskRecipe(Protocol):
+    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task | None:
+        """The task on this corpus, given the user's language model; None if it has no such task."""
