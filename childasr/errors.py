@@ -15,3 +15,10 @@ class SettingError(ChildASRError, ValueError):
 
 class OutputError(ChildASRError):
     """A file or folder cannot be written."""
+
+
+def note(problem: str, problems: list[str] | None) -> None:
+    """Add to the problems of a caller that wants them all, or else raise."""
+    if problems is None:
+        raise InputError(problem)
+    problems.append(problem)

@@ -12,6 +12,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from childasr.acoustic.calibration import Calibration
 from childasr.acoustic.emission import Emission
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.tying import PAUSE, Tying
@@ -76,6 +77,8 @@ class Model:
     """One mixture of all speech, against which scores at different frame periods compare."""
     tiers: Tiers | None = None
     """Recognisers of articulatory features, which share the front end."""
+    calibration: Calibration | None = None
+    """Turns what `assess` measures into the scores that experts would give."""
 
     def __post_init__(self) -> None:
         states = self.tying.states, self.emission.states, len(self.transitions.log_probabilities)

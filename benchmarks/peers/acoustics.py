@@ -72,7 +72,11 @@ def features() -> Contest:
     @torch.no_grad()
     def ours(frontend: Frontend = frontend, together: int = TOGETHER) -> list[Tensor]:
         batches = (frontend(speech[i : i + together]) for i in range(0, len(speech), together))
-        return [rows[:n] for padded, lengths in batches for rows, n in zip(padded, lengths, strict=False)]
+        return [
+            rows[:n]
+            for padded, lengths in batches
+            for rows, n in zip(padded, lengths, strict=False)
+        ]
 
     def by_torchaudio() -> list[Tensor]:
         same = {"window_type": "hamming", "num_mel_bins": 26, "cepstral_lifter": 0}

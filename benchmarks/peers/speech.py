@@ -58,7 +58,9 @@ def train() -> Model:
 trained = cache(train)
 
 
-def no_more_errors(ours: Sequence[Sequence[str]], theirs: Sequence[Sequence[str]]) -> dict[str, float]:
+def no_more_errors(
+    ours: Sequence[Sequence[str]], theirs: Sequence[Sequence[str]]
+) -> dict[str, float]:
     """Both word error rates on `dev_speech`, if ours is no higher."""
     said = [utterance.words or () for utterance in dev_speech()]
     errors = [sum(e.errors for e in map(count_errors, said, heard)) for heard in (ours, theirs)]

@@ -16,6 +16,8 @@ from childasr.corpus.utterance import Utterance
 from childasr.model import Model
 from childasr.search.arpa import write_arpa
 
+# Its scripts wait for ever if one of their programs fails.
+_PATIENCE = 1800
 _STEPS = (
     "20.ci_hmm/slave_convg.pl",
     "30.cd_hmm_untied/slave_convg.pl",
@@ -42,7 +44,10 @@ def decode(folder: Path) -> Contest:
 
 def train(folder: Path) -> Contest:
     """From the same cepstra to as many tied states and Gaussians, each by its own defaults."""
-    templates = [*Path("/usr/lib").glob("*/sphinxtrain/etc"), *Path("/usr/lib").glob("sphinxtrain/etc")]
+    templates = [
+        *Path("/usr/lib").glob("*/sphinxtrain/etc"),
+        *Path("/usr/lib").glob("sphinxtrain/etc"),
+    ]
     if not templates:
         raise FileNotFoundError("SphinxTrain is missing. Run `apt-get install sphinxtrain`.")
     root, work = templates[0].parent, folder / "work"
@@ -54,7 +59,7 @@ def train(folder: Path) -> Contest:
         shutil.copytree(folder / "task", work)
         for step in _STEPS:
             command = ["perl", "-I.", root / "scripts" / step]
-            subprocess.run(command, cwd=work, check=True, capture_output=True)
+            subprocess.run(command, cwd=work, check=True, capture_output=True, timeout=_PATIENCE)
         return work / "model_parameters" / f"task.cd_cont_{_senones()}"
 
     def check(ours: Model, theirs: Path) -> dict[str, float]:
@@ -123,7 +128,7 @@ def _set_up(folder: Path, root: Path) -> None:
             f"<s> {' '.join(u.words or ())} </s> ({u.id})\n" for u in utterances
         ),
     }
-    for name in ("etc", "feat"):
+    for name in ("etc", "feat", "logdir"):
         (folder / name).mkdir(parents=True)
     for name, text in files.items():
         (folder / "etc" / name).write_text(text)

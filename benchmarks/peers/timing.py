@@ -1,5 +1,6 @@
 """Timing ours and the peers in turn, so that a change in the machine's load strikes all alike."""
 
+import resource
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -21,9 +22,15 @@ class Contest:
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    clock = time.perf_counter()
+    """Processor time, with that of child processes: no peer is charged for sleeping or waiting."""
+
+    def now() -> float:
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+
+    start = now()
     answer = work()
-    return time.perf_counter() - clock, answer
+    return now() - start, answer
 
 
 def least_time(work: Callable[[], Any], rounds: int = 5) -> float:
@@ -36,7 +43,9 @@ def hold(name: str, contest: Contest) -> dict[str, Any]:
     for work in entrants.values() if contest.warm_up else ():
         work()
     rounds = [{who: timed(work) for who, work in entrants.items()} for _ in range(contest.rounds)]
-    agreement = {who: contest.check(rounds[-1]["ours"][1], rounds[-1][who][1]) for who in contest.peers}
+    agreement = {
+        who: contest.check(rounds[-1]["ours"][1], rounds[-1][who][1]) for who in contest.peers
+    }
     ratios = {who: [each[who][0] / each["ours"][0] for each in rounds] for who in contest.peers}
     peer = min(ratios, key=lambda who: median(ratios[who]))
     return {

@@ -1,6 +1,7 @@
 """A spline over the mel curve for each speaker, learnt by gradient with no transcript."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor
@@ -32,6 +33,7 @@ class SpeakerCurve:
     prior_seconds: float = 3.0
     """The first penalty is this, over the seconds of voiced speech, times the sum of squares."""
     stiffness: float = 1.0
+    needs_no_words: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         SplineWarp.identity(self.knots)

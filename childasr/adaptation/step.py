@@ -23,7 +23,8 @@ Transcripts: TypeAlias = Sequence[Sequence[str]] | None
 class Step(Protocol):
     """Maps a model and some audio to a model for that audio. A step is a frozen dataclass.
 
-    Where the words are known, a step that would otherwise recognise them first takes those.
+    Where the words are known, a step that would otherwise recognise them first takes those. One
+    that never does either has the class attribute `needs_no_words`, and serves `align` too.
     """
 
     @property

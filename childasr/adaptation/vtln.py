@@ -1,6 +1,7 @@
 """Vocal tract length normalisation: the linear warp under which speech is most likely."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import torch
 
@@ -33,6 +34,7 @@ class Vtln:
     unvoiced_too: bool = False
     small_model: bool = False
     """Score with one Gaussian for each state (Welling, Kanthak and Ney, 1999)."""
+    needs_no_words: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.frames < 1 or self.softness < 0:

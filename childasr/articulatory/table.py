@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import TypeAlias
 
@@ -47,6 +48,11 @@ class FeatureTable:
     @cached_property
     def _rows(self) -> dict[str, int]:
         return {phone: row for row, phone in enumerate(self.phones)}
+
+
+def as_scored(values: Iterable[str], merge_runs: bool) -> tuple[str, ...]:
+    """With `merge_runs`, neighbours of one value count as one."""
+    return tuple(value for value, _ in groupby(values)) if merge_runs else tuple(values)
 
 
 def read_feature_table(path: Path | str | None = None, needed: Iterable[str] = ()) -> FeatureTable:

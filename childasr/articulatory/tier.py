@@ -70,6 +70,12 @@ class Tier:
         posteriors.index_add_(1, self._plain_states().to(scores.device), occupancy[0])
         return posteriors.log().unflatten(1, (-1, size))
 
+    def log_priors(self) -> Float[Tensor, "1+value position"]:
+        """What `log_posteriors` was, on average, in training."""
+        frames = self.emission.occupancy.clamp(min=1)
+        sums = torch.bincount(self._plain_states().to(frames.device), frames)
+        return (sums / sums.sum()).log().view(-1, self.tying.states_per_phone)
+
     def _plain_states(self) -> Int[Tensor, " state"]:
         states, size = self.tying.monophone_states, self.tying.states_per_phone
         return states.where(states < size, size + (states - size) % (size * len(self.values)))

@@ -55,7 +55,7 @@ class Tiers:
                 chain = [p * STATES_PER_VALUE + i for p in places for i in range(STATES_PER_VALUE)]
                 columns += [chain[(2 * i + 1) * len(chain) // (2 * size)] for i in range(size)]
             posteriors = tier.log_posteriors(tier.score(features), self.evidence_scale)
-            total = total + posteriors.flatten(1)[:, columns]
+            total = total + (posteriors - tier.log_priors()).flatten(1)[:, columns]
         return self.evidence_weight * total[:, tying.monophone_states]
 
 

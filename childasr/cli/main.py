@@ -3,16 +3,16 @@
 Torch and Hydra are imported only once a verb needs them, so that `--help` answers at once.
 """
 
-import argparse
+import importlib
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
-from pathlib import Path
 
+from childasr.cli.parser import parser
 from childasr.errors import ChildASRError
 
 WRONG_CALL, INTERRUPTED = 2, 130
+_MODULES = {"align": "reading", "assess": "reading"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"childasr: {error}", file=sys.stderr)
         return WRONG_CALL
     except KeyboardInterrupt:
-        print("childasr: interrupted. A run that is started again resumes.", file=sys.stderr)
+        resumes = " A run that is started again resumes." if arguments[:1] == ["run"] else ""
+        print(f"childasr: interrupted.{resumes}", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
         # The reader has gone, as `head` does; keep Python from flushing into the pipe at exit.
@@ -38,32 +39,9 @@ def _dispatch(arguments: list[str]) -> int:
         from childasr.cli.run import run
 
         return run(arguments[1:])
-    options = _parser().parse_args(arguments)
-    from childasr.cli.transcribe import transcribe
+    options = parser().parse_args(arguments)
+    from childasr.cli.messages import showing_messages
 
-    return transcribe(options.audio, options.model, options.speaker_per)
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="childasr", description="A differentiable HMM speech recogniser for children's voices."
-    )
-    parser.add_argument("--version", action="version", version=f"childasr {version('childasr')}")
-    verbs = parser.add_subparsers(dest="verb", required=True, metavar="VERB")
-    verbs.add_parser("run", help="train and test systems; see childasr run --help")
-
-    summary = "print path<TAB>words for each recording"
-    transcribe = verbs.add_parser(
-        "transcribe", help=summary, description=f"{summary.capitalize()}."
-    )
-    transcribe.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
-    transcribe.add_argument(
-        "--model", required=True, type=Path, metavar="FILE", help="from a run's models/ folder"
-    )
-    transcribe.add_argument(
-        "--speaker-per",
-        choices=["file", "folder"],
-        default="file",
-        help="adapt to each file alone (the default), or to all files that share a folder",
-    )
-    return parser
+    module = importlib.import_module(f"childasr.cli.{_MODULES.get(options.verb, options.verb)}")
+    with showing_messages():
+        return getattr(module, options.verb)(options)

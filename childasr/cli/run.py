@@ -22,7 +22,7 @@ from rich.console import Console
 from childasr.cli.messages import showing_messages
 from childasr.errors import OutputError, SettingError
 from childasr.experiment.sweep import job_label
-from childasr.experiment.table import results_table
+from childasr.experiment.table import measures_table, results_table
 
 logger = logging.getLogger(__name__)
 
@@ -75,9 +75,11 @@ def _job(config: DictConfig) -> None:
     with showing_messages(folder / "run.log") as console:
         if context.mode == RunMode.MULTIRUN:
             logger.info(f"Job {context.job.num}: {' '.join(context.overrides.task)}")
-        rows = run(cast(dict[str, Any], settings), folder, console)
-        if context.mode != RunMode.MULTIRUN:
+        rows, measures = run(cast(dict[str, Any], settings), folder, console)
+        if context.mode != RunMode.MULTIRUN and (rows or not measures):
             Console().print(results_table(rows))
+        if measures:
+            Console().print(measures_table(measures))
         logger.info(f"Wrote {folder / 'report.html'}, with results and models beside it.")
 
 

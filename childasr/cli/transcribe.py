@@ -1,48 +1,54 @@
 """`childasr transcribe`."""
 
-import logging
-from collections.abc import Sequence
+from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
-from childasr.cli.messages import showing_messages
-from childasr.corpus.audio import AudioFile, AudioSamples, find_recordings
+from torch import Tensor
+
+from childasr.cli.recordings import Recording, Recordings
+from childasr.corpus.audio import AudioFile
+from childasr.corpus.folder import find_transcript
 from childasr.errors import InputError
-from childasr.recognizer import Recognizer
+from childasr.reading import formats
+from childasr.reading.results import Reading
+from childasr.reading.shipped import recognizer_of
+from childasr.reading.transcriber import Transcriber
 
-logger = logging.getLogger(__name__)
+_FORMATS = {"json": formats.as_json, "srt": formats.as_srt, "vtt": formats.as_vtt}
 
 
-def transcribe(audio: Sequence[Path], model: Path, speaker_per: str) -> int:
-    recognizer = Recognizer.load(model)
-    rate = recognizer.model.frontend.sample_rate
-    failures = []
+def transcribe(options: Namespace) -> int:
+    files = {name: getattr(options, name) for name in ("lexicon", "vocabulary", "lm_text", "lm")}
+    transcriber = Transcriber(recognizer_of(options.model), **files, phones=options.phones)
+    recordings = Recordings(options.audio, options.format, options.output)
+    recordings.protect([options.model, *files.values()])
+    for recording in recordings.all:
+        # What a person wrote beside a recording is not ours to replace.
+        with suppress(InputError):
+            recordings.protect([find_transcript(recording.path)])
 
-    def fail(error: InputError | str) -> None:
-        failures.append(error)
-        logger.error(error)
+    def load(recording: Recording) -> Tensor:
+        return AudioFile(recording.path).load(transcriber.sample_rate)
 
-    with showing_messages():
-        speakers: dict[Path, list[Path]] = {}
-        for argument in audio:
-            try:
-                found = find_recordings(argument)
-            except InputError as error:
-                fail(error)
-                continue
-            if not found:
-                fail(f"{argument}: holds no recordings. Name a folder that does.")
-            for path in found:
-                together = speaker_per == "folder" and recognizer.steps
-                speakers.setdefault((path.parent if together else path).resolve(), []).append(path)
+    def write(recording: Recording, reading: Reading) -> None:
+        if options.format == "text":
+            text = f"{reading.text}\n" if options.output else f"{recording.path}\t{reading.text}\n"
+        elif options.format == "ctm":
+            text = formats.as_ctm(reading, recording.name.as_posix())
+        else:
+            text = _FORMATS[options.format](reading, str(recording.path))
+        recordings.write(recording, text)
 
-        for paths in speakers.values():
-            recordings = {}
-            for path in paths:
-                try:
-                    recordings[path] = AudioSamples(AudioFile(path).load(rate), rate)
-                except InputError as error:
-                    fail(error)
-            transcripts = recognizer.transcribe(list(recordings.values()))
-            for path, words in zip(recordings, transcripts, strict=True):
-                print(f"{path}\t{' '.join(words)}", flush=True)
-    return 1 if failures else 0
+    if options.speaker_per == "file" or not transcriber.adapts:
+        recordings.each(lambda recording: transcriber([load(recording)])[0], write)
+        return recordings.finish()
+    speakers: dict[Path, list[Recording]] = {}
+    for recording in recordings.all:
+        speakers.setdefault(recording.path.parent.resolve(), []).append(recording)
+    for own in speakers.values():
+        heard: dict[Recording, Tensor] = {}
+        recordings.each(load, heard.__setitem__, own)
+        for recording, reading in zip(heard, transcriber(list(heard.values())), strict=True):
+            write(recording, reading)
+    return recordings.finish()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from childasr.corpus.lexicon import Lexicon
 from childasr.corpus.lexicon_file import english_lexicon, read_lexicon
+from childasr.corpus.ratings import read_ratings, with_ratings
 from childasr.corpus.tables import Entry, abridged
 from childasr.corpus.transcript import Speller
 from childasr.corpus.utterance import Corpus, Utterance, by_speaker
@@ -47,16 +48,14 @@ def assemble(
     extra_words: Collection[str],
 ) -> Corpus:
     """Make a corpus, with the named lexicon, the root's own, or else the English dictionary."""
-    if lexicon_path is None:
-        lexicon_path = next(
-            filter(Path.exists, [root / "lexicon.txt", root / "lexiconp.txt"]), None
-        )
+    lexicon_path = lexicon_path or lexicon_of(root)
     lexicon = read_lexicon(Path(lexicon_path).expanduser()) if lexicon_path else english_lexicon()
     speller = Speller(lexicon)
 
-    parts, skipped = {}, []
+    parts, skipped, ratings = {}, [], read_ratings(root / "scores.json")
     for part, listing in listings.items():
-        parts[part], problems = _transcribe(listing, speller)
+        utterances, problems = transcribed(listing, speller)
+        parts[part] = list(with_ratings(utterances, ratings))
         if not parts[part] and (part != "dev" or problems):
             raise InputError(
                 f"{root / part}: has no usable utterance. Each needs a recording and its text."
@@ -85,7 +84,22 @@ def assemble(
     return Corpus(root.name, train, dev, test, lexicon)
 
 
-def _transcribe(listing: Listing, speller: Speller) -> tuple[list[Utterance], list[str]]:
+def lexicon_of(folder: Path) -> Path | None:
+    return next(filter(Path.exists, [folder / "lexicon.txt", folder / "lexiconp.txt"]), None)
+
+
+def unknown_words(utterances: Sequence[Utterance], lexicon: Lexicon) -> Counter[str]:
+    return Counter(
+        word
+        for utterance in utterances
+        for index, word in enumerate(utterance.words or ())
+        if word not in lexicon
+        and not (utterance.pronunciations and utterance.pronunciations[index])
+    )
+
+
+def transcribed(listing: Listing, speller: Speller) -> tuple[list[Utterance], list[str]]:
+    """The utterances with their words, and all the listing's problems."""
     utterances, problems = [], list(listing.problems)
     for utterance, text in sorted(listing.found, key=lambda pair: pair[0].id):
         try:
@@ -159,14 +173,7 @@ def _warn_of_unknown_words(
         (seen, "in train and dev, where training skips their utterances"),
         (test, "in test, where they cannot be recognised"),
     ):
-        unknown = Counter(
-            word
-            for utterance in utterances
-            for index, word in enumerate(utterance.words or ())
-            if word not in lexicon
-            and not (utterance.pronunciations and utterance.pronunciations[index])
-        )
-        if unknown:
+        if unknown := unknown_words(utterances, lexicon):
             words = abridged((word for word, _ in unknown.most_common()), limit=100)
             lines.append(f"\n  {len(unknown):,} {effect}: {words}")
     if lines:

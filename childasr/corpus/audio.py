@@ -35,6 +35,7 @@ logger = logging.getLogger(__name__)
 MIN_DURATION: Seconds = 0.025
 _MIN_SAMPLE_RATE = 4000
 _WIDEBAND_RATE = 16_000
+_SAMPLES_COMPARED = 2_000_000
 _CLOCK_TICK: Seconds = 0.05
 # Audio is known by its content, so a folder's files are left out by what they are not.
 _NOT_RECORDINGS = re.compile(
@@ -198,7 +199,8 @@ def _mono(channels: Channels) -> Float[np.ndarray, " sample"]:
     """A new array: the mean of the live channels, each in the polarity of the loudest."""
     if channels.shape[1] == 1:
         return channels[:, 0].copy()
-    centred = channels - channels.mean(axis=0, dtype=np.float64).astype(np.float32)
+    some = channels[:: len(channels) // _SAMPLES_COMPARED + 1]
+    centred = some - some.mean(axis=0, dtype=np.float64).astype(np.float32)
     covariance = centred.T @ centred
     power = covariance.diagonal()
     live = power >= 0.01 * power.max()

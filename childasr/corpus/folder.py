@@ -24,7 +24,7 @@ def load_folder(
     Without a lexicon, the English dictionary is cut to the words of train, dev and `extra_words`.
     """
     root = Path(root).expanduser().absolute()
-    listings = {part: _list_part(folder) for part, folder in part_folders(root).items()}
+    listings = {part: list_folder(folder) for part, folder in part_folders(root).items()}
     return assemble(root, listings, lexicon, extra_words)
 
 
@@ -37,7 +37,8 @@ def find_transcript(recording: Path) -> Path:
     raise InputError(f"{recording}: has no text. Write it in {recording.stem}.txt beside it.")
 
 
-def _list_part(folder: Path) -> Listing:
+def list_folder(folder: Path) -> Listing:
+    """The utterances in and below one folder, and a line for each that lacks something."""
     if (folder / "wav.scp").exists() and not find_recordings(folder):
         raise InputError(f"{folder}: is a Kaldi data folder. Use data=kaldi.")
     ages, sexes = read_ages([folder.parent, folder]), read_sexes([folder.parent, folder])

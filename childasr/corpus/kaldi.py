@@ -12,7 +12,7 @@ from childasr.corpus.audio import AudioFile, AudioPipe
 from childasr.corpus.speakers import read_ages, read_sexes
 from childasr.corpus.tables import Entry, read_table
 from childasr.corpus.utterance import Corpus, Seconds, Utterance
-from childasr.errors import InputError
+from childasr.errors import InputError, note
 
 
 def load_kaldi(
@@ -31,27 +31,32 @@ def load_kaldi(
     return assemble(root, listings, lexicon, extra_words)
 
 
-def list_data_folder(folder: Path, allow_pipes: bool = False) -> Listing:
-    """The utterances of one data folder, and a line for each that lacks something."""
+def list_data_folder(folder: Path, allow_pipes: bool = False, lenient: bool = False) -> Listing:
+    """The utterances of one data folder, and a line for each that lacks something.
+
+    With `lenient`, conflicting entries and commands that may not be run are such lines too.
+    """
+    listing = Listing()
+    noted = listing.problems if lenient else None
     if not (folder / "wav.scp").exists():
         raise InputError(
             f"{folder / 'wav.scp'}: no such file. A Kaldi data folder needs wav.scp and text; "
             "for recordings with text files beside them, use data=folder."
         )
-    recordings, texts = read_table(folder / "wav.scp"), read_table(folder / "text")
+    recordings, texts = read_table(folder / "wav.scp", noted), read_table(folder / "text", noted)
     segments, speakers = (
-        read_table(path) if path.exists() else None
+        read_table(path, noted) if path.exists() else None
         for path in (folder / "segments", folder / "utt2spk")
     )
     ages, sexes = read_ages([folder.parent, folder]), read_sexes([folder.parent, folder])
     for entry in recordings.values():
         if entry.value.endswith("|") and not allow_pipes:
-            raise InputError(
+            note(
                 f"{entry.place}: is a shell command, which was not run. "
-                "If you trust every command in this file, set data.allow_pipes=true."
+                "If you trust every command in this file, set data.allow_pipes=true.",
+                noted,
             )
 
-    listing = Listing()
     for name in sorted(texts.keys() | (recordings if segments is None else segments).keys()):
         try:
             text = _look_up(texts, name, folder / "text")
@@ -68,7 +73,8 @@ def list_data_folder(folder: Path, allow_pipes: bool = False) -> Listing:
             listing.problems.append(str(error))
         else:
             age, sex = ages.get(speaker), sexes.get(speaker)
-            listing.found.append((Utterance(name, audio, speaker, age=age, sex=sex), text))
+            if allow_pipes or isinstance(audio, AudioFile):
+                listing.found.append((Utterance(name, audio, speaker, age=age, sex=sex), text))
     return listing
 
 

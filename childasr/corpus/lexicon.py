@@ -3,6 +3,8 @@
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 from typing import TypeAlias
 
 Pronunciation: TypeAlias = tuple[str, ...]
@@ -31,7 +33,6 @@ class Lexicon:
     def words(self) -> tuple[str, ...]:
         return tuple(sorted(self.entries))
 
-    @property
+    @cached_property
     def phones(self) -> tuple[str, ...]:
-        used = {phone for word in self.entries.values() for phones in word for phone in phones}
-        return tuple(sorted(used))
+        return tuple(sorted(set(chain.from_iterable(chain.from_iterable(self.entries.values())))))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
 from childasr.corpus.tables import abridged, read_rows
-from childasr.errors import InputError
+from childasr.errors import InputError, note
 
 logger = logging.getLogger(__name__)
 
@@ -36,8 +36,11 @@ class _Line(NamedTuple):
     fields: list[str]
 
 
-def read_lexicon(path: Path | str) -> Lexicon:
-    """Read lines of `word [probability] phone phone ...`, leaving out pauses and noises."""
+def read_lexicon(path: Path | str, problems: list[str] | None = None) -> Lexicon:
+    """Read lines of `word [probability] phone phone ...`, leaving out pauses and noises.
+
+    Given `problems`, a malformed line is added to them and passed over.
+    """
     lines = _split(read_rows(Path(path)))
     numbered_phones = _has_numbered_phones(lines)
     found: dict[tuple[str, Pronunciation], float] = {}
@@ -48,15 +51,13 @@ def read_lexicon(path: Path | str) -> Lexicon:
         count = _count_numbers(fields, numbered_phones)
         probability = float(fields[0].replace(",", ".")) if count else 1.0
         if count == len(fields):
-            raise InputError(
-                f'{path}:{number}: "{word}" has no phones. '
-                "Write them after the word, as in: zebra Z IY B R AH"
-            )
+            remedy = "Write them after the word, as in: zebra Z IY B R AH"
+            note(f'{path}:{number}: "{word}" has no phones. {remedy}', problems)
+            continue
         if not 0 < probability <= 1:
-            raise InputError(
-                f'{path}:{number}: "{word}" has the probability {fields[0]}. '
-                "Give one above 0 and at most 1, or none."
-            )
+            remedy = "Give one above 0 and at most 1, or none."
+            note(f'{path}:{number}: "{word}" has the probability {fields[0]}. {remedy}', problems)
+            continue
         phones = tuple(phone for phone in fields[count:] if phone not in _PAUSES)
         if not _NOISES.issuperset(phones):
             found.setdefault((word, phones), probability)
@@ -80,10 +81,18 @@ def read_lexicon(path: Path | str) -> Lexicon:
     return _merged(found, plain)
 
 
-@cache
-def english_lexicon() -> Lexicon:
+class EnglishLexicon(Lexicon):
     """The CMU dictionary of American English, as the `pocketsphinx` package ships it."""
-    return read_lexicon(english_file("cmudict-en-us.dict"))
+
+
+@cache
+def english_lexicon() -> EnglishLexicon:
+    # Every command waits for this, and the file needs none of `read_lexicon`'s care.
+    entries: dict[str, dict[Pronunciation, float]] = {}
+    for line in english_file("cmudict-en-us.dict").read_text("utf-8").splitlines():
+        word, *phones = line.split()
+        entries.setdefault(word.partition("(")[0], {})[tuple(phones)] = 1.0
+    return EnglishLexicon(entries)
 
 
 def english_file(name: str) -> Path:

@@ -1,33 +1,65 @@
-"""Experts' ratings of utterances, in speechocean762's `scores.json`."""
+"""Experts' ratings of utterances, in the form of speechocean762's `scores.json`."""
 
 import json
 import logging
 import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from childasr.corpus.tables import abridged
 from childasr.corpus.text import read_text
+from childasr.corpus.utterance import Rating, Utterance, WordRating
 from childasr.errors import InputError
 
 logger = logging.getLogger(__name__)
 
 
-def read_fluency(path: Path) -> dict[str, float]:
-    """By utterance id. Ratings are optional, so a file that cannot be used only gets a warning."""
+def read_ratings(path: Path) -> dict[str, Rating]:
+    """By utterance id. Ratings are optional, so what cannot be used only gets a warning."""
     if not path.exists():
         return {}
     try:
-        rated = {id: entry.get("fluency") for id, entry in json.loads(read_text(path)).items()}
+        entries = json.loads(read_text(path)).items()
     except (InputError, AttributeError, RecursionError, ValueError) as error:
         logger.warning(
             f"{path}: is not JSON with an object for each utterance ({error}), "
             "so its ratings are left out. Copy it from the release again."
         )
         return {}
-    numbers = {id: x for id, x in rated.items() if type(x) in (int, float) and math.isfinite(x)}
-    if odd := [id for id, value in rated.items() if value is not None and id not in numbers]:
+    ratings, odd = {}, []
+    for id, entry in entries:
+        try:
+            words = tuple(map(_word, entry.get("words") or ()))
+            ratings[id] = Rating(_mark(entry.get("total")), _mark(entry.get("fluency")), words)
+        except (AttributeError, KeyError, TypeError, ValueError):
+            odd.append(id)
+    if odd:
         logger.warning(
-            f"{path}: the fluency of {abridged(odd)} is not a number, so it is left out. "
-            "Write it as one, without quotes."
+            f"{path}: the ratings of {abridged(odd)} are malformed, so they are left out. "
+            "Write each as a number without quotes, and give every phone one."
         )
-    return numbers
+    return ratings
+
+
+def with_ratings(part: Sequence[Utterance], ratings: Mapping[str, Rating]) -> tuple[Utterance, ...]:
+    return tuple(replace(u, rating=ratings[u.id]) if u.id in ratings else u for u in part)
+
+
+def _word(entry: Mapping[str, Any]) -> WordRating:
+    # The releases differ in whether the phones are a list or one string.
+    written = entry["phones"].split() if isinstance(entry["phones"], str) else entry["phones"]
+    marks = entry.get("phones-accuracy") or [None] * len(written)
+    pairs = [
+        (re.sub(r"(?<=\D)[012]$", "", p), _mark(m)) for p, m in zip(written, marks, strict=True)
+    ]
+    phones, scores = zip(*pairs, strict=True)
+    return WordRating(_mark(entry.get("accuracy")), phones, scores)
+
+
+def _mark(value: Any) -> float | None:
+    if value is not None and not (type(value) in (int, float) and math.isfinite(value)):
+        raise ValueError(value)
+    return value

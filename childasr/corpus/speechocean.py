@@ -9,7 +9,7 @@ from childasr.corpus.assembly import Listing, assemble, part_folders
 from childasr.corpus.download import download_archive
 from childasr.corpus.kaldi import list_data_folder
 from childasr.corpus.lexicon import Pronunciation
-from childasr.corpus.ratings import read_fluency
+from childasr.corpus.ratings import read_ratings, with_ratings
 from childasr.corpus.speakers import read_ages, read_sexes
 from childasr.corpus.tables import read_table
 from childasr.corpus.utterance import ADULT_AGE, Corpus, Utterance
@@ -67,10 +67,10 @@ def load_speechocean(
     }
     corpus = assemble(root, listings, lexicon or root / "resource/lexicon.txt", extra_words)
     phones = _read_phones(root / "resource/text-phone")
-    fluency = read_fluency(root / "resource/scores.json")
+    ratings = read_ratings(root / "resource/scores.json")
 
     def labelled(part: tuple[Utterance, ...]) -> tuple[Utterance, ...]:
-        return tuple(replace(_with_phones(u, phones), fluency=fluency.get(u.id)) for u in part)
+        return with_ratings([_with_phones(utterance, phones) for utterance in part], ratings)
 
     return replace(
         corpus,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from childasr.corpus.text import read_lines
-from childasr.errors import InputError
+from childasr.errors import InputError, note
 
 
 class Entry(NamedTuple):
@@ -28,7 +28,7 @@ def read_rows(path: Path) -> list[tuple[int, str]]:
     return rows
 
 
-def read_table(path: Path) -> dict[str, Entry]:
+def read_table(path: Path, problems: list[str] | None = None) -> dict[str, Entry]:
     """The first field of each line, and the rest of that line."""
     table: dict[str, Entry] = {}
     for number, line in read_rows(path):
@@ -36,8 +36,9 @@ def read_table(path: Path) -> dict[str, Entry]:
         entry = Entry("".join(rest), f"{path}:{number}")
         first = table.setdefault(key, entry)
         if first.value != entry.value:
-            raise InputError(
-                f'{entry.place}: "{key}" has another entry at {first.place}. Keep one of them.'
+            note(
+                f'{entry.place}: "{key}" has another entry at {first.place}. Keep one of them.',
+                problems,
             )
     return table
 

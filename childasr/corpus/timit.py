@@ -62,6 +62,12 @@ def load_timit(
     return Corpus("timit", tuple(train), tuple(dev), tuple(test), words, _CREDIT)
 
 
+def is_timit(root: Path) -> bool:
+    """Whether a folder's training speech lies in dialects and speakers, with phone labels."""
+    folders = (path for path in root.glob("**/[Tt][Rr][Aa][Ii][Nn]") if path.is_dir())
+    return any(any(folder.glob("[Dd][Rr]?/*/*.[Pp][Hh][Nn]")) for folder in folders)
+
+
 def _child(folder: Path, name: str) -> Path | None:
     return next((path for path in sorted(folder.iterdir()) if path.name.lower() == name), None)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, Protocol, TypeAlias
+from typing import ClassVar, Literal, Protocol, TypeAlias
 
 from jaxtyping import Float
 from torch import Tensor
@@ -27,6 +27,25 @@ class Audio(Protocol):
 
 
 @dataclass(frozen=True)
+class WordRating:
+    accuracy: float | None
+    phones: Pronunciation
+    """Those that should have been said."""
+    marks: tuple[float | None, ...]
+
+
+@dataclass(frozen=True)
+class Rating:
+    """Experts' marks for an utterance, from 0 up to `BEST`, or for a phone up to `BEST_PHONE`."""
+
+    total: float | None
+    fluency: float | None
+    words: tuple[WordRating, ...]
+    BEST: ClassVar[float] = 10
+    BEST_PHONE: ClassVar[float] = 2
+
+
+@dataclass(frozen=True)
 class Utterance:
     """One speaker's recording, with whatever else is known about it."""
 
@@ -43,8 +62,11 @@ class Utterance:
     """The corpus's own phone transcript, against which phone recognition is scored."""
     true_warp_factor: float | None = None
     """Known for synthetic speech only; reports compare estimates with it."""
-    fluency: float | None = None
-    """Experts' rating, on the corpus's own scale; higher is better."""
+    rating: Rating | None = None
+
+    @property
+    def fluency(self) -> float | None:
+        return self.rating.fluency if self.rating else None
 
     @property
     def is_child(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
 from childasr.experiment.report import Plot, warp_curve_plot
-from childasr.experiment.results import Row
+from childasr.experiment.results import Measure, Row
 from childasr.training.stage import Record
 
 
@@ -35,13 +35,20 @@ class Board:
     def plot(self, system: str, tag: str, plot: Plot) -> None:
         self._writer(system).add_figure(tag, plot.figure, 0, close=False)
 
-    def summary(self, system: str, settings: Mapping[str, Any], rows: Sequence[Row]) -> None:
+    def summary(
+        self,
+        system: str,
+        settings: Mapping[str, Any],
+        rows: Sequence[Row],
+        measures: Sequence[Measure],
+    ) -> None:
         """The hyper-parameters, with the final error rates."""
         metrics = {
             f"error_rate/{row.task}/{row.part}": row.error_rate
             for row in rows
             if row.system == system and row.group == "all"
         }
+        metrics |= {f"{m.name}/{m.part}": m.value for m in measures if m.group == "all"}
         flat = {"system": system, **_flattened(settings)}
         self._writer(system).add_hparams(flat, metrics, run_name=".")
 

@@ -42,7 +42,7 @@ def audio_of(utterances: Iterable[Utterance]) -> list[Any]:
 
 
 def labels_of(utterances: Iterable[Utterance]) -> list[Any]:
-    return [[u.words, u.pronunciations, u.phones, u.age, u.sex] for u in utterances]
+    return [[u.words, u.pronunciations, u.phones, u.age, u.sex, repr(u.rating)] for u in utterances]
 
 
 def _digest(utterance: Utterance) -> str | None:

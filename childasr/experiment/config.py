@@ -11,6 +11,7 @@ from childasr.corpus.utterance import Corpus, Utterance, by_speaker
 from childasr.errors import SettingError
 from childasr.experiment.data import Data
 from childasr.experiment.speech import PORTIONS, SPEAKERS, ChildSpeech, select
+from childasr.experiment.study import Study
 from childasr.experiment.task import TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
 from childasr.training.hardware import device_of, processes_of
@@ -21,8 +22,9 @@ from childasr.training.stage import Stage, require_positive
 class System:
     """Stages of training, then steps of adaptation, named from the experiment's tables."""
 
-    tasks: tuple[str, ...]
+    tasks: tuple[str, ...] = ()
     """The saved model recognises the first of these."""
+    studies: tuple[str, ...] = ()
     parent: str | None = None
     """The system to start from. Without one, the experiment's `model`, or an untrained one."""
     partner: str | None = None
@@ -64,6 +66,7 @@ class Experiment:
     stages: Mapping[str, Stage]
     steps: Mapping[str, Step]
     tasks: Mapping[str, TaskRecipe]
+    studies: Mapping[str, Study]
     systems: Mapping[str, System]
     evaluate: str
     decoding: Decoding
@@ -97,19 +100,21 @@ class Experiment:
             _known(f"systems.{name}.portion", [system.portion], PORTIONS)
             for key in ("parent", "partner", "baseline"):
                 _known(f"systems.{name}.{key}", filter(None, [getattr(system, key)]), self.systems)
-            for table in ("stages", "steps", "tasks"):
+            for table in ("stages", "steps", "tasks", "studies"):
                 _known(f"systems.{name}.{table}", getattr(system, table), getattr(self, table))
             _known(f"systems.{name}.part", [system.part], ("train", "dev", "test"))
             if system.most_speakers is not None:
                 require_positive(system, "most_speakers")
-            if not system.tasks:
-                raise SettingError(f"systems.{name} has nothing to recognise. Give it a task.")
             if not (system.parent or system.stages or self.model):
                 raise SettingError(
                     f"systems.{name} has no model. Add model=FILE, or give it a parent or stages."
                 )
         if not self.order():
             raise SettingError("The experiment has no system. Add one under systems.")
+        for name in self.only or self.systems:
+            built_on = any(name in self.lineage(other)[:-1] for other in self.systems)
+            if not (self.systems[name].tasks or self.systems[name].studies or built_on):
+                raise SettingError(f"systems.{name} has nothing to recognise. Give it a task.")
         for name in self.order():
             informed = any(self.systems[each].part == "test" for each in self.lineage(name))
             informed |= self.systems[name].given_transcripts

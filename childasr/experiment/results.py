@@ -65,10 +65,24 @@ class Row:
         return not low <= 0 <= high
 
 
-def write_results(rows: Sequence[Row], path: Path) -> None:
+@dataclass(frozen=True)
+class Measure:
+    """One figure of a study, for one system and group of speakers."""
+
+    system: str
+    name: str
+    part: str
+    group: str
+    value: float
+    interval: Interval | None
+    count: int
+    """Of the phones, words or utterances that it rests on."""
+
+
+def write_results(rows: Sequence[Row], path: Path, measures: Sequence[Measure] = ()) -> None:
     """Write the rows as JSON, with a format version."""
     entries = [asdict(row) | {"correct": row.correct, "accuracy": row.accuracy} for row in rows]
-    content = {"format": _FORMAT, "rows": entries}
+    content = {"format": _FORMAT, "rows": entries, "measures": [*map(asdict, measures)]}
     write_whole(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 

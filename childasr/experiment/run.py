@@ -24,7 +24,7 @@ from childasr.experiment.progress import Progress
 from childasr.experiment.rate_figures import rate_plots
 from childasr.experiment.rates import rate_groups, speaking_rates
 from childasr.experiment.report import Plot, warp_factor_plot, write_report
-from childasr.experiment.results import Row, write_hypotheses, write_results
+from childasr.experiment.results import Measure, Row, write_hypotheses, write_results
 from childasr.experiment.saved_model import with_words_of
 from childasr.experiment.scoring import GROUPS, score
 from childasr.experiment.speech import select
@@ -41,7 +41,9 @@ from childasr.training.processes import assemble, is_launched
 logger = logging.getLogger(__name__)
 
 
-def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row]:
+def run(
+    settings: Mapping[str, Any], folder: Path, console: Console
+) -> tuple[list[Row], list[Measure]]:
     """Run the experiment that a resolved config describes, showing progress on the console."""
     experiment: Experiment = build(Experiment, settings)
     if experiment.threads:
@@ -75,9 +77,12 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
             if aligned := figures.alignment(name, recognizer, shown):
                 alignments.append(aligned)
                 board.plot(name, "alignment", aligned)
+            for number, plot in enumerate(built.plots, 1):
+                plots.append(plot)
+                board.plot(name, f"study/{number}", plot)
             tuned = {"tuned": {task: asdict(chosen) for task, chosen in built.settings.items()}}
             own = _own_settings(settings, experiment, name)
-            board.summary(name, own | tuned, score(built.outcomes))
+            board.summary(name, own | tuned, score(built.outcomes), built.measures)
 
     for name, task in tasks.items():
         if task.language_model:
@@ -86,6 +91,7 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
     rates = _speaking_rates(corpus, select(held_out, "children"))
     write_whole(folder / "speaking_rates.txt", "".join(f"{id} {r}\n" for id, r in rates.items()))
     rows = score(outcomes, {**GROUPS, **rate_groups(corpus, rates)})
+    measures = [measure for built in builder.built.values() for measure in built.measures]
     tuned = {
         name: {t: asdict(s) for t, s in b.settings.items()} for name, b in builder.built.items()
     }
@@ -94,6 +100,7 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
         title=f"{experiment.name} on {corpus.name}",
         credit=corpus.credit,
         rows=rows,
+        measures=measures,
         outcomes=outcomes,
         plots=[
             *plots,
@@ -105,8 +112,8 @@ def run(settings: Mapping[str, Any], folder: Path, console: Console) -> list[Row
         settings=OmegaConf.to_yaml({"tuned_on_dev": tuned, **settings}),
     )
     # Written last, so that a folder with results is a finished run.
-    write_results(rows, folder / "results.json")
-    return rows
+    write_results(rows, folder / "results.json", measures)
+    return rows, measures
 
 
 def _own_settings(settings: Mapping[str, Any], experiment: Experiment, name: str) -> dict[str, Any]:
@@ -155,6 +162,6 @@ def _corpus_and_tasks(
         else:
             logger.warning(f"{corpus.name} does not suit the task {name}, which is left out.")
     for name, system in systems.items():
-        if not tasks.keys() & system.tasks:
+        if system.tasks and not tasks.keys() & system.tasks:
             raise SettingError(f"No task of {name} suits {corpus.name}. Set systems.{name}.tasks.")
     return corpus, tasks

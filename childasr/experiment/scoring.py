@@ -111,15 +111,14 @@ def _row(
     counts = _sum_by_speaker(members, own)
     substitutions, deletions, insertions, total = counts.sum(axis=0).tolist()
     # One set of draws serves both systems, which is what pairs the comparison.
-    chances = np.full(len(counts), 1 / len(counts))
-    draws = np.random.default_rng(0).multinomial(len(counts), chances, _RESAMPLES)
+    draws = draw_speakers(len(counts))
     rate, resampled = _rate(counts.sum(axis=0)), _rate(draws @ counts)
 
     baseline = difference = difference_interval = None
     if all(utterance.id in rival for utterance in members):
         theirs = _sum_by_speaker(members, rival)
         baseline, difference = outcome.baseline, float(rate - _rate(theirs.sum(axis=0)))
-        difference_interval = _interval(resampled - _rate(draws @ theirs), len(counts))
+        difference_interval = percentile_interval(resampled - _rate(draws @ theirs), len(counts))
     return Row(
         system=outcome.system,
         task=outcome.task,
@@ -128,7 +127,7 @@ def _row(
         errors=substitutions + deletions + insertions,
         total=total,
         error_rate=float(rate),
-        interval=_interval(resampled, len(counts)),
+        interval=percentile_interval(resampled, len(counts)),
         substitutions=substitutions,
         deletions=deletions,
         insertions=insertions,
@@ -154,6 +153,11 @@ def _rate(counts: np.ndarray) -> np.ndarray:
     return 100 * counts[..., :3].sum(axis=-1) / np.maximum(counts[..., 3], 1)
 
 
-def _interval(resampled: np.ndarray, speakers: int) -> Interval | None:
+def draw_speakers(speakers: int) -> np.ndarray:
+    """For each resampling, how often each speaker is drawn. It is the same on every call."""
+    return np.random.default_rng(0).multinomial(speakers, [1 / speakers] * speakers, _RESAMPLES)
+
+
+def percentile_interval(resampled: np.ndarray, speakers: int) -> Interval | None:
     low, high = np.percentile(resampled, [2.5, 97.5]).tolist()
     return (low, high) if speakers > 1 else None

@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
@@ -14,8 +15,11 @@ from childasr.experiment.choices import DURATION_FACTORS
 from childasr.experiment.config import Experiment
 from childasr.experiment.progress import Progress
 from childasr.experiment.recognition import Recognised, Search, recognise
+from childasr.experiment.report import Plot
+from childasr.experiment.results import Measure
 from childasr.experiment.scoring import Outcome
 from childasr.experiment.speech import select
+from childasr.experiment.study import measures
 from childasr.experiment.task import Task
 from childasr.experiment.tuning import tune, tuning_subset
 from childasr.model import Model
@@ -45,6 +49,9 @@ class Built:
     outcomes: list[Outcome] = field(default_factory=list)
     choices: dict[str, dict[str, float]] = field(default_factory=dict)
     """What its steps chose, by kind and utterance."""
+    measures: list[Measure] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+    """These two are from its studies."""
 
 
 class Builder:
@@ -97,7 +104,10 @@ class Builder:
             settings = inherited.get(task) or self._tune(name, task, built)
             built = replace(built, settings={**built.settings, task: settings})
         for part in self._parts:
-            self._recognise(name, part, built)
+            if built.settings:
+                self._recognise(name, part, built)
+            for study in system.studies:
+                self._study(name, study, part, built)
         if chosen := built.choices.get(DURATION_FACTORS):
             # Leaving a speaker's duration as it is was a choice too.
             heard = (u.id for outcome in built.outcomes for u in outcome.utterances)
@@ -113,12 +123,15 @@ class Builder:
         """
         model, decoding = built.recognizer.model, self._experiment.decoding
         untuned = SearchSettings(beam=decoding.beam, max_active=decoding.max_active)
-        for each in reversed([task or self._first_task(name), *built.settings]):
+        own = filter(self._tasks.__contains__, self._experiment.systems[name].tasks)
+        for each in reversed([task] if task else list(own)):
             model = self._tasks[each].equipped(model, built.settings.get(each, untuned))
         return replace(built.recognizer, model=model)
 
     def _first_task(self, name: str) -> str:
-        return next(task for task in self._experiment.systems[name].tasks if task in self._tasks)
+        for task in filter(self._tasks.__contains__, self._experiment.systems[name].tasks):
+            return task
+        raise SettingError(f"A stage of {name} decodes. Give it a task in systems.{name}.tasks.")
 
     def _start(self) -> Built:
         experiment = self._experiment
@@ -221,6 +234,21 @@ class Builder:
             )
         for kind, chosen in found["choices"].items():
             built.choices.setdefault(kind, {}).update(chosen)
+
+    def _study(self, name: str, study_name: str, part: str, built: Built) -> None:
+        """Add what a study finds on one part to `built`."""
+        study, utterances = self._experiment.studies[study_name], self._parts[part]
+        inputs = _digest(built.recognizer), audio_of(utterances), labels_of(utterances)
+
+        def compute() -> dict[str, Any]:
+            self._progress.update("listening")
+            return study.observe(built.recognizer.to(self._device), utterances)
+
+        with self._progress.doing(f"{name}: {study_name} on {part}"):
+            observed = self._cache.data(key_of(type(study).__module__, study, *inputs), compute)
+        built.measures.extend(measures(name, part, study, utterances, observed))
+        if part == "test" and observed:
+            built.plots.extend(study.plots(name, list(observed.values())))
 
     def _borrowed(self, name: str) -> list[Utterance]:
         """All speech of the train speakers whom one of the system's tasks tests on."""

@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from childasr.experiment.results import Interval, Row
+from childasr.experiment.results import Interval, Measure, Row
 
 _GAP = 2
 _NARROWEST_LABEL = 16
@@ -54,6 +54,25 @@ def _tier_grid(rows: Sequence[Row]) -> "_Grid":
             _Line("models", {row.task: Text(f"{row.models:5}") for row in own}, 2),
         ]
     return _Grid("system", list(dict.fromkeys(row.task for row in rows)), lines)
+
+
+def measures_table(measures: Sequence[Measure]) -> RenderableType:
+    """The studies' figures by systems, on the test part."""
+    shown = [each for each in measures if (each.part, each.group) == ("test", "all")]
+    lines = [
+        _Line(
+            name,
+            {
+                m.system: Text(f"{m.value:5.2f}{_brackets(m.interval, '.2f')}")
+                for m in shown
+                if m.name == name
+            },
+        )
+        for name in dict.fromkeys(each.name for each in shown)
+    ]
+    caption = "Correlations, and shares in per cent [95% interval over speakers], on test"
+    systems = list(dict.fromkeys(each.system for each in shown))
+    return Group(Text(caption, "bold"), _Grid("measure", systems, lines))
 
 
 def sweep_table(runs: Mapping[str, Sequence[Row]]) -> RenderableType:

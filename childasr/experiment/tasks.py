@@ -8,6 +8,7 @@ from functools import cached_property
 from torch import Tensor
 
 from childasr.corpus.lexicon import Lexicon
+from childasr.corpus.lexicon_file import english_lexicon
 from childasr.corpus.tables import abridged
 from childasr.corpus.transcript import Speller
 from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
@@ -15,7 +16,7 @@ from childasr.errors import SettingError
 from childasr.experiment.task import Grid
 from childasr.model import Model
 from childasr.recognizer.file import content_digest
-from childasr.search.english import english_ngram
+from childasr.search.english import commonest_words, english_ngram
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.kneser_ney import estimate_ngram
 from childasr.search.mixing import mix, prune
@@ -97,6 +98,32 @@ class Words:
         return GrammarTask(
             grammar, {u.id: u.words for u in _held_out(corpus) if u.words}, self.tuning
         )
+
+
+@dataclass(frozen=True)
+class EverydayWords:
+    """Every utterance, with the commonest words of English in place of the corpus's lexicon."""
+
+    words: int
+    text_weight: float
+    most_ngrams: int
+    tuning: Grid
+
+    def __post_init__(self) -> None:
+        if not (0 < self.text_weight < 1 <= min(self.words, self.most_ngrams)):
+            raise SettingError("Make text_weight between 0 and 1, and the sizes at least 1.")
+
+    def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
+        lexicon = english_lexicon()
+        text = [[word.lower() for word in utterance.words or ()] for utterance in corpus.train]
+        common = [word for word in commonest_words() if word in lexicon][: self.words]
+        own = {word for sentence in text for word in sentence if word in lexicon}
+        parts = [
+            (english_ngram(sorted({*common, *own})), 1 - self.text_weight),
+            (estimate_ngram(text, own), self.text_weight),
+        ]
+        said = {u.id: tuple(map(str.lower, u.words)) for u in _held_out(corpus) if u.words}
+        return GrammarTask(Grammar(lexicon, prune(mix(parts), self.most_ngrams)), said, self.tuning)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from torch import Tensor
 
-from childasr.articulatory.table import read_feature_table
+from childasr.articulatory.table import as_scored, read_feature_table
 from childasr.articulatory.tiers import Articulation
 from childasr.corpus.utterance import Corpus, spoken_phones
 from childasr.experiment.task import Grid
@@ -23,7 +23,7 @@ class TierValues:
     tier: str
     tuning: Grid
     table: Path | None = None
-    merge_runs: bool = False
+    merge_runs: bool = True
     """Whether neighbours of one value count as one, in reference and hypothesis alike."""
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> "TierTask | None":
@@ -33,7 +33,7 @@ class TierValues:
         if self.tier not in table.tiers:
             return None
         values = {id: table.values(self.tier, phones) for id, phones in spoken.items()}
-        references = {id: _counted(own, self.merge_runs) for id, own in values.items()}
+        references = {id: as_scored(own, self.merge_runs) for id, own in values.items()}
         return TierTask(self.tier, references, self.tuning, self.merge_runs)
 
 
@@ -63,12 +63,8 @@ class TierTask:
         self, model: Model, scores: Articulation, settings: SearchSettings, part: str
     ) -> tuple[str, ...]:
         values = (stretch.value for stretch in scores.stretches(self.tier, settings))
-        return _counted(values, self.merge_runs)
+        return as_scored(values, self.merge_runs)
 
     def models(self, model: Model) -> int:
         tiers = model.require_tiers()
         return 0 if tiers.guesses else tiers[self.tier].models
-
-
-def _counted(values: Iterable[str], merge_runs: bool) -> tuple[str, ...]:
-    return tuple(value for value, _ in itertools.groupby(values)) if merge_runs else tuple(values)

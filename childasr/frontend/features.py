@@ -22,6 +22,8 @@ from childasr.frontend.psola import check_duration_factor, stretch
 from childasr.frontend.spectrum import WINDOWS, Spectra, fft_size, power_spectrum, windows_at
 from childasr.frontend.warps import Warp
 
+_FRAMES_TOGETHER, _FRAMES_ON_DEVICE = 256, 65_536
+
 
 @dataclass(frozen=True)
 class Frontend:
@@ -113,14 +115,18 @@ class Frontend:
         most = padded.shape[1] / self.sample_rate / min(self._pace.periods)
         starts = self._starts(np.arange(int(most) + 1))
         frames = windows_at(padded, starts[starts + window <= padded.shape[1]], window)
-        power = power_spectrum(frames, self.window_shape, self.preemphasis)
+        power = frames.new_empty(*frames.shape[:2], fft_size(window) // 2 + 1)
+        # In blocks, which stay in the cache, and spare a long recording three times its memory.
+        step = max(_FRAMES_TOGETHER // len(frames), 1) if frames.is_cpu else _FRAMES_ON_DEVICE
+        for block in (slice(first, first + step) for first in range(0, frames.shape[1], step)):
+            power[:, block] = power_spectrum(frames[:, block], self.window_shape, self.preemphasis)
         counts = starts.searchsorted([len(each) - window for each in waveforms], side="right")
         lengths = torch.from_numpy(counts).to(power.device)
         inside = torch.arange(power.shape[1], device=power.device) < lengths[:, None]
         mean_power = power.mean(dim=2, keepdim=True)
         speech = speech_weights(mean_power, inside, self.speech_range_db)
         level = (mean_power[..., 0] * speech).sum(dim=1) / speech.sum(dim=1).clamp(min=1e-6)
-        return Spectra(power / level.where(level > 0, 1)[:, None, None], speech, lengths)
+        return Spectra(power.div_(level.where(level > 0, 1)[:, None, None]), speech, lengths)
 
     def features(self, spectra: Spectra) -> Float[Tensor, "*warp batch frame feature"]:
         """Features under this front end's warps, whose leading axes broadcast with the batch."""

@@ -20,13 +20,18 @@ class Projection(nn.Module):
     def forward(self, features: Float[Tensor, "*any input"]) -> Float[Tensor, "*any feature"]:
         return features @ self.matrix.T.to(features)
 
+    def inverse(self) -> Float[Tensor, "input feature"]:
+        """From features to the likeliest inputs."""
+        matrix, covariance = self.matrix.double(), self.covariance.double()
+        return covariance @ matrix.T @ (matrix @ covariance @ matrix.T).inverse()
+
     def carry(
         self, linear_map: Float[Tensor, "input input"]
     ) -> tuple[Float[Tensor, "feature feature"], Float[Tensor, " feature"]]:
         """A map of the inputs as a map of the features, and the variance that it draws into them
         from the dimensions that were left out."""
         matrix, covariance = self.matrix.double(), self.covariance.double()
-        back = covariance @ matrix.T @ (matrix @ covariance @ matrix.T).inverse()
+        back = self.inverse()
         left_out = covariance - back @ matrix @ covariance
         mapped = matrix @ linear_map.to(matrix)
         return (mapped @ back).float(), (mapped @ left_out @ mapped.T).diagonal().float()

@@ -12,6 +12,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from childasr.acoustic.calibration import Calibration
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.semi_continuous import SemiContinuous
 from childasr.acoustic.tying import Tying
@@ -26,6 +27,7 @@ from childasr.articulatory.table import FeatureTable
 from childasr.articulatory.tier import Tier
 from childasr.articulatory.tiers import Tiers
 from childasr.corpus.lexicon import Lexicon
+from childasr.corpus.lexicon_file import EnglishLexicon, english_lexicon
 from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace, SplineWarp
 from childasr.frontend.affine import Affine
 from childasr.frontend.compression import Compression
@@ -39,9 +41,11 @@ KINDS: dict[str, Callable[..., Any]] = {
     "affine": Affine,
     "best_duration": BestDuration,
     "best_set": BestSet,
+    "calibration": Calibration,
     "compression": Compression,
     "constraints": Constraints,
     "factor_grid": FactorGrid,
+    "english_lexicon": english_lexicon,
     "feature_table": FeatureTable,
     "fmllr": Fmllr,
     "frontend": Frontend,
@@ -89,6 +93,8 @@ def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
         return {"kind": "tensor", "name": name}
     if isinstance(part, tuple | list):
         return [describe(item, tensors, f"{name}.{i}") for i, item in enumerate(part)]
+    if isinstance(part, EnglishLexicon):
+        return {"kind": "english_lexicon"}
     if isinstance(part, Lexicon):
         entries = [[w, p, *phones] for w in part.words for phones, p in part.entries[w].items()]
         return {"kind": "lexicon", "entries": entries}

@@ -16,15 +16,15 @@ _LEVELS = 1 << 16
 _UNIGRAM = np.dtype([("probability", "<f4"), ("backoff", "<f4"), ("next", "<u4")])
 
 
+def commonest_words() -> list[str]:
+    """All of the model's words, the likeliest first."""
+    names, tables = _read_trie()
+    return [names[number] for number in np.argsort(-tables[0][1], kind="stable")]
+
+
 def english_ngram(vocabulary: Sequence[str]) -> NgramModel:
     """The model's n-grams over those of the words that it has, in any letter case, renormalised."""
-    path = english_file("en-us.lm.bin")
-    content = path.read_bytes()
-    if not content.startswith(_MAGIC):
-        raise InputError(
-            f"{path}: is not the trigram expected. Run `pip install pocketsphinx==5.*`."
-        )
-    names, tables = _read_trie(content)
+    names, tables = _read_trie()
     numbers = {name: number for number, name in enumerate(names)}
     # Of two spellings of one word, the last is taken.
     found = {numbers[w.lower()]: w for w in (START, END, *vocabulary) if w.lower() in numbers}
@@ -37,9 +37,13 @@ def english_ngram(vocabulary: Sequence[str]) -> NgramModel:
     return NgramTables.normalised(tuple(found.values()), kept).model()
 
 
-def _read_trie(content: bytes) -> tuple[list[str], list[tuple[np.ndarray, np.ndarray]]]:
+def _read_trie() -> tuple[list[str], list[tuple[np.ndarray, np.ndarray]]]:
     """The words, and each order's n-grams with their probabilities. The trie runs backwards."""
-    place = len(_MAGIC)
+    path, place = english_file("en-us.lm.bin"), len(_MAGIC)
+    if not (content := path.read_bytes()).startswith(_MAGIC):
+        raise InputError(
+            f"{path}: is not the trigram expected. Run `pip install pocketsphinx==5.*`."
+        )
 
     def take(kind: np.dtype | str, count: int) -> np.ndarray:
         nonlocal place

@@ -60,7 +60,7 @@ def compile_lattice(
 ) -> PhoneGraph:
     """`last` has the slots in which a path may end, and the log weight of ending there.
 
-    With `merge`, left contexts that have the same states share them. That spares a loop most of
+    With `merge`, contexts that have the same states share them. That spares a loop most of
     its arcs, but `contexts` then names only one of them.
     """
     phones = [tying.phone_of(slot.unit) for slot in slots] + [PAUSE]
@@ -83,10 +83,16 @@ def compile_lattice(
     entered: dict[tuple[int, int], list[int]] = {}
     for number, slot in enumerate(slots):
         pause, made = phones[number] == PAUSE, dict[object, int]()
-        for left in sorted({context(before, of=number) for before in slot.after}):
-            by_right, own = tying.states_after(left, slot.unit), dict[int, None]()
-            for right in sorted(following[number]):
-                key = None if pause else (right, by_right[right].tobytes() if merge else left)
+        lefts = sorted({context(before, of=number) for before in slot.after})
+        tables = [tying.states_after(left, slot.unit) for left in lefts]
+        rights = {
+            right: b"".join(table[right].tobytes() for table in tables) if merge else right
+            for right in sorted(following[number])
+        }
+        for left, by_right in zip(lefts, tables, strict=True):
+            own: dict[int, None] = {}
+            for right, kind in rights.items():
+                key = None if pause else (kind, by_right[right].tobytes() if merge else left)
                 if key not in made:
                     made[key] = len(units)
                     units.append((PAUSE, number, PAUSE) if pause else (left, number, right))

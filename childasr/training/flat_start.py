@@ -32,8 +32,11 @@ class FlatStart:
         model = recognizer.model
         device, size = workspace.device, 1 + 2 * model.frontend.size
         sums = torch.zeros(2, size, dtype=torch.double, device=device)
+        # The first cepstrum is the level.
+        projection = model.frontend.projection
+        level = projection.inverse()[0] if projection else torch.eye(model.frontend.size)[0]
         for batch in Batches(model, utterances, workspace).on(device):
-            energy = batch.features[..., 0].where(batch.inside, torch.nan)
+            energy = (batch.features @ level.to(batch.features)).where(batch.inside, torch.nan)
             low = energy <= energy.nanquantile(_QUIET_SHARE, dim=1, keepdim=True)
             chosen = torch.stack([batch.inside, low]).flatten(1).double()
             sums += chosen @ moments(batch.features.flatten(0, 1).double())

@@ -6,6 +6,7 @@ from typing import Any
 
 from childasr.articulatory.constraints import Constraints, name_of
 from childasr.articulatory.median import median_sequence
+from childasr.articulatory.table import as_scored
 from childasr.corpus.utterance import Utterance, spoken_phones
 from childasr.recognizer import Recognizer
 from childasr.search.kneser_ney import estimate_ngram
@@ -18,7 +19,7 @@ class ConstrainTiers:
 
     scale: float = 0.1
     """Of the tiers' acoustic scores, when their posteriors are found."""
-    lm_weight: float = 5.0
+    lm_weight: float = 1.5
     penalty: float = 0.0
 
     def __post_init__(self) -> None:
@@ -40,7 +41,7 @@ class ConstrainTiers:
 class TiersAsEvidence:
     """Add the tiers' log posteriors to the scores by which phones and words are recognised."""
 
-    weight: float = 0.5
+    weight: float = 0.1
     scale: float = 0.1
 
     def __post_init__(self) -> None:
@@ -56,12 +57,18 @@ class TiersAsEvidence:
 class GuessTiers:
     """Have each tier give the one answer that makes the fewest errors on this speech."""
 
+    merge_runs: bool = True
+    """As the tasks have it."""
+
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         table = recognizer.model.require_tiers().table
         spoken = spoken_phones(utterances, recognizer.model.lexicon).values()
-        texts = ([table.values(tier, phones) for phones in spoken] for tier in table.tiers)
+        texts = (
+            [as_scored(table.values(tier, phones), self.merge_runs) for phones in spoken]
+            for tier in table.tiers
+        )
         return _changed(recognizer, guesses=tuple(map(median_sequence, texts)))
 
 

@@ -40,14 +40,15 @@ stages:
     stage: ${..tier_context}
   tier_guesses:
     _target_: childasr.training.tier_uses.GuessTiers
+    merge_runs: ${tasks.manner.merge_runs}
   tier_constraints:
     _target_: childasr.training.tier_uses.ConstrainTiers
     scale: 0.1 # of the acoustic scores, when each tier's posteriors are found
-    lm_weight: 5.0 # of the bigram over bundles
+    lm_weight: 1.5 # of the bigram over bundles
     penalty: 0.0 # a log probability taken from every bundle
   tier_evidence:
     _target_: childasr.training.tier_uses.TiersAsEvidence
-    weight: 0.5 # of the tiers' log posteriors, beside the phones' log-likelihoods
+    weight: 0.1 # of the tiers' log posteriors, beside the phones' log-likelihoods
     scale: ${..tier_constraints.scale}
 
 tasks:
@@ -55,8 +56,8 @@ tasks:
     _target_: childasr.experiment.tier_task.TierValues
     tier: manner
     table: ${feature_table}
-    merge_runs: false # true counts neighbours of one value as one, on every tier
-    tuning: {lm_weights: [4, 8, 14], word_penalties: [-0.7, 0, 0.7]}
+    merge_runs: true # neighbours of one value count as one, on every tier
+    tuning: {lm_weights: [9, 14, 21], word_penalties: [-1, -0.5, 0, 0.5]}
   place:
     _target_: ${..manner._target_}
     tier: place

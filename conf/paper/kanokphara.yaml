@@ -5,3 +5,5 @@ stages:
   projection: {features: 0}
   tier_mixtures:
     stage: {components: 15, tolerance: 0.05}
+tasks:
+  manner: {merge_runs: false} # its numbers of models imply a unit for every segment

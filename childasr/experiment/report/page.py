@@ -13,7 +13,7 @@ import jinja2
 from childasr.corpus.utterance import Utterance
 from childasr.experiment.report.error_rates import error_plots
 from childasr.experiment.report.plot import Plot
-from childasr.experiment.results import Row
+from childasr.experiment.results import Measure, Row
 from childasr.experiment.scoring import Outcome, align_words, count_errors
 from childasr.files import write_whole
 
@@ -29,9 +29,10 @@ def write_report(
     outcomes: Sequence[Outcome],
     plots: Sequence[Plot],
     settings: str,
+    measures: Sequence[Measure] = (),
 ) -> None:
     """Write one HTML page that needs no other file and no network."""
-    part = "test" if any(row.part == "test" for row in rows) else "dev"
+    part = "test" if any(each.part == "test" for each in rows) or measures else "dev"
     headline = [row for row in rows if row.part == part]
     dev = [row for row in rows if row.part == "dev" and part != "dev"]
     worst: dict[str, dict[str, list[_Mistake]]] = {}
@@ -47,6 +48,7 @@ def write_report(
         tiers=_by_task([row for row in headline if row.models is not None]),
         dev_overall=_by_task(dev),
         dev_by_group=_by_group(dev),
+        measures=measures,
         totals=[row for row in rows if row.group == "all"],
         fewest_speakers=min((row.speakers for row in rows), default=0),
         plots=[(plot, _data_uri(plot)) for plot in (*error_plots(headline), *plots)],

@@ -1,0 +1,49 @@
+"""From what was measured of a reading's phones to the scores that experts would give."""
+
+from typing import Self
+
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+
+
+class Calibration(nn.Module):
+    """Scores run from 0 to 1. A phone's comes from a network of one hidden layer; a word's and a
+    sentence's are linear in what their phones got. Each matrix has its bias as its last row."""
+
+    centre: Tensor
+    spread: Tensor
+    word: Tensor
+    sentence: Tensor
+
+    def __init__(
+        self,
+        centre: Float[Tensor, " measure"],
+        spread: Float[Tensor, " measure"],
+        hidden: Float[Tensor, "measure+1 unit"],
+        output: Float[Tensor, " unit+1"],
+        word: Float[Tensor, " summary+1"],
+        sentence: Float[Tensor, " summary+1"],
+        least_correct: float,
+    ) -> None:
+        """A word that scores below `least_correct` is mispronounced."""
+        super().__init__()
+        self.hidden, self.output = nn.Parameter(hidden.detach()), nn.Parameter(output.detach())
+        for name, value in dict(centre=centre, spread=spread, word=word, sentence=sentence).items():  # noqa: C408
+            self.register_buffer(name, value.float())
+        self.least_correct = least_correct
+
+    @classmethod
+    def untrained(cls, measures: Float[Tensor, "phone measure"], units: int, seed: int) -> Self:
+        size, random = measures.shape[1], torch.Generator().manual_seed(seed)
+        hidden = torch.randn(size + 1, units, generator=random) / size**0.5 / 2
+        spread, none = measures.std(dim=0).clamp(min=0.3), torch.zeros(0)
+        return cls(measures.mean(dim=0), spread, hidden, torch.zeros(units + 1), none, none, 0.0)
+
+    def forward(self, measures: Float[Tensor, "phone measure"]) -> Float[Tensor, " phone"]:
+        standard = ((measures.to(self.centre) - self.centre) / self.spread).clamp(-5, 5)
+        return affine(nn.functional.silu(affine(standard, self.hidden)), self.output).sigmoid()
+
+
+def affine(inputs: Float[Tensor, "*any input"], matrix: Float[Tensor, "input+1 *output"]) -> Tensor:
+    return inputs @ matrix[:-1].to(inputs) + matrix[-1].to(inputs)

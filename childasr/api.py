@@ -1,0 +1,103 @@
+"""Transcribing, aligning and assessing one recording, each in one call."""
+
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from torch import Tensor
+
+from childasr.corpus.audio import AudioFile, AudioSamples
+from childasr.corpus.folder import find_transcript
+from childasr.corpus.text import read_text
+from childasr.errors import SettingError
+from childasr.reading.reader import Heard, Reader
+from childasr.reading.results import Assessment, Reading
+from childasr.reading.shipped import recognizer_of
+from childasr.reading.transcriber import Transcriber
+from childasr.reading.vocabulary import Script
+from childasr.recognizer import Recognizer
+
+AnyAudio: TypeAlias = str | PathLike[str] | np.ndarray | Tensor
+AnyModel: TypeAlias = Recognizer | Path | str | None
+AnyFile: TypeAlias = Path | str | None
+
+
+def transcribe(
+    audio: AnyAudio,
+    *,
+    sample_rate: int | None = None,
+    model: AnyModel = None,
+    lexicon: AnyFile = None,
+    vocabulary: AnyFile = None,
+    lm_text: AnyFile = None,
+    lm: AnyFile = None,
+    phones: bool = False,
+) -> Reading:
+    """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
+
+    `model` is the shipped one unless given. In place of its grammar may come a file of words, a
+    text to make a trigram of, an ARPA file, or any sequence of `phones`.
+    """
+    grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}
+    transcriber = Transcriber(recognizer_of(model), **grammar, phones=phones)
+    return transcriber([_source(audio, sample_rate).load(transcriber.sample_rate)])[0]
+
+
+def align(
+    audio: AnyAudio,
+    text: str | None = None,
+    *,
+    sample_rate: int | None = None,
+    model: AnyModel = None,
+    lexicon: AnyFile = None,
+) -> Reading:
+    """When each word and phone of the text was said. Without `text`, it lies beside the file."""
+    reader = _reader(model, lexicon)
+    return reader.align(*_inputs(reader, audio, text, sample_rate))
+
+
+def assess(
+    audio: AnyAudio,
+    text: str | None = None,
+    *,
+    sample_rate: int | None = None,
+    model: AnyModel = None,
+    lexicon: AnyFile = None,
+) -> Assessment:
+    """How well the text was read: scores, miscues and rates. The arguments are those of `align`."""
+    reader = _reader(model, lexicon)
+    return reader.assess(*_inputs(reader, audio, text, sample_rate))
+
+
+def _reader(model: AnyModel, lexicon: AnyFile) -> Reader:
+    # Files may change between calls, so only the shipped model is kept.
+    return Reader(recognizer_of(model), lexicon) if model or lexicon else _english_reader()
+
+
+@cache
+def _english_reader() -> Reader:
+    return Reader(recognizer_of(None))
+
+
+def _source(audio: AnyAudio, sample_rate: int | None) -> AudioFile | AudioSamples:
+    if isinstance(audio, str | PathLike):
+        return AudioFile(Path(audio))
+    if sample_rate is None:
+        raise SettingError("An array does not know its rate. Give it, as in sample_rate=16000.")
+    return AudioSamples(audio, sample_rate)
+
+
+def _inputs(
+    reader: Reader, audio: AnyAudio, text: str | None, sample_rate: int | None
+) -> tuple[Heard, Script]:
+    source, place = _source(audio, sample_rate), "the text"
+    waveform = source.load(reader.sample_rate)
+    if text is None:
+        if not isinstance(source, AudioFile):
+            raise SettingError("An array has no text beside it. Give the text that was read.")
+        place = str(find_transcript(source.path))
+        text = read_text(place)
+    name = str(source.path) if isinstance(source, AudioFile) else "the audio array"
+    return reader.hear(waveform, name), reader.vocabulary.script(text, place)

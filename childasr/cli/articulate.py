@@ -1,0 +1,32 @@
+"""`childasr articulate`."""
+
+from argparse import Namespace
+
+from childasr.cli.recordings import Recording, Recordings
+from childasr.corpus.audio import AudioFile
+from childasr.errors import InputError, SettingError
+from childasr.reading.articulation import articulate as find_tiers
+from childasr.reading.formats import tiers_as_json
+from childasr.reading.textgrid import as_textgrid
+from childasr.recognizer import Recognizer
+
+
+def articulate(options: Namespace) -> int:
+    recognizer = Recognizer.load(options.model)
+    try:
+        recognizer.model.require_tiers()
+    except SettingError as error:
+        raise InputError(f"{options.model}: {error}") from error
+    recordings = Recordings(options.audio, options.format, options.output)
+    recordings.protect([options.model])
+    rate = recognizer.model.frontend.sample_rate
+
+    def work(recording: Recording) -> str:
+        waveform = AudioFile(recording.path).load(rate)
+        tiers, duration = find_tiers(recognizer, waveform), len(waveform) / rate
+        if options.format == "json":
+            return tiers_as_json(tiers, duration, str(recording.path))
+        return as_textgrid(tiers, duration)
+
+    recordings.each(work, recordings.write)
+    return recordings.finish()

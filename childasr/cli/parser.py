@@ -1,0 +1,79 @@
+"""The arguments of every verb but `run`, which has Hydra's."""
+
+import argparse
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="childasr", description="A differentiable HMM speech recogniser for children's voices."
+    )
+    top.add_argument("--version", action="version", version=f"childasr {version('childasr')}")
+    verbs = top.add_subparsers(dest="verb", required=True, metavar="VERB")
+
+    def verb(name: str, summary: str) -> argparse.ArgumentParser:
+        description = f"{summary[0].upper()}{summary[1:]}."
+        return verbs.add_parser(name, help=summary, description=description, allow_abbrev=False)
+
+    transcribe = verb("transcribe", "write what is said in each recording")
+    _add_files(transcribe, ["text", "json", "ctm", "srt", "vtt"])
+    _add_lexicon(transcribe)
+    transcribe.add_argument(
+        "--speaker-per",
+        choices=["file", "folder"],
+        default="file",
+        help="adapt to each file alone (the default), or to all files that share a folder",
+    )
+    grammar = transcribe.add_argument_group("in place of the model's grammar")
+    one = grammar.add_mutually_exclusive_group()
+    one.add_argument("--vocabulary", type=Path, metavar="FILE", help="these words, in any order")
+    one.add_argument("--lm-text", type=Path, metavar="FILE", help="a trigram of this text")
+    one.add_argument("--lm", type=Path, metavar="FILE", help="an ARPA language model")
+    one.add_argument("--phones", action="store_true", help="the phones said, not the nearest words")
+
+    for name, summary, formats in (
+        ("align", "find when each word and phone of a text is said", ["textgrid", "json", "ctm"]),
+        ("assess", "score a reading of a text, and mark its miscues", ["html", "json"]),
+    ):
+        reading = verb(name, summary)
+        _add_files(reading, formats)
+        _add_lexicon(reading)
+        reading.add_argument(
+            "--text", help="what was read; by default the .txt or .lab file beside each recording"
+        )
+
+    articulate = verb("articulate", "recognise how each sound is made, on six tiers")
+    _add_files(articulate, ["textgrid", "json"], needs_model=True)
+
+    check = verb("check", "list all that is wrong with a corpus")
+    check.add_argument("corpus", type=Path, metavar="CORPUS", help="a folder, of any layout")
+    check.add_argument("--lexicon", type=Path, metavar="FILE", help="in place of the corpus's own")
+    verbs.add_parser("run", help="train and test systems; see childasr run --help")
+    return top
+
+
+def _add_files(
+    verb: argparse.ArgumentParser, formats: Sequence[str], needs_model: bool = False
+) -> None:
+    verb.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
+    verb.add_argument(
+        "--model",
+        required=needs_model,
+        type=Path,
+        metavar="FILE",
+        help="from a run's models/ folder" + ("" if needs_model else "; by default, English"),
+    )
+    verb.add_argument("--format", choices=formats, default=formats[0], help="default: %(default)s")
+    verb.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="write a file for each recording there, and not to standard output",
+    )
+
+
+def _add_lexicon(verb: argparse.ArgumentParser) -> None:
+    verb.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations of your own")

@@ -1,0 +1,78 @@
+"""`childasr align` and `childasr assess`."""
+
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from torch import Tensor
+
+from childasr.cli.recordings import Recording, Recordings
+from childasr.corpus.audio import AudioFile
+from childasr.corpus.folder import find_transcript
+from childasr.corpus.text import read_text
+from childasr.reading import formats
+from childasr.reading.page import as_page
+from childasr.reading.reader import Heard, Reader
+from childasr.reading.shipped import recognizer_of
+from childasr.reading.vocabulary import Script
+
+_Inputs = Callable[[Recording], tuple[Tensor, Heard, Script]]
+
+
+def align(options: Namespace) -> int:
+    reader, recordings, inputs = _begin(options)
+
+    def work(recording: Recording) -> str:
+        reading = reader.align(*inputs(recording)[1:])
+        if options.format == "ctm":
+            return formats.as_ctm(reading, recording.name.as_posix())
+        write = formats.as_json if options.format == "json" else formats.reading_as_textgrid
+        return write(reading, str(recording.path))
+
+    recordings.each(work, recordings.write)
+    return recordings.finish()
+
+
+def assess(options: Namespace) -> int:
+    reader, recordings, inputs = _begin(options)
+    rows = []
+
+    def work(recording: Recording) -> tuple[str, dict[str, Any]]:
+        waveform, heard, script = inputs(recording)
+        found, name = reader.assess(heard, script), recording.name.as_posix()
+        if options.format == "json":
+            return formats.as_json(found, heard.name), formats.summary_row(found, name)
+        return as_page(found, name, waveform, reader.sample_rate), formats.summary_row(found, name)
+
+    def write(recording: Recording, result: tuple[str, dict[str, Any]]) -> None:
+        recordings.write(recording, result[0])
+        rows.append(result[1])
+
+    recordings.each(work, write)
+    if options.output and rows and (rows[1:] or any(map(Path.is_dir, options.audio))):
+        recordings.write_as(Path("summary.csv"), formats.as_csv(rows))
+    return recordings.finish()
+
+
+def _begin(options: Namespace) -> tuple[Reader, Recordings, _Inputs]:
+    reader = Reader(recognizer_of(options.model), options.lexicon)
+    text, source, shared = options.text, None, None
+    if text is not None:
+        # Nobody reads a file's name aloud.
+        source = Path(text) if Path(text).suffix and os.path.isfile(text) else None  # noqa: PTH113
+        shared = reader.vocabulary.script(
+            read_text(source) if source else text, str(source or "--text")
+        )
+    recordings = Recordings(options.audio, options.format, options.output)
+    recordings.protect([options.model, options.lexicon, source])
+
+    def inputs(recording: Recording) -> tuple[Tensor, Heard, Script]:
+        waveform, script = AudioFile(recording.path).load(reader.sample_rate), shared
+        if script is None:
+            transcript = find_transcript(recording.path)
+            script = reader.vocabulary.script(read_text(transcript), str(transcript))
+        return waveform, reader.hear(waveform, str(recording.path)), script
+
+    return reader, recordings, inputs

@@ -1,0 +1,139 @@
+"""What the verbs that take recordings share: finding them, going on past a bad one, and output."""
+
+import logging
+import os
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from childasr.corpus.audio import find_recordings
+from childasr.errors import ChildASRError, InputError, OutputError, SettingError
+from childasr.files import write_whole
+from childasr.jit import map_threads
+
+logger = logging.getLogger(__name__)
+
+_SUFFIXES = {"text": ".txt", "textgrid": ".TextGrid"}
+_JOINABLE = ("text", "json", "ctm")
+# Files smaller than this, together, are worked on side by side.
+_BYTES_TOGETHER, _FILES_TOGETHER = 20_000_000, 32
+_SECONDS_BETWEEN_REPORTS = 10
+
+Result = TypeVar("Result")
+
+
+class Recording(NamedTuple):
+    path: Path
+    name: Path
+    """Its output's path within the output folder, without the suffix."""
+
+
+class Recordings:
+    """The recordings of a call, and where their results go."""
+
+    def __init__(self, audio: Sequence[Path], format: str, output: Path | None) -> None:
+        self.failures, self._done, self._reported = 0, 0, time.monotonic()
+        self.all = self._named(audio)
+        self._output, self._suffix = output, _SUFFIXES.get(format, f".{format}")
+        if output is None and len(self.all) > 1 and format not in _JOINABLE:
+            raise SettingError(
+                f"{len(self.all):,} recordings need a {format} file each. Add -o DIR."
+            )
+        if output and output.exists() and not output.is_dir():
+            raise SettingError(f"{output}: is a file. Give -o a folder.")
+        self._inputs = {recording.path.resolve() for recording in self.all}
+
+    def protect(self, paths: Iterable[Path | None]) -> None:
+        """These files are inputs too, so no result may replace one."""
+        self._inputs |= {path.resolve() for path in paths if path}
+
+    def fail(self, problem: ChildASRError | str) -> None:
+        self.failures += 1
+        logger.error(problem)
+
+    def each(
+        self,
+        work: Callable[[Recording], Result],
+        then: Callable[[Recording, Result], None],
+        recordings: Sequence[Recording] | None = None,
+    ) -> None:
+        """`work` runs on many threads, and `then` in order, for those that did not fail."""
+
+        def attempt(recording: Recording) -> Result | InputError:
+            try:
+                return work(recording)
+            except InputError as error:
+                return error
+
+        for batch in _batches(self.all if recordings is None else recordings):
+            for recording, result in zip(batch, map_threads(attempt, batch), strict=True):
+                if isinstance(result, InputError):
+                    self.fail(result)
+                else:
+                    then(recording, result)
+
+    def write(self, recording: Recording, text: str) -> None:
+        self.write_as(Path(f"{recording.name}{self._suffix}"), text)
+        self._done += 1
+        if time.monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
+            logger.info(f"{self._done:,} of {len(self.all):,} recordings are done.")
+            self._reported = time.monotonic()
+
+    def write_as(self, name: Path, text: str) -> None:
+        # A file's name need not be valid Unicode.
+        content = text.encode(errors="replace" if self._output else "surrogateescape")
+        if self._output is None:
+            sys.stdout.buffer.write(content)
+            sys.stdout.buffer.flush()
+        elif (path := self._output / name).resolve() in self._inputs:
+            self.fail(f"{path}: is an input, so it was not replaced. Give -o another folder.")
+        else:
+            try:
+                write_whole(path, content)
+            except OutputError as error:
+                self.fail(error)
+
+    def finish(self) -> int:
+        """The exit code."""
+        if self._output:
+            logger.info(f"{self._done:,} of {len(self.all):,} recordings done, in {self._output}")
+        return 1 if self.failures else 0
+
+    def _named(self, audio: Sequence[Path]) -> list[Recording]:
+        """By their paths within the folder given, and by longer ones only where those collide."""
+        names: dict[Path, Path] = {}
+        for argument in audio:
+            try:
+                found = find_recordings(argument)
+            except InputError as error:
+                self.fail(error)
+                continue
+            if not found:
+                self.fail(f"{argument}: holds no recordings. Name a folder that does.")
+            base = argument if argument.is_dir() else argument.parent
+            names |= {path: path.relative_to(base) for path in found}
+        if len(set(names.values())) < len(names):
+            whole = {path: Path(os.path.abspath(path)) for path in names}  # noqa: PTH100
+            top = os.path.commonpath([path.parent for path in whole.values()])
+            names = {path: whole[path].relative_to(top) for path in names}
+        stems = Counter(name.with_suffix("") for name in names.values())
+        return [
+            Recording(path, name.with_suffix("") if stems[name.with_suffix("")] == 1 else name)
+            for path, name in names.items()
+        ]
+
+
+def _batches(recordings: Sequence[Recording]) -> Iterable[list[Recording]]:
+    """Long recordings go one at a time, which bounds the memory; they use the cores themselves."""
+    batch, size = list[Recording](), 0
+    for recording in recordings:
+        own = recording.path.stat().st_size if recording.path.is_file() else 0
+        if batch and (size + own > _BYTES_TOGETHER or len(batch) == _FILES_TOGETHER):
+            yield batch
+            batch, size = [], 0
+        batch.append(recording)
+        size += own
+    yield batch

@@ -1,0 +1,139 @@
+"""How `assess` compares with the experts, and how well it finds miscues that were planted.
+
+A recording cannot be edited naturally, so its text is: a word added to the text is one that the
+reader skipped, and a word removed from it is one that the reader inserted.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from random import Random
+from typing import Any, TypedDict
+
+from torch import Tensor
+
+from childasr.corpus.utterance import Rating, Utterance
+from childasr.errors import InputError
+from childasr.experiment.report.agreement import agreement_plot
+from childasr.experiment.report.plot import Plot
+from childasr.experiment.study import Statistic
+from childasr.jit import map_threads
+from childasr.reading.reader import Reader
+from childasr.reading.results import Assessment
+from childasr.reading.vocabulary import Script
+from childasr.recognizer import Recognizer
+from childasr.search.transcript import Variants
+
+logger = logging.getLogger(__name__)
+
+_LEVELS = ("phone", "word", "sentence")
+
+
+class Observed(TypedDict):
+    pairs: dict[str, list[tuple[float, float]]]
+    """By level: our score, and the experts' mark."""
+    hits: dict[str, list[bool]]
+
+
+@dataclass(frozen=True)
+class AssessReadings:
+    """Each recording is assessed alone, as `childasr assess` does it."""
+
+    seed: int = 0
+    """Chooses the places, and the words that are planted there."""
+
+    def observe(self, recognizer: Recognizer, utterances: Sequence[Utterance]) -> dict[str, Any]:
+        reader = Reader(recognizer)
+        texts = {u.id: text for u in utterances if (text := _text(recognizer, u))}
+        # Drawn as often as they are said, so most are short, and hard to miss.
+        pool = [word for text in texts.values() for word in text]
+
+        def one(utterance: Utterance) -> Observed | None:
+            try:
+                waveform = utterance.audio.load(reader.sample_rate)
+                random = Random(f"{self.seed} {utterance.id}")
+                return _observed(reader, waveform, utterance, texts[utterance.id], pool, random)
+            except InputError as error:
+                logger.warning(f"{error} It is left out of the assessment.")
+                return None
+
+        usable = [utterance for utterance in utterances if utterance.id in texts]
+        return {u.id: own for u, own in zip(usable, map_threads(one, usable), strict=True) if own}
+
+    def statistics(self, observed: Sequence[Observed]) -> Mapping[str, Statistic]:
+        correlations = {
+            f"{level}_correlation": Statistic.correlation(_pairs(observed, level))
+            for level in _LEVELS
+        }
+        return correlations | {
+            name: Statistic.share([hit for each in observed for hit in each["hits"][name]])
+            for name in observed[0]["hits"]
+        }
+
+    def plots(self, system: str, observed: Sequence[Observed]) -> list[Plot]:
+        pairs = {level: own for level in _LEVELS if (own := _pairs(observed, level))}
+        return [agreement_plot(system, pairs)] if pairs else []
+
+
+def _pairs(observed: Sequence[Observed], level: str) -> list[tuple[float, float]]:
+    return [pair for each in observed for pair in each["pairs"][level]]
+
+
+def _text(recognizer: Recognizer, utterance: Utterance) -> list[Variants]:
+    """The phones that the experts rated, or else the lexicon's; nothing if the model lacks one."""
+    words, given = utterance.words or (), utterance.pronunciations
+    if utterance.rating and utterance.rating.words:
+        given = tuple(word.phones for word in utterance.rating.words)
+        words = ("",) * len(given)
+    try:
+        return recognizer.model.variants(words, given)
+    except InputError:
+        return []
+
+
+def _observed(
+    reader: Reader,
+    waveform: Tensor,
+    utterance: Utterance,
+    text: list[Variants],
+    pool: Sequence[Variants],
+    random: Random,
+) -> Observed:
+    heard = reader.hear(waveform, utterance.id)
+
+    def assess(words: Sequence[Variants]) -> Assessment:
+        return reader.assess(heard, Script.of_words([""] * len(words), words))
+
+    found, rating = assess(text), utterance.rating or Rating(None, None, ())
+    rated = list(zip(found.words, rating.words, strict=False))
+    pairs: dict[str, list[tuple[float | None, float | None]]] = {
+        "phone": [
+            pair
+            for w, r in rated
+            for pair in zip((p.score for p in w.phones), r.marks, strict=True)
+        ],
+        "word": [(word.score, own.accuracy) for word, own in rated],
+        "sentence": [(found.score, rating.total)],
+    }
+    # Without ratings, every word is taken to have been read well.
+    good = [w for w, own in rated if own.accuracy == rating.BEST] if rated else list(found.words)
+
+    place, gap = random.randrange(len(text)), random.randrange(len(text) + 1)
+    others = [word for word in random.choices(pool, k=20) if word not in text] or pool
+    added = assess([*text[:gap], others[0], *text[gap:]])
+    replaced = assess([*text[:place], others[-1], *text[place + 1 :]])
+    hits = {
+        "added_word_skipped": [added.words[gap].status == "skipped"],
+        "replaced_word_marked": [replaced.words[place].status != "correct"],
+        "removed_word_inserted": [],
+        "good_word_skipped": [word.status == "skipped" for word in good],
+        "good_word_mispronounced": [word.status == "mispronounced" for word in good],
+        "good_reading_with_insertion": [bool(found.insertions)] * (len(good) == len(text)),
+    }
+    if len(text) > 1 and (start := found.words[place].start) and (end := found.words[place].end):
+        insertions = assess([*text[:place], *text[place + 1 :]]).insertions
+        hits["removed_word_inserted"] = [any(i.start < end and start < i.end for i in insertions)]
+    known = {
+        n: [(a, b) for a, b in own if a is not None and b is not None] for n, own in pairs.items()
+    }
+    return Observed(pairs=known, hits=hits)

@@ -1,0 +1,25 @@
+"""The plot of our scores against the experts' marks."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from childasr.experiment.report.plot import Plot, panels, series_style
+
+_BINS = 10
+
+
+def agreement_plot(system: str, pairs: Mapping[str, Sequence[tuple[float, float]]]) -> Plot:
+    """A panel for each level, of pairs of a score from 0 to 100 and a mark."""
+    figure, grid = panels(len(pairs), 2.6)
+    for axes, (level, own) in zip(grid, pairs.items(), strict=True):
+        scores, marks = np.array(own).T
+        bins = np.linspace(0, marks.max() + 1e-9, _BINS + 1).searchsorted(marks, side="right")
+        groups = [bins == each for each in np.unique(bins)]
+        low, middle, high = np.array([np.percentile(scores[g], [25, 50, 75]) for g in groups]).T
+        places, spread = [marks[group].mean() for group in groups], [middle - low, high - middle]
+        axes.errorbar(places, middle, spread, ms=4, **series_style(0))
+        axes.set(title=f"{len(own):,} {level}s", xlabel="Experts' mark", ylim=(-2, 102))
+    grid[0].set_ylabel("Our score (0 to 100)")
+    caption = "The median and the middle half of our scores, for each range of the experts' marks."
+    return Plot(f"Scores of {system} against the experts'", caption, figure)

@@ -1,0 +1,39 @@
+"""Cutting a long recording at its pauses, into pieces like those that a model learnt from."""
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+LONGEST_WHOLE = 30.0
+"""A recording of up to so many seconds is not cut."""
+
+# The rest are in hundredths of a second.
+_SHORTEST, _LONGEST, _PAUSE, _PEAK = 400, 1500, 41, 9
+# A piece whose peak is this far below the recording's speech holds only the room.
+_QUIET_DB = 30.0
+
+
+def pieces(waveform: Float[Tensor, " sample"], sample_rate: int) -> list[slice]:
+    """Each piece ends in the quietest stretch within reach. Pieces without speech are left out."""
+    if len(waveform) <= LONGEST_WHOLE * sample_rate:
+        return [slice(0, len(waveform))]
+    hop = sample_rate // 100
+    power = waveform.unfold(0, hop, hop).var(dim=1).cpu()
+    level = 10 * (power + 1e-7 * power.max() + 1e-30).log10()
+    smooth, peaks = (
+        torch.nn.functional.avg_pool1d(level[None], n, 1, n // 2, count_include_pad=False)[0]
+        for n in (_PAUSE, _PEAK)
+    )
+    cuts = [0]
+    while len(level) - cuts[-1] > _LONGEST:
+        first = cuts[-1] + _SHORTEST
+        reach = smooth[first : min(cuts[-1] + _LONGEST, len(level) - _SHORTEST)]
+        cuts.append(first + int(reach.argmin()))
+    spans = list(zip(cuts, [*cuts[1:], len(level) + 1], strict=True))
+    loudness = torch.stack([peaks[start:end].max() for start, end in spans])
+    least = loudness[loudness > loudness.max() - _QUIET_DB].median() - _QUIET_DB
+    return [
+        slice(start * hop, min(end * hop, len(waveform)))
+        for (start, end), loud in zip(spans, loudness, strict=True)
+        if loud > least
+    ]

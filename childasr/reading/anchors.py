@@ -1,0 +1,91 @@
+"""Cutting a chapter and its text into stretches that belong together.
+
+The recording is recognised with a trigram of the text. Where the result and the text agree for
+several words, in an order that both keep, both can be cut. So time grows linearly, and neither a
+skipped page nor minutes of other talk can lead the rest astray.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.corpus.lexicon import Lexicon
+from childasr.jit import map_threads
+from childasr.model import Model
+from childasr.reading.following import follow, longest_rise
+from childasr.reading.graph import FORCED
+from childasr.search.grammar import Grammar
+from childasr.search.kneser_ney import estimate_ngram
+from childasr.search.transcript import Variants
+
+_RUN = 4
+# Words that fit worse than this for each frame were only the nearest that the trigram had.
+_LEAST_FIT = -2.0
+# In frames: stretches are at least about this long, where there is a choice.
+_STRETCH = 1000
+# A run that the text has more often than this says too little about the place.
+_MOST_PLACES = 500
+
+
+class Cut(NamedTuple):
+    frame: int
+    word: int
+
+
+class _Heard(NamedTuple):
+    name: str
+    start: int
+    end: int
+    fit: float
+
+
+def find_cuts(
+    model: Model,
+    features: Float[Tensor, "frame feature"],
+    pieces: Sequence[slice],
+    words: Sequence[Variants],
+) -> list[Cut]:
+    """From the start of both to their end. `pieces` are the frames between pauses."""
+    # Words that sound alike are one word here.
+    names = [" | ".join(map(" ".join, variants)) for variants in words]
+    lexicon = Lexicon(dict(zip(names, words, strict=True)))
+    # A piece may begin and end anywhere in the text.
+    sentences = [names[i : i + 3 * _RUN] for i in range(0, len(names), _RUN)]
+    grammar = Grammar(lexicon, estimate_ngram(sentences, lexicon.words))
+    listener = replace(model, lexicon=lexicon, grammar=grammar)
+    heard = [w for own in map_threads(partial(_heard, listener, features), pieces) for w in own]
+
+    places = defaultdict(list)
+    for place in reversed(range(len(names) - _RUN + 1)):
+        places[tuple(names[place : place + _RUN])].append(place)
+    matches = []
+    for first in range(len(heard) - _RUN + 1):
+        run = heard[first : first + _RUN]
+        found = places.get(tuple(each.name for each in run), [])
+        if sum(each.fit for each in run) > _LEAST_FIT * _RUN and len(found) <= _MOST_PLACES:
+            middle = (run[_RUN // 2 - 1].end + run[_RUN // 2].start) // 2
+            matches += [Cut(middle, place + _RUN // 2) for place in found]
+    chain = [matches[i] for i in longest_rise([match.word for match in matches])]
+
+    cuts, end = [Cut(0, 0)], Cut(len(features), len(words))
+    for cut, following in itertools.pairwise([*chain, end]):
+        if following.frame - cuts[-1].frame > _STRETCH or following.word - cut.word > 10 * _RUN:
+            cuts.append(cut)
+    return [*cuts, end]
+
+
+def _heard(model: Model, features: Tensor, piece: slice) -> list[_Heard]:
+    names = model.decode_scores([model.score(features[piece])])[0].words
+    attempts = follow(model, features[piece], model.variants(names), FORCED, piece.start)
+    return [
+        _Heard(
+            names[word], sounds[0].start, sounds[-1].end, sum(s.fit for s in sounds) / len(sounds)
+        )
+        for word, sounds, _ in attempts or ()
+    ]

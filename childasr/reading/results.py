@@ -1,0 +1,74 @@
+"""What is found in a recording. Times are in seconds, and scores run from 0 to 100."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from childasr.corpus.utterance import Seconds
+
+Status = Literal["correct", "mispronounced", "skipped"]
+
+
+@dataclass(frozen=True)
+class Phone:
+    phone: str
+    start: Seconds | None
+    end: Seconds | None
+    """None if it was not found."""
+    score: float | None = None
+    """From `assess`."""
+
+
+@dataclass(frozen=True)
+class Word:
+    text: str
+    """As the user wrote it."""
+    start: Seconds | None
+    end: Seconds | None
+    phones: tuple[Phone, ...]
+    status: Status | None = None
+    score: float | None = None
+    """These two are from `assess`."""
+    confidence: float | None = None
+    """From `transcribe`: 0 to 1."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The words of a recording, with their times."""
+
+    words: tuple[Word, ...]
+    duration: Seconds
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.text for word in self.words)
+
+
+@dataclass(frozen=True)
+class Insertion:
+    """Speech that is no part of the text as it was finally read."""
+
+    kind: Literal["repetition", "false_start", "out_of_order", "other"]
+    text: str | None
+    """The word that was meant, unless the kind is `other`."""
+    start: Seconds
+    end: Seconds
+
+
+@dataclass(frozen=True)
+class Pause:
+    start: Seconds
+    end: Seconds
+
+
+@dataclass(frozen=True)
+class Assessment(Reading):
+    """Rates are over the time from the first word that was read to the last."""
+
+    score: float
+    insertions: tuple[Insertion, ...]
+    pauses: tuple[Pause, ...]
+    words_correct_per_minute: float
+    words_per_minute: float
+    syllables_per_second: float
+    """While speaking the text, so without the pauses."""

@@ -1,0 +1,178 @@
+"""Learning to score pronunciation as the experts who rated the speech did."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from childasr.acoustic.calibration import Calibration, affine
+from childasr.corpus.utterance import Rating, Utterance, by_speaker
+from childasr.errors import InputError
+from childasr.jit import map_threads
+from childasr.model import Model
+from childasr.reading import goodness
+from childasr.reading.following import follow
+from childasr.reading.graph import ALIGNING
+from childasr.recognizer import Recognizer
+from childasr.training.batches import Batches
+from childasr.training.expectation import expectations
+from childasr.training.fitting import StageModule, fit
+from childasr.training.hearing import hearing_of
+from childasr.training.stage import Workspace, adaptable, require_positive
+
+logger = logging.getLogger(__name__)
+
+_PHONES_PER_BATCH = 512
+_LEAST_UTTERANCES = 20
+# A word that the experts gave less than this share of full marks is mispronounced.
+_PASS_MARK = 0.6
+
+
+class Marked(NamedTuple):
+    """One utterance: what was measured of its phones, and the experts' marks, NaN if none."""
+
+    measures: Tensor
+    sizes: list[int]
+    phones: Tensor
+    words: Tensor
+    whole: float
+
+
+@dataclass(frozen=True)
+class Calibrate:
+    """Give the model a calibration. Speech without ratings leaves it as it is."""
+
+    folds: int = 5
+    """Each speaker is measured by Gaussians estimated again without that share of the speakers."""
+    units: int = 32
+    epochs: int = 12
+    learning_rate: float = 0.005
+    weight_decay: float = 0.3
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_positive(self, "folds", "units", "epochs", "learning_rate")
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        rated = sum(bool(each.rating and each.rating.words) for each in utterances)
+        marked = self.measure(recognizer.model, utterances, workspace) if rated else []
+        if len(marked) < _LEAST_UTTERANCES:
+            logger.warning(
+                f"Scores stay uncalibrated: {len(marked)} utterances have usable ratings, and "
+                f"{_LEAST_UTTERANCES} are needed. Give them in scores.json."
+            )
+            return recognizer
+        calibration = self.learn(marked, workspace)
+        return replace(recognizer, model=replace(recognizer.model, calibration=calibration))
+
+    def measure(
+        self, model: Model, speech: Sequence[Utterance], workspace: Workspace
+    ) -> list[Marked]:
+        """A model knows its own speakers' mistakes, so it would score them better than new ones."""
+        speakers = list(by_speaker(speech).values())
+        count = min(self.folds, len(speakers))
+        folds = [[u for own in speakers[first::count] for u in own] for first in range(count)]
+        model = model.to(workspace.device)
+        sums = [_statistics(model, fold, workspace) for fold in folds]
+        marked: list[Marked | None] = []
+        for fold, own in zip(folds, sums, strict=True):
+            others = model.to(model.device)
+            if count > 1:
+                rest = torch.stack([each for each in sums if each is not own]).sum(dim=0)
+                adaptable(others).update(rest, starved=1.0)
+            marked += map_threads(partial(_marked, others), fold)
+        return list(filter(None, marked))
+
+    def learn(self, marked: Sequence[Marked], workspace: Workspace) -> Calibration:
+        measures, marks = (
+            torch.cat([m.measures for m in marked]),
+            torch.cat([m.phones for m in marked]),
+        )
+        known = marks.isfinite().nonzero()[:, 0]
+        order = torch.randperm(len(known), generator=torch.Generator().manual_seed(self.seed))
+        batches = [(measures[rows], marks[rows]) for rows in known[order].split(_PHONES_PER_BATCH)]
+        found = Calibration.untrained(measures, self.units, self.seed)
+        fit(_Regression(found, self, len(batches), workspace), batches, "calibration", self.epochs)
+
+        with torch.no_grad():
+            phones = [found(each.measures).split(each.sizes) for each in marked]
+        summaries = goodness.word_summaries([own for each in phones for own in each])
+        words = torch.cat([each.words for each in marked])
+        found.word = _least_squares(summaries, words)
+        wholes = list(map(goodness.sentence_summary, phones, (each.measures for each in marked)))
+        found.sentence = _least_squares(
+            torch.stack(wholes), torch.tensor([m.whole for m in marked])
+        )
+        # As many words are called mispronounced as the experts failed.
+        failed = (words[words.isfinite()] < _PASS_MARK).float().mean().nan_to_num()
+        found.least_correct = float(affine(summaries, found.word).quantile(failed))
+        return found
+
+
+def _statistics(model: Model, speech: Sequence[Utterance], workspace: Workspace) -> Tensor:
+    batches = Batches(model, speech, workspace).on(model.device)
+    found = (expectations(model.emission, model.transitions, b)["emission"] for b in batches)
+    return sum(found, torch.zeros(()))
+
+
+def _marked(model: Model, utterance: Utterance) -> Marked | None:
+    """The utterance is aligned with the phones that the experts rated."""
+    rating = utterance.rating or Rating(None, None, ())
+    with suppress(InputError):
+        said = [word.phones for word in rating.words]
+        words = model.variants([""] * len(said), said)
+        model = replace(model, frontend=hearing_of(utterance).applied(model.frontend))
+        features = model.features(utterance.audio.load(model.frontend.sample_rate))
+        attempts = follow(model, features, words, ALIGNING) if words else None
+        if sounds := [attempt.sounds for attempt in attempts or () if attempt.finished]:
+            return Marked(
+                goodness.measures(model, sounds),
+                [len(phones) for phones in said],
+                _shares([mark for word in rating.words for mark in word.marks], rating.BEST_PHONE),
+                _shares([word.accuracy for word in rating.words], rating.BEST),
+                float(_shares([rating.total], rating.BEST)),
+            )
+    return None
+
+
+def _shares(marks: Sequence[float | None], best: float) -> Tensor:
+    return torch.tensor([torch.nan if mark is None else mark / best for mark in marks])
+
+
+def _least_squares(summaries: Tensor, marks: Tensor) -> Tensor:
+    """Without marks, the result is the first summary: the mean of the phones' scores."""
+    inputs = torch.nn.functional.pad(summaries[marks.isfinite()], (0, 1), value=1).double()
+    prior = 0.1 * torch.eye(inputs.shape[1], dtype=torch.double)
+    targets = inputs.T @ marks[marks.isfinite()].double() + prior[0]
+    return torch.linalg.solve(inputs.T @ inputs + prior, targets).float()
+
+
+class _Regression(StageModule):
+    def __init__(
+        self, calibration: Calibration, settings: Calibrate, batches: int, workspace: Workspace
+    ) -> None:
+        super().__init__(workspace)
+        self.calibration, self.settings = calibration, settings
+        self.steps, self.errors = batches * settings.epochs, list[Tensor]()
+
+    def configure_optimizers(self) -> Any:
+        rate, decay = self.settings.learning_rate, self.settings.weight_decay
+        optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=decay)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.steps)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+    def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
+        error = torch.nn.functional.mse_loss(self.calibration(batch[0]), batch[1])
+        self.errors.append(error.detach())
+        return error
+
+    def on_train_epoch_end(self) -> None:
+        self.report("squared_error", float(torch.stack(self.errors).mean()))
+        self.errors.clear()

@@ -1,0 +1,48 @@
+# @package _global_
+# How well assess scores pronunciation and finds miscues. These are the shipped model's acoustics.
+evaluate: all
+states_per_phone: 3 # a fluent reader's phones can be as short as 30 ms
+
+steps:
+  vtln: # quick enough to run for every short file
+    grid: {lowest: 0.8, highest: 1.3, count: 11}
+    small_model: true
+
+stages:
+  warped_triphones:
+    _target_: childasr.training.heard_speech.Normalised
+    steps: ["${steps.vtln}"]
+    stage:
+      _target_: childasr.training.stage.Chain
+      stages:
+        - {_target_: childasr.training.triphones.TieTriphones, states: 1000}
+        - ${stages.triphones}
+  calibration:
+    _target_: childasr.training.heard_speech.Normalised
+    steps: # assess hears each recording alone
+      - _target_: ${steps.vtln._target_}
+        scope: utterance
+        grid: ${steps.vtln.grid}
+        small_model: ${steps.vtln.small_model}
+    stage:
+      _target_: childasr.training.calibration.Calibrate
+      folds: 5 # each speaker is measured by a model estimated without that share of the speakers
+      units: 32
+      epochs: 12
+      learning_rate: 0.005
+      weight_decay: 0.3
+
+studies:
+  readings:
+    _target_: childasr.experiment.assessment.AssessReadings
+    seed: 0 # chooses the miscues that are planted
+
+systems:
+  uncalibrated:
+    stages: [flat_start, monophones, tying, projection, triphones, warped_triphones]
+    steps: [vtln]
+    studies: [readings]
+  calibrated:
+    parent: uncalibrated
+    stages: [calibration]
+    studies: [readings]
