@@ -11,7 +11,8 @@ from childasr.search.kneser_ney import estimate_ngram
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.flat_start import FlatStart
 from childasr.training.projection import LearnProjection
-from childasr.training.stage import Workspace
+from childasr.training.stage import Chain, Workspace
+from childasr.training.tiers import EachTier, StartTiers
 from childasr.training.triphones import TieTriphones
 
 
@@ -59,3 +60,9 @@ def adult_model(demo, demo_adults, monophones, workspace):
 @pytest.fixture(scope="session")
 def adapting(adult_model):
     return Recognizer(adult_model, (Vtln(),))
+
+
+@pytest.fixture(scope="session")
+def with_tiers(adult_model, demo_adults, workspace):
+    training = EachTier(Chain((FlatStart(), BaumWelch(max_iterations=5))))
+    return Chain((StartTiers(), training))(Recognizer(adult_model), demo_adults[::2], workspace)

@@ -58,7 +58,7 @@ def train(folder: Path) -> Contest:
         shutil.rmtree(work, ignore_errors=True)
         shutil.copytree(folder / "task", work)
         for step in _STEPS:
-            command = ["perl", "-I.", root / "scripts" / step]
+            command = ["perl", root / "scripts" / step, "-cfg", work / "etc/sphinx_train.cfg"]
             subprocess.run(command, cwd=work, check=True, capture_output=True, timeout=_PATIENCE)
         return work / "model_parameters" / f"task.cd_cont_{_senones()}"
 

@@ -1,7 +1,7 @@
 """The task of recognising one tier of articulatory features."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 

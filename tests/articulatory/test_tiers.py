@@ -1,0 +1,127 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.tying import Tying
+from childasr.articulatory.loop import compile_loop
+from childasr.articulatory.tier import best_segments
+from childasr.articulatory.tiers import Articulation
+from childasr.errors import SettingError
+from childasr.experiment.scoring import count_errors
+from childasr.hmm import viterbi
+from childasr.recognizer import Recognizer
+from childasr.search.grammar import SearchSettings
+from childasr.search.kneser_ney import estimate_ngram
+from childasr.search.transcript import compile_transcript
+from childasr.training.baum_welch import BaumWelch
+from childasr.training.tier_context import BackOff
+from childasr.training.tier_uses import ConstrainTiers, GuessTiers, TiersAsEvidence
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_loop_finds_the_best_of_all_sequences_and_keeps_to_one_group(seed):
+    torch.manual_seed(seed)
+    plain = Tying.monophones("_", ["a", "b", "A", "B"], 2)
+    # Few states, so that many contexts are merged.
+    table = torch.randint(2, 5, (5, 5, 5, 2), dtype=torch.int16).repeat(2, 1, 2, 1)
+    table += 3 * torch.arange(5, dtype=torch.int16)[:, None, None]
+    table[:, 0] = plain.table[:, 0]
+    tying, bigram = Tying(plain.phones, table), estimate_ngram(["aab", "ab", "b"], "ab", 2)
+    scores = 3 * torch.randn(9, tying.states)
+
+    def total(sequence):
+        graph = compile_transcript([{(phone,): 1.0} for phone in sequence], tying).graph
+        language = bigram.score([phone.lower() for phone in sequence]) - 0.5 * len(sequence)
+        return viterbi(scores[None], graph).scores.item() + 2 * language
+
+    every = [
+        s for group in ("ab", "AB") for n in range(5) for s in itertools.product(group, repeat=n)
+    ]
+    loop = compile_loop(tying, ("a", "b"), bigram, 2.0, 0.5)
+    found = [tying.phones[segment.phone] for segment in best_segments(scores, loop, loop.graph)]
+    assert total(found) == pytest.approx(max(map(total, every)))
+    assert viterbi(scores[None], loop.graph).scores.item() == pytest.approx(total(found))
+
+
+def errors(recognizer, utterances):
+    tiers, found = recognizer.model.tiers, []
+    for utterance in utterances:
+        heard = Articulation(tiers, recognizer.model.features(utterance.audio.load(16000)))
+        for name in tiers.table.tiers:
+            values = [s.value for s in heard.stretches(name, SearchSettings(8, -0.5))]
+            found.append(count_errors(tiers.table.values(name, utterance.phones), values).errors)
+    return np.reshape(found, (len(utterances), -1)).sum(axis=0)
+
+
+@pytest.fixture(scope="module")
+def unseen(demo):
+    return [utterance for utterance in demo.test if utterance.is_adult][::3]
+
+
+@pytest.fixture(scope="module")
+def by_sex(with_tiers, demo_adults, workspace):
+    return BackOff(BaumWelch(max_iterations=1), 15, "sex")(with_tiers, demo_adults[::2], workspace)
+
+
+def test_context_beats_none_which_beats_not_listening(with_tiers, by_sex, demo, unseen, workspace):
+    deaf = GuessTiers(merge_runs=False)(with_tiers, demo.train, workspace)
+    context, independent, guess = (errors(each, unseen) for each in (by_sex, with_tiers, deaf))
+    assert (context < independent).all()
+    assert (independent < guess).all()
+
+
+def test_the_best_path_finds_the_speakers_sex(by_sex, unseen):
+    tier, right = by_sex.model.tiers["place"], []
+    loop = tier._loop(8.0, 0.0)
+    for utterance in unseen:
+        scores = tier.score(by_sex.model.features(utterance.audio.load(16000)))
+        segments = best_segments(scores, loop, tier.transitions(loop.graph))
+        (mark,) = {tier.tying.phones[segment.phone][-3:] for segment in segments}
+        right.append(mark == f"({utterance.sex})")
+    assert {utterance.sex for utterance in unseen} == {"f", "m"}
+    assert np.mean(right) > 0.8
+
+
+def test_any_attribute_in_a_file_may_stand_in_for_sex(with_tiers, demo_adults, workspace, tmp_path):
+    speech = demo_adults[::12]
+    (tmp_path / "spk2town").write_text(f"{speech[0].speaker} Cork\n{speech[1].speaker} New York")
+    stage = BackOff(lambda start, *_: start, threshold=10**6, group=str(tmp_path / "spk2town"))
+    tier = stage(with_tiers, speech, workspace).model.tiers["voicing"]
+    assert {"voiced", "voiced (Cork)", "voiced (New York)"} < set(tier.tying.phones)
+    assert tier.models == 3  # Nothing reaches the threshold, so all share the plain units.
+    with pytest.raises(SettingError, match="sex, age"):
+        BackOff(BaumWelch(), group="town")
+
+
+def test_constraints_rule_out_the_bundles_that_free_tiers_make(with_tiers, demo, workspace):
+    possible = set(with_tiers.model.tiers.table.bundles(demo.lexicon.phones)) | {(None,) * 6}
+
+    def bundles(recognizer):
+        for utterance in demo.test[-4:]:
+            tiers = recognizer.model.articulate(utterance.audio.load(16000)).values()
+            for time in np.arange(0.002, utterance.audio.duration, 0.01):
+                yield tuple(next((v for v, a, b in own if a <= time < b), None) for own in tiers)
+
+    assert set(bundles(with_tiers)) - possible
+    constrained = set(bundles(ConstrainTiers()(with_tiers, demo.train, workspace)))
+    assert len(constrained) > 10
+    assert constrained <= possible
+
+
+def test_the_tiers_evidence_alone_recognises_words(by_sex, unseen, workspace):
+    model = by_sex.model
+    deaf = GaussianMixtures.standard(model.tying.states, model.frontend.size)
+    deaf = Recognizer(replace(model, emission=deaf, search=SearchSettings(8)))
+
+    def error_rate(recognizer):
+        heard = recognizer.transcribe([utterance.audio for utterance in unseen])
+        wrong = sum(count_errors(u.words, h).errors for u, h in zip(unseen, heard, strict=True))
+        return wrong / sum(len(utterance.words) for utterance in unseen)
+
+    assert (
+        error_rate(TiersAsEvidence(weight=1)(deaf, [], workspace)) < 0.25 < 0.8 < error_rate(deaf)
+    )
