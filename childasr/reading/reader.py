@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from jaxtyping import Float
 from torch import Tensor
 
@@ -16,6 +17,7 @@ from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.reading.anchors import Cut, find_cuts
 from childasr.reading.describing import Followed, aligned, assessed
+from childasr.reading.edges import band_powers, trimmed
 from childasr.reading.following import Attempt, follow, is_within_reach
 from childasr.reading.graph import ALIGNING, ASSESSING, Costs
 from childasr.reading.results import Assessment, Reading
@@ -41,6 +43,7 @@ class Heard(NamedTuple):
     pieces: list[slice]
     """The frames between pauses."""
     times: list[Seconds]
+    powers: np.ndarray
     duration: Seconds
 
 
@@ -66,9 +69,9 @@ class Reader:
         times = model.frontend.boundary_times(len(features))
         seconds = ((part.start / self.sample_rate, part.stop / self.sample_rate) for part in parts)
         frames = [slice(*times.searchsorted(span).tolist()) for span in seconds]
-        return Heard(
-            name, model, features, frames, times.round(4).clip(max=duration).tolist(), duration
-        )
+        edges = times.round(4).clip(max=duration).tolist()
+        powers = band_powers(waveform, self.sample_rate)
+        return Heard(name, model, features, frames, edges, powers, duration)
 
     def align(self, heard: Heard, script: Script) -> Reading:
         followed = follow_all(heard, script, ALIGNING)
@@ -113,4 +116,4 @@ def follow_all(heard: Heard, script: Script, costs: Costs) -> Followed:
         return found or []
 
     attempts = [each for own in map_threads(between, [*itertools.pairwise(cuts)]) for each in own]
-    return Followed(model, script, attempts, heard.times, heard.duration)
+    return Followed(model, script, attempts, trimmed(heard.times, attempts, heard.powers), heard.duration)

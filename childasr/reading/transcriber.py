@@ -13,6 +13,7 @@ from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.reading import grammars
 from childasr.reading.describing import Followed, aligned
+from childasr.reading.edges import band_powers, trimmed
 from childasr.reading.following import follow
 from childasr.reading.graph import FORCED
 from childasr.reading.reader import Waveform
@@ -84,8 +85,10 @@ def _words(model: Model, waveform: Waveform, offset: float) -> list[Word]:
     if attempts is None:
         # The recording stops within its last word, which needs more frames than there are.
         attempts = follow(model, features, script.variants, replace(FORCED, skip=100.0)) or []
-    times = (offset + model.frontend.boundary_times(len(features)).clip(max=duration)).round(4)
-    words = aligned(Followed(model, script, attempts, times.tolist(), duration)).words
+    times = model.frontend.boundary_times(len(features)).clip(max=duration).tolist()
+    times = trimmed(times, attempts, band_powers(waveform, model.frontend.sample_rate))
+    times = [min(round(offset + time, 4), offset + duration) for time in times]
+    words = aligned(Followed(model, script, attempts, times, duration)).words
     sureness = {
         word: exp(mean(float(sound.log_posteriors[sound.phone]) for sound in sounds))
         for word, sounds, _ in attempts

@@ -1,0 +1,51 @@
+"""Moving a word's edges beside a pause to where its sound really starts and stops.
+
+Deltas see a sound coming some frames ahead, so a trained phone takes those frames from the pause.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.corpus.utterance import Seconds
+from childasr.reading.following import Attempt
+
+_HOP, _FURTHEST, _SHORTEST_PHONE = 0.005, 0.06, 0.02
+# Sound is so many times the pause's power, and at least this share of the loudest within reach.
+_ABOVE_PAUSE, _LEAST_SHARE = 4.0, 1e-4
+
+
+def band_powers(waveform: Float[Tensor, " sample"], sample_rate: int) -> Float[np.ndarray, "hop 2"]:
+    """Of the samples and of their differences, in which weak fricatives show."""
+    hop = round(_HOP * sample_rate)
+    blocks = waveform.cpu().unfold(0, hop, hop).split(10_000)
+    powers = np.concatenate([np.stack([b.var(dim=1), b.diff().var(dim=1)], axis=1) for b in blocks])
+    # At some rates a hop is no whole number of samples.
+    return powers[np.arange(0, len(powers), _HOP * sample_rate / hop).astype(int).clip(max=len(powers) - 1)]
+
+
+def trimmed(
+    times: Sequence[Seconds], attempts: Sequence[Attempt], powers: Float[np.ndarray, "hop 2"]
+) -> list[Seconds]:
+    """The frames' times, with those at which a word meets a pause moved into the word."""
+    moved, reach = list(times), round(_FURTHEST / _HOP)
+    starts, ends = {a.sounds[0].start for a in attempts}, {a.sounds[-1].end for a in attempts}
+    for sounds in (attempt.sounds for attempt in attempts if attempt.word >= 0):
+        for side, edge, inner in (
+            (0, sounds[0].start, sounds[0].end),
+            (1, sounds[-1].end, sounds[-1].start),
+        ):
+            if edge in (starts if side else ends) or edge in (0, len(times) - 1):
+                continue
+            # Both run from the pause into the word.
+            place, step = round(times[edge] / _HOP), 1 - 2 * side
+            hops = (place - side + step * np.arange(-reach // 2, 2 * reach)).clip(0, len(powers) - 1)
+            pause, word = np.split(powers[hops], [reach // 2])
+            least = np.maximum(_ABOVE_PAUSE * np.median(pause, axis=0), _LEAST_SHARE * word.max(0))
+            if (loud := (word > least).any(axis=1)).any():
+                room = abs(moved[inner] - times[edge]) - _SHORTEST_PHONE
+                shift = max(min(_HOP * int(loud.argmax()), _FURTHEST, room), 0)
+                moved[edge] = round(times[edge] + step * shift, 4)
+    return moved
