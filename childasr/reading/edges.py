@@ -23,7 +23,9 @@ def band_powers(waveform: Float[Tensor, " sample"], sample_rate: int) -> Float[n
     blocks = waveform.cpu().unfold(0, hop, hop).split(10_000)
     powers = np.concatenate([np.stack([b.var(dim=1), b.diff().var(dim=1)], axis=1) for b in blocks])
     # At some rates a hop is no whole number of samples.
-    return powers[np.arange(0, len(powers), _HOP * sample_rate / hop).astype(int).clip(max=len(powers) - 1)]
+    return powers[
+        np.arange(0, len(powers), _HOP * sample_rate / hop).astype(int).clip(max=len(powers) - 1)
+    ]
 
 
 def trimmed(
@@ -41,7 +43,9 @@ def trimmed(
                 continue
             # Both run from the pause into the word.
             place, step = round(times[edge] / _HOP), 1 - 2 * side
-            hops = (place - side + step * np.arange(-reach // 2, 2 * reach)).clip(0, len(powers) - 1)
+            hops = (place - side + step * np.arange(-reach // 2, 2 * reach)).clip(
+                0, len(powers) - 1
+            )
             pause, word = np.split(powers[hops], [reach // 2])
             least = np.maximum(_ABOVE_PAUSE * np.median(pause, axis=0), _LEAST_SHARE * word.max(0))
             if (loud := (word > least).any(axis=1)).any():

@@ -20,6 +20,8 @@ from childasr.search.transcript import Variants
 _MOST_CELLS = 60_000_000
 # With its contexts and its gap, a phone of the text has about so many times its own states.
 _STATES_PER_STATE = 4
+_LONG_TALK = 80
+"""In frames."""
 
 
 class Sound(NamedTuple):
@@ -65,7 +67,9 @@ def follow(
     fits, log_posteriors = weigh(model, features, used[0])
     fits = torch.nn.functional.pad(fits, (0, 1), value=-costs.other_speech)
     columns = graph.columns.where(compiled.words != OTHER_SPEECH, fits.shape[1] - 1)
-    path = viterbi(fits[None], replace(graph, columns=columns)).states[0]
+    path = viterbi(fits.clamp(min=-costs.worst_fit)[None], replace(graph, columns=columns)).states[
+        0
+    ]
     if path[0] < 0:
         return None
 
@@ -87,8 +91,19 @@ def follow(
 
 
 def final_attempts(attempts: Sequence[Attempt]) -> dict[int, Attempt]:
-    """By word: as many finished attempts as follow the text's order, and of repeats the last."""
-    finished = [attempt for attempt in attempts if attempt.finished]
+    """By word: as many finished attempts as follow the text's order, and of repeats the last.
+
+    A word of the text may also turn up in other talk. So where long talk parts two attempts at a
+    word, the one that stands among more of the text is taken.
+    """
+    bouts: list[list[Attempt]] = [[]]
+    for attempt in attempts:
+        if attempt.finished:
+            bouts[-1].append(attempt)
+        elif attempt.sounds[-1].end - attempt.sounds[0].start > _LONG_TALK:
+            bouts.append([])
+    home = {attempt.word: bout for bout in sorted(bouts, key=len) for attempt in bout}
+    finished = [attempt for bout in bouts for attempt in bout if home[attempt.word] is bout]
     return {finished[i].word: finished[i] for i in longest_rise([each.word for each in finished])}
 
 

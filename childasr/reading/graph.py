@@ -31,6 +31,8 @@ class Costs:
     """For each skipped word after the first."""
     repeat: float = inf
     false_start: float = inf
+    worst_fit: float = inf
+    """No frame costs more, so that one wrong sound does not make a word a skipped one."""
 
     def skipping(self, words: int) -> float:
         return self.skip + (words - 1) * self.further_skip if words else 0.0
@@ -38,8 +40,8 @@ class Costs:
 
 FORCED = Costs(0.0, aside=inf, insertion=inf)
 # These were chosen on the dev part of speechocean762.
-ALIGNING = Costs(2.5, aside=30, insertion=90)
-ASSESSING = Costs(2.5, aside=30, insertion=40, skip=15, repeat=40, false_start=40)
+ALIGNING = Costs(2.0, aside=60, insertion=90)
+ASSESSING = Costs(1.0, aside=50, insertion=30, skip=28, repeat=60, false_start=60, worst_fit=10)
 
 
 class ReadingGraph(NamedTuple):

@@ -116,4 +116,6 @@ def follow_all(heard: Heard, script: Script, costs: Costs) -> Followed:
         return found or []
 
     attempts = [each for own in map_threads(between, [*itertools.pairwise(cuts)]) for each in own]
-    return Followed(model, script, attempts, trimmed(heard.times, attempts, heard.powers), heard.duration)
+    return Followed(
+        model, script, attempts, trimmed(heard.times, attempts, heard.powers), heard.duration
+    )

@@ -49,10 +49,10 @@ class Calibrate:
 
     folds: int = 5
     """Each speaker is measured by Gaussians estimated again without that share of the speakers."""
-    units: int = 32
+    units: int = 96
     epochs: int = 12
     learning_rate: float = 0.005
-    weight_decay: float = 0.3
+    weight_decay: float = 1.0
     seed: int = 0
 
     def __post_init__(self) -> None:

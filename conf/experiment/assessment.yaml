@@ -27,10 +27,10 @@ stages:
     stage:
       _target_: childasr.training.calibration.Calibrate
       folds: 5 # each speaker is measured by a model estimated without that share of the speakers
-      units: 32
+      units: 96 # in the hidden layer
       epochs: 12
       learning_rate: 0.005
-      weight_decay: 0.3
+      weight_decay: 1.0
 
 studies:
   readings:

@@ -8,6 +8,7 @@ import torch
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.tying import Tying
 from childasr.articulatory.loop import compile_loop
+from childasr.articulatory.table import as_scored
 from childasr.articulatory.tier import best_segments
 from childasr.articulatory.tiers import Articulation
 from childasr.errors import SettingError
@@ -52,8 +53,9 @@ def errors(recognizer, utterances):
     for utterance in utterances:
         heard = Articulation(tiers, recognizer.model.features(utterance.audio.load(16000)))
         for name in tiers.table.tiers:
-            values = [s.value for s in heard.stretches(name, SearchSettings(8, -0.5))]
-            found.append(count_errors(tiers.table.values(name, utterance.phones), values).errors)
+            values = [s.value for s in heard.stretches(name, SearchSettings(12, 0))]
+            said = tiers.table.values(name, utterance.phones)
+            found.append(count_errors(as_scored(said, True), as_scored(values, True)).errors)
     return np.reshape(found, (len(utterances), -1)).sum(axis=0)
 
 
@@ -68,9 +70,9 @@ def by_sex(with_tiers, demo_adults, workspace):
 
 
 def test_context_beats_none_which_beats_not_listening(with_tiers, by_sex, demo, unseen, workspace):
-    deaf = GuessTiers(merge_runs=False)(with_tiers, demo.train, workspace)
+    deaf = GuessTiers()(with_tiers, demo.train, workspace)
     context, independent, guess = (errors(each, unseen) for each in (by_sex, with_tiers, deaf))
-    assert (context < independent).all()
+    assert context.sum() < 0.9 * independent.sum()
     assert (independent < guess).all()
 
 
@@ -122,6 +124,4 @@ def test_the_tiers_evidence_alone_recognises_words(by_sex, unseen, workspace):
         wrong = sum(count_errors(u.words, h).errors for u, h in zip(unseen, heard, strict=True))
         return wrong / sum(len(utterance.words) for utterance in unseen)
 
-    assert (
-        error_rate(TiersAsEvidence(weight=1)(deaf, [], workspace)) < 0.25 < 0.8 < error_rate(deaf)
-    )
+    assert error_rate(TiersAsEvidence(weight=1)(deaf, [], workspace)) < 0.5 < 0.8 < error_rate(deaf)

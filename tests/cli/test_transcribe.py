@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -7,16 +8,11 @@ import soxr
 import torch
 
 from childasr.cli import main
+from childasr.corpus.demo import SyntheticAudio, Voice, speak
+from childasr.experiment.scoring import count_errors
 
 
-@pytest.fixture(scope="module")
-def model(adapting, tmp_path_factory):
-    path = tmp_path_factory.mktemp("model") / "model.safetensors"
-    adapting.save(path)
-    return str(path)
-
-
-def test_good_files_are_transcribed_and_bad_ones_named(demo, model, tmp_path, capsys):
+def test_good_files_are_transcribed_and_bad_ones_named(demo, model_file, tmp_path, capsys):
     speech = demo.test[0].audio.load(16000)
     soundfile.write(tmp_path / "a (Zoë=1,2).wav", speech, 16000, "FLOAT")
     stereo = torch.stack([speech, -speech], dim=1).numpy()
@@ -24,7 +20,9 @@ def test_good_files_are_transcribed_and_bad_ones_named(demo, model, tmp_path, ca
     soundfile.write(tmp_path / "c.wav", torch.zeros(16000), 16000)
     (tmp_path / "broken.wav").write_text("no audio")
 
-    assert main(["transcribe", str(tmp_path), str(tmp_path / "gone.wav"), "--model", model]) == 1
+    assert (
+        main(["transcribe", str(tmp_path), str(tmp_path / "gone.wav"), "--model", model_file]) == 1
+    )
     out, err = capsys.readouterr()
     words = " ".join(demo.test[0].words)
     expected = [("a (Zoë=1,2).wav", words), ("b.flac", words), ("c.wav", "")]
@@ -43,3 +41,59 @@ def test_help_does_not_wait_for_torch():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--speaker-per" in done.stdout
     assert "torch" not in done.stderr
+
+
+@pytest.fixture
+def transcribe(model_file, tmp_path, capsys):
+    def transcribe(samples, *options):
+        soundfile.write(tmp_path / "a.wav", samples, 16000, "FLOAT")
+        arguments = tmp_path / "a.wav", "--model", model_file, "--format=json", *options
+        assert main(["transcribe", *map(str, arguments)]) == 0
+        return json.loads(capsys.readouterr().out)["words"]
+
+    return transcribe
+
+
+def test_a_long_recording_is_cut_at_pauses_and_keeps_its_times(demo, transcribe):
+    own = [utterance for utterance in demo.test if utterance.speaker == demo.test[0].speaker] * 2
+    parts, starts = [1e-5 * torch.randn(20 * 16000)], []
+    for utterance in own:
+        offset = sum(map(len, parts)) / 16000
+        starts += [offset + span.start for span in utterance.audio.word_spans]
+        parts.append(utterance.audio.load(16000))
+    words = transcribe(torch.cat(parts))
+    said = [word for utterance in own for word in utterance.words]
+    assert count_errors(said, [word["text"] for word in words]).errors < 0.1 * len(said)
+    nearest = [min(abs(word["start"] - start) for start in starts) for word in words]
+    assert sum(gap < 0.05 for gap in nearest) > 0.9 * len(words)
+
+
+@pytest.mark.parametrize(
+    ("option", "content"),
+    [
+        ("--vocabulary", "jane\nlold\nship, Washed\nsix\n"),
+        ("--lm-text", "Jane washed lold ship.\nSix ship washed Jane!\n"),
+        (
+            "--lm",
+            "\\data\\\nngram 1=6\n\\1-grams:\n-1 </s>\n-99 <s>\n"
+            "-1 JANE\n-1 WASHED\n-1 LOLD\n-1 SHIP\n\\end\\\n",
+        ),
+    ],
+)
+def test_ones_own_words_replace_the_grammar_and_a_forced_one_is_unsure(
+    option, content, transcribe, tmp_path
+):
+    (tmp_path / "mine").write_text(content)
+    words = transcribe(
+        speak("JANE WASHED GOLD SHIP", Voice()).audio.load(16000), option, tmp_path / "mine"
+    )
+    assert [word["text"] for word in words] == ["JANE", "WASHED", "LOLD", "SHIP"]
+    assert min(words, key=lambda word: word["confidence"]) is words[2]
+
+
+def test_the_phone_mode_writes_what_was_said_and_not_the_nearest_word(transcribe):
+    said = ("JH", "EY", "N"), ("W", "AA", "SH", "T"), ("DH", "IH", "S"), ("SH", "AW", "P")
+    samples = SyntheticAudio(("a", "b", "c", "d"), said, Voice()).load(16000)
+    phones = [word["text"] for word in transcribe(samples, "--phones")]
+    assert phones[-2:] == ["AW", "P"]
+    assert count_errors(sum(said, ()), phones).errors <= 3

@@ -1,0 +1,55 @@
+import os
+
+import numpy as np
+import pytest
+import torch
+
+import childasr
+from childasr.corpus.demo import SyntheticAudio, Voice
+from childasr.corpus.lexicon_file import english_lexicon
+from childasr.corpus.speechocean import load_speechocean
+from childasr.errors import SettingError
+from childasr.experiment.assessment import AssessReadings
+from childasr.reading.shipped import ENGLISH, recognizer_of
+
+
+def test_the_model_is_small_calibrated_and_names_its_dictionary():
+    model = recognizer_of(None).model
+    assert ENGLISH.stat().st_size < 10**7
+    assert model.lexicon is model.grammar.lexicon is english_lexicon()
+    assert len(model.grammar.language_model.words) >= 20_000
+    assert model.calibration is not None
+
+
+def test_numerals_are_aligned_as_spoken_from_a_path_an_array_or_a_tensor(tmp_path):
+    import soundfile
+
+    said = ("three", "twenty", "first", "one", "thousand", "two", "hundred")
+    phones = tuple(next(iter(english_lexicon().entries[word])) for word in said)
+    audio = SyntheticAudio(said, phones, Voice())
+    samples, spans, text = audio.load(16000), audio.word_spans, "3, 21st, 1,200"
+    soundfile.write(tmp_path / "a.wav", samples, 16000, "FLOAT")
+    (tmp_path / "a.txt").write_text(text)
+
+    found = childasr.align(tmp_path / "a.wav")
+    assert found.text == text
+    assert [word.start for word in found.words] == pytest.approx(
+        [spans[i].start for i in (0, 1, 3)], abs=0.1
+    )
+    assert childasr.align(samples, text, sample_rate=16000) == found
+    assert childasr.align(samples.numpy(), text, sample_rate=16000) == found
+    with pytest.raises(SettingError, match="sample_rate=16000"):
+        childasr.assess(torch.zeros(9000), text)
+
+
+@pytest.mark.skipif("CHILDASR_CORPUS" not in os.environ, reason="needs speechocean762")
+def test_on_real_speech_it_agrees_with_the_experts_and_recognises_everyday_words():
+    dev, study = load_speechocean(os.environ["CHILDASR_CORPUS"]).dev, AssessReadings()
+    observed = list(study.observe(recognizer_of(None), dev[::5]).values())
+    found = {name: each.value(each.sums) for name, each in study.statistics(observed).items()}
+    assert found["phone_correlation"] > 0.35
+    assert found["added_word_skipped"] > 80 > 5 > found["good_word_skipped"]
+
+    fluent = [utterance for utterance in dev if (utterance.rating.total or 0) >= 9][:8]
+    heard = [childasr.transcribe(utterance.audio.path).text.upper().split() for utterance in fluent]
+    assert np.mean([w in own for u, own in zip(fluent, heard, strict=True) for w in u.words]) > 0.5
