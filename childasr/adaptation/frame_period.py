@@ -73,7 +73,9 @@ class PeriodByLikelihood:
             return model
         periods = self.periods.factors
         if self.scope == "stretch":
-            return _paced(model, [periods[i] for i in scores[0].argmax(dim=1)], found[0][1])
+            return _paced(
+                model, [periods[i] for i in scores[0].argmax(dim=1).tolist()], found[0][1]
+            )
         return _paced(model, [periods[torch.cat(scores).sum(dim=0).argmax()]])
 
     @torch.no_grad()
@@ -92,7 +94,7 @@ class PeriodByLikelihood:
         for stretch in stretches:
             ends = stretch.start - _MARGIN, stretch.end + _MARGIN
             pieces = [features[slice(*times.searchsorted(ends))] for features, times in heard]
-            lengths = torch.tensor([len(piece) for piece in pieces])
+            lengths = torch.tensor([len(piece) for piece in pieces], device=model.device)
             graph = model.graph([[word.label for word in stretch.words]])
             acoustic = model.log_likelihood(
                 pad_sequence(pieces, batch_first=True), lengths, graph.expand(len(pieces))

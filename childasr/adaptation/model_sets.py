@@ -57,7 +57,9 @@ class PhoneSets:
         """For each phone, its place in `model.sets`."""
         sets, phone_of_state = _sets(model), _phone_of_state(model)
         models = [replace(model, emission=each.emission) for each in sets]
-        scores = [torch.stack(log_emissions(models, waveform), dim=2) for waveform in waveforms]
+        scores = [
+            torch.stack(log_emissions(models, waveform), dim=2).cpu() for waveform in waveforms
+        ]
         first_columns = torch.arange(model.tying.states) * len(sets)
 
         def best(choices: Int[Tensor, "choice phone"]) -> Tensor:

@@ -3,6 +3,7 @@
 Torch and Hydra are imported only once a verb needs them, so that `--help` answers at once.
 """
 
+import gc
 import importlib
 import os
 import sys
@@ -12,12 +13,16 @@ from childasr.cli.parser import parser
 from childasr.errors import ChildASRError
 
 WRONG_CALL, INTERRUPTED = 2, 130
+_OBJECTS_PER_COLLECTION = 300_000
 _MODULES = {"align": "reading", "assess": "reading"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 for success, 1 if some files failed, and 2 for a call that cannot be carried out."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    thresholds = gc.get_threshold()
+    # Imports and lexicons make millions of lasting objects. Collecting among them takes seconds.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         return _dispatch(arguments)
     except ChildASRError as error:
@@ -31,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The reader has gone, as `head` does; keep Python from flushing into the pipe at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _dispatch(arguments: list[str]) -> int:

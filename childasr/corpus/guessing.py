@@ -16,7 +16,7 @@ from jaxtyping import Int
 from childasr.corpus.lexicon import Lexicon, Pronunciation
 from childasr.corpus.numerals import spoken
 
-_LEARNT_FROM, _ITERATIONS = 4000, 5
+_LEARNT_FROM, _ITERATIONS = 3000, 5
 _LONGEST_WORD, _LONGEST_STRETCH, _MOST_VOTERS = 24, 10, 24
 # A vote grows by these factors with each letter of its stretch, and of the shorter side.
 _PER_LETTER, _PER_SIDE = 3.0, 3.0
@@ -31,7 +31,8 @@ class Guesser:
         words = [words[i] for i in np.random.default_rng(0).permutation(len(words))]
         self._text = "\n" + "\n".join(words) + "\n"
         self._letters = {letter: n for n, letter in enumerate(sorted(set(self._text)))}
-        self._learn(words[:_LEARNT_FROM])
+        # The shorter half of a sample, since padding to the longest word sets the cost.
+        self._learn(sorted(words[: 2 * _LEARNT_FROM], key=len)[:_LEARNT_FROM])
 
     def __call__(self, word: str) -> Pronunciation:
         """Never empty: a word with no known letter is the commonest phone."""

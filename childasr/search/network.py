@@ -77,8 +77,11 @@ def _number(prefix: _Prefix, tying: Tying, left: int, unit: int, order: list[int
     first = len(order)
     order += prefix.ends
     prefix.ends = list(range(first, len(order)))
-    states = tying.states_after(left, unit)
-    for right in sorted(prefix.children, key=lambda right: states[tying.phone_of(right)].tolist()):
+    rights = list(prefix.children)
+    if len(rights) > 1:
+        states = tying.states_after(left, unit)
+        rights.sort(key=lambda right: states[tying.phone_of(right)].tolist())
+    for right in rights:
         _number(prefix.children[right], tying, tying.phone_of(unit), right, order)
     prefix.span = first, len(order)
 
@@ -93,6 +96,9 @@ class _Builder:
         self._arcs: dict[_Junction, list[tuple[int, int]]] = {}
         self._fan_outs: dict[tuple[int, int], list[int]] = {}
         self._pause = _Junction(PAUSE, PAUSE, None)
+        # What each unit is as a right neighbour: in the next word, and within one.
+        phones = [*map(tying.phone_of, range(len(tying.polyphones or tying.phones)))]
+        self._rights = [across[phone] for phone in phones], phones
 
     def build(self) -> Network:
         starts = self._word_starts(PAUSE)
@@ -145,25 +151,36 @@ class _Builder:
             self._fan_outs[left, unit] = self._states(left, unit, self._word_starts(unit), False)
         return self._fan_outs[left, unit]
 
-    def _states(
-        self, left: int, unit: int, onward: list[_Junction], in_word: bool, position: int = 0
+    def _states(self, left: int, unit: int, onward: list[_Junction], in_word: bool) -> list[int]:
+        """The first nodes of a phone, on the way to the junctions that follow it."""
+        table, rights = self._tying.states_after(left, unit), self._rights[in_word]
+        ways = [(table[rights[junction.unit]].tolist(), junction) for junction in onward]
+        return self._chains(ways, in_word, 0)
+
+    def _chains(
+        self, ways: list[tuple[list[int], _Junction]], in_word: bool, position: int
     ) -> list[int]:
-        """The nodes at this position of a phone, on the way to the junctions that follow it."""
-        columns = self._tying.states_after(left, unit)[:, position].tolist()
-        groups: dict[int, list[_Junction]] = {}
-        for junction in onward:
-            right = self._tying.phone_of(junction.unit)
-            right = right if in_word else self._across[right]
-            groups.setdefault(columns[right], []).append(junction)
+        """The nodes at one position. Each way is a junction, and the states that lead to it."""
+        if len(ways) == 1:
+            # Most of a large lexicon is such plain chains.
+            columns, junction = ways[0]
+            end: int | _Junction = junction
+            span = self._span([junction]) if in_word else NO_SPAN
+            for column in reversed(columns[position:]):
+                end = node = self._nodes.setdefault((column, span, (end,)), len(self._nodes))
+            return [node]
+        groups: dict[int, list[tuple[list[int], _Junction]]] = {}
+        for way in ways:
+            groups.setdefault(way[0][position], []).append(way)
         nodes = []
         for column, group in groups.items():
-            ends: Sequence[int | _Junction] = group
-            if position + 1 < self._tying.states_per_phone:
-                ends = self._states(left, unit, group, in_word, position + 1)
-            key = column, self._span(group) if in_word else NO_SPAN, tuple(ends)
+            junctions = [junction for _, junction in group]
+            more = position + 1 < self._tying.states_per_phone
+            ends = self._chains(group, in_word, position + 1) if more else junctions
+            key = column, self._span(junctions) if in_word else NO_SPAN, tuple(ends)
             nodes.append(self._nodes.setdefault(key, len(self._nodes)))
         return nodes
 
     def _span(self, junctions: list[_Junction]) -> int:
-        firsts, ends = zip(*(j.prefix.span for j in junctions if j.prefix), strict=True)
-        return self._spans.setdefault((min(firsts), max(ends)), len(self._spans))
+        spans = sorted([junction.prefix.span for junction in junctions if junction.prefix])
+        return self._spans.setdefault((spans[0][0], spans[-1][1]), len(self._spans))

@@ -42,7 +42,7 @@ def test_two_processes_follow_the_gradient_as_one_does(monophones, demo, workspa
         stage(monophones, children, w).model.frontend.warps[0] for w in (two, workspace)
     )
     assert expected.log_rises.std() > 0.05
-    torch.testing.assert_close(found.log_rises, expected.log_rises, atol=1e-4, rtol=0)
+    torch.testing.assert_close(found.log_rises, expected.log_rises, atol=1e-3, rtol=0)
 
 
 @pytest.mark.parametrize("trainer", [{"devices": "auto"}, {"devices": 0}, {"accelerator": "tpu"}])

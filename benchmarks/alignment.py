@@ -1,0 +1,64 @@
+"""The shipped model's word boundaries beside pocketsphinx's, on speechocean762's test part.
+
+usage: python -m benchmarks.alignment [STRIDE]
+
+Neither is the truth, so it also draws some that disagree, into outputs/disagreements/.
+"""
+
+import re
+import sys
+from pathlib import Path
+from random import Random
+
+import numpy as np
+import pocketsphinx
+from torch import Tensor
+
+import childasr
+from benchmarks.peers.speech import RATE, corpus
+from childasr.experiment.report import alignment_plot
+from childasr.frontend import Frontend
+
+Spans = list[tuple[str, float, float]]
+DRAWN, DISAGREEMENT = 8, 0.1
+
+
+def by_pocketsphinx(decoder: pocketsphinx.Decoder, waveform: Tensor, words: list[str]) -> Spans:
+    """Nothing, if it lacks a word or finds no path."""
+    if not all(map(decoder.lookup_word, words)):
+        return []
+    decoder.set_align_text(" ".join(words))
+    decoder.start_utt()
+    decoder.process_raw((32767 * waveform).short().numpy().tobytes(), full_utt=True)
+    decoder.end_utt()
+    spans = [
+        (re.sub(r"\(\d\)", "", each.word), each.start_frame / 100, (each.end_frame + 1) / 100)
+        for each in decoder.seg() or ()
+        if each.word[0] not in "<[("
+    ]
+    return spans if len(spans) == len(words) else []
+
+
+if __name__ == "__main__":
+    peer = pocketsphinx.Decoder(lm=None, loglevel="FATAL")
+    utterances, gaps, apart, failed = corpus().test[:: int((sys.argv[1:] or [1])[0])], [], [], 0
+    for utterance in utterances:
+        waveform, words = utterance.audio.load(RATE), [w.lower() for w in utterance.words or ()]
+        found = childasr.align(waveform, " ".join(words), sample_rate=RATE)
+        ours = [(word.text, word.start, word.end) for word in found.words]
+        if not (theirs := by_pocketsphinx(peer, waveform, words)):
+            failed += 1
+            continue
+        gaps.append(np.array([span[1:] for span in ours]) - [span[1:] for span in theirs])
+        if np.abs(gaps[-1]).max() > DISAGREEMENT:
+            apart.append((utterance, {"pocketsphinx": theirs, "childasr": ours}))
+
+    every = np.concatenate(gaps)
+    print(f"{len(utterances)} utterances; pocketsphinx did not align {failed}")
+    print(*(f"within {ms} ms: {np.mean(np.abs(every) <= ms / 1000):.0%}" for ms in (20, 50, 100)))
+    print("ours less theirs, median for starts and ends (ms):", 1000 * np.median(every, axis=0))
+    Path("outputs/disagreements").mkdir(parents=True, exist_ok=True)
+    for utterance, tiers in Random(0).sample(apart, min(DRAWN, len(apart))):
+        power = Frontend().spectra([utterance.audio.load(RATE)]).power[0]
+        plot = alignment_plot(utterance.id, 10 * (power + 1e-6).log10().numpy(), 0.01, 8000, tiers)
+        plot.figure.savefig(f"outputs/disagreements/{utterance.id}.png", dpi=110)

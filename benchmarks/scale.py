@@ -1,0 +1,105 @@
+"""How time and memory grow with the speech, and what a large vocabulary and a chapter cost.
+
+usage: python -m benchmarks.scale [training] [vocabulary] [chapter]
+
+Each figure comes from a process of its own, on one thread, with an empty cache.
+"""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import soundfile
+import torch
+
+from benchmarks.peers.speech import RATE, corpus
+from childasr.cli import main
+from childasr.model import Model
+from childasr.reading.shipped import recognizer_of
+from childasr.recognizer import Recognizer
+from childasr.search.english import english_ngram
+from childasr.training.baum_welch import BaumWelch
+from childasr.training.feature_store import FeatureStore
+from childasr.training.flat_start import FlatStart
+from childasr.training.projection import LearnProjection
+from childasr.training.stage import Workspace
+from childasr.training.triphones import TieTriphones
+
+
+def train(folder: Path, stride: int) -> float:
+    """A fixed number of iterations. Returns the seconds of speech."""
+    speech, workspace = corpus().train[::stride], Workspace(FeatureStore(folder), folder / "stage")
+    recognizer = Recognizer(Model.untrained(corpus().lexicon))
+    stages = (
+        FlatStart(),
+        BaumWelch(1, -1, 4),
+        TieTriphones(),
+        LearnProjection(),
+        BaumWelch(8, -1, 2),
+    )
+    for number, stage in enumerate(stages):
+        recognizer = stage(recognizer, speech, workspace.part(str(number)))
+    return sum(soundfile.info(utterance.audio.path).duration for utterance in speech)
+
+
+def decode(folder: Path, stride: int) -> float:
+    """The shipped model, with the whole trigram of general English over its 20,000 words."""
+    model = recognizer_of(None).model
+    trigram = english_ngram(model.grammar.language_model.words[2:])
+    print(
+        f"{len(trigram.words):,} words, {sum(map(len, trigram.grams)):,} n-grams", file=sys.stderr
+    )
+    model = replace(model, grammar=replace(model.grammar, language_model=trigram))
+    waveforms = [utterance.audio.load(RATE) for utterance in corpus().dev[::stride]]
+    model.decode(waveforms)
+    return sum(map(len, waveforms)) / RATE
+
+
+def align(folder: Path, minutes: int) -> float:
+    main(["align", str(folder / f"{minutes}.wav"), "--format=json", "-o", str(folder)])
+    return soundfile.info(folder / f"{minutes}.wav").duration
+
+
+def write_chapter(path: Path, minutes: int) -> None:
+    """Utterances of dev and test, one after another."""
+    lines = []
+    with soundfile.SoundFile(path, "w", RATE, 1, "PCM_16") as sound:
+        for utterance in corpus().dev + corpus().test:
+            if sound.frames < minutes * 60 * RATE:
+                sound.write(utterance.audio.load(RATE).numpy())
+                lines.append(" ".join(utterance.words or ()))
+    path.with_suffix(".txt").write_text("\n".join(lines))
+
+
+def measure(work: str, size: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        if work == "align":
+            write_chapter(Path(folder, f"{size}.wav"), size)
+        command = [sys.executable, "-m", "benchmarks.scale", "--alone", work, folder, str(size)]
+        subprocess.run(command, check=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--alone"]:
+        torch.set_num_threads(1)
+        start = time.process_time()
+        speech = globals()[sys.argv[2]](Path(sys.argv[3]), int(sys.argv[4]))
+        seconds, usage = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF)
+        print(
+            f"{sys.argv[2]}: {speech / 60:.1f} minutes of speech in {seconds:.0f} s, "
+            f"{speech / seconds:.0f} times real time, in {usage.ru_maxrss / 1e6:.2f} GB"
+        )
+    else:
+        plans = {
+            "training": [("train", 10), ("train", 1)],
+            "vocabulary": [("decode", 2)],
+            "chapter": [("align", 15), ("align", 60)],
+        }
+        for name in sys.argv[1:] or plans:
+            for plan in plans[name]:
+                measure(*plan)
