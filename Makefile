@@ -8,7 +8,7 @@ run: install  ## the default experiment; pass overrides as ARGS="data=... key=va
 	$(BIN)/childasr run $(ARGS)
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=2 --dist=loadgroup
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,6 +1,8 @@
+import os
 from dataclasses import replace
 
 import pytest
+import torch
 
 from childasr.adaptation.vtln import Vtln
 from childasr.corpus.demo import load_demo
@@ -14,6 +16,21 @@ from childasr.training.projection import LearnProjection
 from childasr.training.stage import Chain, Workspace
 from childasr.training.tiers import EachTier, StartTiers
 from childasr.training.triphones import TieTriphones
+
+
+def pytest_configure():
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        torch.set_num_threads(1)
+        os.environ["OMP_NUM_THREADS"] = "1"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whole experiments share their cached stages, so they go to one worker, and first."""
+    whole = {"test_run", "test_vocal_tract", "test_speaking_rate", "test_little_speech"}
+    for item in items:
+        together = item.path.parent.name == "cli" and item.path.stem in whole
+        item.add_marker(pytest.mark.xdist_group("experiments" if together else item.path.stem))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -5,6 +5,7 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from subprocess import SubprocessError
 
 import torch
 from threadpoolctl import threadpool_limits
@@ -31,7 +32,7 @@ def main(names: list[str], folder: Path) -> int:
     for name in names or contests:
         try:
             rows.append(row := hold(name, contests[name]()))
-        except (AssertionError, ChildASRError, FileNotFoundError) as error:
+        except (AssertionError, ChildASRError, FileNotFoundError, SubprocessError) as error:
             print(f"{name:15} has no figure. {error}", file=sys.stderr)
             failed = True
             continue

@@ -1,4 +1,4 @@
-"""The real speech, and our model of it, that several benchmarks share."""
+"""The real speech that several benchmarks share, and our training on it."""
 
 import os
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 from childasr.corpus.speechocean import load_speechocean
-from childasr.corpus.utterance import Corpus, Utterance
+from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
 from childasr.experiment.scoring import count_errors
 from childasr.frontend import Frontend
 from childasr.model import Model
@@ -15,6 +15,7 @@ from childasr.search.grammar import Grammar
 from childasr.search.kneser_ney import estimate_ngram
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.flat_start import FlatStart
+from childasr.training.projection import LearnProjection
 from childasr.training.stage import Workspace
 from childasr.training.triphones import TieTriphones
 
@@ -31,9 +32,17 @@ def corpus() -> Corpus:
     return load_speechocean(os.environ.get("CHILDASR_CORPUS") or None)
 
 
+@cache
 def training_speech() -> list[Utterance]:
-    """Every second utterance of the train children: half an hour."""
-    return [utterance for utterance in corpus().train if utterance.is_child][::2]
+    """Every second utterance of the train children, which is half an hour, and a few more for
+    any phone that those lack: SphinxTrain stops at one."""
+    lexicon, train = corpus().lexicon, corpus().train
+    chosen = [utterance for utterance in train if utterance.is_child][::2]
+    said = spoken_phones((replace(utterance, phones=None) for utterance in train), lexicon)
+    for phone in lexicon.phones:
+        if not any(phone in said[utterance.id] for utterance in chosen):
+            chosen += [utterance for utterance in train if phone in said[utterance.id]][:5]
+    return chosen
 
 
 def dev_speech() -> list[Utterance]:
@@ -50,12 +59,10 @@ def grammar() -> Grammar:
 def train() -> Model:
     """Tied triphones of three states. Only the first call computes the features."""
     recognizer = Recognizer(Model.untrained(corpus().lexicon, FRONTEND))
-    for stage in FlatStart(), BaumWelch(), TieTriphones(STATES, 50), BaumWelch(COMPONENTS, 0.2):
+    tying = TieTriphones(STATES, frames_per_state=50), LearnProjection(FRONTEND.size)
+    for stage in FlatStart(), BaumWelch(), *tying, BaumWelch(COMPONENTS, tolerance=0.2):
         recognizer = stage(recognizer, training_speech(), _workspace)
     return replace(recognizer.model, grammar=grammar())
-
-
-trained = cache(train)
 
 
 def no_more_errors(

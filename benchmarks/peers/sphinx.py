@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from benchmarks.peers import speech
 from benchmarks.peers.timing import Contest
 from childasr.corpus.utterance import Utterance
 from childasr.model import Model
+from childasr.reading.shipped import recognizer_of
 from childasr.search.arpa import write_arpa
 
 # Its scripts wait for ever if one of their programs fails.
@@ -28,8 +30,8 @@ _STEPS = (
 
 
 def decode(folder: Path) -> Contest:
-    """From samples to words. pocketsphinx has its own English model and its default beams."""
-    model, peer = speech.trained(), _decoder(folder)
+    """From samples to words. Each has its shipped acoustic model and its default beams."""
+    model, peer = replace(recognizer_of(None).model, grammar=speech.grammar()), _decoder(folder)
     waveforms = [utterance.audio.load(speech.RATE) for utterance in speech.dev_speech()]
     pcm = [(32767 * each).short().numpy().tobytes() for each in waveforms]
     seconds = sum(map(len, waveforms)) / speech.RATE
@@ -52,7 +54,7 @@ def train(folder: Path) -> Contest:
         raise FileNotFoundError("SphinxTrain is missing. Run `apt-get install sphinxtrain`.")
     root, work = templates[0].parent, folder / "work"
     _set_up(folder / "task", root)
-    speech.trained()
+    speech.train()
 
     def sphinxtrain() -> Path:
         shutil.rmtree(work, ignore_errors=True)
