@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import logging
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ from typing import Any, TypeVar
 import torch
 from llvmlite import ir
 from numba import njit
+from numba.core import event
 from numba.extending import intrinsic
 
 
@@ -36,6 +38,23 @@ def _stamp(folder: Path) -> str:
     return hashlib.sha256(b"".join(kernels)).hexdigest()
 
 
+class _Notice(event.Listener):
+    """Explains the wait, once."""
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("childasr."):
+            _announce()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger(__name__).info("Compiling CPU kernels. They are kept for later runs.")
+
+
+event.register("numba:compile", _Notice())
 compiled = _compiler()
 
 # For functions that allocate nothing. Without its runtime numba counts no references, which takes

@@ -35,6 +35,17 @@ def test_scores_agree_with_torch_distributions(mixtures, learning):
         assert_close(mixtures(features, states), chosen, atol=1e-4, rtol=1e-5)
 
 
+@pytest.mark.parametrize("frames", [0, 1, 25, 1201])
+@torch.no_grad()
+def test_scores_are_right_at_the_edges_of_tiles_and_in_padding(mixtures, frames):
+    features, states = torch.randn(2, frames, 4), torch.randint(7, (2, 50))
+    states[0, 17:] = 0
+    expected = component_scores(mixtures, features).logsumexp(dim=-1)
+    chosen = expected.gather(2, states[:, None].expand(-1, frames, -1))
+    assert_close(mixtures(features, states), chosen, atol=1e-4, rtol=1e-5)
+    assert mixtures(features * math.nan).isnan().all()
+
+
 def test_statistics_are_the_posterior_weighted_moments_on_every_device_path(mixtures):
     features, states = torch.randn(2, 50, 4), torch.tensor([[6, 2, 0], [1, 2, 5]])
     occupancy = (5 * torch.randn(2, 50, 3)).softmax(dim=2)

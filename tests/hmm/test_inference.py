@@ -259,3 +259,20 @@ def test_a_compact_graph_scores_the_same_on_fewer_columns():
 def test_arguments_that_do_not_fit_are_refused(shape, lengths, message):
     with pytest.raises(ValueError, match=message):
         forward(torch.zeros(shape), chain(3), lengths)
+
+
+@both_algorithms
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_bands_a_matrix_and_listed_arcs_all_agree_with_the_reference(algorithm, dtype):
+    torch.manual_seed(0)
+    states = torch.arange(70)
+    ahead = states - states[:, None]
+    banded = torch.isin(ahead, torch.tensor([0, 1, 5])) | (torch.rand(70, 70) < 0.01)
+    weights = torch.randn(2, 70, 70).double().where(torch.stack([banded, ahead < 30]), -inf)
+    graph = Graph.from_dense(torch.where(states < 3, 0.0, -inf).double(), weights)
+    emissions = 3 * torch.randn(2, 60, 70, dtype=dtype)
+    cpu, reference = (
+        with_gradients(lambda *p, k=kernel: algorithm(*p, kernel=k), emissions, graph)
+        for kernel in ("cpu", "reference")
+    )
+    assert_close(cpu, reference, atol=1e-6, rtol=1e-6)

@@ -95,3 +95,23 @@ def test_silent_training_data_is_refused(monophones, demo_adults, workspace):
     silent = replace(demo_adults[0], audio=AudioSamples(torch.zeros(48000), 16000))
     with pytest.raises(InputError, match="silent"):
         FlatStart()(Recognizer(monophones.model), [silent], workspace)
+
+
+def test_the_model_does_not_depend_on_the_number_of_threads(monophones, demo_adults, workspace):
+    before, digests = torch.get_num_threads(), set()
+    try:
+        for threads in (1, 3):
+            torch.set_num_threads(threads)
+            trained = BaumWelch(2, max_iterations=2)(monophones, demo_adults[:20], workspace)
+            digests.add(content_digest(trained.model))
+    finally:
+        torch.set_num_threads(before)
+    assert len(digests) == 1
+
+
+def test_a_flat_start_finds_the_quiet_frames_behind_a_projection(
+    adult_model, demo_adults, workspace
+):
+    flat = FlatStart()(Recognizer(adult_model), demo_adults[:9], workspace).model
+    nearest = adult_model.emission(flat.emission.means[None, :1, 0]).argmax()
+    assert nearest in adult_model.tying.pause_states
