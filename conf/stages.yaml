@@ -123,3 +123,49 @@ stages:
     acoustic_scale: 0.2
     smoothing_frames: 50.0 # towards the maximum-likelihood estimate
     damping: 2.0
+  tier_start:
+    _target_: childasr.training.tiers.StartTiers
+    table: ${feature_table}
+  tier_flat_start:
+    _target_: childasr.training.tiers.EachTier
+    stage:
+      _target_: childasr.training.stage.Chain
+      stages:
+        - ${stages.flat_start}
+        - {_target_: childasr.training.baum_welch.BaumWelch, components: 1, tolerance: 0.1}
+  tier_mixtures:
+    _target_: childasr.training.tiers.EachTier
+    stage:
+      _target_: childasr.training.baum_welch.BaumWelch
+      components: 8 # paper=kanokphara has 15
+      tolerance: 0.2 # each size is trained until an iteration gains less than this per frame
+  tier_context:
+    _target_: childasr.training.tier_context.BackOff
+    threshold: 40 # the tokens that a unit needs
+    stage: ${..tier_mixtures.stage}
+  tier_context_sex:
+    _target_: ${..tier_context._target_}
+    threshold: ${..tier_context.threshold}
+    group: sex # or a file with a line "speaker value" for each speaker
+    stage: ${..tier_mixtures.stage}
+  tier_context_age:
+    _target_: ${..tier_context._target_}
+    threshold: ${..tier_context.threshold}
+    group: age # child or adult
+    stage: ${..tier_mixtures.stage}
+  tier_context_vtln:
+    _target_: childasr.training.heard_speech.Normalised
+    steps: ["${steps.vtln}"]
+    stage: ${..tier_context}
+  tier_guesses:
+    _target_: childasr.training.tier_uses.GuessTiers
+    merge_runs: ${tasks.manner.merge_runs}
+  tier_constraints:
+    _target_: childasr.training.tier_uses.ConstrainTiers
+    scale: 0.1 # of the acoustic scores, when each tier's posteriors are found
+    lm_weight: 1.5 # of the bigram over bundles
+    penalty: 0.0 # a log probability taken from every bundle
+  tier_evidence:
+    _target_: childasr.training.tier_uses.TiersAsEvidence
+    weight: 0.1 # of the tiers' log posteriors, beside the phones' log-likelihoods
+    scale: ${..tier_constraints.scale}

@@ -32,3 +32,39 @@ tasks:
     tuning:
       lm_weights: [13, 17, 22]
       word_penalties: [0.5]
+  manner:
+    _target_: childasr.experiment.tier_task.TierValues
+    tier: manner
+    table: ${feature_table}
+    merge_runs: true # neighbours of one value count as one, on every tier
+    tuning: {lm_weights: [9, 14, 21], word_penalties: [-1, -0.5, 0, 0.5]}
+  place:
+    _target_: ${..manner._target_}
+    tier: place
+    table: ${feature_table}
+    merge_runs: ${..manner.merge_runs}
+    tuning: ${..manner.tuning}
+  voicing:
+    _target_: ${..manner._target_}
+    tier: voicing
+    table: ${feature_table}
+    merge_runs: ${..manner.merge_runs}
+    tuning: ${..manner.tuning}
+  vowel_type:
+    _target_: ${..manner._target_}
+    tier: vowel_type
+    table: ${feature_table}
+    merge_runs: ${..manner.merge_runs}
+    tuning: ${..manner.tuning}
+  vowel_height:
+    _target_: ${..manner._target_}
+    tier: vowel_height
+    table: ${feature_table}
+    merge_runs: ${..manner.merge_runs}
+    tuning: ${..manner.tuning}
+  rounding:
+    _target_: ${..manner._target_}
+    tier: rounding
+    table: ${feature_table}
+    merge_runs: ${..manner.merge_runs}
+    tuning: ${..manner.tuning}

@@ -133,6 +133,6 @@ def test_warp_factors_without_ages_make_a_histogram():
 
 def test_an_alignment_is_drawn_in_seconds_and_hertz():
     plot = alignment_plot("u", np.zeros((200, 9)), 0.01, 8000, {AWKWARD: [(AWKWARD, 0.5, 1.5)]})
-    spectrum, _, words, _ = drawn(plot)
+    spectrum, words, _ = drawn(plot)
     assert list(spectrum.images[0].get_extent()) == [0, 2, 0, 8000]
     assert words.texts[0].get_position()[0] == 1

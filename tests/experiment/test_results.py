@@ -15,12 +15,15 @@ def test_format_1_is_still_read_and_written(tmp_path):
     rows = read_results(STORED)
     assert [row.interval for row in rows] == [None, (11.5, 19.0)]
     write_results(rows, tmp_path / "results.json")
-    assert json.loads((tmp_path / "results.json").read_bytes()) == json.loads(STORED.read_bytes())
+    written, stored = (json.loads(p.read_bytes()) for p in (tmp_path / "results.json", STORED))
+    assert written["format"] == stored["format"]
+    for new, old in zip(written["rows"], stored["rows"], strict=True):
+        assert {key: new[key] for key in old} == old
 
 
 def test_keys_added_by_a_later_version_are_passed_over(tmp_path):
     path = tmp_path / "results.json"
-    path.write_text(STORED.read_text().replace('"task"', '"models": 3, "task"'))
+    path.write_text(STORED.read_text().replace('"task"', '"novel": 3, "task"'))
     assert read_results(path) == read_results(STORED)
 
 
