@@ -6,7 +6,7 @@ Each figure comes from a process of its own, on one thread, with an empty cache.
 """
 
 import os
-import resource
+import re
 import subprocess
 import sys
 import tempfile
@@ -89,10 +89,12 @@ if __name__ == "__main__":
         torch.set_num_threads(1)
         start = time.process_time()
         speech = globals()[sys.argv[2]](Path(sys.argv[3]), int(sys.argv[4]))
-        seconds, usage = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF)
+        seconds = time.process_time() - start
+        # Linux's own count, since that of getrusage starts from the parent's.
+        peak = 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
         print(
             f"{sys.argv[2]}: {speech / 60:.1f} minutes of speech in {seconds:.0f} s, "
-            f"{speech / seconds:.0f} times real time, in {usage.ru_maxrss / 1e6:.2f} GB"
+            f"{speech / seconds:.0f} times real time, in {peak / 1e9:.2f} GB"
         )
     else:
         plans = {

@@ -11,6 +11,8 @@ LONGEST_WHOLE = 30.0
 _SHORTEST, _LONGEST, _PAUSE, _PEAK = 400, 1500, 41, 9
 # A piece whose peak is this far below the recording's speech holds only the room.
 _QUIET_DB = 30.0
+# And so does one whose level varies less than this.
+_STEADY_DB = 8.0
 
 
 def pieces(waveform: Float[Tensor, " sample"], sample_rate: int) -> list[slice]:
@@ -31,9 +33,10 @@ def pieces(waveform: Float[Tensor, " sample"], sample_rate: int) -> list[slice]:
         cuts.append(first + int(reach.argmin()))
     spans = list(zip(cuts, [*cuts[1:], len(level) + 1], strict=True))
     loudness = torch.stack([peaks[start:end].max() for start, end in spans])
+    varied = loudness - torch.stack([peaks[start:end].min() for start, end in spans]) > _STEADY_DB
     least = loudness[loudness > loudness.max() - _QUIET_DB].median() - _QUIET_DB
     return [
         slice(start * hop, min(end * hop, len(waveform)))
-        for (start, end), loud in zip(spans, loudness, strict=True)
-        if loud > least
+        for (start, end), spoken in zip(spans, (loudness > least) & varied, strict=True)
+        if spoken
     ]

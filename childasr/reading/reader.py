@@ -3,10 +3,12 @@
 import itertools
 import logging
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from jaxtyping import Float
 from torch import Tensor
 
@@ -29,7 +31,7 @@ logger = logging.getLogger(__name__)
 
 # A long recording is adapted to on so many of its pieces.
 _PIECES_HEARD = 12
-_SKIPPED_PASSAGE = 400.0
+_SKIPPED_PASSAGE = {"skip": 400.0, "further_skip": 30.0}
 
 Waveform = Float[Tensor, " sample"]
 
@@ -65,13 +67,25 @@ class Reader:
         model, parts = self._recognizer.model, pieces(waveform, self.sample_rate)
         for step in self._recognizer.steps:
             model = step(model, [waveform[p] for p in parts[:: len(parts) // _PIECES_HEARD + 1]])
-        features, duration = model.features(waveform), len(waveform) / self.sample_rate
-        times = model.frontend.boundary_times(len(features))
-        seconds = ((part.start / self.sample_rate, part.stop / self.sample_rate) for part in parts)
-        frames = [slice(*times.searchsorted(span).tolist()) for span in seconds]
-        edges = times.round(4).clip(max=duration).tolist()
-        powers = band_powers(waveform, self.sample_rate)
-        return Heard(name, model, features, frames, edges, powers, duration)
+        # Each piece is levelled by itself, as training utterances were, with any quiet after it.
+        ends = itertools.pairwise([0, *(part.start for part in parts[1:]), len(waveform)])
+        blocks = [slice(*pair) for pair in ends]
+        features = map_threads(lambda block: model.features(waveform[block]), blocks)
+        duration, frames = len(waveform) / self.sample_rate, [0, *map(len, features)]
+        edges = [
+            block.start / self.sample_rate + model.frontend.boundary_times(len(own))
+            for block, own in zip(blocks, features, strict=True)
+        ]
+        times = np.concatenate([*(own[:-1] for own in edges), edges[-1][-1:]])
+        return Heard(
+            name,
+            model,
+            torch.cat(features),
+            [slice(*pair) for pair in itertools.pairwise(itertools.accumulate(frames))],
+            times.round(4).clip(max=duration).tolist(),
+            band_powers(waveform, self.sample_rate),
+            duration,
+        )
 
     def align(self, heard: Heard, script: Script) -> Reading:
         followed = follow_all(heard, script, ALIGNING)
@@ -103,7 +117,7 @@ def follow_all(heard: Heard, script: Script, costs: Costs) -> Followed:
     if not is_within_reach(model, len(features), words):
         cuts = find_cuts(model, features, heard.pieces, words)
         # In a chapter, a passage that was not read must not be squeezed in beside the rest.
-        costs = replace(costs, skip=min(costs.skip, _SKIPPED_PASSAGE))
+        costs = costs if costs.skip < inf else replace(costs, **_SKIPPED_PASSAGE)
 
     def between(ends: tuple[Cut, Cut]) -> list[Attempt]:
         start, end = ends
