@@ -3,6 +3,7 @@
 import itertools
 import logging
 from dataclasses import replace
+from functools import cache
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
@@ -119,17 +120,24 @@ def follow_all(heard: Heard, script: Script, costs: Costs) -> Followed:
         # In a chapter, a passage that was not read must not be squeezed in beside the rest.
         costs = costs if costs.skip < inf else replace(costs, **_SKIPPED_PASSAGE)
 
+    def within_reach(start: Cut, end: Cut) -> bool:
+        return is_within_reach(model, end.frame - start.frame, words[start.word : end.word])
+
+    @cache
     def between(ends: tuple[Cut, Cut]) -> list[Attempt]:
         start, end = ends
         own, text = features[start.frame : end.frame], words[start.word : end.word]
-        found = (
-            follow(model, own, text, costs, *start)
-            if is_within_reach(model, len(own), text)
-            else None
-        )
-        return found or []
+        return (follow(model, own, text, costs, *start) or []) if within_reach(*ends) else []
 
-    attempts = [each for own in map_threads(between, [*itertools.pairwise(cuts)]) for each in own]
+    def search(cuts: list[Cut]) -> list[Attempt]:
+        return [each for own in map_threads(between, [*itertools.pairwise(cuts)]) for each in own]
+
+    # Beside a word that was not found, the anchor may be the false one. So it is tried without.
+    read, trusted = {attempt.word for attempt in search(cuts) if attempt.finished}, cuts[:1]
+    for before, cut, after in zip(cuts, cuts[1:], cuts[2:], strict=False):
+        if read.issuperset(range(before.word, after.word)) or not within_reach(trusted[-1], after):
+            trusted.append(cut)
+    attempts = search([*trusted, cuts[-1]])
     return Followed(
         model, script, attempts, trimmed(heard.times, attempts, heard.powers), heard.duration
     )
