@@ -59,6 +59,8 @@ def read_feature_table(path: Path | str | None = None, needed: Iterable[str] = (
     """Read a heading `phone TIER TIER ...` and a row for each phone; by default, for English."""
     path = Path(path or _ENGLISH)
     rows = [(f"{path}:{number}", _cells(line)) for number, line in read_rows(path)]
+    # Only in a phone does letter case mean anything.
+    rows = [(place, [own[0], *map(str.lower, own[1:])]) for place, own in rows]
     heading = rows[0][1] if len(rows) > 1 else []
     if len(set(heading)) != max(len(heading), 2) or not heading[0].lower().startswith("phone"):
         raise InputError(

@@ -63,8 +63,9 @@ def test_a_malformed_table_is_named(tmp_path, text, message):
 def test_a_written_table_reads_back(tmp_path_factory, phones, separator, encoding):
     rows = [[phone, *map(">".join, zip(*own, strict=True))] for phone, own in phones.items()]
     path = tmp_path_factory.getbasetemp() / "features"
-    path.write_text("\n".join(map(separator.join, [["Phone", "one", "two"], *rows])), encoding)
+    path.write_text("\n".join(map(separator.join, [["Phone", "One", "two"], *rows])), encoding)
     table = read_feature_table(path)
+    assert table.tiers == ("one", "two")
     assert {phone: table.bundles([phone]) for phone in table.phones} == phones
 
 
