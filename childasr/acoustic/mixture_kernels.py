@@ -11,8 +11,8 @@ from childasr.acoustic.tile import COLUMNS, ROWS, multiply_tile
 from childasr.jit import compiled, greater, inlined, inner_loop, map_threads
 
 # The components' scores for so many frames stay in the CPU's fastest cache.
-_BLOCK = 4 * ROWS
-_FRAMES_PER_CALL = 50 * _BLOCK
+_BLOCK = 8 * ROWS
+_FRAMES_PER_CALL = 25 * _BLOCK
 # A share of a frame below this adds nothing to the statistics.
 _NEGLIGIBLE_SHARE = 1e-5
 

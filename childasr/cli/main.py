@@ -3,6 +3,7 @@
 Torch and Hydra are imported only once a verb needs them, so that `--help` answers at once.
 """
 
+import atexit
 import gc
 import importlib
 import os
@@ -13,7 +14,7 @@ from childasr.cli.parser import parser
 from childasr.errors import ChildASRError
 
 WRONG_CALL, INTERRUPTED = 2, 130
-_OBJECTS_PER_COLLECTION = 300_000
+_OBJECTS_PER_COLLECTION = 3_000_000
 _MODULES = {"align": "reading", "assess": "reading"}
 
 
@@ -21,8 +22,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 for success, 1 if some files failed, and 2 for a call that cannot be carried out."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     thresholds = gc.get_threshold()
-    # Imports and lexicons make millions of lasting objects. Collecting among them takes seconds.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    # Imports and lexicons make millions of lasting objects. Collecting among them takes seconds,
+    # and another at the exit.
+    if arguments[:1] != ["run"]:
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     try:
         return _dispatch(arguments)
     except ChildASRError as error:

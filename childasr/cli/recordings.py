@@ -1,5 +1,6 @@
 """What the verbs that take recordings share: finding them, going on past a bad one, and output."""
 
+import gc
 import logging
 import os
 import sys
@@ -69,6 +70,8 @@ class Recordings:
                 return error
 
         for batch in _batches(self.all if recordings is None else recordings):
+            if self._done:
+                gc.collect(generation=0)  # The command has put off Python's own collections.
             for recording, result in zip(batch, map_threads(attempt, batch), strict=True):
                 if isinstance(result, InputError):
                     self.fail(result)

@@ -15,7 +15,7 @@ from childasr.search.ngram import NgramModel, uniform_model
 from childasr.search.transcript import Variants
 
 # Far lower than for words, so that the sounds decide, and not what is usual in the language.
-_PHONE_WEIGHT, _PHONE_PENALTY = 6.0, 0.0
+_PHONE_WEIGHT, _PHONE_PENALTY = 6.0, 1.0
 _WORDS_FOR_PHONES = 4000
 
 

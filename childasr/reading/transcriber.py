@@ -6,6 +6,9 @@ from math import exp
 from pathlib import Path
 from statistics import mean
 
+from kaldialign import align
+from torch import Tensor
+
 from childasr.corpus.lexicon import Lexicon
 from childasr.errors import SettingError
 from childasr.frontend.pauses import pieces
@@ -20,6 +23,10 @@ from childasr.reading.reader import Waveform
 from childasr.reading.results import Reading, Word
 from childasr.reading.vocabulary import Script, Vocabulary
 from childasr.recognizer import Recognizer
+
+# A word's confidence is the share of searches that find it, with the language model's weight
+# multiplied by these, times its phones' mean posterior to this power.
+_RIVAL_WEIGHTS, _POSTERIOR_POWER = (0.5, 1.7), 0.3
 
 
 class Transcriber:
@@ -78,7 +85,7 @@ class Transcriber:
 
 def _words(model: Model, waveform: Waveform, offset: float) -> list[Word]:
     features, duration = model.features(waveform), len(waveform) / model.frontend.sample_rate
-    names = model.decode_scores([model.score(features)])[0].words
+    names, agreement = _decoded(model, model.score(features))
     entries = (model.grammar or model).lexicon.entries
     script = Script.of_words(names, [entries[name] for name in names])
     attempts = follow(model, features, script.variants, FORCED) if names else []
@@ -90,9 +97,19 @@ def _words(model: Model, waveform: Waveform, offset: float) -> list[Word]:
     times = [min(round(offset + time, 4), offset + duration) for time in times]
     words = aligned(Followed(model, script, attempts, times, duration)).words
     sureness = {
-        word: exp(mean(float(sound.log_posteriors[sound.phone]) for sound in sounds))
+        word: exp(_POSTERIOR_POWER * mean(float(s.log_posteriors[s.phone]) for s in sounds))
         for word, sounds, _ in attempts
     }
     return [
-        replace(w, confidence=round(min(sureness.get(n, 0), 1), 3)) for n, w in enumerate(words)
+        replace(w, confidence=round(agreement[n] * min(sureness.get(n, 0), 1), 3))
+        for n, w in enumerate(words)
     ]
+
+
+def _decoded(model: Model, scores: Tensor) -> tuple[tuple[str, ...], list[float]]:
+    """The best words, and for each the share of the searches that find it."""
+    weights = [factor * model.search.lm_weight for factor in (1, *_RIVAL_WEIGHTS)]
+    rivals = (replace(model, search=replace(model.search, lm_weight=w)) for w in weights)
+    found = [rival.decode_scores([scores])[0].words for rival in rivals]
+    same = ([own == other for own, other in align(found[0], each, "") if own] for each in found)
+    return found[0], list(map(mean, zip(*same, strict=True)))
