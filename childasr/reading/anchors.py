@@ -5,6 +5,7 @@ several words, in an order that both keep, both can be cut. So time grows linear
 skipped page nor minutes of other talk can lead the rest astray.
 """
 
+import bisect
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
@@ -29,8 +30,8 @@ _RUN = 4
 _LEAST_FIT = -2.0
 # In frames: stretches are at least about this long, where there is a choice.
 _STRETCH = 1000
-# A run that the text has more often than this says too little about the place.
-_MOST_PLACES = 500
+# A run that the text keeps repeating is sought in so many places each way from the likeliest.
+_PLACES = 32
 
 
 class Cut(NamedTuple):
@@ -62,15 +63,18 @@ def find_cuts(
     heard = [w for own in map_threads(partial(_heard, listener, features), pieces) for w in own]
 
     places = defaultdict(list)
-    for place in reversed(range(len(names) - _RUN + 1)):
+    for place in range(len(names) - _RUN + 1):
         places[tuple(names[place : place + _RUN])].append(place)
     matches = []
     for first in range(len(heard) - _RUN + 1):
         run = heard[first : first + _RUN]
         found = places.get(tuple(each.name for each in run), [])
-        if sum(each.fit for each in run) > _LEAST_FIT * _RUN and len(found) <= _MOST_PLACES:
+        if sum(each.fit for each in run) > _LEAST_FIT * _RUN:
+            likeliest = bisect.bisect(found, first * len(names) / len(heard))
             middle = (run[_RUN // 2 - 1].end + run[_RUN // 2].start) // 2
-            matches += [Cut(middle, place + _RUN // 2) for place in found]
+            # In falling order, so that a rising chain takes only one of them.
+            near = reversed(found[max(likeliest - _PLACES, 0) : likeliest + _PLACES])
+            matches += [Cut(middle, place + _RUN // 2) for place in near]
     chain = [matches[i] for i in longest_rise([match.word for match in matches])]
 
     cuts, end = [Cut(0, 0)], Cut(len(features), len(words))

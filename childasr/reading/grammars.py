@@ -1,5 +1,6 @@
 """What a user may have recognised in place of a model's own grammar."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,12 +12,14 @@ from childasr.reading.vocabulary import Vocabulary
 from childasr.search.arpa import read_arpa
 from childasr.search.grammar import Grammar
 from childasr.search.kneser_ney import estimate_ngram
+from childasr.search.mixing import mix
 from childasr.search.ngram import NgramModel, uniform_model
 from childasr.search.transcript import Variants
 
 # Far lower than for words, so that the sounds decide, and not what is usual in the language.
 _PHONE_WEIGHT, _PHONE_PENALTY = 6.0, 1.0
 _WORDS_FOR_PHONES = 4000
+_NEW_WORDS_SHARE = 0.01
 
 
 def from_text(path: Path, vocabulary: Vocabulary, order: int) -> Grammar:
@@ -45,6 +48,15 @@ def from_arpa(path: Path, vocabulary: Vocabulary) -> Grammar:
     }
     entries = vocabulary.entries(spelt.values(), str(path))
     return Grammar(Lexicon({word: entries[known] for word, known in spelt.items()}), model)
+
+
+def with_words(grammar: Grammar, entries: Mapping[str, Variants]) -> Grammar:
+    """The grammar with these pronunciations. Words that are new to it may come anywhere."""
+    model = grammar.language_model
+    if new := entries.keys() - set(model.words):
+        model = mix([(model, 1 - _NEW_WORDS_SHARE), (uniform_model(new), _NEW_WORDS_SHARE)])
+    lexicon = Lexicon({**grammar.lexicon.entries, **entries})
+    return replace(grammar, lexicon=lexicon, language_model=model)
 
 
 def for_phones(model: Model) -> Model:

@@ -9,7 +9,6 @@ from statistics import mean
 from kaldialign import align
 from torch import Tensor
 
-from childasr.corpus.lexicon import Lexicon
 from childasr.errors import SettingError
 from childasr.frontend.pauses import pieces
 from childasr.jit import map_threads
@@ -56,8 +55,7 @@ class Transcriber:
         elif model.grammar is None:
             raise SettingError("The model has no grammar. Give it a vocabulary, a text or an LM.")
         elif lexicon:
-            own = Lexicon({**model.grammar.lexicon.entries, **known.lexicon.entries})
-            model = replace(model, grammar=replace(model.grammar, lexicon=own))
+            model = replace(model, grammar=grammars.with_words(model.grammar, known.own))
         if model.grammar is not recognizer.model.grammar and model.grammar:
             # The steps align what their first pass finds.
             model = replace(model, lexicon=model.grammar.lexicon)

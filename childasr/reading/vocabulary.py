@@ -37,7 +37,8 @@ class Script(NamedTuple):
 class Vocabulary:
     def __init__(self, model: Model, lexicon: Path | str | None = None) -> None:
         """The entries of the `lexicon` file join the model's own, and replace those of a word."""
-        self.lexicon = _joined(model, Path(lexicon)) if lexicon else model.lexicon
+        self.own = _entries(model, Path(lexicon)) if lexicon else {}
+        self.lexicon = Lexicon({**model.lexicon.entries, **self.own}) if lexicon else model.lexicon
         self.speller = Speller(self.lexicon)
         self._guesses: dict[str, Pronunciation] = {}
 
@@ -78,7 +79,8 @@ def _given(token: Token) -> Variants | None:
     return {token.pronunciation: 1.0} if token.pronunciation else None
 
 
-def _joined(model: Model, path: Path) -> Lexicon:
+def _entries(model: Model, path: Path) -> dict[str, Variants]:
+    """The file's, with words and phones spelt as the model has them."""
     own, known, speller = read_lexicon(path), model.tying.phones[1:], Speller(model.lexicon)
     spelt = {phone.casefold(): phone for phone in known} | {phone: phone for phone in known}
     renamed = {phone: spelt.get(phone) or spelt.get(phone.casefold(), "") for phone in own.phones}
@@ -87,8 +89,7 @@ def _joined(model: Model, path: Path) -> Lexicon:
             f"{path}: has the phones {abridged(odd)}, which the model lacks. "
             f"Write its words with these: {' '.join(known)}"
         )
-    entries = {
+    return {
         speller.find(word) or word: {tuple(map(renamed.__getitem__, k)): p for k, p in ways.items()}
         for word, ways in own.entries.items()
     }
-    return Lexicon({**model.lexicon.entries, **entries})

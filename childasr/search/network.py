@@ -175,8 +175,9 @@ class _Builder:
         nodes = []
         for column, group in groups.items():
             junctions = [junction for _, junction in group]
-            more = position + 1 < self._tying.states_per_phone
-            ends = self._chains(group, in_word, position + 1) if more else junctions
+            ends: Sequence[int | _Junction] = junctions
+            if position + 1 < self._tying.states_per_phone:
+                ends = self._chains(group, in_word, position + 1)
             key = column, self._span(junctions) if in_word else NO_SPAN, tuple(ends)
             nodes.append(self._nodes.setdefault(key, len(self._nodes)))
         return nodes

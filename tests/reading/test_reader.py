@@ -161,3 +161,11 @@ def test_the_longest_rise_agrees_with_enumeration(values):
     every = (p for n in range(8) for p in itertools.combinations(range(len(values)), n))
     assert rises(longest_rise(values))
     assert len(longest_rise(values)) == max(map(len, filter(rises, every)))
+
+
+def test_a_chapter_may_be_one_sentence_over_and_over(reader, say, monkeypatch):
+    monkeypatch.setattr(following, "_MOST_CELLS", 6_000_000)
+    waveform, spans = say(TEXT)
+    words = read(reader, waveform.repeat(80), " ".join([TEXT] * 80), "align").words
+    starts = np.arange(80)[:, None, None] * len(waveform) / 16000
+    assert offsets(words, (starts + spans).reshape(-1, 2)).max() < 0.08
