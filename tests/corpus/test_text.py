@@ -38,7 +38,7 @@ def test_a_guessed_code_page_is_shown_to_the_user(tmp_path, caplog):
     [
         (b"RIFF\x24\0\0\0WAVEfmt \x10\0\0\0\1\0", "not plain text"),
         (b"{\\rtf1\\ansi hello}", "not plain text"),
-        (gzip.compress(b"hello" * 99)[:-9], "cut short"),
+        (gzip.compress(b"hello" * 99, mtime=0)[:-9], "cut short"),
         ("ʃ ə ŋ\n".encode() + b"caf\xe9", "text:2: has damaged characters"),
     ],
 )
