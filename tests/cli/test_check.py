@@ -49,9 +49,11 @@ def test_everything_wrong_is_listed_in_one_pass(small_folder, tmp_path, capsys):
 
 def test_a_kaldi_folder_is_checked_without_running_its_commands(small_folder, tmp_path, capsys):
     recording = next(small_folder.glob("train/*/*.wav"))
-    (tmp_path / "wav.scp").write_text(f"a touch ran |\nb {recording}\nb other.wav\nc gone.wav\n")
+    (tmp_path / "wav.scp").write_text(
+        f"a touch {tmp_path}/ran |\nb {recording}\nb other.wav\nc gone.wav\n"
+    )
     (tmp_path / "text").write_text("a one\nb two\nc three\n")
     assert main(["check", str(tmp_path)]) == 1
     out = capsys.readouterr().out
     assert all(each in out for each in ("allow_pipes", "another entry", "gone.wav", "1 utterances"))
-    assert not list(tmp_path.parent.rglob("ran"))
+    assert not (tmp_path / "ran").exists()

@@ -100,6 +100,7 @@ def test_the_phone_mode_writes_what_was_said_and_not_the_nearest_word(transcribe
 
 
 def test_a_word_of_ones_own_lexicon_can_be_recognised(transcribe, tmp_path):
-    (tmp_path / "mine.dict").write_text("Goldship G OW L D SH IH P S IH K S\n")
-    samples = speak("JANE WASHED GOLD SHIP SIX", Voice()).audio.load(16000)
-    assert transcribe(samples, "--lexicon", tmp_path / "mine.dict")[-1]["text"] == "Goldship"
+    (tmp_path / "mine.dict").write_text("Shoosilla SH UW S IH L AH\n")
+    said = ("JH", "EY", "N"), ("W", "AA", "SH", "T"), ("SH", "UW", "S", "IH", "L", "AH")
+    samples = SyntheticAudio(("a", "b", "c"), said, Voice()).load(16000)
+    assert transcribe(samples, "--lexicon", tmp_path / "mine.dict")[-1]["text"] == "Shoosilla"
