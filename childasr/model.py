@@ -8,13 +8,15 @@ from functools import lru_cache
 from threading import Lock
 from typing import NamedTuple, Self
 
+import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from childasr.acoustic.calibration import Calibration
-from childasr.acoustic.emission import Emission
+from childasr.acoustic.emission import Emission, as_gaussian
 from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.neural import SCALE, SEARCH_SCALE, Neural
 from childasr.acoustic.tying import PAUSE, Tying
 from childasr.articulatory.tiers import Articulation, Tiers, runs
 from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
@@ -22,6 +24,7 @@ from childasr.corpus.utterance import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.frontend import Frontend, Spectra
 from childasr.frontend.level import is_silent
+from childasr.frontend.pretrained import Encoder
 from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
@@ -60,6 +63,33 @@ class ModelSet:
 
 
 @dataclass(frozen=True, eq=False)
+class Partner:
+    """A model of Gaussians, whose log scores are interpolated with a network's."""
+
+    model: "Model"
+    shares: Float[Tensor, "state partner_state"]
+    """How each of the network's states is made up of the partner's."""
+    weight: float
+
+    def interpolated(
+        self, scores: Float[Tensor, "frame state"], waveform: Tensor, times: np.ndarray
+    ) -> Float[Tensor, "frame state"]:
+        """`times` are the boundaries of the network's frames."""
+        own = self.model.log_emissions(waveform) / SCALE
+        if len(own) == 0:
+            return scores
+        # The bound keeps denormal numbers, which are slow, out of the product.
+        likelihoods = (own - own.amax(dim=1, keepdim=True)).clamp(min=-30).exp()
+        matched = SCALE * (likelihoods @ self.shares.to(own).T).log()
+        # The mean of the partner's frames at a quarter and at three quarters of each of ours.
+        within = times[:-1, None] + np.diff(times)[:, None] * [0.25, 0.75]
+        frames = self.model.boundary_times(len(own))[1:-1].searchsorted(within)
+        return scores.lerp(
+            matched[torch.from_numpy(frames).to(own.device)].mean(dim=1), self.weight
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """An HMM recogniser. Models are cheap to vary with `dataclasses.replace`: parts are shared."""
 
@@ -79,10 +109,19 @@ class Model:
     """Recognisers of articulatory features, which share the front end."""
     calibration: Calibration | None = None
     """Turns what `assess` measures into the scores that experts would give."""
+    encoder: Encoder | None = None
+    """Gives a network its features. The front end then only keeps time, and tells silence."""
+    partner: Partner | None = None
 
     def __post_init__(self) -> None:
         states = self.tying.states, self.emission.states, len(self.transitions.log_probabilities)
-        if len(set(states)) > 1 or self.frontend.size != self.emission.size:
+        frontend = self.frontend
+        if self.encoder and (frontend.warps or frontend.pace or frontend.duration_factor != 1):
+            raise SettingError(
+                "A pretrained encoder hears the recording as it is. "
+                "Take the steps that change the warp or the rate out of its system."
+            )
+        if len(set(states)) > 1 or not (self.encoder or frontend.size == self.emission.size):
             raise SettingError(
                 f"The model's parts do not fit: they have {states} states, and "
                 f"{self.frontend.size} features for emissions of {self.emission.size}."
@@ -102,16 +141,34 @@ class Model:
     def device(self) -> torch.device:
         return self.transitions.log_probabilities.device
 
+    @property
+    def stride(self) -> int:
+        """The front end's frames for each one that is scored."""
+        return self.emission.stride if isinstance(self.emission, Neural) else 1
+
+    @property
+    def frame_period(self) -> Seconds:
+        return self.frontend.frame_period * self.stride
+
+    def boundary_times(self, frames: int) -> Float[np.ndarray, " frame+1"]:
+        """When each of so many scored frames starts, and the last ends."""
+        return self.frontend.boundary_times(frames * self.stride)[:: self.stride]
+
     def modules(self) -> nn.ModuleList:
         """The parts that have parameters."""
         emissions = self.emission, *(each.emission for each in self.sets), self.generic
         others = *self.frontend.modules(), *(self.tiers.modules() if self.tiers else ())
-        return nn.ModuleList([*filter(None, emissions), self.transitions, *others])
+        partner = self.partner.model.modules() if self.partner else ()
+        return nn.ModuleList([*filter(None, emissions), self.transitions, *others, *partner])
 
     def to(self, device: torch.device | str) -> Self:
         """A copy with parameters of its own, on the device."""
         learnt = "frontend", "emission", "transitions", "sets", "generic", "tiers"
         model = replace(self, **copy.deepcopy({name: getattr(self, name) for name in learnt}))
+        if self.partner:
+            model = replace(
+                model, partner=replace(self.partner, model=self.partner.model.to(device))
+            )
         model.modules().to(device)
         return model
 
@@ -164,9 +221,13 @@ class Model:
         self, features: Float[Tensor, "batch frame feature"]
     ) -> Float[Tensor, "batch frame"]:
         """Each frame's log-likelihood whatever was said: all states, mixed as in training."""
-        log_priors = self.emission.occupancy.clamp(min=1).log().log_softmax(dim=0)
-        scores = self.emission(features.flatten(0, 1)[None])[0]
-        return (scores + log_priors).logsumexp(dim=1).view(features.shape[:2])
+        scores = as_gaussian(self.emission)(features.flatten(0, 1)[None])[0]
+        return (scores + self.log_priors).logsumexp(dim=1).view(features.shape[:2])
+
+    @property
+    def log_priors(self) -> Float[Tensor, " state"]:
+        """Each state's share of the training speech."""
+        return self.emission.occupancy.clamp(min=1).log().log_softmax(dim=0)
 
     def best_path(
         self,
@@ -182,14 +243,15 @@ class Model:
 
     @torch.no_grad()
     def features(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
-        """No frames if the recording is only silence.
+        """What the emission scores frame by frame; no frames if the recording is only silence.
 
         Recordings are heard one by one, so their words cannot depend on their neighbours.
         """
         spectra = self.spectra(waveform)
         if is_silent(spectra.power[0]):
-            return spectra.power.new_zeros(0, self.frontend.size)
-        return self.frontend.features(spectra)[0]
+            size = self.tying.states if isinstance(self.emission, Neural) else self.frontend.size
+            return spectra.power.new_zeros(0, size)
+        return self._features(waveform, spectra)
 
     @torch.no_grad()
     def score(self, features: Float[Tensor, "frame feature"]) -> Float[Tensor, "frame state"]:
@@ -197,6 +259,8 @@ class Model:
         if len(features) == 0:
             return features.new_zeros(0, self.tying.states)
         scores = self.emission(features[None])[0]
+        if isinstance(self.emission, Neural):
+            scores *= SEARCH_SCALE
         if self.tiers and self.tiers.evidence_weight:
             scores += self.tiers.evidence(features, self.tying)
         return scores
@@ -223,11 +287,13 @@ class Model:
     @torch.no_grad()
     def align(self, waveform: Float[Tensor, " sample"], words: Sequence[str]) -> Alignment:
         transcript = self.transcript(words)
-        best = self.best_path(*self.frontend([waveform.to(self.device)]), transcript.graph)
+        features = self._features(waveform, self.spectra(waveform))
+        padded = nn.functional.pad(features, (0, 0, 0, 1))[None]
+        best = self.best_path(padded, torch.tensor([len(features)]), transcript.graph)
         if not best.scores.isfinite().all():
             raise InputError(f"The recording is too short for {len(words)} words. Check the text.")
-        times = self.frontend.boundary_times(best.states.shape[1]).tolist()
-        spoken = [each for each in transcript.segments(best.states[0]) if each.phone != PAUSE]
+        times = self.boundary_times(len(features)).tolist()
+        spoken = [each for each in transcript.segments(best.states[0, :-1]) if each.phone != PAUSE]
         by_word = [list(own) for _, own in itertools.groupby(spoken, lambda each: each.word)]
         return Alignment(
             [Span(words[own[0].word], times[own[0].start], times[own[-1].end]) for own in by_word],
@@ -237,12 +303,25 @@ class Model:
     def articulate(self, waveform: Float[Tensor, " sample"]) -> dict[str, list[Span]]:
         """Each tier's values. Neighbours of one value are one span, and pauses are left out."""
         tiers, features = self.require_tiers(), self.features(waveform)
-        times = self.frontend.boundary_times(len(features)).tolist()
+        times = self.boundary_times(len(features)).tolist()
         found = Articulation(tiers, features)
         return {
             name: [Span(s.value, times[s.start], times[s.end]) for s in runs(found.stretches(name))]
             for name in tiers.table.tiers
         }
+
+    def _features(self, waveform: Tensor, spectra: Spectra) -> Float[Tensor, "frame feature"]:
+        frames, waveform = int(spectra.lengths[0]), waveform.to(self.device)
+        if self.encoder:
+            features = self.encoder(waveform, frames)
+        else:
+            features = self.frontend.features(spectra)[0, :frames]
+        if not isinstance(self.emission, Neural):
+            return features
+        scores = self.emission.listen(features)
+        if self.partner:
+            return self.partner.interpolated(scores, waveform, self.boundary_times(len(scores)))
+        return scores
 
     def _scored(self, features: Tensor, graph: Graph) -> tuple[Tensor, Graph]:
         """Log-emissions for just the states that each graph uses, and the graph that reads them."""

@@ -169,3 +169,65 @@ stages:
     _target_: childasr.training.tier_uses.TiersAsEvidence
     weight: 0.1 # of the tiers' log posteriors, beside the phones' log-likelihoods
     scale: ${..tier_constraints.scale}
+  small_network: # in place of the Gaussians, from scratch
+    _target_: childasr.training.neural.likelihood.TrainNetwork
+    frontend: {filters: 40, cepstra: 0, deltas: 0, low_frequency: 60.0}
+    knots: 12 # of a warp curve that is learnt with the network; 0 is none
+    stride: 2 # it scores every second frame
+    states_per_phone: 2
+    states: 0 # tied triphone states at most; 0 is monophones
+    network:
+      _target_: childasr.training.neural.likelihood.Convolutional
+      width: 192
+      blocks: 6
+      kernel: 7 # frames that each block sees
+      channels: 32 # of two layers over time and frequency; 0 is none
+      dropout: 0.1
+    schedule:
+      epochs: 10
+      learning_rate: 0.003
+      weight_decay: 0.05
+      batch_seconds: 30.0
+      tolerance: 0.06 # seconds that a phone may lie from where the model before put it
+      seed: 0
+      augmentation:
+        warp: 1.15 # each utterance is warped by up to this factor, either way
+        tempo: 1.2
+        masked_time: 0.1 # the share that is blanked
+        masked_features: 0.1
+  small_mmi:
+    _target_: childasr.training.neural.mmi.NetworkMmi
+    likelihood_weight: 0.1
+    schedule:
+      epochs: 10
+      learning_rate: 0.002
+      augmentation: ${...small_network.schedule.augmentation}
+  encoder_network: # a head on a frozen encoder
+    _target_: childasr.training.neural.likelihood.TrainNetwork
+    encoder:
+      name: openai/whisper-small # or a folder; wav2vec 2.0, HuBERT and WavLM work too
+      revision: null # null is the newest, which the model file then names
+      layers: [9, 12] # whose outputs the head hears
+    stride: 1
+    states_per_phone: 2
+    states: 0
+    network:
+      _target_: childasr.training.neural.likelihood.Convolutional
+      width: 256
+      blocks: 3
+      kernel: 9
+      dropout: 0.15
+    schedule:
+      epochs: 3
+      learning_rate: 0.002
+      augmentation: {tempo: 1.2, masked_time: 0.1, masked_features: 0.1}
+  encoder_mmi:
+    _target_: childasr.training.neural.mmi.NetworkMmi
+    likelihood_weight: 0.1
+    schedule:
+      epochs: 4
+      learning_rate: 0.001
+      augmentation: ${...encoder_network.schedule.augmentation}
+  gaussian_partner: # needs a system with a partner
+    _target_: childasr.training.neural.partner.AddPartner
+    weight: 0.2 # of the Gaussians' log scores

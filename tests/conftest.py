@@ -19,6 +19,7 @@ from childasr.training.triphones import TieTriphones
 
 
 def pytest_configure():
+    os.environ["HF_HUB_OFFLINE"] = "1"
     if "PYTEST_XDIST_WORKER" in os.environ:
         torch.set_num_threads(1)
         os.environ["OMP_NUM_THREADS"] = "1"

@@ -6,7 +6,7 @@ from childasr import sources
 
 ROWS = [
     {"errors"},
-    {"files", "jit", "sources"},
+    {"files", "jit", "precision", "sources"},
     {"corpus", "frontend", "hmm", "acoustic"},
     {"search"},
     {"articulatory"},

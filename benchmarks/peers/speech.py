@@ -27,9 +27,9 @@ _workspace = Workspace()
 
 
 @cache
-def corpus() -> Corpus:
+def corpus(half_test: bool = False) -> Corpus:
     """From `CHILDASR_CORPUS`, or else downloaded."""
-    return load_speechocean(os.environ.get("CHILDASR_CORPUS") or None)
+    return load_speechocean(os.environ.get("CHILDASR_CORPUS") or None, half_test=half_test)
 
 
 @cache

@@ -3,13 +3,31 @@
 from typing import TypeAlias
 
 from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.neural import Neural
 from childasr.acoustic.semi_continuous import SemiContinuous
 from childasr.errors import SettingError
 
-Emission: TypeAlias = GaussianMixtures | SemiContinuous
+Gaussian: TypeAlias = GaussianMixtures | SemiContinuous
+Emission: TypeAlias = Gaussian | Neural
+
+
+def as_gaussian(emission: Emission) -> Gaussian:
+    if isinstance(emission, Neural):
+        raise SettingError(
+            "This method needs Gaussians, and the model has a network. "
+            "Start from a system without one, such as pooled."
+        )
+    return emission
+
+
+def as_neural(emission: Emission) -> Neural:
+    if not isinstance(emission, Neural):
+        raise SettingError("This method needs a model with a network. Add the stage small_network.")
+    return emission
 
 
 def as_mixtures(emission: Emission) -> GaussianMixtures:
+    emission = as_gaussian(emission)
     if not isinstance(emission, GaussianMixtures):
         raise SettingError(
             "This method needs Gaussians of each state's own, and the model has a codebook. "

@@ -128,6 +128,11 @@ class Tying:
         owners[self.table.long()] = plain.long()
         return owners
 
+    @cached_property
+    def state_phones(self) -> Int[Tensor, " state"]:
+        """The phone that each state is part of."""
+        return self.monophone_states // self.states_per_phone
+
     @property
     def pause_states(self) -> Int[Tensor, " position"]:
         return self.table[PAUSE, PAUSE, PAUSE].long()

@@ -6,6 +6,7 @@ import torch
 from jaxtyping import Int
 from torch import Tensor
 
+from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.adaptation.step import Transcripts, Waveforms, best_decoded, log_emissions
 from childasr.errors import SettingError
@@ -37,7 +38,7 @@ class PhoneSets:
             raise SettingError(f"starts is {list(self.starts)}. Choose from {', '.join(_STARTS)}.")
 
     def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
-        of_state = self.choose(model, waveforms)[_phone_of_state(model)]
+        of_state = self.choose(model, waveforms)[model.tying.state_phones]
         emissions = [each.emission for each in model.sets]
 
         def picked(name: str) -> Tensor:
@@ -48,14 +49,14 @@ class PhoneSets:
             log_weights=picked("log_weights"),
             means=picked("means"),
             variances=picked("variances"),
-            variance_floor=model.emission.variance_floor,
+            variance_floor=as_gaussian(model.emission).variance_floor,
             occupancy=picked("occupancy"),
         )
         return replace(model, emission=mixed)
 
     def choose(self, model: Model, waveforms: Waveforms) -> Int[Tensor, " phone"]:
         """For each phone, its place in `model.sets`."""
-        sets, phone_of_state = _sets(model), _phone_of_state(model)
+        sets, phone_of_state = _sets(model), model.tying.state_phones
         models = [replace(model, emission=each.emission) for each in sets]
         scores = [
             torch.stack(log_emissions(models, waveform), dim=2).cpu() for waveform in waveforms
@@ -91,7 +92,3 @@ def _sets(model: Model) -> tuple[ModelSet, ...]:
     if not model.sets:
         raise SettingError("The model has no sets to choose from. Add a stage that makes them.")
     return model.sets
-
-
-def _phone_of_state(model: Model) -> Int[Tensor, " state"]:
-    return model.tying.monophone_states // model.tying.states_per_phone

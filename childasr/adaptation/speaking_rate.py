@@ -46,11 +46,11 @@ class Habits(NamedTuple):
         frames = model.emission.occupancy.clamp(min=1e-3).cpu()
         exits = frames * model.transitions.log_probabilities.detach()[:, LEAVE].exp().cpu()
         names, size = model.tying.phones, model.tying.states_per_phone
-        phones = model.tying.monophone_states // size
+        phones = model.tying.state_phones
         frames, tokens = (torch.bincount(phones, each) for each in (frames, exits / size))
         spoken = [phone for phone in range(len(names)) if phone != PAUSE]
         return cls(
-            {names[p]: float(frames[p] / tokens[p]) * model.frontend.frame_period for p in spoken},
+            {names[p]: float(frames[p] / tokens[p]) * model.frame_period for p in spoken},
             {names[p]: float(tokens[p]) for p in spoken},
         )
 

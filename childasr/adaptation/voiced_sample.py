@@ -7,6 +7,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
+from childasr.acoustic.emission import as_gaussian
 from childasr.frontend import Frontend, Spectra
 from childasr.frontend.jacobian import log_jacobian
 from childasr.frontend.level import is_silent, voiced_frames
@@ -46,5 +47,5 @@ class VoicedSample(NamedTuple):
         """The log-likelihood per frame, whatever was said, under each of the model's warps."""
         frames = self.features(model.frontend)
         likelihood = model.background(frames.reshape(-1, *frames.shape[-2:])).mean(dim=1)
-        jacobian = log_jacobian(frames, model.emission.variance_floor)
+        jacobian = log_jacobian(frames, as_gaussian(model.emission).variance_floor)
         return likelihood.view_as(jacobian) + jacobian_weight * jacobian

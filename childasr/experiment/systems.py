@@ -128,6 +128,9 @@ class Builder:
             model = self._tasks[each].equipped(model, built.settings.get(each, untuned))
         return replace(built.recognizer, model=model)
 
+    def _running(self, recognizer: Recognizer) -> Recognizer:
+        return replace(recognizer, model=self._features.serving(recognizer.model.to(self._device)))
+
     def _first_task(self, name: str) -> str:
         for task in filter(self._tasks.__contains__, self._experiment.systems[name].tasks):
             return task
@@ -190,7 +193,7 @@ class Builder:
 
         def compute() -> dict[str, float]:
             self._progress.update("decoding")
-            return asdict(tune(recognizer.to(self._device), task, dev))
+            return asdict(tune(self._running(recognizer), task, dev))
 
         with self._progress.doing(f"{name}: tuning {task_name} on {len(dev):,} dev utterances"):
             return SearchSettings(**self._cache.data(key, compute))
@@ -217,7 +220,7 @@ class Builder:
             def count(done: int) -> None:
                 self._progress.update(f"{done:,} done")
 
-            return recognise(recognizer.to(self._device), searches, utterances, count, answers)
+            return recognise(self._running(recognizer), searches, utterances, count, answers)
 
         with self._progress.doing(f"{name}: recognising {part}"):
             found: Recognised = self._cache.data(key, compute)
@@ -242,7 +245,7 @@ class Builder:
 
         def compute() -> dict[str, Any]:
             self._progress.update("listening")
-            return study.observe(built.recognizer.to(self._device), utterances)
+            return study.observe(self._running(built.recognizer), utterances)
 
         with self._progress.doing(f"{name}: {study_name} on {part}"):
             observed = self._cache.data(key_of(type(study).__module__, study, *inputs), compute)

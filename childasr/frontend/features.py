@@ -43,6 +43,7 @@ class Frontend:
     high_frequency: float | None = None
     """The Nyquist frequency, if None."""
     cepstra: int = 14
+    """0 keeps the filters' log energies as they are, for a network."""
     deltas: int = 3
     delta_reach: int = 2
     floor_db: float = 45.0
@@ -71,7 +72,7 @@ class Frontend:
             "filters": (2 <= self.filters <= 256, "from 2 to 256"),
             "high_frequency": (0 < self._top <= self.nyquist, "at most half the sample rate"),
             "low_frequency": (0 <= self.low_frequency < self._top, "below high_frequency"),
-            "cepstra": (1 <= self.cepstra <= self.filters, "from 1 to the number of filters"),
+            "cepstra": (0 <= self.cepstra <= self.filters, "from 0 to the number of filters"),
             "deltas": (0 <= self.deltas <= 3, "from 0 to 3"),
             "delta_reach": (1 <= self.delta_reach <= 20, "from 1 to 20"),
             "floor_db": (0 < self.floor_db <= 200, "from 1 to 200"),
@@ -81,7 +82,7 @@ class Frontend:
             if not holds:
                 raise SettingError(f"{name} is {getattr(self, name)}. Make it {allowed}.")
         check_duration_factor(self.duration_factor)
-        if self.projection and len(self.projection.covariance) != self.cepstra * (1 + self.deltas):
+        if self.projection and len(self.projection.covariance) != self._unprojected_size:
             raise SettingError("The projection was learnt for other cepstra or deltas. Keep those.")
 
     @property
@@ -91,7 +92,7 @@ class Frontend:
     @property
     def size(self) -> int:
         """The number of features in a frame."""
-        return len(self.projection.matrix) if self.projection else self.cepstra * (1 + self.deltas)
+        return len(self.projection.matrix) if self.projection else self._unprojected_size
 
     def modules(self) -> list[nn.Module]:
         """The parts that have parameters."""
@@ -134,7 +135,9 @@ class Frontend:
         levels = (torch.einsum("...tf,...fm->...tm", power, self.filterbank(power)) + floor).log()
         if self.compression:
             levels = self.compression(levels)
-        streams = [subtract_mean(cosine_transform(levels, self.cepstra), spectra.speech)]
+        if self.cepstra:
+            levels = cosine_transform(levels, self.cepstra)
+        streams = [subtract_mean(levels, spectra.speech)]
         for _ in range(self.deltas):
             streams.append(time_derivative(streams[-1], spectra.lengths, self.delta_reach))
         return self.mapped(torch.cat(streams, dim=-1))
@@ -167,6 +170,10 @@ class Frontend:
         starts = self._starts(np.arange(-1, frames + 1))
         middles = (starts[:-1] + starts[1:] + self._samples(self.window)).clip(min=0) / 2
         return middles / self.sample_rate / self.duration_factor
+
+    @property
+    def _unprojected_size(self) -> int:
+        return (self.cepstra or self.filters) * (1 + self.deltas)
 
     @property
     def _pace(self) -> Pace:

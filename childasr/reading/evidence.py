@@ -25,9 +25,8 @@ def weigh(
     model: Model, features: Float[Tensor, "frame feature"], states: Int[Tensor, " column"]
 ) -> Evidence:
     """In blocks, since all states' scores for a long recording would not fit in memory."""
-    log_priors = model.emission.occupancy.clamp(min=1).log().log_softmax(dim=0)
-    owners = model.tying.monophone_states // model.tying.states_per_phone
-    membership = torch.eye(len(model.tying.phones))[owners].to(log_priors)
+    log_priors = model.log_priors
+    membership = torch.eye(len(model.tying.phones))[model.tying.state_phones].to(log_priors)
     fits, posteriors = [], []
     for block in features.split(_FRAMES_TOGETHER):
         scores = model.emission(block[None])[0]

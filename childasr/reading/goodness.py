@@ -51,7 +51,7 @@ def score(model: Model, words: Words) -> Scores:
 def measures(model: Model, words: Words) -> Float[Tensor, "phone measure"]:
     """Each phone's own five measures; those of its neighbours, word and sentence; its place in the
     word; which phone it should be; and how like each phone it is. This order is a file format."""
-    sounds, period = [sound for word in words for sound in word], model.frontend.frame_period
+    sounds, period = [sound for word in words for sound in word], model.frame_period
     usual, names = Habits.of(model).durations, model.tying.phones
     phones = torch.tensor([sound.phone for sound in sounds])
     starts, ends = (period * torch.tensor([[sound.start, sound.end] for sound in sounds])).T

@@ -74,7 +74,7 @@ class Reader:
         features = map_threads(lambda block: model.features(waveform[block]), blocks)
         duration, frames = len(waveform) / self.sample_rate, [0, *map(len, features)]
         edges = [
-            block.start / self.sample_rate + model.frontend.boundary_times(len(own))
+            block.start / self.sample_rate + model.boundary_times(len(own))
             for block, own in zip(blocks, features, strict=True)
         ]
         times = np.concatenate([*(own[:-1] for own in edges), edges[-1][-1:]])

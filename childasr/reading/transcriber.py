@@ -90,7 +90,7 @@ def _words(model: Model, waveform: Waveform, offset: float) -> list[Word]:
     if attempts is None:
         # The recording stops within its last word, which needs more frames than there are.
         attempts = follow(model, features, script.variants, replace(FORCED, skip=100.0)) or []
-    times = model.frontend.boundary_times(len(features)).clip(max=duration).tolist()
+    times = model.boundary_times(len(features)).clip(max=duration).tolist()
     times = trimmed(times, attempts, band_powers(waveform, model.frontend.sample_rate))
     times = [min(round(offset + time, 4), offset + duration) for time in times]
     words = aligned(Followed(model, script, attempts, times, duration)).words

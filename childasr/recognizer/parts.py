@@ -13,7 +13,9 @@ import torch
 from torch import Tensor
 
 from childasr.acoustic.calibration import Calibration
+from childasr.acoustic.convolutions import Convolutions
 from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.neural import Neural
 from childasr.acoustic.semi_continuous import SemiContinuous
 from childasr.acoustic.tying import Tying
 from childasr.adaptation.duration import BestDuration, SpeakerDuration
@@ -31,9 +33,10 @@ from childasr.corpus.lexicon_file import EnglishLexicon, english_lexicon
 from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace, SplineWarp
 from childasr.frontend.affine import Affine
 from childasr.frontend.compression import Compression
+from childasr.frontend.pretrained import Encoder
 from childasr.frontend.projection import Projection
 from childasr.hmm.transitions import Transitions
-from childasr.model import Model, ModelSet
+from childasr.model import Model, ModelSet, Partner
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.ngram import NgramModel
 
@@ -44,6 +47,8 @@ KINDS: dict[str, Callable[..., Any]] = {
     "calibration": Calibration,
     "compression": Compression,
     "constraints": Constraints,
+    "convolutions": Convolutions,
+    "encoder": Encoder,
     "factor_grid": FactorGrid,
     "english_lexicon": english_lexicon,
     "feature_table": FeatureTable,
@@ -55,8 +60,10 @@ KINDS: dict[str, Callable[..., Any]] = {
     "local_period": LocalPeriod,
     "model": Model,
     "model_set": ModelSet,
+    "neural": Neural,
     "ngram": NgramModel,
     "pace": Pace,
+    "partner": Partner,
     "period_by_likelihood": PeriodByLikelihood,
     "period_by_rate": PeriodByRate,
     "phone_sets": PhoneSets,

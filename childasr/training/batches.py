@@ -1,29 +1,24 @@
 """Transcribed utterances as padded batches of features and graphs, which stream from disk."""
 
 import logging
-import tempfile
-import uuid
-import weakref
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from jaxtyping import Bool, Float, Int
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
+from childasr.acoustic.emission import as_gaussian
 from childasr.corpus.tables import abridged
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
-from childasr.files import writing
 from childasr.hmm import Graph
 from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.search.transcript import least_frames
 from childasr.training.stage import Workspace
+from childasr.training.stored_batches import StoredBatches, of_like_length
 
 logger = logging.getLogger(__name__)
 
@@ -57,39 +52,24 @@ class Batch(NamedTuple):
 
 
 class Batches:
-    """Examples of like length together, always in the same order.
-
-    They are written once to a temporary file, so memory does not grow with the speech, and any
-    process that sees the file can read its share.
-    """
+    """For Gaussians: examples of like length together, always in the same order."""
 
     def __init__(self, model: Model, utterances: Sequence[Utterance], workspace: Workspace) -> None:
+        as_gaussian(model.emission)
         read = workspace.features.reader(model.frontend, workspace.device)
         usable = examples(model, utterances, lambda utterance: len(read(utterance)))
         self.frames = sum(example.frames for example in usable)
-        self.groups: list[list[Utterance]] = [[]]
-        for utterance, frames in sorted(usable, key=lambda example: example.frames):
-            if self.groups[-1] and frames * (len(self.groups[-1]) + 1) > _FRAMES_PER_BATCH:
-                self.groups.append([])
-            self.groups[-1].append(utterance)
-
-        folder = workspace.checkpoints or Path(tempfile.gettempdir())
-        self._path, self._offsets = folder / f"batches-{uuid.uuid4().hex}", []
-        weakref.finalize(self, self._path.unlink, missing_ok=True)
-        with writing(self._path) as temporary, temporary.open("wb") as file:
-            for group in self.groups:
-                self._offsets.append(file.tell())
-                for tensor in _tensors(model, group, list(map(read, group))):
-                    np.save(file, tensor.numpy())
+        groups = of_like_length(usable, lambda example: example.frames, _FRAMES_PER_BATCH)
+        self.groups = [[example.utterance for example in group] for group in groups]
+        batches = (_stored(model, group, list(map(read, group))) for group in self.groups)
+        self._stored = StoredBatches(batches, workspace.checkpoints)
 
     def __len__(self) -> int:
-        return len(self._offsets)
+        return len(self._stored)
 
     def __getitem__(self, number: int) -> Batch:
-        with self._path.open("rb") as file:
-            file.seek(self._offsets[number])
-            tensors = [torch.from_numpy(np.load(file)) for _ in range(3 + len(fields(Graph)))]
-        return Batch(tensors[0], tensors[1], Graph(*tensors[3:]), tensors[2])
+        graph, (features, lengths, contexts) = self._stored[number]
+        return Batch(features, lengths, graph, contexts)
 
     def on(self, device: torch.device) -> Iterator[Batch]:
         for number in range(len(self)):
@@ -100,14 +80,14 @@ class Batches:
         return vars(self) | {"groups": []}
 
 
-def _tensors(model: Model, group: Sequence[Utterance], features: list[Tensor]) -> list[Tensor]:
+def _stored(
+    model: Model, group: Sequence[Utterance], features: list[Tensor]
+) -> tuple[Graph, list[Tensor]]:
     transcripts = [model.transcript(each.words or (), each.pronunciations) for each in group]
-    graph = Graph.batch([each.graph for each in transcripts])
-    return [
+    return Graph.batch([each.graph for each in transcripts]), [
         pad_sequence(features, batch_first=True),
         torch.tensor([len(frames) for frames in features]),
         pad_sequence([each.contexts for each in transcripts], batch_first=True).short(),
-        *(getattr(graph, field.name) for field in fields(Graph)),
     ]
 
 
@@ -146,7 +126,7 @@ def example_of(
     if frames < needed:
         raise InputError(
             f"Its {len(utterance.words)} words cannot fit in "
-            f"{frames * model.frontend.frame_period:.2f} s. Check that text and audio match."
+            f"{frames * model.frame_period:.2f} s. Check that text and audio match."
         )
     if frames * needed > _MOST_CELLS:
         raise InputError("It is too long to train on. Cut it into sentences, as `segments` does.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import torch
 
+from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.mixing_up import mix_up
 from childasr.corpus.utterance import Utterance
@@ -41,7 +42,7 @@ class BaumWelch:
         model = recognizer.model.to("cpu")
         batches = Batches(model, utterances, workspace)
         while True:
-            size = model.emission.components
+            size = as_gaussian(model.emission).components
             fit(_Maximisation(model, self, workspace), batches, f"size-{size}", self.max_iterations)
             if size >= self.components or not isinstance(model.emission, GaussianMixtures):
                 return replace(recognizer, model=model)

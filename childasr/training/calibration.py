@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from childasr.acoustic.calibration import Calibration, affine
+from childasr.acoustic.neural import Neural
 from childasr.corpus.utterance import Rating, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.jit import map_threads
@@ -75,7 +76,13 @@ class Calibrate:
     def measure(
         self, model: Model, speech: Sequence[Utterance], workspace: Workspace
     ) -> list[Marked]:
-        """A model knows its own speakers' mistakes, so it would score them better than new ones."""
+        """A model knows its own speakers' mistakes, so it would score them better than new ones.
+
+        A network cannot be trained again for each fold. Calibrate it on speakers new to it.
+        """
+        if isinstance(model.emission, Neural):
+            model = workspace.features.serving(model.to(workspace.device))
+            return list(filter(None, map_threads(partial(_marked, model), speech)))
         speakers = list(by_speaker(speech).values())
         count = min(self.folds, len(speakers))
         folds = [[u for own in speakers[first::count] for u in own] for first in range(count)]

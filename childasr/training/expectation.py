@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from childasr.acoustic.emission import Emission
+from childasr.acoustic.emission import Emission, as_gaussian
 from childasr.hmm import forward
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
@@ -23,7 +23,7 @@ def expectations(emission: Emission, transitions: Transitions, batch: Batch) -> 
         scores.sum(), [log_emissions, transitions.log_probabilities]
     )
     return {
-        "emission": emission.collect(batch.features, states, occupancy),
+        "emission": as_gaussian(emission).collect(batch.features, states, occupancy),
         "transitions": counts.double(),
         "log_likelihood": scores.detach().double().sum(),
         "frames": batch.lengths.sum(),
@@ -35,7 +35,7 @@ class Reestimation(SummingModule):
 
     def __init__(self, model: Model, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.emission, self.transitions = model.emission, model.transitions
+        self.emission, self.transitions = as_gaussian(model.emission), model.transitions
 
     def statistics(self, batch: Batch) -> dict[str, Tensor]:
         return expectations(self.emission, self.transitions, batch)

@@ -14,6 +14,8 @@ from childasr.corpus.audio import AudioFile
 from childasr.corpus.utterance import Utterance
 from childasr.files import write_whole
 from childasr.frontend import Frontend
+from childasr.frontend.pretrained import RememberingEncoder
+from childasr.model import Model
 from childasr.recognizer.file import content_digest
 from childasr.sources import source_digest
 from childasr.training.hearing import hearing_of
@@ -52,6 +54,13 @@ class FeatureStore:
             return (hearing.applied(frontend) if hearing.affine else frontend).mapped(features)
 
         return read
+
+    def serving(self, model: Model) -> Model:
+        """The model, with its encoder's output kept in the folder. It is to be used, not saved."""
+        if model.encoder is None or self._folder is None:
+            return model
+        name, layers, revision = model.encoder.name, model.encoder.layers, model.encoder.revision
+        return replace(model, encoder=RememberingEncoder(name, layers, revision, self._folder))
 
     def _get(self, name: str) -> Tensor | None:
         if self._folder is None:

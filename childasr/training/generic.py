@@ -7,6 +7,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussians import GaussianMixtures, moments
 from childasr.acoustic.mixing_up import mix_up
 from childasr.corpus.utterance import Utterance
@@ -42,7 +43,9 @@ class TrainGeneric:
             [b.features[b.inside][::stride].clone() for b in batches.on(model.device)]
         )
         statistics = moments(frames.double()).sum(dim=0, keepdim=True)
-        generic = GaussianMixtures.from_statistics(statistics, model.emission.variance_floor)
+        generic = GaussianMixtures.from_statistics(
+            statistics, as_gaussian(model.emission).variance_floor
+        )
         while generic.components < self.components:
             size = min(2 * generic.components, self.components)
             generic = mix_up(generic, size, _FRAMES_PER_COMPONENT, _STARVED)

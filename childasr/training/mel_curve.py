@@ -12,6 +12,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.acoustic.emission import as_gaussian
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, LinearWarp, Spectra, SplineWarp
@@ -54,6 +55,7 @@ class LearnCurve:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
+        as_gaussian(recognizer.model.emission)
         frozen = recognizer.model.to(workspace.device)
         frozen.modules().requires_grad_(False)
         batches = sample_spectra(frozen, utterances, self.utterances, self.batch_size, self.seed)
@@ -80,7 +82,7 @@ def warp_objective(
     features = model.frontend.features(spectra)
     inside = torch.arange(features.shape[1], device=features.device) < spectra.lengths[:, None]
     scores = model.log_likelihood(features, spectra.lengths, graph).where(inside[:, 0], 0)
-    jacobian = log_jacobian(features[inside], model.emission.variance_floor, total)
+    jacobian = log_jacobian(features[inside], as_gaussian(model.emission).variance_floor, total)
     return total(scores.sum()) / total(inside.sum()) + jacobian
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import torch
 
 from childasr.acoustic.codebook import codebook_from
+from childasr.acoustic.emission import as_gaussian, as_mixtures
 from childasr.acoustic.polyphones import grow_polyphones, parent_states
 from childasr.acoustic.semi_continuous import SemiContinuous
 from childasr.corpus.utterance import Utterance
@@ -50,7 +51,7 @@ class Polyphones:
         if isinstance(old.emission, SemiContinuous):
             codebook = old.emission.codebook
         else:
-            codebook = codebook_from(old.emission, self.codewords)
+            codebook = codebook_from(as_mixtures(old.emission), self.codewords)
         priors = (codebook.occupancy + 1) / (codebook.occupancy + 1).sum()
         weights, none = priors.repeat(tying.states, 1), torch.zeros(tying.states)
         emission = SemiContinuous(codebook, weights, none, parent_states(tying), self.parent_frames)
@@ -59,7 +60,7 @@ class Polyphones:
 
         # A transcript's graph has the same states under any tying; only their columns differ.
         statistics, device = torch.zeros(()), workspace.device
-        old, scorer = old.to(device), new.to(device).emission
+        old, scorer = old.to(device), as_gaussian(new.to(device).emission)
         for group, batch in zip(batches.groups, batches.on(device), strict=True):
             graph = Graph.batch(
                 [new.transcript(u.words or (), u.pronunciations).graph for u in group]

@@ -7,6 +7,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
@@ -57,7 +58,7 @@ class LearnProjection:
         weights /= weights.sum()
 
         # The floor keeps a front end whose features depend on each other from a singular matrix.
-        covariances += model.emission.variance_floor.diag() / 1000
+        covariances += as_gaussian(model.emission).variance_floor.diag() / 1000
         within = torch.einsum("s,sij->ij", weights, covariances)
         matrix = discriminants(means, weights, within)[: self.features]
         matrix = diagonalising_rotation(matrix @ covariances @ matrix.T, weights) @ matrix

@@ -7,6 +7,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.decision_tree import grow_trees
+from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.tying import MOST_STATES, Tying
 from childasr.corpus.utterance import Utterance
@@ -40,7 +41,7 @@ class TieTriphones:
         model = recognizer.model
         batches = Batches(model, utterances, workspace)
         contexts, _, statistics = context_sums(model, batches, workspace.device)
-        floor = model.emission.variance_floor
+        floor = as_gaussian(model.emission).variance_floor
         tying, tied = grow_trees(
             model.tying, contexts, statistics, floor, self.states, self.frames_per_state
         )
@@ -52,6 +53,8 @@ def retied(model: Model, tying: Tying, statistics: Float[Tensor, "state moment"]
     # A state with too few frames for a variance is filled up with average speech.
     average = statistics.sum(dim=0) / statistics[:, 0].sum()
     statistics = statistics + (_LEAST_FRAMES - statistics[:, :1]).clamp(min=0) * average
-    emission = GaussianMixtures.from_statistics(statistics, model.emission.variance_floor)
+    emission = GaussianMixtures.from_statistics(
+        statistics, as_gaussian(model.emission).variance_floor
+    )
     transitions = Transitions.uniform(tying.states)
     return replace(model, tying=tying, emission=emission, transitions=transitions)

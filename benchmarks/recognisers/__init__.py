@@ -1,0 +1,1 @@
+"""Word errors against compute, for childasr's models and the recognisers that people use."""

@@ -1,0 +1,79 @@
+"""Each recogniser, as a function from one speaker's recordings to their texts."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import pocketsphinx
+import torch
+from torch import Tensor
+
+from benchmarks.peers.speech import RATE
+from childasr.recognizer import Recognizer
+
+Listener = Callable[[Sequence[Tensor]], list[str]]
+
+# Three times the longest prompt, so that a decoder caught in a loop is not charged without end.
+_MOST_TOKENS = 64
+
+
+def whisper(name: str) -> Listener:
+    """Greedy, told that the speech is English."""
+    from transformers import AutoProcessor, WhisperForConditionalGeneration
+
+    processor = AutoProcessor.from_pretrained(name)
+    model = WhisperForConditionalGeneration.from_pretrained(name, dtype=torch.float32)
+
+    def text(waveform: Tensor) -> str:
+        inputs = processor(waveform.numpy(), sampling_rate=RATE, return_tensors="pt")
+        tokens = model.generate(
+            inputs.input_features, language="en", task="transcribe", max_new_tokens=_MOST_TOKENS
+        )
+        return processor.batch_decode(tokens, skip_special_tokens=True)[0]
+
+    return lambda waveforms: list(map(text, waveforms))
+
+
+def wav2vec2(name: str) -> Listener:
+    """Greedy, with no language model."""
+    from transformers import AutoModelForCTC, AutoProcessor
+
+    processor, model = AutoProcessor.from_pretrained(name), AutoModelForCTC.from_pretrained(name)
+
+    @torch.no_grad()
+    def text(waveform: Tensor) -> str:
+        inputs = processor(waveform.numpy(), sampling_rate=RATE, return_tensors="pt")
+        return processor.batch_decode(model(inputs.input_values).logits.argmax(dim=2))[0]
+
+    return lambda waveforms: list(map(text, waveforms))
+
+
+def sphinx() -> Listener:
+    """With its own general English."""
+    decoder = pocketsphinx.Decoder(loglevel="FATAL")
+
+    def text(waveform: Tensor) -> str:
+        decoder.start_utt()
+        decoder.process_raw((32767 * waveform).short().numpy().tobytes(), full_utt=True)
+        decoder.end_utt()
+        return decoder.hyp().hypstr if decoder.hyp() else ""
+
+    return lambda waveforms: list(map(text, waveforms))
+
+
+def ours(path: Path) -> Listener:
+    recognizer = Recognizer.load(path)
+
+    def texts(waveforms: Sequence[Tensor]) -> list[str]:
+        pairs = zip(recognizer.adapt(waveforms), waveforms, strict=True)
+        return [" ".join(model.decode([waveform])[0].words) for model, waveform in pairs]
+
+    return texts
+
+
+PEERS: dict[str, Callable[[], Listener]] = {
+    "whisper-small": partial(whisper, "openai/whisper-small"),
+    "whisper-tiny": partial(whisper, "openai/whisper-tiny"),
+    "wav2vec2": partial(wav2vec2, "facebook/wav2vec2-base-960h"),
+    "pocketsphinx": sphinx,
+}

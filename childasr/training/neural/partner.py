@@ -1,0 +1,56 @@
+"""The stage that interpolates a network's scores with those of Gaussians, as Steidl's did two
+Gaussian models."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.acoustic.emission import as_gaussian, as_neural
+from childasr.acoustic.tying import Tying
+from childasr.corpus.utterance import Utterance
+from childasr.errors import SettingError
+from childasr.model import Model, Partner
+from childasr.recognizer import Recognizer
+from childasr.training.stage import Workspace
+
+
+@dataclass(frozen=True)
+class AddPartner:
+    """It learns nothing from the speech: the two models' states are matched by their contexts."""
+
+    weight: float = 0.2
+    """Of the Gaussians' log scores. The network's have the rest."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.weight < 1:
+            raise SettingError(f"weight is {self.weight}. Make it between 0 and 1.")
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        model, other = recognizer.model, workspace.partner
+        as_neural(model.emission)
+        if other is None or other.tying.phones != model.tying.phones:
+            raise SettingError("Give the system a partner with the same phones, such as pooled.")
+        if other.frontend.sample_rate != model.frontend.sample_rate:
+            raise SettingError("The partner has another sample rate. Train both at one.")
+        shares = _overlaps(model.tying, other.tying)
+        shares *= as_gaussian(other.emission).occupancy.clamp(min=1) / shares.sum(0).clamp(min=1)
+        bare = Model(other.frontend, other.lexicon, other.tying, other.emission, other.transitions)
+        partner = Partner(bare, shares / shares.sum(dim=1, keepdim=True), self.weight)
+        return replace(recognizer, model=replace(model, partner=partner))
+
+
+def _overlaps(own: Tying, other: Tying) -> Float[Tensor, "state other_state"]:
+    """In how many contexts, and for how much of the phone, two states stand for the same sound."""
+    ours, theirs = own.states_per_phone, other.states_per_phone
+    counts = torch.zeros(own.states * other.states)
+    for part in range(ours * theirs):
+        pairs = (
+            own.table[..., part // theirs].long() * other.states + other.table[..., part // ours]
+        )
+        counts += torch.bincount(pairs.flatten(), minlength=len(counts))
+    return counts.view(own.states, other.states)
