@@ -16,7 +16,7 @@ from torch import Tensor, nn
 from childasr.acoustic.calibration import Calibration
 from childasr.acoustic.emission import Emission, as_gaussian
 from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.acoustic.neural import SCALE, SEARCH_SCALE, Neural
+from childasr.acoustic.neural import SCALE, Neural
 from childasr.acoustic.tying import PAUSE, Tying
 from childasr.articulatory.tiers import Articulation, Tiers, runs
 from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
@@ -259,8 +259,6 @@ class Model:
         if len(features) == 0:
             return features.new_zeros(0, self.tying.states)
         scores = self.emission(features[None])[0]
-        if isinstance(self.emission, Neural):
-            scores *= SEARCH_SCALE
         if self.tiers and self.tiers.evidence_weight:
             scores += self.tiers.evidence(features, self.tying)
         return scores

@@ -20,7 +20,11 @@ model: null # a saved model to start from, as experiment=adapt does
 feature_table: null # for articulatory tiers; null is the one for English
 threads: null # null is one for each core
 states_per_phone: 5 # a phone lasts at least so many frames; 3 suits fast speech
-studies: {} # what is measured other than errors, as in experiment=assessment
+
+studies: # what can be measured other than errors. A system lists its studies by these names.
+  readings:
+    _target_: childasr.experiment.assessment.AssessReadings
+    seed: 0 # chooses the miscues that are planted
 
 child_speech: # how much of the train children's speech any system may learn from
   minutes: null # null is all

@@ -123,6 +123,15 @@ stages:
     acoustic_scale: 0.2
     smoothing_frames: 50.0 # towards the maximum-likelihood estimate
     damping: 2.0
+  calibration: # of the scores of `assess`, on speech that experts have rated
+    _target_: childasr.training.calibration.Calibrate
+    folds: 5 # each speaker is measured by Gaussians estimated without that share of the speakers
+    units: 96 # in the hidden layer
+    epochs: 12
+    learning_rate: 0.005
+    weight_decay: 1.0
+  english_lexicon:
+    _target_: childasr.training.english_words.UseEnglishLexicon
   tier_start:
     _target_: childasr.training.tiers.StartTiers
     table: ${feature_table}
@@ -175,23 +184,23 @@ stages:
     knots: 12 # of a warp curve that is learnt with the network; 0 is none
     stride: 2 # it scores every second frame
     states_per_phone: 2
-    states: 0 # tied triphone states at most; 0 is monophones
+    states: 400 # tied triphone states at most; 0 is monophones
     network:
       _target_: childasr.training.neural.likelihood.Convolutional
-      width: 192
+      width: 160
       blocks: 6
       kernel: 7 # frames that each block sees
-      channels: 32 # of two layers over time and frequency; 0 is none
-      dropout: 0.1
+      channels: 16 # of two layers over time and frequency; 0 is none
+      dropout: 0.0
     schedule:
-      epochs: 10
-      learning_rate: 0.003
+      epochs: 12
+      learning_rate: 0.005
       weight_decay: 0.05
       batch_seconds: 30.0
       tolerance: 0.06 # seconds that a phone may lie from where the model before put it
       seed: 0
       augmentation:
-        warp: 1.15 # each utterance is warped by up to this factor, either way
+        warp: 1.12 # each utterance is warped by up to this factor, either way
         tempo: 1.2
         masked_time: 0.1 # the share that is blanked
         masked_features: 0.1
@@ -210,11 +219,11 @@ stages:
       layers: [9, 12] # whose outputs the head hears
     stride: 1
     states_per_phone: 2
-    states: 0
+    states: 300
     network:
       _target_: childasr.training.neural.likelihood.Convolutional
-      width: 256
-      blocks: 3
+      width: 192
+      blocks: 2
       kernel: 9
       dropout: 0.15
     schedule:

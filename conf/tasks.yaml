@@ -9,6 +9,12 @@ tasks:
     tuning:
       lm_weights: [13, 16, 19, 23]
       word_penalties: [-0.3, 0.5, 1.3] # a log probability taken from every word
+  everyday: # with no help from the corpus's lexicon
+    _target_: childasr.experiment.tasks.EverydayWords
+    words: 20000 # the commonest of general English, and those of the training text
+    text_weight: 0.3 # of the training text's trigram; the rest is general English
+    most_ngrams: 300000
+    tuning: {lm_weights: [11, 14, 17], word_penalties: [0.5]}
   phones:
     _target_: childasr.experiment.tasks.Phones
     order: 2

@@ -19,8 +19,9 @@ _MOST_TOKENS = 64
 
 def whisper(name: str) -> Listener:
     """Greedy, told that the speech is English."""
-    from transformers import AutoProcessor, WhisperForConditionalGeneration
+    from transformers import AutoProcessor, WhisperForConditionalGeneration, logging
 
+    logging.set_verbosity_error()
     processor = AutoProcessor.from_pretrained(name)
     model = WhisperForConditionalGeneration.from_pretrained(name, dtype=torch.float32)
 

@@ -37,6 +37,8 @@ class Convolutions(nn.Module):
         self.entry = nn.Linear(inputs, width)
         self.layers = nn.ModuleList(_Block(width, kernel, dropout) for _ in range(blocks))
         self.exit = nn.LayerNorm(width)
+        for weight in (each for each in self.parameters() if each.ndim == 4):
+            weight.data = weight.data.to(memory_format=torch.channels_last)
 
     def forward(
         self, features: Float[Tensor, "batch frame feature"], lengths: Int[Tensor, " batch"]

@@ -8,8 +8,8 @@ from torch import Tensor, nn
 
 # Gaussians count again what a frame shares with its neighbours, so their scores are too sure, and
 # the costs of a reading and the weights of a language model allow for that. A network's scores are
-# multiplied by the first of these, and for the beam search by the second too, so that both suit it.
-SCALE, SEARCH_SCALE = 3.0, 4.0
+# multiplied by this, so that the same costs and weights suit it.
+SCALE = 3.0
 
 
 class Neural(nn.Module):

@@ -17,7 +17,7 @@ from jaxtyping import Float
 from safetensors import SafetensorError
 from torch import Tensor, nn
 
-from childasr.errors import InputError, SettingError
+from childasr.errors import SettingError
 from childasr.precision import mixed_precision
 
 logger = logging.getLogger(__name__)
@@ -89,7 +89,7 @@ def _folder(name: str, revision: str | None) -> Path:
             _fetched(name, file, revision)
         return _fetched(name, _WEIGHTS, revision).parent
     if revision not in (None, current_revision(name)):
-        raise InputError(
+        raise SettingError(
             f"{name}: holds other weights than the model was trained on. Put those back, "
             "or train the model again."
         )
@@ -133,13 +133,14 @@ def _library(name: str) -> ModuleType:
 
 @contextmanager
 def _explained(name: str) -> Iterator[None]:
+    """As a wrong setting, since callers pass over an `InputError` to the next recording."""
     try:
         yield
     except SettingError:
         raise
     except (OSError, ValueError, SafetensorError) as error:
         cause = str(error).strip().partition("\n")[0]
-        raise InputError(
+        raise SettingError(
             f"{name}: the encoder cannot be loaded ({cause}). Check the name and the connection. "
             f"A folder or a hub's model needs {_CONFIG}, {_EXTRACTOR} and {_WEIGHTS}."
         ) from error

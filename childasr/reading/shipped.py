@@ -1,20 +1,26 @@
-"""The model that comes with the package."""
+"""The models that come with the package."""
 
 from functools import cache
 from pathlib import Path
 
 from childasr.recognizer import Recognizer
 
-ENGLISH = Path(__file__).parents[1] / "english.safetensors"
+_PACKAGE = Path(__file__).parents[1]
+SHIPPED = {
+    "english": _PACKAGE / "english.safetensors",
+    "neural": _PACKAGE / "english_neural.safetensors",
+}
 
 
 def recognizer_of(model: Recognizer | Path | str | None) -> Recognizer:
-    """The one given, the one in a file, or else the shipped one."""
+    """The one given, the one in a file, or else the shipped one of that name."""
     if isinstance(model, Recognizer):
         return model
-    return _english() if model is None else Recognizer.load(model)
+    if model is None or (str(model) in SHIPPED and not Path(model).is_file()):
+        return _shipped(str(model or "english"))
+    return Recognizer.load(model)
 
 
 @cache
-def _english() -> Recognizer:
-    return Recognizer.load(ENGLISH)
+def _shipped(name: str) -> Recognizer:
+    return Recognizer.load(SHIPPED[name])

@@ -17,25 +17,14 @@ stages:
       stages:
         - {_target_: childasr.training.triphones.TieTriphones, states: 1000}
         - ${stages.triphones}
-  calibration:
+  warped_calibration:
     _target_: childasr.training.heard_speech.Normalised
     steps: # assess hears each recording alone
       - _target_: ${steps.vtln._target_}
         scope: utterance
         grid: ${steps.vtln.grid}
         small_model: ${steps.vtln.small_model}
-    stage:
-      _target_: childasr.training.calibration.Calibrate
-      folds: 5 # each speaker is measured by a model estimated without that share of the speakers
-      units: 96 # in the hidden layer
-      epochs: 12
-      learning_rate: 0.005
-      weight_decay: 1.0
-
-studies:
-  readings:
-    _target_: childasr.experiment.assessment.AssessReadings
-    seed: 0 # chooses the miscues that are planted
+    stage: ${..calibration}
 
 systems:
   uncalibrated:
@@ -44,5 +33,5 @@ systems:
     studies: [readings]
   calibrated:
     parent: uncalibrated
-    stages: [calibration]
+    stages: [warped_calibration]
     studies: [readings]

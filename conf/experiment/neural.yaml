@@ -1,5 +1,6 @@
 # @package _global_
-# Networks as emissions. only=[neural_small] needs no download; `neural` needs the extra of its name.
+# Networks as emissions. `neural` needs the extra of that name, and downloads its encoder;
+# only=[neural_small] needs neither.
 baseline: pooled
 
 tasks:
@@ -8,20 +9,25 @@ tasks:
     most_ngrams: 300000
     tuning: {lm_weights: [10, 13, 16, 19, 23], word_penalties: [-0.3, 0.5, 1.3]}
 
+stages:
+  unwarped_network: # small_network, with no random warps and no curve
+    _target_: ${..small_network._target_}
+    frontend: ${..small_network.frontend}
+    states: ${..small_network.states}
+    network: ${..small_network.network}
+    schedule:
+      epochs: ${stages.small_network.schedule.epochs}
+      learning_rate: ${stages.small_network.schedule.learning_rate}
+      augmentation:
+        tempo: ${stages.small_network.schedule.augmentation.tempo}
+        masked_time: ${stages.small_network.schedule.augmentation.masked_time}
+        masked_features: ${stages.small_network.schedule.augmentation.masked_features}
+
 systems:
-  pooled: # aligns the speech for the networks
+  pooled: # its alignments guide the networks
     stages: [flat_start, monophones, tying, projection, triphones]
     tasks: [words]
-  neural_small_ml:
-    parent: pooled
-    stages: [small_network]
-    tune: true
-    tasks: [words]
-  neural_small:
-    parent: neural_small_ml
-    stages: [small_mmi]
-    tune: true
-    tasks: [words]
+
   neural_ml:
     parent: pooled
     stages: [encoder_network]
@@ -29,6 +35,41 @@ systems:
     tasks: [words]
   neural:
     parent: neural_ml
-    stages: [encoder_mmi]
+    stages: [encoder_mmi, calibration]
     tune: true
+    tasks: [words]
+    studies: [readings]
+  neural_small_ml:
+    parent: pooled
+    stages: [small_network]
+    tune: true
+    tasks: [words]
+  neural_small:
+    parent: neural_small_ml
+    baseline: pooled
+    stages: [small_mmi, calibration]
+    tune: true
+    tasks: [words]
+    studies: [readings]
+
+  # What the papers' methods add to a network.
+  neural_small_unwarped:
+    parent: pooled
+    baseline: neural_small_ml
+    stages: [unwarped_network]
+    tune: true
+    tasks: [words]
+  neural_small_rate:
+    parent: neural_small
+    steps: [period_local]
+    tasks: [words]
+  neural_small_with_gmm:
+    parent: neural_small
+    partner: pooled
+    stages: [gaussian_partner]
+    tasks: [words]
+  neural_with_gmm:
+    parent: neural
+    partner: pooled
+    stages: [gaussian_partner]
     tasks: [words]

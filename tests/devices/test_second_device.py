@@ -28,6 +28,11 @@ from childasr.training.mel_curve import LearnCurve
 from childasr.training.mllr import Mllr
 from childasr.training.mmi import Mmi
 from childasr.training.model_sets import TransformSets
+from childasr.training.neural.augmentation import Augmentation
+from childasr.training.neural.descent import Schedule
+from childasr.training.neural.likelihood import Convolutional, TrainNetwork
+from childasr.training.neural.mmi import NetworkMmi
+from childasr.training.neural.partner import AddPartner
 from childasr.training.polyphones import Polyphones
 from childasr.training.projection import LearnProjection
 from childasr.training.simplex_curve import SimplexCurve
@@ -116,6 +121,20 @@ def test_steps_recognise_the_same_words_there(steps, elsewhere, adult_model, dem
     audio = [demo.test[0].audio]
     there = elsewhere(lambda workspace: recognizer.to(workspace.device).transcribe(audio))
     assert there == recognizer.transcribe(audio) != [()]
+
+
+def test_a_network_learns_and_scores_there(elsewhere, adult_model, demo_adults):
+    schedule = Schedule(1, augmentation=Augmentation(1.1, 1.1, 0.1, 0.1))
+    design = Convolutional(width=8, blocks=1, channels=2)
+    stage = Chain((TrainNetwork(design, schedule, knots=4), NetworkMmi(schedule), AddPartner()))
+    waveform = demo_adults[0].audio.load(16000)
+
+    def scores(workspace):
+        workspace = replace(workspace, partner=adult_model)
+        model = stage(Recognizer(adult_model), demo_adults[:3], workspace).model
+        return model.to(workspace.device).log_emissions(waveform).cpu()
+
+    torch.testing.assert_close(elsewhere(scores), scores(Workspace()), atol=0.5, rtol=0)
 
 
 def test_tiers_and_reading_work_there(elsewhere, with_tiers, demo):

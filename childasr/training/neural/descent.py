@@ -75,7 +75,8 @@ class Descent(StageModule):
         self.eval().cpu().emission.round_weights()
 
     def share(self, batches: int) -> Sequence[int]:
-        random = torch.Generator().manual_seed(self.schedule.seed + self.current_epoch)
+        # By the step, since a resumed run asks before Lightning has counted the last epoch.
+        random = torch.Generator().manual_seed(self.schedule.seed + self.global_step)
         order, size = torch.randperm(batches, generator=random).tolist(), self.trainer.world_size
         return (order * size)[self.global_rank :: size][: math.ceil(batches / size)]
 
@@ -84,7 +85,7 @@ class Descent(StageModule):
         for matrices in (True, False):
             own = [each for each in self.parameters() if (each.ndim > 1) == matrices]
             groups.append({"params": own, "weight_decay": schedule.weight_decay * matrices})
-        optimizer = torch.optim.AdamW(groups, schedule.learning_rate, (0.9, 0.98), fused=True)
+        optimizer = torch.optim.AdamW(groups, schedule.learning_rate, (0.9, 0.98))
         steps = schedule.epochs * math.ceil(self._batches / self.trainer.world_size)
         rates = torch.optim.lr_scheduler.LambdaLR(
             optimizer, lambda step: min((step + 1) / (_WARM_UP * steps), 1 - step / steps)

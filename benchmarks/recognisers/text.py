@@ -1,0 +1,30 @@
+"""One normalisation for every recogniser's text, and for the prompts."""
+
+import re
+from collections.abc import Sequence
+
+from childasr.corpus.numerals import spoken
+from childasr.experiment.scoring import count_errors
+
+# Words with their apostrophes, and numerals with their endings, commas and colons.
+_TOKEN = re.compile(r"\d+(?:[:,.]\d+)*(?:st|nd|rd|th)?|[a-z]+(?:'[a-z]+)*")
+_SPELLINGS = {"ok": "okay", "mr": "mister", "mrs": "missus"}
+
+
+def words(text: str, by_digit: bool = False) -> tuple[str, ...]:
+    """In lower case, without punctuation, and with numerals as they are said."""
+    found: list[str] = []
+    for token in _TOKEN.findall(text.lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")):
+        if not token[0].isdigit():
+            found.append(_SPELLINGS.get(token, token))
+        elif not by_digit and (said := spoken(token)):
+            found += said
+        else:
+            found += [word for digit in re.findall(r"\d", token) for word in spoken(digit) or ()]
+    return tuple(found)
+
+
+def nearest(text: str, reference: Sequence[str]) -> tuple[str, ...]:
+    """`317` may stand for a number or for three digits, so it gets the reading that suits it."""
+    readings = words(text), words(text, by_digit=True)
+    return min(readings, key=lambda reading: count_errors(reference, reading).errors)

@@ -1,0 +1,105 @@
+import shutil
+import sys
+from dataclasses import replace
+
+import pytest
+import torch
+
+from childasr.errors import SettingError
+from childasr.frontend import hub, pretrained
+from childasr.frontend.pretrained import Encoder, RememberingEncoder
+
+
+@pytest.fixture(autouse=True)
+def full_precision(monkeypatch):
+    monkeypatch.setattr("childasr.precision._has_bfloat16", lambda device: False)
+
+
+def noise(seconds):
+    samples = torch.randn(round(16000 * seconds), generator=torch.Generator().manual_seed(0))
+    return samples * torch.linspace(0, 9 * seconds, len(samples)).sin() / 10
+
+
+@pytest.mark.parametrize("kind", ["whisper", "wav2vec2", "hubert", "wavlm"])
+def test_the_layers_are_those_of_the_librarys_own_forward(encoders, kind):
+    from transformers import AutoFeatureExtractor, AutoModel
+
+    folder, waveform = encoders / kind, noise(30 if kind == "whisper" else 1)
+    extractor, whole = (
+        AutoFeatureExtractor.from_pretrained(folder),
+        AutoModel.from_pretrained(folder),
+    )
+    inputs = extractor(waveform.numpy(), sampling_rate=16000, return_tensors="pt")
+    encoder = whole.encoder if kind == "whisper" else whole
+    expected = encoder(next(iter(inputs.values())), output_hidden_states=True).hidden_states
+    loaded = hub.load(str(folder), None, 2, torch.device("cpu"))
+    torch.testing.assert_close(loaded.run(waveform, [1, 2]), [expected[1][0], expected[2][0]])
+    assert loaded.hop == 320
+
+
+@pytest.mark.parametrize("kind", ["whisper", "wav2vec2"])
+@pytest.mark.parametrize(("seconds", "frames"), [(0.001, 0), (0.03, 1), (2, 99), (33, 1649)])
+def test_any_length_gives_the_frames_asked_for_at_any_gain(encoders, kind, seconds, frames):
+    encoder, waveform = Encoder(str(encoders / kind), (1, 3)), noise(seconds)
+    features = encoder(waveform, frames)
+    assert features.shape == (frames, encoder.size)
+    torch.testing.assert_close(encoder(waveform / 64 + 0.01, frames), features, atol=0.02, rtol=0)
+
+
+def test_the_windows_of_a_long_recording_join_frame_for_frame(monkeypatch):
+    def blocks(waveform, layers):
+        return [waveform.unfold(0, 320, 320)[:, :4]]
+
+    monkeypatch.setattr(pretrained, "load", lambda *_: hub.Loaded(blocks, 4, 320))
+    waveform = noise(50)
+    expected = torch.nn.functional.layer_norm(blocks(pretrained._levelled(waveform), ())[0], [4])
+    torch.testing.assert_close(Encoder("any", (1,))(waveform, 2499), expected[:2499].half())
+
+
+def test_a_recording_is_encoded_once_and_no_other_takes_its_place(encoders, tmp_path, monkeypatch):
+    encoder = RememberingEncoder(str(encoders / "whisper"), (2,), None, tmp_path)
+    first = encoder(noise(1), 49)
+    assert not encoder(noise(1).flip(0), 49).equal(first)
+    assert not replace(encoder, layers=(1,))(noise(1), 49).equal(first)
+    monkeypatch.delattr(pretrained, "load")
+    assert encoder(noise(1), 49).equal(first)
+
+
+def test_other_weights_under_the_same_name_are_refused(encoders, tmp_path):
+    shutil.copytree(encoders / "wav2vec2", tmp_path / "mine")
+    encoder = Encoder(str(tmp_path / "mine"), (1,)).pinned()
+    shutil.copy(encoders / "hubert/model.safetensors", tmp_path / "mine")
+    with pytest.raises(SettingError, match="mine: holds other weights"):
+        encoder(noise(1), 49)
+
+
+def test_a_hub_model_is_pinned_to_its_commit_and_then_needs_no_network(
+    encoders, tmp_path, monkeypatch
+):
+    repository = tmp_path / "models--someone--tiny"
+    shutil.copytree(encoders / "whisper", repository / "snapshots" / ("a" * 40))
+    (repository / "refs").mkdir()
+    (repository / "refs/main").write_text("a" * 40)
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path))
+    encoder = Encoder("someone/tiny", (1,)).pinned()
+    (repository / "refs/main").write_text("b" * 40)
+    assert encoder.revision == "a" * 40
+    assert encoder(noise(1), 49).equal(Encoder(str(encoders / "whisper"), (1,))(noise(1), 49))
+    with pytest.raises(SettingError, match=r"someone/else: .* Check the name and the connection"):
+        Encoder("someone/else", (1,)).pinned()
+
+
+def test_a_wrong_folder_or_layer_is_explained(encoders, tmp_path):
+    with pytest.raises(SettingError, match=r"cannot be loaded .*model\.safetensors"):
+        Encoder(str(tmp_path), (1,)).pinned()
+    with pytest.raises(SettingError, match=r"no layer 4\. Choose from 1 to 3"):
+        Encoder(str(encoders / "whisper"), (4,))(noise(1), 49)
+
+
+def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
+    for library in ("transformers", "huggingface_hub"):
+        monkeypatch.setitem(sys.modules, library, None)
+    encoder = Encoder("openai/whisper-small", (1,))
+    for use in (encoder.pinned, lambda: encoder(noise(1), 49)):
+        with pytest.raises(SettingError, match=r'pip install "\.\[neural\]"'):
+            use()

@@ -1,0 +1,73 @@
+import json
+import sys
+
+import pytest
+
+from childasr.cli import main
+from childasr.corpus.demo import load_demo, write_corpus
+from childasr.recognizer import Recognizer
+
+
+@pytest.fixture(scope="module")
+def corpus(tmp_path_factory):
+    root = tmp_path_factory.mktemp("corpus") / "demo"
+    write_corpus(load_demo(speakers=4, utterances=8), root)
+    return root
+
+
+@pytest.fixture(scope="module")
+def out(corpus, encoders, tmp_path_factory):
+    out = tmp_path_factory.mktemp("neural")
+    overrides = [
+        f"stages.encoder_network.encoder.name={encoders / 'whisper'}",
+        "stages.encoder_network.encoder.layers=[1,2]",
+        "stages.small_network.network.channels=2",
+        "stages.triphones.components=1",
+        "stages.monophones.max_iterations=5",
+        "tasks.words.english_weight=0",
+        "tasks.words.tuning={lm_weights:[9],word_penalties:[0.5]}",
+    ]
+    for kind in ("small", "encoder"):
+        overrides += [
+            f"stages.{kind}_network.{setting}"
+            for setting in ("network.width=48", "network.blocks=1", "states=0")
+        ]
+        for stage, epochs, rate in ((f"{kind}_network", 8, 0.01), (f"{kind}_mmi", 1, 0.001)):
+            schedule = f"epochs:{epochs},learning_rate:{rate},batch_seconds:8"
+            overrides.append(f"stages.{stage}.schedule={{{schedule}}}")
+    run = ["run", "experiment=neural", "data=folder", f"data.root={corpus}", f"hydra.run.dir={out}"]
+    assert main([*run, *overrides]) == 0
+    return out
+
+
+def test_both_networks_learn_and_are_assessed(out):
+    results = json.loads((out / "results.json").read_text())
+    tested = [row for row in results["rows"] if (row["part"], row["group"]) == ("test", "all")]
+    rates = {row["system"]: row["error_rate"] for row in tested}
+    assert rates["neural_small"] < 30 and rates["neural"] < 50
+    assert {measure["system"] for measure in results["measures"]} == {"neural", "neural_small"}
+
+
+def test_the_file_names_the_encoder_and_holds_only_the_head(out, encoders):
+    model = Recognizer.load(out / "models/neural.safetensors").model
+    assert model.encoder.name == str(encoders / "whisper")
+    assert len(model.encoder.revision) == 64
+    assert not [name for name, _ in model.emission.weights if "self_attn" in name]
+
+
+@pytest.mark.parametrize("system", ["neural", "neural_small", "neural_with_gmm"])
+def test_transcribe_gives_the_experiments_words(out, corpus, system, capsys):
+    recordings = sorted((corpus / "test").glob("*child*/*.wav"))[:6]
+    lines = (out / "hypotheses" / system / "words.txt").read_text().splitlines()
+    model = str(out / "models" / f"{system}.safetensors")
+    assert main(["transcribe", "--model", model, *map(str, recordings)]) == 0
+    said = [line.split("\t")[1].split() for line in capsys.readouterr().out.splitlines()]
+    assert said == [line.split()[1:] for line in lines[:6]]
+
+
+def test_without_the_extra_the_flag_stops_once_and_says_what_to_install(
+    corpus, capsys, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, "transformers", None)
+    assert main(["transcribe", "--model", "neural", str(corpus / "test")]) == 2
+    assert capsys.readouterr().err.count('pip install ".[neural]"') == 1

@@ -1,0 +1,238 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from torch import nn
+
+from childasr import precision
+from childasr.acoustic.convolutions import Convolutions
+from childasr.acoustic.neural import Neural
+from childasr.acoustic.tying import Tying
+from childasr.adaptation.fmllr import Fmllr
+from childasr.adaptation.frame_period import LocalPeriod
+from childasr.adaptation.speaker_curve import SpeakerCurve
+from childasr.adaptation.speaking_rate import Habits
+from childasr.adaptation.vtln import Vtln
+from childasr.errors import SettingError
+from childasr.experiment.scoring import count_errors
+from childasr.frontend import FactorGrid
+from childasr.reading.reader import Reader
+from childasr.recognizer import Recognizer
+from childasr.search.transcript import compile_transcript
+from childasr.training import processes
+from childasr.training.baum_welch import BaumWelch
+from childasr.training.heard_speech import MultiWarp
+from childasr.training.mel_curve import LearnCurve
+from childasr.training.neural.descent import Scored
+from childasr.training.neural.mmi import NetworkMmi, mutual_information, phone_loop
+from childasr.training.neural.partner import AddPartner
+
+
+def error_rate(model, utterances):
+    found = model.decode(utterance.audio.load(16000) for utterance in utterances)
+    errors = [count_errors(u.words, h.words).errors for u, h in zip(utterances, found, strict=True)]
+    return sum(errors) / sum(len(utterance.words) for utterance in utterances)
+
+
+def scheduled(stage, **changes):
+    return replace(stage, schedule=replace(stage.schedule, **changes))
+
+
+@pytest.fixture(scope="module")
+def adults(demo):
+    return [utterance for utterance in demo.test if utterance.is_adult][::2]
+
+
+@pytest.fixture(scope="module")
+def children(demo):
+    return [utterance for utterance in demo.test if utterance.is_child][::3]
+
+
+@pytest.mark.parametrize(("stride", "channels"), [(1, 0), (2, 4), (3, 4)])
+def test_padding_changes_nothing(stride, channels):
+    network = Convolutions(10, stride, 8, 2, 5, channels).eval()
+    features = torch.randn(2, 31, 10)
+    together = network(features, torch.tensor([31, 17]))
+    alone = network(features[1:, :17], torch.tensor([17]))
+    torch.testing.assert_close(together[1:, : 17 // stride], alone)
+
+
+def test_the_scores_are_posteriors_over_priors():
+    emission = Neural(Convolutions(3, 1, 8, 1), 3, 8, 1, torch.tensor([10.0, 30.0, 60.0]))
+    ratios = emission.log_ratios(torch.randn(1, 5, 3), torch.tensor([5])).exp()
+    torch.testing.assert_close(ratios @ torch.tensor([0.1, 0.3, 0.6]), torch.ones(1, 5))
+
+
+def test_mutual_information_is_the_transcripts_share_of_all_paths_by_enumeration():
+    tying = Tying.monophones("sil", ["a", "b"], 1)
+    own, other = (compile_transcript([{p: 1.0}], tying).graph for p in (("a", "b"), ("b", "a")))
+    bigram, scores = phone_loop([own, other, own], 3), torch.randn(1, 4, 3, requires_grad=True)
+    # From a, the transcripts go twice to b and once to a pause.
+    torch.testing.assert_close(bigram[1].exp(), torch.tensor([1 / 3, 1, 2 / 3]))
+
+    def weight(path):
+        moves = sum(bigram[pair] for pair in itertools.pairwise(path))
+        return (scores[0, range(4), path].sum() + moves).exp()
+
+    paths = list(itertools.product(range(3), repeat=4))
+    runs = {path: "".join(str(state) for state, _ in itertools.groupby(path)) for path in paths}
+    said = [path for path in paths if runs[path].strip("0") == "12"]
+    expected = (sum(map(weight, said)) / sum(map(weight, paths))).log()
+    found = mutual_information(Scored(scores, scores, torch.tensor([4]), own), bigram)[0][0]
+    torch.testing.assert_close(found, expected)
+    torch.testing.assert_close(*(torch.autograd.grad(x, scores) for x in (found, expected)))
+
+
+def test_a_tiny_network_learns_the_demo_and_its_curve_moves(network, adults):
+    assert error_rate(network, adults) < 0.1
+    assert network.frame_period == 0.02
+    assert network.frontend.warps[0].log_rises.std() > 0.01
+
+
+def test_it_records_how_long_phones_last(network, adult_model):
+    own, gaussian = (Habits.of(model).syllables_per_second for model in (network, adult_model))
+    assert own == pytest.approx(gaussian, rel=0.15)
+
+
+def test_random_warps_teach_it_children_that_it_never_heard(
+    tiny, network, adult_model, demo_adults, children, workspace
+):
+    plain = scheduled(tiny, augmentation=replace(tiny.schedule.augmentation, warp=1.0))
+    model = plain(Recognizer(adult_model), demo_adults, workspace).model
+    unwarped = error_rate(replace(model, grammar=network.grammar), children)
+    assert error_rate(network, children) < 0.7 * unwarped
+
+
+def test_mmi_raises_its_objective_and_leaves_its_input_alone(
+    tiny, network, demo_adults, adults, workspace
+):
+    records, before = [], network.emission.output.weight.clone()
+    stage = NetworkMmi(replace(tiny.schedule, epochs=3, learning_rate=0.003), likelihood_weight=0)
+    trained = stage(
+        Recognizer(network), demo_adults[::2], replace(workspace, report=records.append)
+    )
+    first, _, last = (record.value for record in records if record.tag == "objective_per_frame")
+    assert first < last < 0
+    assert network.emission.output.weight.equal(before)
+    assert error_rate(trained.model, adults) < 0.1
+
+
+def test_align_and_assess_keep_time_at_the_networks_frame_rate(network, adults):
+    reader, offsets = Reader(Recognizer(network)), []
+    for utterance in adults[:12]:
+        waveform, text = utterance.audio.load(16000), " ".join(utterance.words)
+        heard, truth = reader.hear(waveform, "a"), [s[1:] for s in utterance.audio.word_spans]
+        for words in (
+            reader.align(heard, reader.vocabulary.script(text, "a")).words,
+            network.align(waveform, utterance.words).words,
+        ):
+            offsets += [*np.abs(np.array([(w.start, w.end) for w in words]) - truth).ravel()]
+    assert np.mean(np.array(offsets) <= 0.06) > 0.9
+    *read, unread = reader.assess(heard, reader.vocabulary.script(f"{text} GOLD", "a")).words
+    assert unread.status == "skipped" and all(word.status != "skipped" for word in read)
+
+
+def test_silence_and_a_click_have_no_words(network):
+    assert [h.words for h in network.decode([torch.zeros(9000), torch.ones(3)])] == [(), ()]
+
+
+def test_any_module_will_do_at_any_rate(tiny, monophones, adult_model, demo_adults, workspace):
+    class Recurrent(nn.Module):
+        def __init__(self, size, stride):
+            super().__init__()
+            self.stride, self.memory = stride, nn.GRU(size, 40, batch_first=True)
+
+        def forward(self, features, lengths):
+            return self.memory(features)[0][:, self.stride - 1 :: self.stride]
+
+    Recurrent.width = 40
+    stage = replace(tiny, network=Recurrent, stride=3, states_per_phone=1, states=60, knots=0)
+    model = scheduled(stage, epochs=8)(monophones, demo_adults[::2], workspace).model
+    assert model.frame_period == pytest.approx(0.03)
+    assert error_rate(replace(model, grammar=adult_model.grammar), demo_adults[1::8]) < 0.5
+
+
+def test_a_resumed_run_ends_where_an_unbroken_one_does(
+    tiny, monophones, demo_adults, workspace, tmp_path
+):
+    def interrupt(record):
+        if len(seen) == 2:
+            raise KeyboardInterrupt
+        seen.append(record)
+
+    stage, speech, whole, seen, resumed = scheduled(tiny, epochs=3), demo_adults[:20], [], [], []
+    expected = stage(monophones, speech, replace(workspace, report=whole.append))
+    with pytest.raises(KeyboardInterrupt):
+        stage(monophones, speech, replace(workspace, report=interrupt, checkpoints=tmp_path))
+    assert list(tmp_path.glob("*.ckpt"))
+    found = stage(
+        monophones, speech, replace(workspace, report=resumed.append, checkpoints=tmp_path)
+    )
+    assert resumed == whole
+    torch.testing.assert_close(*(r.model.modules().state_dict() for r in (found, expected)))
+
+
+def test_it_learns_in_mixed_precision_too(tiny, monophones, demo_adults, workspace, monkeypatch):
+    def likelihoods(mixed):
+        records = []
+        monkeypatch.setattr(precision, "_has_bfloat16", lambda device: mixed)
+        stage = scheduled(replace(tiny, knots=0), epochs=3)
+        stage(monophones, demo_adults[:20], replace(workspace, report=records.append))
+        return [record.value for record in records]
+
+    mixed, full = likelihoods(True), likelihoods(False)
+    assert mixed != full and mixed == pytest.approx(full, abs=0.05)
+
+
+def test_two_processes_share_the_batches(tiny, network, demo_adults, adults, workspace):
+    two = replace(workspace, trainer={"accelerator": "cpu", "devices": 2})
+    try:
+        stage = NetworkMmi(replace(tiny.schedule, epochs=1, learning_rate=0.001))
+        trained = stage(Recognizer(network), demo_adults[:30], two).model
+    finally:
+        processes.dismiss()
+    assert not trained.emission.output.weight.equal(network.emission.output.weight)
+    assert error_rate(trained, adults) < 0.15
+
+
+def test_gaussians_rescue_a_network_that_knows_nothing(
+    tiny, adult_model, demo_adults, adults, workspace
+):
+    blank = tiny.untrained(adult_model, demo_adults[::4], workspace)
+    blank = replace(blank, grammar=adult_model.grammar)
+    helped = AddPartner(0.9)(Recognizer(blank), [], replace(workspace, partner=adult_model)).model
+    assert error_rate(helped, adults[:15]) < 0.15 < 0.8 < error_rate(blank, adults[:15])
+
+
+def test_a_saved_network_scores_the_same_from_half_precision(
+    network, adult_model, adults, workspace, tmp_path
+):
+    own = AddPartner()(Recognizer(network), [], replace(workspace, partner=adult_model))
+    own.save(tmp_path / "m")
+    loaded, waveform = Recognizer.load(tmp_path / "m").model, adults[0].audio.load(16000)
+    assert loaded.log_emissions(waveform).equal(own.model.log_emissions(waveform))
+    assert {weight.dtype for _, weight in loaded.emission.weights} == {torch.half}
+
+
+def test_the_rate_step_serves_a_network(network, children):
+    slow = min(children, key=lambda utterance: utterance.audio.voice.tempo)
+    (model,) = Recognizer(network, (LocalPeriod(),)).adapt([slow.audio.load(16000)], [slow.words])
+    assert np.mean(model.frontend.pace.periods) > 0.0105
+
+
+@pytest.mark.parametrize("method", [Vtln(), Fmllr(), SpeakerCurve(), BaumWelch(), LearnCurve()])
+def test_a_method_for_gaussians_says_so(method, network, adults, workspace):
+    with pytest.raises(SettingError, match="needs Gaussians"):
+        if hasattr(method, "scope"):
+            method(network, [adults[0].audio.load(16000)])
+        else:
+            method(Recognizer(network), adults[:2], workspace)
+
+
+def test_a_method_for_networks_says_so(tiny, monophones, adults, workspace):
+    with pytest.raises(SettingError, match="needs a model with a network"):
+        NetworkMmi()(monophones, adults[:2], workspace)
+    with pytest.raises(SettingError, match="varies its speech itself"):
+        MultiWarp(tiny, FactorGrid(1, 1.2, 2))(monophones, adults[:2], workspace)
