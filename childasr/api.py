@@ -10,7 +10,6 @@ from torch import Tensor
 
 from childasr.corpus.audio import AudioFile, AudioSamples
 from childasr.corpus.folder import find_transcript
-from childasr.corpus.text import read_text
 from childasr.errors import SettingError
 from childasr.reading.reader import Heard, Reader
 from childasr.reading.results import Assessment, Reading
@@ -92,12 +91,13 @@ def _source(audio: AnyAudio, sample_rate: int | None) -> AudioFile | AudioSample
 def _inputs(
     reader: Reader, audio: AnyAudio, text: str | None, sample_rate: int | None
 ) -> tuple[Heard, Script]:
-    source, place = _source(audio, sample_rate), "the text"
+    source = _source(audio, sample_rate)
     waveform = source.load(reader.sample_rate)
-    if text is None:
-        if not isinstance(source, AudioFile):
-            raise SettingError("An array has no text beside it. Give the text that was read.")
-        place = str(find_transcript(source.path))
-        text = read_text(place)
+    if text is not None:
+        script = reader.vocabulary.script(text, "the text")
+    elif isinstance(source, AudioFile):
+        script = reader.vocabulary.script_in(find_transcript(source.path))
+    else:
+        raise SettingError("An array has no text beside it. Give the text that was read.")
     name = str(source.path) if isinstance(source, AudioFile) else "the audio array"
-    return reader.hear(waveform, name), reader.vocabulary.script(text, place)
+    return reader.hear(waveform, name), script

@@ -38,6 +38,7 @@ def main(models: list[Path], every: int) -> None:
         cost = heard["seconds"] / heard["audio_seconds"]
         outcomes.append(Outcome(name, "words", "test", (*utterances,), said, found, cost, BASELINE))
     rows = [row for row in score(outcomes) if row.group == "all"]
+    print(f"Word errors in per cent. The second interval is that of the gap to {BASELINE}.")
     for row in rows:
         print(line(row, rows[0].seconds))
     write_whole(folder / "table.json", json.dumps([asdict(row) for row in rows], indent=1))
@@ -49,7 +50,7 @@ def line(row: Row, baseline_cost: float) -> str:
     gap = "[{:+.1f}, {:+.1f}]".format(*row.difference_interval) if row.difference_interval else ""
     return (
         f"{row.system:22} {row.error_rate:5.1f} [{low:.1f}, {high:.1f}] {gap:16} "
-        f"{1 / row.seconds:6.1f} times real time, {baseline_cost / row.seconds:6.1f} times {BASELINE}"
+        f"{1 / row.seconds:6.1f} times real time, {baseline_cost / row.seconds:6.1f} times as fast"
     )
 
 

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from benchmarks.peers.speech import RATE
+from childasr.corpus.audio import AudioSamples
 from childasr.recognizer import Recognizer
 
 Listener = Callable[[Sequence[Tensor]], list[str]]
@@ -66,8 +67,7 @@ def ours(path: Path) -> Listener:
     recognizer = Recognizer.load(path)
 
     def texts(waveforms: Sequence[Tensor]) -> list[str]:
-        pairs = zip(recognizer.adapt(waveforms), waveforms, strict=True)
-        return [" ".join(model.decode([waveform])[0].words) for model, waveform in pairs]
+        return [*map(" ".join, recognizer.transcribe([AudioSamples(w, RATE) for w in waveforms]))]
 
     return texts
 

@@ -108,6 +108,7 @@ def _score_columns(
             _sum_components(scores, peaks, totals, len(frames) * COLUMNS)
         for t in range(min(_BLOCK, len(result) - first)):
             found, row = scores[0, t * COLUMNS :], result[first + t, first_column:]
+            # The same copy twice: with a constant length it compiles to whole vectors.
             if len(states) == COLUMNS:
                 for column in range(COLUMNS):
                     row[column] = found[column]

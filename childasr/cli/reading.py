@@ -11,7 +11,6 @@ from torch import Tensor
 from childasr.cli.recordings import Recording, Recordings
 from childasr.corpus.audio import AudioFile
 from childasr.corpus.folder import find_transcript
-from childasr.corpus.text import read_text
 from childasr.reading import formats
 from childasr.reading.page import as_page
 from childasr.reading.reader import Heard, Reader
@@ -58,21 +57,17 @@ def assess(options: Namespace) -> int:
 
 def _begin(options: Namespace) -> tuple[Reader, Recordings, _Inputs]:
     reader = Reader(recognizer_of(options.model), options.lexicon)
-    text, source, shared = options.text, None, None
+    vocabulary, text, source, shared = reader.vocabulary, options.text, None, None
     if text is not None:
         # Nobody reads a file's name aloud.
         source = Path(text) if Path(text).suffix and os.path.isfile(text) else None  # noqa: PTH113
-        shared = reader.vocabulary.script(
-            read_text(source) if source else text, str(source or "--text")
-        )
+        shared = vocabulary.script_in(source) if source else vocabulary.script(text, "--text")
     recordings = Recordings(options.audio, options.format, options.output)
     recordings.protect([options.model, options.lexicon, source])
 
     def inputs(recording: Recording) -> tuple[Tensor, Heard, Script]:
-        waveform, script = AudioFile(recording.path).load(reader.sample_rate), shared
-        if script is None:
-            transcript = find_transcript(recording.path)
-            script = reader.vocabulary.script(read_text(transcript), str(transcript))
+        waveform = AudioFile(recording.path).load(reader.sample_rate)
+        script = shared or vocabulary.script_in(find_transcript(recording.path))
         return waveform, reader.hear(waveform, str(recording.path)), script
 
     return reader, recordings, inputs

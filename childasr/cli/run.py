@@ -41,6 +41,7 @@ def config_folder() -> Path:
 
 
 def run(arguments: Sequence[str]) -> int:
+    # Only then is torch imported, so that `--help` need not wait for it.
     if "RANK" in os.environ:
         from childasr.training import processes
 

@@ -62,8 +62,7 @@ def assemble(
                 + "".join(f"\n  {problem}" for problem in problems[:5])
             )
         skipped += problems
-    if skipped:
-        logger.warning(f"Skipped, {len(skipped):,} in all:\n  " + abridged(skipped, "\n  "))
+    warn_of_skipped(skipped)
     if not parts.get("dev"):
         parts["train"], parts["dev"] = hold_out(parts["train"], root)
     train, dev, test = _with_distinct_ids(parts["train"], parts["dev"], parts["test"])
@@ -76,12 +75,24 @@ def assemble(
             " Set data.lexicon to a lexicon of its language."
         )
     _warn_of_unknown_words(train + dev, test, lexicon)
-    if shared := sorted(by_speaker(test).keys() & by_speaker(train + dev).keys()):
-        logger.warning(
+    if problem := shared_speakers(train + dev, test):
+        logger.warning(problem)
+    return Corpus(root.name, train, dev, test, lexicon)
+
+
+def warn_of_skipped(problems: Sequence[str]) -> None:
+    if problems:
+        logger.warning(f"Skipped, {len(problems):,} in all:\n  " + abridged(problems, "\n  "))
+
+
+def shared_speakers(seen: Sequence[Utterance], test: Sequence[Utterance]) -> str | None:
+    """The problem, if test has any speaker of train or dev."""
+    if shared := sorted(by_speaker(test).keys() & by_speaker(seen).keys()):
+        return (
             f"These test speakers are also in train or dev, which flatters the results: "
             f"{abridged(shared)}. Keep each speaker in one part."
         )
-    return Corpus(root.name, train, dev, test, lexicon)
+    return None
 
 
 def lexicon_of(folder: Path) -> Path | None:

@@ -1,6 +1,5 @@
 """TIMIT as it is distributed: PART/DIALECT/SPEAKER/SENTENCE.WAV, .PHN and .WRD, in either case."""
 
-import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -8,16 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from childasr.corpus.assembly import hold_out, part_folders
+from childasr.corpus.assembly import hold_out, part_folders, warn_of_skipped
 from childasr.corpus.audio import AudioFile
 from childasr.corpus.lexicon import Lexicon, Pronunciation
 from childasr.corpus.lexicon_file import read_lexicon
-from childasr.corpus.tables import abridged
 from childasr.corpus.text import read_lines
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError
-
-logger = logging.getLogger(__name__)
 
 _CREDIT = "TIMIT (Garofolo, Lamel, Fisher, Fiscus, Pallett and Dahlgren, NIST 1993)"
 _PAUSES = ("h#", "pau", "epi")
@@ -51,8 +47,7 @@ def load_timit(
                 f"{folders[part]}: has no recording with its .PHN and .WRD files. "
                 "Set data.root to TIMIT's folder." + "".join(f"\n  {p}" for p in problems[:5])
             )
-    if problems:
-        logger.warning(f"Skipped, {len(problems):,} in all:\n  " + abridged(problems, "\n  "))
+    warn_of_skipped(problems)
     rest, dev = hold_out(train, root)
     if separate_dev:
         train = rest

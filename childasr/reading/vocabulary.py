@@ -10,6 +10,7 @@ from childasr.corpus.guessing import Guesser
 from childasr.corpus.lexicon import Lexicon, Pronunciation
 from childasr.corpus.lexicon_file import read_lexicon
 from childasr.corpus.tables import abridged
+from childasr.corpus.text import read_text
 from childasr.corpus.transcript import Speller, Token
 from childasr.errors import InputError
 from childasr.model import Model
@@ -54,6 +55,9 @@ class Vocabulary:
             [number for number, _, _ in spoken],
             [_given(token) or entries[word] for _, token, word in spoken],
         )
+
+    def script_in(self, path: Path) -> Script:
+        return self.script(read_text(path), str(path))
 
     def entries(self, words: Iterable[str], place: str) -> dict[str, Variants]:
         """The words' pronunciations. Those that had to be guessed are listed in a warning."""

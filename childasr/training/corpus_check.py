@@ -5,7 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from childasr.corpus.assembly import Listing, lexicon_of, transcribed, unknown_words
+from childasr.corpus.assembly import (
+    Listing,
+    lexicon_of,
+    shared_speakers,
+    transcribed,
+    unknown_words,
+)
 from childasr.corpus.audio import AudioFile
 from childasr.corpus.folder import list_folder
 from childasr.corpus.kaldi import list_data_folder
@@ -144,12 +150,9 @@ def _check_labels(
         "Add its phones to a lexicon, or correct its spelling."
         for word, count in unknown_words(everything, words).most_common()
     ]
-    seen = by_speaker([*parts.get("train", ()), *parts.get("dev", ())])
-    if shared := sorted(by_speaker(parts.get("test", ())).keys() & seen.keys()):
-        found.problems.append(
-            f"These test speakers are also in train or dev, which flatters the results: "
-            f"{abridged(shared)}. Keep each speaker in one part."
-        )
+    seen = [*parts.get("train", ()), *parts.get("dev", ())]
+    if problem := shared_speakers(seen, parts.get("test", ())):
+        found.problems.append(problem)
     if train := parts.get("train"):
         counts = Counter(p for phones in spoken_phones(train, words).values() for p in phones)
         if rare := [phone for phone in words.phones if counts[phone] < _RARE_PHONE]:

@@ -7,7 +7,7 @@ tasks:
   words: # as in experiment=best
     english_weight: 0.5
     most_ngrams: 300000
-    tuning: {lm_weights: [10, 13, 16, 19, 23], word_penalties: [-0.3, 0.5, 1.3]}
+    tuning: {lm_weights: [6, 8, 10, 13, 16, 20], word_penalties: [-0.3, 0.5, 1.3]}
 
 stages:
   unwarped_network: # small_network, with no random warps and no curve
