@@ -36,7 +36,7 @@ def transcribe(
 ) -> Reading:
     """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
 
-    `model` may be a file, or "neural". In place of its grammar may come a file of words, a
+    `model` is the shipped one unless given. In place of its grammar may come a file of words, a
     text to make a trigram of, an ARPA file, or any sequence of `phones`.
     """
     grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}

@@ -208,8 +208,8 @@ stages:
     _target_: childasr.training.neural.mmi.NetworkMmi
     likelihood_weight: 0.1
     schedule:
-      epochs: 10
-      learning_rate: 0.002
+      epochs: 28
+      learning_rate: 0.003
       augmentation: ${...small_network.schedule.augmentation}
   encoder_network: # a head on a frozen encoder
     _target_: childasr.training.neural.likelihood.TrainNetwork
@@ -227,14 +227,14 @@ stages:
       kernel: 9
       dropout: 0.15
     schedule:
-      epochs: 3
+      epochs: 2 # more fit the training prompts, and gain nothing on dev
       learning_rate: 0.002
       augmentation: {tempo: 1.2, masked_time: 0.1, masked_features: 0.1}
   encoder_mmi:
     _target_: childasr.training.neural.mmi.NetworkMmi
     likelihood_weight: 0.1
     schedule:
-      epochs: 4
+      epochs: 3
       learning_rate: 0.001
       augmentation: ${...encoder_network.schedule.augmentation}
   gaussian_partner: # needs a system with a partner

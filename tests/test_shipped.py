@@ -10,13 +10,12 @@ from childasr.corpus.lexicon_file import english_lexicon
 from childasr.corpus.speechocean import load_speechocean
 from childasr.errors import SettingError
 from childasr.experiment.assessment import AssessReadings
-from childasr.reading.shipped import SHIPPED, recognizer_of
+from childasr.reading.shipped import ENGLISH, recognizer_of
 
 
-@pytest.mark.parametrize("name", SHIPPED)
-def test_a_model_is_small_calibrated_and_names_its_dictionary(name):
-    model = recognizer_of(name).model
-    assert SHIPPED[name].stat().st_size < 10**7
+def test_the_model_is_small_calibrated_and_names_its_dictionary():
+    model = recognizer_of(None).model
+    assert ENGLISH.stat().st_size < 10**7
     assert model.lexicon is model.grammar.lexicon is english_lexicon()
     assert len(model.grammar.language_model.words) >= 20_000
     assert model.calibration is not None

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-_SHIPPED = "; or english, the default; or neural, which is better, slower, and downloads 1 GB"
-
 
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
@@ -65,7 +63,7 @@ def _add_files(
         required=needs_model,
         type=Path,
         metavar="FILE",
-        help="from a run's models/ folder" + ("" if needs_model else _SHIPPED),
+        help="from a run's models/ folder" + ("" if needs_model else "; by default, English"),
     )
     verb.add_argument("--format", choices=formats, default=formats[0], help="default: %(default)s")
     verb.add_argument(

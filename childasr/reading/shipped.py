@@ -1,26 +1,20 @@
-"""The models that come with the package."""
+"""The model that comes with the package."""
 
 from functools import cache
 from pathlib import Path
 
 from childasr.recognizer import Recognizer
 
-_PACKAGE = Path(__file__).parents[1]
-SHIPPED = {
-    "english": _PACKAGE / "english.safetensors",
-    "neural": _PACKAGE / "english_neural.safetensors",
-}
+ENGLISH = Path(__file__).parents[1] / "english.safetensors"
 
 
 def recognizer_of(model: Recognizer | Path | str | None) -> Recognizer:
-    """The one given, the one in a file, or else the shipped one of that name."""
+    """The one given, the one in a file, or else the shipped one."""
     if isinstance(model, Recognizer):
         return model
-    if model is None or (str(model) in SHIPPED and not Path(model).is_file()):
-        return _shipped(str(model or "english"))
-    return Recognizer.load(model)
+    return _english() if model is None else Recognizer.load(model)
 
 
 @cache
-def _shipped(name: str) -> Recognizer:
-    return Recognizer.load(SHIPPED[name])
+def _english() -> Recognizer:
+    return Recognizer.load(ENGLISH)

@@ -78,7 +78,7 @@ class Calibrate:
     ) -> list[Marked]:
         """A model knows its own speakers' mistakes, so it would score them better than new ones.
 
-        A network cannot be trained again for each fold. Calibrate it on speakers new to it.
+        A network is too costly to train again for each fold, so is measured as it is.
         """
         if isinstance(model.emission, Neural):
             model = workspace.features.serving(model.to(workspace.device))

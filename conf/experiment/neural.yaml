@@ -33,9 +33,14 @@ systems:
     stages: [encoder_network]
     tune: true
     tasks: [words]
-  neural:
+  neural_mmi:
     parent: neural_ml
-    stages: [encoder_mmi, calibration]
+    speakers: children
+    stages: [encoder_mmi]
+  neural:
+    parent: neural_mmi
+    baseline: neural_ml
+    stages: [calibration]
     tune: true
     tasks: [words]
     studies: [readings]
