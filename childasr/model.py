@@ -17,6 +17,7 @@ from childasr.acoustic.calibration import Calibration
 from childasr.acoustic.emission import Emission, as_gaussian
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.neural import SCALE, Neural
+from childasr.acoustic.priors import log_priors
 from childasr.acoustic.tying import PAUSE, Tying
 from childasr.articulatory.tiers import Articulation, Tiers, runs
 from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
@@ -222,12 +223,8 @@ class Model:
     ) -> Float[Tensor, "batch frame"]:
         """Each frame's log-likelihood whatever was said: all states, mixed as in training."""
         scores = as_gaussian(self.emission)(features.flatten(0, 1)[None])[0]
-        return (scores + self.log_priors).logsumexp(dim=1).view(features.shape[:2])
-
-    @property
-    def log_priors(self) -> Float[Tensor, " state"]:
-        """Each state's share of the training speech."""
-        return self.emission.occupancy.clamp(min=1).log().log_softmax(dim=0)
+        priors = log_priors(self.emission.occupancy)
+        return (scores + priors).logsumexp(dim=1).view(features.shape[:2])
 
     def best_path(
         self,

@@ -37,7 +37,7 @@ def decode(folder: Path) -> Contest:
     seconds = sum(map(len, waveforms)) / speech.RATE
     return Contest(
         lambda: [hypothesis.words for hypothesis in model.decode(waveforms)],
-        {"pocketsphinx": lambda: [_words(peer, peer.process_raw, each) for each in pcm]},
+        {"pocketsphinx": lambda: [recognised(peer, peer.process_raw, each) for each in pcm]},
         speech.no_more_errors,
         rounds=3,
         figures=lambda ours: {"times_real_time": seconds / ours},
@@ -66,7 +66,7 @@ def train(folder: Path) -> Contest:
 
     def check(ours: Model, theirs: Path) -> dict[str, float]:
         peer, dev = _decoder(folder, hmm=str(theirs)), speech.dev_speech()
-        heard = [_words(peer, peer.process_cep, _cepstra(each).tobytes()) for each in dev]
+        heard = [recognised(peer, peer.process_cep, _cepstra(each).tobytes()) for each in dev]
         own = [each.words for each in ours.decode(u.audio.load(speech.RATE) for u in dev)]
         tied = int(re.findall(r"(\d+) n_tied_state", (theirs / "mdef").read_text())[0])
         sizes = {"our_states": ours.tying.states, "peer_states": tied}
@@ -82,7 +82,9 @@ def _decoder(folder: Path, **options: str) -> pocketsphinx.Decoder:
     return pocketsphinx.Decoder(loglevel="FATAL", **files, **options)
 
 
-def _words(decoder: pocketsphinx.Decoder, process: Callable[..., None], data: bytes) -> list[str]:
+def recognised(
+    decoder: pocketsphinx.Decoder, process: Callable[..., None], data: bytes
+) -> list[str]:
     decoder.start_utt()
     process(data, full_utt=True)
     decoder.end_utt()

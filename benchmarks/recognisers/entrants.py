@@ -9,12 +9,13 @@ import torch
 from torch import Tensor
 
 from benchmarks.peers.speech import RATE
+from benchmarks.peers.sphinx import recognised
 from childasr.corpus.audio import AudioSamples
 from childasr.recognizer import Recognizer
 
 Listener = Callable[[Sequence[Tensor]], list[str]]
 
-# Three times the longest prompt, so that a decoder caught in a loop is not charged without end.
+# Far more than a prompt needs, so that a decoder caught in a loop is not charged without end.
 _MOST_TOKENS = 64
 
 
@@ -55,10 +56,8 @@ def sphinx() -> Listener:
     decoder = pocketsphinx.Decoder(loglevel="FATAL")
 
     def text(waveform: Tensor) -> str:
-        decoder.start_utt()
-        decoder.process_raw((32767 * waveform).short().numpy().tobytes(), full_utt=True)
-        decoder.end_utt()
-        return decoder.hyp().hypstr if decoder.hyp() else ""
+        pcm = (32767 * waveform).short().numpy().tobytes()
+        return " ".join(recognised(decoder, decoder.process_raw, pcm))
 
     return lambda waveforms: list(map(text, waveforms))
 

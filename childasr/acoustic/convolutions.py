@@ -1,4 +1,4 @@
-"""The network that ships: residual blocks that convolve over time, as in ConvNeXt."""
+"""A network of residual blocks that convolve over time, as in ConvNeXt."""
 
 import torch
 from jaxtyping import Bool, Float, Int

@@ -6,6 +6,8 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from childasr.acoustic.priors import log_priors
+
 # Gaussians count again what a frame shares with its neighbours, so their scores are too sure, and
 # the costs of a reading and the weights of a language model allow for that. A network's scores are
 # multiplied by this, so that the same costs and weights suit it.
@@ -64,8 +66,7 @@ class Neural(nn.Module):
     ) -> Float[Tensor, "batch frame/stride state"]:
         """log p(state | speech) - log p(state): the log-likelihood, less a constant per frame."""
         hidden = self.network(features, lengths)[:, : features.shape[1] // self.stride]
-        log_priors = self.occupancy.clamp(min=1).log().log_softmax(dim=0)
-        return self.output(hidden).float().log_softmax(dim=2) - log_priors
+        return self.output(hidden).float().log_softmax(dim=2) - log_priors(self.occupancy)
 
     def listen(
         self, features: Float[Tensor, "frame feature"]

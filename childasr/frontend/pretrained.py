@@ -1,22 +1,16 @@
 """A frozen encoder from Hugging Face, whose layers take the place of the filterbank."""
 
-import hashlib
-import io
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
 from childasr.errors import SettingError
-from childasr.files import write_whole
 from childasr.frontend.hub import SAMPLE_RATE, Loaded, current_revision, load
-from childasr.sources import source_digest
 
 # In seconds: the most that is encoded at once, and how much of that at each cut is only context.
 _WINDOW, _MARGIN = 20, 2
@@ -69,32 +63,11 @@ class Encoder:
                 max=len(hidden) - 1
             )
             blocks.append(torch.nn.functional.layer_norm(hidden[rows], [loaded.width]).flatten(1))
-        return torch.cat([waveform.new_zeros(0, self.size), *blocks]).half()
+        none = waveform.new_zeros(0, len(self.layers) * loaded.width)
+        return torch.cat([none, *blocks]).half()
 
     def _loaded(self, device: torch.device | str = "cpu") -> Loaded:
         return load(self.name, self.revision, max(self.layers), torch.device(device))
-
-
-@dataclass(frozen=True)
-class RememberingEncoder(Encoder):
-    """Keeps its output in a folder, under a hash of the samples, so that it hears each but once."""
-
-    folder: Path = Path()
-
-    def __call__(
-        self, waveform: Float[Tensor, " sample"], frames: int
-    ) -> Float[Tensor, "frame feature"]:
-        heard = hashlib.sha256(waveform.cpu().numpy().tobytes()).hexdigest()[:32]
-        shelf = f"{self.name} {self.revision} {self.layers} {source_digest(__name__)}"
-        path = (
-            self.folder / hashlib.sha256(shelf.encode()).hexdigest()[:24] / f"{heard}-{frames}.npy"
-        )
-        with suppress(OSError, ValueError, EOFError):
-            return torch.from_numpy(np.load(path)).to(waveform.device)
-        features, content = super().__call__(waveform, frames), io.BytesIO()
-        np.save(content, features.cpu().numpy())
-        write_whole(path, content.getvalue())
-        return features
 
 
 def _levelled(waveform: Float[Tensor, " sample"]) -> Float[Tensor, " sample"]:

@@ -6,6 +6,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
+from childasr.acoustic.priors import log_priors
 from childasr.model import Model
 
 _FRAMES_TOGETHER = 2000
@@ -25,14 +26,14 @@ def weigh(
     model: Model, features: Float[Tensor, "frame feature"], states: Int[Tensor, " column"]
 ) -> Evidence:
     """In blocks, since all states' scores for a long recording would not fit in memory."""
-    log_priors = model.log_priors
-    membership = torch.eye(len(model.tying.phones))[model.tying.state_phones].to(log_priors)
+    priors = log_priors(model.emission.occupancy)
+    membership = torch.eye(len(model.tying.phones))[model.tying.state_phones].to(priors)
     fits, posteriors = [], []
     for block in features.split(_FRAMES_TOGETHER):
         scores = model.emission(block[None])[0]
-        scores -= (scores + log_priors).logsumexp(dim=1, keepdim=True)
+        scores -= (scores + priors).logsumexp(dim=1, keepdim=True)
         fits.append(scores[:, states.to(scores.device)].cpu())
         # The bound keeps denormal numbers, which are slow, out of the product.
-        softened = (_POSTERIOR_SCALE * scores.clamp_(min=-100) + log_priors).softmax(dim=1)
+        softened = (_POSTERIOR_SCALE * scores.clamp_(min=-100) + priors).softmax(dim=1)
         posteriors.append((softened @ membership).cpu())
     return Evidence(torch.cat(fits), (torch.cat(posteriors) + _LEAST_POSTERIOR).log())

@@ -1,8 +1,9 @@
 """Features that are computed once, and then read back from memory or from disk."""
 
+import hashlib
 import io
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from childasr.corpus.audio import AudioFile
 from childasr.corpus.utterance import Utterance
 from childasr.files import write_whole
 from childasr.frontend import Frontend
-from childasr.frontend.pretrained import RememberingEncoder
+from childasr.frontend.pretrained import Encoder
 from childasr.model import Model
 from childasr.recognizer.file import content_digest
 from childasr.sources import source_digest
@@ -43,14 +44,15 @@ class FeatureStore:
         def read(utterance: Utterance) -> Tensor:
             audio, hearing = utterance.audio, hearing_of(utterance)
             name = f"{shelf}/{audio.digest()[:32]}-{hearing.digest[:16]}.npy"
-            features = self._get(name)
-            if features is None:
-                with torch.no_grad():
-                    padded, lengths = replace(hearing, affine=None).applied(plain)(
-                        [audio.load(frontend.sample_rate).to(device)]
-                    )
-                features = padded[0, : int(lengths[0])].cpu()
-                self._put(name, features)
+
+            @torch.no_grad()
+            def compute() -> Tensor:
+                padded, lengths = replace(hearing, affine=None).applied(plain)(
+                    [audio.load(frontend.sample_rate).to(device)]
+                )
+                return padded[0, : int(lengths[0])].cpu()
+
+            features = self.kept(name, compute)
             return (hearing.applied(frontend) if hearing.affine else frontend).mapped(features)
 
         return read
@@ -60,7 +62,14 @@ class FeatureStore:
         if model.encoder is None or self._folder is None:
             return model
         name, layers, revision = model.encoder.name, model.encoder.layers, model.encoder.revision
-        return replace(model, encoder=RememberingEncoder(name, layers, revision, self._folder))
+        return replace(model, encoder=RememberingEncoder(name, layers, revision, self))
+
+    def kept(self, name: str, compute: Callable[[], Tensor]) -> Tensor:
+        """What is stored under the name, or else what `compute` gives, which is then stored."""
+        features = self._get(name)
+        if features is None:
+            self._put(name, features := compute())
+        return features
 
     def _get(self, name: str) -> Tensor | None:
         if self._folder is None:
@@ -77,3 +86,20 @@ class FeatureStore:
             content = io.BytesIO()
             np.save(content, features.numpy())
             write_whole(self._folder / name, content.getvalue())
+
+
+@dataclass(frozen=True)
+class RememberingEncoder(Encoder):
+    """Keeps its output in a store, under a hash of the samples, so that it hears each but once."""
+
+    store: FeatureStore = field(default_factory=FeatureStore)
+
+    def __call__(
+        self, waveform: Float[Tensor, " sample"], frames: int
+    ) -> Float[Tensor, "frame feature"]:
+        shelf = content_digest(
+            [self.name, self.revision, self.layers, source_digest(Encoder.__module__)]
+        )
+        heard = hashlib.sha256(waveform.cpu().numpy().tobytes()).hexdigest()
+        name, encode = f"{shelf[:24]}/{heard[:32]}-{frames}.npy", super().__call__
+        return self.store.kept(name, lambda: encode(waveform, frames).cpu()).to(waveform.device)

@@ -7,7 +7,8 @@ import torch
 
 from childasr.errors import SettingError
 from childasr.frontend import hub, pretrained
-from childasr.frontend.pretrained import Encoder, RememberingEncoder
+from childasr.frontend.pretrained import Encoder
+from childasr.training.feature_store import FeatureStore, RememberingEncoder
 
 
 @pytest.fixture(autouse=True)
@@ -57,7 +58,7 @@ def test_the_windows_of_a_long_recording_join_frame_for_frame(monkeypatch):
 
 
 def test_a_recording_is_encoded_once_and_no_other_takes_its_place(encoders, tmp_path, monkeypatch):
-    encoder = RememberingEncoder(str(encoders / "whisper"), (2,), None, tmp_path)
+    encoder = RememberingEncoder(str(encoders / "whisper"), (2,), None, FeatureStore(tmp_path))
     first = encoder(noise(1), 49)
     assert not encoder(noise(1).flip(0), 49).equal(first)
     assert not replace(encoder, layers=(1,))(noise(1), 49).equal(first)

@@ -52,7 +52,7 @@ class Augmentation:
         return features * ~gaps[:, :, None] * ~bands[:, None], batch
 
     def _paced(self, batch: Batch) -> Batch:
-        # One pace for the whole batch, which otherwise would be a fifth padding.
+        # One pace for the whole batch, so that its utterances stay of like length.
         tempo = float(_factors(self.tempo, batch.lengths)[0])
         count, device = max(int(batch.inputs.shape[1] / tempo), 1), batch.lengths.device
         frames = (torch.arange(count, device=device) * tempo).long()

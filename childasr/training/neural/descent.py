@@ -95,9 +95,6 @@ class Descent(StageModule):
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         torch.nn.utils.clip_grad_norm_(self.parameters(), _LARGEST_GRADIENT)
 
-    def transfer_batch_to_device(self, batch: Batch, device: torch.device, index: int) -> Batch:
-        return Batch._make(part.to(device) for part in batch)
-
     def training_step(self, batch: Batch) -> Tensor:
         # Seeded at every step, so that a resumed run draws what an unbroken one would have.
         torch.manual_seed(hash((self.schedule.seed, self.global_step, self.global_rank)) % 2**63)

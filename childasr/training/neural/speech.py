@@ -21,7 +21,7 @@ from childasr.training.hearing import Hearing, hearing_of
 from childasr.training.stage import Workspace
 from childasr.training.stored_batches import StoredBatches, of_like_length
 
-# Longer pauses before and after the speech teach little, and take a fifth of the time.
+# Longer pauses before and after the speech teach little, and take time.
 _PAUSE_KEPT: Seconds = 0.3
 
 
@@ -46,7 +46,8 @@ class GuidedSpeech:
         batch_seconds: Seconds,
         workspace: Workspace,
     ) -> None:
-        if any(hearing_of(utterance).digest != Hearing().digest for utterance in utterances):
+        plain = Hearing().digest
+        if any(hearing_of(utterance).digest != plain for utterance in utterances):
             raise SettingError("A network varies its speech itself. Put it in no other stage.")
         model, guide = (workspace.features.serving(m.to(workspace.device)) for m in (model, guide))
         rate, period = model.frontend.sample_rate, model.frame_period
@@ -77,7 +78,9 @@ def _heard(model: Model, guide: Model, utterance: Utterance) -> tuple[Tensor, Te
     frames = power.shape[1]
     inputs = model.encoder(waveform, frames) if model.encoder else power[0].sqrt().half()
     edges = model.frontend.boundary_times(frames)
-    phones = _phones_at(guide, utterance, (edges[:-1] + edges[1:]) / 2)
+    rate = guide.frontend.sample_rate
+    for_guide = waveform if rate == model.frontend.sample_rate else utterance.audio.load(rate)
+    phones = _phones_at(guide, utterance, for_guide, (edges[:-1] + edges[1:]) / 2)
     kept, margin = slice(None), round(_PAUSE_KEPT / model.frontend.frame_period)
     if spoken := (phones > PAUSE).nonzero()[:, 0].tolist():
         kept = slice(max(spoken[0] - margin, 0), spoken[-1] + 1 + margin)
@@ -85,11 +88,11 @@ def _heard(model: Model, guide: Model, utterance: Utterance) -> tuple[Tensor, Te
 
 
 def _phones_at(
-    guide: Model, utterance: Utterance, times: Float[np.ndarray, " frame"]
+    guide: Model, utterance: Utterance, waveform: Tensor, times: Float[np.ndarray, " frame"]
 ) -> Int[Tensor, " frame"]:
     """-1 throughout, if the guide finds no path."""
     transcript = guide.transcript(utterance.words or (), utterance.pronunciations)
-    features = guide.features(utterance.audio.load(guide.frontend.sample_rate))
+    features = guide.features(waveform)
     lengths, unknown = torch.tensor([len(features)]), torch.full([len(times)], -1).short()
     if len(features) == 0:
         return unknown
