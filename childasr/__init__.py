@@ -1,21 +1,9 @@
-"""A differentiable HMM speech recogniser for children's voices."""
+"""A differentiable HMM speech recogniser for children's voices.
 
-from typing import TYPE_CHECKING, Any
+The public API is what this package and `corpus`, `frontend`, `hmm`, `search` and `training` export.
+Names are listed in `__init__.pyi` and imported at first use, so that `--help` answers at once.
+"""
 
-if TYPE_CHECKING:
-    from childasr.api import align, assess, transcribe
+from lazy_loader import attach_stub
 
-__all__ = ["align", "assess", "transcribe"]
-
-
-def __getattr__(name: str) -> Any:
-    """Torch is imported only when it is needed, so that `childasr --help` answers at once."""
-    if name not in __all__:
-        raise AttributeError(f"module 'childasr' has no attribute {name!r}")
-    from childasr import api
-
-    return getattr(api, name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__, __all__ = attach_stub(__name__, __file__)

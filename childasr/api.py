@@ -1,4 +1,4 @@
-"""Transcribing, aligning and assessing one recording, each in one call."""
+"""What the commands do to one recording, each in one call."""
 
 from functools import cache
 from os import PathLike
@@ -11,9 +11,11 @@ from torch import Tensor
 from childasr.corpus.audio import AudioFile, AudioSamples
 from childasr.corpus.folder import find_transcript
 from childasr.errors import SettingError
+from childasr.model import Span
+from childasr.reading import articulation
 from childasr.reading.reader import Heard, Reader
 from childasr.reading.results import Assessment, Reading
-from childasr.reading.shipped import recognizer_of
+from childasr.reading.shipped import SHIPPED, recognizer_of
 from childasr.reading.transcriber import Transcriber
 from childasr.reading.vocabulary import Script
 from childasr.recognizer import Recognizer
@@ -36,8 +38,9 @@ def transcribe(
 ) -> Reading:
     """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
 
-    `model` is the shipped one unless given. In place of its grammar may come a file of words, a
-    text to make a trigram of, an ARPA file, or any sequence of `phones`.
+    `model` is "english" (the default), "neural", a model file or a `Recognizer`. `lexicon` is a
+    file of further pronunciations. In place of the model's grammar may come a file of words
+    (`vocabulary`), a text to make a trigram of (`lm_text`), an ARPA file (`lm`), or any `phones`.
     """
     grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}
     transcriber = Transcriber(recognizer_of(model), **grammar, phones=phones)
@@ -52,7 +55,10 @@ def align(
     model: AnyModel = None,
     lexicon: AnyFile = None,
 ) -> Reading:
-    """When each word and phone of the text was said. Without `text`, it lies beside the file."""
+    """When each word and phone of the text was said.
+
+    Without `text`, it lies beside the file. The other arguments are those of `transcribe`.
+    """
     reader = _reader(model, lexicon)
     return reader.align(*_inputs(reader, audio, text, sample_rate))
 
@@ -70,14 +76,23 @@ def assess(
     return reader.assess(*_inputs(reader, audio, text, sample_rate))
 
 
+def articulate(
+    audio: AnyAudio, *, model: Recognizer | Path | str, sample_rate: int | None = None
+) -> dict[str, list[Span]]:
+    """Each articulatory tier's values, with their times. The model must have tiers."""
+    recognizer = recognizer_of(model)
+    waveform = _source(audio, sample_rate).load(recognizer.model.frontend.sample_rate)
+    return articulation.articulate(recognizer, waveform)
+
+
 def _reader(model: AnyModel, lexicon: AnyFile) -> Reader:
-    # Files may change between calls, so only the shipped model is kept.
-    return Reader(recognizer_of(model), lexicon) if model or lexicon else _english_reader()
+    # Files may change between calls, so only the shipped models are kept.
+    if lexicon is None and (model is None or model in SHIPPED):
+        return _kept_reader(recognizer_of(model))
+    return Reader(recognizer_of(model), lexicon)
 
 
-@cache
-def _english_reader() -> Reader:
-    return Reader(recognizer_of(None))
+_kept_reader = cache(Reader)
 
 
 def _source(audio: AnyAudio, sample_rate: int | None) -> AudioFile | AudioSamples:

@@ -22,7 +22,10 @@ from numba.extending import intrinsic
 
 def _compiler(**options: Any) -> Callable[[Any], Any]:
     def compile_lazily(function: Any) -> Any:
-        kernel = njit(function, nogil=True, cache=True, error_model="numpy", **options)
+        kernel = njit(function, nogil=True, error_model="numpy", **options)
+        # With no folder to write to, in the package or the home, each process compiles anew.
+        with suppress(RuntimeError):
+            kernel.enable_caching()
         # numba notices an edit to a kernel's own file, but not to the kernels that it calls.
         with suppress(AttributeError):
             kernel._cache._cache_file._source_stamp = _stamp(Path(inspect.getfile(function)).parent)

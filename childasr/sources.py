@@ -9,7 +9,10 @@ from pathlib import Path
 
 @cache
 def source_digest(module: str) -> str:
-    """A hash of a module, and of all that it imports from childasr or from its own package."""
+    """A hash of a module, and of all that it imports from childasr or from its own package.
+
+    Comments, docstrings and layout do not count.
+    """
     packages = {"childasr", module.partition(".")[0]}
     files: dict[str, bytes] = {}
     pending = [module]
@@ -26,19 +29,24 @@ def source_digest(module: str) -> str:
 
 @cache
 def _source(module: str) -> tuple[bytes, list[str]] | None:
-    """A module's source and the names that it imports; None for a name that is no module."""
+    """A module's syntax tree and the names that it imports; None for a name that is no module."""
     try:
         spec = importlib.util.find_spec(module)
     except (ImportError, AttributeError, ValueError):
         return None
     if spec is None or not (spec.origin or "").endswith(".py"):
         return None
-    source = Path(str(spec.origin)).read_bytes()
+    tree = _Undocumented().visit(ast.parse(Path(str(spec.origin)).read_bytes()))
     imported = []
-    for node in ast.walk(ast.parse(source)):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             imported += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), spec.parent)
             imported += [base, *(f"{base}.{alias.name}" for alias in node.names)]
-    return source, imported
+    return ast.dump(tree).encode(), imported
+
+
+class _Undocumented(ast.NodeTransformer):
+    def visit_Expr(self, node: ast.Expr) -> ast.Expr | None:
+        return None if isinstance(node.value, ast.Constant) else node

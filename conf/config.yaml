@@ -16,7 +16,7 @@ name: ${hydra:runtime.choices.experiment}
 only: null # a list of the systems to run, with their parents; null is all
 evaluate: children # whom to recognise: children, adults, men, women, an age band, or all
 baseline: null # what a system without a parent is compared with
-model: null # a saved model to start from, as experiment=adapt does
+model: null # a saved or shipped model to start from, as experiment=adapt does
 feature_table: null # for articulatory tiers; null is the one for English
 threads: null # null is one for each core
 states_per_phone: 5 # a phone lasts at least so many frames; 3 suits fast speech

@@ -131,7 +131,7 @@ stages:
     learning_rate: 0.005
     weight_decay: 1.0
   english_lexicon:
-    _target_: childasr.training.english_words.UseEnglishLexicon
+    _target_: childasr.training.english_lexicon.UseEnglishLexicon
   tier_start:
     _target_: childasr.training.tiers.StartTiers
     table: ${feature_table}
@@ -151,17 +151,13 @@ stages:
   tier_context:
     _target_: childasr.training.tier_context.BackOff
     threshold: 40 # the tokens that a unit needs
-    stage: ${..tier_mixtures.stage}
+    stage: ${stages.tier_mixtures.stage}
   tier_context_sex:
-    _target_: ${..tier_context._target_}
-    threshold: ${..tier_context.threshold}
+    _like_: ${..tier_context} # takes from that entry whatever it does not set itself
     group: sex # or a file with a line "speaker value" for each speaker
-    stage: ${..tier_mixtures.stage}
   tier_context_age:
-    _target_: ${..tier_context._target_}
-    threshold: ${..tier_context.threshold}
+    _like_: ${..tier_context}
     group: age # child or adult
-    stage: ${..tier_mixtures.stage}
   tier_context_vtln:
     _target_: childasr.training.heard_speech.Normalised
     steps: ["${steps.vtln}"]

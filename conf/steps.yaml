@@ -43,7 +43,7 @@ steps:
     periods: ${periods}
     per_frame: true # false is the sum of eq. 3, which favours the shortest period
   period_local:
-    _target_: childasr.adaptation.frame_period.LocalPeriod
+    _target_: childasr.adaptation.frame_period.PeriodLocal
     shortest: ${periods.lowest}
     longest: ${periods.highest}
     reach: 0.15 # seconds each way over which the phones' durations are compared with the usual

@@ -14,7 +14,7 @@ tasks:
     words: 20000 # the commonest of general English, and those of the training text
     text_weight: 0.3 # of the training text's trigram; the rest is general English
     most_ngrams: 300000
-    tuning: {lm_weights: [11, 14, 17], word_penalties: [0.5]}
+    tuning: {lm_weights: [11, 14, 17, 20], word_penalties: [0.5]}
   phones:
     _target_: childasr.experiment.tasks.Phones
     order: 2
@@ -44,33 +44,8 @@ tasks:
     table: ${feature_table}
     merge_runs: true # neighbours of one value count as one, on every tier
     tuning: {lm_weights: [9, 14, 21], word_penalties: [-1, -0.5, 0, 0.5]}
-  place:
-    _target_: ${..manner._target_}
-    tier: place
-    table: ${feature_table}
-    merge_runs: ${..manner.merge_runs}
-    tuning: ${..manner.tuning}
-  voicing:
-    _target_: ${..manner._target_}
-    tier: voicing
-    table: ${feature_table}
-    merge_runs: ${..manner.merge_runs}
-    tuning: ${..manner.tuning}
-  vowel_type:
-    _target_: ${..manner._target_}
-    tier: vowel_type
-    table: ${feature_table}
-    merge_runs: ${..manner.merge_runs}
-    tuning: ${..manner.tuning}
-  vowel_height:
-    _target_: ${..manner._target_}
-    tier: vowel_height
-    table: ${feature_table}
-    merge_runs: ${..manner.merge_runs}
-    tuning: ${..manner.tuning}
-  rounding:
-    _target_: ${..manner._target_}
-    tier: rounding
-    table: ${feature_table}
-    merge_runs: ${..manner.merge_runs}
-    tuning: ${..manner.tuning}
+  place: {_like_: "${..manner}", tier: place}
+  voicing: {_like_: "${..manner}", tier: voicing}
+  vowel_type: {_like_: "${..manner}", tier: vowel_type}
+  vowel_height: {_like_: "${..manner}", tier: vowel_height}
+  rounding: {_like_: "${..manner}", tier: rounding}

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from childasr.adaptation.vtln import Vtln
-from childasr.corpus.demo import load_demo
+from childasr.corpus.demo import load_demo, write_corpus
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
@@ -45,6 +45,18 @@ def private_cache(tmp_path_factory):
 @pytest.fixture(scope="session")
 def demo():
     return load_demo()
+
+
+@pytest.fixture(scope="session")
+def small():
+    return load_demo(speakers=4, utterances=8)
+
+
+@pytest.fixture(scope="session")
+def small_folder(small, tmp_path_factory):
+    root = tmp_path_factory.mktemp("corpus") / "Zoë's (class=3, 2024)"
+    write_corpus(small, root)
+    return root
 
 
 @pytest.fixture(scope="session")

@@ -37,7 +37,7 @@ def test_imports_go_one_way_and_only_the_top_knows_hydra():
     assert not wrong
 
 
-def test_a_source_digest_follows_imports_and_nothing_else(tmp_path, monkeypatch):
+def test_a_source_digest_follows_the_code_of_imports_and_nothing_else(tmp_path, monkeypatch):
     package = tmp_path / "method"
     package.mkdir()
     files = {"__init__": "", "stage": "from . import used", "used": "x = 1", "unused": "x = 1"}
@@ -45,12 +45,13 @@ def test_a_source_digest_follows_imports_and_nothing_else(tmp_path, monkeypatch)
         (package / f"{name}.py").write_text(text)
     monkeypatch.syspath_prepend(tmp_path)
 
-    def digest_after_editing(name):
-        (package / f"{name}.py").write_text(files[name] + "\ny = 2")
+    def digest_after_editing(name, line="y = 2"):
+        (package / f"{name}.py").write_text(f"{files[name]}\n{line}")
         sources.source_digest.cache_clear()
         sources._source.cache_clear()
         return sources.source_digest("method.stage")
 
     before = sources.source_digest("method.stage")
     assert digest_after_editing("unused") == before
+    assert digest_after_editing("used", '"""A docstring."""  # and a comment') == before
     assert digest_after_editing("used") != before

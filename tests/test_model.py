@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from childasr.errors import InputError
-from childasr.experiment.scoring import count_errors
+from childasr.search.edits import count_errors
 
 
 @pytest.fixture(scope="module")

@@ -6,13 +6,13 @@ import pytest
 from childasr.adaptation.vtln import Vtln
 from childasr.corpus.speechocean import load_speechocean
 from childasr.corpus.utterance import by_speaker
-from childasr.experiment.scoring import count_errors
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.flat_start import FlatStart
 from childasr.training.stage import Workspace
+from tests.recognition import errors_of
 
 
 @pytest.mark.skipif("CHILDASR_CORPUS" not in os.environ, reason="needs speechocean762")
@@ -28,10 +28,7 @@ def test_vtln_helps_a_model_of_real_men_to_hear_real_childrens_digits():
     said = [u for u in corpus.train + corpus.dev if u.is_child and set(u.words) <= set(digits)]
 
     def error_rate(recognizer):
-        errors = 0
-        for own in by_speaker(said).values():
-            heard = recognizer.transcribe([utterance.audio for utterance in own])
-            errors += sum(count_errors(u.words, w).errors for u, w in zip(own, heard, strict=True))
+        errors = sum(errors_of(recognizer, own) for own in by_speaker(said).values())
         return errors / sum(len(utterance.words) for utterance in said)
 
     plain, warped = error_rate(Recognizer(model)), error_rate(Recognizer(model, (Vtln(),)))

@@ -10,15 +10,21 @@ from childasr.corpus.lexicon_file import english_lexicon
 from childasr.corpus.speechocean import load_speechocean
 from childasr.errors import SettingError
 from childasr.experiment.assessment import AssessReadings
-from childasr.reading.shipped import ENGLISH, recognizer_of
+from childasr.reading.shipped import SHIPPED, recognizer_of
 
 
-def test_the_model_is_small_calibrated_and_names_its_dictionary():
-    model = recognizer_of(None).model
-    assert ENGLISH.stat().st_size < 10**7
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_model_is_small_calibrated_and_names_its_dictionary(name):
+    model = recognizer_of(name).model
+    assert SHIPPED[name].stat().st_size < 10**7
     assert model.lexicon is model.grammar.lexicon is english_lexicon()
     assert len(model.grammar.language_model.words) >= 20_000
     assert model.calibration is not None
+
+
+def test_the_neural_model_names_a_commit_of_its_encoder():
+    encoder = recognizer_of("neural").model.encoder
+    assert (encoder.name, len(encoder.revision)) == ("openai/whisper-small", 40)
 
 
 def test_numerals_are_aligned_as_spoken_from_a_path_an_array_or_a_tensor(tmp_path):

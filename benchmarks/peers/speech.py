@@ -7,10 +7,10 @@ from functools import cache
 
 from childasr.corpus.speechocean import load_speechocean
 from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
-from childasr.experiment.scoring import count_errors
 from childasr.frontend import Frontend
 from childasr.model import Model
 from childasr.recognizer import Recognizer
+from childasr.search.edits import count_errors
 from childasr.search.grammar import Grammar
 from childasr.search.kneser_ney import estimate_ngram
 from childasr.training.baum_welch import BaumWelch

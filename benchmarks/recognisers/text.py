@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from childasr.corpus.numerals import spoken
-from childasr.experiment.scoring import count_errors
+from childasr.search.edits import count_errors
 
 # Words with their apostrophes, and numerals with their endings, commas and colons.
 _TOKEN = re.compile(r"\d+(?:[:,.]\d+)*(?:st|nd|rd|th)?|[a-z]+(?:'[a-z]+)*")

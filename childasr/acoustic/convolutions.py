@@ -15,11 +15,11 @@ class Convolutions(nn.Module):
         self,
         size: int,
         stride: int,
-        width: int = 256,
-        blocks: int = 4,
-        kernel: int = 9,
-        channels: int = 0,
-        dropout: float = 0.1,
+        width: int,
+        blocks: int,
+        kernel: int,
+        channels: int,
+        dropout: float,
     ) -> None:
         """With `channels`, two layers first convolve over frequency too, as suits a filterbank."""
         super().__init__()

@@ -12,12 +12,13 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from childasr.acoustic import mixture_kernels
+from childasr.acoustic.framewise import Framewise
 
 # The log weight of an unused component. It is finite because -inf times zero would be NaN.
 _UNUSED = -1e30
 
 
-class GaussianMixtures(nn.Module):
+class GaussianMixtures(Framewise):
     """Features to log-likelihoods. States with fewer components pad with a log weight of -inf."""
 
     variance_floor: Tensor

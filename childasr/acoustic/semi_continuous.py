@@ -5,6 +5,7 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 from torch.nn.functional import normalize
 
+from childasr.acoustic.framewise import Framewise
 from childasr.acoustic.gaussians import GaussianMixtures, moments
 
 # A codeword this many nats below a frame's best is as good as absent; lower would be denormal.
@@ -13,7 +14,7 @@ _DEEPEST = -40.0
 _FLOOR = 1e-3
 
 
-class SemiContinuous(nn.Module):
+class SemiContinuous(Framewise):
     """Features to log-likelihoods, as two matrix products."""
 
     occupancy: Tensor

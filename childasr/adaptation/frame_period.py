@@ -107,7 +107,7 @@ class PeriodByLikelihood:
 
 
 @dataclass(frozen=True)
-class LocalPeriod:
+class PeriodLocal:
     """A period for each phone, from how long the phones around it took against their usual time.
 
     This is Tsuge's outlook twice over: a rate that varies within the utterance, and one that

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Protocol, TypeAlias
 
-import kaldialign
 import torch
 from jaxtyping import Float
 from torch import Tensor
@@ -11,6 +10,7 @@ from torch import Tensor
 from childasr.errors import SettingError
 from childasr.jit import map_threads
 from childasr.model import Model
+from childasr.search.edits import count_errors
 
 SCOPES = ("speaker", "utterance", "stretch")
 """What a step may be fitted to, from the widest to the narrowest. A stretch lies between pauses:
@@ -67,4 +67,4 @@ def best_decoded(models: Sequence[Model], waveforms: Waveforms) -> Model:
 def errors_by_model(models: Sequence[Model], waveform: Tensor, words: Sequence[str]) -> list[int]:
     """The errors in one recording of each of some models that differ in acoustics only."""
     found = models[0].decode_scores(log_emissions(models, waveform))
-    return [kaldialign.edit_distance(words, each.words)["total"] for each in found]
+    return [count_errors(words, each.words).errors for each in found]

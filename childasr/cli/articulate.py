@@ -7,12 +7,12 @@ from childasr.corpus.audio import AudioFile
 from childasr.errors import InputError, SettingError
 from childasr.reading.articulation import articulate as find_tiers
 from childasr.reading.formats import tiers_as_json
+from childasr.reading.shipped import recognizer_of
 from childasr.reading.textgrid import as_textgrid
-from childasr.recognizer import Recognizer
 
 
 def articulate(options: Namespace) -> int:
-    recognizer = Recognizer.load(options.model)
+    recognizer = recognizer_of(options.model)
     try:
         recognizer.model.require_tiers()
     except SettingError as error:

@@ -58,12 +58,12 @@ def _add_files(
     verb: argparse.ArgumentParser, formats: Sequence[str], needs_model: bool = False
 ) -> None:
     verb.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
+    own = "a file from a run's models/ folder"
+    shipped = "english (the default); neural, which is better but needs a download"
     verb.add_argument(
         "--model",
         required=needs_model,
-        type=Path,
-        metavar="FILE",
-        help="from a run's models/ folder" + ("" if needs_model else "; by default, English"),
+        help=own if needs_model else f"{shipped}; or {own}",
     )
     verb.add_argument("--format", choices=formats, default=formats[0], help="default: %(default)s")
     verb.add_argument(

@@ -47,9 +47,9 @@ class Recordings:
             raise SettingError(f"{output}: is a file. Give -o a folder.")
         self._inputs = {recording.path.resolve() for recording in self.all}
 
-    def protect(self, paths: Iterable[Path | None]) -> None:
+    def protect(self, paths: Iterable[Path | str | None]) -> None:
         """These files are inputs too, so no result may replace one."""
-        self._inputs |= {path.resolve() for path in paths if path}
+        self._inputs |= {Path(path).resolve() for path in paths if path}
 
     def fail(self, problem: ChildASRError | str) -> None:
         self.failures += 1

@@ -76,7 +76,8 @@ def _job(config: DictConfig) -> None:
     with showing_messages(folder / "run.log") as console:
         if context.mode == RunMode.MULTIRUN:
             logger.info(f"Job {context.job.num}: {' '.join(context.overrides.task)}")
-        rows, measures = run(cast(dict[str, Any], settings), folder, console)
+        results = run(cast(dict[str, Any], settings), folder, console)
+        rows, measures = results.rows, results.measures
         if context.mode != RunMode.MULTIRUN and (rows or not measures):
             Console().print(results_table(rows))
         if measures:

@@ -17,7 +17,7 @@ _TEXT_SUFFIXES = (".txt", ".lab", ".TXT", ".LAB")
 
 
 def load_folder(
-    root: Path | str, lexicon: Path | str | None = None, extra_words: Collection[str] = ()
+    root: Path | str, *, lexicon: Path | str | None = None, extra_words: Collection[str] = ()
 ) -> Corpus:
     """Read the folders `train`, `test` and optionally `dev` under `root`.
 

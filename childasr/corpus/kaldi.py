@@ -17,6 +17,7 @@ from childasr.errors import InputError, note
 
 def load_kaldi(
     root: Path | str,
+    *,
     lexicon: Path | str | None = None,
     allow_pipes: bool = False,
     extra_words: Collection[str] = (),

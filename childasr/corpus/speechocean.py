@@ -32,6 +32,7 @@ _CREDIT = (
 
 def load_speechocean(
     root: Path | str | None = None,
+    *,
     lexicon: Path | str | None = None,
     half_test: bool = False,
     extra_words: Collection[str] = (),

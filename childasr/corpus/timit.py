@@ -27,7 +27,7 @@ class _Label(NamedTuple):
 
 
 def load_timit(
-    root: Path | str, lexicon: Path | str | None = None, separate_dev: bool = False
+    root: Path | str, *, lexicon: Path | str | None = None, separate_dev: bool = False
 ) -> Corpus:
     """All of train, and test without the two SA sentences, which train has too.
 

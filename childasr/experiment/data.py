@@ -44,7 +44,9 @@ class Speechocean762:
     lm: Path | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_speechocean(self.root, self.lexicon, self.half_test, vocabulary)
+        return load_speechocean(
+            self.root, lexicon=self.lexicon, half_test=self.half_test, extra_words=vocabulary
+        )
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,9 @@ class Kaldi:
     lm: Path | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_kaldi(self.root, self.lexicon, self.allow_pipes, vocabulary)
+        return load_kaldi(
+            self.root, lexicon=self.lexicon, allow_pipes=self.allow_pipes, extra_words=vocabulary
+        )
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ class Folder:
     lm: Path | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_folder(self.root, self.lexicon, vocabulary)
+        return load_folder(self.root, lexicon=self.lexicon, extra_words=vocabulary)
 
 
 @dataclass(frozen=True)
@@ -76,4 +80,4 @@ class Timit:
     lm: Path | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_timit(self.root, self.lexicon, self.separate_dev)
+        return load_timit(self.root, lexicon=self.lexicon, separate_dev=self.separate_dev)

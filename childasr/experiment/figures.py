@@ -11,7 +11,8 @@ from childasr.experiment import report
 from childasr.experiment.choices import WARP_FACTORS
 from childasr.experiment.report import Plot, SpeakerWarp
 from childasr.experiment.results import Row
-from childasr.experiment.systems import SECONDS, Built
+from childasr.experiment.systems import Built
+from childasr.reading.articulation import tier_spans
 from childasr.recognizer import Recognizer
 from childasr.training.stage import LIKELIHOOD
 
@@ -29,15 +30,7 @@ def overview(systems: Mapping[str, Built], rows: Sequence[Row]) -> list[Plot]:
         hertz = torch.linspace(0, min(each.nyquist for each in warped.values()), _CURVE_POINTS)
         curves = {name: each.heard(hertz).detach().numpy() for name, each in warped.items()}
         plots.append(report.warp_curve_plot(hertz.numpy(), curves))
-    learning = {
-        name: sum(
-            v
-            for own in built.records.values()
-            for t, v, _ in own
-            if t == SECONDS and isinstance(v, float)
-        )
-        for name, built in systems.items()
-    }
+    learning = {name: built.training_seconds for name, built in systems.items()}
     if len(systems) > 1 and (
         tested := [row for row in rows if (row.part, row.group) == ("test", "all")]
     ):
@@ -80,10 +73,8 @@ def alignment(name: str, recognizer: Recognizer, utterances: Sequence[Utterance]
             continue
         decibels = 10 * (frontend.spectra([waveform]).power[0] + 1e-6).log10()
         title = f"Alignment of {utterance.id} by {name}"
-        tiers = (model.articulate(waveform) if model.tiers else {}) | {
-            "phones": phones,
-            "words": words,
-        }
+        tiers = tier_spans(model, waveform) if model.tiers else {}
+        tiers |= {"phones": phones, "words": words}
         return report.alignment_plot(
             title, decibels.numpy(), frontend.frame_period, frontend.nyquist, tiers
         )

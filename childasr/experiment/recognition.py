@@ -72,7 +72,7 @@ def scored(
     def score(utterance: Utterance, model: Model, waveform: Tensor) -> Scored:
         features = model.features(waveform)
         scores = {kind: task.score(model, features) for kind, task in kinds.items()}
-        return Scored(utterance, model, len(features) * model.stride, scores)
+        return Scored(utterance, model, len(features) * model.emission.stride, scores)
 
     waveforms = map_threads(load, utterances)
     read = {u.id: each for u, each in zip(utterances, waveforms, strict=True) if each is not None}

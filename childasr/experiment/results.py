@@ -1,18 +1,15 @@
-"""The result files that users' scripts read: `results.json` and the hypotheses."""
+"""`results.json`, which users' scripts read."""
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from types import UnionType
-from typing import TYPE_CHECKING, Any, TypeAlias, get_args
+from typing import Any, TypeAlias, TypeVar, get_args
 
 from childasr.errors import InputError
 from childasr.files import write_whole
-
-if TYPE_CHECKING:
-    from childasr.experiment.scoring import Outcome
 
 Interval: TypeAlias = tuple[float, float]
 
@@ -54,6 +51,7 @@ class Row:
 
     @property
     def accuracy(self) -> float:
+        """100 less the error rate."""
         return 100 - self.error_rate
 
     @property
@@ -79,15 +77,28 @@ class Measure:
     """Of the phones, words or utterances that it rests on."""
 
 
-def write_results(rows: Sequence[Row], path: Path, measures: Sequence[Measure] = ()) -> None:
-    """Write the rows as JSON, with a format version."""
-    entries = [asdict(row) | {"correct": row.correct, "accuracy": row.accuracy} for row in rows]
-    content = {"format": _FORMAT, "rows": entries, "measures": [*map(asdict, measures)]}
+Entry = TypeVar("Entry", Row, Measure)
+
+
+@dataclass(frozen=True)
+class Results:
+    """All that a run's `results.json` holds."""
+
+    rows: tuple[Row, ...]
+    measures: tuple[Measure, ...]
+    training_seconds: Mapping[str, float]
+    """By system: the time of its own stages, when they were first run."""
+
+
+def write_results(results: Results, path: Path) -> None:
+    rows = [asdict(r) | {"correct": r.correct, "accuracy": r.accuracy} for r in results.rows]
+    content = {"format": _FORMAT, **asdict(results), "rows": rows}
     write_whole(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def read_results(path: Path) -> list[Row]:
-    """Read what `write_results` wrote, passing over any keys that a later version added."""
+def read_results(path: Path | str) -> Results:
+    """Read a run's `results.json`, passing over any keys that a later version added."""
+    path = Path(path)
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:
@@ -102,23 +113,26 @@ def read_results(path: Path) -> list[Row]:
         )
     if version != _FORMAT or not isinstance(content.get("rows"), list):
         raise InputError(f'{path}: is not a results file, with "format" and "rows". {_RERUN}')
-    return [_read_row(path, number, entry) for number, entry in enumerate(content["rows"], 1)]
+    measures, seconds = content.get("measures", []), content.get("training_seconds", {})
+    if not isinstance(measures, list):
+        raise InputError(f'{path}: has no valid "measures". {_RERUN}')
+    if not (isinstance(seconds, dict) and all(_fits(own, float) for own in seconds.values())):
+        raise InputError(f'{path}: has no valid "training_seconds". {_RERUN}')
+    return Results(_entries(path, Row, content["rows"]), _entries(path, Measure, measures), seconds)
 
 
-def write_hypotheses(outcome: "Outcome", path: Path) -> None:
-    """Write `utterance-id word word …` lines, sorted by id as Kaldi's tools expect."""
-    lines = sorted(zip((each.id for each in outcome.utterances), outcome.hypotheses, strict=True))
-    write_whole(path, "".join(" ".join([name, *words]) + "\n" for name, words in lines))
-
-
-def _read_row(path: Path, number: int, entry: object) -> Row:
-    values: dict[str, Any] = {}
-    for field in fields(Row):
-        value = entry.get(field.name) if isinstance(entry, dict) else None
-        if not _fits(value, field.type):
-            raise InputError(f'{path}: row {number} has no valid "{field.name}". {_RERUN}')
-        values[field.name] = tuple(value) if isinstance(value, list) else value
-    return Row(**values)
+def _entries(path: Path, kind: type[Entry], entries: list[object]) -> tuple[Entry, ...]:
+    read = []
+    for number, entry in enumerate(entries, 1):
+        values: dict[str, Any] = {}
+        for field in fields(kind):
+            value = entry.get(field.name) if isinstance(entry, dict) else None
+            if not _fits(value, field.type):
+                place = f"{kind.__name__.lower()} {number}"
+                raise InputError(f'{path}: {place} has no valid "{field.name}". {_RERUN}')
+            values[field.name] = tuple(value) if isinstance(value, list) else value
+        read.append(kind(**values))
+    return tuple(read)
 
 
 def _fits(value: object, kind: object) -> bool:

@@ -7,7 +7,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from omegaconf import OmegaConf
 from rich.console import Console
@@ -16,22 +15,22 @@ from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.experiment import figures
 from childasr.experiment.board import Board
-from childasr.experiment.building import build
+from childasr.experiment.building import build, inherited
 from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
-from childasr.experiment.choices import write_choices
 from childasr.experiment.config import Experiment
 from childasr.experiment.progress import Progress
 from childasr.experiment.rate_figures import rate_plots
 from childasr.experiment.rates import rate_groups, speaking_rates
 from childasr.experiment.report import Plot, warp_factor_plot, write_report
-from childasr.experiment.results import Measure, Row, write_hypotheses, write_results
+from childasr.experiment.results import Results, write_results
 from childasr.experiment.saved_model import with_words_of
 from childasr.experiment.scoring import GROUPS, score
 from childasr.experiment.speech import select
+from childasr.experiment.system_files import write_system
 from childasr.experiment.systems import Builder
 from childasr.experiment.task import Task
-from childasr.files import cache_folder, write_whole, writing
-from childasr.frontend import Frontend
+from childasr.files import cache_folder, write_whole
+from childasr.reading.shipped import recognizer_of
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.search.arpa import read_arpa, write_arpa
@@ -41,16 +40,14 @@ from childasr.training.processes import assemble, is_launched
 logger = logging.getLogger(__name__)
 
 
-def run(
-    settings: Mapping[str, Any], folder: Path, console: Console
-) -> tuple[list[Row], list[Measure]]:
+def run(settings: Mapping[str, Any], folder: Path, console: Console) -> Results:
     """Run the experiment that a resolved config describes, showing progress on the console."""
     experiment: Experiment = build(Experiment, settings)
     if experiment.threads:
         torch.set_num_threads(experiment.threads)
     if is_launched():
         assemble(processes_of(experiment.trainer))
-    saved = Recognizer.load(experiment.model) if experiment.model else None
+    saved = recognizer_of(str(experiment.model)) if experiment.model else None
     corpus, tasks = _corpus_and_tasks(experiment, saved)
     shown, held_out = select(corpus.dev, experiment.evaluate), corpus.dev + corpus.test
     plots: list[Plot] = []
@@ -63,17 +60,10 @@ def run(
         for name in experiment.order():
             built = builder.build(name)
             recognizer = builder.usable(name, built)
-            recognizer.save(folder / "models" / f"{name}.safetensors")
-            for outcome in built.outcomes:
-                if outcome.part == "test":
-                    write_hypotheses(outcome, folder / "hypotheses" / name / f"{outcome.task}.txt")
-            for kind, chosen in built.choices.items():
-                write_choices(kind, chosen, held_out, folder / kind / f"{name}.txt")
+            write_system(name, recognizer, built, held_out, folder)
             if speakers := figures.speaker_warps(built, held_out):
                 plots.append(warp_factor_plot(name, speakers))
                 board.plot(name, "warp_factors", plots[-1])
-            if recognizer.model.frontend.warps:
-                _write_filterbank(recognizer.model.frontend, folder / "filterbanks" / f"{name}.txt")
             if aligned := figures.alignment(name, recognizer, shown):
                 alignments.append(aligned)
                 board.plot(name, "alignment", aligned)
@@ -112,8 +102,10 @@ def run(
         settings=OmegaConf.to_yaml({"tuned_on_dev": tuned, **settings}),
     )
     # Written last, so that a folder with results is a finished run.
-    write_results(rows, folder / "results.json", measures)
-    return rows, measures
+    seconds = {name: built.training_seconds for name, built in builder.built.items()}
+    results = Results(tuple(rows), tuple(measures), seconds)
+    write_results(results, folder / "results.json")
+    return results
 
 
 def _own_settings(settings: Mapping[str, Any], experiment: Experiment, name: str) -> dict[str, Any]:
@@ -125,7 +117,7 @@ def _own_settings(settings: Mapping[str, Any], experiment: Experiment, name: str
     systems = [experiment.systems[each] for each in experiment.lineage(name)]
     for table in ("stages", "steps", "tasks"):
         own[table] = {key: settings[table][key] for s in systems for key in getattr(s, table)}
-    return own
+    return inherited(own)
 
 
 def _speaking_rates(corpus: Corpus, utterances: list[Utterance]) -> dict[str, float]:
@@ -133,12 +125,6 @@ def _speaking_rates(corpus: Corpus, utterances: list[Utterance]) -> dict[str, fl
     key = key_of(speaking_rates.__module__, *inputs)
     cache = Cache(cache_folder() / "results")
     return cache.data(key, lambda: speaking_rates(utterances, corpus.lexicon))
-
-
-def _write_filterbank(frontend: Frontend, path: Path) -> None:
-    """A row for each filter and a column for each bin, as librosa and Kaldi arrange them."""
-    with writing(path) as temporary:
-        np.savetxt(temporary, frontend.filterbank().detach().T.numpy(), "%.7g")
 
 
 def _corpus_and_tasks(

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
-import kaldialign
 import numpy as np
 
 from childasr.corpus.utterance import ADULT_AGE, Seconds, Utterance
 from childasr.experiment.results import Interval, Row
+from childasr.search.edits import count_errors
 
 Group: TypeAlias = Callable[[Utterance], bool]
 
@@ -51,29 +51,6 @@ class Outcome:
     def __post_init__(self) -> None:
         if not len(self.utterances) == len(self.references) == len(self.hypotheses):
             raise ValueError("Every utterance needs one reference and one hypothesis.")
-
-
-class Errors(NamedTuple):
-    substitutions: int
-    deletions: int
-    insertions: int
-
-    @property
-    def errors(self) -> int:
-        return self.substitutions + self.deletions + self.insertions
-
-
-def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[tuple[str, str]]:
-    """Pair the words with the fewest edits; an empty string stands opposite an unpaired word."""
-    return kaldialign.align(reference, hypothesis, "")
-
-
-def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Errors:
-    """The fewest edits that turn the reference into the hypothesis."""
-    wrong = [pair for pair in align_words(reference, hypothesis) if pair[0] != pair[1]]
-    deletions = sum(not heard for _, heard in wrong)
-    insertions = sum(not said for said, _ in wrong)
-    return Errors(len(wrong) - deletions - insertions, deletions, insertions)
 
 
 def score(outcomes: Sequence[Outcome], groups: Mapping[str, Group] = GROUPS) -> list[Row]:

@@ -34,7 +34,7 @@ class Comparison(Callback):
         results = self._results()
         fresh = [path for path in results if results[path] != self._earlier.get(path)]
         jobs = {path: _overrides(path.parent) for path in sorted(fresh, key=results.__getitem__)}
-        runs = {label: read_results(path) for path, label in _labels(jobs).items()}
+        runs = {label: read_results(path).rows for path, label in _labels(jobs).items()}
         console = Console(record=True)
         console.print(sweep_table(runs))
         write_whole(self._folder / "comparison.txt", console.export_text())

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
@@ -33,8 +33,6 @@ from childasr.training.stage import Record, Workspace
 
 logger = logging.getLogger(__name__)
 
-SECONDS = "seconds"
-
 
 @dataclass(frozen=True)
 class Built:
@@ -52,6 +50,10 @@ class Built:
     measures: list[Measure] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
     """These two are from its studies."""
+
+    @property
+    def training_seconds(self) -> float:
+        return sum(cast(float, records[-1].value) for records in self.records.values())
 
 
 class Builder:
@@ -173,7 +175,7 @@ class Builder:
             workspace = Workspace(self._features, checkpoints, trainer, report, partner)
             clock = time.perf_counter()
             trained = method(start, utterances, workspace)
-            return trained, [*shown, Record(SECONDS, time.perf_counter() - clock)]
+            return trained, [*shown, Record("seconds", time.perf_counter() - clock)]
 
         with self._progress.doing(f"{name}: {stage} on {len(utterances):,} utterances"):
             recognizer, records = self._cache.stage(key, train)

@@ -6,9 +6,9 @@ from functools import cache
 
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.experiment.recognition import Search, decode, scored
-from childasr.experiment.scoring import count_errors
 from childasr.experiment.task import Grid, Task
 from childasr.recognizer import Recognizer
+from childasr.search.edits import count_errors
 from childasr.search.grammar import SearchSettings
 
 

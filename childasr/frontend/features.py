@@ -110,6 +110,7 @@ class Frontend:
         return self.features(spectra), spectra.lengths
 
     def spectra(self, waveforms: Sequence[Float[Tensor, " sample"]]) -> Spectra:
+        """The power spectra of a batch of recordings, which no warp changes."""
         waveforms = [stretch(each, self.sample_rate, self.duration_factor) for each in waveforms]
         padded, window = pad_sequence(waveforms, batch_first=True), self._samples(self.window)
         padded = torch.nn.functional.pad(padded, (0, max(window - padded.shape[1], 0)))

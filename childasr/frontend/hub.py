@@ -126,8 +126,7 @@ def _library(name: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError as error:
         raise SettingError(
-            "A pretrained encoder needs the extra `neural`. In childasr's checkout, run: "
-            'pip install ".[neural]"'
+            'A pretrained encoder needs the extra `neural`. Run: pip install "childasr[neural]"'
         ) from error
 
 

@@ -85,6 +85,7 @@ class Graph:
         return replace(self, **{name: t[graphs] for name, t in self._tensors().items()})
 
     def to(self, device: torch.device | str) -> Self:
+        """The same graphs on a device."""
         return replace(self, **{name: t.to(device) for name, t in self._tensors().items()})
 
     def expand(self, graphs: int) -> Self:

@@ -14,6 +14,8 @@ from childasr.hmm.kernels import KernelName, choose_kernel
 
 
 class BestPath(NamedTuple):
+    """What `viterbi` finds."""
+
     scores: Float[Tensor, " batch"]
     """The log weight of each best path, or -inf where there is no path."""
     states: Int[Tensor, "batch frame"]

@@ -10,6 +10,8 @@ Status = Literal["correct", "mispronounced", "skipped"]
 
 @dataclass(frozen=True)
 class Phone:
+    """One sound of a word, with its times."""
+
     phone: str
     start: Seconds | None
     end: Seconds | None
@@ -20,6 +22,8 @@ class Phone:
 
 @dataclass(frozen=True)
 class Word:
+    """One word of a text or a transcription, with its times and its phones."""
+
     text: str
     """As the user wrote it."""
     start: Seconds | None
@@ -57,13 +61,16 @@ class Insertion:
 
 @dataclass(frozen=True)
 class Pause:
+    """A silence of 0.25 s or more within a reading."""
+
     start: Seconds
     end: Seconds
 
 
 @dataclass(frozen=True)
 class Assessment(Reading):
-    """Rates are over the time from the first word that was read to the last."""
+    """A reading with its scores and miscues. Rates are over the time from the first word that was
+    read to the last."""
 
     score: float
     insertions: tuple[Insertion, ...]

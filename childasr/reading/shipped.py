@@ -1,20 +1,25 @@
-"""The model that comes with the package."""
+"""The models that come with the package."""
 
 from functools import cache
 from pathlib import Path
 
 from childasr.recognizer import Recognizer
 
-ENGLISH = Path(__file__).parents[1] / "english.safetensors"
+DEFAULT = "english"
+SHIPPED = {
+    name: Path(__file__).parents[1] / "models" / f"{name}.safetensors"
+    for name in (DEFAULT, "neural")
+}
 
 
 def recognizer_of(model: Recognizer | Path | str | None) -> Recognizer:
-    """The one given, the one in a file, or else the shipped one."""
+    """The one given, the shipped one of that name, or the one in a file."""
     if isinstance(model, Recognizer):
         return model
-    return _english() if model is None else Recognizer.load(model)
+    model = DEFAULT if model is None else model
+    return _shipped(model) if model in SHIPPED else Recognizer.load(model)
 
 
 @cache
-def _english() -> Recognizer:
-    return Recognizer.load(ENGLISH)
+def _shipped(name: str) -> Recognizer:
+    return Recognizer.load(SHIPPED[name])

@@ -6,7 +6,6 @@ from math import exp
 from pathlib import Path
 from statistics import mean
 
-from kaldialign import align
 from torch import Tensor
 
 from childasr.errors import SettingError
@@ -22,6 +21,7 @@ from childasr.reading.reader import Waveform
 from childasr.reading.results import Reading, Word
 from childasr.reading.vocabulary import Script, Vocabulary
 from childasr.recognizer import Recognizer
+from childasr.search.edits import align_words
 
 # A word's confidence is the share of searches that find it, with the language model's weight
 # multiplied by these, times its phones' mean posterior to this power.
@@ -109,5 +109,5 @@ def _decoded(model: Model, scores: Tensor) -> tuple[tuple[str, ...], list[float]
     weights = [factor * model.search.lm_weight for factor in (1, *_RIVAL_WEIGHTS)]
     rivals = (replace(model, search=replace(model.search, lm_weight=w)) for w in weights)
     found = [rival.decode_scores([scores])[0].words for rival in rivals]
-    same = ([own == other for own, other in align(found[0], each, "") if own] for each in found)
+    same = ([own == other for own, other in align_words(found[0], each) if own] for each in found)
     return found[0], list(map(mean, zip(*same, strict=True)))

@@ -20,7 +20,7 @@ from childasr.acoustic.semi_continuous import SemiContinuous
 from childasr.acoustic.tying import Tying
 from childasr.adaptation.duration import BestDuration, SpeakerDuration
 from childasr.adaptation.fmllr import Fmllr
-from childasr.adaptation.frame_period import LocalPeriod, PeriodByLikelihood, PeriodByRate
+from childasr.adaptation.frame_period import PeriodByLikelihood, PeriodByRate, PeriodLocal
 from childasr.adaptation.model_sets import BestSet, PhoneSets
 from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.vtln import Vtln, VtlnByDecoding
@@ -36,7 +36,8 @@ from childasr.frontend.compression import Compression
 from childasr.frontend.pretrained import Encoder
 from childasr.frontend.projection import Projection
 from childasr.hmm.transitions import Transitions
-from childasr.model import Model, ModelSet, Partner
+from childasr.model import Model, ModelSet
+from childasr.model.partner import Partner
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.ngram import NgramModel
 
@@ -49,15 +50,14 @@ KINDS: dict[str, Callable[..., Any]] = {
     "constraints": Constraints,
     "convolutions": Convolutions,
     "encoder": Encoder,
-    "factor_grid": FactorGrid,
     "english_lexicon": english_lexicon,
+    "factor_grid": FactorGrid,
     "feature_table": FeatureTable,
     "fmllr": Fmllr,
     "frontend": Frontend,
     "gaussian_mixtures": GaussianMixtures,
     "grammar": Grammar,
     "linear_warp": LinearWarp,
-    "local_period": LocalPeriod,
     "model": Model,
     "model_set": ModelSet,
     "neural": Neural,
@@ -66,6 +66,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "partner": Partner,
     "period_by_likelihood": PeriodByLikelihood,
     "period_by_rate": PeriodByRate,
+    "period_local": PeriodLocal,
     "phone_sets": PhoneSets,
     "projection": Projection,
     "search": SearchSettings,

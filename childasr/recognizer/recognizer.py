@@ -1,6 +1,5 @@
 """A model, and the unsupervised steps that fit it to new speech."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,15 +8,16 @@ from typing import Self
 import torch
 
 from childasr.adaptation.step import Step, Transcripts, Waveforms, check_order
-from childasr.corpus.audio import AudioFile
-from childasr.corpus.utterance import Audio
 from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.recognizer.file import read_parts, write_parts
+from childasr.search.decoder import Hypothesis
 
 
 @dataclass(frozen=True, eq=False)
 class Recognizer:
+    """A model, and the steps that fit it to each new speaker. It is one file."""
+
     model: Model
     steps: tuple[Step, ...] = ()
 
@@ -30,6 +30,7 @@ class Recognizer:
         return read_parts(Path(path), cls)
 
     def save(self, path: Path | str) -> None:
+        """Write the model file, whole or not at all."""
         write_parts(Path(path), {"model": self.model, "steps": self.steps})
 
     def to(self, device: torch.device | str) -> Self:
@@ -50,11 +51,7 @@ class Recognizer:
                 models = map_threads(partial(fitted, step), range(len(models)))
         return models
 
-    def transcribe(self, recordings: Sequence[Audio | Path | str]) -> list[tuple[str, ...]]:
-        """The words in each of one speaker's recordings."""
-        if isinstance(recordings, str):
-            raise TypeError("transcribe takes a list of recordings, even of one")
-        sources = [AudioFile(Path(r)) if isinstance(r, Path | str) else r for r in recordings]
-        waveforms = [source.load(self.model.frontend.sample_rate) for source in sources]
+    def decode(self, waveforms: Waveforms) -> list[Hypothesis]:
+        """Adapt to some of one speaker's utterances, and find the best words in each."""
         pairs = list(zip(self.adapt(waveforms), waveforms, strict=True))
-        return map_threads(lambda pair: pair[0].decode([pair[1]])[0].words, pairs)
+        return map_threads(lambda pair: pair[0].decode([pair[1]])[0], pairs)

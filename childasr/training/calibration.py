@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from childasr.acoustic.calibration import Calibration, affine
-from childasr.acoustic.neural import Neural
+from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.corpus.utterance import Rating, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.jit import map_threads
@@ -78,9 +78,9 @@ class Calibrate:
     ) -> list[Marked]:
         """A model knows its own speakers' mistakes, so it would score them better than new ones.
 
-        A network is too costly to train again for each fold, so is measured as it is.
+        Only mixtures are cheap to estimate again for each fold. The rest are measured as they are.
         """
-        if isinstance(model.emission, Neural):
+        if not isinstance(model.emission, GaussianMixtures):
             model = workspace.features.serving(model.to(workspace.device))
             return list(filter(None, map_threads(partial(_marked, model), speech)))
         speakers = list(by_speaker(speech).values())

@@ -51,7 +51,7 @@ def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Finding
     if not root.is_dir():
         raise InputError(f"{root}: is not a folder. Name the corpus's.")
     if is_timit(root):
-        corpus = load_timit(root, lexicon, separate_dev=True)
+        corpus = load_timit(root, lexicon=lexicon, separate_dev=True)
         words, parts = corpus.lexicon, {part: getattr(corpus, part) for part in _PARTS}
     else:
         words = _lexicon(lexicon or lexicon_of(root) or lexicon_of(root / "resource"), found)

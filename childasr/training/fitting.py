@@ -23,7 +23,7 @@ from childasr.training.processes import run_everywhere
 from childasr.training.stage import Record, Workspace
 
 
-class Batches(Protocol):
+class Numbered(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, number: int, /) -> Any: ...
@@ -103,7 +103,7 @@ class SummingModule(StageModule):
         self.update({name: self.total(own) for name, own in sums.items()})
 
 
-def fit(module: StageModule, batches: Batches, name: str, epochs: int) -> None:
+def fit(module: StageModule, batches: Numbered, name: str, epochs: int) -> None:
     """Train with a new `Trainer`, from the checkpoint called `name` if there is one."""
     folder = module.workspace.checkpoints
     checkpoint = folder / f"{name}.ckpt" if folder else None
@@ -116,7 +116,7 @@ def fit(module: StageModule, batches: Batches, name: str, epochs: int) -> None:
 
 
 def _fit(
-    module: StageModule, batches: Batches, epochs: int, saved: Path | None, resumed: Path | None
+    module: StageModule, batches: Numbered, epochs: int, saved: Path | None, resumed: Path | None
 ) -> None:
     settings: dict[str, Any] = {"devices": 1, **module.workspace.trainer}
     if module.workspace.processes > 1:
@@ -171,7 +171,7 @@ class _Assembled(LightningEnvironment):
 class _Loader:
     """One process's batches. Lightning would take a plain list for several loaders."""
 
-    def __init__(self, batches: Batches, module: StageModule) -> None:
+    def __init__(self, batches: Numbered, module: StageModule) -> None:
         self._batches, self._module = batches, module
 
     def __len__(self) -> int:

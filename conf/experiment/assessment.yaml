@@ -15,15 +15,11 @@ stages:
     stage:
       _target_: childasr.training.stage.Chain
       stages:
-        - {_target_: childasr.training.triphones.TieTriphones, states: 1000}
+        - {_like_: "${stages.tying}", states: 1000}
         - ${stages.triphones}
   warped_calibration:
     _target_: childasr.training.heard_speech.Normalised
-    steps: # assess hears each recording alone
-      - _target_: ${steps.vtln._target_}
-        scope: utterance
-        grid: ${steps.vtln.grid}
-        small_model: ${steps.vtln.small_model}
+    steps: [{_like_: "${steps.vtln}", scope: utterance}] # assess hears each recording alone
     stage: ${..calibration}
 
 systems:

@@ -7,7 +7,7 @@ tasks:
   words:
     english_weight: 0.5
     most_ngrams: 300000
-    tuning: {lm_weights: [13, 15, 18, 21], word_penalties: [0.5]}
+    tuning: {lm_weights: [13, 15, 18, 21, 24], word_penalties: [0.5]}
   words_plain: # the other experiments' language model, of the training text alone
     _target_: childasr.experiment.tasks.Words
     order: ${..words.order}
@@ -19,11 +19,11 @@ stages: # each hears the training speakers as the system's own steps will hear t
     stage:
       _target_: childasr.training.stage.Chain
       stages:
-        - {_target_: childasr.training.triphones.TieTriphones, states: 1100}
+        - {_like_: "${stages.tying}", states: 1100}
         - ${stages.triphones}
   adaptive_map:
     _target_: childasr.training.heard_speech.Normalised
-    stage: {_target_: childasr.training.map.Map, prior_frames: 20.0, iterations: 2}
+    stage: {_like_: "${stages.map}", prior_frames: 20.0, iterations: 2}
   adaptive_mmi:
     _target_: childasr.training.heard_speech.Normalised
     stage: ${..mmi}

@@ -1,5 +1,5 @@
 # @package _global_
-# The recipe of the shipped model. `make model` runs it, and puts the result into the package.
+# The recipe of the shipped model `english`. `make models` puts the result into the package.
 defaults: [assessment, _self_]
 only: [english]
 

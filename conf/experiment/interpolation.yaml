@@ -12,14 +12,10 @@ tasks:
     tuning: {lm_weights: [7, 10, 13, 17]}
 
 stages:
-  interpolation_1:
-    _target_: childasr.training.interpolation.Interpolate
-    partners: 1
-  interpolation_20:
-    _target_: childasr.training.interpolation.Interpolate
-    partners: 20
+  interpolation_1: {_like_: "${..interpolation}", partners: 1}
+  interpolation_20: {_like_: "${..interpolation}", partners: 20}
   fixed_interpolation:
-    _target_: childasr.training.interpolation.Interpolate
+    _like_: ${..interpolation}
     fixed: true
     prior_frames: 0.0
     parent_frames: 0.0

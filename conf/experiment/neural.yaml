@@ -11,17 +11,9 @@ tasks:
 
 stages:
   unwarped_network: # small_network, with no random warps and no curve
-    _target_: ${..small_network._target_}
-    frontend: ${..small_network.frontend}
-    states: ${..small_network.states}
-    network: ${..small_network.network}
-    schedule:
-      epochs: ${stages.small_network.schedule.epochs}
-      learning_rate: ${stages.small_network.schedule.learning_rate}
-      augmentation:
-        tempo: ${stages.small_network.schedule.augmentation.tempo}
-        masked_time: ${stages.small_network.schedule.augmentation.masked_time}
-        masked_features: ${stages.small_network.schedule.augmentation.masked_features}
+    _like_: ${..small_network}
+    knots: 0
+    schedule: {augmentation: {warp: 1.0}}
 
 systems:
   pooled: # its alignments guide the networks

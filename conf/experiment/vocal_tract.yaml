@@ -5,27 +5,22 @@ baseline: men
 
 stages:
   small_curve: # Stemmer's curves from little speech have 8 free knots
-    _target_: childasr.training.mel_curve.LearnCurve
+    _like_: ${..curve}
     knots: 10
     epochs: 6
   compression:
-    _target_: childasr.training.mel_curve.LearnCurve
+    _like_: ${..curve}
     compression_pieces: 7
   near_monophones: # adults include women, who are nearer to children than `warps` supposes
-    _target_: childasr.training.heard_speech.MultiWarp
+    _like_: ${..multi_monophones}
     grid: {lowest: 1.0, highest: 1.3, count: 7}
-    copies: ${..multi_monophones.copies}
-    stage: ${..multi_monophones.stage}
   near_triphones:
-    _target_: childasr.training.heard_speech.MultiWarp
+    _like_: ${..multi_triphones}
     grid: ${..near_monophones.grid}
-    copies: ${..multi_triphones.copies}
-    stage: ${..multi_triphones.stage}
 
 steps:
   plain_vtln: # the greatest likelihood of all speech frames, and nothing else
-    _target_: childasr.adaptation.vtln.Vtln
-    grid: ${..vtln.grid}
+    _like_: ${..vtln}
     jacobian_weight: 0.0
     softness: 0.0
     unvoiced_too: true

@@ -10,6 +10,7 @@ from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.model_sets import TrainSets, TransformSets
+from tests.recognition import heard
 
 GRID = FactorGrid(1.0, 1.4, 5)
 
@@ -33,7 +34,7 @@ def test_the_best_set_is_that_of_the_planted_factor(sets, planted, request, tmp_
     said = speak("SHE FOUND THE RED KITE", Voice(warp_factor=planted))
     (model,) = recognizer.adapt([said.audio.load(16000)])
     assert [each.factor for each in model.sets if each.emission is model.emission] == [planted]
-    assert recognizer.transcribe([said.audio]) == [said.words]
+    assert heard(recognizer, [said]) == [said.words]
 
 
 def test_each_phone_gets_its_own_planted_factor(demo, trained):

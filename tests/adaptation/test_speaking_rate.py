@@ -6,17 +6,17 @@ import pytest
 import torch
 
 from childasr.adaptation.duration import BestDuration, SpeakerDuration, stretched
-from childasr.adaptation.frame_period import LocalPeriod, PeriodByLikelihood, PeriodByRate
+from childasr.adaptation.frame_period import PeriodByLikelihood, PeriodByRate, PeriodLocal
 from childasr.adaptation.speaking_rate import Habits
 from childasr.corpus.demo import speak
 from childasr.corpus.lexicon import is_vowel
 from childasr.errors import SettingError
-from childasr.experiment.scoring import count_errors
 from childasr.frontend import FactorGrid, Pace
 from childasr.recognizer import Recognizer
 from childasr.training.generic import TrainGeneric
+from tests.recognition import errors_of
 
-PERIOD_STEPS = [PeriodByRate(), PeriodByLikelihood(), LocalPeriod()]
+PERIOD_STEPS = [PeriodByRate(), PeriodByLikelihood(), PeriodLocal()]
 
 
 def name(step):
@@ -70,16 +70,14 @@ def test_the_duration_factor_follows_the_tempo(model, at_tempo, tempo):
     [
         PeriodByRate(longest=0.025),
         PeriodByLikelihood(periods=FactorGrid(0.01, 0.025, 6)),
-        LocalPeriod(longest=0.025, strength=1),
+        PeriodLocal(longest=0.025, strength=1),
         SpeakerDuration(lowest=0.4, strength=1),
     ],
     ids=name,
 )
 def test_most_of_the_errors_that_slowing_caused_are_removed(model, at_tempo, step):
     def errors(steps, tempo):
-        said = at_tempo(tempo, every=2)
-        heard = Recognizer(model, steps).transcribe([utterance.audio for utterance in said])
-        return sum(count_errors(u.words, w).errors for u, w in zip(said, heard, strict=True))
+        return errors_of(Recognizer(model, steps), at_tempo(tempo, every=2))
 
     usual, slowed, normalised = errors((), 1.0), errors((), 0.4), errors((step,), 0.4)
     assert slowed >= usual + 10

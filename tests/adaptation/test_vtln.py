@@ -5,9 +5,9 @@ from childasr.adaptation.vtln import Vtln, VtlnByDecoding
 from childasr.corpus.demo import Voice, speak
 from childasr.corpus.utterance import by_speaker
 from childasr.errors import SettingError
-from childasr.experiment.scoring import count_errors
 from childasr.frontend import FactorGrid
 from childasr.recognizer import Recognizer
+from tests.recognition import errors_of
 
 
 def factor(model):
@@ -45,11 +45,7 @@ def test_pitch_does_not_draw_the_factor_away(demo, adult_model, pitch_hz):
 def test_vtln_removes_most_errors_on_a_young_child(demo, adult_model, adapting):
     child = [utterance for utterance in demo.test if utterance.age == 6]
 
-    def errors(recognizer):
-        heard = recognizer.transcribe([utterance.audio for utterance in child])
-        return sum(count_errors(u.words, w).errors for u, w in zip(child, heard, strict=True))
-
-    assert errors(adapting) < errors(Recognizer(adult_model)) / 3
+    assert errors_of(adapting, child) < errors_of(Recognizer(adult_model), child) / 3
 
 
 def test_the_scope_decides_who_shares_a_factor(demo, adult_model):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 
+import childasr
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.acoustic.tying import Tying
 from childasr.articulatory.loop import compile_loop
@@ -12,15 +13,16 @@ from childasr.articulatory.table import as_scored
 from childasr.articulatory.tier import best_segments
 from childasr.articulatory.tiers import Articulation
 from childasr.errors import SettingError
-from childasr.experiment.scoring import count_errors
 from childasr.hmm import viterbi
 from childasr.recognizer import Recognizer
+from childasr.search.edits import count_errors
 from childasr.search.grammar import SearchSettings
 from childasr.search.kneser_ney import estimate_ngram
 from childasr.search.transcript import compile_transcript
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.tier_context import BackOff
 from childasr.training.tier_uses import ConstrainTiers, GuessTiers, TiersAsEvidence
+from tests.recognition import errors_of
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -104,7 +106,9 @@ def test_constraints_rule_out_the_bundles_that_free_tiers_make(with_tiers, demo,
 
     def bundles(recognizer):
         for utterance in demo.test[-4:]:
-            tiers = recognizer.model.articulate(utterance.audio.load(16000)).values()
+            tiers = childasr.articulate(
+                utterance.audio.load(16000), model=recognizer, sample_rate=16000
+            ).values()
             for time in np.arange(0.002, utterance.audio.duration, 0.01):
                 yield tuple(next((v for v, a, b in own if a <= time < b), None) for own in tiers)
 
@@ -120,8 +124,6 @@ def test_the_tiers_evidence_alone_recognises_words(by_sex, unseen, workspace):
     deaf = Recognizer(replace(model, emission=deaf, search=SearchSettings(8)))
 
     def error_rate(recognizer):
-        heard = recognizer.transcribe([utterance.audio for utterance in unseen])
-        wrong = sum(count_errors(u.words, h).errors for u, h in zip(unseen, heard, strict=True))
-        return wrong / sum(len(utterance.words) for utterance in unseen)
+        return errors_of(recognizer, unseen) / sum(len(utterance.words) for utterance in unseen)
 
     assert error_rate(TiersAsEvidence(weight=1)(deaf, [], workspace)) < 0.5 < 0.8 < error_rate(deaf)

@@ -1,7 +1,6 @@
 import pytest
 
 from childasr.cli import main
-from childasr.corpus.demo import load_demo, write_corpus
 
 QUICK = [
     "stages.triphones.components=2",
@@ -11,18 +10,6 @@ QUICK = [
     "tasks.words.tuning.lm_weights=[12,18]",
     "tasks.phones.tuning.lm_weights=[9]",
 ]
-
-
-@pytest.fixture(scope="session")
-def small():
-    return load_demo(speakers=4, utterances=8)
-
-
-@pytest.fixture(scope="session")
-def small_folder(small, tmp_path_factory):
-    root = tmp_path_factory.mktemp("corpus") / "Zoë's (class=3, 2024)"
-    write_corpus(small, root)
-    return root
 
 
 @pytest.fixture(scope="session")

@@ -178,6 +178,7 @@ def test_the_baseline_needs_no_ages_no_dev_and_no_lexicon(
         ("frontend.window=25", "frontend: window is 25"),
         ("+frontend.colour=red", "no frontend.colour"),
         ("stages.triphones.components=0", "stages.triphones: components is 0"),
+        ("+stages.tying._like_=3", "_like_ is 3"),
         ("stages.tying=3", "stages.tying is 3"),
         ("stages.tying._target_=no.Such", "no.Such"),
         ("steps.vtln.scope=planet", "planet"),
@@ -213,3 +214,13 @@ def test_every_config_builds(group):
         if OmegaConf.is_missing(config.data, "root"):
             config.data.root = "somewhere"
         assert build(Experiment, OmegaConf.to_container(config, resolve=True)).order()
+
+
+def test_an_override_reaches_the_entries_that_are_like_it():
+    overrides = ["experiment=neural", "name=test", "stages.small_network.schedule.seed=7"]
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        settings = OmegaConf.to_container(compose("config", overrides), resolve=True)
+    stages = build(Experiment, settings).stages
+    plain, unwarped = stages["small_network"].schedule, stages["unwarped_network"].schedule
+    assert plain.augmentation.warp > 1 == unwarped.augmentation.warp
+    assert (unwarped.seed, unwarped.augmentation.tempo) == (7, plain.augmentation.tempo)

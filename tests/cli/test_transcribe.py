@@ -9,7 +9,7 @@ import torch
 
 from childasr.cli import main
 from childasr.corpus.demo import SyntheticAudio, Voice, speak
-from childasr.experiment.scoring import count_errors
+from childasr.search.edits import count_errors
 
 
 def test_good_files_are_transcribed_and_bad_ones_named(demo, model_file, tmp_path, capsys):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from childasr.corpus.guessing import Guesser
 from childasr.corpus.lexicon import Lexicon
 from childasr.corpus.lexicon_file import english_file, english_lexicon, read_lexicon
-from childasr.experiment.scoring import count_errors
+from childasr.search.edits import count_errors
 
 GREEK = {
     "νερό": "n e r o",

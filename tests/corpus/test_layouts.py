@@ -93,7 +93,7 @@ def test_a_wrong_root_layout_or_language_is_explained(kaldi):
         load_folder(kaldi)
     make(kaldi, {"french.txt": "chat K AE D G"})
     with pytest.raises(InputError, match="none of its words"):
-        load_kaldi(kaldi, kaldi / "french.txt")
+        load_kaldi(kaldi, lexicon=kaldi / "french.txt")
 
 
 def test_unknown_words_stay_and_are_listed_once(kaldi, caplog):

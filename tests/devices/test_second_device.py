@@ -9,13 +9,14 @@ from lightning.pytorch.strategies import SingleDeviceStrategy
 
 from childasr.adaptation.duration import SpeakerDuration
 from childasr.adaptation.fmllr import Fmllr
-from childasr.adaptation.frame_period import LocalPeriod, PeriodByLikelihood
+from childasr.adaptation.frame_period import PeriodByLikelihood, PeriodLocal
 from childasr.adaptation.model_sets import BestSet, PhoneSets
 from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.vtln import Vtln
 from childasr.frontend import FactorGrid
 from childasr.hmm import inference, kernels
 from childasr.hmm.kernels.trial import check_kernel
+from childasr.reading.articulation import tier_spans
 from childasr.reading.reader import Reader
 from childasr.recognizer import Recognizer
 from childasr.training.batches import Batches
@@ -40,6 +41,7 @@ from childasr.training.stage import Chain, Workspace
 from childasr.training.tier_uses import ConstrainTiers, TiersAsEvidence
 from childasr.training.triphones import TieTriphones
 from tests.devices.pretend import pretending
+from tests.recognition import heard
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
 GRID, ONCE = FactorGrid(1.0, 1.2, 2), BaumWelch(components=2, max_iterations=1)
@@ -108,7 +110,7 @@ def test_a_stage_learns_there_what_it_learns_here(stage, elsewhere, monophones, 
 @pytest.mark.parametrize(
     "steps",
     [
-        (Vtln(grid=GRID, small_model=True), Fmllr(passes=1), LocalPeriod()),
+        (Vtln(grid=GRID, small_model=True), Fmllr(passes=1), PeriodLocal()),
         (SpeakerCurve(starts=GRID, iterations=1), SpeakerDuration()),
         (BestSet(), PeriodByLikelihood(periods=FactorGrid(0.008, 0.01, 2))),
         (PhoneSets(starts=("no_warp",)),),
@@ -118,9 +120,9 @@ def test_a_stage_learns_there_what_it_learns_here(stage, elsewhere, monophones, 
 def test_steps_recognise_the_same_words_there(steps, elsewhere, adult_model, demo, workspace):
     prepared = Chain((TransformSets(GRID), TrainGeneric(2, 1)))
     recognizer = replace(prepared(Recognizer(adult_model), demo.train[:3], workspace), steps=steps)
-    audio = [demo.test[0].audio]
-    there = elsewhere(lambda workspace: recognizer.to(workspace.device).transcribe(audio))
-    assert there == recognizer.transcribe(audio) != [()]
+    said = demo.test[:1]
+    there = elsewhere(lambda workspace: heard(recognizer.to(workspace.device), said))
+    assert there == heard(recognizer, said) != [()]
 
 
 def test_a_network_learns_and_scores_there(elsewhere, adult_model, demo_adults):
@@ -148,8 +150,8 @@ def test_tiers_and_reading_work_there(elsewhere, with_tiers, demo):
         assessed = reader.assess(reader.hear(waveform, "audio"), script)
         times = [(word.start, word.end, word.status) for word in assessed.words]
         return (
-            recognizer.model.articulate(waveform),
-            recognizer.transcribe([utterance.audio]),
+            tier_spans(recognizer.model, waveform),
+            heard(recognizer, [utterance]),
             times,
         )
 

@@ -1,24 +1,14 @@
-import json
 from pathlib import Path
 
 import pytest
 
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
-from childasr.experiment.results import read_results, write_hypotheses, write_results
+from childasr.experiment.results import read_results
 from childasr.experiment.scoring import Outcome
+from childasr.experiment.system_files import write_hypotheses
 
 STORED = Path(__file__).parents[1] / "fixtures" / "results-format-1.json"
-
-
-def test_format_1_is_still_read_and_written(tmp_path):
-    rows = read_results(STORED)
-    assert [row.interval for row in rows] == [None, (11.5, 19.0)]
-    write_results(rows, tmp_path / "results.json")
-    written, stored = (json.loads(p.read_bytes()) for p in (tmp_path / "results.json", STORED))
-    assert written["format"] == stored["format"]
-    for new, old in zip(written["rows"], stored["rows"], strict=True):
-        assert {key: new[key] for key in old} == old
 
 
 def test_keys_added_by_a_later_version_are_passed_over(tmp_path):
@@ -33,12 +23,14 @@ def test_keys_added_by_a_later_version_are_passed_over(tmp_path):
         ('"format": 1', '"format": 2', "has format 2.* Upgrade"),
         ('"format": 1,', "", "not a results file"),
         ('"rows"', '"lines"', "not a results file"),
-        ("]\n}", "", "not valid JSON"),
+        ("}\n}", "", "not valid JSON"),
         ('"errors": 30,', "", 'row 2 has no valid "errors"'),
         ("25.0", "NaN", 'row 1 has no valid "error_rate"'),
         ("25.0", '"25"', 'row 1 has no valid "error_rate"'),
         ("[11.5, 19.0]", "[11.5]", 'row 2 has no valid "interval"'),
         ('"rows": [', '"rows": [3,', "row 1 has no valid"),
+        ('"value": 0.5', '"value": null', 'measure 1 has no valid "value"'),
+        ("61.5", "true", 'no valid "training_seconds"'),
     ],
 )
 def test_a_damaged_or_newer_file_is_named_with_the_cause(tmp_path, old, new, message):

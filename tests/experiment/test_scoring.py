@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from childasr.corpus.utterance import Utterance
-from childasr.experiment.scoring import Outcome, count_errors, score
+from childasr.experiment.scoring import Outcome, score
+from childasr.search.edits import count_errors
 
 
 def outcome(system, errors, *, lengths=None, ages=None, speakers=None, baseline=None):

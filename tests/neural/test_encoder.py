@@ -102,5 +102,5 @@ def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
         monkeypatch.setitem(sys.modules, library, None)
     encoder = Encoder("openai/whisper-small", (1,))
     for use in (encoder.pinned, lambda: encoder(noise(1), 49)):
-        with pytest.raises(SettingError, match=r'pip install "\.\[neural\]"'):
+        with pytest.raises(SettingError, match=r'pip install "childasr\[neural\]"'):
             use()

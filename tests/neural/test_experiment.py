@@ -4,20 +4,12 @@ import sys
 import pytest
 
 from childasr.cli import main
-from childasr.corpus.demo import load_demo, write_corpus
 from childasr.frontend import hub
 from childasr.recognizer import Recognizer
 
 
 @pytest.fixture(scope="module")
-def corpus(tmp_path_factory):
-    root = tmp_path_factory.mktemp("corpus") / "demo"
-    write_corpus(load_demo(speakers=4, utterances=8), root)
-    return root
-
-
-@pytest.fixture(scope="module")
-def out(corpus, encoders, tmp_path_factory):
+def out(small_folder, encoders, tmp_path_factory):
     out = tmp_path_factory.mktemp("neural")
     overrides = [
         f"stages.encoder_network.encoder.name={encoders / 'whisper'}",
@@ -36,7 +28,13 @@ def out(corpus, encoders, tmp_path_factory):
         for stage, epochs, rate in ((f"{kind}_network", 8, 0.01), (f"{kind}_mmi", 1, 0.001)):
             schedule = f"epochs:{epochs},learning_rate:{rate},batch_seconds:8"
             overrides.append(f"++stages.{stage}.schedule={{{schedule}}}")
-    run = ["run", "experiment=neural", "data=folder", f"data.root={corpus}", f"hydra.run.dir={out}"]
+    run = [
+        "run",
+        "experiment=neural",
+        "data=folder",
+        f"data.root={small_folder}",
+        f"hydra.run.dir={out}",
+    ]
     assert main([*run, *overrides]) == 0
     return out
 
@@ -46,7 +44,7 @@ def test_the_small_network_learns_and_both_are_assessed(out):
     tested = [row for row in results["rows"] if (row["part"], row["group"]) == ("test", "all")]
     rates = {row["system"]: row["error_rate"] for row in tested}
     # So little speech teaches little, but an untrained network gets nearly every word wrong.
-    # The encoder has random weights, so nothing is asked of the head on it.
+    # The encoder has random weights, so the head is put to the test in test_training.py.
     assert rates["neural_small"] < 70
     assert {measure["system"] for measure in results["measures"]} == {"neural", "neural_small"}
 
@@ -59,8 +57,8 @@ def test_the_file_names_the_encoder_and_holds_only_the_head(out, encoders):
 
 
 @pytest.mark.parametrize("system", ["neural", "neural_small", "neural_with_gmm"])
-def test_transcribe_gives_the_experiments_words(out, corpus, system, capsys):
-    recordings = sorted((corpus / "test").glob("*child*/*.wav"))[:6]
+def test_transcribe_gives_the_experiments_words(out, small_folder, system, capsys):
+    recordings = sorted((small_folder / "test").glob("*child*/*.wav"))[:6]
     lines = (out / "hypotheses" / system / "words.txt").read_text().splitlines()
     model = str(out / "models" / f"{system}.safetensors")
     assert main(["transcribe", "--model", model, *map(str, recordings)]) == 0
@@ -69,14 +67,10 @@ def test_transcribe_gives_the_experiments_words(out, corpus, system, capsys):
 
 
 def test_without_the_extra_a_command_stops_once_and_says_what_to_install(
-    out, corpus, capsys, monkeypatch
+    out, small_folder, capsys, monkeypatch
 ):
     hub._load.cache_clear()
     monkeypatch.setitem(sys.modules, "transformers", None)
-    assert (
-        main(
-            ["transcribe", "--model", str(out / "models/neural.safetensors"), str(corpus / "test")]
-        )
-        == 2
-    )
-    assert capsys.readouterr().err.count('pip install ".[neural]"') == 1
+    model = out / "models/neural.safetensors"
+    assert main(["transcribe", "--model", str(model), str(small_folder / "test")]) == 2
+    assert capsys.readouterr().err.count('pip install "childasr[neural]"') == 1

@@ -11,15 +11,16 @@ from childasr.acoustic.convolutions import Convolutions
 from childasr.acoustic.neural import Neural
 from childasr.acoustic.tying import Tying
 from childasr.adaptation.fmllr import Fmllr
-from childasr.adaptation.frame_period import LocalPeriod
+from childasr.adaptation.frame_period import PeriodLocal
 from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.speaking_rate import Habits
 from childasr.adaptation.vtln import Vtln
 from childasr.errors import SettingError
-from childasr.experiment.scoring import count_errors
-from childasr.frontend import FactorGrid
+from childasr.frontend import FactorGrid, Frontend, hub, pretrained
+from childasr.frontend.pretrained import Encoder
 from childasr.reading.reader import Reader
 from childasr.recognizer import Recognizer
+from childasr.search.edits import count_errors
 from childasr.search.transcript import compile_transcript
 from childasr.training import processes
 from childasr.training.baum_welch import BaumWelch
@@ -52,7 +53,7 @@ def children(demo):
 
 @pytest.mark.parametrize(("stride", "channels"), [(1, 0), (2, 4), (3, 4)])
 def test_padding_changes_nothing(stride, channels):
-    network = Convolutions(10, stride, 8, 2, 5, channels).eval()
+    network = Convolutions(10, stride, 8, 2, 5, channels, 0.1).eval()
     features = torch.randn(2, 31, 10)
     together = network(features, torch.tensor([31, 17]))
     alone = network(features[1:, :17], torch.tensor([17]))
@@ -60,7 +61,9 @@ def test_padding_changes_nothing(stride, channels):
 
 
 def test_the_scores_are_posteriors_over_priors():
-    emission = Neural(Convolutions(3, 1, 8, 1), 3, 8, 1, torch.tensor([10.0, 30.0, 60.0]))
+    emission = Neural(
+        Convolutions(3, 1, 8, 1, 9, 0, 0.1), 3, 8, 1, torch.tensor([10.0, 30.0, 60.0])
+    )
     ratios = emission.log_ratios(torch.randn(1, 5, 3), torch.tensor([5])).exp()
     torch.testing.assert_close(ratios @ torch.tensor([0.1, 0.3, 0.6]), torch.ones(1, 5))
 
@@ -197,6 +200,18 @@ def test_two_processes_share_the_batches(tiny, network, demo_adults, adults, wor
     assert error_rate(trained, adults) < 0.15
 
 
+def test_a_head_learns_from_what_an_encoder_hears(
+    tiny, adult_model, demo_adults, adults, workspace, monkeypatch
+):
+    """Random weights would hide the speech, so the encoder's place is taken by a filterbank."""
+    filterbank = Frontend(filters=24, cepstra=0, deltas=1, frame_period=0.02)
+    stand_in = hub.Loaded(lambda waveform, layers: [filterbank([waveform])[0][0]], 48, 320)
+    monkeypatch.setattr(pretrained, "load", lambda *_: stand_in)
+    stage = replace(scheduled(tiny, epochs=4), encoder=Encoder("any", (1,), "commit"), stride=1)
+    model = stage(Recognizer(adult_model), demo_adults, workspace).model
+    assert error_rate(replace(model, grammar=adult_model.grammar), adults) < 0.15
+
+
 def test_gaussians_rescue_a_network_that_knows_nothing(
     tiny, adult_model, demo_adults, adults, workspace
 ):
@@ -218,7 +233,7 @@ def test_a_saved_network_scores_the_same_from_half_precision(
 
 def test_the_rate_step_serves_a_network(network, children):
     slow = min(children, key=lambda utterance: utterance.audio.voice.tempo)
-    (model,) = Recognizer(network, (LocalPeriod(),)).adapt([slow.audio.load(16000)], [slow.words])
+    (model,) = Recognizer(network, (PeriodLocal(),)).adapt([slow.audio.load(16000)], [slow.words])
     assert np.mean(model.frontend.pace.periods) > 0.0105
 
 

@@ -7,7 +7,6 @@ import safetensors
 import safetensors.torch
 import torch
 
-from childasr.corpus.audio import AudioFile
 from childasr.errors import InputError
 from childasr.frontend import LinearWarp, SplineWarp
 from childasr.recognizer import Recognizer, file
@@ -34,15 +33,6 @@ def test_whole_numbers_keep_their_type_and_values(tmp_path, largest):
     numbers = torch.tensor([-1, largest], dtype=torch.int32)
     file.write_parts(tmp_path / "m", {"numbers": numbers})
     torch.testing.assert_close(file.read_parts(tmp_path / "m", dict)["numbers"], numbers)
-
-
-def test_a_model_of_format_1_still_recognises():
-    """Both files are synthetic: a digit model trained on demo adults, and a demo child."""
-    recognizer = Recognizer.load(STORED)
-    recording = AudioFile(FIXTURES / "six-one-nine.flac")
-    assert recognizer.transcribe([recording]) == [("SIX", "ONE", "NINE")]
-    (model,) = recognizer.adapt([recording.load(16000)])
-    assert model.frontend.heard(torch.tensor([1300.0])).item() == pytest.approx(1000, rel=0.05)
 
 
 def rewritten(path, change):

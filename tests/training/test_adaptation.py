@@ -4,7 +4,6 @@ import pytest
 import torch
 
 from childasr.adaptation.fmllr import Fmllr
-from childasr.experiment.scoring import count_errors
 from childasr.frontend.affine import Affine
 from childasr.recognizer import Recognizer
 from childasr.training.baum_welch import BaumWelch
@@ -14,15 +13,11 @@ from childasr.training.map import Map
 from childasr.training.mllr import Mllr
 from childasr.training.mmi import Mmi
 from childasr.training.stage import Chain, Workspace
+from tests.recognition import errors_of
 
 
 def young(part):
     return [utterance for utterance in part if utterance.age <= 8]
-
-
-def errors(recognizer, utterances):
-    found = recognizer.transcribe([utterance.audio for utterance in utterances])
-    return sum(count_errors(u.words, w).errors for u, w in zip(utterances, found, strict=True))
 
 
 def passed_on(recognizer, utterances, workspace):
@@ -33,7 +28,7 @@ def passed_on(recognizer, utterances, workspace):
 def test_some_children_teach_the_model_to_hear_others(demo, adult_model, workspace, stage):
     before, adult = adult_model.emission.means.clone(), Recognizer(adult_model)
     adapted = stage(adult, young(demo.train), workspace)
-    assert errors(adapted, young(demo.test)) < errors(adult, young(demo.test)) / 2
+    assert errors_of(adapted, young(demo.test)) < errors_of(adult, young(demo.test)) / 2
     assert torch.equal(adult_model.emission.means, before)
 
 

@@ -7,10 +7,10 @@ import pytest
 from childasr.adaptation.frame_period import PeriodByRate
 from childasr.adaptation.vtln import Vtln
 from childasr.corpus.demo import speak
-from childasr.experiment.scoring import count_errors
 from childasr.frontend import FactorGrid
 from childasr.model import Model
 from childasr.recognizer import Recognizer
+from childasr.search.edits import count_errors
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.best_factor import BestFactor
 from childasr.training.flat_start import FlatStart

@@ -6,13 +6,13 @@ import torch
 from childasr.acoustic.polyphones import grow_polyphones, parent_states
 from childasr.acoustic.tying import Tying
 from childasr.errors import SettingError
-from childasr.experiment.scoring import count_errors
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import SearchSettings
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.interpolation import Interpolate
 from childasr.training.map import Map
 from childasr.training.polyphones import Polyphones
+from tests.recognition import errors_of
 
 
 def semi_continuous(recognizer, utterances, workspace):
@@ -78,10 +78,7 @@ def test_the_decoder_and_the_transcript_give_wide_polyphones_the_same_score(many
 )
 def test_a_starved_model_gains_from_a_well_fed_one(many, few, others, workspace, stage, tmp_path):
     def errors(recognizer):
-        heard = recognizer.transcribe([utterance.audio for utterance in others[24:48]])
-        return sum(
-            count_errors(u.words, w).errors for u, w in zip(others[24:48], heard, strict=True)
-        )
+        return errors_of(recognizer, others[24:48])
 
     before = few.model.emission.weights.clone()
     stage(few, others[12:24], replace(workspace, partner=many.model)).save(tmp_path / "model")

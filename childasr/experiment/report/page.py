@@ -14,8 +14,9 @@ from childasr.corpus.utterance import Utterance
 from childasr.experiment.report.error_rates import error_plots
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.results import Measure, Row
-from childasr.experiment.scoring import Outcome, align_words, count_errors
+from childasr.experiment.scoring import Outcome
 from childasr.files import write_whole
+from childasr.search.edits import align_words, count_errors
 
 _WORST_SHOWN = 5
 

@@ -7,7 +7,8 @@ from matplotlib.artist import Artist
 from scipy.stats import pearsonr
 
 from childasr.experiment.report.plot import GREY, Plot, add_legend, literal, panels, series_style
-from childasr.experiment.scoring import Outcome, count_errors
+from childasr.experiment.scoring import Outcome
+from childasr.search.edits import count_errors
 
 _RATE = "Syllables a second"
 _FACTOR = "Duration factor (below 1 is faster)"

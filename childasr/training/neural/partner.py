@@ -12,7 +12,7 @@ from childasr.acoustic.emission import as_gaussian, as_neural
 from childasr.acoustic.tying import Tying
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
-from childasr.model import Model, Partner
+from childasr.model.partner import Partner
 from childasr.recognizer import Recognizer
 from childasr.training.stage import Workspace
 
@@ -37,10 +37,10 @@ class AddPartner:
             raise SettingError("Give the system a partner with the same phones, such as pooled.")
         if other.frontend.sample_rate != model.frontend.sample_rate:
             raise SettingError("The partner has another sample rate. Train both at one.")
-        shares = _overlaps(model.tying, other.tying)
-        shares *= as_gaussian(other.emission).occupancy.clamp(min=1) / shares.sum(0).clamp(min=1)
-        bare = Model(other.frontend, other.lexicon, other.tying, other.emission, other.transitions)
-        partner = Partner(bare, shares / shares.sum(dim=1, keepdim=True), self.weight)
+        gaussians, shares = as_gaussian(other.emission), _overlaps(model.tying, other.tying)
+        shares *= gaussians.occupancy.clamp(min=1) / shares.sum(dim=0).clamp(min=1)
+        shares /= shares.sum(dim=1, keepdim=True)
+        partner = Partner(other.frontend, gaussians, shares, self.weight)
         return replace(recognizer, model=replace(model, partner=partner))
 
 

@@ -1,4 +1,4 @@
-"""The parts of a recogniser put together: a model scores, aligns and decodes."""
+"""The model, whose parts every step and stage varies."""
 
 import copy
 import itertools
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from threading import Lock
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import torch
@@ -16,10 +16,9 @@ from torch import Tensor, nn
 from childasr.acoustic.calibration import Calibration
 from childasr.acoustic.emission import Emission, as_gaussian
 from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.acoustic.neural import SCALE, Neural
 from childasr.acoustic.priors import log_priors
-from childasr.acoustic.tying import PAUSE, Tying
-from childasr.articulatory.tiers import Articulation, Tiers, runs
+from childasr.acoustic.tying import Tying
+from childasr.articulatory.tiers import Tiers
 from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
 from childasr.corpus.utterance import Seconds
 from childasr.errors import InputError, SettingError
@@ -30,6 +29,8 @@ from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
 from childasr.jit import map_threads
+from childasr.model.partner import Partner
+from childasr.model.spans import Alignment
 from childasr.search.decoder import Decoder, Hypothesis
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.lattice import PhoneGraph
@@ -42,52 +43,12 @@ _compiled = lru_cache(maxsize=8)(Decoder)
 _compiling = Lock()
 
 
-class Span(NamedTuple):
-    label: str
-    start: Seconds
-    end: Seconds
-
-
-class Alignment(NamedTuple):
-    """Where each word and each phone lies in a recording. Pauses are left out."""
-
-    words: list[Span]
-    phones: list[Span]
-
-
 @dataclass(frozen=True, eq=False)
 class ModelSet:
     """Emissions for speech whose frequencies are `factor` times those of the training speech."""
 
     factor: float
     emission: GaussianMixtures
-
-
-@dataclass(frozen=True, eq=False)
-class Partner:
-    """A model of Gaussians, whose log scores are interpolated with a network's."""
-
-    model: "Model"
-    shares: Float[Tensor, "state partner_state"]
-    """How each of the network's states is made up of the partner's."""
-    weight: float
-
-    def interpolated(
-        self, scores: Float[Tensor, "frame state"], waveform: Tensor, times: np.ndarray
-    ) -> Float[Tensor, "frame state"]:
-        """`times` are the boundaries of the network's frames."""
-        own = self.model.log_emissions(waveform) / SCALE
-        if len(own) == 0:
-            return scores
-        # The bound keeps denormal numbers, which are slow, out of the product.
-        likelihoods = (own - own.amax(dim=1, keepdim=True)).clamp(min=-30).exp()
-        matched = SCALE * (likelihoods @ self.shares.to(own).T).log()
-        # The mean of the partner's frames at a quarter and at three quarters of each of ours.
-        within = times[:-1, None] + np.diff(times)[:, None] * [0.25, 0.75]
-        frames = self.model.boundary_times(len(own))[1:-1].searchsorted(within)
-        return scores.lerp(
-            matched[torch.from_numpy(frames).to(own.device)].mean(dim=1), self.weight
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,33 +104,24 @@ class Model:
         return self.transitions.log_probabilities.device
 
     @property
-    def stride(self) -> int:
-        """The front end's frames for each one that is scored."""
-        return self.emission.stride if isinstance(self.emission, Neural) else 1
-
-    @property
     def frame_period(self) -> Seconds:
-        return self.frontend.frame_period * self.stride
+        return self.frontend.frame_period * self.emission.stride
 
     def boundary_times(self, frames: int) -> Float[np.ndarray, " frame+1"]:
         """When each of so many scored frames starts, and the last ends."""
-        return self.frontend.boundary_times(frames * self.stride)[:: self.stride]
+        return self.frontend.boundary_times(frames * self.emission.stride)[:: self.emission.stride]
 
     def modules(self) -> nn.ModuleList:
         """The parts that have parameters."""
         emissions = self.emission, *(each.emission for each in self.sets), self.generic
-        others = *self.frontend.modules(), *(self.tiers.modules() if self.tiers else ())
-        partner = self.partner.model.modules() if self.partner else ()
-        return nn.ModuleList([*filter(None, emissions), self.transitions, *others, *partner])
+        wholes = self.frontend, self.tiers, self.partner
+        others = (module for whole in wholes if whole is not None for module in whole.modules())
+        return nn.ModuleList([*filter(None, emissions), self.transitions, *others])
 
     def to(self, device: torch.device | str) -> Self:
         """A copy with parameters of its own, on the device."""
-        learnt = "frontend", "emission", "transitions", "sets", "generic", "tiers"
+        learnt = "frontend", "emission", "transitions", "sets", "generic", "tiers", "partner"
         model = replace(self, **copy.deepcopy({name: getattr(self, name) for name in learnt}))
-        if self.partner:
-            model = replace(
-                model, partner=replace(self.partner, model=self.partner.model.to(device))
-            )
         model.modules().to(device)
         return model
 
@@ -232,6 +184,7 @@ class Model:
         lengths: Int[Tensor, " batch"],
         graph: Graph,
     ) -> BestPath:
+        """The Viterbi path of each utterance through its graph."""
         return viterbi(*self._scored(features, graph), lengths)
 
     def spectra(self, waveform: Float[Tensor, " sample"]) -> Spectra:
@@ -246,8 +199,7 @@ class Model:
         """
         spectra = self.spectra(waveform)
         if is_silent(spectra.power[0]):
-            size = self.tying.states if isinstance(self.emission, Neural) else self.frontend.size
-            return spectra.power.new_zeros(0, size)
+            return self.emission.listen(spectra.power.new_zeros(0, self.emission.size))
         return self._features(waveform, spectra)
 
     @torch.no_grad()
@@ -261,6 +213,7 @@ class Model:
         return scores
 
     def log_emissions(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame state"]:
+        """Every state's score at every frame of one recording."""
         return self.score(self.features(waveform))
 
     def decode(self, waveforms: Iterable[Float[Tensor, " sample"]]) -> list[Hypothesis]:
@@ -288,22 +241,9 @@ class Model:
         if not best.scores.isfinite().all():
             raise InputError(f"The recording is too short for {len(words)} words. Check the text.")
         times = self.boundary_times(len(features)).tolist()
-        spoken = [each for each in transcript.segments(best.states[0, :-1]) if each.phone != PAUSE]
-        by_word = [list(own) for _, own in itertools.groupby(spoken, lambda each: each.word)]
-        return Alignment(
-            [Span(words[own[0].word], times[own[0].start], times[own[-1].end]) for own in by_word],
-            [Span(self.tying.phones[s.phone], times[s.start], times[s.end]) for s in spoken],
+        return Alignment.of(
+            transcript.segments(best.states[0, :-1]), words, self.tying.phones, times
         )
-
-    def articulate(self, waveform: Float[Tensor, " sample"]) -> dict[str, list[Span]]:
-        """Each tier's values. Neighbours of one value are one span, and pauses are left out."""
-        tiers, features = self.require_tiers(), self.features(waveform)
-        times = self.boundary_times(len(features)).tolist()
-        found = Articulation(tiers, features)
-        return {
-            name: [Span(s.value, times[s.start], times[s.end]) for s in runs(found.stretches(name))]
-            for name in tiers.table.tiers
-        }
 
     def _features(self, waveform: Tensor, spectra: Spectra) -> Float[Tensor, "frame feature"]:
         frames, waveform = int(spectra.lengths[0]), waveform.to(self.device)
@@ -311,12 +251,10 @@ class Model:
             features = self.encoder(waveform, frames)
         else:
             features = self.frontend.features(spectra)[0, :frames]
-        if not isinstance(self.emission, Neural):
-            return features
-        scores = self.emission.listen(features)
+        heard = self.emission.listen(features)
         if self.partner:
-            return self.partner.interpolated(scores, waveform, self.boundary_times(len(scores)))
-        return scores
+            return self.partner.interpolated(heard, waveform, self.boundary_times(len(heard)))
+        return heard
 
     def _scored(self, features: Tensor, graph: Graph) -> tuple[Tensor, Graph]:
         """Log-emissions for just the states that each graph uses, and the graph that reads them."""

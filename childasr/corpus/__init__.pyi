@@ -1,0 +1,10 @@
+from .demo import Voice as Voice
+from .demo import load_demo as load_demo
+from .demo import speak as speak
+from .demo import write_corpus as write_corpus
+from .folder import load_folder as load_folder
+from .kaldi import load_kaldi as load_kaldi
+from .speechocean import load_speechocean as load_speechocean
+from .timit import load_timit as load_timit
+from .utterance import Corpus as Corpus
+from .utterance import Utterance as Utterance

@@ -1,0 +1,39 @@
+"""The files that a run writes for each system."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from childasr.corpus.utterance import Utterance
+from childasr.experiment.choices import write_choices
+from childasr.experiment.scoring import Outcome
+from childasr.experiment.systems import Built
+from childasr.files import write_whole, writing
+from childasr.frontend import Frontend
+from childasr.recognizer import Recognizer
+
+
+def write_system(
+    name: str, recognizer: Recognizer, built: Built, held_out: Sequence[Utterance], folder: Path
+) -> None:
+    recognizer.save(folder / "models" / f"{name}.safetensors")
+    for outcome in built.outcomes:
+        if outcome.part == "test":
+            write_hypotheses(outcome, folder / "hypotheses" / name / f"{outcome.task}.txt")
+    for kind, chosen in built.choices.items():
+        write_choices(kind, chosen, held_out, folder / kind / f"{name}.txt")
+    if recognizer.model.frontend.warps:
+        _write_filterbank(recognizer.model.frontend, folder / "filterbanks" / f"{name}.txt")
+
+
+def write_hypotheses(outcome: Outcome, path: Path) -> None:
+    """Write `utterance-id word word …` lines, sorted by id as Kaldi's tools expect."""
+    lines = sorted(zip((each.id for each in outcome.utterances), outcome.hypotheses, strict=True))
+    write_whole(path, "".join(" ".join([name, *words]) + "\n" for name, words in lines))
+
+
+def _write_filterbank(frontend: Frontend, path: Path) -> None:
+    """A row for each filter and a column for each bin, as librosa and Kaldi arrange them."""
+    with writing(path) as temporary:
+        np.savetxt(temporary, frontend.filterbank().detach().T.numpy(), "%.7g")

@@ -1,0 +1,44 @@
+"""Gaussians whose log scores are interpolated with a network's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+
+from childasr.acoustic.emission import Gaussian
+from childasr.acoustic.neural import SCALE
+from childasr.frontend import Frontend
+
+
+@dataclass(frozen=True, eq=False)
+class Partner:
+    frontend: Frontend
+    emission: Gaussian
+    shares: Float[Tensor, "state partner_state"]
+    """How each of the network's states is made up of the partner's."""
+    weight: float
+
+    def modules(self) -> list[nn.Module]:
+        return [self.emission, *self.frontend.modules()]
+
+    def interpolated(
+        self,
+        scores: Float[Tensor, "frame state"],
+        waveform: Float[Tensor, " sample"],
+        times: Float[np.ndarray, " frame+1"],
+    ) -> Float[Tensor, "frame state"]:
+        """`times` are the boundaries of the network's frames."""
+        features, (length,) = self.frontend([waveform])
+        if length == 0:
+            return scores
+        own = self.emission(features)[0] / SCALE
+        # The bound keeps denormal numbers, which are slow, out of the product.
+        likelihoods = (own - own.amax(dim=1, keepdim=True)).clamp(min=-30).exp()
+        matched = SCALE * (likelihoods @ self.shares.to(own).T).log()
+        # The mean of the partner's frames at a quarter and at three quarters of each of ours.
+        within = times[:-1, None] + np.diff(times)[:, None] * [0.25, 0.75]
+        frames = self.frontend.boundary_times(len(own))[1:-1].searchsorted(within)
+        theirs = matched[torch.from_numpy(frames).to(own.device)].mean(dim=1)
+        return scores.lerp(theirs, self.weight)

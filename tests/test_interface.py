@@ -1,0 +1,106 @@
+"""What users may depend on. A line of `fixtures/interface.txt` may be added, and never changed.
+
+`python -m tests.test_interface` prints the lines as they are now.
+"""
+
+import argparse
+import importlib
+import inspect
+import re
+from pathlib import Path
+
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+from childasr.cli.parser import parser
+from childasr.cli.run import config_folder
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = ["", ".corpus", ".frontend", ".hmm", ".search", ".training"]
+MEMBERS = {
+    "Frontend": "spectra features filterbank heard warped",
+    "Graph": "from_dense batch to",
+    "Grammar": "word_loop phone_loop",
+    "Model": "untrained to warped graph log_likelihood best_path log_emissions decode",
+    "Recognizer": "load save to adapt decode",
+    "SplineWarp": "identity through",
+}
+
+
+def exported():
+    for package in (importlib.import_module(f"childasr{name}") for name in PACKAGES):
+        for name in package.__all__:
+            yield f"{package.__name__}.{name}", (thing := getattr(package, name))
+            for member in MEMBERS.get(name, "").split():
+                yield f"{package.__name__}.{name}.{member}", getattr(thing, member)
+
+
+def python_lines():
+    for name, thing in exported():
+        plain = inspect.isclass(thing) and (issubclass(thing, Exception) or name.endswith("Stage"))
+        parameters = () if plain else inspect.signature(thing).parameters.values()
+        marked = (
+            "*" * (p.kind is p.KEYWORD_ONLY) + p.name + "=" * (p.default is not p.empty)
+            for p in parameters
+        )
+        yield name, [each for each in marked if each != "self"]
+
+
+def command_lines():
+    (verbs,) = (a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
+    for verb, own in verbs.choices.items():
+        flags = [(flag, a.choices or ()) for a in own._actions for flag in a.option_strings]
+        yield f"command.{verb}", [flag for flag, _ in flags]
+        yield from ((f"command.{verb}.{flag}", list(choices)) for flag, choices in flags if choices)
+
+
+def config_lines():
+    def keys(path, settings):
+        yield path, list(settings)
+        for key, value in settings.items():
+            if key == "_target_":
+                yield f"{path}._target_", [value]
+            elif isinstance(value, dict):
+                yield from keys(f"{path}.{key}", value)
+
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        yield from keys(
+            "config", OmegaConf.to_container(compose("config", ["experiment=baseline"]))
+        )
+    for path in sorted(config_folder().glob("*/*.yaml")):
+        own, name = OmegaConf.to_container(OmegaConf.load(path)), f"{path.parent.name}={path.stem}"
+        yield name, [key for key in own if key != "defaults"]
+        if path.parent.name == "experiment":
+            tables = (table for table in ("systems", "stages", "steps", "tasks") if table in own)
+            yield from ((f"{name}.{table}", list(own[table])) for table in tables)
+
+
+def interface():
+    return dict([*python_lines(), *command_lines(), *config_lines()])
+
+
+def test_all_that_was_released_is_still_there_and_nothing_is_exported_by_accident():
+    lines = (ROOT / "tests/fixtures/interface.txt").read_text().splitlines()
+    released, now = {name: items for name, *items in map(str.split, lines)}, interface()
+    assert released.keys() == now.keys()
+    for name, items in released.items():
+        if name.startswith("childasr"):
+            # A new parameter comes last, and has a default.
+            assert now[name][: len(items)] == items, name
+            assert all(added.endswith("=") for added in now[name][len(items) :]), name
+        else:
+            assert set(items) <= set(now[name]), name
+
+
+def test_every_public_name_has_a_docstring_and_is_in_the_manual():
+    listed = set(re.findall(r"`(\w+)", (ROOT / "docs/python.md").read_text()))
+    for name, thing in exported():
+        last = name.rpartition(".")[2]
+        # Dataclasses and named tuples make up a docstring from their fields.
+        assert thing.__doc__ and not thing.__doc__.startswith(f"{last}("), name
+        assert last in listed, name
+
+
+if __name__ == "__main__":
+    for name, items in interface().items():
+        print(name, *items)

@@ -1,0 +1,86 @@
+"""Files of format 1 must open, whole, in every later version. Never replace a fixture: add one.
+
+All are synthetic: digit models trained on demo speech, a demo child, and made-up results. The head
+has random weights.
+"""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+import safetensors
+import torch
+
+import childasr
+from childasr.corpus.audio import AudioFile
+from childasr.experiment.results import write_results
+from childasr.recognizer.parts import KINDS
+
+FIXTURES = Path(__file__).parent / "fixtures"
+MODELS = ["model", "mixtures", "codebook", "network", "head"]
+RECORDING = FIXTURES / "six-one-nine.flac"
+
+
+def path_of(name):
+    return FIXTURES / f"{name}-format-1.safetensors"
+
+
+def contents(path):
+    with safetensors.safe_open(path, "pt") as file:
+        return file.metadata()["parts"], {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+
+
+def holds(new, old):
+    """Whether all that is old is there, whatever was added."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+def test_every_kind_of_part_is_in_a_fixture():
+    stored = "".join(contents(path)[0] for path in FIXTURES.glob("*.safetensors"))
+    assert not KINDS.keys() - set(re.findall(r'"kind":"(\w+)"', stored))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_opening_a_model_and_saving_it_loses_nothing(name, tmp_path):
+    childasr.Recognizer.load(path_of(name)).save(tmp_path / "again")
+    (old, old_tensors), (new, new_tensors) = contents(path_of(name)), contents(tmp_path / "again")
+    assert holds(json.loads(new), json.loads(old))
+    assert all(new_tensors[key].equal(tensor) for key, tensor in old_tensors.items())
+
+
+@pytest.mark.parametrize(
+    ("name", "score"),
+    [("model", -3545.73), ("mixtures", -1787.48), ("codebook", -2149.42), ("network", 376.56)],
+)
+def test_a_stored_model_still_hears_what_it_heard(name, score):
+    recognizer, waveform = childasr.Recognizer.load(path_of(name)), AudioFile(RECORDING).load(16000)
+    assert recognizer.model.decode([waveform])[0].score == pytest.approx(score, abs=0.5)
+    assert childasr.transcribe(RECORDING, model=recognizer).text == "SIX ONE NINE"
+
+
+def test_a_stored_step_still_finds_the_childs_factor():
+    recognizer = childasr.Recognizer.load(path_of("model"))
+    (model,) = recognizer.adapt([AudioFile(RECORDING).load(16000)])
+    assert model.frontend.heard(torch.tensor([1300.0])).item() == pytest.approx(1000, rel=0.05)
+
+
+def test_a_stored_calibration_and_stored_tiers_still_mean_the_same():
+    marked = childasr.assess(RECORDING, "six one nine", model=path_of("mixtures"))
+    assert [word.score for word in marked.words] == pytest.approx([90.9, 93.4, 92.9], abs=0.3)
+    assert marked.score == pytest.approx(71.9, abs=0.3)
+    manner = childasr.articulate(RECORDING, model=path_of("mixtures"))["manner"]
+    assert [span.label for span in manner[:4]] == ["fricative", "vowel", "stop", "fricative"]
+
+
+def test_stored_results_are_read_and_written_whole(tmp_path):
+    stored = FIXTURES / "results-format-1.json"
+    results = childasr.read_results(str(stored))
+    assert [row.interval for row in results.rows] == [None, (11.5, 19.0)]
+    assert results.measures[0].interval == (0.25, 0.75)
+    write_results(results, tmp_path / "again")
+    assert holds(json.loads((tmp_path / "again").read_bytes()), json.loads(stored.read_bytes()))
