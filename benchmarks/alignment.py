@@ -15,7 +15,8 @@ import pocketsphinx
 from torch import Tensor
 
 import childasr
-from benchmarks.peers.speech import RATE, corpus
+from benchmarks.corpus import RATE, corpus, record
+from benchmarks.peers.sphinx import as_pcm, recognised
 from childasr.experiment.report import alignment_plot
 from childasr.frontend import Frontend
 
@@ -28,9 +29,7 @@ def by_pocketsphinx(decoder: pocketsphinx.Decoder, waveform: Tensor, words: list
     if not all(map(decoder.lookup_word, words)):
         return []
     decoder.set_align_text(" ".join(words))
-    decoder.start_utt()
-    decoder.process_raw((32767 * waveform).short().numpy().tobytes(), full_utt=True)
-    decoder.end_utt()
+    recognised(decoder, decoder.process_raw, as_pcm(waveform))
     spans = [
         (re.sub(r"\(\d\)", "", each.word), each.start_frame / 100, (each.end_frame + 1) / 100)
         for each in decoder.seg() or ()
@@ -54,9 +53,8 @@ if __name__ == "__main__":
             apart.append((utterance, {"pocketsphinx": theirs, "childasr": ours}))
 
     every = np.concatenate(gaps)
-    print(f"{len(utterances)} utterances; pocketsphinx did not align {failed}")
-    print(*(f"within {ms} ms: {np.mean(np.abs(every) <= ms / 1000):.0%}" for ms in (20, 50, 100)))
-    print("ours less theirs, median for starts and ends (ms):", 1000 * np.median(every, axis=0))
+    within = {ms: 100 * np.mean(np.abs(every) <= ms / 1000) for ms in (20, 50, 100)}
+    record("alignment", {"utterances": len(utterances), "peer_failed": failed, "within": within})
     Path("outputs/disagreements").mkdir(parents=True, exist_ok=True)
     for utterance, tiers in Random(0).sample(apart, min(DRAWN, len(apart))):
         power = Frontend().spectra([utterance.audio.load(RATE)]).power[0]

@@ -1,9 +1,8 @@
-"""Two models side by side on the dev children of speechocean762: time, and errors of search.
+"""`men_multi_warp` beside `men` on the dev children: time, and errors of search.
 
-usage: python benchmarks/decoding_time.py FIRST.safetensors SECOND.safetensors CORPUS
+usage: python -m benchmarks.decoding_time, after make outputs/results/vocal_tract/results.json
 """
 
-import sys
 import time
 from dataclasses import replace
 from statistics import median
@@ -11,9 +10,8 @@ from statistics import median
 import torch
 from torch import Tensor
 
-from childasr.corpus.speechocean import load_speechocean
-from childasr.model import Model
-from childasr.recognizer import Recognizer
+from benchmarks.corpus import RATE, dev_children, record, trained
+from childasr import Model
 
 ROUNDS = 3
 
@@ -33,11 +31,9 @@ def seconds(model: Model, said: list[Tensor]) -> float:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    *paths, root = sys.argv[1:]
-    first, second = (Recognizer.load(path).model for path in paths)
-    rate = first.frontend.sample_rate
-    children = [u.audio.load(rate) for u in load_speechocean(root).dev if u.is_child]
-    for path, model in zip(paths, (first, second), strict=True):
-        print(f"{path}: {search_errors(model, children)} search errors in {len(children)}")
-    ratios = [seconds(second, children) / seconds(first, children) for _ in range(ROUNDS)]
-    print(f"second over first: {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
+    plain, multi = trained("vocal_tract", "men"), trained("vocal_tract", "men_multi_warp")
+    children = [utterance.audio.load(RATE) for utterance in dev_children()]
+    missed = [search_errors(model, children) for model in (plain, multi)]
+    ratios = [seconds(multi, children) / seconds(plain, children) for _ in range(ROUNDS)]
+    spread = [min(ratios), max(ratios)]
+    record("decoding_time", {"ratio": median(ratios), "spread": spread, "search_errors": missed})

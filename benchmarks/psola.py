@@ -1,6 +1,5 @@
-"""PSOLA on the dev children of speechocean762, beside Praat's: python benchmarks/psola.py CORPUS"""
+"""PSOLA on the dev children of speechocean762, beside Praat's: python -m benchmarks.psola"""
 
-import sys
 import time
 from collections.abc import Callable
 
@@ -9,10 +8,8 @@ import parselmouth
 import torch
 from torch import Tensor
 
-from childasr.corpus.speechocean import load_speechocean
+from benchmarks.corpus import RATE, dev_children, record
 from childasr.frontend.psola import stretch
-
-RATE = 16000
 
 
 def praat(waveform: Tensor, sample_rate: int, factor: float) -> Tensor:
@@ -28,7 +25,7 @@ def median_pitch(waveform: Tensor) -> float:
 
 def measure(
     method: Callable[[Tensor, int, float], Tensor], said: list[Tensor], factor: float
-) -> str:
+) -> dict[str, float]:
     method(said[0], RATE, factor)
     clock = time.process_time()
     stretched = [method(waveform, RATE, factor) for waveform in said]
@@ -36,16 +33,17 @@ def measure(
     pairs = list(zip(said, stretched, strict=True))
     duration = max(abs(len(new) / len(old) / factor - 1) for old, new in pairs)
     pitch = np.array([abs(median_pitch(new) / median_pitch(old) - 1) for old, new in pairs])
-    return (
-        f"{method.__name__:8} factor {factor:4}: duration off by {duration:.3%} at most; pitch by "
-        f"{np.median(pitch):.2%} (median), within 3% in {(pitch <= 0.03).sum()} of {len(pitch)}; "
-        f"{speed:.0f} times real time"
-    )
+    return {
+        "factor": factor,
+        "duration_off": 100 * duration,
+        "pitch_off": 100 * np.median(pitch),
+        "pitch_kept": 100 * np.mean(pitch <= 0.03),
+        "speed": speed,
+    }
 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    children = [u.audio.load(RATE) for u in load_speechocean(sys.argv[1]).dev if u.is_child]
-    for factor in (0.7, 1.18):
-        for method in (stretch, praat):
-            print(measure(method, children, factor))
+    children = [utterance.audio.load(RATE) for utterance in dev_children()]
+    methods, factors = {"ours": stretch, "Praat": praat}, (0.7, 1.18)
+    record("psola", {n: [measure(m, children, f) for f in factors] for n, m in methods.items()})

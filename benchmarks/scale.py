@@ -1,10 +1,11 @@
 """How time and memory grow with the speech, and what a large vocabulary and a chapter cost.
 
-usage: python -m benchmarks.scale [training] [vocabulary] [chapter]
+usage: python -m benchmarks.scale
 
 Each figure comes from a process of its own, on one thread, with an empty cache.
 """
 
+import json
 import os
 import re
 import subprocess
@@ -15,9 +16,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import soundfile
-import torch
 
-from benchmarks.peers.speech import RATE, corpus
+from benchmarks.corpus import RATE, corpus, record
 from childasr.cli import main
 from childasr.model import Model
 from childasr.reading.shipped import recognizer_of
@@ -51,9 +51,6 @@ def decode(folder: Path, stride: int) -> float:
     """The shipped model, with the whole trigram of general English over its 20,000 words."""
     model = recognizer_of(None).model
     trigram = english_ngram(model.grammar.language_model.words[2:])
-    print(
-        f"{len(trigram.words):,} words, {sum(map(len, trigram.grams)):,} n-grams", file=sys.stderr
-    )
     model = replace(model, grammar=replace(model.grammar, language_model=trigram))
     waveforms = [utterance.audio.load(RATE) for utterance in corpus().dev[::stride]]
     model.decode(waveforms)
@@ -76,32 +73,27 @@ def write_chapter(path: Path, minutes: int) -> None:
     path.with_suffix(".txt").write_text("\n".join(lines))
 
 
-def measure(work: str, size: int) -> None:
+def measure(work: str, size: int) -> dict[str, float | str]:
     with tempfile.TemporaryDirectory() as folder:
         if work == "align":
             write_chapter(Path(folder, f"{size}.wav"), size)
-        command = [sys.executable, "-m", "benchmarks.scale", "--alone", work, folder, str(size)]
-        subprocess.run(command, check=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
+        command = [sys.executable, "-m", "benchmarks.scale", work, folder, str(size)]
+        found = subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": "1"})
+    return {"work": work, **json.loads(found)}
+
+
+def alone(work: str, folder: str, size: str) -> dict[str, float]:
+    start = time.process_time()
+    speech = {"train": train, "decode": decode, "align": align}[work](Path(folder), int(size))
+    seconds = time.process_time() - start
+    # Linux's own count, since that of getrusage starts from the parent's.
+    peak = 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    return {"speech": speech, "seconds": seconds, "gigabytes": peak / 1e9}
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--alone"]:
-        torch.set_num_threads(1)
-        start = time.process_time()
-        speech = globals()[sys.argv[2]](Path(sys.argv[3]), int(sys.argv[4]))
-        seconds = time.process_time() - start
-        # Linux's own count, since that of getrusage starts from the parent's.
-        peak = 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-        print(
-            f"{sys.argv[2]}: {speech / 60:.1f} minutes of speech in {seconds:.0f} s, "
-            f"{speech / seconds:.0f} times real time, in {peak / 1e9:.2f} GB"
-        )
+    if sys.argv[1:]:
+        print(json.dumps(alone(*sys.argv[1:])))
     else:
-        plans = {
-            "training": [("train", 10), ("train", 1)],
-            "vocabulary": [("decode", 2)],
-            "chapter": [("align", 15), ("align", 60)],
-        }
-        for name in sys.argv[1:] or plans:
-            for plan in plans[name]:
-                measure(*plan)
+        plans = ("train", 10), ("train", 1), ("align", 15), ("align", 60), ("decode", 2)
+        record("scale", [measure(*plan) for plan in plans])

@@ -53,7 +53,7 @@ hydra:
     dir: outputs/${hydra:runtime.choices.experiment}-${hydra:runtime.choices.data}/${now:%Y-%m-%d_%H-%M-%S}
   sweep:
     dir: outputs/sweeps/${now:%Y-%m-%d_%H-%M-%S}
-    subdir: ${hydra.job.num}_${job_label:${hydra.overrides.task}}
+    subdir: ${hydra.job.num}_${job_label:${hydra.job.override_dirname}}
   callbacks:
     comparison:
       _target_: childasr.experiment.sweep.Comparison

@@ -8,7 +8,7 @@ from sklearn.mixture import GaussianMixture
 from torch import Tensor
 from torchaudio.compliance import kaldi
 
-from benchmarks.peers.speech import RATE, corpus
+from benchmarks.corpus import RATE, corpus
 from benchmarks.peers.timing import Contest, agreeing, least_time
 from childasr.acoustic.gaussians import GaussianMixtures
 from childasr.frontend import Frontend, LinearWarp

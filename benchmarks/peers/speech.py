@@ -1,12 +1,11 @@
-"""The real speech that several benchmarks share, and our training on it."""
+"""The real speech that the contests share, and our training on it."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
-from childasr.corpus.speechocean import load_speechocean
-from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
+from benchmarks.corpus import corpus, dev_children
+from childasr.corpus.utterance import Utterance, spoken_phones
 from childasr.frontend import Frontend
 from childasr.model import Model
 from childasr.recognizer import Recognizer
@@ -19,17 +18,10 @@ from childasr.training.projection import LearnProjection
 from childasr.training.stage import Workspace
 from childasr.training.triphones import TieTriphones
 
-RATE = 16000
 STATES, COMPONENTS = 500, 8
 FRONTEND = Frontend(cepstra=13, deltas=2)
 
 _workspace = Workspace()
-
-
-@cache
-def corpus(half_test: bool = False) -> Corpus:
-    """From `CHILDASR_CORPUS`, or else downloaded."""
-    return load_speechocean(os.environ.get("CHILDASR_CORPUS") or None, half_test=half_test)
 
 
 @cache
@@ -46,7 +38,7 @@ def training_speech() -> list[Utterance]:
 
 
 def dev_speech() -> list[Utterance]:
-    return [utterance for utterance in corpus().dev if utterance.is_child][::4]
+    return dev_children()[::4]
 
 
 @cache

@@ -11,6 +11,7 @@ import numpy as np
 import pocketsphinx
 import torch
 
+from benchmarks.corpus import RATE, corpus
 from benchmarks.peers import speech
 from benchmarks.peers.timing import Contest
 from childasr.corpus.utterance import Utterance
@@ -32,9 +33,9 @@ _STEPS = (
 def decode(folder: Path) -> Contest:
     """From samples to words. Each has its shipped acoustic model and its default beams."""
     model, peer = replace(recognizer_of(None).model, grammar=speech.grammar()), _decoder(folder)
-    waveforms = [utterance.audio.load(speech.RATE) for utterance in speech.dev_speech()]
-    pcm = [(32767 * each).short().numpy().tobytes() for each in waveforms]
-    seconds = sum(map(len, waveforms)) / speech.RATE
+    waveforms = [utterance.audio.load(RATE) for utterance in speech.dev_speech()]
+    pcm = list(map(as_pcm, waveforms))
+    seconds = sum(map(len, waveforms)) / RATE
     return Contest(
         lambda: [hypothesis.words for hypothesis in model.decode(waveforms)],
         {"pocketsphinx": lambda: [recognised(peer, peer.process_raw, each) for each in pcm]},
@@ -67,7 +68,7 @@ def train(folder: Path) -> Contest:
     def check(ours: Model, theirs: Path) -> dict[str, float]:
         peer, dev = _decoder(folder, hmm=str(theirs)), speech.dev_speech()
         heard = [recognised(peer, peer.process_cep, _cepstra(each).tobytes()) for each in dev]
-        own = [each.words for each in ours.decode(u.audio.load(speech.RATE) for u in dev)]
+        own = [each.words for each in ours.decode(u.audio.load(RATE) for u in dev)]
         tied = int(re.findall(r"(\d+) n_tied_state", (theirs / "mdef").read_text())[0])
         sizes = {"our_states": ours.tying.states, "peer_states": tied}
         return sizes | speech.no_more_errors(own, heard)
@@ -82,6 +83,10 @@ def _decoder(folder: Path, **options: str) -> pocketsphinx.Decoder:
     return pocketsphinx.Decoder(loglevel="FATAL", **files, **options)
 
 
+def as_pcm(waveform: torch.Tensor) -> bytes:
+    return (32767 * waveform).short().numpy().tobytes()
+
+
 def recognised(
     decoder: pocketsphinx.Decoder, process: Callable[..., None], data: bytes
 ) -> list[str]:
@@ -94,20 +99,20 @@ def recognised(
 def _dictionary() -> str:
     return "".join(
         f"{word}{f'({number})' if number > 1 else ''} {' '.join(phones)}\n"
-        for word, variants in speech.corpus().lexicon.entries.items()
+        for word, variants in corpus().lexicon.entries.items()
         for number, phones in enumerate(variants, 1)
     )
 
 
 @torch.no_grad()
 def _cepstra(utterance: Utterance) -> np.ndarray:
-    features, _ = speech.FRONTEND([utterance.audio.load(speech.RATE)])
+    features, _ = speech.FRONTEND([utterance.audio.load(RATE)])
     return features[0, :, : speech.FRONTEND.cepstra].contiguous().numpy()
 
 
 def _senones() -> int:
     """SphinxTrain adds the states of the plain phones to the number that it is given."""
-    return speech.STATES - 3 * (len(speech.corpus().lexicon.phones) + 1)
+    return speech.STATES - 3 * (len(corpus().lexicon.phones) + 1)
 
 
 def _set_up(folder: Path, root: Path) -> None:
@@ -126,7 +131,7 @@ def _set_up(folder: Path, root: Path) -> None:
         "feat.params": (root / "etc/feat.params").read_text(),
         "task.dic": _dictionary(),
         "task.filler": "<s> SIL\n</s> SIL\n<sil> SIL\n",
-        "task.phone": "".join(f"{phone}\n" for phone in ("SIL", *speech.corpus().lexicon.phones)),
+        "task.phone": "".join(f"{phone}\n" for phone in ("SIL", *corpus().lexicon.phones)),
         "task_train.fileids": "".join(f"{u.id}\n" for u in utterances),
         "task_train.transcription": "".join(
             f"<s> {' '.join(u.words or ())} </s> ({u.id})\n" for u in utterances

@@ -1,7 +1,7 @@
 """usage: python -m benchmarks.recognisers [--every N] [MODEL_FILE ...]
 
-Each recogniser hears the same test children on one thread. What it heard is kept in
-outputs/recognisers/, with the table and the plot; delete a recogniser's file to run it again.
+The peers, the shipped models and any others hear the same test children on one thread. What each
+heard is kept in outputs/results/recognisers/; delete its file to run it again.
 """
 
 import argparse
@@ -15,20 +15,22 @@ import torch
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from threadpoolctl import threadpool_limits
 
+from benchmarks.corpus import RESULTS
 from benchmarks.recognisers import entrants, text
 from benchmarks.recognisers.hearing import children, hear
 from childasr.experiment.report.plot import GREY, literal, panels, series_style
 from childasr.experiment.results import Row
 from childasr.experiment.scoring import Outcome, score
 from childasr.files import write_whole
+from childasr.reading.shipped import SHIPPED
 
 BASELINE = "whisper-small"
 
 
 def main(models: list[Path], every: int) -> None:
-    folder, utterances = Path(f"outputs/recognisers/every_{every}"), children(every)
+    folder, utterances = RESULTS / "recognisers" / f"every_{every}", children(every)
     starts = {name: (start, name) for name, start in entrants.PEERS.items()}
-    for path in models:
+    for path in (*SHIPPED.values(), *models):
         version = hashlib.sha256(path.read_bytes()).hexdigest()[:8]
         starts[path.stem] = partial(entrants.ours, path), f"{path.stem}-{version}"
     said, outcomes = tuple(text.words(" ".join(u.words or ())) for u in utterances), []
@@ -41,8 +43,8 @@ def main(models: list[Path], every: int) -> None:
     print(f"Word errors in per cent. The second interval is that of the gap to {BASELINE}.")
     for row in rows:
         print(line(row, rows[0].seconds))
-    write_whole(folder / "table.json", json.dumps([asdict(row) for row in rows], indent=1))
-    plot(rows, folder / "error_against_compute.png")
+    write_whole(RESULTS / "recognisers.json", json.dumps([asdict(row) for row in rows], indent=1))
+    plot(rows, RESULTS / "recognisers.png")
 
 
 def line(row: Row, baseline_cost: float) -> str:

@@ -8,10 +8,9 @@ import pocketsphinx
 import torch
 from torch import Tensor
 
-from benchmarks.peers.speech import RATE
-from benchmarks.peers.sphinx import recognised
-from childasr.corpus.audio import AudioSamples
-from childasr.recognizer import Recognizer
+from benchmarks.corpus import RATE
+from benchmarks.peers.sphinx import as_pcm, recognised
+from childasr import Recognizer
 
 Listener = Callable[[Sequence[Tensor]], list[str]]
 
@@ -56,19 +55,14 @@ def sphinx() -> Listener:
     decoder = pocketsphinx.Decoder(loglevel="FATAL")
 
     def text(waveform: Tensor) -> str:
-        pcm = (32767 * waveform).short().numpy().tobytes()
-        return " ".join(recognised(decoder, decoder.process_raw, pcm))
+        return " ".join(recognised(decoder, decoder.process_raw, as_pcm(waveform)))
 
     return lambda waveforms: list(map(text, waveforms))
 
 
 def ours(path: Path) -> Listener:
     recognizer = Recognizer.load(path)
-
-    def texts(waveforms: Sequence[Tensor]) -> list[str]:
-        return [*map(" ".join, recognizer.transcribe([AudioSamples(w, RATE) for w in waveforms]))]
-
-    return texts
+    return lambda waveforms: [" ".join(each.words) for each in recognizer.decode(waveforms)]
 
 
 PEERS: dict[str, Callable[[], Listener]] = {

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypedDict
 
-from benchmarks.peers.speech import RATE, corpus
+from benchmarks.corpus import RATE, corpus
 from benchmarks.peers.timing import timed
 from benchmarks.recognisers.entrants import Listener
 from childasr.corpus.utterance import Utterance, by_speaker
@@ -21,8 +21,8 @@ class Heard(TypedDict):
 
 
 def children(stride: int) -> list[Utterance]:
-    """Every so-many-th utterance of the test children, of those speakers that all copies have."""
-    return [utterance for utterance in corpus(half_test=True).test if utterance.is_child][::stride]
+    """Every so-many-th utterance of the test children."""
+    return [utterance for utterance in corpus().test if utterance.is_child][::stride]
 
 
 def hear(start: Callable[[], Listener], utterances: Sequence[Utterance], kept: Path) -> Heard:

@@ -21,7 +21,7 @@ from rich.console import Console
 
 from childasr.cli.messages import showing_messages
 from childasr.errors import OutputError, SettingError
-from childasr.experiment.sweep import job_label
+from childasr.experiment.sweep import job_label, leaving_out_of_labels
 from childasr.experiment.table import measures_table, results_table
 
 logger = logging.getLogger(__name__)
@@ -52,11 +52,11 @@ def run(arguments: Sequence[str]) -> int:
     overrides = [_quoted(each, sweeping) for each in arguments if each not in _SWEEP_FLAGS]
     launch = hydra.main(str(config_folder()), "config", version_base="1.3")(_job)
     # Hydra reads its arguments from sys.argv, and raises errors only if this variable is set.
-    with (
-        patch.object(sys, "argv", ["childasr run", *["-m"] * sweeping, *overrides]),
-        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-    ):
+    with patch.object(sys, "argv"), patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
         try:
+            if sweeping:
+                overrides = ["-m", *overrides, leaving_out_of_labels(overrides)]
+            sys.argv = ["childasr run", *overrides]
             launch()
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
             raise SettingError(_shortened(error)) from error

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard.summary import hparams
 
 from childasr.experiment.report import Plot, warp_curve_plot
 from childasr.experiment.results import Measure, Row
@@ -21,7 +22,8 @@ class Board:
 
     def record(self, system: str, stage: str, record: Record, nyquist: float) -> None:
         """The next point of a stage's curve, or the next picture of its warp."""
-        tag = f"{stage}/{record.tag}"
+        # The table of hyper-parameters sorts by name, and the error rates should come first.
+        tag = f"stage.{stage}/{record.tag}"
         # Steps are whole numbers, so a setting is shown in hundredths.
         step = self._steps[system, tag] if record.at is None else round(100 * record.at)
         self._steps[system, tag] += 1
@@ -48,9 +50,15 @@ class Board:
             for row in rows
             if row.system == system and row.group == "all"
         }
-        metrics |= {f"{m.name}/{m.part}": m.value for m in measures if m.group == "all"}
-        flat = {"system": system, **_flattened(settings)}
-        self._writer(system).add_hparams(flat, metrics, run_name=".")
+        metrics |= {f"measure/{m.name}/{m.part}": m.value for m in measures if m.group == "all"}
+        # `add_hparams` would also list the columns, and TensorBoard would take one run's list for
+        # all. Without a list it shows every run's settings, and those that differ first.
+        _, *session = hparams({"system": system, **_flattened(settings)}, metrics)
+        writer = self._writer(system)
+        for summary in session:
+            writer._get_file_writer().add_summary(summary)
+        for tag, value in metrics.items():
+            writer.add_scalar(tag, value)
 
     def close(self) -> None:
         for writer in self._writers.values():

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
@@ -17,10 +18,19 @@ from childasr.files import write_whole
 _LONGEST_LABEL = 80
 
 
-def job_label(overrides: Sequence[str]) -> str:
-    """The overrides as part of a folder's name, which is how TensorBoard names a run."""
-    label = ",".join(override for override in overrides if not re.search(r"[/\\]", override))
-    return re.sub(r"[^\w.,=+-]", "", label)[-_LONGEST_LABEL:]
+def job_label(overrides: str) -> str:
+    """Swept overrides as part of a folder's name, which is how TensorBoard names a run."""
+    without_folders = re.sub(r"=[^=,]*[/\\]", "=", overrides)
+    return re.sub(r"[^\w.,=+-]", "", without_folders)[-_LONGEST_LABEL:]
+
+
+def leaving_out_of_labels(overrides: Sequence[str]) -> str:
+    """One more override, which keeps what all jobs share out of their names."""
+    parsed = OverridesParser.create().parse_overrides(
+        [o for o in overrides if "=" in o and o[0] != "-"]
+    )
+    fixed = [repr(each.key_or_group) for each in parsed if not each.is_sweep_override()]
+    return f"hydra.job.config.override_dirname.exclude_keys=[{','.join(fixed)}]"
 
 
 class Comparison(Callback):

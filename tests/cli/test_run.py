@@ -68,13 +68,19 @@ def test_tensorboard_has_curves_pictures_and_hyperparameters(finished):
         return EventAccumulator(str(finished / "tensorboard" / system)).Reload()
 
     adult = events("adult")
-    curve = [e.value for e in adult.Scalars("monophones/log_likelihood_per_frame/01_gaussians")]
+    curve = [
+        e.value for e in adult.Scalars("stage.monophones/log_likelihood_per_frame/01_gaussians")
+    ]
     assert len(curve) == 5
     assert curve == sorted(curve)
     final = adult.Scalars("error_rate/words/test")[0].value
     assert final == pytest.approx(rows(finished)["adult", "words", "test", "all"]["error_rate"])
-    assert adult.PluginTagToContent("hparams")
-    assert {"curve/warp_curve", "alignment"} <= set(events("adult_curve").Tags()["images"])
+    # A list of columns in one run would hide the other runs' settings.
+    assert set(adult.PluginTagToContent("hparams")) == {
+        "_hparams_/session_start_info",
+        "_hparams_/session_end_info",
+    }
+    assert {"stage.curve/warp_curve", "alignment"} <= set(events("adult_curve").Tags()["images"])
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
@@ -129,6 +135,10 @@ def test_a_sweep_over_decoding_trains_nothing_and_ends_in_one_table(
     assert err.count("triphones on 32 utterances (cached)") == 2
     assert out == (tmp_path / "comparison.txt").read_text()
     narrow, wide = (rows(path.parent) for path in sorted(tmp_path.glob("*/results.json")))
+    assert sorted(p.name for p in tmp_path.glob("?_*")) == [
+        "0_decoding.beam=2",
+        "1_decoding.beam=9",
+    ]
     key = "adult", "words", "test", "all"
     assert narrow[key]["errors"] != wide[key]["errors"]
     assert any(

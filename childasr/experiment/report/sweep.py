@@ -29,7 +29,7 @@ def sweep_plot(jobs: Mapping[str, Sequence[Row]], part: str) -> Plot:
                 (legend[system],) = axes.plot(*zip(*own, strict=True), **series_style(index))
         axes.set(title=literal(task), ylabel="Error rate (%)")
         axes.set_xticks(range(len(jobs)), map(literal, ticks), rotation=0 if one_key else 90)
-        axes.set_xlabel(literal(min(keys)) if one_key else "")
+        axes.set_xlabel(literal(min(keys)) if one_key else "Job")
     add_legend(figure, legend)
     return Plot(
         f"Error on {part} over the sweep",

@@ -24,7 +24,7 @@ def training_plot(curves: Mapping[str, Sequence[tuple[str, Sequence[float]]]]) -
             iterations = range(first, first + len(values))
             (legend[name],) = axes.plot(iterations, values, ms=3, **series_style(names.index(name)))
             first += len(values)
-        axes.set(title=literal(system), xlabel="EM iteration")
+        axes.set(title=literal(system), xlabel="Iteration or epoch")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     figure.supylabel("Log-likelihood per frame (nats)", fontsize="medium")
     add_legend(figure, legend)

@@ -1,0 +1,34 @@
+"""The speech that all benchmarks measure on, and the folder that `make results` fills."""
+
+import json
+import os
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from childasr import Model, Recognizer
+from childasr.corpus import Corpus, Utterance, load_speechocean
+from childasr.files import write_whole
+
+RATE = 16000
+RESULTS = Path("outputs/results")
+
+
+@cache
+def corpus() -> Corpus:
+    """From `CHILDASR_CORPUS`, or else downloaded; with the half of test that the docs report on."""
+    return load_speechocean(os.environ.get("CHILDASR_CORPUS") or None, half_test=True)
+
+
+def dev_children() -> list[Utterance]:
+    return [utterance for utterance in corpus().dev if utterance.is_child]
+
+
+def trained(experiment: str, system: str) -> Model:
+    return Recognizer.load(RESULTS / experiment / "models" / f"{system}.safetensors").model
+
+
+def record(name: str, figures: Any) -> None:
+    """Print a benchmark's figures, and keep them for the docs."""
+    print(text := json.dumps(figures, indent=1))
+    write_whole(RESULTS / f"{name}.json", text + "\n")

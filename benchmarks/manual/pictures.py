@@ -1,0 +1,63 @@
+"""The plots of the docs. Each function draws one into docs/, and returns its file's name."""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import torch
+from matplotlib.figure import Figure
+
+from benchmarks.corpus import RESULTS, trained
+from benchmarks.manual.runs import Run, run
+from childasr.experiment.report.plot import GREY, add_legend, panels, series_style
+
+_WARPS = {
+    "men": "no warp",
+    "men_curve": "one curve for\nall children",
+    "men_speaker_curve": "and one for each,\nwith no transcript",
+}
+
+
+def warp() -> str:
+    figure, (curve, errors) = panels(2, 2.4)
+    hertz, frontend = torch.linspace(0, 8000, 161), trained("vocal_tract", "men_curve").frontend
+    curve.plot(hertz / 1000, hertz / 1000, "--", color=GREY, label="no warp")
+    colour = series_style(0)["color"]
+    curve.plot(hertz / 1000, frontend.heard(hertz).detach() / 1000, color=colour, label="learnt")
+    curve.set(xlabel="Frequency in a child's voice (kHz)", ylabel="As the model hears it (kHz)")
+    curve.set_title("A warp, learnt by gradient", fontsize="medium")
+    curve.legend(frameon=False)
+    rows = [run("vocal_tract").row(system, "digits") for system in _WARPS]
+    rates = [row.error_rate for row in rows]
+    errors.barh([*_WARPS.values()], rates, 0.6, color=[GREY, colour, colour])
+    for place, row in enumerate(rows):
+        errors.plot(row.interval, [place, place], color="black", linewidth=1)
+        errors.text(0.6, place, f"{row.error_rate:.1f}", color="white", va="center")
+    errors.set(xlabel="Digit errors (%), 95% interval", ylim=(len(rows) - 0.5, -0.5))
+    errors.set_title("A model of men, hearing children", fontsize="medium")
+    errors.grid(False, axis="y")
+    return _saved(figure, "warp.png")
+
+
+def minutes(runs: Mapping[str, Run], systems: Sequence[str]) -> str:
+    figure, (axes,) = panels(1, 3.2)
+    legend = {
+        "adult": axes.axhline(
+            next(iter(runs.values())).row("adult").error_rate, linestyle="--", color=GREY
+        )
+    }
+    for index, system in enumerate(systems):
+        rates = [own.row(system).error_rate for own in runs.values()]
+        (legend[system],) = axes.plot(list(runs), rates, **series_style(index))
+    axes.set(xlabel="Minutes of children's speech", ylabel="Word error rate (%)")
+    add_legend(figure, legend)
+    return _saved(figure, "minutes.png")
+
+
+def recognisers() -> str:
+    return Path(shutil.copy(RESULTS / "recognisers.png", "docs")).name
+
+
+def _saved(figure: Figure, name: str) -> str:
+    figure.savefig(Path("docs", name), dpi=110, metadata={"Software": None})
+    return name

@@ -1,0 +1,98 @@
+"""The figures of one finished run, worded for a table."""
+
+from functools import cache
+from pathlib import Path
+
+from benchmarks.corpus import RESULTS, corpus
+from childasr import Measure, Row, read_results
+from childasr.experiment.scoring import Outcome, score
+
+
+class Run:
+    """Unless they are told otherwise, its methods speak of `words` on all of the test part."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.results = folder, read_results(folder / "results.json")
+        self._rows = {(r.system, r.task, r.group, r.part): r for r in self.results.rows}
+        self.systems = list(dict.fromkeys(row.system for row in self.results.rows))
+
+    def row(self, system: str, task: str = "words", group: str = "all", part: str = "test") -> Row:
+        return self._rows[system, task, group, part]
+
+    def rate(self, system: str, *where: str, interval: bool = False) -> str:
+        """Nothing, for a task that the system does not have."""
+        if not self._has(system, *where[:1]):
+            return ""
+        row = self.row(system, *where)
+        return f"{row.error_rate:.1f}" + brackets(row.interval, ".1f") * interval
+
+    def delta(self, system: str, *where: str, interval: bool = False) -> str:
+        return (
+            difference(self.row(system, *where), interval) if self._has(system, *where[:1]) else ""
+        )
+
+    def against(self, system: str) -> str:
+        names = {row.baseline for row in self.results.rows if row.system == system} - {None}
+        return f"`{names.pop()}`" if names else ""
+
+    def measure(self, system: str, name: str, group: str = "all", part: str = "test") -> Measure:
+        wanted = system, name, group, part
+        (found,) = (
+            m for m in self.results.measures if (m.system, m.name, m.group, m.part) == wanted
+        )
+        return found
+
+    def figure(self, system: str, name: str, *where: str, interval: bool = False) -> str:
+        """A study's correlation or share."""
+        found, form = self.measure(system, name, *where), ".2f" if "correlation" in name else ".1f"
+        return f"{found.value:{form}}" + brackets(found.interval, form) * interval
+
+    def paired(
+        self, system: str, baseline: str, task: str = "words", baseline_task: str | None = None
+    ) -> Row:
+        """A comparison of words that the run did not make, from its hypotheses."""
+        theirs = self._outcome("baseline", baseline, baseline_task or task)
+        rows = score([self._outcome(system, system, task), theirs])
+        return next(row for row in rows if (row.system, row.group) == (system, "all"))
+
+    def paired_delta(self, *comparison: str, interval: bool = False) -> str:
+        return difference(self.paired(*comparison), interval)
+
+    @property
+    def minutes(self) -> tuple[float, float]:
+        """Of training, and of recognising dev and test."""
+        recognising = sum(row.seconds for row in self.results.rows if row.group == "all")
+        return sum(self.results.training_seconds.values()) / 60, recognising / 60
+
+    def _has(self, system: str, task: str = "words") -> bool:
+        return (system, task, "all", "test") in self._rows
+
+    def _outcome(self, name: str, system: str, task: str) -> Outcome:
+        lines = (self.folder / "hypotheses" / system / f"{task}.txt").read_text("utf-8")
+        heard = {id: tuple(words) for id, *words in map(str.split, lines.splitlines())}
+        said = tuple(u for u in corpus().train + corpus().test if u.id in heard)
+        references, found = tuple(u.words or () for u in said), tuple(heard[u.id] for u in said)
+        return Outcome(name, "words", "test", said, references, found, 0.0, "baseline")
+
+
+@cache
+def run(name: str) -> Run:
+    return Run(RESULTS / name)
+
+
+def difference(row: Row, interval: bool = False) -> str:
+    """In bold where the paired interval excludes zero."""
+    if row.difference is None:
+        return ""
+    points = signed(f"{row.difference:+.1f}")
+    return (f"**{points}**" if row.differs else points) + brackets(
+        row.difference_interval, "+.1f"
+    ) * interval
+
+
+def brackets(interval: tuple[float, float] | None, form: str) -> str:
+    return signed(f" [{interval[0]:{form}}, {interval[1]:{form}}]") if interval else ""
+
+
+def signed(text: str) -> str:
+    return text.replace("-", "\N{MINUS SIGN}")

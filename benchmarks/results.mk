@@ -1,0 +1,45 @@
+# What is measured on speechocean762. CHILDASR_CORPUS names its folder; without it, it is downloaded.
+
+OUT := outputs/results
+CODE := $(shell find childasr conf -name '*.py' -o -name '*.yaml')
+SHIPPED := childasr/models/english.safetensors childasr/models/neural.safetensors
+RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \
+	"data.root=$(or $(CHILDASR_CORPUS),null)" threads=1
+EXPERIMENTS := mismatch vocal_tract speaking_rate interpolation best articulatory assessment neural
+BENCHMARKS := alignment commands decoding_time psola recognisers scale youngest
+
+results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(OUT)/minutes/report.html $(SHIPPED) \
+		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs
+	$(BIN)/python -m benchmarks.manual
+
+models: $(SHIPPED)  ## train the shipped models again
+
+bench: $(VENV)/peers  ## beside the peers; ARGS="gmm decode" runs some
+	$(BIN)/python -m benchmarks.peers $(ARGS)
+
+$(OUT)/%/results.json: $(CODE) | install
+	$(RUN) experiment=$* hydra.run.dir=$(@D)
+
+$(OUT)/minutes/report.html: $(CODE) | install
+	$(RUN) experiment=interpolation 'only=[child,pooled,map,mllr,interpolated_50]' \
+		'systems.adult.tasks=[words]' child_speech.minutes=2,5,10,20 -m \
+		hydra.sweep.dir=$(@D) 'hydra.sweep.subdir=$${child_speech.minutes}'
+
+childasr/models/english.safetensors: $(OUT)/english/results.json
+	cp $(<D)/models/$(@F) $@
+
+childasr/models/neural.safetensors: $(OUT)/english_neural/results.json
+	cp $(<D)/models/$(@F) $@
+
+$(OUT)/decoding_time.json: $(OUT)/vocal_tract/results.json
+$(OUT)/youngest.json: $(OUT)/mismatch/results.json
+$(OUT)/%.json: $(SHIPPED) | $(VENV)/peers
+	$(BIN)/python -m benchmarks.$*
+
+outputs/benchmarks.json: $(SHIPPED) | $(VENV)/peers
+	$(BIN)/python -m benchmarks.peers
+
+$(VENV)/peers: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	command -v sphinxtrain || (apt-get update -q && apt-get install -qy sphinxtrain) || true
+	touch $@
