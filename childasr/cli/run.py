@@ -21,7 +21,7 @@ from rich.console import Console
 
 from childasr.cli.messages import showing_messages
 from childasr.errors import OutputError, SettingError
-from childasr.experiment.sweep import job_label, leaving_out_of_labels
+from childasr.experiment.sweep import job_label, labelled_by_what_varies
 from childasr.experiment.table import measures_table, results_table
 
 logger = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ def run(arguments: Sequence[str]) -> int:
     with patch.object(sys, "argv"), patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
         try:
             if sweeping:
-                overrides = ["-m", *overrides, leaving_out_of_labels(overrides)]
+                overrides = ["-m", *labelled_by_what_varies(overrides)]
             sys.argv = ["childasr run", *overrides]
             launch()
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:

@@ -24,13 +24,15 @@ def job_label(overrides: str) -> str:
     return re.sub(r"[^\w.,=+-]", "", without_folders)[-_LONGEST_LABEL:]
 
 
-def leaving_out_of_labels(overrides: Sequence[str]) -> str:
-    """One more override, which keeps what all jobs share out of their names."""
-    parsed = OverridesParser.create().parse_overrides(
-        [o for o in overrides if "=" in o and o[0] != "-"]
-    )
-    fixed = [repr(each.key_or_group) for each in parsed if not each.is_sweep_override()]
-    return f"hydra.job.config.override_dirname.exclude_keys=[{','.join(fixed)}]"
+def labelled_by_what_varies(arguments: Sequence[str]) -> list[str]:
+    """A sweep's arguments, with an override that keeps what all jobs share out of their names."""
+    overrides = [each for each in arguments if "=" in each and not each.startswith("-")]
+    parsed = OverridesParser.create().parse_overrides(overrides)
+    fixed = ",".join(repr(each.key_or_group) for each in parsed if not each.is_sweep_override())
+    # Hydra wants all overrides side by side, before or after its flags.
+    place = arguments.index(overrides[0]) if overrides else len(arguments)
+    added = f"hydra.job.config.override_dirname.exclude_keys=[{fixed}]"
+    return [*arguments[:place], added, *arguments[place:]]
 
 
 class Comparison(Callback):
