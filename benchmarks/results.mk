@@ -2,13 +2,15 @@
 
 OUT := outputs/results
 CODE := $(shell find childasr conf -name '*.py' -o -name '*.yaml')
-SHIPPED := childasr/models/english.safetensors childasr/models/neural.safetensors
+NETWORKS := childasr/models/neural.safetensors childasr/models/neural_small.safetensors
+SHIPPED := childasr/models/english.safetensors $(NETWORKS)
 RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \
 	"data.root=$(or $(CHILDASR_CORPUS),null)" threads=1
-EXPERIMENTS := mismatch vocal_tract speaking_rate interpolation best articulatory assessment neural
+EXPERIMENTS := mismatch vocal_tract speaking_rate interpolation best articulatory assessment neural \
+	minutes/2 minutes/5 minutes/10 minutes/20
 BENCHMARKS := alignment commands decoding_time psola recognisers scale youngest
 
-results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(OUT)/minutes/report.html $(SHIPPED) \
+results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs
 	$(BIN)/python -m benchmarks.manual
 
@@ -20,15 +22,14 @@ bench: $(VENV)/peers  ## beside the peers; ARGS="gmm decode" runs some
 $(OUT)/%/results.json: $(CODE) | install
 	$(RUN) experiment=$* hydra.run.dir=$(@D)
 
-$(OUT)/minutes/report.html: $(CODE) | install
+$(OUT)/minutes/%/results.json: $(CODE) | install
 	$(RUN) experiment=interpolation 'only=[child,pooled,map,mllr,interpolated_50]' \
-		'systems.adult.tasks=[words]' child_speech.minutes=2,5,10,20 -m \
-		hydra.sweep.dir=$(@D) 'hydra.sweep.subdir=$${child_speech.minutes}'
+		'systems.adult.tasks=[words]' child_speech.minutes=$* hydra.run.dir=$(@D)
 
 childasr/models/english.safetensors: $(OUT)/english/results.json
 	cp $(<D)/models/$(@F) $@
 
-childasr/models/neural.safetensors: $(OUT)/english_neural/results.json
+$(NETWORKS): $(OUT)/english_neural/results.json
 	cp $(<D)/models/$(@F) $@
 
 $(OUT)/decoding_time.json: $(OUT)/vocal_tract/results.json

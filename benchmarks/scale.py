@@ -49,7 +49,7 @@ def train(folder: Path, stride: int) -> float:
 
 def decode(folder: Path, stride: int) -> float:
     """The shipped model, with the whole trigram of general English over its 20,000 words."""
-    model = recognizer_of(None).model
+    model = recognizer_of("english").model
     trigram = english_ngram(model.grammar.language_model.words[2:])
     model = replace(model, grammar=replace(model.grammar, language_model=trigram))
     waveforms = [utterance.audio.load(RATE) for utterance in corpus().dev[::stride]]

@@ -15,7 +15,7 @@ from childasr.model import Span
 from childasr.reading import articulation
 from childasr.reading.reader import Heard, Reader
 from childasr.reading.results import Assessment, Reading
-from childasr.reading.shipped import SHIPPED, recognizer_of
+from childasr.reading.shipped import FOR_READING, FOR_TRANSCRIBING, SHIPPED, recognizer_of
 from childasr.reading.transcriber import Transcriber
 from childasr.reading.vocabulary import Script
 from childasr.recognizer import Recognizer
@@ -38,12 +38,13 @@ def transcribe(
 ) -> Reading:
     """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
 
-    `model` is "english" (the default), "neural", a model file or a `Recognizer`. `lexicon` is a
-    file of further pronunciations. In place of the model's grammar may come a file of words
-    (`vocabulary`), a text to make a trigram of (`lm_text`), an ARPA file (`lm`), or any `phones`.
+    `model` is "neural_small" (the default), "neural", "english", a model file or a `Recognizer`.
+    `lexicon` is a file of further pronunciations. In place of the model's grammar may come a file
+    of words (`vocabulary`), a text to make a trigram of (`lm_text`), an ARPA file (`lm`), or any
+    sequence of `phones`.
     """
     grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}
-    transcriber = Transcriber(recognizer_of(model), **grammar, phones=phones)
+    transcriber = Transcriber(recognizer_of(model or FOR_TRANSCRIBING), **grammar, phones=phones)
     return transcriber([_source(audio, sample_rate).load(transcriber.sample_rate)])[0]
 
 
@@ -57,7 +58,8 @@ def align(
 ) -> Reading:
     """When each word and phone of the text was said.
 
-    Without `text`, it lies beside the file. The other arguments are those of `transcribe`.
+    Without `text`, it lies beside the file. The other arguments are those of `transcribe`, but
+    the default model is "english".
     """
     reader = _reader(model, lexicon)
     return reader.align(*_inputs(reader, audio, text, sample_rate))
@@ -86,8 +88,9 @@ def articulate(
 
 
 def _reader(model: AnyModel, lexicon: AnyFile) -> Reader:
+    model = model or FOR_READING
     # Files may change between calls, so only the shipped models are kept.
-    if lexicon is None and (model is None or model in SHIPPED):
+    if lexicon is None and model in SHIPPED:
         return _kept_reader(recognizer_of(model))
     return Reader(recognizer_of(model), lexicon)
 

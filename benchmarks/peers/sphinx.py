@@ -32,7 +32,10 @@ _STEPS = (
 
 def decode(folder: Path) -> Contest:
     """From samples to words. Each has its shipped acoustic model and its default beams."""
-    model, peer = replace(recognizer_of(None).model, grammar=speech.grammar()), _decoder(folder)
+    model, peer = (
+        replace(recognizer_of("english").model, grammar=speech.grammar()),
+        _decoder(folder),
+    )
     waveforms = [utterance.audio.load(RATE) for utterance in speech.dev_speech()]
     pcm = list(map(as_pcm, waveforms))
     seconds = sum(map(len, waveforms)) / RATE

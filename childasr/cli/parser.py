@@ -59,7 +59,10 @@ def _add_files(
 ) -> None:
     verb.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
     own = "a file from a run's models/ folder"
-    shipped = "english (the default); neural, which is better but needs a download"
+    shipped = (
+        "neural_small, the default for transcribe; english, the default otherwise; "
+        "neural, the best, which needs a download"
+    )
     verb.add_argument(
         "--model",
         required=needs_model,

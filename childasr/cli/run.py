@@ -49,6 +49,8 @@ def run(arguments: Sequence[str]) -> int:
             processes.serve()
             return 0
     sweeping = any(argument in _SWEEP_FLAGS for argument in arguments)
+    if sweeping and (shown := {"--cfg", "-c", "--info", "-i"} & set(arguments)):
+        raise SettingError(f"{min(shown)} shows one job's settings. Leave out -m.")
     overrides = [_quoted(each, sweeping) for each in arguments if each not in _SWEEP_FLAGS]
     launch = hydra.main(str(config_folder()), "config", version_base="1.3")(_job)
     # Hydra reads its arguments from sys.argv, and raises errors only if this variable is set.

@@ -5,18 +5,18 @@ from pathlib import Path
 
 from childasr.recognizer import Recognizer
 
-DEFAULT = "english"
+# The small network transcribes better than the mixtures, and they assess better.
+FOR_TRANSCRIBING, FOR_READING = "neural_small", "english"
 SHIPPED = {
     name: Path(__file__).parents[1] / "models" / f"{name}.safetensors"
-    for name in (DEFAULT, "neural")
+    for name in (FOR_TRANSCRIBING, FOR_READING, "neural")
 }
 
 
-def recognizer_of(model: Recognizer | Path | str | None) -> Recognizer:
+def recognizer_of(model: Recognizer | Path | str) -> Recognizer:
     """The one given, the shipped one of that name, or the one in a file."""
     if isinstance(model, Recognizer):
         return model
-    model = DEFAULT if model is None else model
     return _shipped(model) if model in SHIPPED else Recognizer.load(model)
 
 

@@ -1,7 +1,7 @@
 # @package _global_
-# The recipe of the shipped model `neural`. `make models` puts the result into the package.
+# The recipe of the shipped networks. `make models` puts the results into the package.
 defaults: [neural, _self_]
-only: [neural]
+only: [neural, neural_small]
 evaluate: all
 
 systems:
@@ -14,3 +14,4 @@ systems:
   neural_small:
     stages: [small_mmi, calibration, english_lexicon]
     tasks: [everyday]
+    studies: []

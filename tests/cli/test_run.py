@@ -200,6 +200,7 @@ def test_the_baseline_needs_no_ages_no_dev_and_no_lexicon(
         ("systems.child.tasks=[all_digits]", "whom one of its tasks tests on"),
         ("only=[nobody]", "nobody"),
         ("decoding.beam=1,2", "--multirun"),
+        ("-m --cfg job", "Leave out -m"),
         ("decoding.beam=${nowhere}", "nowhere"),
         ("decoding.beam=(", "cannot be read"),
         ("beam", "cannot be read"),

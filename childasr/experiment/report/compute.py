@@ -35,13 +35,14 @@ def compute_plot(rows: Sequence[Row], learning: Mapping[str, Seconds]) -> Plot:
             axes.set_xscale("log")
             low, high = axes.get_xlim()
             axes.set_xlim(low / 1.8, high * 1.8)
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,)))
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axes.xaxis.set_minor_formatter(NullFormatter())
     add_legend(figure, {system: legend[system] for system in systems})
     return Plot(
         "Error against compute",
         "Wall-clock time to adapt to and recognise the test part; in the last panel, to learn what "
-        "the system adds to its parent. A cached result keeps the time that it first took.",
+        "the system adds to its parent. A cached result keeps the time that it first took, and "
+        "an encoder's cached output takes none.",
         figure,
     )

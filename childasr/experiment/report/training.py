@@ -16,7 +16,7 @@ def training_plot(curves: Mapping[str, Sequence[tuple[str, Sequence[float]]]]) -
         if (drawn := [(name, values) for name, values in stages if len(values)])
     }
     names = list(dict.fromkeys(name for stages in trained.values() for name, _ in stages))
-    figure, grid = panels(len(trained), 2.8, share_y=True)
+    figure, grid = panels(len(trained), 2.8)
     legend: dict[str, Artist] = {}
     for axes, (system, stages) in zip(grid, trained.items(), strict=True):
         first = 1
