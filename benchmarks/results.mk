@@ -1,14 +1,14 @@
 # What is measured on speechocean762. CHILDASR_CORPUS names its folder; without it, it is downloaded.
 
 OUT := outputs/results
-CODE := $(shell find childasr conf -name '*.py' -o -name '*.yaml')
+CODE := $(wildcard childasr/*.py childasr/*/*.py childasr/*/*/*.py conf/*.yaml conf/*/*.yaml)
 NETWORKS := childasr/models/neural.safetensors childasr/models/neural_small.safetensors
 SHIPPED := childasr/models/english.safetensors $(NETWORKS)
 RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \
 	"data.root=$(or $(CHILDASR_CORPUS),null)" threads=1
 EXPERIMENTS := mismatch vocal_tract speaking_rate interpolation best articulatory assessment neural \
 	minutes/2 minutes/5 minutes/10 minutes/20
-BENCHMARKS := alignment commands decoding_time psola recognisers scale youngest
+BENCHMARKS := alignment commands decoding_time psola reading recognisers scale youngest
 
 results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs

@@ -19,6 +19,7 @@ import soundfile
 
 from benchmarks.corpus import RATE, corpus, record
 from childasr.cli import main
+from childasr.corpus import load_demo
 from childasr.model import Model
 from childasr.reading.shipped import recognizer_of
 from childasr.recognizer import Recognizer
@@ -62,6 +63,10 @@ def align(folder: Path, minutes: int) -> float:
     return soundfile.info(folder / f"{minutes}.wav").duration
 
 
+def synthesise(folder: Path, speakers: int) -> float:
+    return sum(len(u.audio.load(RATE)) for u in load_demo(speakers=speakers).train) / RATE
+
+
 def write_chapter(path: Path, minutes: int) -> None:
     """Utterances of dev and test, one after another."""
     lines = []
@@ -84,7 +89,8 @@ def measure(work: str, size: int) -> dict[str, float | str]:
 
 def alone(work: str, folder: str, size: str) -> dict[str, float]:
     start = time.process_time()
-    speech = {"train": train, "decode": decode, "align": align}[work](Path(folder), int(size))
+    works = {each.__name__: each for each in (train, decode, align, synthesise)}
+    speech = works[work](Path(folder), int(size))
     seconds = time.process_time() - start
     # Linux's own count, since that of getrusage starts from the parent's.
     peak = 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
@@ -96,4 +102,4 @@ if __name__ == "__main__":
         print(json.dumps(alone(*sys.argv[1:])))
     else:
         plans = ("train", 10), ("train", 1), ("align", 15), ("align", 60), ("decode", 2)
-        record("scale", [measure(*plan) for plan in plans])
+        record("scale", [measure(*plan) for plan in (*plans, ("synthesise", 60))])

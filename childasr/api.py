@@ -12,16 +12,17 @@ from childasr.corpus.audio import AudioFile, AudioSamples
 from childasr.corpus.folder import find_transcript
 from childasr.errors import SettingError
 from childasr.model import Span
+from childasr.models import FOR_READING, FOR_TRANSCRIBING, SHIPPED
 from childasr.reading import articulation
 from childasr.reading.reader import Heard, Reader
 from childasr.reading.results import Assessment, Reading
-from childasr.reading.shipped import FOR_READING, FOR_TRANSCRIBING, SHIPPED, recognizer_of
+from childasr.reading.shipped import recognizer_of
 from childasr.reading.transcriber import Transcriber
 from childasr.reading.vocabulary import Script
 from childasr.recognizer import Recognizer
 
 AnyAudio: TypeAlias = str | PathLike[str] | np.ndarray | Tensor
-AnyModel: TypeAlias = Recognizer | Path | str | None
+AnyModel: TypeAlias = Recognizer | Path | str
 AnyFile: TypeAlias = Path | str | None
 
 
@@ -29,7 +30,7 @@ def transcribe(
     audio: AnyAudio,
     *,
     sample_rate: int | None = None,
-    model: AnyModel = None,
+    model: AnyModel = FOR_TRANSCRIBING,
     lexicon: AnyFile = None,
     vocabulary: AnyFile = None,
     lm_text: AnyFile = None,
@@ -44,7 +45,7 @@ def transcribe(
     sequence of `phones`.
     """
     grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}
-    transcriber = Transcriber(recognizer_of(model or FOR_TRANSCRIBING), **grammar, phones=phones)
+    transcriber = Transcriber(recognizer_of(model), **grammar, phones=phones)
     return transcriber([_source(audio, sample_rate).load(transcriber.sample_rate)])[0]
 
 
@@ -53,7 +54,7 @@ def align(
     text: str | None = None,
     *,
     sample_rate: int | None = None,
-    model: AnyModel = None,
+    model: AnyModel = FOR_READING,
     lexicon: AnyFile = None,
 ) -> Reading:
     """When each word and phone of the text was said.
@@ -70,7 +71,7 @@ def assess(
     text: str | None = None,
     *,
     sample_rate: int | None = None,
-    model: AnyModel = None,
+    model: AnyModel = FOR_READING,
     lexicon: AnyFile = None,
 ) -> Assessment:
     """How well the text was read: scores, miscues and rates. The arguments are those of `align`."""
@@ -79,7 +80,7 @@ def assess(
 
 
 def articulate(
-    audio: AnyAudio, *, model: Recognizer | Path | str, sample_rate: int | None = None
+    audio: AnyAudio, *, model: AnyModel, sample_rate: int | None = None
 ) -> dict[str, list[Span]]:
     """Each articulatory tier's values, with their times. The model must have tiers."""
     recognizer = recognizer_of(model)
@@ -88,7 +89,6 @@ def articulate(
 
 
 def _reader(model: AnyModel, lexicon: AnyFile) -> Reader:
-    model = model or FOR_READING
     # Files may change between calls, so only the shipped models are kept.
     if lexicon is None and model in SHIPPED:
         return _kept_reader(recognizer_of(model))

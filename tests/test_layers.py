@@ -5,7 +5,7 @@ import childasr
 from childasr import sources
 
 ROWS = [
-    {"errors"},
+    {"errors", "models"},
     {"files", "jit", "precision", "sources"},
     {"corpus", "frontend", "hmm", "acoustic"},
     {"search"},

@@ -8,9 +8,10 @@ import childasr
 from childasr.corpus.demo import SyntheticAudio, Voice
 from childasr.corpus.lexicon_file import english_lexicon
 from childasr.corpus.speechocean import load_speechocean
-from childasr.errors import SettingError
+from childasr.errors import InputError, SettingError
 from childasr.experiment.assessment import AssessReadings
-from childasr.reading.shipped import SHIPPED, recognizer_of
+from childasr.models import SHIPPED
+from childasr.reading.shipped import recognizer_of
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -25,6 +26,18 @@ def test_a_model_is_small_calibrated_and_names_its_dictionary(name):
 def test_the_neural_model_names_a_commit_of_its_encoder():
     encoder = recognizer_of("neural").model.encoder
     assert (encoder.name, len(encoder.revision)) == ("openai/whisper-small", 40)
+
+
+def test_a_misspelt_name_is_answered_with_the_names():
+    with pytest.raises(InputError, match=r"nueral: no such model.*neural_small, english, neural"):
+        childasr.transcribe(torch.zeros(9000), sample_rate=16000, model="nueral")
+
+
+def test_a_file_with_a_shipped_name_is_reached_by_its_path(monophones, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monophones.save(tmp_path / "english")
+    assert recognizer_of("./english").model.lexicon.words == monophones.model.lexicon.words
+    assert recognizer_of("english").model.lexicon is english_lexicon()
 
 
 def test_numerals_are_aligned_as_spoken_from_a_path_an_array_or_a_tensor(tmp_path):

@@ -25,7 +25,7 @@ def measured(name: str) -> Any:
     return json.loads((RESULTS / f"{name}.json").read_bytes())
 
 
-def fill(page: Path) -> None:
+def environment() -> jinja2.Environment:
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("blocks"))
     templates = jinja2.Environment(
         loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -35,14 +35,20 @@ def fill(page: Path) -> None:
     }
     templates.globals |= {"claims": claims, "pictures": pictures}
     templates.filters["f"] = format
+    return templates
 
+
+def fill(page: Path, templates: jinja2.Environment) -> None:
     def filled(block: re.Match[str]) -> str:
         macro = getattr(templates.get_template(f"{page.name}.j2").module, block[2])
         return f"{block[1]}{macro().strip()}\n{block[3]}"
 
-    write_whole(page, BLOCK.sub(filled, page.read_text("utf-8")))
+    old = page.read_text("utf-8")
+    if (new := BLOCK.sub(filled, old)) != old:
+        write_whole(page, new)
 
 
 if __name__ == "__main__":
+    templates = environment()
     for page in [*map(Path, sys.argv[1:])] or [Path("README.md"), *Path("docs").glob("*.md")]:
-        fill(page)
+        fill(page, templates)

@@ -12,8 +12,9 @@ from childasr.corpus.utterance import by_speaker
 
 def cut(row: Row) -> str:
     """Errors saved, in per cent of the baseline's."""
-    value, low, high = _cut(row)
-    return signed(f"{value:.0f}%") + brackets((low, high), ".0f")
+    # Near zero a decimal shows on which side a figure lies.
+    value, low, high = (f"{each:.{0 if abs(each) >= 1 else 1}f}" for each in _cut(row))
+    return signed(f"{value}% [{low}, {high}]")
 
 
 def gain(row: Row, claimed: float) -> str:

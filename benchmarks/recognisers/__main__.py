@@ -6,7 +6,6 @@ heard is kept in outputs/results/recognisers/; delete its file to run it again.
 
 import argparse
 import hashlib
-import json
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -15,14 +14,13 @@ import torch
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from threadpoolctl import threadpool_limits
 
-from benchmarks.corpus import RESULTS
+from benchmarks.corpus import RESULTS, record
 from benchmarks.recognisers import entrants, text
 from benchmarks.recognisers.hearing import children, hear
 from childasr.experiment.report.plot import GREY, literal, panels, series_style
 from childasr.experiment.results import Row
 from childasr.experiment.scoring import Outcome, score
-from childasr.files import write_whole
-from childasr.reading.shipped import SHIPPED
+from childasr.models import SHIPPED
 
 BASELINE = "whisper-small"
 
@@ -40,10 +38,10 @@ def main(models: list[Path], every: int) -> None:
         cost = heard["seconds"] / heard["audio_seconds"]
         outcomes.append(Outcome(name, "words", "test", (*utterances,), said, found, cost, BASELINE))
     rows = [row for row in score(outcomes) if row.group == "all"]
+    record("recognisers", [asdict(row) for row in rows])
     print(f"Word errors in per cent. The second interval is that of the gap to {BASELINE}.")
     for row in rows:
         print(line(row, rows[0].seconds))
-    write_whole(RESULTS / "recognisers.json", json.dumps([asdict(row) for row in rows], indent=1))
     plot(rows, RESULTS / "recognisers.png")
 
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from childasr.models import FOR_READING, FOR_TRANSCRIBING
+
 
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
@@ -18,7 +20,7 @@ def parser() -> argparse.ArgumentParser:
         return verbs.add_parser(name, help=summary, description=description, allow_abbrev=False)
 
     transcribe = verb("transcribe", "write what is said in each recording")
-    _add_files(transcribe, ["text", "json", "ctm", "srt", "vtt"])
+    _add_files(transcribe, ["text", "json", "ctm", "srt", "vtt"], FOR_TRANSCRIBING)
     _add_lexicon(transcribe)
     transcribe.add_argument(
         "--speaker-per",
@@ -38,14 +40,14 @@ def parser() -> argparse.ArgumentParser:
         ("assess", "score a reading of a text, and mark its miscues", ["html", "json"]),
     ):
         reading = verb(name, summary)
-        _add_files(reading, formats)
+        _add_files(reading, formats, FOR_READING)
         _add_lexicon(reading)
         reading.add_argument(
             "--text", help="what was read; by default the .txt or .lab file beside each recording"
         )
 
     articulate = verb("articulate", "recognise how each sound is made, on six tiers")
-    _add_files(articulate, ["textgrid", "json"], needs_model=True)
+    _add_files(articulate, ["textgrid", "json"], model=None)
 
     check = verb("check", "list all that is wrong with a corpus")
     check.add_argument("corpus", type=Path, metavar="CORPUS", help="a folder, of any layout")
@@ -54,19 +56,15 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _add_files(
-    verb: argparse.ArgumentParser, formats: Sequence[str], needs_model: bool = False
-) -> None:
+def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str | None) -> None:
     verb.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
     own = "a file from a run's models/ folder"
-    shipped = (
-        "neural_small, the default for transcribe; english, the default otherwise; "
-        "neural, the best, which needs a download"
-    )
+    shipped = "english, neural_small, or neural, which is the best and needs a download"
     verb.add_argument(
         "--model",
-        required=needs_model,
-        help=own if needs_model else f"{shipped}; or {own}",
+        default=model,
+        required=not model,
+        help=f"{shipped}; or {own}. Default: {model}" if model else own,
     )
     verb.add_argument("--format", choices=formats, default=formats[0], help="default: %(default)s")
     verb.add_argument(

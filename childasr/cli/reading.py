@@ -14,7 +14,7 @@ from childasr.corpus.folder import find_transcript
 from childasr.reading import formats
 from childasr.reading.page import as_page
 from childasr.reading.reader import Heard, Reader
-from childasr.reading.shipped import FOR_READING, recognizer_of
+from childasr.reading.shipped import recognizer_of
 from childasr.reading.vocabulary import Script
 
 _Inputs = Callable[[Recording], tuple[Tensor, Heard, Script]]
@@ -56,7 +56,7 @@ def assess(options: Namespace) -> int:
 
 
 def _begin(options: Namespace) -> tuple[Reader, Recordings, _Inputs]:
-    reader = Reader(recognizer_of(options.model or FOR_READING), options.lexicon)
+    reader = Reader(recognizer_of(options.model), options.lexicon)
     vocabulary, text, source, shared = reader.vocabulary, options.text, None, None
     if text is not None:
         # Nobody reads a file's name aloud.

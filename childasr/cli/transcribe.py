@@ -12,7 +12,7 @@ from childasr.corpus.folder import find_transcript
 from childasr.errors import InputError
 from childasr.reading import formats
 from childasr.reading.results import Reading
-from childasr.reading.shipped import FOR_TRANSCRIBING, recognizer_of
+from childasr.reading.shipped import recognizer_of
 from childasr.reading.transcriber import Transcriber
 
 _FORMATS = {"json": formats.as_json, "srt": formats.as_srt, "vtt": formats.as_vtt}
@@ -20,9 +20,7 @@ _FORMATS = {"json": formats.as_json, "srt": formats.as_srt, "vtt": formats.as_vt
 
 def transcribe(options: Namespace) -> int:
     files = {name: getattr(options, name) for name in ("lexicon", "vocabulary", "lm_text", "lm")}
-    transcriber = Transcriber(
-        recognizer_of(options.model or FOR_TRANSCRIBING), **files, phones=options.phones
-    )
+    transcriber = Transcriber(recognizer_of(options.model), **files, phones=options.phones)
     recordings = Recordings(options.audio, options.format, options.output)
     recordings.protect([options.model, *files.values()])
     for recording in recordings.all:

@@ -18,8 +18,7 @@ _WANTED = {bool: "true or false", int: "a whole number", float: "a number", str:
 def build(kind: Any, value: Any, key: str = "") -> Any:
     """Make a `kind` from `value`, following the annotations of its constructor.
 
-    A mapping with a `_target_` makes that class instead, as in Hydra's `instantiate`. One with
-    a `_like_` takes from that mapping whatever it does not set itself.
+    A mapping with a `_target_` makes that class instead, as in Hydra's `instantiate`.
     """
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (UnionType, typing.Union):
@@ -38,12 +37,16 @@ def build(kind: Any, value: Any, key: str = "") -> Any:
         # null removes an entry that another config file brought in.
         present = {name: item for name, item in value.items() if item is not None}
         return {name: build(arguments[1], item, f"{key}.{name}") for name, item in present.items()}
-    return _instance(kind, inherited(value), key)
+    return _instance(kind, dict(value), key)
 
 
-def inherited(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The mapping with each `_like_` filled in, at any depth."""
-    own = {k: inherited(v) if isinstance(v, Mapping) else v for k, v in values.items()}
+def inherited(value: Any) -> Any:
+    """At any depth, a mapping with a `_like_` takes from that one whatever it does not set."""
+    if isinstance(value, list):
+        return [inherited(item) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    own = {key: inherited(item) for key, item in value.items()}
     base = own.pop("_like_", {})
     if not isinstance(base, dict):
         raise SettingError(f"_like_ is {base!r}. Make it an entry, as in ${{stages.triphones}}.")

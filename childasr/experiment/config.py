@@ -77,8 +77,8 @@ class Experiment:
     multi_warp: Mapping[str, Any]
     """This and the three grids are only there for the stages and steps to refer to."""
     child_speech: ChildSpeech
-    model: Path | None = None
-    """A saved model, from which systems without a parent start."""
+    model: str | None = None
+    """A model file or a shipped model's name, from which systems without a parent start."""
     feature_table: Path | None = None
     """For the stages and tasks to refer to."""
     baseline: str | None = None

@@ -42,12 +42,13 @@ logger = logging.getLogger(__name__)
 
 def run(settings: Mapping[str, Any], folder: Path, console: Console) -> Results:
     """Run the experiment that a resolved config describes, showing progress on the console."""
+    settings = inherited(settings)
     experiment: Experiment = build(Experiment, settings)
     if experiment.threads:
         torch.set_num_threads(experiment.threads)
     if is_launched():
         assemble(processes_of(experiment.trainer))
-    saved = recognizer_of(str(experiment.model)) if experiment.model else None
+    saved = recognizer_of(experiment.model) if experiment.model else None
     corpus, tasks = _corpus_and_tasks(experiment, saved)
     shown, held_out = select(corpus.dev, experiment.evaluate), corpus.dev + corpus.test
     plots: list[Plot] = []
@@ -117,7 +118,7 @@ def _own_settings(settings: Mapping[str, Any], experiment: Experiment, name: str
     systems = [experiment.systems[each] for each in experiment.lineage(name)]
     for table in ("stages", "steps", "tasks"):
         own[table] = {key: settings[table][key] for s in systems for key in getattr(s, table)}
-    return inherited(own)
+    return own
 
 
 def _speaking_rates(corpus: Corpus, utterances: list[Utterance]) -> dict[str, float]:

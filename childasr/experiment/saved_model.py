@@ -1,7 +1,6 @@
 """Fitting a corpus to a saved model, from which an experiment starts."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from childasr.corpus.lexicon import Lexicon
 from childasr.corpus.tables import abridged
@@ -11,11 +10,11 @@ from childasr.errors import InputError
 from childasr.model import Model
 
 
-def with_words_of(model: Model, path: Path, corpus: Corpus) -> Corpus:
+def with_words_of(model: Model, name: str, corpus: Corpus) -> Corpus:
     """The corpus, its lexicon joined by those of the model's words that it lacks."""
     if unknown := sorted(set(corpus.lexicon.phones) - set(model.tying.phones)):
         raise InputError(
-            f"{path}: has no phone {abridged(unknown)}, which the corpus's lexicon uses. "
+            f"{name}: has no phone {abridged(unknown)}, which the corpus's lexicon uses. "
             f"Give data.lexicon a lexicon with these: {' '.join(model.tying.phones[1:])}"
         )
     speller = Speller(corpus.lexicon)

@@ -1,23 +1,25 @@
-"""The models that come with the package."""
+"""Opening the model that a user names."""
 
 from functools import cache
 from pathlib import Path
 
+from childasr.errors import InputError
+from childasr.models import SHIPPED
 from childasr.recognizer import Recognizer
-
-# The small network transcribes better than the mixtures, and they assess better.
-FOR_TRANSCRIBING, FOR_READING = "neural_small", "english"
-SHIPPED = {
-    name: Path(__file__).parents[1] / "models" / f"{name}.safetensors"
-    for name in (FOR_TRANSCRIBING, FOR_READING, "neural")
-}
 
 
 def recognizer_of(model: Recognizer | Path | str) -> Recognizer:
     """The one given, the shipped one of that name, or the one in a file."""
     if isinstance(model, Recognizer):
         return model
-    return _shipped(model) if model in SHIPPED else Recognizer.load(model)
+    if model in SHIPPED:
+        return _shipped(model)
+    if not (path := Path(model).expanduser()).is_file():
+        raise InputError(
+            f"{model}: no such model file. Name one from a run's models/ folder, "
+            f"or a shipped model: {', '.join(SHIPPED)}."
+        )
+    return Recognizer.load(path)
 
 
 @cache

@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from childasr.cli import main
 from childasr.cli.run import config_folder
-from childasr.experiment.building import build
+from childasr.experiment.building import build, inherited
 from childasr.experiment.config import Experiment
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
@@ -224,14 +224,14 @@ def test_every_config_builds(group):
             config = compose("config", [f"{group}={path.stem}", "name=test", "model=any"])
         if OmegaConf.is_missing(config.data, "root"):
             config.data.root = "somewhere"
-        assert build(Experiment, OmegaConf.to_container(config, resolve=True)).order()
+        assert build(Experiment, inherited(OmegaConf.to_container(config, resolve=True))).order()
 
 
 def test_an_override_reaches_the_entries_that_are_like_it():
     overrides = ["experiment=neural", "name=test", "stages.small_network.schedule.seed=7"]
     with initialize_config_dir(str(config_folder()), version_base="1.3"):
         settings = OmegaConf.to_container(compose("config", overrides), resolve=True)
-    stages = build(Experiment, settings).stages
+    stages = build(Experiment, inherited(settings)).stages
     plain, unwarped = stages["small_network"].schedule, stages["unwarped_network"].schedule
     assert plain.augmentation.warp > 1 == unwarped.augmentation.warp
     assert (unwarped.seed, unwarped.augmentation.tempo) == (7, plain.augmentation.tempo)

@@ -20,7 +20,6 @@ from childasr.frontend import FactorGrid, Frontend, hub, pretrained
 from childasr.frontend.pretrained import Encoder
 from childasr.reading.reader import Reader
 from childasr.recognizer import Recognizer
-from childasr.search.edits import count_errors
 from childasr.search.transcript import compile_transcript
 from childasr.training import processes
 from childasr.training.baum_welch import BaumWelch
@@ -29,12 +28,11 @@ from childasr.training.mel_curve import LearnCurve
 from childasr.training.neural.descent import Scored
 from childasr.training.neural.mmi import NetworkMmi, mutual_information, phone_loop
 from childasr.training.neural.partner import AddPartner
+from tests.recognition import errors_of
 
 
 def error_rate(model, utterances):
-    found = model.decode(utterance.audio.load(16000) for utterance in utterances)
-    errors = [count_errors(u.words, h.words).errors for u, h in zip(utterances, found, strict=True)]
-    return sum(errors) / sum(len(utterance.words) for utterance in utterances)
+    return errors_of(model, utterances) / sum(len(utterance.words) for utterance in utterances)
 
 
 def scheduled(stage, **changes):

@@ -1,0 +1,62 @@
+"""What three parts of the commands are worth: python -m benchmarks.reading"""
+
+import numpy as np
+from scipy.stats import mannwhitneyu
+
+import childasr
+from benchmarks.corpus import RATE, corpus, record
+from childasr.corpus import load_demo
+from childasr.corpus.guessing import Guesser
+from childasr.corpus.lexicon import Lexicon
+from childasr.corpus.lexicon_file import english_lexicon
+from childasr.reading.reader import Reader
+from childasr.search.edits import align_words, count_errors
+from childasr.training import BaumWelch, Chain, FlatStart, Workspace
+from childasr.training.projection import LearnProjection
+from childasr.training.triphones import TieTriphones
+
+
+def edges() -> dict[str, float]:
+    """Per cent of word boundaries within 30 ms of the truth, on synthetic speech."""
+    demo = load_demo()
+    training = Chain((FlatStart(), BaumWelch(), TieTriphones(), LearnProjection(), BaumWelch(2)))
+    start = childasr.Recognizer(childasr.Model.untrained(demo.lexicon))
+    reader = Reader(training(start, demo.train, Workspace()))
+    offsets: dict[str, list[np.ndarray]] = {}
+    for utterance in demo.dev:
+        heard = reader.hear(utterance.audio.load(RATE), utterance.id)
+        script = reader.vocabulary.script(" ".join(utterance.words), utterance.id)
+        truth = np.array([span[1:] for span in utterance.audio.word_spans])
+        # Where the level never rises, no edge moves.
+        for name, powers in ("untrimmed", 0 * heard.powers), ("trimmed", heard.powers):
+            words = reader.align(heard._replace(powers=powers), script).words
+            offsets.setdefault(name, []).append(truth - [(w.start, w.end) for w in words])
+    return {name: 100 * np.mean(np.abs(np.vstack(own)) <= 0.03) for name, own in offsets.items()}
+
+
+def confidence() -> float:
+    """Per cent of the pairs of a right and a wrong word in which the right one is the surer."""
+    right, wrong = [], []
+    for utterance in corpus().dev[::4]:
+        words = childasr.transcribe(utterance.audio.path).words
+        pairs = align_words([word.text.upper() for word in words], utterance.words or ())
+        matches = [own == said for own, said in pairs if own]
+        for word, match in zip(words, matches, strict=True):
+            (right if match else wrong).append(word.confidence)
+    return 100 * mannwhitneyu(right, wrong).statistic / (len(right) * len(wrong))
+
+
+def guesses() -> dict[str, float]:
+    entries = dict(english_lexicon().entries)
+    held = {word: entries.pop(word) for word in list(entries)[::400]}
+    guess = Guesser(Lexicon(entries))
+    errors = [min(count_errors(p, guess(word)).errors for p in ways) for word, ways in held.items()]
+    return {
+        "words": len(held),
+        "right": 100 * errors.count(0) / len(held),
+        "phone_errors": 100 * sum(errors) / sum(len(next(iter(ways))) for ways in held.values()),
+    }
+
+
+if __name__ == "__main__":
+    record("reading", {"edges": edges(), "confidence": confidence(), "guesses": guesses()})
