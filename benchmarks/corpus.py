@@ -28,7 +28,8 @@ def trained(experiment: str, system: str) -> Model:
     return Recognizer.load(RESULTS / experiment / "models" / f"{system}.safetensors").model
 
 
-def record(name: str, figures: Any) -> None:
-    """Print a benchmark's figures, and keep them for the docs."""
-    print(text := json.dumps(figures, indent=1))
+def record(name: str, figures: Any, shown: str | None = None) -> None:
+    """Keep a benchmark's figures for the docs, and print them, or `shown` in their place."""
+    text = json.dumps(figures, indent=1)
     write_whole(RESULTS / f"{name}.json", text + "\n")
+    print(shown or text)

@@ -9,7 +9,9 @@ from childasr.corpus import load_demo
 from childasr.corpus.guessing import Guesser
 from childasr.corpus.lexicon import Lexicon
 from childasr.corpus.lexicon_file import english_lexicon
-from childasr.reading.reader import Reader
+from childasr.reading.describing import aligned
+from childasr.reading.graph import ALIGNING
+from childasr.reading.reader import Reader, follow_all
 from childasr.search.edits import align_words, count_errors
 from childasr.training import BaumWelch, Chain, FlatStart, Workspace
 from childasr.training.projection import LearnProjection
@@ -27,9 +29,9 @@ def edges() -> dict[str, float]:
         heard = reader.hear(utterance.audio.load(RATE), utterance.id)
         script = reader.vocabulary.script(" ".join(utterance.words), utterance.id)
         truth = np.array([span[1:] for span in utterance.audio.word_spans])
-        # Where the level never rises, no edge moves.
-        for name, powers in ("untrimmed", 0 * heard.powers), ("trimmed", heard.powers):
-            words = reader.align(heard._replace(powers=powers), script).words
+        followed = follow_all(heard, script, ALIGNING)
+        for name, times in ("untrimmed", heard.times), ("trimmed", followed.times):
+            words = aligned(followed._replace(times=times)).words
             offsets.setdefault(name, []).append(truth - [(w.start, w.end) for w in words])
     return {name: 100 * np.mean(np.abs(np.vstack(own)) <= 0.03) for name, own in offsets.items()}
 

@@ -1,7 +1,7 @@
 # What is measured on speechocean762. CHILDASR_CORPUS names its folder; without it, it is downloaded.
 
 OUT := outputs/results
-CODE := $(wildcard childasr/*.py childasr/*/*.py childasr/*/*/*.py conf/*.yaml conf/*/*.yaml)
+CODE := $(shell find childasr conf -name '*.py' -o -name '*.yaml')
 NETWORKS := childasr/models/neural.safetensors childasr/models/neural_small.safetensors
 SHIPPED := childasr/models/english.safetensors $(NETWORKS)
 RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \

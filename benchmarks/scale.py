@@ -101,5 +101,5 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         print(json.dumps(alone(*sys.argv[1:])))
     else:
-        plans = ("train", 10), ("train", 1), ("align", 15), ("align", 60), ("decode", 2)
-        record("scale", [measure(*plan) for plan in (*plans, ("synthesise", 60))])
+        sizes = {"train": (10, 1), "align": (15, 60), "decode": (2,), "synthesise": (60,)}
+        record("scale", [measure(work, size) for work, own in sizes.items() for size in own])

@@ -38,10 +38,9 @@ def main(models: list[Path], every: int) -> None:
         cost = heard["seconds"] / heard["audio_seconds"]
         outcomes.append(Outcome(name, "words", "test", (*utterances,), said, found, cost, BASELINE))
     rows = [row for row in score(outcomes) if row.group == "all"]
-    record("recognisers", [asdict(row) for row in rows])
-    print(f"Word errors in per cent. The second interval is that of the gap to {BASELINE}.")
-    for row in rows:
-        print(line(row, rows[0].seconds))
+    lines = [f"Word errors in per cent. The second interval is that of the gap to {BASELINE}."]
+    lines += [line(row, rows[0].seconds) for row in rows]
+    record("recognisers", [asdict(row) for row in rows], "\n".join(lines))
     plot(rows, RESULTS / "recognisers.png")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from childasr.models import FOR_READING, FOR_TRANSCRIBING
+from childasr.models import FOR_READING, FOR_TRANSCRIBING, SHIPPED
 
 
 def parser() -> argparse.ArgumentParser:
@@ -59,7 +59,7 @@ def parser() -> argparse.ArgumentParser:
 def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str | None) -> None:
     verb.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
     own = "a file from a run's models/ folder"
-    shipped = "english, neural_small, or neural, which is the best and needs a download"
+    shipped = f"{', '.join(SHIPPED)} (the last is the best, and needs a download)"
     verb.add_argument(
         "--model",
         default=model,

@@ -49,7 +49,7 @@ class Recordings:
 
     def protect(self, paths: Iterable[Path | str | None]) -> None:
         """These files are inputs too, so no result may replace one."""
-        self._inputs |= {Path(path).resolve() for path in paths if path}
+        self._inputs |= {Path(path).expanduser().resolve() for path in paths if path}
 
     def fail(self, problem: ChildASRError | str) -> None:
         self.failures += 1

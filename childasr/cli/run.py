@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -49,8 +50,8 @@ def run(arguments: Sequence[str]) -> int:
             processes.serve()
             return 0
     sweeping = any(argument in _SWEEP_FLAGS for argument in arguments)
-    if sweeping and (shown := {"--cfg", "-c", "--info", "-i"} & set(arguments)):
-        raise SettingError(f"{min(shown)} shows one job's settings. Leave out -m.")
+    if sweeping:
+        _check_sweep(arguments)
     overrides = [_quoted(each, sweeping) for each in arguments if each not in _SWEEP_FLAGS]
     launch = hydra.main(str(config_folder()), "config", version_base="1.3")(_job)
     # Hydra reads its arguments from sys.argv, and raises errors only if this variable is set.
@@ -67,6 +68,18 @@ def run(arguments: Sequence[str]) -> int:
                 f"{error.filename}: {error.strerror}. Choose another folder with hydra.run.dir=DIR."
             ) from error
     return 0
+
+
+def _check_sweep(arguments: Sequence[str]) -> None:
+    """Refuse what Hydra or its launcher would answer with a traceback."""
+    for key, _, value in (argument.partition("=") for argument in arguments):
+        if key in ("--cfg", "-c", "--info", "-i"):
+            raise SettingError(f"{key} shows one job's settings. Leave out -m.")
+        if key == "hydra/launcher" and value.endswith("slurm") and not shutil.which("srun"):
+            raise SettingError(
+                "Slurm's srun is not on this machine. Start the sweep on the cluster, "
+                "or try it here with hydra/launcher=submitit_local."
+            )
 
 
 def _job(config: DictConfig) -> None:

@@ -201,6 +201,8 @@ def test_the_baseline_needs_no_ages_no_dev_and_no_lexicon(
         ("only=[nobody]", "nobody"),
         ("decoding.beam=1,2", "--multirun"),
         ("-m --cfg job", "Leave out -m"),
+        ("-m --cfg=job", "Leave out -m"),
+        ("-m hydra/launcher=slurm", "srun is not on this machine"),
         ("decoding.beam=${nowhere}", "nowhere"),
         ("decoding.beam=(", "cannot be read"),
         ("beam", "cannot be read"),
@@ -210,6 +212,7 @@ def test_the_baseline_needs_no_ages_no_dev_and_no_lexicon(
 )
 def test_a_wrong_call_gets_a_short_message(overrides, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", "")  # No test may reach a real Slurm.
     small = [] if overrides.startswith("data=") else ["data.speakers=2", "data.utterances=4"]
     assert main(["run", *small, *overrides.split()]) == 2
     error = capsys.readouterr().err.partition("childasr: ")[2]
