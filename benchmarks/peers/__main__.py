@@ -32,7 +32,7 @@ def main(names: list[str], folder: Path) -> int:
     for name in names or contests:
         try:
             rows.append(row := hold(name, contests[name]()))
-        except (AssertionError, ChildASRError, FileNotFoundError, SubprocessError) as error:
+        except (AssertionError, ChildASRError, OSError, SubprocessError) as error:
             print(f"{name:15} has no figure. {error}", file=sys.stderr)
             failed = True
             continue

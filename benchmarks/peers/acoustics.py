@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from sklearn.mixture import GaussianMixture
 from torch import Tensor
-from torchaudio.compliance import kaldi
 
 from benchmarks.corpus import RATE, corpus
 from benchmarks.peers.timing import Contest, agreeing, least_time
@@ -60,6 +59,8 @@ def gmm() -> Contest:
 
 def features() -> Contest:
     """13 cepstra, less their mean, of real speech."""
+    from torchaudio.compliance import kaldi  # It loads only beside its own build of torch.
+
     speech = sorted((u.audio.load(RATE) for u in corpus().dev[:UTTERANCES]), key=len)
     # The toolkits floor digital silence differently, so all are given the same dither.
     speech = [each + torch.randn_like(each) / 32768 for each in speech]

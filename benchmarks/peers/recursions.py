@@ -8,7 +8,6 @@ from hmmlearn import _hmmc
 from pomegranate.distributions import Normal
 from pomegranate.hmm import DenseHMM
 from torch import Tensor
-from torchaudio.functional import forced_align
 
 from benchmarks.peers.timing import Contest, agreeing
 from childasr.hmm import Graph, forward, viterbi
@@ -84,6 +83,8 @@ def forward_dense() -> Contest:
 
 
 def alignment() -> Contest:
+    from torchaudio.functional import forced_align  # It loads only beside its own build of torch.
+
     scores, labels, graph = ctc_problem()
 
     def ours() -> tuple[Tensor]:

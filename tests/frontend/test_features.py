@@ -1,10 +1,11 @@
 from dataclasses import replace
 
+import kaldi_native_fbank
+import numpy as np
 import pytest
 import torch
+from scipy.signal import savgol_filter
 from torch.testing import assert_close
-from torchaudio.compliance import kaldi
-from torchaudio.functional import compute_deltas
 
 from childasr.corpus.demo import Voice, speak
 from childasr.errors import SettingError
@@ -20,6 +21,23 @@ def speech():
     return speak(SENTENCE, Voice()).audio.load(16000)
 
 
+def kaldi_cepstra(speech, frontend):
+    options = kaldi_native_fbank.MfccOptions()
+    options.num_ceps, options.use_energy, options.cepstral_lifter = frontend.cepstra, False, 0
+    frames, mel = options.frame_opts, options.mel_opts
+    frames.frame_length_ms = 1000 * frontend.window
+    frames.frame_shift_ms = 1000 * frontend.frame_period
+    frames.window_type = {"hann": "hanning"}.get(frontend.window_shape, frontend.window_shape)
+    frames.preemph_coeff, frames.dither = frontend.preemphasis, 0
+    mel.num_bins = frontend.filters
+    mel.low_freq, mel.high_freq = frontend.low_frequency, frontend.high_frequency or 0
+    online = kaldi_native_fbank.OnlineMfcc(options)
+    online.accept_waveform(16000, (32768 * speech).tolist())
+    online.input_finished()
+    cepstra = np.stack([online.get_frame(i) for i in range(online.num_frames_ready)])
+    return cepstra - cepstra.mean(axis=0)
+
+
 @pytest.mark.parametrize(
     "settings",
     [
@@ -31,24 +49,13 @@ def speech():
 def test_unwarped_features_agree_with_kaldis(speech, settings):
     # No floor, and a mean over all frames, as Kaldi has them.
     frontend = Frontend(floor_db=200, speech_range_db=1000, deltas=2, **settings)
-    cepstra = kaldi.mfcc(
-        32768 * speech[None],
-        frame_length=1000 * frontend.window,
-        frame_shift=1000 * frontend.frame_period,
-        window_type={"hann": "hanning"}.get(frontend.window_shape, frontend.window_shape),
-        preemphasis_coefficient=frontend.preemphasis,
-        num_mel_bins=frontend.filters,
-        low_freq=frontend.low_frequency,
-        high_freq=frontend.high_frequency or 0,
-        num_ceps=frontend.cepstra,
-        cepstral_lifter=0,
-        subtract_mean=True,
-    ).T
-    deltas = compute_deltas(cepstra, 2 * frontend.delta_reach + 1)
-    expected = torch.cat([cepstra, deltas, compute_deltas(deltas, 2 * frontend.delta_reach + 1)])
+    orders = [kaldi_cepstra(speech, frontend)]
+    for _ in range(2):  # A delta is the slope of the line fitted to the frames around.
+        width = 2 * frontend.delta_reach + 1
+        orders.append(savgol_filter(orders[-1], width, 1, deriv=1, axis=0, mode="nearest"))
     features, lengths = frontend([speech])
-    assert lengths.tolist() == [cepstra.shape[1]]
-    assert_close(features[0], expected.T, atol=2e-3, rtol=0)
+    assert lengths.tolist() == [len(orders[0])]
+    assert_close(features[0], torch.from_numpy(np.hstack(orders)), atol=2e-3, rtol=0)
 
 
 def test_each_utterance_of_a_batch_has_its_own_length_and_warp(speech):
