@@ -6,13 +6,13 @@ from scipy.stats import mannwhitneyu
 import childasr
 from benchmarks.corpus import RATE, corpus, record
 from childasr.corpus import load_demo
-from childasr.corpus.guessing import Guesser
-from childasr.corpus.lexicon import Lexicon
-from childasr.corpus.lexicon_file import english_lexicon
 from childasr.reading.describing import aligned
 from childasr.reading.graph import ALIGNING
 from childasr.reading.reader import Reader, follow_all
 from childasr.search.edits import align_words, count_errors
+from childasr.text.g2p import Guesser
+from childasr.text.lexicon import Lexicon
+from childasr.text.lexicon_file import english_lexicon
 from childasr.training import BaumWelch, Chain, FlatStart, Workspace
 from childasr.training.projection import LearnProjection
 from childasr.training.triphones import TieTriphones

@@ -2,8 +2,8 @@
 
 OUT := outputs/results
 CODE := $(shell find childasr conf -name '*.py' -o -name '*.yaml')
-NETWORKS := childasr/models/neural.safetensors childasr/models/neural_small.safetensors
-SHIPPED := childasr/models/english.safetensors $(NETWORKS)
+NETWORKS := childasr/shipped/neural.safetensors childasr/shipped/neural_small.safetensors
+SHIPPED := childasr/shipped/english.safetensors $(NETWORKS)
 RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \
 	"data.root=$(or $(CHILDASR_CORPUS),null)" threads=1
 EXPERIMENTS := mismatch vocal_tract speaking_rate interpolation best articulatory assessment neural \
@@ -26,7 +26,7 @@ $(OUT)/minutes/%/results.json: $(CODE) | install
 	$(RUN) experiment=interpolation 'only=[child,pooled,map,mllr,interpolated_50]' \
 		'systems.adult.tasks=[words]' child_speech.minutes=$* hydra.run.dir=$(@D)
 
-childasr/models/english.safetensors: $(OUT)/english/results.json
+childasr/shipped/english.safetensors: $(OUT)/english/results.json
 	cp $(<D)/models/$(@F) $@
 
 $(NETWORKS): $(OUT)/english_neural/results.json

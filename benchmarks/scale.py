@@ -20,12 +20,12 @@ import soundfile
 from benchmarks.corpus import RATE, corpus, record
 from childasr.cli import main
 from childasr.corpus import load_demo
+from childasr.lm.english import english_ngram
 from childasr.model import Model
-from childasr.reading.shipped import recognizer_of
 from childasr.recognizer import Recognizer
-from childasr.search.english import english_ngram
+from childasr.recognizer.loading import recognizer_of
 from childasr.training.baum_welch import BaumWelch
-from childasr.training.feature_store import FeatureStore
+from childasr.training.data.feature_store import FeatureStore
 from childasr.training.flat_start import FlatStart
 from childasr.training.projection import LearnProjection
 from childasr.training.stage import Workspace

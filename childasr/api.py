@@ -8,18 +8,18 @@ from typing import TypeAlias
 import numpy as np
 from torch import Tensor
 
-from childasr.corpus.audio import AudioFile, AudioSamples
+from childasr.audio.sources import AudioFile, AudioSamples
 from childasr.corpus.folder import find_transcript
 from childasr.errors import SettingError
 from childasr.model import Span
-from childasr.models import FOR_READING, FOR_TRANSCRIBING, SHIPPED
 from childasr.reading import articulation
 from childasr.reading.reader import Heard, Reader
 from childasr.reading.results import Assessment, Reading
-from childasr.reading.shipped import recognizer_of
 from childasr.reading.transcriber import Transcriber
 from childasr.reading.vocabulary import Script
 from childasr.recognizer import Recognizer
+from childasr.recognizer.loading import recognizer_of
+from childasr.shipped import FOR_READING, FOR_TRANSCRIBING, SHIPPED
 
 AnyAudio: TypeAlias = str | PathLike[str] | np.ndarray | Tensor
 AnyModel: TypeAlias = Recognizer | Path | str

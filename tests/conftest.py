@@ -6,10 +6,10 @@ import torch
 
 from childasr.adaptation.vtln import Vtln
 from childasr.corpus.demo import load_demo, write_corpus
+from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
-from childasr.search.kneser_ney import estimate_ngram
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.flat_start import FlatStart
 from childasr.training.projection import LearnProjection

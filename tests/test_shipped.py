@@ -6,12 +6,12 @@ import torch
 
 import childasr
 from childasr.corpus.demo import SyntheticAudio, Voice
-from childasr.corpus.lexicon_file import english_lexicon
 from childasr.corpus.speechocean import load_speechocean
 from childasr.errors import InputError, SettingError
 from childasr.experiment.assessment import AssessReadings
-from childasr.models import SHIPPED
-from childasr.reading.shipped import recognizer_of
+from childasr.recognizer.loading import recognizer_of
+from childasr.shipped import SHIPPED
+from childasr.text.lexicon_file import english_lexicon
 
 
 @pytest.mark.parametrize("name", SHIPPED)

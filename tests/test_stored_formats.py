@@ -13,7 +13,7 @@ import safetensors
 import torch
 
 import childasr
-from childasr.corpus.audio import AudioFile
+from childasr.audio.sources import AudioFile
 from childasr.experiment.results import write_results
 from childasr.recognizer.parts import KINDS
 

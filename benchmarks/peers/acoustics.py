@@ -9,7 +9,7 @@ from torch import Tensor
 
 from benchmarks.corpus import RATE, corpus
 from benchmarks.peers.timing import Contest, agreeing, least_time
-from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.frontend import Frontend, LinearWarp
 
 STATES, COMPONENTS, SIZE, FRAMES = 500, 8, 39, 4000

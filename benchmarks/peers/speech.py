@@ -7,11 +7,11 @@ from functools import cache
 from benchmarks.corpus import corpus, dev_children
 from childasr.corpus.utterance import Utterance, spoken_phones
 from childasr.frontend import Frontend
+from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.search.edits import count_errors
 from childasr.search.grammar import Grammar
-from childasr.search.kneser_ney import estimate_ngram
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.flat_start import FlatStart
 from childasr.training.projection import LearnProjection

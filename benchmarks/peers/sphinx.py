@@ -15,9 +15,9 @@ from benchmarks.corpus import RATE, corpus
 from benchmarks.peers import speech
 from benchmarks.peers.timing import Contest
 from childasr.corpus.utterance import Utterance
+from childasr.lm.arpa import write_arpa
 from childasr.model import Model
-from childasr.reading.shipped import recognizer_of
-from childasr.search.arpa import write_arpa
+from childasr.recognizer.loading import recognizer_of
 
 # Its scripts wait for ever if one of their programs fails.
 _PATIENCE = 1800

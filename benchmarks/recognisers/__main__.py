@@ -20,7 +20,7 @@ from benchmarks.recognisers.hearing import children, hear
 from childasr.experiment.report.plot import GREY, literal, panels, series_style
 from childasr.experiment.results import Row
 from childasr.experiment.scoring import Outcome, score
-from childasr.models import SHIPPED
+from childasr.shipped import SHIPPED
 
 BASELINE = "whisper-small"
 

@@ -2,9 +2,9 @@
 
 from typing import TypeAlias
 
-from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.acoustic.neural import Neural
-from childasr.acoustic.semi_continuous import SemiContinuous
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
+from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
+from childasr.acoustic.neural.posteriors import Neural
 from childasr.errors import SettingError
 
 Gaussian: TypeAlias = GaussianMixtures | SemiContinuous

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
-from childasr.acoustic.linear_transforms import feature_transform
+from childasr.acoustic.gaussian.linear_transforms import feature_transform
 from childasr.adaptation.step import Transcripts, Waveforms, first_pass
 from childasr.errors import InputError, SettingError
 from childasr.frontend.affine import Affine

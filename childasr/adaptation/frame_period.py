@@ -13,11 +13,11 @@ from torch.nn.utils.rnn import pad_sequence
 
 from childasr.adaptation.speaking_rate import Habits, Stretch, find_stretches, spoken_seconds
 from childasr.adaptation.step import Transcripts, Waveforms
-from childasr.corpus.lexicon import is_vowel
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Pace
 from childasr.model import Model, Span
+from childasr.text.lexicon import is_vowel
 
 _PERIODS = FactorGrid(0.006, 0.014, 9)
 # A stretch is scored with this much of the pause on each side.

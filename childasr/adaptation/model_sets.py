@@ -7,7 +7,7 @@ from jaxtyping import Int
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
-from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.adaptation.step import Transcripts, Waveforms, best_decoded, log_emissions
 from childasr.errors import SettingError
 from childasr.model import Model, ModelSet

@@ -6,14 +6,14 @@ from typing import NamedTuple, Self
 import torch
 from torch import Tensor
 
-from childasr.acoustic.tying import PAUSE
+from childasr.acoustic.states.tying import PAUSE
 from childasr.adaptation.step import Transcripts, Waveforms, first_pass
-from childasr.corpus.lexicon import is_vowel
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.hmm.transitions import LEAVE
 from childasr.jit import map_threads
 from childasr.model import Model, Span
+from childasr.text.lexicon import is_vowel
 
 SHORTEST_PAUSE = 0.2
 """A shorter silence, such as the closure of a stop, does not end a stretch."""

@@ -8,12 +8,12 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.states.tying import Tying
 from childasr.articulatory.loop import compile_loop
 from childasr.articulatory.table import Bundle
 from childasr.articulatory.tier import STATES_PER_VALUE, Stretch, Tier, best_segments
-from childasr.corpus.lexicon import SILENCE
-from childasr.search.ngram import NgramModel
+from childasr.lm.ngram import NgramModel
+from childasr.text.lexicon import SILENCE
 
 
 def name_of(bundle: Bundle) -> str:

@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from childasr.acoustic.tying import PAUSE, Tying
-from childasr.search.lattice import EDGE, PhoneGraph, Slot, compile_lattice
-from childasr.search.ngram import END, START, NgramModel
-from childasr.search.ngram_tables import NgramTables
+from childasr.acoustic.states.tying import PAUSE, Tying
+from childasr.lm.ngram import END, START, NgramModel
+from childasr.lm.ngram_tables import NgramTables
+from childasr.search.phone_graph import EDGE, PhoneGraph, Slot, compile_lattice
 
 
 @lru_cache(maxsize=64)

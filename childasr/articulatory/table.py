@@ -8,8 +8,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import TypeAlias
 
-from childasr.corpus.tables import abridged, read_rows
 from childasr.errors import InputError, SettingError
+from childasr.text.tables import abridged, read_rows
 
 Bundle: TypeAlias = tuple[str, ...]
 """One segment's value on each tier."""

@@ -7,14 +7,14 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.acoustic.tying import PAUSE, Tying
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
+from childasr.acoustic.states.tying import PAUSE, Tying
 from childasr.articulatory.loop import compile_loop
 from childasr.hmm import Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
+from childasr.lm.ngram import NgramModel
 from childasr.search.grammar import SearchSettings
-from childasr.search.lattice import PhoneGraph, Segment
-from childasr.search.ngram import NgramModel
+from childasr.search.phone_graph import PhoneGraph, Segment
 
 STATES_PER_VALUE = 3
 # No one tier can rule a value out.

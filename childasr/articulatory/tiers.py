@@ -10,7 +10,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.states.tying import Tying
 from childasr.articulatory.constraints import Constraints
 from childasr.articulatory.table import FeatureTable
 from childasr.articulatory.tier import STATES_PER_VALUE, Stretch, Tier

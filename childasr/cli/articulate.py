@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 
+from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
-from childasr.corpus.audio import AudioFile
 from childasr.errors import InputError, SettingError
+from childasr.formats.readings import tiers_as_json
+from childasr.formats.textgrid import as_textgrid
 from childasr.reading.articulation import articulate as find_tiers
-from childasr.reading.formats import tiers_as_json
-from childasr.reading.shipped import recognizer_of
-from childasr.reading.textgrid import as_textgrid
+from childasr.recognizer.loading import recognizer_of
 
 
 def articulate(options: Namespace) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from childasr.models import FOR_READING, FOR_TRANSCRIBING, SHIPPED
+from childasr.shipped import FOR_READING, FOR_TRANSCRIBING, SHIPPED
 
 
 def parser() -> argparse.ArgumentParser:

@@ -8,14 +8,14 @@ from typing import Any
 
 from torch import Tensor
 
+from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
-from childasr.corpus.audio import AudioFile
 from childasr.corpus.folder import find_transcript
-from childasr.reading import formats
-from childasr.reading.page import as_page
+from childasr.formats import readings as formats
+from childasr.formats.page import as_page
 from childasr.reading.reader import Heard, Reader
-from childasr.reading.shipped import recognizer_of
 from childasr.reading.vocabulary import Script
+from childasr.recognizer.loading import recognizer_of
 
 _Inputs = Callable[[Recording], tuple[Tensor, Heard, Script]]
 

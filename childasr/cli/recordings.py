@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from childasr.corpus.audio import find_recordings
+from childasr.audio.sources import find_recordings
 from childasr.errors import ChildASRError, InputError, OutputError, SettingError
 from childasr.files import write_whole
 from childasr.jit import map_threads

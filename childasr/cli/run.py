@@ -23,7 +23,6 @@ from rich.console import Console
 from childasr.cli.messages import showing_messages
 from childasr.errors import OutputError, SettingError
 from childasr.experiment.sweep import job_label, labelled_by_what_varies
-from childasr.experiment.table import measures_table, results_table
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +43,7 @@ def config_folder() -> Path:
 def run(arguments: Sequence[str]) -> int:
     # Only then is torch imported, so that `--help` need not wait for it.
     if "RANK" in os.environ:
-        from childasr.training import processes
+        from childasr.training.engine import processes
 
         if processes.is_follower():
             processes.serve()
@@ -83,6 +82,7 @@ def _check_sweep(arguments: Sequence[str]) -> None:
 
 
 def _job(config: DictConfig) -> None:
+    from childasr.experiment.report.table import measures_table, results_table
     from childasr.experiment.run import run
 
     context = HydraConfig.get()

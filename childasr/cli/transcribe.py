@@ -6,14 +6,14 @@ from pathlib import Path
 
 from torch import Tensor
 
+from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
-from childasr.corpus.audio import AudioFile
 from childasr.corpus.folder import find_transcript
 from childasr.errors import InputError
-from childasr.reading import formats
+from childasr.formats import readings as formats
 from childasr.reading.results import Reading
-from childasr.reading.shipped import recognizer_of
 from childasr.reading.transcriber import Transcriber
+from childasr.recognizer.loading import recognizer_of
 
 _FORMATS = {"json": formats.as_json, "srt": formats.as_srt, "vtt": formats.as_vtt}
 

@@ -1,4 +1,4 @@
-"""Files to utterances: audio, transcripts, lexicons, corpus layouts and the synthetic demo."""
+"""Corpus layouts to utterances, and the synthetic demo."""
 
 from lazy_loader import attach_stub
 

@@ -6,13 +6,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from childasr.corpus.lexicon import Lexicon
-from childasr.corpus.lexicon_file import english_lexicon, read_lexicon
 from childasr.corpus.ratings import read_ratings, with_ratings
-from childasr.corpus.tables import Entry, abridged
-from childasr.corpus.transcript import Speller
 from childasr.corpus.utterance import Corpus, Utterance, by_speaker
 from childasr.errors import InputError
+from childasr.text.lexicon import Lexicon
+from childasr.text.lexicon_file import english_lexicon, read_lexicon
+from childasr.text.tables import Entry, abridged
+from childasr.text.transcript import Speller
 
 logger = logging.getLogger(__name__)
 

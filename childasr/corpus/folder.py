@@ -5,13 +5,13 @@ import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 
+from childasr.audio.sources import AudioFile, find_recordings
 from childasr.corpus.assembly import Listing, assemble, part_folders
-from childasr.corpus.audio import AudioFile, find_recordings
 from childasr.corpus.speakers import read_ages, read_sexes
-from childasr.corpus.tables import Entry
-from childasr.corpus.text import read_text
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError
+from childasr.text.files import read_text
+from childasr.text.tables import Entry
 
 _TEXT_SUFFIXES = (".txt", ".lab", ".TXT", ".LAB")
 

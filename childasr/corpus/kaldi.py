@@ -7,12 +7,13 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
+from childasr.audio import Seconds
+from childasr.audio.sources import AudioFile, AudioPipe
 from childasr.corpus.assembly import Listing, assemble, part_folders
-from childasr.corpus.audio import AudioFile, AudioPipe
 from childasr.corpus.speakers import read_ages, read_sexes
-from childasr.corpus.tables import Entry, read_table
-from childasr.corpus.utterance import Corpus, Seconds, Utterance
+from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError, note
+from childasr.text.tables import Entry, read_table
 
 
 def load_kaldi(

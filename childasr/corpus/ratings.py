@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from childasr.corpus.tables import abridged
-from childasr.corpus.text import read_text
 from childasr.corpus.utterance import Rating, Utterance, WordRating
 from childasr.errors import InputError
+from childasr.text.files import read_text
+from childasr.text.tables import abridged
 
 logger = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from childasr.corpus.tables import abridged, read_rows
+from childasr.text.tables import abridged, read_rows
 
 logger = logging.getLogger(__name__)
 

@@ -8,13 +8,13 @@ from pathlib import Path
 from childasr.corpus.assembly import Listing, assemble, part_folders
 from childasr.corpus.download import download_archive
 from childasr.corpus.kaldi import list_data_folder
-from childasr.corpus.lexicon import Pronunciation
 from childasr.corpus.ratings import read_ratings, with_ratings
 from childasr.corpus.speakers import read_ages, read_sexes
-from childasr.corpus.tables import read_table
 from childasr.corpus.utterance import ADULT_AGE, Corpus, Utterance
 from childasr.errors import InputError
 from childasr.files import cache_folder
+from childasr.text.lexicon import Pronunciation
+from childasr.text.tables import read_table
 
 _NAME = "speechocean762"
 _URL = "https://www.openslr.org/resources/101/speechocean762.tar.gz"

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from childasr.audio.sources import AudioFile
 from childasr.corpus.assembly import hold_out, part_folders, warn_of_skipped
-from childasr.corpus.audio import AudioFile
-from childasr.corpus.lexicon import Lexicon, Pronunciation
-from childasr.corpus.lexicon_file import read_lexicon
-from childasr.corpus.text import read_lines
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError
+from childasr.text.files import read_lines
+from childasr.text.lexicon import Lexicon, Pronunciation
+from childasr.text.lexicon_file import read_lexicon
 
 _CREDIT = "TIMIT (Garofolo, Lamel, Fisher, Fiscus, Pallett and Dahlgren, NIST 1993)"
 _PAUSES = ("h#", "pau", "epi")

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol, TypeAlias
+from typing import ClassVar, Literal, Protocol
 
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.corpus.lexicon import Lexicon, Pronunciation
-
-Seconds: TypeAlias = float
+from childasr.text.lexicon import Lexicon, Pronunciation
 
 ADULT_AGE = 16
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from childasr.corpus.audio import AudioFile
+from childasr.audio.sources import AudioFile
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, OutputError
 from childasr.files import write_whole

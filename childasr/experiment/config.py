@@ -14,7 +14,7 @@ from childasr.experiment.speech import PORTIONS, SPEAKERS, ChildSpeech, select
 from childasr.experiment.study import Study
 from childasr.experiment.task import TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
-from childasr.training.hardware import device_of, processes_of
+from childasr.training.engine.hardware import device_of, processes_of
 from childasr.training.stage import Stage, require_positive
 
 

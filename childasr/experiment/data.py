@@ -8,10 +8,10 @@ from typing import Protocol
 from childasr.corpus.demo import load_demo
 from childasr.corpus.folder import load_folder
 from childasr.corpus.kaldi import load_kaldi
-from childasr.corpus.lexicon_file import read_lexicon
 from childasr.corpus.speechocean import load_speechocean
 from childasr.corpus.timit import load_timit
 from childasr.corpus.utterance import Corpus
+from childasr.text.lexicon_file import read_lexicon
 
 
 class Data(Protocol):

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from childasr.adaptation.speaking_rate import SHORTEST_PAUSE
-from childasr.corpus.lexicon import Lexicon, is_vowel
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError
 from childasr.experiment.scoring import Group
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent, voiced_frames
 from childasr.jit import map_threads
+from childasr.text.lexicon import Lexicon, is_vowel
 
 RATE_GROUPS = ("slow", "medium", "fast")
 

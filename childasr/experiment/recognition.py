@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias, TypedDict
 import torch
 from torch import Tensor
 
-from childasr.corpus.utterance import Seconds, Utterance, by_speaker
+from childasr.audio import Seconds
+from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment.choices import choices_of
 from childasr.experiment.task import Task

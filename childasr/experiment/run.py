@@ -13,15 +13,14 @@ from rich.console import Console
 
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
-from childasr.experiment import figures
 from childasr.experiment.board import Board
 from childasr.experiment.building import build, inherited
 from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
 from childasr.experiment.config import Experiment
 from childasr.experiment.progress import Progress
-from childasr.experiment.rate_figures import rate_plots
 from childasr.experiment.rates import rate_groups, speaking_rates
-from childasr.experiment.report import Plot, warp_factor_plot, write_report
+from childasr.experiment.report import Plot, figures, warp_factor_plot, write_report
+from childasr.experiment.report.rate_figures import rate_plots
 from childasr.experiment.results import Results, write_results
 from childasr.experiment.saved_model import with_words_of
 from childasr.experiment.scoring import GROUPS, score
@@ -30,12 +29,12 @@ from childasr.experiment.system_files import write_system
 from childasr.experiment.systems import Builder
 from childasr.experiment.task import Task
 from childasr.files import cache_folder, write_whole
-from childasr.reading.shipped import recognizer_of
+from childasr.lm.arpa import read_arpa, write_arpa
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
-from childasr.search.arpa import read_arpa, write_arpa
-from childasr.training.hardware import processes_of
-from childasr.training.processes import assemble, is_launched
+from childasr.recognizer.loading import recognizer_of
+from childasr.training.engine.hardware import processes_of
+from childasr.training.engine.processes import assemble, is_launched
 
 logger = logging.getLogger(__name__)
 

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from childasr.corpus.lexicon import Lexicon
-from childasr.corpus.tables import abridged
-from childasr.corpus.transcript import Speller
 from childasr.corpus.utterance import Corpus
 from childasr.errors import InputError
 from childasr.model import Model
+from childasr.text.lexicon import Lexicon
+from childasr.text.tables import abridged
+from childasr.text.transcript import Speller
 
 
 def with_words_of(model: Model, name: str, corpus: Corpus) -> Corpus:

@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from childasr.corpus.utterance import ADULT_AGE, Seconds, Utterance
+from childasr.audio import Seconds
+from childasr.corpus.utterance import ADULT_AGE, Utterance
 from childasr.experiment.results import Interval, Row
 from childasr.search.edits import count_errors
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from random import Random
 
-from childasr.corpus.utterance import Audio, Seconds, Utterance, by_speaker
+from childasr.audio import Seconds
+from childasr.corpus.utterance import Audio, Utterance, by_speaker
 from childasr.errors import InputError, SettingError
 from childasr.experiment.scoring import GROUPS
 

@@ -12,7 +12,6 @@ from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
 
 from childasr.experiment.results import Row, read_results
-from childasr.experiment.table import sweep_table
 from childasr.files import write_whole
 
 _LONGEST_LABEL = 80
@@ -43,6 +42,8 @@ class Comparison(Callback):
         self._earlier = self._results()
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
+        from childasr.experiment.report.table import sweep_table  # As in `_write_page`.
+
         results = self._results()
         fresh = [path for path in results if results[path] != self._earlier.get(path)]
         jobs = {path: _overrides(path.parent) for path in sorted(fresh, key=results.__getitem__)}

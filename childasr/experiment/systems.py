@@ -27,8 +27,8 @@ from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.search.grammar import SearchSettings
 from childasr.sources import source_digest
-from childasr.training.feature_store import FeatureStore
-from childasr.training.hardware import device_of
+from childasr.training.data.feature_store import FeatureStore
+from childasr.training.engine.hardware import device_of
 from childasr.training.stage import Record, Workspace
 
 logger = logging.getLogger(__name__)

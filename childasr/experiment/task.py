@@ -9,9 +9,9 @@ from torch import Tensor
 
 from childasr.corpus.utterance import Corpus
 from childasr.errors import SettingError
+from childasr.lm.ngram import NgramModel
 from childasr.model import Model
 from childasr.search.grammar import SearchSettings
-from childasr.search.ngram import NgramModel
 
 
 @dataclass(frozen=True)

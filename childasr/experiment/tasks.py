@@ -7,20 +7,20 @@ from functools import cached_property
 
 from torch import Tensor
 
-from childasr.corpus.lexicon import Lexicon
-from childasr.corpus.lexicon_file import english_lexicon
-from childasr.corpus.tables import abridged
-from childasr.corpus.transcript import Speller
 from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
 from childasr.errors import SettingError
 from childasr.experiment.task import Grid
+from childasr.lm.english import commonest_words, english_ngram
+from childasr.lm.kneser_ney import estimate_ngram
+from childasr.lm.mixing import mix, prune
+from childasr.lm.ngram import NgramModel
 from childasr.model import Model
 from childasr.recognizer.file import content_digest
-from childasr.search.english import commonest_words, english_ngram
 from childasr.search.grammar import Grammar, SearchSettings
-from childasr.search.kneser_ney import estimate_ngram
-from childasr.search.mixing import mix, prune
-from childasr.search.ngram import NgramModel
+from childasr.text.lexicon import Lexicon
+from childasr.text.lexicon_file import english_lexicon
+from childasr.text.tables import abridged
+from childasr.text.transcript import Speller
 
 logger = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from childasr.articulatory.table import as_scored, read_feature_table
 from childasr.articulatory.tiers import Articulation
 from childasr.corpus.utterance import Corpus, spoken_phones
 from childasr.experiment.task import Grid
+from childasr.lm.ngram import NgramModel
 from childasr.model import Model
 from childasr.search.grammar import SearchSettings
-from childasr.search.ngram import NgramModel
 
 
 @dataclass(frozen=True)

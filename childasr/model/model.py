@@ -15,16 +15,15 @@ from torch import Tensor, nn
 
 from childasr.acoustic.calibration import Calibration
 from childasr.acoustic.emission import Emission, as_gaussian
-from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.acoustic.priors import log_priors
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
+from childasr.acoustic.neural.encoder import Encoder
+from childasr.acoustic.states.priors import log_priors
+from childasr.acoustic.states.tying import Tying
 from childasr.articulatory.tiers import Tiers
-from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.frontend import Frontend, Spectra
 from childasr.frontend.level import is_silent
-from childasr.frontend.pretrained import Encoder
 from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
@@ -33,8 +32,9 @@ from childasr.model.partner import Partner
 from childasr.model.spans import Alignment
 from childasr.search.decoder import Decoder, Hypothesis
 from childasr.search.grammar import Grammar, SearchSettings
-from childasr.search.lattice import PhoneGraph
+from childasr.search.phone_graph import PhoneGraph
 from childasr.search.transcript import compile_transcript
+from childasr.text.lexicon import SILENCE, Lexicon, Pronunciation
 
 # Utterances scored before the threads search them; it bounds the memory that scores take.
 DECODED_TOGETHER = 32

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from childasr.acoustic.emission import Gaussian
-from childasr.acoustic.neural import SCALE
+from childasr.acoustic.neural.posteriors import SCALE
 from childasr.frontend import Frontend
 
 

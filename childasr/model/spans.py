@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from childasr.acoustic.tying import PAUSE
-from childasr.corpus.utterance import Seconds
-from childasr.search.lattice import Segment
+from childasr.acoustic.states.tying import PAUSE
+from childasr.audio import Seconds
+from childasr.search.phone_graph import Segment
 
 
 class Span(NamedTuple):

@@ -1,1 +1,1 @@
-"""A recording and its text, to times, miscues and scores; and the files that show them."""
+"""A recording and its text, to times, miscues and scores."""

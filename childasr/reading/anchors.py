@@ -16,14 +16,14 @@ from typing import NamedTuple
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.corpus.lexicon import Lexicon
 from childasr.jit import map_threads
+from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model import Model
 from childasr.reading.following import follow, longest_rise
 from childasr.reading.graph import FORCED
 from childasr.search.grammar import Grammar
-from childasr.search.kneser_ney import estimate_ngram
 from childasr.search.transcript import Variants
+from childasr.text.lexicon import Lexicon
 
 _RUN = 4
 # Words that fit worse than this for each frame were only the nearest that the trigram had.

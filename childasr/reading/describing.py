@@ -6,14 +6,14 @@ from dataclasses import replace
 from statistics import mean
 from typing import NamedTuple
 
-from childasr.corpus.lexicon import is_vowel
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 from childasr.model import Model
 from childasr.reading import goodness
 from childasr.reading.following import Attempt, final_attempts
 from childasr.reading.graph import OTHER_SPEECH
 from childasr.reading.results import Assessment, Insertion, Pause, Phone, Reading, Status, Word
 from childasr.reading.vocabulary import Script
+from childasr.text.lexicon import is_vowel
 
 _SHORTEST_PAUSE: Seconds = 0.25
 # Other speech that is briefer than this is a breath or a click.

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 from childasr.reading.following import Attempt
 
 _HOP, _FURTHEST, _SHORTEST_PHONE = 0.005, 0.06, 0.02

@@ -6,7 +6,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from childasr.acoustic.priors import log_priors
+from childasr.acoustic.states.priors import log_priors
 from childasr.model import Model
 
 _FRAMES_TOGETHER = 2000

@@ -13,7 +13,7 @@ from childasr.hmm import viterbi
 from childasr.model import Model
 from childasr.reading.evidence import weigh
 from childasr.reading.graph import OTHER_SPEECH, Costs, compile_reading
-from childasr.search.lattice import NO_WORD
+from childasr.search.phone_graph import NO_WORD
 from childasr.search.transcript import Variants
 
 # The search holds a number for each frame and state, so this is half a gigabyte.

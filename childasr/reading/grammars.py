@@ -4,17 +4,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from childasr.corpus.lexicon import Lexicon
-from childasr.corpus.text import read_lines
 from childasr.errors import InputError
+from childasr.lm.arpa import read_arpa
+from childasr.lm.kneser_ney import estimate_ngram
+from childasr.lm.mixing import mix
+from childasr.lm.ngram import NgramModel, uniform_model
 from childasr.model import Model
 from childasr.reading.vocabulary import Vocabulary
-from childasr.search.arpa import read_arpa
 from childasr.search.grammar import Grammar
-from childasr.search.kneser_ney import estimate_ngram
-from childasr.search.mixing import mix
-from childasr.search.ngram import NgramModel, uniform_model
 from childasr.search.transcript import Variants
+from childasr.text.files import read_lines
+from childasr.text.lexicon import Lexicon
 
 # Far lower than for words, so that the sounds decide, and not what is usual in the language.
 _PHONE_WEIGHT, _PHONE_PENALTY = 6.0, 1.0

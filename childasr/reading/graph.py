@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from childasr.acoustic.tying import PAUSE, Tying
-from childasr.search.lattice import EDGE, NO_WORD, PhoneGraph, Slot, compile_lattice
+from childasr.acoustic.states.tying import PAUSE, Tying
+from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_lattice
 from childasr.search.transcript import Ends, Variants, add_word
 
 OTHER_SPEECH = -2

@@ -13,7 +13,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 from childasr.errors import InputError
 from childasr.frontend.pauses import pieces
 from childasr.jit import map_threads

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 
 Status = Literal["correct", "mispronounced", "skipped"]
 

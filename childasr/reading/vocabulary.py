@@ -6,15 +6,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from childasr.corpus.guessing import Guesser
-from childasr.corpus.lexicon import Lexicon, Pronunciation
-from childasr.corpus.lexicon_file import read_lexicon
-from childasr.corpus.tables import abridged
-from childasr.corpus.text import read_text
-from childasr.corpus.transcript import Speller, Token
 from childasr.errors import InputError
 from childasr.model import Model
 from childasr.search.transcript import Variants
+from childasr.text.files import read_text
+from childasr.text.g2p import Guesser
+from childasr.text.lexicon import Lexicon, Pronunciation
+from childasr.text.lexicon_file import read_lexicon
+from childasr.text.tables import abridged
+from childasr.text.transcript import Speller, Token
 
 logger = logging.getLogger(__name__)
 

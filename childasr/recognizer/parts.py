@@ -13,11 +13,12 @@ import torch
 from torch import Tensor
 
 from childasr.acoustic.calibration import Calibration
-from childasr.acoustic.convolutions import Convolutions
-from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.acoustic.neural import Neural
-from childasr.acoustic.semi_continuous import SemiContinuous
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
+from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
+from childasr.acoustic.neural.convolutions import Convolutions
+from childasr.acoustic.neural.encoder import Encoder
+from childasr.acoustic.neural.posteriors import Neural
+from childasr.acoustic.states.tying import Tying
 from childasr.adaptation.duration import BestDuration, SpeakerDuration
 from childasr.adaptation.fmllr import Fmllr
 from childasr.adaptation.frame_period import PeriodByLikelihood, PeriodByRate, PeriodLocal
@@ -28,18 +29,17 @@ from childasr.articulatory.constraints import Constraints
 from childasr.articulatory.table import FeatureTable
 from childasr.articulatory.tier import Tier
 from childasr.articulatory.tiers import Tiers
-from childasr.corpus.lexicon import Lexicon
-from childasr.corpus.lexicon_file import EnglishLexicon, english_lexicon
 from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace, SplineWarp
 from childasr.frontend.affine import Affine
 from childasr.frontend.compression import Compression
-from childasr.frontend.pretrained import Encoder
 from childasr.frontend.projection import Projection
 from childasr.hmm.transitions import Transitions
+from childasr.lm.ngram import NgramModel
 from childasr.model import Model, ModelSet
 from childasr.model.partner import Partner
 from childasr.search.grammar import Grammar, SearchSettings
-from childasr.search.ngram import NgramModel
+from childasr.text.lexicon import Lexicon
+from childasr.text.lexicon_file import EnglishLexicon, english_lexicon
 
 KINDS: dict[str, Callable[..., Any]] = {
     "affine": Affine,

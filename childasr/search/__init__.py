@@ -1,4 +1,4 @@
-"""Words to graphs, language models, grammars and the beam decoder."""
+"""Words to graphs, grammars and the beam decoder."""
 
 from lazy_loader import attach_stub
 

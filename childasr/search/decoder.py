@@ -8,15 +8,15 @@ import numpy as np
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.jit import map_threads
+from childasr.lm.ngram import END, START
 from childasr.search.beam import search
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.histories import compile_histories
 from childasr.search.network import compile_network
-from childasr.search.ngram import END, START
 
 
 class Hypothesis(NamedTuple):

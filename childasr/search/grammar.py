@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
-from childasr.corpus.lexicon import Lexicon
 from childasr.errors import SettingError
-from childasr.search.ngram import NgramModel, uniform_model
+from childasr.lm.ngram import NgramModel, uniform_model
+from childasr.text.lexicon import Lexicon
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from childasr.jit import inner_loop
-from childasr.search.ngram import END, START, NgramModel
+from childasr.lm.ngram import END, START, NgramModel
 
 EMPTY = 0
 """The history of no words, to which every other backs off. It has an entry for every label."""

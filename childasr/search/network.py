@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from childasr.acoustic.tying import PAUSE, Tying
+from childasr.acoustic.states.tying import PAUSE, Tying
 
 NO_WORD = -1
 NO_SPAN = -1

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from childasr.acoustic.tying import PAUSE, Tying
-from childasr.corpus.lexicon import Pronunciation
-from childasr.search.lattice import EDGE, NO_WORD, PhoneGraph, Slot, compile_lattice
+from childasr.acoustic.states.tying import PAUSE, Tying
+from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_lattice
+from childasr.text.lexicon import Pronunciation
 
 Variants: TypeAlias = Mapping[Pronunciation, float]
 Ends: TypeAlias = dict[int, float]

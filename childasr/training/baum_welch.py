@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import torch
 
 from childasr.acoustic.emission import as_gaussian
-from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.acoustic.mixing_up import mix_up
+from childasr.acoustic.gaussian.mixing_up import mix_up
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
+from childasr.training.data.batches import Batches
+from childasr.training.engine.fitting import fit
 from childasr.training.expectation import Reestimation
-from childasr.training.fitting import fit
 from childasr.training.stage import Workspace, require_positive
 
 # Freshly split Gaussians take an iteration or two to part, and gain little until they have.

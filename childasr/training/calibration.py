@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from childasr.acoustic.calibration import Calibration, affine
-from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Rating, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.jit import map_threads
@@ -20,10 +20,10 @@ from childasr.reading import goodness
 from childasr.reading.following import follow
 from childasr.reading.graph import ALIGNING
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
+from childasr.training.data.batches import Batches
+from childasr.training.data.hearing import hearing_of
+from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.expectation import expectations
-from childasr.training.fitting import StageModule, fit
-from childasr.training.hearing import hearing_of
 from childasr.training.stage import Workspace, adaptable, require_positive
 
 logger = logging.getLogger(__name__)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from childasr.audio.sources import AudioFile
 from childasr.corpus.assembly import (
     Listing,
     lexicon_of,
@@ -12,21 +13,20 @@ from childasr.corpus.assembly import (
     transcribed,
     unknown_words,
 )
-from childasr.corpus.audio import AudioFile
 from childasr.corpus.folder import list_folder
 from childasr.corpus.kaldi import list_data_folder
-from childasr.corpus.lexicon import Lexicon
-from childasr.corpus.lexicon_file import english_lexicon, read_lexicon
-from childasr.corpus.tables import abridged
 from childasr.corpus.timit import is_timit, load_timit
-from childasr.corpus.transcript import Speller
 from childasr.corpus.utterance import Utterance, by_speaker, spoken_phones
 from childasr.errors import InputError
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent
 from childasr.jit import map_threads
 from childasr.model import Model
-from childasr.training.batches import example_of
+from childasr.text.lexicon import Lexicon
+from childasr.text.lexicon_file import english_lexicon, read_lexicon
+from childasr.text.tables import abridged
+from childasr.text.transcript import Speller
+from childasr.training.data.batches import example_of
 
 _PARTS = ("train", "dev", "test")
 _RARE_PHONE = 10

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from childasr.corpus.lexicon_file import english_lexicon
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.recognizer import Recognizer
+from childasr.text.lexicon_file import english_lexicon
 from childasr.training.stage import Workspace
 
 

@@ -7,8 +7,8 @@ from childasr.acoustic.emission import Emission, as_gaussian
 from childasr.hmm import forward
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
-from childasr.training.batches import Batch
-from childasr.training.fitting import SummingModule
+from childasr.training.data.batches import Batch
+from childasr.training.engine.fitting import SummingModule
 from childasr.training.stage import LIKELIHOOD, Workspace
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import torch
 
-from childasr.acoustic.gaussians import GaussianMixtures, estimate, moments
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures, estimate, moments
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
+from childasr.training.data.batches import Batches
 from childasr.training.stage import Workspace, require_positive
 
 # Pauses start from this share of each utterance's frames, the quietest.

@@ -8,12 +8,12 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
-from childasr.acoustic.gaussians import GaussianMixtures, moments
-from childasr.acoustic.mixing_up import mix_up
+from childasr.acoustic.gaussian.mixing_up import mix_up
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures, moments
 from childasr.corpus.utterance import Utterance
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
-from childasr.training.fitting import SummingModule, fit
+from childasr.training.data.batches import Batches
+from childasr.training.engine.fitting import SummingModule, fit
 from childasr.training.stage import LIKELIHOOD, Workspace, require_positive
 
 _FRAMES_TOGETHER = 20_000

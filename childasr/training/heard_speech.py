@@ -12,7 +12,7 @@ from childasr.errors import InputError, SettingError
 from childasr.frontend import FactorGrid, LinearWarp, Pace
 from childasr.jit import map_threads
 from childasr.recognizer import Recognizer
-from childasr.training.hearing import Hearing, heard, hearing_of
+from childasr.training.data.hearing import Hearing, heard, hearing_of
 from childasr.training.stage import Stage, Workspace, require_positive
 
 

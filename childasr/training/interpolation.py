@@ -9,20 +9,25 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from childasr.acoustic.codebook import merge_codebooks
 from childasr.acoustic.emission import as_semi_continuous
-from childasr.acoustic.interpolation import NO_PARTNER, Interpolation, choose_partners, pair_gains
-from childasr.acoustic.polyphones import states_of
-from childasr.acoustic.semi_continuous import SemiContinuous
+from childasr.acoustic.gaussian.codebook import merge_codebooks
+from childasr.acoustic.gaussian.interpolation import (
+    NO_PARTNER,
+    Interpolation,
+    choose_partners,
+    pair_gains,
+)
+from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
+from childasr.acoustic.states.polyphones import states_of
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
-from childasr.training.batches import Batches
+from childasr.training.data.batches import Batches
+from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.expectation import expectations
-from childasr.training.fitting import StageModule, fit
 from childasr.training.stage import Workspace, require_positive
 
 _STEPS_PER_EPOCH = 10

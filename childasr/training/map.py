@@ -9,9 +9,9 @@ from torch import Tensor
 from childasr.corpus.utterance import Utterance
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
+from childasr.training.data.batches import Batches
+from childasr.training.engine.fitting import fit
 from childasr.training.expectation import Reestimation
-from childasr.training.fitting import fit
 from childasr.training.stage import Workspace, adaptable, require_positive
 
 

@@ -21,8 +21,8 @@ from childasr.frontend.jacobian import log_jacobian
 from childasr.hmm import Graph
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.fitting import StageModule, fit
-from childasr.training.spectra_sample import SpectraBatch, sample_spectra
+from childasr.training.data.spectra_sample import SpectraBatch, sample_spectra
+from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.stage import Workspace, curve_record, require_positive
 
 # The starting factor is chosen on this many batches.

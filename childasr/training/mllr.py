@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
-from childasr.acoustic.linear_transforms import transformed_means
+from childasr.acoustic.gaussian.linear_transforms import transformed_means
 from childasr.corpus.utterance import Utterance
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
+from childasr.training.data.batches import Batches
+from childasr.training.engine.fitting import fit
 from childasr.training.expectation import Reestimation
-from childasr.training.fitting import fit
 from childasr.training.stage import Workspace, adaptable, require_positive
 
 

@@ -8,13 +8,13 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
-from childasr.acoustic.gaussians import GaussianMixtures, estimate
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures, estimate
 from childasr.corpus.utterance import Utterance
 from childasr.hmm import Graph, forward
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batch, Batches
-from childasr.training.fitting import SummingModule, fit
+from childasr.training.data.batches import Batch, Batches
+from childasr.training.engine.fitting import SummingModule, fit
 from childasr.training.stage import Workspace, adaptable, require_positive
 
 # Rivals spread each frame thinly over many states, and visiting all would take most of the time.

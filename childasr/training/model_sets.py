@@ -9,7 +9,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
-from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import FactorGrid, Frontend, LinearWarp
 from childasr.frontend.cepstra import cosine_transform

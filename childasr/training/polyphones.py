@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 import torch
 
-from childasr.acoustic.codebook import codebook_from
 from childasr.acoustic.emission import as_gaussian, as_mixtures
-from childasr.acoustic.polyphones import grow_polyphones, parent_states
-from childasr.acoustic.semi_continuous import SemiContinuous
+from childasr.acoustic.gaussian.codebook import codebook_from
+from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
+from childasr.acoustic.states.polyphones import grow_polyphones, parent_states
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.hmm import Graph
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
+from childasr.training.data.batches import Batches
 from childasr.training.stage import Workspace, require_positive
 
 _STARVED = 5.0

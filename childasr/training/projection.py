@@ -8,13 +8,13 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
-from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend.projection import Projection
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
+from childasr.training.data.batches import Batches
 from childasr.training.stage import Workspace, require_positive
 
 # Each state's covariance starts from this many frames of average speech, so it can be inverted.

@@ -8,12 +8,12 @@ import torch
 from scipy.optimize import minimize
 
 from childasr.acoustic.emission import as_mixtures
-from childasr.acoustic.tying import PAUSE
+from childasr.acoustic.states.tying import PAUSE
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import FactorGrid, SplineWarp
 from childasr.recognizer import Recognizer
+from childasr.training.data.spectra_sample import sample_spectra
 from childasr.training.mel_curve import best_linear_warp
-from childasr.training.spectra_sample import sample_spectra
 from childasr.training.stage import Record, Workspace, curve_record, require_positive
 
 _BATCH_SIZE = 8

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple, Protocol
 import torch
 
 from childasr.acoustic.emission import as_mixtures
-from childasr.acoustic.gaussians import GaussianMixtures
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.feature_store import FeatureStore
-from childasr.training.hardware import device_of, processes_of
+from childasr.training.data.feature_store import FeatureStore
+from childasr.training.engine.hardware import device_of, processes_of
 
 LIKELIHOOD = "log_likelihood_per_frame"
 _CURVE_POINTS = 81

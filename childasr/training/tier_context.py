@@ -9,16 +9,16 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from childasr.acoustic.tying import MOST_STATES, PAUSE, Tying
+from childasr.acoustic.states.tying import MOST_STATES, PAUSE, Tying
 from childasr.articulatory.backoff import Unit, back_off, count_units, generalisations
 from childasr.articulatory.tier import Tier
-from childasr.corpus.tables import read_table
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
-from childasr.training.context_sums import ContextSums, context_sums
+from childasr.text.tables import read_table
+from childasr.training.data.batches import Batches
+from childasr.training.data.context_sums import ContextSums, context_sums
 from childasr.training.stage import Stage, Workspace, require_positive
 from childasr.training.tiers import as_model, as_tier
 from childasr.training.triphones import retied

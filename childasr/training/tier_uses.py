@@ -8,8 +8,8 @@ from childasr.articulatory.constraints import Constraints, name_of
 from childasr.articulatory.median import median_sequence
 from childasr.articulatory.table import as_scored
 from childasr.corpus.utterance import Utterance, spoken_phones
+from childasr.lm.kneser_ney import estimate_ngram
 from childasr.recognizer import Recognizer
-from childasr.search.kneser_ney import estimate_ngram
 from childasr.training.stage import Workspace, require_positive
 
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from childasr.acoustic.emission import as_mixtures
-from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
+from childasr.acoustic.states.tying import Tying
 from childasr.articulatory.table import FeatureTable, read_feature_table
 from childasr.articulatory.tier import STATES_PER_VALUE, Tier
 from childasr.articulatory.tiers import Tiers
-from childasr.corpus.lexicon import SILENCE, Lexicon, Pronunciation
 from childasr.corpus.utterance import Utterance, spoken_phones
 from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
+from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.search.kneser_ney import estimate_ngram
+from childasr.text.lexicon import SILENCE, Lexicon, Pronunciation
 from childasr.training.stage import Stage, Workspace
 
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.acoustic.decision_tree import grow_trees
 from childasr.acoustic.emission import as_gaussian
-from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.acoustic.tying import MOST_STATES, Tying
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
+from childasr.acoustic.states.decision_tree import grow_trees
+from childasr.acoustic.states.tying import MOST_STATES, Tying
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
-from childasr.training.context_sums import context_sums
+from childasr.training.data.batches import Batches
+from childasr.training.data.context_sums import context_sums
 from childasr.training.stage import Workspace, require_positive
 
 _LEAST_FRAMES = 10

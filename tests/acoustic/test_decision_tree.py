@@ -2,9 +2,9 @@ import itertools
 
 import torch
 
-from childasr.acoustic.decision_tree import grow_trees
-from childasr.acoustic.gaussians import moments
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.gaussian.mixtures import moments
+from childasr.acoustic.states.decision_tree import grow_trees
+from childasr.acoustic.states.tying import Tying
 
 PLAIN = Tying.monophones("pause", ["m", "n", "s", "z", "a"], states_per_phone=1)
 PAUSE, M, N, S, Z, A = range(6)

@@ -5,9 +5,9 @@ import torch
 from torch.distributions import Normal
 from torch.testing import assert_close
 
-from childasr.acoustic import gaussians
-from childasr.acoustic.gaussians import GaussianMixtures, moments
-from childasr.acoustic.mixing_up import mix_up
+from childasr.acoustic.gaussian import mixtures as gaussians
+from childasr.acoustic.gaussian.mixing_up import mix_up
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures, moments
 
 
 @pytest.fixture

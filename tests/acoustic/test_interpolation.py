@@ -3,7 +3,12 @@ import itertools
 import pytest
 import torch
 
-from childasr.acoustic.interpolation import NO_PARTNER, Interpolation, choose_partners, pair_gains
+from childasr.acoustic.gaussian.interpolation import (
+    NO_PARTNER,
+    Interpolation,
+    choose_partners,
+    pair_gains,
+)
 
 CODEWORDS = 40
 

@@ -1,8 +1,8 @@
 import pytest
 import torch
 
-from childasr.acoustic.gaussians import GaussianMixtures, moments
-from childasr.acoustic.linear_transforms import feature_transform, transformed_means
+from childasr.acoustic.gaussian.linear_transforms import feature_transform, transformed_means
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures, moments
 
 STATES, SIZE = 60, 4
 

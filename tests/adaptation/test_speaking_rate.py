@@ -9,10 +9,10 @@ from childasr.adaptation.duration import BestDuration, SpeakerDuration, stretche
 from childasr.adaptation.frame_period import PeriodByLikelihood, PeriodByRate, PeriodLocal
 from childasr.adaptation.speaking_rate import Habits
 from childasr.corpus.demo import speak
-from childasr.corpus.lexicon import is_vowel
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Pace
 from childasr.recognizer import Recognizer
+from childasr.text.lexicon import is_vowel
 from childasr.training.generic import TrainGeneric
 from tests.recognition import errors_of
 

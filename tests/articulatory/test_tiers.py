@@ -6,18 +6,18 @@ import pytest
 import torch
 
 import childasr
-from childasr.acoustic.gaussians import GaussianMixtures
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
+from childasr.acoustic.states.tying import Tying
 from childasr.articulatory.loop import compile_loop
 from childasr.articulatory.table import as_scored
 from childasr.articulatory.tier import best_segments
 from childasr.articulatory.tiers import Articulation
 from childasr.errors import SettingError
 from childasr.hmm import viterbi
+from childasr.lm.kneser_ney import estimate_ngram
 from childasr.recognizer import Recognizer
 from childasr.search.edits import count_errors
 from childasr.search.grammar import SearchSettings
-from childasr.search.kneser_ney import estimate_ngram
 from childasr.search.transcript import compile_transcript
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.tier_context import BackOff

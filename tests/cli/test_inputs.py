@@ -10,8 +10,8 @@ import pytest
 import soundfile
 import soxr
 
+from childasr.audio import sources as audio
 from childasr.cli import main
-from childasr.corpus import audio
 from childasr.corpus.demo import Voice, speak
 
 TEXT = "JANE WASHED THIS GOLD SHIP"

@@ -16,9 +16,9 @@ from childasr.cli import main
 from childasr.cli.run import config_folder
 from childasr.experiment.building import build, inherited
 from childasr.experiment.config import Experiment
+from childasr.lm.arpa import read_arpa
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
-from childasr.search.arpa import read_arpa
 
 SYSTEMS = ["adult", "adult_vtln", "adult_curve", "child", "pooled"]
 TASKS = ["words", "phones", "digits"]

@@ -5,8 +5,9 @@ import torch
 
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid
-from childasr.training import batches, processes
 from childasr.training.baum_welch import BaumWelch
+from childasr.training.data import batches
+from childasr.training.engine import processes
 from childasr.training.mel_curve import LearnCurve
 
 

@@ -19,8 +19,8 @@ from childasr.hmm.kernels.trial import check_kernel
 from childasr.reading.articulation import tier_spans
 from childasr.reading.reader import Reader
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
 from childasr.training.baum_welch import BaumWelch
+from childasr.training.data.batches import Batches
 from childasr.training.flat_start import FlatStart
 from childasr.training.generic import TrainGeneric
 from childasr.training.heard_speech import Normalised

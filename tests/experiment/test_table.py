@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 from rich.console import Console
 
+from childasr.experiment.report.table import results_table, sweep_table
 from childasr.experiment.results import Row
-from childasr.experiment.table import results_table, sweep_table
 
 PLAIN = Row("adult", "words", "test", "all", 612, 1000, 61.2, (57.0, 65.5), 612, 0, 0, 1.0, 99, 9)
 BETTER = replace(

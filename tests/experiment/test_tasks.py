@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import pytest
 
-from childasr.corpus.lexicon import Lexicon
 from childasr.errors import SettingError
 from childasr.experiment.task import Grid
 from childasr.experiment.tasks import Phones, Prompts, WordLoop, Words
+from childasr.lm.kneser_ney import estimate_ngram
 from childasr.recognizer.file import content_digest
-from childasr.search.kneser_ney import estimate_ngram
+from childasr.text.lexicon import Lexicon
 
 GRID = Grid((10,), (0,))
 

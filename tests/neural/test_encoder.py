@@ -5,10 +5,11 @@ from dataclasses import replace
 import pytest
 import torch
 
+from childasr.acoustic.neural import encoder as pretrained
+from childasr.acoustic.neural import hub
+from childasr.acoustic.neural.encoder import Encoder
 from childasr.errors import SettingError
-from childasr.frontend import hub, pretrained
-from childasr.frontend.pretrained import Encoder
-from childasr.training.feature_store import FeatureStore, RememberingEncoder
+from childasr.training.data.feature_store import FeatureStore, RememberingEncoder
 
 
 @pytest.fixture(autouse=True)

@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from childasr.acoustic.neural import hub
 from childasr.cli import main
-from childasr.frontend import hub
 from childasr.recognizer import Recognizer
 
 

@@ -7,22 +7,24 @@ import torch
 from torch import nn
 
 from childasr import precision
-from childasr.acoustic.convolutions import Convolutions
-from childasr.acoustic.neural import Neural
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.neural import encoder as pretrained
+from childasr.acoustic.neural import hub
+from childasr.acoustic.neural.convolutions import Convolutions
+from childasr.acoustic.neural.encoder import Encoder
+from childasr.acoustic.neural.posteriors import Neural
+from childasr.acoustic.states.tying import Tying
 from childasr.adaptation.fmllr import Fmllr
 from childasr.adaptation.frame_period import PeriodLocal
 from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.speaking_rate import Habits
 from childasr.adaptation.vtln import Vtln
 from childasr.errors import SettingError
-from childasr.frontend import FactorGrid, Frontend, hub, pretrained
-from childasr.frontend.pretrained import Encoder
+from childasr.frontend import FactorGrid, Frontend
 from childasr.reading.reader import Reader
 from childasr.recognizer import Recognizer
 from childasr.search.transcript import compile_transcript
-from childasr.training import processes
 from childasr.training.baum_welch import BaumWelch
+from childasr.training.engine import processes
 from childasr.training.heard_speech import MultiWarp
 from childasr.training.mel_curve import LearnCurve
 from childasr.training.neural.descent import Scored

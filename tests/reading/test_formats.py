@@ -8,8 +8,8 @@ import pytest
 import torch
 from parselmouth.praat import call
 
-from childasr.reading import formats
-from childasr.reading.page import as_page
+from childasr.formats import readings as formats
+from childasr.formats.page import as_page
 from childasr.reading.results import Assessment, Insertion, Pause, Phone, Word
 
 AWKWARD = '"<b>Zoë</b>&{{7*7}}'

@@ -4,15 +4,15 @@ import math
 import pytest
 import torch
 
-from childasr.acoustic.tying import Tying
-from childasr.corpus.lexicon import Lexicon
+from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.hmm import forward, viterbi
 from childasr.hmm.transitions import Transitions
+from childasr.lm.kneser_ney import estimate_ngram
 from childasr.search.decoder import Decoder
 from childasr.search.grammar import Grammar, SearchSettings
-from childasr.search.kneser_ney import estimate_ngram
 from childasr.search.transcript import compile_transcript
+from childasr.text.lexicon import Lexicon
 
 # A one-phone word, a word that starts another, a homophone, a variant, a word unseen in the text.
 LEXICON = Lexicon(

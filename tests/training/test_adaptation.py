@@ -7,8 +7,8 @@ from childasr.adaptation.fmllr import Fmllr
 from childasr.frontend.affine import Affine
 from childasr.recognizer import Recognizer
 from childasr.training.baum_welch import BaumWelch
+from childasr.training.data.hearing import Hearing, heard, hearing_of
 from childasr.training.heard_speech import Normalised, Perturbed
-from childasr.training.hearing import Hearing, heard, hearing_of
 from childasr.training.map import Map
 from childasr.training.mllr import Mllr
 from childasr.training.mmi import Mmi

@@ -4,12 +4,12 @@ from dataclasses import replace
 import pytest
 import torch
 
-from childasr.corpus.audio import AudioFile, AudioSamples
+from childasr.audio.sources import AudioFile, AudioSamples
 from childasr.errors import InputError
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
-from childasr.training.batches import Batches
 from childasr.training.baum_welch import BaumWelch
+from childasr.training.data.batches import Batches
 from childasr.training.flat_start import FlatStart
 from childasr.training.triphones import TieTriphones
 

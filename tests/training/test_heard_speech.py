@@ -13,9 +13,9 @@ from childasr.recognizer import Recognizer
 from childasr.search.edits import count_errors
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.best_factor import BestFactor
+from childasr.training.data.hearing import hearing_of
 from childasr.training.flat_start import FlatStart
 from childasr.training.heard_speech import MultiWarp, Normalised
-from childasr.training.hearing import hearing_of
 from childasr.training.stage import Workspace
 
 GRID = FactorGrid(1.0, 1.4, 5)

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 import torch
 
-from childasr.acoustic.polyphones import grow_polyphones, parent_states
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.states.polyphones import grow_polyphones, parent_states
+from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import SearchSettings

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from random import Random
 
+from childasr.audio import Seconds
 from childasr.corpus.demo.phones import GESTURES, Gesture
 from childasr.corpus.demo.voice import Voice
-from childasr.corpus.lexicon import SILENCE, Pronunciation
-from childasr.corpus.utterance import Seconds
+from childasr.text.lexicon import SILENCE, Pronunciation
 
 _PAUSE_PROBABILITY = 0.08
 _FINAL_LENGTHENING = 1.15

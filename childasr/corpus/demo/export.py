@@ -6,9 +6,9 @@ from pathlib import Path
 from scipy.io import wavfile
 
 from childasr.corpus.demo.synthesis import SAMPLE_RATE
-from childasr.corpus.lexicon import Lexicon
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.files import write_whole, writing
+from childasr.text.lexicon import Lexicon
 
 
 def write_corpus(corpus: Corpus, root: Path | str) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 
 Formants: TypeAlias = tuple[float, float, float]
 Spectrum: TypeAlias = tuple[tuple[float, float], ...]

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.ndimage import gaussian_filter1d
 
+from childasr.audio import Seconds
 from childasr.corpus.demo.articulation import Token
 from childasr.corpus.demo.voice import Voice
-from childasr.corpus.utterance import Seconds
 
 # Standard deviations of the smoothing windows at tempo 1.
 _GLIDE: Seconds = 0.018

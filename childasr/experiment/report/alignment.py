@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 from childasr.experiment.report.plot import GREY, WIDTH_INCHES, Plot, literal
 
 _Span: TypeAlias = tuple[str, Seconds, Seconds]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from matplotlib.artist import Artist
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 from childasr.experiment.report.plot import Plot, add_legend, literal, panels, series_style
 from childasr.experiment.results import Row
 

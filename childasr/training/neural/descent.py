@@ -10,12 +10,12 @@ from jaxtyping import Float, Int
 from torch import Tensor
 
 from childasr.acoustic.emission import as_neural
-from childasr.corpus.utterance import Seconds
+from childasr.audio import Seconds
 from childasr.errors import SettingError
 from childasr.hmm import Graph
 from childasr.model import Model
 from childasr.precision import mixed_precision
-from childasr.training.fitting import StageModule, fit
+from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.neural.augmentation import Augmentation
 from childasr.training.neural.speech import Batch, GuidedSpeech
 from childasr.training.stage import Workspace, curve_record, require_positive

@@ -8,21 +8,21 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from childasr.acoustic.convolutions import Convolutions
-from childasr.acoustic.decision_tree import grow_trees
 from childasr.acoustic.emission import as_gaussian
-from childasr.acoustic.neural import Neural
-from childasr.acoustic.tying import MOST_STATES, Tying
+from childasr.acoustic.neural.convolutions import Convolutions
+from childasr.acoustic.neural.encoder import Encoder
+from childasr.acoustic.neural.posteriors import Neural
+from childasr.acoustic.states.decision_tree import grow_trees
+from childasr.acoustic.states.tying import MOST_STATES, Tying
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend import Frontend, SplineWarp
-from childasr.frontend.pretrained import Encoder
 from childasr.hmm import forward
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.batches import Batches
-from childasr.training.context_sums import context_sums
+from childasr.training.data.batches import Batches
+from childasr.training.data.context_sums import context_sums
 from childasr.training.neural.descent import Descent, Schedule, Scored
 from childasr.training.neural.speech import GuidedSpeech
 from childasr.training.stage import LIKELIHOOD, Workspace, require_positive

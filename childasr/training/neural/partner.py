@@ -9,7 +9,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian, as_neural
-from childasr.acoustic.tying import Tying
+from childasr.acoustic.states.tying import Tying
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.model.partner import Partner

@@ -10,16 +10,17 @@ from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from childasr.acoustic.tying import PAUSE
-from childasr.corpus.utterance import Seconds, Utterance
+from childasr.acoustic.states.tying import PAUSE
+from childasr.audio import Seconds
+from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.hmm import Graph
 from childasr.jit import map_threads
 from childasr.model import Model
-from childasr.training.batches import examples
-from childasr.training.hearing import Hearing, hearing_of
+from childasr.training.data.batches import examples
+from childasr.training.data.hearing import Hearing, hearing_of
+from childasr.training.data.stored_batches import StoredBatches, of_like_length
 from childasr.training.stage import Workspace
-from childasr.training.stored_batches import StoredBatches, of_like_length
 
 # Longer pauses before and after the speech teach little, and take time.
 _PAUSE_KEPT: Seconds = 0.3

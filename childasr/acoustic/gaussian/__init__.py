@@ -1,0 +1,1 @@
+"""Gaussian mixtures and codebooks, and the ways to estimate and adapt them."""

@@ -1,0 +1,121 @@
+"""Emissions that share one codebook of Gaussians, and differ only in their weights."""
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor, nn
+from torch.nn.functional import normalize
+
+from childasr.acoustic.framewise import Framewise
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures, moments
+
+# A codeword this many nats below a frame's best is as good as absent; lower would be denormal.
+_DEEPEST = -40.0
+# This share of every state's weight is spread evenly, so that no codeword is impossible.
+_FLOOR = 1e-3
+
+
+class SemiContinuous(Framewise):
+    """Features to log-likelihoods, as two matrix products."""
+
+    occupancy: Tensor
+    parents: Tensor
+
+    def __init__(
+        self,
+        codebook: GaussianMixtures,
+        weights: Float[Tensor, "state codeword"],
+        occupancy: Float[Tensor, " state"],
+        parents: Int[Tensor, " state"],
+        parent_frames: float = 0.0,
+    ) -> None:
+        """Each "state" of `codebook` is one codeword, with one Gaussian.
+
+        A state's parent is the same state with less context, or else itself. A parent learns
+        from its children's frames too, and lends each of them `parent_frames` frames.
+        """
+        super().__init__()
+        if weights.shape != (*parents.shape, codebook.states) or occupancy.shape != parents.shape:
+            raise ValueError("the shapes of the codebook, weights and parents do not agree")
+        if ((parents < 0) | (parents > torch.arange(len(parents)).to(parents))).any():
+            raise ValueError("a state's parent must come before it")
+        self.codebook, self.parent_frames = codebook, parent_frames
+        self.weights = nn.Parameter(weights.detach().float())
+        self.register_buffer("occupancy", occupancy.float())
+        self.register_buffer("parents", parents.long())
+
+    @property
+    def states(self) -> int:
+        return len(self.weights)
+
+    @property
+    def size(self) -> int:
+        """The number of features in a frame."""
+        return self.codebook.size
+
+    @property
+    def components(self) -> int:
+        return self.codebook.states
+
+    @property
+    def variance_floor(self) -> Tensor:
+        return self.codebook.variance_floor
+
+    def forward(
+        self,
+        features: Float[Tensor, "batch frame feature"],
+        states: Int[Tensor, "batch used"] | None = None,
+    ) -> Float[Tensor, "batch frame used"]:
+        """Score each utterance's own list of states, or all states."""
+        densities, log_scales = self._densities(features)
+        weights = self.weights if states is None else self.weights[states]
+        return (densities @ weights.mT.to(densities)).log() + log_scales
+
+    @torch.no_grad()
+    def collect(
+        self,
+        features: Float[Tensor, "batch frame feature"],
+        states: Int[Tensor, "batch used"],
+        occupancy: Float[Tensor, "batch frame used"],
+    ) -> Float[Tensor, "codeword state+moment"]:
+        """Each codeword's count in each state, then its sums of `moments`. They add up."""
+        (densities, _), weights = self._densities(features), self.weights[states]
+        ratios = occupancy.where(occupancy > 1e-6, 0) / (densities @ weights.mT)
+        by_state = (ratios.mT @ densities * weights).flatten(0, 1)
+        counts = torch.zeros_like(self.weights).index_add_(0, states.flatten(), by_state)
+        sums = (ratios @ weights * densities).flatten(0, 1).T @ moments(features).flatten(0, 1)
+        return torch.cat([counts.T, sums], dim=1).double()
+
+    def counts(
+        self, statistics: Float[Tensor, "codeword state+moment"], lent: float = 0.0
+    ) -> Float[Tensor, "state codeword"]:
+        """How often each state, or any below it, emitted each codeword; and `lent` frames more,
+        spread as its parent's are."""
+        counts, generations = statistics[:, : self.states].T.clone(), self._generations()[1:]
+        for generation in reversed(generations):
+            counts.index_add_(0, self.parents[generation], counts[generation])
+        for generation in generations:
+            counts[generation] += lent * normalize(counts[self.parents[generation]], p=1)
+        return counts
+
+    @torch.no_grad()
+    def update(self, statistics: Float[Tensor, "codeword state+moment"], starved: float) -> None:
+        """The M-step. A state with no frames takes its parent's weights."""
+        self.codebook.update(statistics[:, None, self.states :], starved)
+        self.occupancy.copy_(statistics[:, : self.states].sum(dim=0))
+        counts = self.counts(statistics, max(self.parent_frames, 1e-3))
+        weights = normalize(counts + 1e-9 * counts.sum(dim=0) / counts.sum(), p=1)
+        self.weights.copy_((1 - _FLOOR) * weights + _FLOOR / self.components)
+
+    def _densities(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Each codeword's density over that of the frame's best, and the log of the best."""
+        scores = self.codebook(features.flatten(0, 1)[None]).view(*features.shape[:2], -1)
+        peaks = scores.detach().amax(dim=2, keepdim=True)
+        return (scores - peaks).clamp(min=_DEEPEST).exp(), peaks
+
+    def _generations(self) -> list[Int[Tensor, " state"]]:
+        """The states that have no parent, then their children, and so on."""
+        states = torch.arange(self.states, device=self.parents.device)
+        depths, above = torch.zeros_like(states), states
+        while (rising := self.parents[above] != above).any():
+            depths, above = depths + rising, self.parents[above]
+        return [states[depths == depth] for depth in range(int(depths.max()) + 1)]

@@ -1,0 +1,1 @@
+"""Networks as emissions, from scratch or on a pretrained encoder."""

@@ -1,0 +1,1 @@
+"""Which HMM state models each part of a phone in each context."""

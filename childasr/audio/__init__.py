@@ -1,0 +1,5 @@
+"""Files, bytes and arrays to samples."""
+
+from typing import TypeAlias
+
+Seconds: TypeAlias = float

@@ -1,0 +1,1 @@
+"""Results to TextGrid, CTM, subtitles, JSON, CSV and pages."""

@@ -1,0 +1,1 @@
+"""N-gram language models: the ARPA format, estimation, mixing and lookup."""

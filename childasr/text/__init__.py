@@ -1,0 +1,1 @@
+"""Transcripts, their normalisation, lexicons and grapheme-to-phoneme conversion (G2P)."""

@@ -1,0 +1,1 @@
+"""Speech as batches for training, and the stores behind them."""

@@ -1,0 +1,1 @@
+"""Running a stage under Lightning, on one device or many."""

@@ -1,0 +1,211 @@
+"""Running one stage's module under Lightning, with a checkpoint after every epoch."""
+
+import logging
+import math
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+from lightning.pytorch import LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from torch import Tensor
+
+from childasr.errors import SettingError
+from childasr.files import writing
+from childasr.training.engine.processes import run_everywhere
+from childasr.training.stage import Record, Workspace
+
+
+class Numbered(Protocol):
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, number: int, /) -> Any: ...
+
+
+class StageModule(LightningModule):
+    """A module that reports what it measures, and reports it again when it is resumed."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self.workspace = workspace
+        self.records: list[Record] = []
+
+    def report(self, tag: str, value: float | list[float], at: float | None = None) -> None:
+        self.records.append(Record(tag, value, at))
+        self.workspace.report(self.records[-1])
+
+    def share(self, batches: int) -> Sequence[int]:
+        """The numbers of the batches that this process takes. All must take equally many."""
+        return range(batches)
+
+    def total(self, own: Tensor) -> Tensor:
+        """The sum over the processes. Its gradient is right once DDP has averaged it."""
+        if self.trainer.world_size == 1:
+            return own
+        whole = self.trainer.strategy.reduce(own.detach().clone(), reduce_op="sum")
+        return whole + self.trainer.world_size * (own - own.detach())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy in another process reports nothing."""
+        silent = Workspace(trainer=self.workspace.trainer, report=_ignore)
+        return super().__getstate__() | {"workspace": silent}
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["records"] = [tuple(record) for record in self.records]
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        for record in checkpoint["records"]:
+            self.report(*record)
+
+
+def _ignore(record: Record) -> None:
+    pass
+
+
+class SummingModule(StageModule):
+    """An epoch is one iteration: each batch adds to the E-step's sums, and the M-step ends it."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.automatic_optimization = False
+        self._sums: dict[str, Tensor] = {}
+        self._counted = 0
+
+    def statistics(self, batch: Any, /) -> dict[str, Tensor]:
+        raise NotImplementedError
+
+    def update(self, sums: dict[str, Tensor]) -> None:
+        raise NotImplementedError
+
+    def configure_optimizers(self) -> None:
+        return None
+
+    def share(self, batches: int) -> Sequence[int]:
+        """The processes take turns. One whose last turn finds none left repeats the first."""
+        own = range(self.global_rank, batches, self.trainer.world_size)
+        self._counted = len(own)
+        return [*own, 0][: math.ceil(batches / self.trainer.world_size)]
+
+    def training_step(self, batch: Any, batch_idx: int) -> None:
+        for name, value in self.statistics(batch).items():
+            counted = value.double() if batch_idx < self._counted else 0 * value.double()
+            self._sums[name] = counted + self._sums.get(name, 0)
+
+    def on_train_epoch_end(self) -> None:
+        sums, self._sums = self._sums, {}
+        self.update({name: self.total(own) for name, own in sums.items()})
+
+
+def fit(module: StageModule, batches: Numbered, name: str, epochs: int) -> None:
+    """Train with a new `Trainer`, from the checkpoint called `name` if there is one."""
+    folder = module.workspace.checkpoints
+    checkpoint = folder / f"{name}.ckpt" if folder else None
+    resumed = checkpoint if checkpoint and checkpoint.exists() else None
+    job = partial(_fit, module, batches, epochs, checkpoint, resumed)
+    if module.workspace.processes > 1:
+        run_everywhere(job, module.workspace.processes)
+    else:
+        job()
+
+
+def _fit(
+    module: StageModule, batches: Numbered, epochs: int, saved: Path | None, resumed: Path | None
+) -> None:
+    settings: dict[str, Any] = {"devices": 1, **module.workspace.trainer}
+    if module.workspace.processes > 1:
+        # Every process makes the same update, so buffers need not be copied from the first.
+        settings["strategy"] = DDPStrategy(broadcast_buffers=False)
+    elif settings.get("strategy") == "ddp":
+        del settings["strategy"]
+    with _quiet():
+        try:
+            trainer = Trainer(
+                **settings,
+                max_epochs=epochs,
+                callbacks=[_EveryEpoch(saved)] if saved else [],
+                enable_checkpointing=saved is not None,
+                enable_model_summary=False,
+                enable_progress_bar=False,
+                logger=False,
+                plugins=[_Assembled(module.workspace.processes)],
+                use_distributed_sampler=False,
+            )
+        except (MisconfigurationException, TypeError, ValueError) as error:
+            raise SettingError(f"Lightning refuses the trainer's settings: {error}") from error
+        try:
+            trainer.fit(module, _Loader(batches, module), ckpt_path=resumed, weights_only=True)
+        except SystemExit:
+            if trainer.interrupted:
+                raise KeyboardInterrupt from None
+            raise
+
+
+class _Assembled(LightningEnvironment):
+    """The processes are there already, so Lightning starts none and looks for no cluster."""
+
+    def __init__(self, processes: int) -> None:
+        super().__init__()
+        self._alone = processes == 1
+
+    @property
+    def creates_processes_externally(self) -> bool:
+        return True
+
+    def local_rank(self) -> int:
+        return 0 if self._alone else int(os.environ.get("LOCAL_RANK", 0))
+
+    def node_rank(self) -> int:
+        return 0 if self._alone else super().node_rank()
+
+    def teardown(self) -> None:
+        pass
+
+
+class _Loader:
+    """One process's batches. Lightning would take a plain list for several loaders."""
+
+    def __init__(self, batches: Numbered, module: StageModule) -> None:
+        self._batches, self._module = batches, module
+
+    def __len__(self) -> int:
+        return len(self._module.share(len(self._batches)))
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self._batches[number] for number in self._module.share(len(self._batches)))
+
+
+class _EveryEpoch(Checkpoint):
+    """Lightning's own checkpoints wait for optimiser steps, and EM takes none."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        # A checkpoint does not record the decision to stop, so a resumed run must make it again.
+        if not trainer.should_stop:
+            # Every process must make the call, in which only the first writes.
+            with writing(self._path) if trainer.is_global_zero else nullcontext(self._path) as path:
+                trainer.save_checkpoint(path, weights_only=False)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Hold back the banners and tips that Lightning would print for each of many trainers."""
+    loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="lightning")
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

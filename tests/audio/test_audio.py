@@ -1,0 +1,258 @@
+import hashlib
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import av
+import numpy as np
+import pytest
+import soundfile
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from childasr.audio import decoding as audio_formats
+from childasr.audio import sources as audio
+from childasr.audio.sources import AudioFile, AudioPipe, AudioSamples, find_recordings
+from childasr.errors import InputError
+
+RATE = 16_000
+
+
+def chirp(rate=RATE, seconds=2.0):
+    """Never repeats, so any shift in time shows as an error."""
+    t = np.arange(round(rate * seconds)) / rate
+    return (0.5 * np.sin(2 * np.pi * (200 * t + 300 * t**2))).astype(np.float32)
+
+
+def error_of(samples, expected=None):
+    expected = chirp() if expected is None else expected
+    return float(np.sqrt(np.mean((samples.numpy()[: len(expected)] - expected) ** 2)))
+
+
+def write(path, samples=None, rate=RATE, format="WAV", subtype=None):
+    soundfile.write(path, chirp(rate) if samples is None else samples, rate, subtype, format=format)
+    return path
+
+
+def encode(path, container, codec, **options):
+    with av.open(str(path), "w", format=container, options=options) as output:
+        stream = output.add_stream(codec, rate=48_000, layout="mono")
+        frame = av.AudioFrame.from_ndarray(chirp(48_000)[None], format="flt", layout="mono")
+        frame.sample_rate, frame.pts = 48_000, 0
+        output.mux([*stream.encode(frame), *stream.encode(None)])
+    return path
+
+
+@pytest.mark.parametrize("name", ["a.WAV", "a.mp3", "a.raw", "no extension"])
+@pytest.mark.parametrize(
+    ("format", "subtype", "tolerance"),
+    [
+        ("WAV", "PCM_U8", 1e-2),
+        ("WAV", "PCM_16", 1e-4),
+        ("WAV", "PCM_24", 1e-6),
+        ("WAV", "PCM_32", 1e-6),
+        ("WAV", "FLOAT", 1e-9),
+        ("WAV", "ULAW", 1e-2),
+        ("WAVEX", "PCM_24", 1e-6),
+        ("FLAC", "PCM_16", 1e-4),
+        ("NIST", "PCM_16", 1e-4),
+        ("OGG", "VORBIS", 3e-2),
+        ("MP3", None, 3e-2),
+    ],
+)
+def test_formats_are_read_by_content(tmp_path, name, format, subtype, tolerance):
+    samples = AudioFile(write(tmp_path / name, format=format, subtype=subtype)).load(RATE)
+    assert samples.dtype == torch.float32 and samples.shape == (2 * RATE,)
+    assert error_of(samples) < tolerance
+
+
+@pytest.mark.parametrize(
+    ("container", "codec", "options"),
+    [("ipod", "aac", {}), ("webm", "libopus", {"live": "1"}), ("ogg", "libopus", {})],
+)
+def test_phone_and_browser_recordings_keep_their_times(tmp_path, container, codec, options):
+    path = encode(tmp_path / "a.wav", container, codec, **options)
+    assert error_of(AudioFile(path).load(RATE)) < 0.05
+    assert error_of(AudioFile(path, 0.5, 1.0).load(RATE), chirp()[8000:16000]) < 0.05
+
+
+@pytest.mark.parametrize("rate", [22_050, 44_100, 48_000])
+def test_other_rates_are_resampled(tmp_path, rate, caplog):
+    samples = AudioFile(write(tmp_path / "a.wav", rate=rate)).load(RATE)
+    assert len(samples) == 2 * RATE and error_of(samples) < 1e-3
+    assert not caplog.records
+
+
+def test_telephone_speech_works_with_one_warning(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(audio, "_narrowband_rates", {})
+    for name in "ab":
+        assert error_of(AudioFile(write(tmp_path / name, rate=8000)).load(RATE)) < 1e-2
+    assert len(caplog.records) == 1 and "bandwidth" in caplog.text
+
+
+@pytest.mark.parametrize("gains", [(1, 1), (1, 0), (0, 1), (1, -1), (0.001, 1)])
+def test_stereo_equals_mono_also_with_a_silent_or_inverted_channel(tmp_path, gains):
+    path = write(tmp_path / "a.wav", np.outer(chirp(), gains))
+    samples = AudioFile(path).load(RATE)
+    assert min(error_of(samples), error_of(-samples)) < 1e-4
+
+
+def test_silent_stereo_stays_silent(tmp_path):
+    assert not AudioFile(write(tmp_path / "a.wav", np.zeros((RATE, 2)))).load(RATE).any()
+
+
+@pytest.mark.parametrize("length", [0, 0x7FFFF000, 0x7FFFFFFF, 0xFFFFFFFF])
+def test_a_streamed_wav_is_read_to_the_end(tmp_path, length):
+    content = bytearray(write(tmp_path / "a.wav").read_bytes())
+    content[4:8] = content[40:44] = length.to_bytes(4, "little")
+    (tmp_path / "a.wav").write_bytes(content)
+    assert error_of(AudioFile(tmp_path / "a.wav").load(RATE)) < 1e-4
+
+
+@pytest.mark.parametrize("format", ["WAV", "AIFF", "NIST", "FLAC", "OGG", "MP3", "ipod", "webm"])
+def test_a_file_cut_short_is_named(tmp_path, format):
+    path = tmp_path / "half"
+    if format.islower():
+        encode(path, format, {"ipod": "aac", "webm": "libopus"}[format])
+    else:
+        write(path, format=format)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    with pytest.raises(InputError, match=r"half: .*cut short"):
+        AudioFile(path).load(RATE)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda path: None, "No such file"),
+        (lambda path: path.mkdir(), "is a folder"),
+        (lambda path: path.touch(), "is empty"),
+        (lambda path: path.write_text("the cat sat\n" * 200), "is not audio"),
+        (lambda path: write(path, np.zeros(0)), "shorter than one frame"),
+        (lambda path: write(path, np.zeros(399)), "shorter than one frame"),
+        (lambda path: write(path, np.full(RATE, np.nan), subtype="FLOAT"), "NaN"),
+        (lambda path: write(path, rate=100), "cannot hold speech"),
+    ],
+)
+def test_an_unusable_file_is_named_with_the_cause(tmp_path, make, message):
+    make(tmp_path / "bad.au")
+    with pytest.raises(InputError, match=rf"bad\.au: .*{message}"):
+        AudioFile(tmp_path / "bad.au").load(RATE)
+
+
+def test_a_playlist_does_not_open_other_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "private.wav")
+    (tmp_path / "a.wav").write_text("ffconcat version 1.0\nfile private.wav\n")
+    with pytest.raises(InputError, match="is not audio"):
+        AudioFile(tmp_path / "a.wav").load(RATE)
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(
+    format=st.sampled_from(["WAV", "FLAC", "NIST", "OGG", "MP3"]),
+    changes=st.dictionaries(st.integers(0, 99), st.integers(0, 255), max_size=4),
+)
+def test_a_damaged_header_gives_finite_samples_or_a_message(tmp_path_factory, format, changes):
+    path = write(tmp_path_factory.getbasetemp() / "damaged", chirp(seconds=0.1), format=format)
+    content = bytearray(path.read_bytes())
+    for position, value in changes.items():
+        content[position] = value
+    path.write_bytes(content)
+    try:
+        assert AudioFile(path).load(RATE).isfinite().all()
+    except InputError as error:
+        assert str(error).startswith(str(path))
+
+
+def test_the_duration_limit_spares_segments_of_a_longer_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(audio_formats, "MAX_DURATION", 1.5)
+    for path in (write(tmp_path / "a.wav"), encode(tmp_path / "a.webm", "webm", "libopus")):
+        with pytest.raises(InputError, match="longer than the limit"):
+            AudioFile(path).load(RATE)
+    assert len(AudioFile(tmp_path / "a.wav", 1.0).load(RATE)) == RATE
+
+
+def test_a_segment_may_overshoot_only_a_little(tmp_path):
+    path = write(tmp_path / "a.wav", subtype="FLOAT")
+    assert np.array_equal(AudioFile(path, 1.5, 2.2).load(RATE), chirp()[24_000:])
+    with pytest.raises(InputError, match=r"lasts 2\.00 s"):
+        AudioFile(path, 1.5, 3).load(RATE)
+
+
+def test_threads_read_the_same_samples(tmp_path):
+    path = write(tmp_path / "a.flac", format="FLAC")
+    segments = [AudioFile(path, n / 20, (n + 1) / 20) for n in range(40)]
+    with ThreadPoolExecutor(4) as pool:
+        pieces = list(pool.map(lambda segment: segment.load(RATE), segments))
+    assert torch.equal(torch.cat(pieces), AudioFile(path).load(RATE))
+
+
+def test_the_digest_follows_content_and_times_but_not_the_name(tmp_path):
+    first = AudioFile(write(tmp_path / "a.wav"))
+    before = first.digest()
+    assert before == AudioFile(write(tmp_path / "b.wav")).digest()
+    assert before != AudioFile(first.path, end=1).digest()
+    write(first.path, -chirp())
+    assert first.digest() != before
+
+
+def test_segments_share_one_hashing_until_the_file_is_replaced(tmp_path, monkeypatch):
+    path = write(tmp_path / "a.wav")
+    calls, original = [], hashlib.file_digest
+    monkeypatch.setattr(hashlib, "file_digest", lambda *a: calls.append(1) or original(*a))
+    time.sleep(0.1)
+    digests = {AudioFile(path, n / 10).digest() for n in range(10)}
+    assert len(digests) == 10 and len(calls) == 1
+    write(path, -chirp())
+    time.sleep(0.1)
+    assert AudioFile(path).digest() not in digests
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        chirp().astype(np.float64),
+        (chirp() * 32768).astype(np.int16),
+        np.stack([chirp(), chirp()]),
+        np.stack([chirp(), chirp()], axis=1),
+        torch.from_numpy(chirp()).requires_grad_(),
+    ],
+)
+def test_arrays_and_tensors_load_like_files(samples):
+    assert error_of(AudioSamples(samples, RATE).load(RATE)) < 1e-4
+
+
+def test_loaded_samples_do_not_alias_the_array():
+    source = AudioSamples(chirp(), RATE)
+    source.load(RATE).zero_()
+    assert source.digest() == AudioSamples(chirp(), RATE).digest()
+    assert source.digest() != AudioSamples(chirp(), 8000).digest()
+
+
+def test_a_pipe_runs_once_for_its_segments_and_follows_its_input(tmp_path):
+    write(tmp_path / "a b.wav")
+    time.sleep(0.1)
+    command = "cat 'a b.wav'; mktemp run-XXXX >/dev/null"
+    pieces = [AudioPipe(command, tmp_path, n, n + 1).load(RATE) for n in (0, 1)]
+    before = AudioPipe(command, tmp_path).digest()
+    assert error_of(torch.cat(pieces)) < 1e-4 and len(list(tmp_path.glob("run-*"))) == 1
+    write(tmp_path / "a b.wav", -chirp())
+    assert AudioPipe(command, tmp_path).digest() != before
+
+
+def test_a_failed_pipe_shows_what_the_command_said(tmp_path):
+    with pytest.raises(InputError, match=r"failed \(cat: .*absent"):
+        AudioPipe("cat absent", tmp_path).load(RATE)
+
+
+def test_a_folder_gives_its_recordings_in_order(tmp_path):
+    wanted = ["a/1.WAV", "a/2", "b.m4a"]
+    for name in [*wanted, "a/1.txt", "a/1.TextGrid", "a/._1.WAV", ".git/x.wav", "spk2age"]:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    (tmp_path / "a/loop").symlink_to(tmp_path)
+    assert find_recordings(tmp_path) == [tmp_path / name for name in wanted]
+    assert find_recordings(tmp_path / "a/1.txt") == [tmp_path / "a/1.txt"]
+    with pytest.raises(InputError, match="absent: no such file or folder"):
+        find_recordings(tmp_path / "absent")

@@ -1,0 +1,44 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from childasr.search.edits import count_errors
+from childasr.text.g2p import Guesser
+from childasr.text.lexicon import Lexicon
+from childasr.text.lexicon_file import english_file, english_lexicon, read_lexicon
+
+GREEK = {
+    "νερό": "n e r o",
+    "όνομα": "o n o m a",
+    "μέρα": "m e r a",
+    "ξένο": "k s e n o",
+    "έξι": "e k s i",
+}
+
+
+@pytest.fixture(scope="module")
+def greek():
+    return Guesser(Lexicon({word: {tuple(phones.split()): 1.0} for word, phones in GREEK.items()}))
+
+
+def test_the_quick_reading_of_the_english_dictionary_is_the_careful_one():
+    assert english_lexicon().entries == read_lexicon(english_file("cmudict-en-us.dict")).entries
+
+
+def test_english_words_that_were_held_out_get_most_phones_right():
+    entries = dict(english_lexicon().entries)
+    held = {word: entries.pop(word) for word in list(entries)[::1500]}
+    guess = Guesser(Lexicon(entries))
+    errors = [min(count_errors(p, guess(word)).errors for p in ways) for word, ways in held.items()]
+    assert sum(errors) < 0.13 * sum(len(next(iter(ways))) for ways in held.values())
+    assert guess("Gruffalö2") == (*guess("gruffalo"), "T", "UW")
+
+
+def test_another_alphabet_is_learnt_from_its_own_lexicon(greek):
+    assert greek("ΜΌΝΟ") == ("m", "o", "n", "o")
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.text(max_size=12))
+def test_any_word_gets_some_known_phones(greek, word):
+    assert set() < set(greek(word)) <= set(" ".join(GREEK.values()).split())
