@@ -2,6 +2,7 @@ import pytest
 import torch
 
 from childasr.errors import InputError
+from childasr.model.alignment import align
 from childasr.search.edits import count_errors
 
 
@@ -21,7 +22,7 @@ def test_the_adult_model_recognises_unseen_adults(adult_model, unseen):
 def test_word_boundaries_lie_near_the_truth(adult_model, unseen):
     offsets = []
     for utterance, waveform in unseen:
-        aligned = adult_model.align(waveform, utterance.words)
+        aligned = align(adult_model, waveform, utterance.words)
         assert tuple(span.label for span in aligned.words) == utterance.words
         assert {span.start for span in aligned.words} <= {span.start for span in aligned.phones}
         for found, true in zip(aligned.words, utterance.audio.word_spans, strict=True):
@@ -49,6 +50,6 @@ def test_silence_noise_and_scraps_have_no_words(adult_model):
 def test_text_that_cannot_be_aligned_is_explained(adult_model, unseen):
     utterance, waveform = unseen[0]
     with pytest.raises(InputError, match="too short"):
-        adult_model.align(waveform, utterance.words * 30)
+        align(adult_model, waveform, utterance.words * 30)
     with pytest.raises(InputError, match="XYZZY"):
-        adult_model.align(waveform, ["XYZZY"])
+        align(adult_model, waveform, ["XYZZY"])

@@ -99,7 +99,7 @@ class PeriodByLikelihood:
             acoustic = model.log_likelihood(
                 pad_sequence(pieces, batch_first=True), lengths, graph.expand(len(pieces))
             )
-            generic = model.generic(torch.cat(pieces)[None])[0].split(lengths.tolist())
+            generic = model.generic.score_states(torch.cat(pieces)[None])[0].split(lengths.tolist())
             gain = acoustic - torch.stack([piece.sum() for piece in generic])
             # Times all the frames, so that long stretches count for more in a shared period.
             rows.append(gain / lengths.clamp(min=1) * lengths.sum() if self.per_frame else gain)

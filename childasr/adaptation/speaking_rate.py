@@ -13,6 +13,7 @@ from childasr.errors import InputError, SettingError
 from childasr.hmm.transitions import LEAVE
 from childasr.jit import map_threads
 from childasr.model import Model, Span
+from childasr.model.alignment import align
 from childasr.text.lexicon import is_vowel
 
 SHORTEST_PAUSE = 0.2
@@ -78,7 +79,7 @@ def find_stretches(model: Model, waveforms: Waveforms, known: Transcripts) -> li
 
     def split(pair: tuple[Tensor, Sequence[str]]) -> list[Stretch]:
         try:
-            words, phones = model.align(*pair) if pair[1] else ([], [])
+            words, phones = align(model, *pair) if pair[1] else ([], [])
         except InputError:
             return []
         stretches: list[Stretch] = []

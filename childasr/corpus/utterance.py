@@ -1,7 +1,7 @@
 """An utterance, and a corpus of them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal, Protocol
 
 from jaxtyping import Float
@@ -61,6 +61,10 @@ class Utterance:
     true_warp_factor: float | None = None
     """Known for synthetic speech only; reports compare estimates with it."""
     rating: Rating | None = None
+    corpus: str | None = field(default=None, kw_only=True)
+    """The name of its corpus, in a run on several."""
+    weight: float = field(default=1.0, kw_only=True)
+    """How many times it counts in training."""
 
     @property
     def fluency(self) -> float | None:

@@ -29,7 +29,6 @@ from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
 from childasr.jit import map_threads
 from childasr.model.partner import Partner
-from childasr.model.spans import Alignment
 from childasr.search.decoder import Decoder, Hypothesis
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.phone_graph import PhoneGraph
@@ -192,13 +191,15 @@ class Model:
         return self.frontend.spectra([waveform.to(self.device)])
 
     @torch.no_grad()
-    def features(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
+    def features(
+        self, waveform: Float[Tensor, " sample"], keep_silence: bool = False
+    ) -> Float[Tensor, "frame feature"]:
         """What the emission scores frame by frame; no frames if the recording is only silence.
 
         Recordings are heard one by one, so their words cannot depend on their neighbours.
         """
         spectra = self.spectra(waveform)
-        if is_silent(spectra.power[0]):
+        if not keep_silence and is_silent(spectra.power[0]):
             return self.emission.listen(spectra.power.new_zeros(0, self.emission.size))
         return self._features(waveform, spectra)
 
@@ -207,10 +208,17 @@ class Model:
         """Every state's score at every frame."""
         if len(features) == 0:
             return features.new_zeros(0, self.tying.states)
-        scores = self.emission(features[None])[0]
+        scores = self.acoustic_scores(features)
         if self.tiers and self.tiers.evidence_weight:
             scores += self.tiers.evidence(features, self.tying)
         return scores
+
+    @torch.no_grad()
+    def acoustic_scores(
+        self, features: Float[Tensor, "frame feature"]
+    ) -> Float[Tensor, "frame state"]:
+        """`score` without the evidence of the articulatory tiers."""
+        return self.emission(features[None])[0]
 
     def log_emissions(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame state"]:
         """Every state's score at every frame of one recording."""
@@ -226,24 +234,15 @@ class Model:
 
     def decode_scores(self, scores: Sequence[Float[Tensor, "frame state"]]) -> list[Hypothesis]:
         """The best words for `log_emissions`, which any grammar and settings may share."""
+        return self.decoder(scores, self.transitions, self.search)
+
+    @property
+    def decoder(self) -> Decoder:
+        """The grammar compiled for these states, which is done once."""
         if self.grammar is None:
             raise SettingError("The model has no grammar. Give it one: replace(model, grammar=...)")
         with _compiling:
-            decoder = _compiled(self.grammar, self.tying)
-        return decoder(scores, self.transitions, self.search)
-
-    @torch.no_grad()
-    def align(self, waveform: Float[Tensor, " sample"], words: Sequence[str]) -> Alignment:
-        transcript = self.transcript(words)
-        features = self._features(waveform, self.spectra(waveform))
-        padded = nn.functional.pad(features, (0, 0, 0, 1))[None]
-        best = self.best_path(padded, torch.tensor([len(features)]), transcript.graph)
-        if not best.scores.isfinite().all():
-            raise InputError(f"The recording is too short for {len(words)} words. Check the text.")
-        times = self.boundary_times(len(features)).tolist()
-        return Alignment.of(
-            transcript.segments(best.states[0, :-1]), words, self.tying.phones, times
-        )
+            return _compiled(self.grammar, self.tying)
 
     def _features(self, waveform: Tensor, spectra: Spectra) -> Float[Tensor, "frame feature"]:
         frames, waveform = int(spectra.lengths[0]), waveform.to(self.device)

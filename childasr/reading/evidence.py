@@ -30,7 +30,7 @@ def weigh(
     membership = torch.eye(len(model.tying.phones))[model.tying.state_phones].to(priors)
     fits, posteriors = [], []
     for block in features.split(_FRAMES_TOGETHER):
-        scores = model.emission(block[None])[0]
+        scores = model.acoustic_scores(block)
         scores -= (scores + priors).logsumexp(dim=1, keepdim=True)
         fits.append(scores[:, states.to(scores.device)].cpu())
         # The bound keeps denormal numbers, which are slow, out of the product.

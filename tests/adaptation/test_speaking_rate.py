@@ -11,6 +11,7 @@ from childasr.adaptation.speaking_rate import Habits
 from childasr.corpus.demo import speak
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Pace
+from childasr.model.alignment import align
 from childasr.recognizer import Recognizer
 from childasr.text.lexicon import is_vowel
 from childasr.training.generic import TrainGeneric
@@ -108,7 +109,7 @@ def test_the_period_changes_where_the_tempo_does(model, at_tempo, step):
 def test_times_refer_to_the_original_recording(model, at_tempo, change):
     changed, misses = replace(model, frontend=replace(model.frontend, **change)), []
     for utterance in at_tempo(0.75):
-        found = changed.align(utterance.audio.load(16000), utterance.words).words
+        found = align(changed, utterance.audio.load(16000), utterance.words).words
         for word, true in zip(found, utterance.audio.word_spans, strict=True):
             misses += [abs(word.start - true.start), abs(word.end - true.end)]
     assert np.median(misses) < 0.025

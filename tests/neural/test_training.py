@@ -20,6 +20,7 @@ from childasr.adaptation.speaking_rate import Habits
 from childasr.adaptation.vtln import Vtln
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Frontend
+from childasr.model.alignment import align
 from childasr.reading.reader import Reader
 from childasr.recognizer import Recognizer
 from childasr.search.transcript import compile_transcript
@@ -128,8 +129,8 @@ def test_align_and_assess_keep_time_at_the_networks_frame_rate(network, adults):
         waveform, text = utterance.audio.load(16000), " ".join(utterance.words)
         heard, truth = reader.hear(waveform, "a"), [s[1:] for s in utterance.audio.word_spans]
         for words in (
-            reader.align(heard, reader.vocabulary.script(text, "a")).words,
-            network.align(waveform, utterance.words).words,
+            align(reader, heard, reader.vocabulary.script(text, "a")).words,
+            align(network, waveform, utterance.words).words,
         ):
             offsets += [*np.abs(np.array([(w.start, w.end) for w in words]) - truth).ravel()]
     assert np.mean(np.array(offsets) <= 0.06) > 0.9

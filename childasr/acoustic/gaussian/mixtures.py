@@ -70,7 +70,10 @@ class GaussianMixtures(Framewise):
     def components(self) -> int:
         return self.log_weights.shape[1]
 
-    def forward(
+    def forward(self, features: Tensor, states: Tensor | None = None) -> Tensor:
+        return self.score_states(features, states)
+
+    def score_states(
         self,
         features: Float[Tensor, "batch frame feature"],
         states: Int[Tensor, "batch used"] | None = None,

@@ -12,6 +12,7 @@ from childasr.experiment.choices import WARP_FACTORS
 from childasr.experiment.report import Plot, SpeakerWarp
 from childasr.experiment.results import Row
 from childasr.experiment.systems import Built
+from childasr.model.alignment import align
 from childasr.reading.articulation import tier_spans
 from childasr.recognizer import Recognizer
 from childasr.training.stage import LIKELIHOOD
@@ -68,7 +69,7 @@ def alignment(name: str, recognizer: Recognizer, utterances: Sequence[Utterance]
             if len(waveform) > _LONGEST_SHOWN * frontend.sample_rate:
                 continue
             (model,) = recognizer.adapt([waveform])
-            words, phones = model.align(waveform, utterance.words or ())
+            words, phones = align(model, waveform, utterance.words or ())
         except InputError:
             continue
         decibels = 10 * (frontend.spectra([waveform]).power[0] + 1e-6).log10()
