@@ -1,5 +1,7 @@
-"""What the arguments for Lightning's `Trainer` mean for the work that is done outside it."""
+"""The `trainer` settings: which are accepted, and what they mean for work outside Lightning."""
 
+import difflib
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,12 +9,82 @@ import torch
 
 from childasr.errors import SettingError
 
+_PRECISIONS = {"32": "32-true", "bf16": "bf16-mixed"}
+
+# Settings that change where or how fast a model is trained, but not the model.
+_HARMLESS = frozenset(
+    {
+        "accelerator",
+        "benchmark",
+        "detect_anomaly",
+        "deterministic",
+        "devices",
+        "num_nodes",
+        "profiler",
+        "strategy",
+    }
+)
+_AFFECTING_RESULTS = frozenset({"fast_dev_run", "limit_train_batches", "precision"})
+
+# Why Lightning's other arguments are refused. Any that is not listed would have no effect.
+_REFUSED = {
+    ("max_epochs", "min_epochs", "max_steps", "min_steps", "max_time"): (
+        "each stage decides how long it trains. Set its epochs or iterations under stages"
+    ),
+    ("accumulate_grad_batches", "gradient_clip_val", "gradient_clip_algorithm"): (
+        "each stage sizes its batches and clips its gradients. See its settings under stages"
+    ),
+    ("callbacks", "enable_checkpointing", "default_root_dir"): (
+        "checkpoints are written to the cache after every epoch. Move it with CHILDASR_CACHE"
+    ),
+    ("logger", "log_every_n_steps", "enable_progress_bar", "enable_model_summary", "barebones"): (
+        "the run writes its own log, progress and TensorBoard events. Remove it"
+    ),
+    ("plugins", "use_distributed_sampler", "sync_batchnorm"): (
+        "childasr starts the processes and shares the batches among them. Set trainer.devices"
+    ),
+    ("overfit_batches",): "stages have no validation loop. Use trainer.limit_train_batches",
+}
+
+
+def check_trainer(trainer: Mapping[str, Any]) -> None:
+    """Refuse settings that would fail during training, or that would do nothing."""
+    for key in trainer:
+        if key not in _HARMLESS | _AFFECTING_RESULTS:
+            raise SettingError(_why_refused(key))
+    _choose(trainer, "accelerator", ("cpu", "gpu"), aliases=("cuda",))
+    _choose(trainer, "precision", ("32-true", "bf16-mixed"), aliases=(32, *_PRECISIONS, None))
+    _choose(trainer, "strategy", ("auto", "ddp"))
+    _choose(trainer, "profiler", ("simple", "advanced", "pytorch"), aliases=(None,))
+    _choose(trainer, "deterministic", (True, False, "warn"), aliases=(None,))
+    _choose(trainer, "benchmark", (True, False), aliases=(None,))
+    _choose(trainer, "detect_anomaly", (True, False))
+    batches = trainer.get("fast_dev_run", False)
+    if not isinstance(batches, int) or batches < 0:
+        raise _wrong("fast_dev_run", batches, "true, false or a number of batches")
+    limit = trainer.get("limit_train_batches")
+    is_count, is_share = type(limit) is int, type(limit) is float
+    if not (limit is None or (is_count and limit > 0) or (is_share and 0 < limit <= 1)):
+        raise _wrong("limit_train_batches", limit, "a number of batches, or a share up to 1.0")
+    processes_of(trainer)
+
+
+def result_settings(trainer: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that can change what is learnt, less those that are at their defaults."""
+    settings = {key: value for key, value in trainer.items() if key not in _HARMLESS}
+    precision = str(settings.pop("precision", None) or 32)
+    if (precision := _PRECISIONS.get(precision, precision)) != "32-true":
+        settings["precision"] = precision
+    return {key: value for key, value in sorted(settings.items()) if value not in (None, False)}
+
 
 def device_of(trainer: Mapping[str, Any]) -> torch.device:
-    accelerator, devices = trainer.get("accelerator", "cpu"), trainer.get("devices", 1)
-    if accelerator not in ("cpu", "gpu", "cuda"):
-        raise SettingError(f"trainer.accelerator is {accelerator!r}. Make it cpu or gpu.")
-    if accelerator == "cpu":
+    """The device of the first process. The settings are checked on the way."""
+    check_trainer(trainer)
+    devices = trainer.get("devices", 1)
+    if trainer.get("accelerator", "cpu") == "cpu":
+        if isinstance(devices, list):
+            raise _wrong("devices", devices, "a number of processes, or add trainer=gpu")
         return torch.device("cpu")
     if not torch.cuda.is_available():
         raise SettingError(
@@ -31,3 +103,29 @@ def processes_of(trainer: Mapping[str, Any]) -> int:
             "Make both whole numbers above 0."
         )
     return count * nodes
+
+
+def _why_refused(key: str) -> str:
+    from lightning.pytorch import Trainer  # Slow to import, and needed only for this message.
+
+    for keys, reason in _REFUSED.items():
+        if key in keys:
+            return f"trainer.{key} cannot be set: {reason}."
+    if key in inspect.signature(Trainer).parameters:
+        return f"trainer.{key} would have no effect on any stage. Remove it."
+    accepted = sorted(_HARMLESS | _AFFECTING_RESULTS)
+    if close := difflib.get_close_matches(str(key), accepted, n=1):
+        return f"There is no setting trainer.{key}. Did you mean trainer.{close[0]}?"
+    return f"There is no setting trainer.{key}. Choose from: {', '.join(accepted)}."
+
+
+def _choose(
+    trainer: Mapping[str, Any], key: str, choices: tuple[Any, ...], aliases: tuple[Any, ...] = ()
+) -> None:
+    if key in trainer and trainer[key] not in (*choices, *aliases):
+        names = [str(choice).lower() for choice in choices]
+        raise _wrong(key, trainer[key], f"{', '.join(names[:-1])} or {names[-1]}")
+
+
+def _wrong(key: str, value: object, remedy: str) -> SettingError:
+    return SettingError(f"trainer.{key} is {value!r}. Make it {remedy}.")
