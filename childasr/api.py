@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from childasr.audio.sources import AudioFile, AudioSamples
@@ -13,17 +14,18 @@ from childasr.corpus.folder import find_transcript
 from childasr.errors import SettingError
 from childasr.model import Span
 from childasr.reading import articulation
+from childasr.reading.device import recognizer_on
 from childasr.reading.reader import Heard, Reader
 from childasr.reading.results import Assessment, Reading
 from childasr.reading.transcriber import Transcriber
 from childasr.reading.vocabulary import Script
 from childasr.recognizer import Recognizer
-from childasr.recognizer.loading import recognizer_of
 from childasr.shipped import FOR_READING, FOR_TRANSCRIBING, SHIPPED
 
 AnyAudio: TypeAlias = str | PathLike[str] | np.ndarray | Tensor
 AnyModel: TypeAlias = Recognizer | Path | str
 AnyFile: TypeAlias = Path | str | None
+AnyDevice: TypeAlias = torch.device | str | None
 
 
 def transcribe(
@@ -36,16 +38,18 @@ def transcribe(
     lm_text: AnyFile = None,
     lm: AnyFile = None,
     phones: bool = False,
+    device: AnyDevice = None,
 ) -> Reading:
     """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
 
     `model` is "neural_small" (the default), "neural", "english", a model file or a `Recognizer`.
     `lexicon` is a file of further pronunciations. In place of the model's grammar may come a file
     of words (`vocabulary`), a text to make a trigram of (`lm_text`), an ARPA file (`lm`), or any
-    sequence of `phones`.
+    sequence of `phones`. The model runs on `device`, such as "cuda". Without one, a `Recognizer`
+    stays where it is, and any other model runs on the CPU.
     """
     grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}
-    transcriber = Transcriber(recognizer_of(model), **grammar, phones=phones)
+    transcriber = Transcriber(recognizer_on(model, device), **grammar, phones=phones)
     return transcriber([_source(audio, sample_rate).load(transcriber.sample_rate)])[0]
 
 
@@ -56,13 +60,14 @@ def align(
     sample_rate: int | None = None,
     model: AnyModel = FOR_READING,
     lexicon: AnyFile = None,
+    device: AnyDevice = None,
 ) -> Reading:
     """When each word and phone of the text was said.
 
     Without `text`, it lies beside the file. The other arguments are those of `transcribe`, but
     the default model is "english".
     """
-    reader = _reader(model, lexicon)
+    reader = _reader(model, lexicon, device)
     return reader.align(*_inputs(reader, audio, text, sample_rate))
 
 
@@ -73,26 +78,27 @@ def assess(
     sample_rate: int | None = None,
     model: AnyModel = FOR_READING,
     lexicon: AnyFile = None,
+    device: AnyDevice = None,
 ) -> Assessment:
     """How well the text was read: scores, miscues and rates. The arguments are those of `align`."""
-    reader = _reader(model, lexicon)
+    reader = _reader(model, lexicon, device)
     return reader.assess(*_inputs(reader, audio, text, sample_rate))
 
 
 def articulate(
-    audio: AnyAudio, *, model: AnyModel, sample_rate: int | None = None
+    audio: AnyAudio, *, model: AnyModel, sample_rate: int | None = None, device: AnyDevice = None
 ) -> dict[str, list[Span]]:
     """Each articulatory tier's values, with their times. The model must have tiers."""
-    recognizer = recognizer_of(model)
+    recognizer = recognizer_on(model, device)
     waveform = _source(audio, sample_rate).load(recognizer.model.frontend.sample_rate)
     return articulation.articulate(recognizer, waveform)
 
 
-def _reader(model: AnyModel, lexicon: AnyFile) -> Reader:
+def _reader(model: AnyModel, lexicon: AnyFile, device: AnyDevice) -> Reader:
     # Files may change between calls, so only the shipped models are kept.
     if lexicon is None and model in SHIPPED:
-        return _kept_reader(recognizer_of(model))
-    return Reader(recognizer_of(model), lexicon)
+        return _kept_reader(recognizer_on(model, device))
+    return Reader(recognizer_on(model, device), lexicon)
 
 
 _kept_reader = cache(Reader)

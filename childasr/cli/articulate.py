@@ -8,11 +8,11 @@ from childasr.errors import InputError, SettingError
 from childasr.formats.readings import tiers_as_json
 from childasr.formats.textgrid import as_textgrid
 from childasr.reading.articulation import articulate as find_tiers
-from childasr.recognizer.loading import recognizer_of
+from childasr.reading.device import recognizer_on
 
 
 def articulate(options: Namespace) -> int:
-    recognizer = recognizer_of(options.model)
+    recognizer = recognizer_on(options.model, options.device)
     try:
         recognizer.model.require_tiers()
     except SettingError as error:

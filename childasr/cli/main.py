@@ -6,11 +6,11 @@ Torch and Hydra are imported only once a verb needs them, so that `--help` answe
 import atexit
 import gc
 import importlib
-import os
 import sys
 from collections.abc import Sequence
 
 from childasr.cli.parser import parser
+from childasr.cli.standard_output import checked_standard_output
 from childasr.errors import ChildASRError
 
 WRONG_CALL, INTERRUPTED = 2, 130
@@ -28,7 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
     try:
-        return _dispatch(arguments)
+        with checked_standard_output():
+            return _dispatch(arguments)
     except ChildASRError as error:
         print(f"childasr: {error}", file=sys.stderr)
         return WRONG_CALL
@@ -37,9 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"childasr: interrupted.{resumes}", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
-        # The reader has gone, as `head` does; keep Python from flushing into the pipe at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return 0  # The reader has gone, as `head` does.
     finally:
         gc.set_threshold(*thresholds)
 

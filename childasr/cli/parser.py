@@ -66,6 +66,7 @@ def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str
         required=not model,
         help=f"{shipped}; or {own}. Default: {model}" if model else own,
     )
+    verb.add_argument("--device", help="where the model runs: cpu (the default), cuda, cuda:1, mps")
     verb.add_argument("--format", choices=formats, default=formats[0], help="default: %(default)s")
     verb.add_argument(
         "-o",

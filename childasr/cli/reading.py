@@ -13,9 +13,9 @@ from childasr.cli.recordings import Recording, Recordings
 from childasr.corpus.folder import find_transcript
 from childasr.formats import readings as formats
 from childasr.formats.page import as_page
+from childasr.reading.device import recognizer_on
 from childasr.reading.reader import Heard, Reader
 from childasr.reading.vocabulary import Script
-from childasr.recognizer.loading import recognizer_of
 
 _Inputs = Callable[[Recording], tuple[Tensor, Heard, Script]]
 
@@ -46,8 +46,8 @@ def assess(options: Namespace) -> int:
         return as_page(found, name, waveform, reader.sample_rate), formats.summary_row(found, name)
 
     def write(recording: Recording, result: tuple[str, dict[str, Any]]) -> None:
-        recordings.write(recording, result[0])
-        rows.append(result[1])
+        if recordings.write(recording, result[0]):
+            rows.append(result[1])
 
     recordings.each(work, write)
     if options.output and rows and (rows[1:] or any(map(Path.is_dir, options.audio))):
@@ -56,7 +56,7 @@ def assess(options: Namespace) -> int:
 
 
 def _begin(options: Namespace) -> tuple[Reader, Recordings, _Inputs]:
-    reader = Reader(recognizer_of(options.model), options.lexicon)
+    reader = Reader(recognizer_on(options.model, options.device), options.lexicon)
     vocabulary, text, source, shared = reader.vocabulary, options.text, None, None
     if text is not None:
         # Nobody reads a file's name aloud.

@@ -43,7 +43,7 @@ class Recordings:
             raise SettingError(
                 f"{len(self.all):,} recordings need a {format} file each. Add -o DIR."
             )
-        if output and output.exists() and not output.is_dir():
+        if output and os.path.exists(output) and not output.is_dir():  # noqa: PTH110
             raise SettingError(f"{output}: is a file. Give -o a folder.")
         self._inputs = {recording.path.resolve() for recording in self.all}
 
@@ -58,7 +58,7 @@ class Recordings:
     def each(
         self,
         work: Callable[[Recording], Result],
-        then: Callable[[Recording, Result], None],
+        then: Callable[[Recording, Result], object],
         recordings: Sequence[Recording] | None = None,
     ) -> None:
         """`work` runs on many threads, and `then` in order, for those that did not fail."""
@@ -69,8 +69,8 @@ class Recordings:
             except InputError as error:
                 return error
 
-        for batch in _batches(self.all if recordings is None else recordings):
-            if self._done:
+        for number, batch in enumerate(_batches(self.all if recordings is None else recordings)):
+            if number or self._done:
                 gc.collect(generation=0)  # The command has put off Python's own collections.
             for recording, result in zip(batch, map_threads(attempt, batch), strict=True):
                 if isinstance(result, InputError):
@@ -78,31 +78,38 @@ class Recordings:
                 else:
                     then(recording, result)
 
-    def write(self, recording: Recording, text: str) -> None:
-        self.write_as(Path(f"{recording.name}{self._suffix}"), text)
-        self._done += 1
+    def write(self, recording: Recording, text: str) -> bool:
+        """Whether the result was written. Only then is the recording done."""
+        written = self.write_as(Path(f"{recording.name}{self._suffix}"), text)
+        self._done += written
         if time.monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
             logger.info(f"{self._done:,} of {len(self.all):,} recordings are done.")
             self._reported = time.monotonic()
+        return written
 
-    def write_as(self, name: Path, text: str) -> None:
+    def write_as(self, name: Path, text: str) -> bool:
         # A file's name need not be valid Unicode.
         content = text.encode(errors="replace" if self._output else "surrogateescape")
         if self._output is None:
             sys.stdout.buffer.write(content)
-            sys.stdout.buffer.flush()
-        elif (path := self._output / name).resolve() in self._inputs:
+            return True
+        if (path := self._output / name).resolve() in self._inputs:
             self.fail(f"{path}: is an input, so it was not replaced. Give -o another folder.")
-        else:
-            try:
-                write_whole(path, content)
-            except OutputError as error:
-                self.fail(error)
+            return False
+        try:
+            write_whole(path, content)
+        except OutputError as error:
+            self.fail(error)
+            return False
+        return True
 
     def finish(self) -> int:
         """The exit code."""
         if self._output:
-            logger.info(f"{self._done:,} of {len(self.all):,} recordings done, in {self._output}")
+            errors = f". Errors, named above: {self.failures:,}" if self.failures else ""
+            logger.info(
+                f"{self._done:,} of {len(self.all):,} recordings done, in {self._output}{errors}"
+            )
         return 1 if self.failures else 0
 
     def _named(self, audio: Sequence[Path]) -> list[Recording]:

@@ -11,16 +11,18 @@ from childasr.cli.recordings import Recording, Recordings
 from childasr.corpus.folder import find_transcript
 from childasr.errors import InputError
 from childasr.formats import readings as formats
+from childasr.reading.device import recognizer_on
 from childasr.reading.results import Reading
 from childasr.reading.transcriber import Transcriber
-from childasr.recognizer.loading import recognizer_of
 
 _FORMATS = {"json": formats.as_json, "srt": formats.as_srt, "vtt": formats.as_vtt}
 
 
 def transcribe(options: Namespace) -> int:
     files = {name: getattr(options, name) for name in ("lexicon", "vocabulary", "lm_text", "lm")}
-    transcriber = Transcriber(recognizer_of(options.model), **files, phones=options.phones)
+    transcriber = Transcriber(
+        recognizer_on(options.model, options.device), **files, phones=options.phones
+    )
     recordings = Recordings(options.audio, options.format, options.output)
     recordings.protect([options.model, *files.values()])
     for recording in recordings.all:
