@@ -13,7 +13,14 @@ from childasr.model.spans import Alignment
 
 
 @torch.no_grad()
-def align(model: Model, waveform: Float[Tensor, " sample"], words: Sequence[str]) -> Alignment:
+def align(
+    model: Model,
+    waveform: Float[Tensor, " sample"],
+    words: Sequence[str],
+    *,
+    as_trained: bool = False,
+) -> Alignment:
+    """With `as_trained`, durations compare with the model's own duration statistics."""
     transcript, features = model.transcript(words), model.features(waveform, keep_silence=True)
     scores = model.acoustic_scores(nn.functional.pad(features, (0, 0, 0, 1)))
     graph = model.transitions(transcript.graph.to(model.device))
