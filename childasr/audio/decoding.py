@@ -3,8 +3,10 @@
 import io
 import re
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
@@ -24,6 +26,20 @@ _MP3_LENGTH = re.compile(b"(Xing|Info)\0\0\0")
 _CONTAINERS = "aac,aiff,amr,asf,au,avi,caf,flac,matroska,mov,mp3,mpegts,nistsphere,ogg,w64,wav,wv"
 
 Channels = Float[np.ndarray, "sample channel"]
+
+
+@contextmanager
+def decoding(name: str) -> Iterator[None]:
+    """Make any failure of a decoder or resampler an error of this one recording."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{name}: cannot be decoded ({type(error).__name__}: {error!s:.200}). "
+            "Export it as WAV or FLAC."
+        ) from error
 
 
 def read_seekable(
@@ -68,13 +84,14 @@ def read_whole(source: Path | bytes, name: str) -> tuple[Channels, int]:
     """The first audio stream of anything that FFmpeg decodes, and its sample rate."""
     import av  # Slow to import, and most corpora never need it.
 
+    # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told otherwise.
+    has_option = int(av.__version__.partition(".")[0]) < 19
+    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if has_option else {}
     with _open(source) as file:
         head = file.read(2**16)
         file.seek(0)
         try:
-            container = av.open(
-                file, "r", options={"format_whitelist": _CONTAINERS}, metadata_errors="ignore"
-            )
+            container = av.open(file, "r", options={"format_whitelist": _CONTAINERS}, **lenient)
         except (av.FFmpegError, OSError) as error:
             raise _not_audio(name) from error
         with container:

@@ -24,6 +24,7 @@ from childasr.audio import Seconds
 from childasr.audio.decoding import (
     Channels,
     check_duration,
+    decoding,
     read_seekable,
     read_whole,
     sample_span,
@@ -61,14 +62,14 @@ class AudioFile:
 
     def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
         path, name = Path(self.path), str(self.path)
-        with _reading(path):
+        with decoding(name), _reading(path):
             decoded = read_seekable(path, name, self.start, self.end)
             if decoded is None and self.start == 0 and self.end is None:
                 decoded = read_whole(path, name)
             elif decoded is None:
                 whole, rate = _unless_changed(_decode_file, path, [path])
                 decoded = whole[sample_span(len(whole), rate, name, self.start, self.end)], rate
-        return _waveform(*decoded, sample_rate, name)
+            return _waveform(*decoded, sample_rate, name)
 
     def digest(self) -> str:
         path = Path(self.path)
@@ -123,11 +124,12 @@ class AudioPipe:
     def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
         name = f"`{self.command}`"
         output = _unless_changed(_run, (self.command, self.folder), self._inputs())
-        decoded = read_seekable(output, name, self.start, self.end)
-        if decoded is None:
-            whole, rate = read_whole(output, name)
-            decoded = whole[sample_span(len(whole), rate, name, self.start, self.end)], rate
-        return _waveform(*decoded, sample_rate, name)
+        with decoding(name):
+            decoded = read_seekable(output, name, self.start, self.end)
+            if decoded is None:
+                whole, rate = read_whole(output, name)
+                decoded = whole[sample_span(len(whole), rate, name, self.start, self.end)], rate
+            return _waveform(*decoded, sample_rate, name)
 
     def digest(self) -> str:
         content = _unless_changed(_hash_output, (self.command, self.folder), self._inputs())

@@ -1,6 +1,7 @@
 import hashlib
 import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import av
 import numpy as np
@@ -138,6 +139,24 @@ def test_an_unusable_file_is_named_with_the_cause(tmp_path, make, message):
     make(tmp_path / "bad.au")
     with pytest.raises(InputError, match=rf"bad\.au: .*{message}"):
         AudioFile(tmp_path / "bad.au").load(RATE)
+
+
+@pytest.mark.parametrize("error", [TypeError, MemoryError, ZeroDivisionError])
+@pytest.mark.parametrize("library", ["av.open", "soundfile.SoundFile", "soxr.resample"])
+def test_any_failure_of_a_library_is_an_error_of_that_recording(
+    tmp_path, monkeypatch, library, error
+):
+    path = encode(tmp_path / "a.webm", "webm", "libopus")
+    monkeypatch.setattr(library, Mock(side_effect=error("unforeseen")))
+    for source in (AudioFile(path), AudioPipe("cat a.webm", tmp_path)):
+        with pytest.raises(InputError, match=r"a\.webm.*cannot be decoded .*unforeseen"):
+            source.load(RATE)
+
+
+def test_a_tag_that_is_not_unicode_does_no_harm(tmp_path):
+    path = encode(tmp_path / "a.webm", "webm", "libopus")
+    path.write_bytes(path.read_bytes().replace(b"Lavf", b"\xe9\xff\xe9\xff"))
+    assert error_of(AudioFile(path).load(RATE)) < 0.05
 
 
 def test_a_playlist_does_not_open_other_files(tmp_path, monkeypatch):
