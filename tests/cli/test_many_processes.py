@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -48,6 +49,19 @@ def test_jobs_at_the_same_moment_train_a_shared_stage_once(launcher, arguments, 
     torch.testing.assert_close(*map(parameters, jobs), atol=0, rtol=0)
     assert "decoding.beam=8" in done.stdout
     assert not list(tmp_path.glob("cache/**/*.partial"))
+
+
+def test_a_sweep_on_two_processes_runs_each_job_once(arguments, tmp_path):
+    sweep = (
+        f"hydra.sweep.dir={tmp_path}/out",
+        "stages.monophones.components=1,2",
+        "trainer=ddp",
+        "-m",
+    )
+    done = childasr(arguments(tmp_path, *SMALL, *sweep), tmp_path)
+    assert re.findall(r"^Job (\d+):", done.stderr, re.MULTILINE) == ["0", "1"]
+    assert len(list(tmp_path.glob("out/*/results.json"))) == 2
+    assert len(re.findall(r"monophones on \d+ utterances \([\d.]+ s", done.stderr)) == 2
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")

@@ -6,11 +6,11 @@ they know nothing of configs or caches. The first starts them itself, unless `to
 
 import atexit
 import os
-import subprocess
+import socket
 import sys
 import tempfile
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import timedelta
 from pathlib import Path
 from unittest.mock import patch
@@ -19,12 +19,14 @@ import torch
 from torch import distributed
 
 from childasr.errors import ChildASRError, SettingError
+from childasr.training.engine.followers import Followers, exit_with_leader
 
-# The others wait for as long as the first decodes. A process that dies is noticed at once.
+# The others wait for as long as the first decodes, so no timeout can detect a dead process.
 _PATIENCE = timedelta(days=30)
 _MEETING = "CHILDASR_MEETING"
 
 _started = ExitStack()
+_followers = Followers()
 
 
 def is_launched() -> bool:
@@ -38,7 +40,8 @@ def is_follower() -> bool:
 
 def assemble(size: int) -> None:
     """Make this the first of so many processes, until it exits."""
-    if distributed.is_initialized() and distributed.get_world_size() == size:
+    assembled = distributed.is_initialized() and distributed.get_world_size() == size
+    if assembled and not _followers.failure():
         return
     if is_launched() and int(os.environ["WORLD_SIZE"]) != size:
         raise SettingError(
@@ -46,10 +49,14 @@ def assemble(size: int) -> None:
             "Set trainer.devices to the processes on each machine, and trainer.num_nodes too."
         )
     dismiss()
-    if is_launched():
-        _join(0, size, "env://")
-    else:
-        _start_locally(size)
+    try:
+        if is_launched():
+            _join(0, size)
+        else:
+            _start_locally(size)
+    except BaseException:
+        _started.close()
+        raise
     _started.callback(distributed.destroy_process_group)
     atexit.register(dismiss)
 
@@ -59,9 +66,10 @@ def run_everywhere(job: Callable[[], None], size: int) -> None:
     assemble(size)
     threads = torch.get_num_threads()
     try:
-        distributed.broadcast_object_list([job], device=torch.device("cpu"))
-        torch.set_num_threads(threads if is_launched() else max(threads // size, 1))
-        job()
+        with _followers.watched():
+            distributed.broadcast_object_list([job], device=torch.device("cpu"))
+            torch.set_num_threads(threads if is_launched() else max(threads // size, 1))
+            job()
     except BaseException:
         _started.close()
         raise
@@ -71,13 +79,20 @@ def run_everywhere(job: Callable[[], None], size: int) -> None:
 
 def dismiss() -> None:
     if distributed.is_initialized():
-        distributed.broadcast_object_list([None], device=torch.device("cpu"))
+        with suppress(RuntimeError):  # One that has died needs no dismissing.
+            distributed.broadcast_object_list([None], device=torch.device("cpu"))
     _started.close()
 
 
 def serve() -> None:
     """Run the jobs that the first process sends, until it dismisses this one."""
-    _join(int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"]), os.getenv(_MEETING, "env://"))
+    exit_with_leader()
+    rank, size = int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])
+    store = None
+    if _MEETING in os.environ:
+        store = distributed.FileStore(os.environ[_MEETING], size)
+        store.set(f"ready {rank}", "")
+    _join(rank, size, store)
     while True:
         jobs: list[Callable[[], None] | None] = [None]
         distributed.broadcast_object_list(jobs, device=torch.device("cpu"))
@@ -87,28 +102,34 @@ def serve() -> None:
 
 
 def _start_locally(size: int) -> None:
-    """They meet in a private file and talk over loopback, so nothing listens on the network."""
-    meeting = Path(_started.enter_context(tempfile.TemporaryDirectory()), "meeting").as_uri()
-    loopback = {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
-    shared = os.environ | loopback | {_MEETING: meeting, "WORLD_SIZE": str(size)}
-    shared["OMP_NUM_THREADS"] = str(max(torch.get_num_threads() // size, 1))
-    shared["PYTHONPATH"] = os.pathsep.join(sys.path)
-    for rank in range(1, size):
-        own = shared | {"RANK": str(rank), "LOCAL_RANK": str(rank)}
-        # In a session of its own, so that Ctrl-C reaches only the first, which stops the rest.
-        process = subprocess.Popen(
-            [sys.executable, "-m", __name__], env=own, start_new_session=True
-        )
-        _started.callback(process.wait)
-        _started.callback(process.kill)
-    with patch.dict(os.environ, loopback):
-        _join(0, size, meeting)
+    """They meet in a private file, and talk over loopback where it has a known name."""
+    folder = _started.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+    meeting, loopback = str(Path(folder, "meeting")), _loopback()
+    environment = os.environ | loopback | {_MEETING: meeting}
+    environment["OMP_NUM_THREADS"] = str(max(torch.get_num_threads() // size, 1))
+    environment["PYTHONPATH"] = os.pathsep.join(sys.path)
+    # Not a file:// address, whose escapes torch does not undo.
+    store = distributed.FileStore(meeting, size)
+    _started.callback(_followers.stop)
+    _followers.start(__name__, size, environment)
+    _followers.wait_until(lambda: store.check([f"ready {rank}" for rank in range(1, size)]))
+    with patch.dict(os.environ, loopback), _followers.watched():
+        _join(0, size, store)
 
 
-def _join(rank: int, size: int, meeting: str) -> None:
+def _loopback() -> dict[str, str]:
+    """Windows has neither name, and there gloo chooses the interface."""
+    names = [name for _, name in socket.if_nameindex() if name in ("lo", "lo0")]
+    return {"GLOO_SOCKET_IFNAME": names[0]} if names else {}
+
+
+def _join(rank: int, size: int, store: distributed.Store | None = None) -> None:
+    """Without a store, they meet where the launcher's environment says."""
     gpus = torch.cuda.is_available() and distributed.is_nccl_available()
     backend = "cpu:gloo,cuda:nccl" if gpus else "gloo"
-    distributed.init_process_group(backend, meeting, _PATIENCE, size, rank)
+    distributed.init_process_group(
+        backend, timeout=_PATIENCE, world_size=size, rank=rank, store=store
+    )
 
 
 if __name__ == "__main__":
