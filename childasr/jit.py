@@ -98,7 +98,16 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     threads = torch.get_num_threads()
     if min(threads, len(items)) <= 1:
         return [function(item) for item in items]
+    if torch.cuda.is_initialized():
+        _load_cuda_linalg()
     return list(_pool(threads, os.getpid()).map(function, items))
+
+
+@cache
+def _load_cuda_linalg() -> None:
+    """torch loads this library on first use, and may crash if threads race to (PyTorch 90613)."""
+    in_use = max(range(torch.cuda.device_count()), key=torch.cuda.memory_reserved)
+    torch.linalg.inv(torch.ones(1, 1, device=torch.device("cuda", in_use)))
 
 
 @cache

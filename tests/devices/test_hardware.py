@@ -1,11 +1,15 @@
 import inspect
+import threading
+from contextlib import ExitStack
 
 import pytest
+import torch
 from lightning.pytorch import Trainer
 
+from childasr import jit
 from childasr.errors import SettingError
 from childasr.training.engine import hardware
-from childasr.training.engine.hardware import device_of, result_settings
+from childasr.training.engine.hardware import claiming_gpus, device_of, result_settings
 
 
 @pytest.mark.parametrize(
@@ -46,3 +50,41 @@ def test_only_settings_that_can_change_a_model_count_towards_results():
         "limit_train_batches": 2,
         "precision": "bf16-mixed",
     }
+
+
+@pytest.fixture
+def four_gpus(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
+
+
+@pytest.mark.parametrize("devices", [5, [4], [1, 1], ["a"]])
+def test_gpus_that_are_not_there_are_refused(four_gpus, devices):
+    with pytest.raises(SettingError, match="at most 4"):
+        device_of({"accelerator": "gpu", "devices": devices})
+
+
+def test_jobs_side_by_side_take_different_gpus_and_reuse_those_set_free(four_gpus, tmp_path):
+    def start(job, devices=2):
+        claim = claiming_gpus({"accelerator": "gpu", "devices": devices}, tmp_path)
+        return job.enter_context(claim)["devices"]
+
+    with ExitStack() as first, ExitStack() as second:
+        assert [start(first), start(second)] == [[0, 1], [2, 3]]
+        second.close()
+        assert [start(second), start(second)] == [[2, 3], [0, 1]]
+        assert start(second, [3]) == [3]
+
+
+def test_cuda_linear_algebra_is_loaded_before_threads_use_it(four_gpus, monkeypatch):
+    calls = []
+    monkeypatch.setattr(torch.cuda, "is_initialized", lambda: True)
+    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda index: index == 2)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
+    monkeypatch.setattr(torch, "set_num_threads", lambda count: None)
+    monkeypatch.setattr(torch, "ones", lambda *shape, device: device)
+    monkeypatch.setattr(torch.linalg, "inv", lambda on: calls.append((on, threading.get_ident())))
+    monkeypatch.setattr(jit, "_pool", jit._pool.__wrapped__)
+    monkeypatch.setattr(jit, "_load_cuda_linalg", jit._load_cuda_linalg.__wrapped__)
+    jit.map_threads(calls.append, ["work", "work"])
+    assert calls == [(torch.device("cuda", 2), threading.get_ident()), "work", "work"]

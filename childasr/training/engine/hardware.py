@@ -2,10 +2,14 @@
 
 import difflib
 import inspect
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import torch
+from filelock import FileLock, Timeout
 
 from childasr.errors import SettingError
 
@@ -25,6 +29,7 @@ _HARMLESS = frozenset(
     }
 )
 _AFFECTING_RESULTS = frozenset({"fast_dev_run", "limit_train_batches", "precision"})
+TRAINER_SETTINGS = tuple(sorted(_HARMLESS | _AFFECTING_RESULTS))
 
 # Why Lightning's other arguments are refused. Any that is not listed would have no effect.
 _REFUSED = {
@@ -50,7 +55,7 @@ _REFUSED = {
 def check_trainer(trainer: Mapping[str, Any]) -> None:
     """Refuse settings that would fail during training, or that would do nothing."""
     for key in trainer:
-        if key not in _HARMLESS | _AFFECTING_RESULTS:
+        if key not in TRAINER_SETTINGS:
             raise SettingError(_why_refused(key))
     _choose(trainer, "accelerator", ("cpu", "gpu"), aliases=("cuda",))
     _choose(trainer, "precision", ("32-true", "bf16-mixed"), aliases=(32, *_PRECISIONS, None))
@@ -91,7 +96,11 @@ def device_of(trainer: Mapping[str, Any]) -> torch.device:
             "The trainer wants a GPU, and torch finds none that runs CUDA. "
             "Use trainer=cpu, or install a build of torch that suits the driver."
         )
-    return torch.device("cuda", devices[0] if isinstance(devices, list) else 0)
+    indices = devices if isinstance(devices, list) else range(devices)
+    present = torch.cuda.device_count()
+    if any(index not in range(present) for index in indices) or len(set(indices)) < len(indices):
+        raise _wrong("devices", devices, f"at most {present}, or a list of GPUs below {present}")
+    return torch.device("cuda", indices[0])
 
 
 def processes_of(trainer: Mapping[str, Any]) -> int:
@@ -105,6 +114,28 @@ def processes_of(trainer: Mapping[str, Any]) -> int:
     return count * nodes
 
 
+@contextmanager
+def claiming_gpus(trainer: Mapping[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
+    """Yield the settings with GPUs that no other job holds, or with the least used if all do.
+
+    Jobs that run side by side lock numbered slots in `folder`, and the slots take the GPUs in turn.
+    """
+    wanted = trainer.get("devices", 1)
+    chosen = device_of(trainer).type != "cuda" or isinstance(wanted, list)
+    if chosen or (shares := torch.cuda.device_count() // wanted) < 2:
+        yield dict(trainer)
+        return
+    for slot in itertools.count():
+        try:
+            lock = FileLock(folder / f".gpu-{slot}.lock").acquire(timeout=0)
+        except Timeout:
+            continue
+        with lock:
+            first = slot % shares * wanted
+            yield {**trainer, "devices": list(range(first, first + wanted))}
+        return
+
+
 def _why_refused(key: str) -> str:
     from lightning.pytorch import Trainer  # Slow to import, and needed only for this message.
 
@@ -113,10 +144,9 @@ def _why_refused(key: str) -> str:
             return f"trainer.{key} cannot be set: {reason}."
     if key in inspect.signature(Trainer).parameters:
         return f"trainer.{key} would have no effect on any stage. Remove it."
-    accepted = sorted(_HARMLESS | _AFFECTING_RESULTS)
-    if close := difflib.get_close_matches(str(key), accepted, n=1):
+    if close := difflib.get_close_matches(str(key), TRAINER_SETTINGS, n=1):
         return f"There is no setting trainer.{key}. Did you mean trainer.{close[0]}?"
-    return f"There is no setting trainer.{key}. Choose from: {', '.join(accepted)}."
+    return f"There is no setting trainer.{key}. Choose from: {', '.join(TRAINER_SETTINGS)}."
 
 
 def _choose(
