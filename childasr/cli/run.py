@@ -1,18 +1,22 @@
 """`childasr run`: Hydra reads the overrides, and launches one job or a sweep."""
 
+import argparse
 import logging
 import os
 import re
 import shutil
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 from unittest.mock import patch
 
 import hydra
 import yaml
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from hydra.types import RunMode
@@ -21,16 +25,29 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from rich.console import Console
 
 from childasr.cli.messages import showing_messages
+from childasr.cli.overrides import likely_intent
 from childasr.errors import OutputError, SettingError
 from childasr.experiment.sweep import job_label, labelled_by_what_varies
+from childasr.files import cache_folder
 
 logger = logging.getLogger(__name__)
 
 _SWEEP_FLAGS = ("-m", "--multirun")
+_SEE_HELP = "`childasr run --help` lists the settings."
 _PATH_OVERRIDE = re.compile(
     r"""(model|feature_table|data\.(?:root|lexicon|lm))=([^'"].*)""", re.DOTALL
 )
 
+
+def _gpus_wanted(trainer: Mapping[str, Any]) -> int | None:
+    """What a Slurm job asks for."""
+    devices = trainer.get("devices", 1)
+    if trainer.get("accelerator", "cpu") == "cpu":
+        return None
+    return max(devices) + 1 if OmegaConf.is_list(devices) else devices
+
+
+OmegaConf.register_new_resolver("gpus_wanted", _gpus_wanted, replace=True)
 OmegaConf.register_new_resolver("job_label", job_label, replace=True)
 
 
@@ -49,49 +66,104 @@ def run(arguments: Sequence[str]) -> int:
             processes.serve()
             return 0
     sweeping = any(argument in _SWEEP_FLAGS for argument in arguments)
-    if sweeping:
-        _check_sweep(arguments)
-    overrides = [_quoted(each, sweeping) for each in arguments if each not in _SWEEP_FLAGS]
-    launch = hydra.main(str(config_folder()), "config", version_base="1.3")(_job)
-    # Hydra reads its arguments from sys.argv, and raises errors only if this variable is set.
-    with patch.object(sys, "argv"), patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
-        try:
-            if sweeping:
-                overrides = ["-m", *labelled_by_what_varies(overrides)]
-            sys.argv = ["childasr run", *overrides]
-            launch()
-        except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-            raise SettingError(_shortened(error)) from error
-        except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise OutputError(
-                f"{error.filename}: {error.strerror}. Choose another folder with hydra.run.dir=DIR."
-            ) from error
+    overrides = [_quoted(text, sweeping) for text in arguments if text not in _SWEEP_FLAGS]
+    _check_additions(overrides)
+    try:
+        if sweeping:
+            _check_sweep(overrides)
+        _launch(["-m", *labelled_by_what_varies(overrides)] if sweeping else overrides)
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        intent = likely_intent(overrides, config_folder(), str(error))
+        raise SettingError(f"{intent or _shortened(error)}\n{_SEE_HELP}") from error
+    except SettingError as error:
+        added = any(override.startswith("+") for override in overrides)
+        if added and (intent := likely_intent(overrides, config_folder(), str(error))):
+            raise SettingError(intent) from error
+        raise
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise _output_error(error, "hydra.sweep.dir" if sweeping else "hydra.run.dir") from error
     return 0
+
+
+def _launch(arguments: Sequence[str]) -> None:
+    with (
+        # Hydra reads its arguments from sys.argv, and raises errors only if this variable is set.
+        patch.object(sys, "argv", ["childasr run", *arguments]),
+        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+        # From Python 3.14 argparse rejects a help text that is no string, as one of Hydra's is.
+        patch.object(argparse.ArgumentParser, "_check_help", lambda *_: None, create=True),
+        _raising_from_callbacks(),
+    ):
+        hydra.main(str(config_folder()), "config", version_base="1.3")(_job)()
+
+
+@contextmanager
+def _raising_from_callbacks() -> Iterator[None]:
+    """Hydra only warns of a callback's error, so a sweep would succeed without its comparison."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", r"Callback \w+\.\w+ raised", UserWarning)
+        try:
+            yield
+        except UserWarning as warning:
+            raise (warning.__context__ or warning) from None
 
 
 def _check_sweep(arguments: Sequence[str]) -> None:
     """Refuse what Hydra or its launcher would answer with a traceback."""
-    for key, _, value in (argument.partition("=") for argument in arguments):
-        if key in ("--cfg", "-c", "--info", "-i"):
-            raise SettingError(f"{key} shows one job's settings. Leave out -m.")
-        if key == "hydra/launcher" and value.endswith("slurm") and not shutil.which("srun"):
+    values = {key.lstrip("+"): value for key, _, value in (a.partition("=") for a in arguments)}
+    for flag in values.keys() & {"--cfg", "-c", "--info", "-i"}:
+        raise SettingError(f"{flag} shows one job's settings. Leave out -m.")
+    if not values.get("hydra/launcher", "").endswith("slurm"):
+        return
+    for key in values.keys() & {"trainer", "trainer.accelerator", "trainer.devices"}:
+        swept = OverridesParser.create().parse_override(f"{key}={values[key]}").is_sweep_override()
+        if swept and "hydra.launcher.gpus_per_node" not in values:
             raise SettingError(
-                "Slurm's srun is not on this machine. Start the sweep on the cluster, "
-                "or try it here with hydra/launcher=submitit_local."
+                f"{key} is swept, but Slurm gives every job the same GPUs. "
+                "Say how many with hydra.launcher.gpus_per_node=N."
             )
+    if not shutil.which("srun"):
+        raise SettingError(
+            "Slurm's srun is not on this machine. Start the sweep on the cluster, "
+            "or try it here with hydra/launcher=submitit_local."
+        )
+
+
+def _check_additions(arguments: Sequence[str]) -> None:
+    """Hydra accepts and ignores a misspelt addition to its own settings."""
+    added = [text for text in arguments if text.startswith(("+hydra.", "++hydra."))]
+    complaint = f"{' '.join(added)} would have no effect."
+    if added and (intent := likely_intent(arguments, config_folder(), complaint)):
+        raise SettingError(intent)
+
+
+def _output_error(error: OSError, folder_key: str) -> OutputError:
+    path = error.filename or "the run's folder or the cache"
+    in_cache = Path(str(path)).is_relative_to(cache_folder())
+    setting = "CHILDASR_CACHE" if in_cache else folder_key
+    return OutputError(
+        f"{path}: {error.strerror or error}. "
+        f"Choose a folder that has room and that you may write to, with {setting}=DIR."
+    )
 
 
 def _job(config: DictConfig) -> None:
     from childasr.experiment.report.table import measures_table, results_table
     from childasr.experiment.run import run
+    from childasr.training.engine.hardware import claiming_gpus
 
     context = HydraConfig.get()
     folder = Path(context.runtime.output_dir)
-    settings = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    with showing_messages(folder / "run.log") as console:
+    settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    with showing_messages(folder / "run.log") as console, ExitStack() as stack:
         if context.mode == RunMode.MULTIRUN:
             logger.info(f"Job {context.job.num}: {' '.join(context.overrides.task)}")
-        results = run(cast(dict[str, Any], settings), folder, console)
+            if isinstance(trainer := settings.get("trainer"), dict):
+                claim = claiming_gpus(trainer, Path(context.sweep.dir))
+                settings["trainer"] = stack.enter_context(claim)
+        results = run(settings, folder, console)
         rows, measures = results.rows, results.measures
         if context.mode != RunMode.MULTIRUN and (rows or not measures):
             Console().print(results_table(rows))
@@ -113,11 +185,11 @@ def _shortened(error: Exception) -> str:
     """Hydra's message, without its search path and its objects' types."""
     text = re.split(r"Config search path:|\n\s+full_key:|\nSee https:", str(error))[0].strip()
     if key := re.match(r"Could not override '([^']*)'", text):
-        text = f"There is no setting {key[1]}. To add one, write +{key[1]}=VALUE."
+        text = f"There is no setting {key[1]}."
     elif isinstance(error, MissingMandatoryValue):
         text = f"{error.full_key} is not set. Add {error.full_key}=VALUE."
     elif re.search(
         "LexerNoViableAlt|mismatched input|no viable|extraneous input|missing EQUAL", text
     ):
         text = f"An override cannot be read: {text}\nWrite KEY=VALUE, and quote an unusual value."
-    return re.sub(r"\n\s*\n", "\n", text) + "\n`childasr run --help` lists the settings."
+    return re.sub(r"\n\s*\n", "\n", text)

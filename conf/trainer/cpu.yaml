@@ -1,4 +1,4 @@
-# Arguments for Lightning's Trainer. Add others as +trainer.KEY=VALUE.
+# Arguments for Lightning's Trainer. docs/hardware.md lists those that +trainer.KEY=VALUE may add.
 accelerator: cpu
 devices: 1 # processes on each machine; several share the training by DDP
 num_nodes: 1 # machines; more than one need torchrun
