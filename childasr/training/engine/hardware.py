@@ -116,7 +116,7 @@ def processes_of(trainer: Mapping[str, Any]) -> int:
 
 @contextmanager
 def claiming_gpus(trainer: Mapping[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
-    """Yield the settings with GPUs that no other job holds, or with the least used if all do.
+    """Yield the settings with GPUs that no other job holds, while there are such.
 
     Jobs that run side by side lock numbered slots in `folder`, and the slots take the GPUs in turn.
     """
