@@ -16,16 +16,16 @@ from childasr import Model
 ROUNDS = 3
 
 
-def search_errors(model: Model, said: list[Tensor]) -> int:
+def search_errors(model: Model, waveforms: list[Tensor]) -> int:
     """The recordings in which a far wider search finds a better path."""
     wide = replace(model.search, beam=1.5 * model.search.beam, max_active=3000)
-    pairs = zip(model.decode(said), replace(model, search=wide).decode(said), strict=True)
-    return sum(better.score > found.score + 0.1 for found, better in pairs)
+    pairs = zip(model.decode(waveforms), replace(model, search=wide).decode(waveforms), strict=True)
+    return sum(better.score > usual.score + 0.1 for usual, better in pairs)
 
 
-def seconds(model: Model, said: list[Tensor]) -> float:
+def seconds(model: Model, waveforms: list[Tensor]) -> float:
     clock = time.process_time()
-    model.decode(said)
+    model.decode(waveforms)
     return time.process_time() - clock
 
 

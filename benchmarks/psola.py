@@ -24,13 +24,13 @@ def median_pitch(waveform: Tensor) -> float:
 
 
 def measure(
-    method: Callable[[Tensor, int, float], Tensor], said: list[Tensor], factor: float
+    method: Callable[[Tensor, int, float], Tensor], waveforms: list[Tensor], factor: float
 ) -> dict[str, float]:
-    method(said[0], RATE, factor)
+    method(waveforms[0], RATE, factor)
     clock = time.process_time()
-    stretched = [method(waveform, RATE, factor) for waveform in said]
-    speed = sum(map(len, said)) / RATE / (time.process_time() - clock)
-    pairs = list(zip(said, stretched, strict=True))
+    stretched = [method(waveform, RATE, factor) for waveform in waveforms]
+    speed = sum(map(len, waveforms)) / RATE / (time.process_time() - clock)
+    pairs = list(zip(waveforms, stretched, strict=True))
     duration = max(abs(len(new) / len(old) / factor - 1) for old, new in pairs)
     pitch = np.array([abs(median_pitch(new) / median_pitch(old) - 1) for old, new in pairs])
     return {

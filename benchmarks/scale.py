@@ -83,13 +83,13 @@ def measure(work: str, size: int) -> dict[str, float | str]:
         if work == "align":
             write_chapter(Path(folder, f"{size}.wav"), size)
         command = [sys.executable, "-m", "benchmarks.scale", work, folder, str(size)]
-        found = subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": "1"})
-    return {"work": work, **json.loads(found)}
+        output = subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": "1"})
+    return {"work": work, **json.loads(output)}
 
 
 def alone(work: str, folder: str, size: str) -> dict[str, float]:
     start = time.process_time()
-    works = {each.__name__: each for each in (train, decode, align, synthesise)}
+    works = {function.__name__: function for function in (train, decode, align, synthesise)}
     speech = works[work](Path(folder), int(size))
     seconds = time.process_time() - start
     # Linux's own count, since that of getrusage starts from the parent's.
@@ -102,4 +102,4 @@ if __name__ == "__main__":
         print(json.dumps(alone(*sys.argv[1:])))
     else:
         sizes = {"train": (10, 1), "align": (15, 60), "decode": (2,), "synthesise": (60,)}
-        record("scale", [measure(work, size) for work, own in sizes.items() for size in own])
+        record("scale", [measure(work, size) for work in sizes for size in sizes[work]])

@@ -22,7 +22,10 @@ CHOICES = {
 if __name__ == "__main__":
     model, speech, rows = trained("mismatch", "adult"), corpus().train + corpus().dev, {}
     young = by_speaker(u for u in speech if u.age is not None and u.age < 9)
-    audio = [[utterance.audio.load(RATE) for utterance in own[::2]] for own in young.values()]
+    audio = [
+        [utterance.audio.load(RATE) for utterance in utterances[::2]]
+        for utterances in young.values()
+    ]
     for name, step in CHOICES.items():
         factors = [step.factor(model, waveforms) or 1.0 for waveforms in audio]
         rows[name] = {"mean": mean(factors), "low": sum(factor < 1.05 for factor in factors)}

@@ -30,8 +30,9 @@ def gmm() -> Contest:
     whole.set_invvars_and_means(1 / variances.flatten(0, 1).numpy(), means.flatten(0, 1).numpy())
     whole.compute_gconsts()
     mixtures = [GaussianMixture(COMPONENTS, covariance_type="diag") for _ in range(STATES)]
-    for each, *own in zip(mixtures, weights.numpy(), means.numpy(), variances.numpy(), strict=True):
-        each.weights_, each.means_, each.precisions_cholesky_ = own[0], own[1], own[2] ** -0.5
+    for state, mixture in enumerate(mixtures):
+        mixture.weights_, mixture.means_ = weights[state].numpy(), means[state].numpy()
+        mixture.precisions_cholesky_ = variances[state].numpy() ** -0.5
 
     def by_kaldi() -> tuple[Tensor]:
         blocks = (whole.log_likelihoods_matrix(block.numpy()) for block in frames.split(100))
@@ -63,8 +64,8 @@ def features() -> Contest:
 
     speech = sorted((u.audio.load(RATE) for u in corpus().dev[:UTTERANCES]), key=len)
     # The toolkits floor digital silence differently, so all are given the same dither.
-    speech = [each + torch.randn_like(each) / 32768 for each in speech]
-    scaled = [32768 * each for each in speech]
+    speech = [waveform + torch.randn_like(waveform) / 32768 for waveform in speech]
+    scaled = [32768 * waveform for waveform in speech]
     frontend = Frontend(cepstra=13, deltas=0, low_frequency=20, floor_db=200, speech_range_db=1000)
     options = kaldi_native_fbank.MfccOptions()
     options.frame_opts.dither, options.frame_opts.window_type = 0, "hamming"
@@ -81,7 +82,7 @@ def features() -> Contest:
 
     def by_torchaudio() -> list[Tensor]:
         same = {"window_type": "hamming", "num_mel_bins": 26, "cepstral_lifter": 0}
-        return [kaldi.mfcc(each[None], subtract_mean=True, **same) for each in scaled]
+        return [kaldi.mfcc(waveform[None], subtract_mean=True, **same) for waveform in scaled]
 
     def by_kaldi(samples: list[float]) -> Tensor:
         online = kaldi_native_fbank.OnlineMfcc(options)
@@ -96,6 +97,6 @@ def features() -> Contest:
         times = [least_time(lambda f=f: ours(f, 1), 3) for f in (many, one)]
         return {"cost_of_25_warps": times[0] / times[1]}
 
-    lists = [each.tolist() for each in scaled]
+    lists = [waveform.tolist() for waveform in scaled]
     peers = {"torchaudio": by_torchaudio, "kaldi-native-fbank": lambda: [*map(by_kaldi, lists)]}
     return Contest(ours, peers, agreeing(0.05), figures=cost_of_warps)

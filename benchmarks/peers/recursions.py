@@ -42,9 +42,9 @@ def forward_sparse() -> Contest:
         sizes = [FRAMES] * BATCH, [LABELS] * BATCH
         loss = torch.nn.functional.ctc_loss(scores.transpose(0, 1), labels, *sizes, 0, "none")
         # torch's gradient is that for the logits.
-        return -loss.detach() / FRAMES, chances - torch.autograd.grad(loss.sum(), scores)[0]
+        return -loss.detach() / FRAMES, probabilities - torch.autograd.grad(loss.sum(), scores)[0]
 
-    chances = scores.detach().exp()
+    probabilities = scores.detach().exp()
     return Contest(ours, {"torch ctc_loss": ctc}, agreeing(3e-3))
 
 

@@ -30,10 +30,10 @@ def training_speech() -> list[Utterance]:
     any phone that those lack: SphinxTrain stops at one."""
     lexicon, train = corpus().lexicon, corpus().train
     chosen = [utterance for utterance in train if utterance.is_child][::2]
-    said = spoken_phones((replace(utterance, phones=None) for utterance in train), lexicon)
+    phones = spoken_phones((replace(utterance, phones=None) for utterance in train), lexicon)
     for phone in lexicon.phones:
-        if not any(phone in said[utterance.id] for utterance in chosen):
-            chosen += [utterance for utterance in train if phone in said[utterance.id]][:5]
+        if not any(phone in phones[utterance.id] for utterance in chosen):
+            chosen += [utterance for utterance in train if phone in phones[utterance.id]][:5]
     return chosen
 
 
@@ -61,9 +61,14 @@ def no_more_errors(
     ours: Sequence[Sequence[str]], theirs: Sequence[Sequence[str]]
 ) -> dict[str, float]:
     """Both word error rates on `dev_speech`, if ours is no higher."""
-    said = [utterance.words or () for utterance in dev_speech()]
-    errors = [sum(e.errors for e in map(count_errors, said, heard)) for heard in (ours, theirs)]
-    own, peer = (100 * count / sum(map(len, said)) for count in errors)
-    if own > peer:
-        raise AssertionError(f"Our word error rate is {own:.1f}, and the peer's {peer:.1f}.")
-    return {"our_error_rate": own, "peer_error_rate": peer}
+    references = [utterance.words or () for utterance in dev_speech()]
+    errors = [
+        sum(e.errors for e in map(count_errors, references, hypotheses))
+        for hypotheses in (ours, theirs)
+    ]
+    our_rate, peer_rate = (100 * count / sum(map(len, references)) for count in errors)
+    if our_rate > peer_rate:
+        raise AssertionError(
+            f"Our word error rate is {our_rate:.1f}, and the peer's {peer_rate:.1f}."
+        )
+    return {"our_error_rate": our_rate, "peer_error_rate": peer_rate}

@@ -41,7 +41,7 @@ def decode(folder: Path) -> Contest:
     seconds = sum(map(len, waveforms)) / RATE
     return Contest(
         lambda: [hypothesis.words for hypothesis in model.decode(waveforms)],
-        {"pocketsphinx": lambda: [recognised(peer, peer.process_raw, each) for each in pcm]},
+        {"pocketsphinx": lambda: [recognised(peer, peer.process_raw, samples) for samples in pcm]},
         speech.no_more_errors,
         rounds=3,
         figures=lambda ours: {"times_real_time": seconds / ours},
@@ -70,11 +70,13 @@ def train(folder: Path) -> Contest:
 
     def check(ours: Model, theirs: Path) -> dict[str, float]:
         peer, dev = _decoder(folder, hmm=str(theirs)), speech.dev_speech()
-        heard = [recognised(peer, peer.process_cep, _cepstra(each).tobytes()) for each in dev]
-        own = [each.words for each in ours.decode(u.audio.load(RATE) for u in dev)]
+        peer_words = [recognised(peer, peer.process_cep, _cepstra(u).tobytes()) for u in dev]
+        our_words = [
+            hypothesis.words for hypothesis in ours.decode(u.audio.load(RATE) for u in dev)
+        ]
         tied = int(re.findall(r"(\d+) n_tied_state", (theirs / "mdef").read_text())[0])
         sizes = {"our_states": ours.tying.states, "peer_states": tied}
-        return sizes | speech.no_more_errors(own, heard)
+        return sizes | speech.no_more_errors(our_words, peer_words)
 
     return Contest(speech.train, {"SphinxTrain": sphinxtrain}, check, rounds=3, warm_up=False)
 

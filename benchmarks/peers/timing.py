@@ -46,7 +46,9 @@ def hold(name: str, contest: Contest) -> dict[str, Any]:
     agreement = {
         who: contest.check(rounds[-1]["ours"][1], rounds[-1][who][1]) for who in contest.peers
     }
-    ratios = {who: [each[who][0] / each["ours"][0] for each in rounds] for who in contest.peers}
+    ratios = {
+        who: [timings[who][0] / timings["ours"][0] for timings in rounds] for who in contest.peers
+    }
     peer = min(ratios, key=lambda who: median(ratios[who]))
     return {
         "name": name,
@@ -54,9 +56,9 @@ def hold(name: str, contest: Contest) -> dict[str, Any]:
         "ratio": median(ratios[peer]),
         "spread": [min(ratios[peer]), max(ratios[peer])],
         "rounds": contest.rounds,
-        "all_peers": {who: median(own) for who, own in ratios.items()},
+        "all_peers": {who: median(series) for who, series in ratios.items()},
         **agreement[peer],
-        **contest.figures(median(each["ours"][0] for each in rounds)),
+        **contest.figures(median(timings["ours"][0] for timings in rounds)),
     }
 
 

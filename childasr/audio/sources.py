@@ -201,8 +201,8 @@ def _mono(channels: Channels) -> Float[np.ndarray, " sample"]:
     """A new array: the mean of the live channels, each in the polarity of the loudest."""
     if channels.shape[1] == 1:
         return channels[:, 0].copy()
-    some = channels[:: len(channels) // _SAMPLES_COMPARED + 1]
-    centred = some - some.mean(axis=0, dtype=np.float64).astype(np.float32)
+    excerpt = channels[:: len(channels) // _SAMPLES_COMPARED + 1]
+    centred = excerpt - excerpt.mean(axis=0, dtype=np.float64).astype(np.float32)
     covariance = centred.T @ centred
     power = covariance.diagonal()
     live = power >= 0.01 * power.max()

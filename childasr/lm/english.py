@@ -27,14 +27,14 @@ def english_ngram(vocabulary: Sequence[str]) -> NgramModel:
     names, tables = _read_trie()
     numbers = {name: number for number, name in enumerate(names)}
     # Of two spellings of one word, the last is taken.
-    found = {numbers[w.lower()]: w for w in (START, END, *vocabulary) if w.lower() in numbers}
+    spellings = {numbers[w.lower()]: w for w in (START, END, *vocabulary) if w.lower() in numbers}
     renumbered = np.full(len(names), -1)
-    renumbered[list(found)] = range(len(found))
+    renumbered[list(spellings)] = range(len(spellings))
     kept = []
     for grams, log_probabilities in tables:
         known = (renumbered[grams] >= 0).all(axis=1)
         kept.append((renumbered[grams[known]], log_probabilities[known] * _LOG_BASE))
-    return NgramTables.normalised(tuple(found.values()), kept).model()
+    return NgramTables.normalised(tuple(spellings.values()), kept).model()
 
 
 def _read_trie() -> tuple[list[str], list[tuple[np.ndarray, np.ndarray]]]:

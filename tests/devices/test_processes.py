@@ -34,8 +34,8 @@ def test_two_processes_reestimate_as_one_does(
     speech, stage, alone, shared = demo_adults[:15], BaumWelch(2, max_iterations=3), [], []
     assert len(batches.Batches(monophones.model, speech, workspace)) % 2 == 1
     expected = stage(monophones, speech, replace(workspace, report=alone.append))
-    found = stage(monophones, speech, replace(two, report=shared.append, checkpoints=tmp_path))
-    torch.testing.assert_close(parameters(found), parameters(expected))
+    actual = stage(monophones, speech, replace(two, report=shared.append, checkpoints=tmp_path))
+    torch.testing.assert_close(parameters(actual), parameters(expected))
     assert [r.value for r in shared] == pytest.approx([r.value for r in alone])
     assert sorted(path.name for path in tmp_path.glob("*.ckpt")) == ["size-1.ckpt", "size-2.ckpt"]
 
@@ -44,11 +44,11 @@ def test_two_processes_follow_the_gradient_as_one_does(monophones, demo, workspa
     # Batches of 3, 3 and 1: the last leaves a process with nothing.
     children = [utterance for utterance in demo.train if utterance.is_child][:7]
     stage = LearnCurve(batch_size=3, epochs=2, starts=FactorGrid(1, 1, 1))
-    found, expected = (
+    actual, expected = (
         stage(monophones, children, w).model.frontend.warps[0] for w in (two, workspace)
     )
     assert expected.log_rises.std() > 0.05
-    torch.testing.assert_close(found.log_rises, expected.log_rises, atol=1e-3, rtol=0)
+    torch.testing.assert_close(actual.log_rises, expected.log_rises, atol=1e-3, rtol=0)
 
 
 @pytest.mark.parametrize("trainer", [{"devices": "auto"}, {"devices": 0}, {"accelerator": "tpu"}])

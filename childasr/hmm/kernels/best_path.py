@@ -48,13 +48,13 @@ def _fill(
         for state in range(len(arrived)):
             arrived[state] = -inf
         for band, offset in enumerate(layout.offsets):
-            own, before = log_weights[band * width :], best[row - offset :]
+            band_weights, before = log_weights[band * width :], best[row - offset :]
             for state in range(len(arrived)):
-                arrived[state] = greater(own[state] + before[state], arrived[state])
+                arrived[state] = greater(band_weights[state] + before[state], arrived[state])
         for source in range(layout.rows):
-            own, brought = log_weights[source * width :], now[source]
+            row_weights, source_score = log_weights[source * width :], now[source]
             for state in range(len(arrived)):
-                arrived[state] = greater(own[state] + brought, arrived[state])
+                arrived[state] = greater(row_weights[state] + source_score, arrived[state])
         for arc in range(len(listed)):
             target = layout.targets[arc]
             arrived[target] = greater(listed[arc] + now[layout.sources[arc]], arrived[target])
@@ -64,7 +64,7 @@ def _fill(
 def _trace(
     hmm: Hmm, best: np.ndarray, width: int, state: int, path: np.ndarray, arcs: np.ndarray
 ) -> None:
-    """Finding the winning arcs again along one path is cheaper than storing them for all states."""
+    """Backtrace. Recomputing the best arcs along one path is cheaper than storing backpointers."""
     for t in range(len(path) - 1, 0, -1):
         peak, winner, before = -inf, -1, best[t * width :]
         for arc in range(hmm.first_arc[state], hmm.first_arc[state + 1]):

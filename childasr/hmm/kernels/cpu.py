@@ -55,12 +55,12 @@ def _forward_backward(
 ) -> None:
     scores, occupancy, initial, final, arcs = results
     for i in chosen:
-        hmm, own = _row(graph, i), emissions[i, : frames[i]]
+        hmm, utterance = _row(graph, i), emissions[i, : frames[i]]
         counts = Counts(occupancy[i], initial[i], final[i], arcs[i])
-        scores[i] = scaled.forward_backward(own, hmm, counts)
+        scores[i] = scaled.forward_backward(utterance, hmm, counts)
         if isnan(scores[i]):
             occupancy[i] = initial[i] = final[i] = arcs[i] = 0
-            scores[i] = log_domain.forward_backward(own, hmm, counts)
+            scores[i] = log_domain.forward_backward(utterance, hmm, counts)
 
 
 @compiled

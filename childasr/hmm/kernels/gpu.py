@@ -19,7 +19,7 @@ class _Arcs(NamedTuple):
     """Sorted by the state at one end, with the absent ones last."""
 
     first: Int[Tensor, "batch state+1"]
-    others: Int[Tensor, "batch arc"]
+    other_ends: Int[Tensor, "batch arc"]
     log_weights: Float[Tensor, "batch arc"]
     order: Int[Tensor, "batch arc"]
 
@@ -90,15 +90,15 @@ def _forward(
     return _Trellis(arrived, alpha, peaks, ending.where(lengths[:, None] > 0, -inf))
 
 
-def _sorted(graph: Graph, ends: Tensor, others: Tensor, dtype: torch.dtype) -> _Arcs:
+def _sorted(graph: Graph, ends: Tensor, other_ends: Tensor, dtype: torch.dtype) -> _Arcs:
     # One more absent arc, so that no tensor is empty.
     log_weights = torch.nn.functional.pad(graph.log_weights.to(dtype), (0, 1), value=-inf)
-    ends, others = (torch.nn.functional.pad(each, (0, 1)) for each in (ends, others))
+    ends, other_ends = (torch.nn.functional.pad(indices, (0, 1)) for indices in (ends, other_ends))
     states = graph.columns.shape[1]
     ends, order = ends.where(log_weights != -inf, states).sort(dim=1, stable=True)
     wanted = torch.arange(states + 1, device=ends.device).repeat(len(ends), 1)
     first = torch.searchsorted(ends.contiguous(), wanted, out_int32=True)
-    return _Arcs(first, others.gather(1, order).int(), log_weights.gather(1, order), order)
+    return _Arcs(first, other_ends.gather(1, order).int(), log_weights.gather(1, order), order)
 
 
 def _last_frame(lengths: Tensor, states: int) -> Int[Tensor, "batch 1 state"]:

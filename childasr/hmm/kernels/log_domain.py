@@ -24,16 +24,18 @@ def forward_backward(emissions: np.ndarray, hmm: Hmm, posteriors: Counts) -> flo
     now, before = posteriors.final[:states].copy(), np.zeros(states)
     for t in range(frames - 1, -1, -1):
         for state in range(states):
-            held, now[state] = now[state], 0.0
-            if not held > _NEGLIGIBLE_OCCUPANCY:
+            posterior, now[state] = now[state], 0.0
+            if not posterior > _NEGLIGIBLE_OCCUPANCY:
                 continue
-            posteriors.occupancy[t, hmm.columns[state]] += held
+            posteriors.occupancy[t, hmm.columns[state]] += posterior
             if t == 0:
-                posteriors.initial[state] = held
+                posteriors.initial[state] = posterior
                 continue
             total = _arriving(alpha[t - 1], hmm, state)
             for arc in range(hmm.first_arc[state], hmm.first_arc[state + 1]):
-                count = held * exp(alpha[t - 1, hmm.sources[arc]] + hmm.log_weights[arc] - total)
+                count = posterior * exp(
+                    alpha[t - 1, hmm.sources[arc]] + hmm.log_weights[arc] - total
+                )
                 before[hmm.sources[arc]] += count
                 posteriors.arcs[hmm.numbers[arc]] += count
         now, before = before, now

@@ -1,4 +1,4 @@
-"""The recursions in plain torch and the log domain: for any device, and the others' yardstick."""
+"""The recursions in plain torch and the log domain: for any device, and to test the others."""
 
 from math import inf
 

@@ -22,12 +22,12 @@ _LOG_TOP = log(_TOP)
 _WHOLE = 1e250
 # An occupancy below this share of a frame is dropped: in single precision, and in double.
 _NEGLIGIBLE = 1e-12, 1e-25
-_MOST_DOUBT = 1e-16 * _WHOLE
+_MAX_FLOORED = 1e-16 * _WHOLE
 
 
 @compiled
 def forward_backward(emissions: np.ndarray, hmm: Hmm, posteriors: Counts) -> float:
-    """Write the posteriors into zeros. Returns the log-likelihood, or NaN if it is in doubt."""
+    """Write the posteriors into zeros. Returns the log-likelihood, or NaN if it is inexact."""
     weights, log_unit = _relative(hmm.log_weights)
     start, log_start = _relative(hmm.log_initial)
     layout, frames, states = lay_out(hmm), len(emissions), len(hmm.columns)
@@ -49,13 +49,13 @@ def forward_backward(emissions: np.ndarray, hmm: Hmm, posteriors: Counts) -> flo
     if not score > -inf:
         return score
 
-    counts, held, before = np.zeros(len(weights)), np.zeros(2 * width), np.zeros(2 * width)
-    doubt = _backward(
-        hmm, layout, weights, alpha, floors, arrived, held, before, counts, posteriors
+    counts, gamma, gamma_before = np.zeros(len(weights)), np.zeros(2 * width), np.zeros(2 * width)
+    floored = _backward(
+        hmm, layout, weights, alpha, floors, arrived, gamma, gamma_before, counts, posteriors
     )
     for arc in range(len(layout.places)):
         posteriors.arcs[hmm.numbers[arc]] = counts[layout.places[arc]] / _WHOLE
-    return score if doubt < _MOST_DOUBT else nan
+    return score if floored < _MAX_FLOORED else nan
 
 
 @compiled
@@ -75,14 +75,14 @@ def _relative(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
 def _used_columns(columns: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The columns that states read, padded with the first, and each state's place among them."""
     place_of, ranks = np.zeros(count, np.int64), np.empty_like(columns)
-    used, found = np.empty(len(columns) + LANES, np.uint32), 0
+    used, size = np.empty(len(columns) + LANES, np.uint32), 0
     for state, column in enumerate(columns):
         if place_of[column] == 0:
-            used[found], place_of[column], found = column, found + 1, found + 1
+            used[size], place_of[column], size = column, size + 1, size + 1
         ranks[state] = place_of[column] - 1
-    while found % LANES:
-        used[found], found = used[0], found + 1
-    return used[:found], ranks
+    while size % LANES:
+        used[size], size = used[0], size + 1
+    return used[:size], ranks
 
 
 @inner_loop
@@ -111,22 +111,22 @@ def _arrive(
     high: int,
     arrived: np.ndarray,
 ) -> None:
-    """What the frame that starts at `alpha[row]` brings to the states from `low` to `high`."""
+    """Sum alpha times weight over the arcs into states `low` to `high`, from `alpha[row:]`."""
     width, sums = layout.width, arrived[low:high]
     for i in range(len(sums)):
         sums[i] = 0
     for band, offset in enumerate(layout.offsets):
-        own, before = weights[band * width + low :], alpha[row + low - offset :]
+        band_weights, before = weights[band * width + low :], alpha[row + low - offset :]
         for i in range(len(sums)):
-            sums[i] += own[i] * before[i]
+            sums[i] += band_weights[i] * before[i]
     for source in range(layout.rows):
-        own, brought = weights[source * width + low :], alpha[row + source]
+        row_weights, source_alpha = weights[source * width + low :], alpha[row + source]
         for i in range(len(sums)):
-            sums[i] += own[i] * brought
-    own, before = weights[len(weights) - len(layout.sources) :], alpha[row:]
+            sums[i] += row_weights[i] * source_alpha
+    list_weights, before = weights[len(weights) - len(layout.sources) :], alpha[row:]
     last = min(high, len(layout.first_listed) - 1)
     for arc in range(np.uint32(layout.first_listed[low]), np.uint32(layout.first_listed[last])):
-        arrived[layout.targets[arc]] += own[arc] * before[layout.sources[arc]]
+        arrived[layout.targets[arc]] += list_weights[arc] * before[layout.sources[arc]]
 
 
 @inner_loop
@@ -147,10 +147,10 @@ def _forward(
         scores, now = emissions[t], alpha[(t + 1) * width : (t + 2) * width]
         for i in range(len(used)):
             now[i] = scores[used[i]]
-        peak, odd = -inf, False
+        peak, invalid = -inf, False
         for i in range(len(used)):
-            peak, odd = greater(peak, now[i]), odd | (not now[i] < inf)
-        if odd:
+            peak, invalid = greater(peak, now[i]), invalid | (not now[i] < inf)
+        if invalid:
             return nan
         _exponentiate(now, peak, emitted)
         for state in range(len(ranks)):
@@ -182,23 +182,27 @@ def _backward(
     alpha: np.ndarray,
     floors: np.ndarray,
     arrived: np.ndarray,
-    held: np.ndarray,
-    before: np.ndarray,
+    gamma: np.ndarray,
+    gamma_before: np.ndarray,
     counts: np.ndarray,
     posteriors: Counts,
 ) -> float:
-    """Hand each state's occupancy back along its arcs, in proportion to what they brought.
+    """The backward pass on occupancies: gamma[t-1, i] = sum_j gamma[t, j] P(i at t-1 | j at t).
 
-    This needs no emissions, and only the window of states that hold anything. State s is at
-    `width + s` in `held` and `before`. Returns the occupancy that rests on floors.
+    This needs no emissions, and only the window of states with any occupancy. State s is at
+    `width + s` in `gamma` and `gamma_before`. Returns the occupancy that rests on floors.
     """
     width, states, listed = layout.width, len(hmm.columns), len(weights) - len(layout.sources)
     for state in range(states):
-        held[width + state] = posteriors.final[state] * _WHOLE
-    low, high, doubt = 0, states, 0.0
+        gamma[width + state] = posteriors.final[state] * _WHOLE
+    low, high, floored = 0, states, 0.0
     negligible = _NEGLIGIBLE[posteriors.occupancy.itemsize // 8] * _WHOLE
     for t in range(len(floors) - 1, -1, -1):
-        now, own, occupancy = held[width:], alpha[(t + 1) * width :], posteriors.occupancy[t]
+        now, frame_alpha, occupancy = (
+            gamma[width:],
+            alpha[(t + 1) * width :],
+            posteriors.occupancy[t],
+        )
         first, last, near_floor = width, 0, floors[t] * 1e25
         for state in range(np.uint32(low), np.uint32(high)):
             if not now[state] > negligible:
@@ -207,9 +211,9 @@ def _backward(
             occupancy[hmm.columns[state]] += now[state] * (1 / _WHOLE)
             last = np.int64(state).item()
             first = min(first, last)
-            if own[state] < near_floor:
-                doubt += now[state] * min(floors[t] / own[state], 1.0)
-        if t == 0 or first == width or doubt >= _MOST_DOUBT:
+            if frame_alpha[state] < near_floor:
+                floored += now[state] * min(floors[t] / frame_alpha[state], 1.0)
+        if t == 0 or first == width or floored >= _MAX_FLOORED:
             break
 
         low, high, row = first // LANES * LANES, (last // LANES + 1) * LANES, t * width
@@ -222,52 +226,58 @@ def _backward(
         start = first // LANES * LANES
         for band, offset in enumerate(layout.offsets):
             place, back = band * width + start, start - offset
-            came, receiving = alpha[row + back :], before[width + back :]
-            _hand_back(shares, weights[place:], came, counts[place:], receiving)
+            sources_alpha, receiving = alpha[row + back :], gamma_before[width + back :]
+            _count_band(shares, weights[place:], sources_alpha, counts[place:], receiving)
             low = max(first - offset, 0)
         for source in range(layout.rows):
-            place, brought = source * width + start, alpha[row + source]
-            before[width + source] = _hand_to(shares, weights[place:], brought, counts[place:])
+            place, source_alpha = source * width + start, alpha[row + source]
+            gamma_before[width + source] = _count_row(
+                shares, weights[place:], source_alpha, counts[place:]
+            )
             low, high = 0, states
         for arc in range(layout.first_listed[first], layout.first_listed[last + 1]):
             source = np.int64(layout.sources[arc]).item()
-            count = _flow(arrived[layout.targets[arc]], weights[listed + arc], alpha[row + source])
-            before[width + source] += count
+            count = _arc_count(
+                arrived[layout.targets[arc]], weights[listed + arc], alpha[row + source]
+            )
+            gamma_before[width + source] += count
             counts[listed + arc] += count
             low, high = min(low, source), max(high, source + 1)
-        held, before = before, held
+        gamma, gamma_before = gamma_before, gamma
     for state in range(states):
-        posteriors.initial[state] = held[width + state] / _WHOLE
-    return doubt
+        posteriors.initial[state] = gamma[width + state] / _WHOLE
+    return floored
 
 
 @inner_loop
-def _flow(share: float, weight: float, brought: float) -> float:
+def _arc_count(share: float, weight: float, source_alpha: float) -> float:
     # The bound keeps the compiler from reordering the product into one that overflows.
-    return share * greater(weight * brought, 0.0)
+    return share * greater(weight * source_alpha, 0.0)
 
 
 @inlined
-def _hand_back(
+def _count_band(
     shares: np.ndarray,
     weights: np.ndarray,
-    brought: np.ndarray,
+    sources_alpha: np.ndarray,
     counts: np.ndarray,
-    before: np.ndarray,
+    gamma_before: np.ndarray,
 ) -> None:
-    """Along one band."""
+    """Add one band's arc counts, and its share of the previous frame's occupancy."""
     for i in range(len(shares)):
-        count = _flow(shares[i], weights[i], brought[i])
+        count = _arc_count(shares[i], weights[i], sources_alpha[i])
         counts[i] += count
-        before[i] += count
+        gamma_before[i] += count
 
 
 @inlined
-def _hand_to(shares: np.ndarray, weights: np.ndarray, brought: float, counts: np.ndarray) -> float:
-    """Along one row of the matrix. Returns what its source receives."""
+def _count_row(
+    shares: np.ndarray, weights: np.ndarray, source_alpha: float, counts: np.ndarray
+) -> float:
+    """Add the arc counts of one row of the matrix, and return their sum."""
     total = 0.0
     for i in range(len(shares)):
-        count = _flow(shares[i], weights[i], brought)
+        count = _arc_count(shares[i], weights[i], source_alpha)
         counts[i] += count
         total += count
     return total

@@ -1,4 +1,4 @@
-"""Trying a kernel against the reference, on a device that it may never have met."""
+"""Checking a kernel against the reference, before its first use on a device."""
 
 from math import inf
 
@@ -24,9 +24,9 @@ def check_kernel(kernel: Kernel, device: torch.device, states: int = 150, frames
     graph = Graph(indices(columns, states), weights(states), weights(states), *ends, weights(arcs))
     graph.log_final[-1] = -inf
     problem = 10 * weights(frames, columns), graph, torch.tensor([frames, frames // 2, frames])
-    moved = [each.to(device) for each in problem]
+    moved = [argument.to(device) for argument in problem]
     for name in ("forward_backward", "viterbi"):
-        found, expected = getattr(kernel, name)(*moved), getattr(reference, name)(*problem)
+        actual, expected = getattr(kernel, name)(*moved), getattr(reference, name)(*problem)
         torch.testing.assert_close(
-            found, expected, atol=1e-3, rtol=1e-3, check_device=False, check_dtype=False
+            actual, expected, atol=1e-3, rtol=1e-3, check_device=False, check_dtype=False
         )

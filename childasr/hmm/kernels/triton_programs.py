@@ -28,7 +28,7 @@ def forward_pass(
     MAXIMISE: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """Fill what arrives in each state, that plus its emission, and each frame's peak of those."""
+    """Fill each state's score before and after its emission, and each frame's peak."""
     utterance = tl.program_id(0).to(tl.int64)
     length = tl.load(lengths + utterance)
     first += utterance * (states + 1)
@@ -86,7 +86,7 @@ def backward_pass(
     arcs: int,
     BLOCK: tl.constexpr,
 ) -> None:
-    """From the last frame's occupancy, hand each state's back along the arcs that brought it.
+    """From the last frame's occupancy, compute each earlier frame's, and the arc counts.
 
     Each source gathers its own arcs, so nothing is atomic and the sums are repeatable.
     """
@@ -104,16 +104,16 @@ def backward_pass(
             inside = state < states
             start = tl.load(first + state, inside, 0)
             degree = tl.load(first + state + 1, inside, 0) - start
-            own = tl.load(alpha + row + state, inside, NONE) - shift
+            source_alpha = tl.load(alpha + row + state, inside, NONE) - shift
             total = tl.zeros([BLOCK], alpha.dtype.element_ty)
             turn, turns = 0, tl.max(degree)
             while turn < turns:
                 target = row + states + tl.load(targets + start + turn, turn < degree, 0)
-                held = tl.load(occupancy + target, turn < degree, 0)
-                brought = own + tl.load(log_weights + start + turn, held > 0, NONE)
-                count = held * tl.exp(brought - tl.load(arrived + target, held > 0, 0))
-                so_far = tl.load(counts + start + turn, held > 0, 0)
-                tl.store(counts + start + turn, so_far + count, held > 0)
+                gamma = tl.load(occupancy + target, turn < degree, 0)
+                arc_score = source_alpha + tl.load(log_weights + start + turn, gamma > 0, NONE)
+                count = gamma * tl.exp(arc_score - tl.load(arrived + target, gamma > 0, 0))
+                so_far = tl.load(counts + start + turn, gamma > 0, 0)
+                tl.store(counts + start + turn, so_far + count, gamma > 0)
                 total += count
                 turn += 1
             tl.store(occupancy + row + state, total, inside)
@@ -136,7 +136,7 @@ def trace_back(
     states: int,
     arcs: int,
 ) -> None:
-    """From each utterance's last state, find the winning arcs again."""
+    """Backtrace from each utterance's last state, recomputing the best arcs."""
     utterance = tl.program_id(0).to(tl.int64)
     first += utterance * (states + 1)
     sources += utterance * arcs
