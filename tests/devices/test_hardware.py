@@ -42,8 +42,9 @@ def test_every_setting_that_is_named_is_one_of_lightnings():
 
 
 def test_only_settings_that_can_change_a_model_count_towards_results():
-    plain = {"accelerator": "gpu", "devices": 4, "precision": 32, "fast_dev_run": False}
+    plain = {"accelerator": "gpu", "devices": 4, "precision": None, "fast_dev_run": False}
     assert result_settings(plain) == {}
+    assert result_settings({"precision": 32}) == {"precision": "32-true"}
     changed = plain | {"precision": "bf16", "fast_dev_run": True, "limit_train_batches": 2}
     assert result_settings(changed) == {
         "fast_dev_run": True,

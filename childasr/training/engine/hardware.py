@@ -77,9 +77,9 @@ def check_trainer(trainer: Mapping[str, Any]) -> None:
 def result_settings(trainer: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that can change what is learnt, less those that are at their defaults."""
     settings = {key: value for key, value in trainer.items() if key not in _HARMLESS}
-    precision = str(settings.pop("precision", None) or 32)
-    if (precision := _PRECISIONS.get(precision, precision)) != "32-true":
-        settings["precision"] = precision
+    # Even 32-true counts: without a precision, networks use bfloat16 where the hardware has it.
+    if precision := settings.get("precision"):
+        settings["precision"] = _PRECISIONS.get(str(precision), precision)
     return {key: value for key, value in sorted(settings.items()) if value not in (None, False)}
 
 
