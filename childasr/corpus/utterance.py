@@ -1,12 +1,13 @@
 """An utterance, and a corpus of them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, Protocol
 
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.frontend import Frontend
 from childasr.text.lexicon import Lexicon, Pronunciation
 
 ADULT_AGE = 16
@@ -65,6 +66,11 @@ class Utterance:
     """The name of its corpus, in a run on several."""
     weight: float = field(default=1.0, kw_only=True)
     """How many times it counts in training."""
+    age_group: Literal["child", "adult"] | None = field(default=None, kw_only=True)
+    """What is known of a speaker whose age in years is not."""
+    frontend: Frontend | None = field(default=None, kw_only=True, repr=False)
+    """Takes the place of the model's front end in training: one adapted to the speaker, or
+    perturbed."""
 
     @property
     def fluency(self) -> float | None:
@@ -72,11 +78,11 @@ class Utterance:
 
     @property
     def is_child(self) -> bool:
-        return self.age is not None and self.age < ADULT_AGE
+        return self.age_group == "child" if self.age is None else self.age < ADULT_AGE
 
     @property
     def is_adult(self) -> bool:
-        return self.age is not None and self.age >= ADULT_AGE
+        return self.age_group == "adult" if self.age is None else self.age >= ADULT_AGE
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,8 @@ class Corpus:
     lexicon: Lexicon
     credit: str = ""
     """Who made the corpus, or that it is synthetic; shown beside every figure from it."""
+    lexicons: Mapping[str, Lexicon] = field(default_factory=dict, kw_only=True, repr=False)
+    """In a mixture of corpora, what each one brought to `lexicon`, by its name."""
 
 
 def by_speaker(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
