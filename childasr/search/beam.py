@@ -1,8 +1,10 @@
-"""The beam search over one utterance, compiled by numba.
+"""Token passing with beam pruning, frame by frame, compiled by numba.
 
 A token is the best path so far to one node of the network with one language-model history. Its
 score includes `ahead`, a bound on the cost of the word that it is in, which is taken back when
 something better is known. So a word's cost is paid bit by bit, and pruning sees it early.
+
+The kernels keep no state: `Search` holds the tables and the frontier between chunks.
 """
 
 from math import inf
@@ -13,111 +15,144 @@ import numpy as np
 from childasr.hmm.transitions import LEAVE, STAY
 from childasr.jit import compiled, inner_loop
 from childasr.search.histories import Histories, follow, look_ahead
-from childasr.search.network import NO_SPAN, NO_WORD, Network
+from childasr.search.network import NO_EXIT, NO_SPAN, NO_WORD, PAUSE_EXIT, Network
 
-_TOKEN = np.dtype(
+TOKEN = np.dtype(
     [("score", "f8"), ("ahead", "f8"), ("node", "u4"), ("history", "i4"), ("trace", "i8")]
 )
-_LOOK_AHEAD = np.dtype([("key", "i8"), ("history", "i8"), ("paid", "f4"), ("bound", "f4")])
-_LOOK_AHEAD_BITS = 15
+TRACE = np.dtype([("label", "i4"), ("frame", "i4"), ("previous", "i4")])
+"""A back-pointer: a phone begins at `frame`. A word's last phone has the word's label."""
+LINK = np.dtype(
+    [
+        ("weight", "f8"),
+        ("loss", "f8"),
+        ("frame", "i4"),
+        ("source", "i4"),
+        ("target", "i4"),
+        ("label", "i4"),
+        ("history", "i4"),
+        ("exit", "i4"),
+    ]
+)
+"""A step from a token of the frame before to one of `frame`, whether or not it won. `loss` is how
+far it fell behind the winner. `history` is the source's, and `exit` is what the step leaves."""
+LOOK_AHEAD = np.dtype([("key", "i8"), ("history", "i8"), ("paid", "f4"), ("bound", "f4")])
+
+NO_TRACE = -1
+PAUSE_BEGINS = -2
+"""In place of a trace's label."""
+DONE, TOKENS_FULL, TRACES_FULL, LINKS_FULL = range(4)
+
 _HISTOGRAM_BINS = 128
-_NO_TRACE = -1
-_FULL = -1
+_NOTHING_TRACED = -3
 # Between words, `ahead` is this guess at the next word's log probability. Without it word ends
 # look better than they are, and their fan-out fills the beam.
-_NEXT_WORD = -3.0
+NEXT_WORD = -3.0
 
 
-class _Scales(NamedTuple):
+class Scales(NamedTuple):
     lm_weight: float
     word_penalty: float
+    beam: float
+    """In the units of the scores."""
+    max_active: int
+
+
+class Tables(NamedTuple):
+    tokens: np.ndarray
+    """Two rows, which even and odd frames take in turn."""
+    slots: np.ndarray
+    """A hash table of the new frame's tokens."""
+    look_aheads: np.ndarray
+    traces: np.ndarray
+    links: np.ndarray
+    """Empty if no lattice is wanted."""
+
+
+class Frontier(NamedTuple):
+    """How far the search has come, and how much of each table is in use."""
+
+    frame: int
+    tokens: int
+    leader: int
+    traces: int
+    links: int
     cutoff: float
-    """Old tokens below this score are dropped."""
+    """Tokens below this score go no further."""
     width: float
     """New tokens this far behind the best so far are not made."""
 
 
 @compiled
-def search(
+def advance(
     emissions: np.ndarray,
     log_transitions: np.ndarray,
     network: Network,
     model: Histories,
-    lm_weight: float,
-    word_penalty: float,
-    beam: float,
-    max_active: int,
-) -> tuple[float, np.ndarray]:
-    """The best path's score and its labels. `beam` is in the units of the scores."""
-    known = np.zeros(1 << _LOOK_AHEAD_BITS, _LOOK_AHEAD)
-    old, new = np.zeros(1024, _TOKEN), np.zeros(1024, _TOKEN)
-    old[0].node, old[0].history, old[0].trace = len(network.columns) - 1, model.start, _NO_TRACE
-    slots = np.empty(4 * len(new), np.int32)
-    traces = np.empty((1024, 2), np.int32)
-    old[0].score = old[0].ahead = lm_weight * (_NEXT_WORD - word_penalty)
-    active, traced, leader = 1, 0, 0
-    scales = _Scales(lm_weight, word_penalty, -inf, beam)
-
-    t = 0
-    while t < len(emissions):
-        if traced + 4 * len(new) > len(traces):
-            traces = np.concatenate((traces, np.empty((len(traces) + 4 * len(new), 2), np.int32)))
-        slots[:] = -1
-        made, now_traced, now_leader = _advance(
-            old[:active], leader, new, slots, traces, traced, known,
-            emissions[t], log_transitions, network, model, scales,
-        )  # fmt: skip
-        if made == _FULL:
-            old, new = np.concatenate((old, old)), np.concatenate((new, new))
-            slots = np.empty(4 * len(new), np.int32)
-            continue
+    scales: Scales,
+    tables: Tables,
+    frontier: Frontier,
+) -> tuple[int, Frontier]:
+    """Take frames until they run out, no token is left, or the next would overfill a table."""
+    for t in range(len(emissions)):
+        old, new = tables.tokens[frontier.frame % 2], tables.tokens[1 - frontier.frame % 2]
+        tables.slots[:] = -1
+        status, made, leader, traced, linked = _pass_tokens(
+            old, new, emissions[t], log_transitions, network, model, scales, tables, frontier
+        )
+        if status != DONE:
+            return status, frontier
+        for link in tables.links[frontier.links : linked]:
+            link.loss = new[link.target].score - link.weight
+            link.weight -= old[link.source].score
+        best = new[leader].score
+        kept = _narrowed(new[:made], best, scales.beam, scales.max_active)
+        width = min(scales.beam, kept * 1.02)
+        frontier = Frontier(frontier.frame + 1, made, leader, traced, linked, best - kept, width)
         if made == 0:
-            return -inf, np.empty(0, np.int32)
-        old, new, active, traced, leader, t = new, old, made, now_traced, now_leader, t + 1
-        best = old[leader].score
-        kept = _narrowed(old[:active], best, beam, max_active)
-        scales = _Scales(lm_weight, word_penalty, best - kept, min(beam, kept * 1.02))
-
-    return _best_ending(old[:active], leader, traces, log_transitions, network, model, lm_weight)
+            break
+    return DONE, frontier
 
 
 @inner_loop
-def _advance(
+def _pass_tokens(
     old: np.ndarray,
-    leader: int,
     new: np.ndarray,
-    slots: np.ndarray,
-    traces: np.ndarray,
-    traced: int,
-    known: np.ndarray,
     emitted: np.ndarray,
     log_transitions: np.ndarray,
     network: Network,
     model: Histories,
-    scales: _Scales,
-) -> tuple[int, int, int]:
-    """Pass the tokens on by one frame. `slots` is a hash table of the new ones.
-
-    Returns the number of new tokens, or `_FULL`; the number of traces; and the best new token.
-    """
+    scales: Scales,
+    tables: Tables,
+    frontier: Frontier,
+) -> tuple[int, int, int, int, int]:
+    """One frame. Returns a status, the count of new tokens, the best, and those of traces and
+    links. A new link's `weight` is left as its total score."""
     columns, spans, first_arc = network.columns, network.spans, network.first_arc
-    lm_weight, word_penalty, cutoff, width = scales
-    between = lm_weight * (_NEXT_WORD - word_penalty)
+    _, slots, look_aheads, traces, links = tables
+    frame, active, leader, traced, linked, cutoff, width = frontier
+    lm_weight, word_penalty = scales.lm_weight, scales.word_penalty
+    between = lm_weight * (NEXT_WORD - word_penalty)
     made, least, new_leader = 0, -inf, 0
-    for turn in range(len(old)):
+    for turn in range(active):
         # With the best token first, the bound on the new frame is tight from the start.
-        token = old[np.uint32(leader if turn == 0 else 0 if turn == leader else turn)]
+        source = np.uint32(leader if turn == 0 else 0 if turn == leader else turn)
+        token = old[source]
         if token.score < cutoff:
             continue
         node, history, ahead = token.node, token.history, token.ahead
         first, end = first_arc[node], first_arc[node + 1]
-        if made + end - first >= len(new) or traced + end - first >= len(traces):
-            return _FULL, 0, 0
+        if made + end - first >= len(new):
+            return TOKENS_FULL, 0, 0, 0, 0
+        if traced + end - first >= len(traces):
+            return TRACES_FULL, 0, 0, 0, 0
+        if 0 < len(links) <= linked + end - first:
+            return LINKS_FULL, 0, 0, 0, 0
         staying, leaving = -inf, token.score
         if node != len(columns) - 1:
             staying = token.score + log_transitions[columns[node], STAY]
             leaving = token.score + log_transitions[columns[node], LEAVE]
-        word, word_score, word_history, word_trace = NO_WORD, 0.0, 0, _NO_TRACE
+        word, word_score, word_history, last_traced = NO_WORD, 0.0, 0, _NOTHING_TRACED
 
         # The arc before the node's first stands for its self-loop.
         for arc in range(first - 1, end):
@@ -129,23 +164,20 @@ def _advance(
             if not total > least:
                 continue
 
-            to_history, to_ahead, to_trace = history, ahead, token.trace
+            to_history, to_ahead = history, ahead
             if label != NO_WORD:
                 if label != word:
                     log_probability, word_history = follow(model, history, label)
                     word_score = lm_weight * (log_probability - word_penalty) + between - ahead
-                    word, word_trace = label, _NO_TRACE
+                    word = label
                 total += word_score
                 if not total > least:
                     continue
-                if word_trace == _NO_TRACE:
-                    traces[traced, 0], traces[traced, 1] = label, token.trace
-                    word_trace, traced = traced, traced + 1
-                to_history, to_ahead, to_trace = word_history, between, word_trace
+                to_history, to_ahead = word_history, between
             elif spans[target] != spans[node] and spans[target] != NO_SPAN:
                 span = spans[target]
                 key = history << 32 | (span + 1)
-                entry = known[_hash(key, len(known))]
+                entry = look_aheads[_hash(key, len(look_aheads))]
                 if entry.key != key:
                     entry.key = key
                     entry.history, entry.paid, entry.bound = look_ahead(
@@ -163,13 +195,28 @@ def _advance(
                 rival = new[np.uint32(max(slots[slot], 0))]
             if slots[slot] < 0:
                 slots[slot], rival, made = made, new[np.uint32(made)], made + 1
-                rival.node, rival.history = target, to_history
-            elif total <= rival.score:
+                rival.node, rival.history, rival.score = target, to_history, -inf
+
+            leaves = network.exits[node] if arc >= first else NO_EXIT
+            if len(links) > 0:
+                link, linked = links[linked], linked + 1
+                link.weight, link.frame, link.source = total, frame, source
+                link.target, link.label = slots[slot], label
+                link.history, link.exit = history, leaves
+            if total <= rival.score:
                 continue
-            rival.score, rival.ahead, rival.trace = total, to_ahead, to_trace
+
+            rival.score, rival.ahead, rival.trace = total, to_ahead, token.trace
+            begins = label if label != NO_WORD or spans[target] != NO_SPAN else PAUSE_BEGINS
+            # Pauses in a row share one trace, so that a long silence adds none.
+            if leaves != NO_EXIT and (leaves != PAUSE_EXIT or begins != PAUSE_BEGINS):
+                if begins != last_traced:
+                    trace, traced, last_traced = traces[traced], traced + 1, begins
+                    trace.label, trace.frame, trace.previous = begins, frame, token.trace
+                rival.trace = traced - 1
             if total - width > least:
                 least, new_leader = total - width, slots[slot]
-    return made, traced, new_leader
+    return DONE, made, new_leader, traced, linked
 
 
 @inner_loop
@@ -192,27 +239,22 @@ def _narrowed(tokens: np.ndarray, best: float, beam: float, max_active: int) -> 
 
 
 @compiled
-def _best_ending(
+def final_scores(
     tokens: np.ndarray,
-    leader: int,
-    traces: np.ndarray,
     log_transitions: np.ndarray,
     network: Network,
     model: Histories,
     lm_weight: float,
-) -> tuple[float, np.ndarray]:
-    """The best complete path or, if the recording stops within a word, the best path so far."""
-    best, trace = -inf, tokens[leader].trace
-    for token in tokens:
+) -> np.ndarray:
+    """Each token's score if the recording ends here. Only complete paths count, if there are any;
+    otherwise the recording stops within a word, and all paths count as they stand."""
+    scores = np.full(len(tokens), -inf)
+    for number, token in enumerate(tokens):
         if network.final[token.node]:
             ending, _ = follow(model, token.history, model.end_label)
             score = token.score - token.ahead + log_transitions[network.columns[token.node], LEAVE]
-            if score + lm_weight * ending > best:
-                best, trace = score + lm_weight * ending, token.trace
-    if best == -inf:
-        best = tokens[leader].score
-    labels = []
-    while trace != _NO_TRACE:
-        labels.append(traces[trace, 0])
-        trace = traces[trace, 1]
-    return best, np.array(labels[::-1], np.int32)
+            scores[number] = score + lm_weight * ending
+    if scores.max() == -inf:
+        for number, token in enumerate(tokens):
+            scores[number] = token.score
+    return scores

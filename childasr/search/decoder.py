@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -13,15 +12,12 @@ from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.jit import map_threads
 from childasr.lm.ngram import END, START
-from childasr.search.beam import search
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.histories import compile_histories
+from childasr.search.lattice import Hypothesis
 from childasr.search.network import compile_network
-
-
-class Hypothesis(NamedTuple):
-    words: tuple[str, ...]
-    score: float
+from childasr.search.search import Search, SearchSpace
+from childasr.search.traceback import Entry
 
 
 class Decoder:
@@ -35,16 +31,23 @@ class Decoder:
                 f"Write its words with these: {' '.join(tying.phones[1:])}"
             )
         variants = [
-            (number, [tying.numbers[phone] for phone in phones], math.log(probability))
+            (number, tuple([tying.numbers[phone] for phone in phones]), math.log(probability))
             for number, word in enumerate(model.words)
             if word in lexicon and word not in (START, END)
             for phones, probability in lexicon.entries[word].items()
         ]
         spoken = [phones for _, phones, _ in variants]
-        self._network, order = compile_network(spoken, tying, grammar.word_boundaries)
-        words, _, log_weights = zip(*(variants[i] for i in order), strict=True)
-        self._histories = compile_histories(model, np.array(words), np.array(log_weights))
-        self._words = [model.words[number] for number in words]
+        network, order = compile_network(spoken, tying, grammar.word_boundaries)
+        words, spoken_in_order, log_weights = zip(*(variants[i] for i in order), strict=True)
+        self._space = SearchSpace(
+            network,
+            compile_histories(model, np.array(words), np.array(log_weights)),
+            [
+                Entry(model.words[n], phones)
+                for n, phones in zip(words, spoken_in_order, strict=True)
+            ],
+            np.isin(np.arange(tying.states), tying.pause_states.numpy()),
+        )
         self._states = tying.states
 
     def __call__(
@@ -53,30 +56,28 @@ class Decoder:
         transitions: Transitions,
         settings: SearchSettings,
     ) -> list[Hypothesis]:
-        """Search each utterance, on as many threads as torch uses."""
-        log_transitions = _array(transitions.log_probabilities)
-        widths = {len(log_transitions), *(scores.shape[1] for scores in log_emissions)}
-        if widths != {self._states}:
-            raise ValueError(f"emissions and transitions must cover all {self._states} states")
-        weight, penalty = float(settings.lm_weight), float(settings.word_penalty)
-        # The penalty falls on a word's first frame, and must not by itself prune the word.
-        beam = weight * (settings.beam + max(penalty, 0))
+        """The best words of each utterance, found on as many threads as torch uses."""
+        log_transitions = self._log_transitions(transitions)
 
         def decode(scores: Tensor) -> Hypothesis:
-            score, labels = search(
-                _array(scores),
-                log_transitions,
-                self._network,
-                self._histories,
-                weight,
-                penalty,
-                beam,
-                int(settings.max_active),
-            )
-            return Hypothesis(tuple(self._words[label] for label in labels), score)
+            return Search(self._space, log_transitions, settings).finish(scores).hypothesis
 
         return map_threads(decode, log_emissions)
 
+    def start(
+        self, transitions: Transitions, settings: SearchSettings, lattice_beam: float | None = None
+    ) -> Search:
+        """A search of one utterance, to be given its frames at once or in chunks.
 
-def _array(tensor: Tensor) -> np.ndarray:
-    return tensor.detach().float().cpu().contiguous().numpy()
+        With a `lattice_beam` it keeps every path that ends within so much of the best. Like
+        the search's beam, that is multiplied by `lm_weight`.
+        """
+        if lattice_beam is not None and not lattice_beam > 0:
+            raise SettingError(f"lattice_beam is {lattice_beam}. Make it greater than 0.")
+        return Search(self._space, self._log_transitions(transitions), settings, lattice_beam)
+
+    def _log_transitions(self, transitions: Transitions) -> np.ndarray:
+        log_probabilities = transitions.log_probabilities.detach()
+        if len(log_probabilities) != self._states:
+            raise ValueError(f"emissions and transitions must cover all {self._states} states")
+        return log_probabilities.float().cpu().contiguous().numpy()

@@ -16,6 +16,7 @@ from childasr.acoustic.states.tying import PAUSE, Tying
 
 NO_WORD = -1
 NO_SPAN = -1
+NO_EXIT, PHONE_EXIT, WORD_EXIT, PAUSE_EXIT = range(4)
 
 
 class Network(NamedTuple):
@@ -28,6 +29,8 @@ class Network(NamedTuple):
     columns: np.ndarray
     spans: np.ndarray
     """Each node's row in `span_bounds`, or `NO_SPAN` between words."""
+    exits: np.ndarray
+    """What ends when a path leaves each node: nothing, a phone within a word, a word or a pause."""
     final: np.ndarray
     first_arc: np.ndarray
     targets: np.ndarray
@@ -122,9 +125,18 @@ class _Builder:
             for *_, ends in nodes
         ]
         flat = np.array([arc for own in arcs for arc in own], np.int32)
+        columns = np.array([column for column, _, _ in nodes], np.uint32)
+        spans = np.array([span for _, span, _ in nodes], np.int32)
+        inner = np.array([isinstance(ends[0], int) for *_, ends in nodes])
+        pause = np.isin(columns, self._tying.pause_states.numpy())
+        pause[-1] = True
+        exits = np.select(
+            [inner, spans != NO_SPAN, pause], [NO_EXIT, PHONE_EXIT, PAUSE_EXIT], WORD_EXIT
+        )
         return Network(
-            columns=np.array([column for column, _, _ in nodes], np.uint32),
-            spans=np.array([span for _, span, _ in nodes], np.int32),
+            columns=columns,
+            spans=spans,
+            exits=exits.astype(np.int8),
             final=np.array([self._pause in ends for *_, ends in nodes]),
             first_arc=np.cumsum([0] + [len(own) for own in arcs], dtype=np.int32),
             targets=flat[:, 0].astype(np.uint32),
