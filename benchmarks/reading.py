@@ -6,8 +6,8 @@ from scipy.stats import mannwhitneyu
 import childasr
 from benchmarks.corpus import RATE, corpus, record
 from childasr.corpus import load_demo
+from childasr.model.alignment.graph import ALIGNING
 from childasr.reading.describing import aligned
-from childasr.reading.graph import ALIGNING
 from childasr.reading.reader import Reader, follow_all
 from childasr.search.edits import align_words, count_errors
 from childasr.text.g2p import Guesser

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from childasr.audio import Seconds
 from childasr.model import Model
+from childasr.model.alignment.following import Attempt, final_attempts
+from childasr.model.alignment.graph import OTHER_SPEECH
 from childasr.reading import goodness
-from childasr.reading.following import Attempt, final_attempts
-from childasr.reading.graph import OTHER_SPEECH
 from childasr.reading.results import Assessment, Insertion, Pause, Phone, Reading, Status, Word
 from childasr.reading.vocabulary import Script
 from childasr.text.lexicon import is_vowel

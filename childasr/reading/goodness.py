@@ -10,7 +10,7 @@ from torch import Tensor
 from childasr.acoustic.calibration import affine
 from childasr.adaptation.speaking_rate import Habits
 from childasr.model import Model
-from childasr.reading.following import Sound
+from childasr.model.alignment.following import Sound
 
 # A phone is measured together with so many on either side, which is about a sentence.
 _REACH = 15

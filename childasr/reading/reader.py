@@ -18,11 +18,11 @@ from childasr.errors import InputError
 from childasr.frontend.pauses import pieces
 from childasr.jit import map_threads
 from childasr.model import Model
-from childasr.reading.anchors import Cut, find_cuts
+from childasr.model.alignment.anchors import Cut, find_cuts
+from childasr.model.alignment.edges import band_powers, trimmed
+from childasr.model.alignment.following import Attempt, follow, is_within_reach
+from childasr.model.alignment.graph import ALIGNING, ASSESSING, Costs
 from childasr.reading.describing import Followed, aligned, assessed
-from childasr.reading.edges import band_powers, trimmed
-from childasr.reading.following import Attempt, follow, is_within_reach
-from childasr.reading.graph import ALIGNING, ASSESSING, Costs
 from childasr.reading.results import Assessment, Reading
 from childasr.reading.vocabulary import Script, Vocabulary
 from childasr.recognizer import Recognizer

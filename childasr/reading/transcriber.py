@@ -12,11 +12,11 @@ from childasr.errors import SettingError
 from childasr.frontend.pauses import pieces
 from childasr.jit import map_threads
 from childasr.model import Model
+from childasr.model.alignment.edges import band_powers, trimmed
+from childasr.model.alignment.following import follow
+from childasr.model.alignment.graph import FORCED
 from childasr.reading import grammars
 from childasr.reading.describing import Followed, aligned
-from childasr.reading.edges import band_powers, trimmed
-from childasr.reading.following import follow
-from childasr.reading.graph import FORCED
 from childasr.reading.reader import Waveform
 from childasr.reading.results import Reading, Word
 from childasr.reading.vocabulary import Script, Vocabulary

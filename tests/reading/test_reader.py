@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from childasr.corpus.demo import SyntheticAudio, Voice
 from childasr.corpus.demo.grammar import draw_sentence
 from childasr.errors import InputError
-from childasr.reading import following
-from childasr.reading.following import longest_rise
+from childasr.model.alignment import following
+from childasr.model.alignment.following import longest_rise
 
 TEXT = "JANE WASHED THIS YOUNG GOLD SHIP"
 

@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 from torch import Tensor
 
 from childasr.acoustic.states.priors import log_priors
-from childasr.model import Model
+from childasr.model.model import Model
 
 _FRAMES_TOGETHER = 2000
 # Neighbouring frames and their deltas say much the same, so likelihoods are far too sure.

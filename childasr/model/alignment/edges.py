@@ -10,7 +10,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.audio import Seconds
-from childasr.reading.following import Attempt
+from childasr.model.alignment.following import Attempt
 
 _HOP, _FURTHEST, _SHORTEST_PHONE = 0.005, 0.06, 0.02
 # Sound is so many times the pause's power, and at least this share of the loudest within reach.

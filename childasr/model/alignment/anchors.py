@@ -18,9 +18,9 @@ from torch import Tensor
 
 from childasr.jit import map_threads
 from childasr.lm.kneser_ney import estimate_ngram
-from childasr.model import Model
-from childasr.reading.following import follow, longest_rise
-from childasr.reading.graph import FORCED
+from childasr.model.alignment.following import follow, longest_rise
+from childasr.model.alignment.graph import FORCED
+from childasr.model.model import Model
 from childasr.search.grammar import Grammar
 from childasr.search.transcript import Variants
 from childasr.text.lexicon import Lexicon

@@ -1,0 +1,122 @@
+"""Following a text through frames: where each word was read, and what else was said."""
+
+import bisect
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.hmm import viterbi
+from childasr.model.alignment.evidence import weigh
+from childasr.model.alignment.graph import OTHER_SPEECH, Costs, compile_reading
+from childasr.model.model import Model
+from childasr.search.phone_graph import NO_WORD
+from childasr.search.transcript import Variants
+
+# The search holds a number for each frame and state, so this is half a gigabyte.
+_MOST_CELLS = 60_000_000
+# With its contexts and its gap, a phone of the text has about so many times its own states.
+_STATES_PER_STATE = 4
+_LONG_TALK = 80
+"""In frames."""
+
+
+class Sound(NamedTuple):
+    """One phone as it was read, from frame `start` up to `end`."""
+
+    phone: int
+    start: int
+    end: int
+    fit: float
+    """The mean of `Evidence.fits` along the path."""
+    log_posteriors: Float[Tensor, " phone"]
+    """Their means."""
+
+
+class Attempt(NamedTuple):
+    """One go at a word, or a stretch of other speech."""
+
+    word: int
+    sounds: list[Sound]
+    finished: bool
+
+
+def is_within_reach(model: Model, frames: int, words: Sequence[Variants]) -> bool:
+    """Whether `follow` can search so much at once."""
+    phones = 2 + sum(len(phones) for variants in words for phones in variants)
+    return frames * phones * model.tying.states_per_phone * _STATES_PER_STATE <= _MOST_CELLS
+
+
+@torch.no_grad()
+def follow(
+    model: Model,
+    features: Float[Tensor, "frame feature"],
+    words: Sequence[Variants],
+    costs: Costs,
+    first_frame: int = 0,
+    first_word: int = 0,
+) -> list[Attempt] | None:
+    """The attempts along the best path, in order; None if there is no path."""
+    if len(features) == 0:
+        return None
+    compiled, firsts, lasts = compile_reading(words, model.tying, costs)
+    graph, used = model.transitions(compiled.graph.to(model.device)).to("cpu").compact()
+    fits, log_posteriors = weigh(model, features, used[0])
+    fits = torch.nn.functional.pad(fits, (0, 1), value=-costs.other_speech)
+    columns = graph.columns.where(compiled.words != OTHER_SPEECH, fits.shape[1] - 1)
+    path = viterbi(fits.clamp(min=-costs.worst_fit)[None], replace(graph, columns=columns)).states[
+        0
+    ]
+    if path[0] < 0:
+        return None
+
+    segments = compiled.segments(path)
+    lengths = torch.tensor([segment.end - segment.start for segment in segments])
+    along = torch.cat([fits.gather(1, columns[0, path, None]), log_posteriors], dim=1)
+    means = torch.segment_reduce(along, "mean", lengths=lengths)
+    attempts: list[Attempt] = []
+    for (slot, phone, word, start, end), fit, own in zip(
+        segments, means[:, 0].tolist(), means[:, 1:], strict=True
+    ):
+        if word == NO_WORD:
+            continue
+        if word == OTHER_SPEECH or slot in firsts:
+            attempts.append(Attempt(word if word < 0 else first_word + word, [], False))
+        attempts[-1].sounds.append(Sound(phone, first_frame + start, first_frame + end, fit, own))
+        attempts[-1] = attempts[-1]._replace(finished=slot in lasts)
+    return attempts
+
+
+def final_attempts(attempts: Sequence[Attempt]) -> dict[int, Attempt]:
+    """By word: as many finished attempts as follow the text's order, and of repeats the last.
+
+    A word of the text may also turn up in other talk. So where long talk parts two attempts at a
+    word, the one that stands among more of the text is taken.
+    """
+    bouts: list[list[Attempt]] = [[]]
+    for attempt in attempts:
+        if attempt.finished:
+            bouts[-1].append(attempt)
+        elif attempt.sounds[-1].end - attempt.sounds[0].start > _LONG_TALK:
+            bouts.append([])
+    home = {attempt.word: bout for bout in sorted(bouts, key=len) for attempt in bout}
+    finished = [attempt for bout in bouts for attempt in bout if home[attempt.word] is bout]
+    return {finished[i].word: finished[i] for i in longest_rise([each.word for each in finished])}
+
+
+def longest_rise(values: Sequence[int]) -> list[int]:
+    """The places of a longest strictly rising subsequence, by patience sorting."""
+    tops: list[int] = []
+    places: list[int] = []
+    before = []
+    for place, value in enumerate(values):
+        pile = bisect.bisect_left(tops, value)
+        tops[pile : pile + 1], places[pile : pile + 1] = [value], [place]
+        before.append(places[pile - 1] if pile else -1)
+    chain = places[-1:]
+    while chain and before[chain[-1]] >= 0:
+        chain.append(before[chain[-1]])
+    return chain[::-1]

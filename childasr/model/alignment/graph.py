@@ -1,0 +1,95 @@
+"""The graph of a text as it is really read: with other talk, skips, repeats and false starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+from childasr.acoustic.states.tying import PAUSE, Tying
+from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_lattice
+from childasr.search.transcript import Ends, Variants, add_word
+
+OTHER_SPEECH = -2
+"""In place of a word's number. To its neighbours it is a pause."""
+
+# In words: a skip that needs no pause, one that does, and how far a reader goes back.
+_GLIDE, _LEAP, _RETURN = 2, 40, 6
+
+
+@dataclass(frozen=True)
+class Costs:
+    """In nats. An infinite cost forbids."""
+
+    other_speech: float
+    """For each frame, against the model's mixture of all sounds."""
+    aside: float
+    """For other speech before or after the text."""
+    insertion: float
+    """For other speech within it."""
+    skip: float = inf
+    further_skip: float = 1.0
+    """For each skipped word after the first."""
+    repeat: float = inf
+    false_start: float = inf
+    worst_fit: float = inf
+    """No frame costs more, so that one wrong sound does not make a word a skipped one."""
+
+    def skipping(self, words: int) -> float:
+        return self.skip + (words - 1) * self.further_skip if words else 0.0
+
+
+FORCED = Costs(0.0, aside=inf, insertion=inf)
+# These were chosen on the dev part of speechocean762.
+ALIGNING = Costs(2.0, aside=60, insertion=90)
+ASSESSING = Costs(1.0, aside=50, insertion=30, skip=28, repeat=60, false_start=60, worst_fit=10)
+
+
+class ReadingGraph(NamedTuple):
+    phones: PhoneGraph
+    firsts: set[int]
+    lasts: set[int]
+    """The slots with which a word begins, and those with which one ends."""
+
+
+def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> ReadingGraph:
+    # Gap g lies before word g. Slot 2g is its pause, and slot 2g + 1 its other speech.
+    gaps = range(len(words) + 1)
+    entries: list[Ends] = [{} for _ in range(2 * len(gaps))]
+    slots = [Slot(PAUSE, (NO_WORD, OTHER_SPEECH)[n % 2], own) for n, own in enumerate(entries)]
+    word_ends: list[Ends] = [{EDGE: 0.0}]
+    firsts: set[int] = set()
+
+    def ready(gap: int, cost: float = 0.0) -> Ends:
+        """Where a path may be when it has come to a gap."""
+        return _costing([*word_ends[gap], 2 * gap, 2 * gap + 1], cost)
+
+    for word, variants in enumerate(words):
+        before, begun = _costing([EDGE], costs.skipping(word)), len(slots)
+        for gap in range(max(word - _GLIDE, 0), word + 1):
+            before |= ready(gap, costs.skipping(word - gap))
+        word_ends.append(add_word(slots, before, word, variants, tying))
+        own = range(begun, len(slots))
+        firsts |= {slot for slot in own if slot == begun or slot - 1 in word_ends[-1]}
+        entries[2 * word] |= _costing([s for s in own if s not in word_ends[-1]], costs.false_start)
+    for slot in firsts:
+        again = _costing([*word_ends[slots[slot].word + 1]], costs.repeat)
+        slots[slot] = slots[slot]._replace(after={**slots[slot].after, **again})
+
+    last: Ends = {}
+    for gap in gaps:
+        pause, other = 2 * gap, 2 * gap + 1
+        for earlier in range(max(gap - _LEAP, 0), gap):
+            entries[pause] |= _costing([2 * earlier], costs.skipping(gap - earlier))
+        for later in range(gap + 1, min(gap + _RETURN, len(words)) + 1):
+            entries[pause] |= _costing([*word_ends[later], 2 * later], costs.repeat)
+        entries[pause] |= _costing([EDGE], costs.skipping(gap)) | ready(gap)
+        cost = costs.aside if gap in (0, len(words)) else costs.insertion
+        entries[other] |= _costing([*word_ends[gap], pause], cost)
+        last |= ready(gap, costs.skipping(len(words) - gap))
+    last.pop(EDGE, None)
+    lasts = {slot for ends in word_ends[1:] for slot in ends}
+    return ReadingGraph(compile_lattice(slots, last, tying, merge=True), firsts, lasts)
+
+
+def _costing(slots: Sequence[int], cost: float) -> Ends:
+    return dict.fromkeys(slots, -cost) if cost < inf else {}
