@@ -26,14 +26,14 @@ def edges() -> dict[str, float]:
     reader = Reader(training(start, demo.train, Workspace()))
     offsets: dict[str, list[np.ndarray]] = {}
     for utterance in demo.dev:
-        heard = reader.hear(utterance.audio.load(RATE), utterance.id)
+        recording = reader.hear(utterance.audio.load(RATE), utterance.id)
         script = reader.vocabulary.script(" ".join(utterance.words), utterance.id)
         truth = np.array([span[1:] for span in utterance.audio.word_spans])
-        followed = follow_all(heard, script, ALIGNING)
-        for name, times in ("untrimmed", heard.times), ("trimmed", followed.times):
+        followed = follow_all(recording, script, ALIGNING)
+        for name, times in ("untrimmed", recording.times), ("trimmed", followed.times):
             words = aligned(followed._replace(times=times)).words
             offsets.setdefault(name, []).append(truth - [(w.start, w.end) for w in words])
-    return {name: 100 * np.mean(np.abs(np.vstack(own)) <= 0.03) for name, own in offsets.items()}
+    return {name: 100 * np.mean(np.abs(np.vstack(gaps)) <= 0.03) for name, gaps in offsets.items()}
 
 
 def confidence() -> float:
@@ -42,7 +42,7 @@ def confidence() -> float:
     for utterance in corpus().dev[::4]:
         words = childasr.transcribe(utterance.audio.path).words
         pairs = align_words([word.text.upper() for word in words], utterance.words or ())
-        matches = [own == said for own, said in pairs if own]
+        matches = [recognised == said for recognised, said in pairs if recognised]
         for word, match in zip(words, matches, strict=True):
             (right if match else wrong).append(word.confidence)
     return 100 * mannwhitneyu(right, wrong).statistic / (len(right) * len(wrong))

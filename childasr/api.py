@@ -13,9 +13,10 @@ from childasr.audio.sources import AudioFile, AudioSamples
 from childasr.corpus.folder import find_transcript
 from childasr.errors import SettingError
 from childasr.model import Span
+from childasr.model.alignment.recording import FramedRecording
 from childasr.reading import articulation
 from childasr.reading.device import recognizer_on
-from childasr.reading.reader import Heard, Reader
+from childasr.reading.reader import Reader
 from childasr.reading.results import Assessment, Reading
 from childasr.reading.transcriber import Transcriber
 from childasr.reading.vocabulary import Script
@@ -38,6 +39,7 @@ def transcribe(
     lm_text: AnyFile = None,
     lm: AnyFile = None,
     phones: bool = False,
+    alternatives: int | None = None,
     device: AnyDevice = None,
 ) -> Reading:
     """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
@@ -45,11 +47,14 @@ def transcribe(
     `model` is "neural_small" (the default), "neural", "english", a model file or a `Recognizer`.
     `lexicon` is a file of further pronunciations. In place of the model's grammar may come a file
     of words (`vocabulary`), a text to make a trigram of (`lm_text`), an ARPA file (`lm`), or any
-    sequence of `phones`. The model runs on `device`, such as "cuda". Without one, a `Recognizer`
+    sequence of `phones`. With `alternatives`, the result also has up to so many different word
+    sequences, best first. The model runs on `device`, such as "cuda". Without one, a `Recognizer`
     stays where it is, and any other model runs on the CPU.
     """
     grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}
-    transcriber = Transcriber(recognizer_on(model, device), **grammar, phones=phones)
+    transcriber = Transcriber(
+        recognizer_on(model, device), **grammar, phones=phones, alternatives=alternatives
+    )
     return transcriber([_source(audio, sample_rate).load(transcriber.sample_rate)])[0]
 
 
@@ -114,7 +119,7 @@ def _source(audio: AnyAudio, sample_rate: int | None) -> AudioFile | AudioSample
 
 def _inputs(
     reader: Reader, audio: AnyAudio, text: str | None, sample_rate: int | None
-) -> tuple[Heard, Script]:
+) -> tuple[FramedRecording, Script]:
     source = _source(audio, sample_rate)
     waveform = source.load(reader.sample_rate)
     if text is not None:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
 from childasr.errors import InputError, SettingError
-from childasr.formats.readings import tiers_as_json
+from childasr.formats.json_lines import tiers_as_json
 from childasr.formats.textgrid import as_textgrid
 from childasr.reading.articulation import articulate as find_tiers
 from childasr.reading.device import recognizer_on

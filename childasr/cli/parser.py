@@ -28,6 +28,12 @@ def parser() -> argparse.ArgumentParser:
         default="file",
         help="adapt to each file alone (the default), or to all files that share a folder",
     )
+    transcribe.add_argument(
+        "--alternatives",
+        type=int,
+        metavar="N",
+        help="give up to N different word sequences with scores, best first (as text or json)",
+    )
     grammar = transcribe.add_argument_group("in place of the model's grammar")
     one = grammar.add_mutually_exclusive_group()
     one.add_argument("--vocabulary", type=Path, metavar="FILE", help="these words, in any order")
@@ -58,13 +64,13 @@ def parser() -> argparse.ArgumentParser:
 
 def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str | None) -> None:
     verb.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
-    own = "a file from a run's models/ folder"
+    trained = "a file from a run's models/ folder"
     shipped = f"{', '.join(SHIPPED)} (the last is the best, and needs a download)"
     verb.add_argument(
         "--model",
         default=model,
         required=not model,
-        help=f"{shipped}; or {own}. Default: {model}" if model else own,
+        help=f"{shipped}; or {trained}. Default: {model}" if model else trained,
     )
     verb.add_argument("--device", help="where the model runs: cpu (the default), cuda, cuda:1, mps")
     verb.add_argument("--format", choices=formats, default=formats[0], help="default: %(default)s")

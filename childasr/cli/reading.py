@@ -11,13 +11,16 @@ from torch import Tensor
 from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
 from childasr.corpus.folder import find_transcript
-from childasr.formats import readings as formats
+from childasr.formats.json_lines import as_json
 from childasr.formats.page import as_page
+from childasr.formats.readings import as_format
+from childasr.formats.summary import as_csv, summary_row
+from childasr.model.alignment.recording import FramedRecording
 from childasr.reading.device import recognizer_on
-from childasr.reading.reader import Heard, Reader
+from childasr.reading.reader import Reader
 from childasr.reading.vocabulary import Script
 
-_Inputs = Callable[[Recording], tuple[Tensor, Heard, Script]]
+_Inputs = Callable[[Recording], tuple[Tensor, FramedRecording, Script]]
 
 
 def align(options: Namespace) -> int:
@@ -25,10 +28,7 @@ def align(options: Namespace) -> int:
 
     def work(recording: Recording) -> str:
         reading = reader.align(*inputs(recording)[1:])
-        if options.format == "ctm":
-            return formats.as_ctm(reading, recording.name.as_posix())
-        write = formats.as_json if options.format == "json" else formats.reading_as_textgrid
-        return write(reading, str(recording.path))
+        return as_format(reading, options.format, str(recording.path), recording.name.as_posix())
 
     recordings.each(work, recordings.write)
     return recordings.finish()
@@ -39,11 +39,12 @@ def assess(options: Namespace) -> int:
     rows = []
 
     def work(recording: Recording) -> tuple[str, dict[str, Any]]:
-        waveform, heard, script = inputs(recording)
-        found, name = reader.assess(heard, script), recording.name.as_posix()
+        waveform, framed, script = inputs(recording)
+        assessment, name = reader.assess(framed, script), recording.name.as_posix()
+        row = summary_row(assessment, name)
         if options.format == "json":
-            return formats.as_json(found, heard.name), formats.summary_row(found, name)
-        return as_page(found, name, waveform, reader.sample_rate), formats.summary_row(found, name)
+            return as_json(assessment, str(recording.path)), row
+        return as_page(assessment, name, waveform, reader.sample_rate), row
 
     def write(recording: Recording, result: tuple[str, dict[str, Any]]) -> None:
         if recordings.write(recording, result[0]):
@@ -51,7 +52,7 @@ def assess(options: Namespace) -> int:
 
     recordings.each(work, write)
     if options.output and rows and (rows[1:] or any(map(Path.is_dir, options.audio))):
-        recordings.write_as(Path("summary.csv"), formats.as_csv(rows))
+        recordings.write_as(Path("summary.csv"), as_csv(rows))
     return recordings.finish()
 
 
@@ -65,7 +66,7 @@ def _begin(options: Namespace) -> tuple[Reader, Recordings, _Inputs]:
     recordings = Recordings(options.audio, options.format, options.output)
     recordings.protect([options.model, options.lexicon, source])
 
-    def inputs(recording: Recording) -> tuple[Tensor, Heard, Script]:
+    def inputs(recording: Recording) -> tuple[Tensor, FramedRecording, Script]:
         waveform = AudioFile(recording.path).load(reader.sample_rate)
         script = shared or vocabulary.script_in(find_transcript(recording.path))
         return waveform, reader.hear(waveform, str(recording.path)), script

@@ -10,18 +10,21 @@ from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
 from childasr.corpus.folder import find_transcript
 from childasr.errors import InputError
-from childasr.formats import readings as formats
+from childasr.formats.readings import as_format, check_shows_alternatives
 from childasr.reading.device import recognizer_on
 from childasr.reading.results import Reading
 from childasr.reading.transcriber import Transcriber
 
-_FORMATS = {"json": formats.as_json, "srt": formats.as_srt, "vtt": formats.as_vtt}
-
 
 def transcribe(options: Namespace) -> int:
     files = {name: getattr(options, name) for name in ("lexicon", "vocabulary", "lm_text", "lm")}
+    if options.alternatives is not None:
+        check_shows_alternatives(options.format)
     transcriber = Transcriber(
-        recognizer_on(options.model, options.device), **files, phones=options.phones
+        recognizer_on(options.model, options.device),
+        **files,
+        phones=options.phones,
+        alternatives=options.alternatives,
     )
     recordings = Recordings(options.audio, options.format, options.output)
     recordings.protect([options.model, *files.values()])
@@ -34,13 +37,8 @@ def transcribe(options: Namespace) -> int:
         return AudioFile(recording.path).load(transcriber.sample_rate)
 
     def write(recording: Recording, reading: Reading) -> None:
-        if options.format == "text":
-            text = f"{reading.text}\n" if options.output else f"{recording.path}\t{reading.text}\n"
-        elif options.format == "ctm":
-            text = formats.as_ctm(reading, recording.name.as_posix())
-        else:
-            text = _FORMATS[options.format](reading, str(recording.path))
-        recordings.write(recording, text)
+        names = str(recording.path), recording.name.as_posix()
+        recordings.write(recording, as_format(reading, options.format, *names, not options.output))
 
     if options.speaker_per == "file" or not transcriber.adapts:
         recordings.each(lambda recording: transcriber([load(recording)])[0], write)
@@ -48,9 +46,9 @@ def transcribe(options: Namespace) -> int:
     speakers: dict[Path, list[Recording]] = {}
     for recording in recordings.all:
         speakers.setdefault(recording.path.parent.resolve(), []).append(recording)
-    for own in speakers.values():
-        heard: dict[Recording, Tensor] = {}
-        recordings.each(load, heard.__setitem__, own)
-        for recording, reading in zip(heard, transcriber(list(heard.values())), strict=True):
+    for group in speakers.values():
+        loaded: dict[Recording, Tensor] = {}
+        recordings.each(load, loaded.__setitem__, group)
+        for recording, reading in zip(loaded, transcriber(list(loaded.values())), strict=True):
             write(recording, reading)
     return recordings.finish()

@@ -1,12 +1,8 @@
 """Labelled stretches of a recording, in seconds."""
 
-import itertools
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from childasr.acoustic.states.tying import PAUSE
 from childasr.audio import Seconds
-from childasr.search.phone_graph import Segment
 
 
 class Span(NamedTuple):
@@ -22,19 +18,3 @@ class Alignment(NamedTuple):
 
     words: list[Span]
     phones: list[Span]
-
-    @classmethod
-    def of(
-        cls,
-        segments: Sequence[Segment],
-        words: Sequence[str],
-        phones: Sequence[str],
-        times: Sequence[Seconds],
-    ) -> "Alignment":
-        """The segments number their words, phones and frames by these three."""
-        spoken = [each for each in segments if each.phone != PAUSE]
-        by_word = [list(own) for _, own in itertools.groupby(spoken, lambda each: each.word)]
-        return cls(
-            [Span(words[own[0].word], times[own[0].start], times[own[-1].end]) for own in by_word],
-            [Span(phones[each.phone], times[each.start], times[each.end]) for each in spoken],
-        )

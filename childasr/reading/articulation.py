@@ -4,26 +4,24 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.articulatory.tiers import Articulation, runs
-from childasr.frontend.pauses import pieces
-from childasr.jit import map_threads
+from childasr.frontend.pauses import Piece
 from childasr.model import Model, Span
+from childasr.reading.pieces import map_pieces
 from childasr.recognizer import Recognizer
 
 
 def articulate(recognizer: Recognizer, waveform: Float[Tensor, " sample"]) -> dict[str, list[Span]]:
     """Each tier's values, in seconds."""
-    rate = recognizer.model.frontend.sample_rate
-    parts = pieces(waveform, rate)
-    pairs = list(zip(recognizer.adapt([waveform[part] for part in parts]), parts, strict=True))
-    found = map_threads(lambda pair: tier_spans(pair[0], waveform[pair[1]]), pairs)
-    return {
-        tier: [
-            Span(value, *(round(min(part.start / rate + t, part.stop / rate), 4) for t in times))
-            for part, own in zip(parts, found, strict=True)
-            for value, *times in own[tier]
-        ]
-        for tier in recognizer.model.require_tiers().table.tiers
-    }
+    tiers = recognizer.model.require_tiers().table.tiers
+
+    def recognise(model: Model, piece: Piece) -> dict[str, list[Span]]:
+        return {
+            tier: [Span(value, *piece.in_recording(times)) for value, *times in spans]
+            for tier, spans in tier_spans(model, piece.waveform).items()
+        }
+
+    (pieces,) = map_pieces(recognizer, [waveform], recognise)
+    return {tier: [span for piece in pieces for span in piece[tier]] for tier in tiers}
 
 
 def tier_spans(model: Model, waveform: Float[Tensor, " sample"]) -> dict[str, list[Span]]:

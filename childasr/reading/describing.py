@@ -123,7 +123,7 @@ def _insertions(followed: Followed, read: Mapping[int, Attempt]) -> list[Inserti
 
 
 def _span(followed: Followed, attempt: Attempt) -> tuple[Seconds, Seconds]:
-    return followed.times[attempt.sounds[0].start], followed.times[attempt.sounds[-1].end]
+    return followed.times[attempt.start], followed.times[attempt.end]
 
 
 def _marked(share: float) -> float:

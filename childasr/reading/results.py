@@ -1,6 +1,6 @@
-"""What is found in a recording. Times are in seconds, and scores run from 0 to 100."""
+"""What is found in a recording. Times are in seconds, and a reading's scores from 0 to 100."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from childasr.audio import Seconds
@@ -37,11 +37,22 @@ class Word:
 
 
 @dataclass(frozen=True)
+class Alternative:
+    """One word sequence that a recording may hold."""
+
+    text: str
+    score: float
+    """The decoder's log score. It compares only with those of the same recording."""
+
+
+@dataclass(frozen=True)
 class Reading:
     """The words of a recording, with their times."""
 
     words: tuple[Word, ...]
     duration: Seconds
+    alternatives: tuple[Alternative, ...] | None = field(default=None, kw_only=True)
+    """From `transcribe`, on request: different word sequences, best first."""
 
     @property
     def text(self) -> str:

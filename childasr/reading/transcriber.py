@@ -2,30 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import exp
+from itertools import pairwise
+from math import inf
+from numbers import Integral
 from pathlib import Path
-from statistics import mean
 
-from torch import Tensor
-
+from childasr.adaptation.step import Waveforms
 from childasr.errors import SettingError
-from childasr.frontend.pauses import pieces
-from childasr.jit import map_threads
+from childasr.frontend.pauses import Piece
 from childasr.model import Model
 from childasr.model.alignment.edges import band_powers, trimmed
-from childasr.model.alignment.following import follow
-from childasr.model.alignment.graph import FORCED
 from childasr.reading import grammars
-from childasr.reading.describing import Followed, aligned
-from childasr.reading.reader import Waveform
-from childasr.reading.results import Reading, Word
-from childasr.reading.vocabulary import Script, Vocabulary
+from childasr.reading.confidence import LATTICE_BEAM, word_confidences
+from childasr.reading.pieces import map_pieces
+from childasr.reading.results import Alternative, Phone, Reading, Word
+from childasr.reading.vocabulary import Vocabulary
 from childasr.recognizer import Recognizer
-from childasr.search.edits import align_words
+from childasr.search.lattice import Hypothesis, join_n_best
 
-# A word's confidence is the share of searches that find it, with the language model's weight
-# multiplied by these, times its phones' mean posterior to this power.
-_RIVAL_WEIGHTS, _POSTERIOR_POWER = (0.5, 1.7), 0.3
+_MOST_ALTERNATIVES = 1000
 
 
 class Transcriber:
@@ -38,9 +33,17 @@ class Transcriber:
         lm_text: Path | str | None = None,
         lm: Path | str | None = None,
         phones: bool = False,
+        alternatives: int | None = None,
     ) -> None:
-        """One of the last four may replace the model's grammar: a list of words, a text to make a
-        trigram of, an ARPA file, or any sequence of phones."""
+        """The model's grammar may be replaced by a list of words, a text to make a trigram of, an
+        ARPA file, or any sequence of phones. `alternatives` is the length of an n-best list."""
+        if alternatives is not None and not (
+            isinstance(alternatives, Integral) and 1 <= alternatives <= _MOST_ALTERNATIVES
+        ):
+            raise SettingError(
+                f"alternatives is {alternatives!r}. "
+                f"Make it a whole number from 1 to {_MOST_ALTERNATIVES:,}."
+            )
         if sum(map(bool, (vocabulary, lm_text, lm, phones))) > 1:
             raise SettingError("Give only one of vocabulary, lm_text, lm and phones.")
         model, known = recognizer.model, Vocabulary(recognizer.model, lexicon)
@@ -60,54 +63,48 @@ class Transcriber:
             # The steps align what their first pass finds.
             model = replace(model, lexicon=model.grammar.lexicon)
         self._recognizer = replace(recognizer, model=model)
+        self._alternatives = alternatives
         self.sample_rate = model.frontend.sample_rate
 
     @property
     def adapts(self) -> bool:
         return bool(self._recognizer.steps)
 
-    def __call__(self, waveforms: Sequence[Waveform]) -> list[Reading]:
-        """Recordings of one speaker, to all of whom the model adapts."""
-        rate = self.sample_rate
-        parts = [(n, piece) for n, each in enumerate(waveforms) for piece in pieces(each, rate)]
-        cut = [waveforms[number][piece] for number, piece in parts]
-        models = self._recognizer.adapt(cut)
-        found = map_threads(
-            lambda i: _words(models[i], cut[i], parts[i][1].start / rate), range(len(parts))
+    def __call__(self, waveforms: Waveforms) -> list[Reading]:
+        """Recordings of one speaker, to all of which the model adapts."""
+        recordings = map_pieces(self._recognizer, waveforms, self._recognise)
+        return [
+            self._joined(pieces, len(waveform) / self.sample_rate)
+            for pieces, waveform in zip(recordings, waveforms, strict=True)
+        ]
+
+    def _recognise(self, model: Model, piece: Piece) -> tuple[list[Word], list[Hypothesis]]:
+        """The best words and the n-best list, from one search."""
+        scores = model.log_emissions(piece.waveform)
+        decoding = model.decoder.start(model.transitions, model.search, LATTICE_BEAM).finish(scores)
+        times = trimmed(
+            model.boundary_times(len(scores)).clip(max=piece.end - piece.start).tolist(),
+            band_powers(piece.waveform, self.sample_rate),
+            [word.boundaries for word in decoding.words],
         )
-        words: list[list[Word]] = [[] for _ in waveforms]
-        for (number, _), own in zip(parts, found, strict=True):
-            words[number] += own
-        return [Reading(tuple(w), len(x) / rate) for w, x in zip(words, waveforms, strict=True)]
+        words, confidences = [], word_confidences(model, scores, decoding)
+        for (text, numbers, frames), confidence in zip(decoding.words, confidences, strict=True):
+            edges = piece.in_recording(times[frame] for frame in frames)
+            phones = tuple(
+                Phone(model.tying.phones[number], *span)
+                for number, span in zip(numbers, pairwise(edges), strict=True)
+            )
+            words.append(Word(text, edges[0], edges[-1], phones, confidence=round(confidence, 3)))
+        return words, decoding.n_best(self._alternatives) if self._alternatives else []
 
-
-def _words(model: Model, waveform: Waveform, offset: float) -> list[Word]:
-    features, duration = model.features(waveform), len(waveform) / model.frontend.sample_rate
-    names, agreement = _decoded(model, model.score(features))
-    entries = (model.grammar or model).lexicon.entries
-    script = Script.of_words(names, [entries[name] for name in names])
-    attempts = follow(model, features, script.variants, FORCED) if names else []
-    if attempts is None:
-        # The recording stops within its last word, which needs more frames than there are.
-        attempts = follow(model, features, script.variants, replace(FORCED, skip=100.0)) or []
-    times = model.boundary_times(len(features)).clip(max=duration).tolist()
-    times = trimmed(times, attempts, band_powers(waveform, model.frontend.sample_rate))
-    times = [min(round(offset + time, 4), offset + duration) for time in times]
-    words = aligned(Followed(model, script, attempts, times, duration)).words
-    sureness = {
-        word: exp(_POSTERIOR_POWER * mean(float(s.log_posteriors[s.phone]) for s in sounds))
-        for word, sounds, _ in attempts
-    }
-    return [
-        replace(w, confidence=round(agreement[n] * min(sureness.get(n, 0), 1), 3))
-        for n, w in enumerate(words)
-    ]
-
-
-def _decoded(model: Model, scores: Tensor) -> tuple[tuple[str, ...], list[float]]:
-    """The best words, and for each the share of the searches that find it."""
-    weights = [factor * model.search.lm_weight for factor in (1, *_RIVAL_WEIGHTS)]
-    rivals = (replace(model, search=replace(model.search, lm_weight=w)) for w in weights)
-    found = [rival.decode_scores([scores])[0].words for rival in rivals]
-    same = ([own == other for own, other in align_words(found[0], each) if own] for each in found)
-    return found[0], list(map(mean, zip(*same, strict=True)))
+    def _joined(
+        self, pieces: Sequence[tuple[list[Word], list[Hypothesis]]], duration: float
+    ) -> Reading:
+        reading = Reading(tuple(word for words, _ in pieces for word in words), duration)
+        if not self._alternatives:
+            return reading
+        n_best = join_n_best([hypotheses for _, hypotheses in pieces], self._alternatives)
+        alternatives = (
+            Alternative(" ".join(words), round(score, 3)) for words, score in n_best if score > -inf
+        )
+        return replace(reading, alternatives=tuple(alternatives))

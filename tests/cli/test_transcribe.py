@@ -7,8 +7,10 @@ import soundfile
 import soxr
 import torch
 
+import childasr
 from childasr.cli import main
 from childasr.corpus.demo import SyntheticAudio, Voice, speak
+from childasr.search import beam
 from childasr.search.edits import count_errors
 
 
@@ -104,3 +106,73 @@ def test_a_word_of_ones_own_lexicon_can_be_recognised(transcribe, tmp_path):
     said = ("JH", "EY", "N"), ("W", "AA", "SH", "T"), ("SH", "UW", "S", "IH", "L", "AH")
     samples = SyntheticAudio(("a", "b", "c"), said, Voice()).load(16000)
     assert transcribe(samples, "--lexicon", tmp_path / "mine.dict")[-1]["text"] == "Shoosilla"
+
+
+@pytest.fixture
+def ambiguous(tmp_path):
+    """Words of which two sound the same, and two nearly so."""
+    (tmp_path / "words.txt").write_text("jane washed this gold ship sheep shipp{SH IH P}")
+    return tmp_path / "words.txt"
+
+
+@pytest.mark.parametrize("repeats", [1, 16], ids=["short", "cut at pauses"])
+def test_alternatives_differ_and_start_with_the_best_words(repeats, adult_model, ambiguous):
+    samples = speak("JANE WASHED THIS GOLD SHIP", Voice()).audio.load(16000).repeat(repeats)
+    options = {"model": childasr.Recognizer(adult_model), "vocabulary": ambiguous}
+    plain = childasr.transcribe(samples, sample_rate=16000, **options)
+    reading = childasr.transcribe(samples, sample_rate=16000, alternatives=5, **options)
+    assert (reading.duration > 30) == (repeats > 1)
+    assert (plain.words, plain.alternatives) == (reading.words, None)
+    texts, scores = zip(*((a.text, a.score) for a in reading.alternatives), strict=True)
+    assert texts[0] == reading.text
+    assert 2 <= len(set(texts)) == len(texts) <= 5
+    assert list(scores) == sorted(scores, reverse=True)
+    # The homophones tie, and so share their posterior.
+    assert scores[1] == scores[0]
+    assert count_errors(texts[0].split(), texts[1].split()).errors == 1
+    assert reading.words[4].confidence <= 0.5 < reading.words[1].confidence
+
+
+def test_text_and_json_show_alternatives_and_other_formats_say_that_they_cannot(
+    model_file, ambiguous, tmp_path, capsys
+):
+    soundfile.write(
+        path := tmp_path / "a.wav", speak("GOLD SHIP", Voice()).audio.load(16000), 16000
+    )
+
+    def run(*options, status=0):
+        arguments = path, "--model", model_file, "--vocabulary", ambiguous, *options
+        assert main(["transcribe", *map(str, arguments)]) == status
+        return capsys.readouterr()
+
+    assert "alternatives" not in json.loads(run("--format=json").out)
+    first, second = json.loads(run("--format=json", "--alternatives=2").out)["alternatives"]
+    assert {first["text"], second["text"]} == {"GOLD SHIP", "GOLD SHIPP"}
+    lines = [f"{path}\t{other['text']}\t{other['score']:.3f}" for other in (first, second)]
+    assert run("--alternatives=2").out.splitlines() == lines
+    for format in "ctm", "srt", "vtt":
+        assert "no place for" in run("--format", format, "--alternatives=2", status=2).err
+    assert "from 1 to" in run("--alternatives=0", status=2).err
+
+
+def test_silence_has_one_empty_alternative(adult_model):
+    options = {"sample_rate": 16000, "model": childasr.Recognizer(adult_model), "alternatives": 3}
+    for seconds in 1, 40:
+        reading = childasr.transcribe(torch.zeros(16000 * seconds), **options)
+        assert [other.text for other in reading.alternatives] == [""]
+
+
+def test_times_confidence_and_alternatives_take_one_pass_over_the_frames(
+    adult_model, demo, monkeypatch
+):
+    waveform, frames, advance = demo.test[0].audio.load(16000), [], beam.advance
+
+    def counted(*arguments):
+        status, frontier = advance(*arguments)
+        frames.append(frontier.frame - arguments[-1].frame)
+        return status, frontier
+
+    monkeypatch.setattr(beam, "advance", counted)
+    model = childasr.Recognizer(adult_model)
+    assert childasr.transcribe(waveform, sample_rate=16000, model=model, alternatives=3).words
+    assert sum(frames) == len(adult_model.features(waveform))

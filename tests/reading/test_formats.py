@@ -8,8 +8,9 @@ import pytest
 import torch
 from parselmouth.praat import call
 
-from childasr.formats import readings as formats
 from childasr.formats.page import as_page
+from childasr.formats.readings import as_format
+from childasr.formats.summary import as_csv, summary_row
 from childasr.reading.results import Assessment, Insertion, Pause, Phone, Word
 
 AWKWARD = '"<b>Zoë</b>&{{7*7}}'
@@ -32,8 +33,12 @@ FOUND = Assessment(
 )
 
 
+def written(format):
+    return as_format(FOUND, format, "my file.wav", "my file")
+
+
 def test_praat_opens_the_textgrid_and_reads_the_users_words(tmp_path):
-    (tmp_path / "a.TextGrid").write_text(formats.reading_as_textgrid(FOUND, "a"), "utf-8")
+    (tmp_path / "a.TextGrid").write_text(written("textgrid"), "utf-8")
     grid = parselmouth.read(str(tmp_path / "a.TextGrid"))
     labels = [call(grid, "Get label of interval", 1, n) for n in range(1, 6)]
     assert labels == ["", AWKWARD, "", "fair", "end."]
@@ -41,24 +46,24 @@ def test_praat_opens_the_textgrid_and_reads_the_users_words(tmp_path):
 
 
 def test_json_keeps_null_times_and_leaves_out_what_was_not_measured():
-    words = json.loads(formats.as_json(FOUND, "a"))["words"]
+    words = json.loads(written("json"))["words"]
     phones = [{"phone": "L", "start": None, "end": None, "score": 0}]
     skipped = {"status": "skipped", "score": 0}
     assert words[1] == {"text": "lost", "start": None, "end": None, "phones": phones, **skipped}
 
 
 def test_ctm_and_subtitles():
-    assert formats.as_ctm(FOUND, "my file").splitlines()[1:] == [
+    assert written("ctm").splitlines()[1:] == [
         "my_file 1 2.000 0.300 fair",
         "my_file 1 2.300 0.700 end. 0.500",
     ]
-    assert formats.as_srt(FOUND, "a").endswith("2\n00:00:02,000 --> 00:00:03,000\nfair end.\n\n")
-    vtt = formats.as_vtt(FOUND, "a")
+    assert written("srt").endswith("2\n00:00:02,000 --> 00:00:03,000\nfair end.\n\n")
+    vtt = written("vtt")
     assert vtt.startswith('WEBVTT\n\n00:00:00.200 --> 00:00:00.600\n"&lt;b&gt;Zoë')
 
 
 def test_a_file_name_is_no_formula_in_the_summary():
-    text = formats.as_csv([formats.summary_row(FOUND, '=1+1,"x"')])
+    text = as_csv([summary_row(FOUND, '=1+1,"x"')])
     (row,) = csv.DictReader(io.StringIO(text.removeprefix("\ufeff")))
     assert (row["audio"], row["correct"], row["pause_seconds"]) == ('\'=1+1,"x"', "2", "1.1")
 

@@ -10,7 +10,6 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.audio import Seconds
-from childasr.model.alignment.following import Attempt
 
 _HOP, _FURTHEST, _SHORTEST_PHONE = 0.005, 0.06, 0.02
 # Sound is so many times the pause's power, and at least this share of the loudest within reach.
@@ -29,16 +28,19 @@ def band_powers(waveform: Float[Tensor, " sample"], sample_rate: int) -> Float[n
 
 
 def trimmed(
-    times: Sequence[Seconds], attempts: Sequence[Attempt], powers: Float[np.ndarray, "hop 2"]
+    times: Sequence[Seconds],
+    powers: Float[np.ndarray, "hop 2"],
+    words: Sequence[Sequence[int]],
+    other_speech: Sequence[Sequence[int]] = (),
 ) -> list[Seconds]:
-    """The frames' times, with those at which a word meets a pause moved into the word."""
+    """The frames' times, with those at which a word meets a pause moved into the word.
+
+    A word is given as the frames at which its phones start, and the one after its last.
+    """
     moved, reach = list(times), round(_FURTHEST / _HOP)
-    starts, ends = {a.sounds[0].start for a in attempts}, {a.sounds[-1].end for a in attempts}
-    for sounds in (attempt.sounds for attempt in attempts if attempt.word >= 0):
-        for side, edge, inner in (
-            (0, sounds[0].start, sounds[0].end),
-            (1, sounds[-1].end, sounds[-1].start),
-        ):
+    starts, ends = ({frames[side] for frames in (*words, *other_speech)} for side in (0, -1))
+    for frames in words:
+        for side, edge, inner in (0, frames[0], frames[1]), (1, frames[-1], frames[-2]):
             if edge in (starts if side else ends) or edge in (0, len(times) - 1):
                 continue
             # Both run from the pause into the word.

@@ -26,14 +26,19 @@ def weigh(
     model: Model, features: Float[Tensor, "frame feature"], states: Int[Tensor, " column"]
 ) -> Evidence:
     """In blocks, since all states' scores for a long recording would not fit in memory."""
+    blocks = features.split(_FRAMES_TOGETHER)
+    weighed = (weigh_scores(model, model.acoustic_scores(block), states) for block in blocks)
+    return Evidence(*map(torch.cat, zip(*weighed, strict=True)))
+
+
+@torch.no_grad()
+def weigh_scores(
+    model: Model, scores: Float[Tensor, "frame state"], states: Int[Tensor, " column"]
+) -> Evidence:
     priors = log_priors(model.emission.occupancy)
     membership = torch.eye(len(model.tying.phones))[model.tying.state_phones].to(priors)
-    fits, posteriors = [], []
-    for block in features.split(_FRAMES_TOGETHER):
-        scores = model.acoustic_scores(block)
-        scores -= (scores + priors).logsumexp(dim=1, keepdim=True)
-        fits.append(scores[:, states.to(scores.device)].cpu())
-        # The bound keeps denormal numbers, which are slow, out of the product.
-        softened = (_POSTERIOR_SCALE * scores.clamp_(min=-100) + priors).softmax(dim=1)
-        posteriors.append((softened @ membership).cpu())
-    return Evidence(torch.cat(fits), (torch.cat(posteriors) + _LEAST_POSTERIOR).log())
+    scores = scores - (scores + priors).logsumexp(dim=1, keepdim=True)
+    fits = scores[:, states.to(scores.device)].cpu()
+    # The bound keeps denormal numbers, which are slow, out of the product.
+    softened = (_POSTERIOR_SCALE * scores.clamp_(min=-100) + priors).softmax(dim=1)
+    return Evidence(fits, ((softened @ membership).cpu() + _LEAST_POSTERIOR).log())

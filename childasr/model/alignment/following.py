@@ -43,6 +43,18 @@ class Attempt(NamedTuple):
     sounds: list[Sound]
     finished: bool
 
+    @property
+    def start(self) -> int:
+        return self.sounds[0].start
+
+    @property
+    def end(self) -> int:
+        return self.sounds[-1].end
+
+    @property
+    def boundaries(self) -> list[int]:
+        return [*(sound.start for sound in self.sounds), self.end]
+
 
 def is_within_reach(model: Model, frames: int, words: Sequence[Variants]) -> bool:
     """Whether `follow` can search so much at once."""
@@ -100,7 +112,7 @@ def final_attempts(attempts: Sequence[Attempt]) -> dict[int, Attempt]:
     for attempt in attempts:
         if attempt.finished:
             bouts[-1].append(attempt)
-        elif attempt.sounds[-1].end - attempt.sounds[0].start > _LONG_TALK:
+        elif attempt.end - attempt.start > _LONG_TALK:
             bouts.append([])
     home = {attempt.word: bout for bout in sorted(bouts, key=len) for attempt in bout}
     finished = [attempt for bout in bouts for attempt in bout if home[attempt.word] is bout]

@@ -1,0 +1,32 @@
+"""Results as JSON, one line each, so that several make a JSON Lines file."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from childasr.audio import Seconds
+from childasr.model import Span
+from childasr.reading.results import Reading
+
+# Keys that are left out where they were not measured. Times stay, as null.
+_OPTIONAL = ("status", "score", "confidence", "alternatives")
+
+
+def as_json(reading: Reading, name: str) -> str:
+    def present(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {key: value for key, value in pairs if value is not None or key not in _OPTIONAL}
+
+    return _line({"audio": name, **asdict(reading, dict_factory=present)})
+
+
+def tiers_as_json(tiers: Mapping[str, Sequence[Span]], duration: Seconds, name: str) -> str:
+    described = {
+        tier: [{"value": value, "start": start, "end": end} for value, start, end in spans]
+        for tier, spans in tiers.items()
+    }
+    return _line({"audio": name, "duration": duration, "tiers": described})
+
+
+def _line(content: Mapping[str, Any]) -> str:
+    return json.dumps(content, ensure_ascii=False, allow_nan=False) + "\n"

@@ -1,0 +1,36 @@
+"""The table of a class's assessments, with a row for each recording."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from childasr.reading.results import Assessment
+
+
+def summary_row(assessment: Assessment, name: str) -> dict[str, Any]:
+    statuses = [word.status for word in assessment.words]
+    return {
+        # A spreadsheet would run a name that starts like a formula.
+        "audio": f"'{name}" if re.match(r"\s*[=+\-@]|[\t\r]", name) else name,
+        "score": assessment.score,
+        "words": len(statuses),
+        **{status: statuses.count(status) for status in ("correct", "mispronounced", "skipped")},
+        "insertions": len(assessment.insertions),
+        "words_correct_per_minute": assessment.words_correct_per_minute,
+        "words_per_minute": assessment.words_per_minute,
+        "syllables_per_second": assessment.syllables_per_second,
+        "pauses": len(assessment.pauses),
+        "pause_seconds": round(sum(pause.end - pause.start for pause in assessment.pauses), 2),
+        "duration": round(assessment.duration, 2),
+    }
+
+
+def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
+    """With the mark by which spreadsheets know UTF-8."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]))
+    writer.writeheader()
+    writer.writerows(rows)
+    return "\ufeff" + text.getvalue()

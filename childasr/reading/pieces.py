@@ -1,0 +1,25 @@
+"""Working on recordings of any length, piece by piece."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from childasr.adaptation.step import Waveforms
+from childasr.frontend.pauses import Piece, cut_at_pauses
+from childasr.jit import map_threads
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+
+Result = TypeVar("Result")
+
+
+def map_pieces(
+    recognizer: Recognizer, waveforms: Waveforms, work: Callable[[Model, Piece], Result]
+) -> list[Sequence[Result]]:
+    """Cut one speaker's recordings at pauses, adapt to all the pieces, and work on each with its
+    model. Returns each recording's results, in order of time."""
+    rate = recognizer.model.frontend.sample_rate
+    cut = [cut_at_pauses(waveform, rate) for waveform in waveforms]
+    pieces = [piece for recording in cut for piece in recording]
+    models = recognizer.adapt([piece.waveform for piece in pieces])
+    results = iter(map_threads(lambda i: work(models[i], pieces[i]), range(len(pieces))))
+    return [[next(results) for _ in recording] for recording in cut]
