@@ -10,7 +10,7 @@ from torch import Tensor
 
 from childasr.model import Model
 from childasr.model.alignment.evidence import weigh_scores
-from childasr.search.search import Decoding
+from childasr.search.beam_search import SearchResult
 
 # These were chosen on the dev split of speechocean762.
 LATTICE_BEAM = 9.0
@@ -20,7 +20,7 @@ _MATCH_POWER = 0.2
 
 
 def word_confidences(
-    model: Model, scores: Float[Tensor, "frame state"], decoding: Decoding
+    model: Model, scores: Float[Tensor, "frame state"], decoding: SearchResult
 ) -> list[float]:
     """Each word's lattice posterior, times a power of its phones' geometric mean posterior.
 

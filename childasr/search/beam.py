@@ -4,7 +4,7 @@ A token is the best path so far to one node of the network with one language-mod
 score includes `ahead`, a bound on the cost of the word that it is in, which is taken back when
 something better is known. So a word's cost is paid bit by bit, and pruning sees it early.
 
-The kernels keep no state: `Search` holds the tables and the frontier between chunks.
+The kernels keep no state: `BeamSearch` holds the tables and the frontier between chunks.
 """
 
 from math import inf

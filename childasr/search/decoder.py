@@ -16,8 +16,8 @@ from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.histories import compile_histories
 from childasr.search.lattice import Hypothesis
 from childasr.search.network import compile_network
-from childasr.search.search import Search, SearchSpace
-from childasr.search.traceback import Entry
+from childasr.search.beam_search import BeamSearch, SearchSpace
+from childasr.search.traceback import WordEntry
 
 
 class Decoder:
@@ -43,7 +43,7 @@ class Decoder:
             network,
             compile_histories(model, np.array(words), np.array(log_weights)),
             [
-                Entry(model.words[n], phones)
+                WordEntry(model.words[n], phones)
                 for n, phones in zip(words, spoken_in_order, strict=True)
             ],
             np.isin(np.arange(tying.states), tying.pause_states.numpy()),
@@ -60,13 +60,13 @@ class Decoder:
         log_transitions = self._log_transitions(transitions)
 
         def decode(scores: Tensor) -> Hypothesis:
-            return Search(self._space, log_transitions, settings).finish(scores).hypothesis
+            return BeamSearch(self._space, log_transitions, settings).finish(scores).hypothesis
 
         return map_threads(decode, log_emissions)
 
     def start(
         self, transitions: Transitions, settings: SearchSettings, lattice_beam: float | None = None
-    ) -> Search:
+    ) -> BeamSearch:
         """A search of one utterance, to be given its frames at once or in chunks.
 
         With a `lattice_beam` it keeps every path that ends within so much of the best. Like
@@ -74,7 +74,7 @@ class Decoder:
         """
         if lattice_beam is not None and not lattice_beam > 0:
             raise SettingError(f"lattice_beam is {lattice_beam}. Make it greater than 0.")
-        return Search(self._space, self._log_transitions(transitions), settings, lattice_beam)
+        return BeamSearch(self._space, self._log_transitions(transitions), settings, lattice_beam)
 
     def _log_transitions(self, transitions: Transitions) -> np.ndarray:
         log_probabilities = transitions.log_probabilities.detach()

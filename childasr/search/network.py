@@ -72,7 +72,7 @@ def compile_network(
     for unit, prefix in sorted(root.children.items()):
         _number(prefix, tying, PAUSE, unit, order)
     across = [tying.across(p) if word_boundaries else p for p in range(len(tying.phones))]
-    return _Builder(root, tying, across).build(), order
+    return _NetworkBuilder(root, tying, across).build(), order
 
 
 def _number(prefix: _Prefix, tying: Tying, left: int, unit: int, order: list[int]) -> None:
@@ -89,7 +89,7 @@ def _number(prefix: _Prefix, tying: Tying, left: int, unit: int, order: list[int
     prefix.span = first, len(order)
 
 
-class _Builder:
+class _NetworkBuilder:
     """Makes a node for each state, once: equal states with equal futures are one node."""
 
     def __init__(self, root: _Prefix, tying: Tying, across: list[int]) -> None:

@@ -10,7 +10,7 @@ from childasr.jit import compiled
 from childasr.search.beam import NO_TRACE, PAUSE_BEGINS
 
 
-class Entry(NamedTuple):
+class WordEntry(NamedTuple):
     """The pronunciation that a label stands for."""
 
     word: str
@@ -32,7 +32,7 @@ class TimedWord(NamedTuple):
         return self.boundaries[-1]
 
 
-def timed_words(traces: np.ndarray, entries: Sequence[Entry], end: int) -> list[TimedWord]:
+def timed_words(traces: np.ndarray, entries: Sequence[WordEntry], end: int) -> list[TimedWord]:
     """The words along a path that stops at frame `end`. One that lacks its label is left out."""
     words, starts = [], []
     steps = zip(traces["label"].tolist(), traces["frame"].tolist(), strict=True)

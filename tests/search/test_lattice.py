@@ -13,7 +13,7 @@ from childasr.hmm import viterbi
 from childasr.hmm.transitions import Transitions
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.ngram import END
-from childasr.search import beam, search
+from childasr.search import beam, beam_search
 from childasr.search.decoder import Decoder
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.lattice import Hypothesis, join_n_best
@@ -134,7 +134,7 @@ def test_chunks_and_small_tables_give_the_result_of_the_whole(chunk, monkeypatch
     emissions = problem.emissions.flatten(0, 1)
     whole = problem.start(3.0).finish(emissions)
     for name in ("_TOKENS", "_TRACES", "_LINKS"):
-        monkeypatch.setattr(search, name, 4)
+        monkeypatch.setattr(beam_search, name, 4)
     live, settled = problem.start(3.0), []
     for scores in (emissions[:0], *emissions.split(chunk)):
         settled += live.advance(scores).settled

@@ -16,7 +16,7 @@ from childasr.search.histories import Histories
 from childasr.search.lattice import Hypothesis, Lattice
 from childasr.search.links import ARC, prune, word_arcs
 from childasr.search.network import NO_SPAN, NO_WORD, PAUSE_EXIT, WORD_EXIT, Network
-from childasr.search.traceback import Entry, TimedWord, path_to, settle, timed_words
+from childasr.search.traceback import WordEntry, TimedWord, path_to, settle, timed_words
 
 # The sizes that the tables start with. All but the cache of look-aheads grow as needed.
 _TOKENS, _LOOK_AHEADS, _TRACES, _LINKS = 1 << 10, 1 << 15, 1 << 16, 1 << 18
@@ -27,7 +27,7 @@ class SearchSpace(NamedTuple):
 
     network: Network
     histories: Histories
-    entries: Sequence[Entry]
+    entries: Sequence[WordEntry]
     """By label."""
     pauses: np.ndarray
     """Whether each column is a state of the pause."""
@@ -41,7 +41,7 @@ class Partial(NamedTuple):
     pending: list[TimedWord]
 
 
-class Decoding(NamedTuple):
+class SearchResult(NamedTuple):
     words: list[TimedWord]
     score: float
     lattice: Lattice | None
@@ -61,7 +61,7 @@ class Decoding(NamedTuple):
         ]
 
 
-class Search:
+class BeamSearch:
     """Made by `Decoder.start`. The result does not depend on how the frames are cut into chunks.
 
     A chunk's cost does not grow with what came before, since settled words leave the tables.
@@ -104,20 +104,20 @@ class Search:
         self._settle()
         return Partial(self._settled[given:], self._unsettled(self._frontier.leader))
 
-    def finish(self, log_emissions: Float[Tensor, "frame state"] | None = None) -> Decoding:
+    def finish(self, log_emissions: Float[Tensor, "frame state"] | None = None) -> SearchResult:
         """The result if the recording ends here, after any last frames."""
         if log_emissions is not None:
             self._take(log_emissions)
         wanted = len(self._tables.links) > 0
         if not self._frontier.tokens:
-            return Decoding([], -inf, Lattice((), np.empty(0, ARC)) if wanted else None)
+            return SearchResult([], -inf, Lattice((), np.empty(0, ARC)) if wanted else None)
         network, histories, *_ = self._space
         scores = beam.final_scores(
             self._tokens, self._log_transitions, network, histories, self._scales.lm_weight
         )
         best = int(scores.argmax())
         words = [*self._settled, *self._unsettled(best)]
-        return Decoding(words, float(scores[best]), self._lattice(scores) if wanted else None)
+        return SearchResult(words, float(scores[best]), self._lattice(scores) if wanted else None)
 
     @property
     def _tokens(self) -> np.ndarray:
