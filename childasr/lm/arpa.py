@@ -13,6 +13,7 @@ import torch
 
 from childasr.errors import InputError, OutputError
 from childasr.files import writing
+from childasr.lm.lookup import NgramLookup
 from childasr.lm.ngram import END, LOG_NEVER, START, NgramModel
 from childasr.text.files import read_lines
 
@@ -213,32 +214,19 @@ def _with_sentence_marks(unigrams: _Table, ids: dict[str, int]) -> tuple[_Table,
 
 def _with_histories(tables: Sequence[_Table]) -> list[_Table]:
     """Restore the histories that pruning removed, with the scores that back-off gave them."""
-    tables = list(tables)
+    missing = [table.grams[:0] for table in tables]
     for index in range(len(tables) - 2, 0, -1):
-        histories = tables[index + 1].grams[:, :-1]
-        missing = np.unique(histories[_find(tables[index], histories) < 0], axis=0)
-        if len(missing):
-            tables[index] = tables[index].with_rows(missing, _score(tables, missing).tolist())
-    return tables
-
-
-def _score(tables: Sequence[_Table], grams: np.ndarray) -> np.ndarray:
-    """The log-probability of each row's last word after the words before it."""
-    scores = tables[0].log_probabilities[grams[:, -1]]
-    for length in range(2, grams.shape[1] + 1):
-        below, table = tables[length - 2], tables[length - 1]
-        rows = _find(below, grams[:, -length:-1])
-        scores[rows >= 0] += below.log_backoffs[rows[rows >= 0]]
-        rows = _find(table, grams[:, -length:])
-        scores[rows >= 0] = table.log_probabilities[rows[rows >= 0]]
-    return scores
-
-
-def _find(table: _Table, grams: np.ndarray) -> np.ndarray:
-    """The row of each n-gram in a sorted table, or -1."""
-    keys, wanted = _keys(table.grams), _keys(grams)
-    rows = np.searchsorted(keys, wanted)
-    return np.where(np.searchsorted(keys, wanted, side="right") > rows, rows, -1)
+        histories = np.concatenate([tables[index + 1].grams, missing[index + 1]])[:, :-1]
+        keys, wanted = _keys(tables[index].grams), _keys(histories)
+        absent = keys.searchsorted(wanted) == keys.searchsorted(wanted, "right")
+        missing[index] = np.unique(histories[absent], axis=0)
+    lookup, restored = NgramLookup(len(tables[0].grams)), list(tables)
+    for index, grams in enumerate(missing):
+        if len(grams):
+            restored[index] = tables[index].with_rows(grams, lookup.backed_off(grams).tolist())
+        if any(map(len, missing[index + 1 :])):
+            lookup.add_order(*restored[index])
+    return restored
 
 
 def _keys(grams: np.ndarray) -> np.ndarray:

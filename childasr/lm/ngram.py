@@ -1,14 +1,16 @@
 """A back-off n-gram language model."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
+
+from childasr.lm.lookup import NgramLookup
 
 START = "<s>"
 END = "</s>"
@@ -57,27 +59,21 @@ class NgramModel:
         """The log-probability of the words and `END` after `START`; -inf if a word is unknown."""
         if any(word not in self._ids for word in sentence):
             return -math.inf
-        ids = [self._ids[word] for word in (START, *sentence, END)]
-        return sum(
-            self._log_probability(ids[max(0, stop - self.order) : stop])
-            for stop in range(2, len(ids) + 1)
-        )
+        ids = [-1] * self.order + [self._ids[word] for word in (START, *sentence, END)]
+        grams = np.lib.stride_tricks.sliding_window_view(ids, self.order)[2:]
+        return float(self.lookup.score(grams).sum())
+
+    @cached_property
+    def lookup(self) -> NgramLookup:
+        """Its rows are those of this model's tables."""
+        lookup = NgramLookup(len(self.words))
+        for tables in zip(self.grams, self.log_probabilities, self.log_backoffs, strict=True):
+            lookup.add_order(*(table.cpu().numpy() for table in tables))
+        return lookup
 
     @cached_property
     def _ids(self) -> dict[str, int]:
         return {word: index for index, word in enumerate(self.words)}
-
-    def _log_probability(self, gram: list[int]) -> float:
-        if (row := self._row(gram)) is not None:
-            return float(self.log_probabilities[len(gram) - 1][row])
-        history = self._row(gram[:-1])
-        backoff = 0.0 if history is None else float(self.log_backoffs[len(gram) - 2][history])
-        return backoff + self._log_probability(gram[1:])
-
-    def _row(self, gram: list[int]) -> int | None:
-        table = self.grams[len(gram) - 1].cpu().numpy()
-        row = bisect_left(table, gram, key=lambda entry: entry.tolist())
-        return row if row < len(table) and table[row].tolist() == gram else None
 
 
 def uniform_model(words: Iterable[str]) -> NgramModel:

@@ -16,7 +16,7 @@ from childasr.search.histories import Histories
 from childasr.search.lattice import Hypothesis, Lattice
 from childasr.search.links import ARC, prune, word_arcs
 from childasr.search.network import NO_SPAN, NO_WORD, PAUSE_EXIT, WORD_EXIT, Network
-from childasr.search.traceback import WordEntry, TimedWord, path_to, settle, timed_words
+from childasr.search.traceback import TimedWord, WordEntry, path_to, settle, timed_words
 
 # The sizes that the tables start with. All but the cache of look-aheads grow as needed.
 _TOKENS, _LOOK_AHEADS, _TRACES, _LINKS = 1 << 10, 1 << 15, 1 << 16, 1 << 18

@@ -12,11 +12,11 @@ from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.jit import map_threads
 from childasr.lm.ngram import END, START
+from childasr.search.beam_search import BeamSearch, SearchSpace
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.histories import compile_histories
 from childasr.search.lattice import Hypothesis
 from childasr.search.network import compile_network
-from childasr.search.beam_search import BeamSearch, SearchSpace
 from childasr.search.traceback import WordEntry
 
 

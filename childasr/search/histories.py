@@ -30,20 +30,22 @@ def compile_histories(model: NgramModel, words: np.ndarray, log_weights: np.ndar
     """The automaton in which label i is word `words[i]`, said with probability `log_weights[i]`."""
     words = np.append(words, model.words.index(END))
     log_weights = np.append(log_weights, 0)
-    size = len(model.words)
+    size, lookup = len(model.words), model.lookup
 
-    # Number all n-grams in a row, after the empty one. Sorted tables give sorted keys.
-    keys, shorter = np.array([-1]), np.array([EMPTY])
-    for grams in (table.numpy().astype(np.int64) for table in model.grams):
-        suffix = np.zeros(len(grams), np.int64)
-        for first in range(grams.shape[1] - 1, 0, -1):
-            suffix = np.maximum(suffix, _find(keys, size, grams[:, first:]))
-        keys = np.append(keys, _find(keys, size, grams[:, :-1]) * size + grams[:, -1])
-        shorter = np.append(shorter, suffix)
-    history, word = np.divmod(keys[1:], size)
-    log_probabilities = np.concatenate([table.numpy() for table in model.log_probabilities])
-    log_backoffs = np.concatenate([[0], *(table.numpy() for table in model.log_backoffs)])
-    log_backoffs[len(keys) - len(model.grams[-1]) :] = 0
+    # Number all n-grams in a row, after the empty one. These are each order's first number.
+    firsts = np.cumsum([EMPTY, 1, *map(len, lookup.grams)])
+    prefixes, suffixes = [], [np.array([EMPTY])]
+    for order, grams in enumerate(lookup.grams, 1):
+        prefixes.append(firsts[order - 1] + lookup.history_rows(order))
+        suffixes.append(np.full(len(grams), EMPTY))
+        for length in range(1, order):
+            rows = lookup.rows(grams[:, -length:])
+            suffixes[-1] = np.where(rows >= 0, firsts[length] + rows, suffixes[-1])
+    history, shorter = np.concatenate(prefixes), np.concatenate(suffixes)
+    word = np.concatenate([grams[:, -1] for grams in lookup.grams])
+    log_probabilities = np.concatenate(lookup.log_probabilities)
+    log_backoffs = np.concatenate([[0], *lookup.log_backoffs])
+    log_backoffs[firsts[-2] :] = 0
 
     # One entry for each pronunciation of each n-gram's last word.
     variants = np.bincount(words, minlength=size)
@@ -52,7 +54,7 @@ def compile_histories(model: NgramModel, words: np.ndarray, log_weights: np.ndar
     labels = np.argsort(words, kind="stable")[(variants.cumsum() - variants)[word[gram]] + variant]
     order = np.lexsort((labels, history[gram]))
     gram, labels = gram[order], labels[order]
-    entries = np.bincount(history[gram], minlength=len(keys))
+    entries = np.bincount(history[gram], minlength=firsts[-1])
 
     # A history without entries would only back off, so lead straight past it.
     scores, successors = log_probabilities[gram] + log_weights[labels], gram + 1
@@ -70,16 +72,6 @@ def compile_histories(model: NgramModel, words: np.ndarray, log_weights: np.ndar
         start=model.words.index(START) + 1,
         end_label=len(words) - 1,
     )
-
-
-def _find(keys: np.ndarray, size: int, grams: np.ndarray) -> np.ndarray:
-    """Each n-gram's number, or -1 if the model lacks it."""
-    number = np.full(len(grams), EMPTY)
-    for word in grams.T:
-        wanted = number * size + word
-        place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-        number = np.where((number >= 0) & (keys[place] == wanted), place, -1)
-    return number
 
 
 @inner_loop

@@ -10,7 +10,6 @@ from childasr.lm.english import english_ngram
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.mixing import mix, prune
 from childasr.lm.ngram import START
-from childasr.lm.ngram_tables import NgramTables
 from childasr.text.lexicon_file import english_file
 
 
@@ -24,12 +23,12 @@ def model_of(words, order, seed):
 
 def probability(model, *gram):
     numbers = [model.words.index(word) if word in model.words else -1 for word in gram]
-    return math.exp(NgramTables.of(model).score(np.array([numbers]))[0])
+    return math.exp(model.lookup.score(np.array([numbers]))[0])
 
 
 def assert_normalised(model):
     grams = np.array(list(itertools.product(range(len(model.words)), repeat=3)))
-    totals = np.exp(NgramTables.of(model).score(grams)).reshape(-1, len(model.words)).sum(axis=1)
+    totals = np.exp(model.lookup.score(grams)).reshape(-1, len(model.words)).sum(axis=1)
     np.testing.assert_allclose(totals, 1, atol=1e-4)
 
 
