@@ -1,4 +1,4 @@
-"""A lattice of phones as a graph of HMM states, each phone in every context that it can have."""
+"""A graph of phones as a graph of HMM states, each phone in every context that it can have."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -55,7 +55,7 @@ class PhoneGraph(NamedTuple):
         return list(map(Segment, *(each.tolist() for each in labels), starts, ends))
 
 
-def compile_lattice(
+def compile_phone_graph(
     slots: Sequence[Slot], last: Mapping[int, float], tying: Tying, merge: bool = False
 ) -> PhoneGraph:
     """`last` has the slots in which a path may end, and the log weight of ending there.
@@ -134,3 +134,6 @@ def compile_lattice(
     )
     graph = Graph(*(torch.from_numpy(array)[None] for array in arrays))
     return PhoneGraph(graph, *map(torch.from_numpy, labels))
+
+
+compile_lattice = compile_phone_graph

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from childasr.acoustic.states.tying import PAUSE, Tying
-from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_lattice
+from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_phone_graph
 from childasr.text.lexicon import Pronunciation
 
 Variants: TypeAlias = Mapping[Pronunciation, float]
@@ -23,7 +23,7 @@ def compile_transcript(words: Sequence[Variants], tying: Tying) -> PhoneGraph:
     ends = add_pause(slots, {EDGE: 0.0})
     for word, variants in enumerate(words):
         ends = add_pause(slots, add_word(slots, ends, word, variants, tying))
-    return compile_lattice(slots, ends, tying)
+    return compile_phone_graph(slots, ends, tying)
 
 
 def add_pause(slots: list[Slot], ends: Ends) -> Ends:

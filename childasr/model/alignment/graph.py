@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from childasr.acoustic.states.tying import PAUSE, Tying
-from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_lattice
+from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_phone_graph
 from childasr.search.transcript import Ends, Variants, add_word
 
 OTHER_SPEECH = -2
@@ -88,7 +88,7 @@ def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> Re
         last |= ready(gap, costs.skipping(len(words) - gap))
     last.pop(EDGE, None)
     lasts = {slot for ends in word_ends[1:] for slot in ends}
-    return ReadingGraph(compile_lattice(slots, last, tying, merge=True), firsts, lasts)
+    return ReadingGraph(compile_phone_graph(slots, last, tying, merge=True), firsts, lasts)
 
 
 def _costing(slots: Sequence[int], cost: float) -> Ends:
