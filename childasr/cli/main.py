@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # and another at the exit.
     if arguments[:1] != ["run"]:
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)
+    atexit.register(_skip_last_collection)
     try:
         with checked_standard_output():
             return _dispatch(arguments)
@@ -41,6 +41,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0  # The reader has gone, as `head` does.
     finally:
         gc.set_threshold(*thresholds)
+
+
+def _skip_last_collection() -> None:
+    # Triton reports objects that the last collection did not free as leaks.
+    if "triton" not in sys.modules:
+        gc.freeze()
 
 
 def _dispatch(arguments: list[str]) -> int:

@@ -52,8 +52,8 @@ def compile_histories(model: NgramModel, words: np.ndarray, log_weights: np.ndar
     gram = np.repeat(np.arange(len(word)), variants[word])
     variant = np.arange(len(gram)) - np.searchsorted(gram, gram)
     labels = np.argsort(words, kind="stable")[(variants.cumsum() - variants)[word[gram]] + variant]
-    order = np.lexsort((labels, history[gram]))
-    gram, labels = gram[order], labels[order]
+    by_history = np.lexsort((labels, history[gram]))
+    gram, labels = gram[by_history], labels[by_history]
     entries = np.bincount(history[gram], minlength=firsts[-1])
 
     # A history without entries would only back off, so lead straight past it.
