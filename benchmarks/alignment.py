@@ -1,4 +1,4 @@
-"""The shipped model's word boundaries beside pocketsphinx's, on speechocean762's test part.
+"""The shipped model's word boundaries beside pocketsphinx's, on speechocean762's test split.
 
 usage: python -m benchmarks.alignment [STRIDE]
 
@@ -31,9 +31,13 @@ def by_pocketsphinx(decoder: pocketsphinx.Decoder, waveform: Tensor, words: list
     decoder.set_align_text(" ".join(words))
     recognised(decoder, decoder.process_raw, as_pcm(waveform))
     spans = [
-        (re.sub(r"\(\d\)", "", each.word), each.start_frame / 100, (each.end_frame + 1) / 100)
-        for each in decoder.seg() or ()
-        if each.word[0] not in "<[("
+        (
+            re.sub(r"\(\d\)", "", segment.word),
+            segment.start_frame / 100,
+            (segment.end_frame + 1) / 100,
+        )
+        for segment in decoder.seg() or ()
+        if segment.word[0] not in "<[("
     ]
     return spans if len(spans) == len(words) else []
 
@@ -43,8 +47,8 @@ if __name__ == "__main__":
     utterances, gaps, apart, failed = corpus().test[:: int((sys.argv[1:] or [1])[0])], [], [], 0
     for utterance in utterances:
         waveform, words = utterance.audio.load(RATE), [w.lower() for w in utterance.words or ()]
-        found = childasr.align(waveform, " ".join(words), sample_rate=RATE)
-        ours = [(word.text, word.start, word.end) for word in found.words]
+        reading = childasr.align(waveform, " ".join(words), sample_rate=RATE)
+        ours = [(word.text, word.start, word.end) for word in reading.words]
         if not (theirs := by_pocketsphinx(peer, waveform, words)):
             failed += 1
             continue

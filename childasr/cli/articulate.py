@@ -28,5 +28,5 @@ def articulate(options: Namespace) -> int:
             return tiers_as_json(tiers, duration, str(recording.path))
         return as_textgrid(tiers, duration)
 
-    recordings.each(work, recordings.write)
+    recordings.process(work, recordings.write)
     return recordings.finish()

@@ -30,7 +30,7 @@ def align(options: Namespace) -> int:
         reading = reader.align(*inputs(recording)[1:])
         return as_format(reading, options.format, str(recording.path), recording.name.as_posix())
 
-    recordings.each(work, recordings.write)
+    recordings.process(work, recordings.write)
     return recordings.finish()
 
 
@@ -50,7 +50,7 @@ def assess(options: Namespace) -> int:
         if recordings.write(recording, result[0]):
             rows.append(result[1])
 
-    recordings.each(work, write)
+    recordings.process(work, write)
     if options.output and rows and (rows[1:] or any(map(Path.is_dir, options.audio))):
         recordings.write_as(Path("summary.csv"), as_csv(rows))
     return recordings.finish()

@@ -55,7 +55,7 @@ class Recordings:
         self.failures += 1
         logger.error(problem)
 
-    def each(
+    def process(
         self,
         work: Callable[[Recording], Result],
         then: Callable[[Recording, Result], object],
@@ -117,14 +117,14 @@ class Recordings:
         names: dict[Path, Path] = {}
         for argument in audio:
             try:
-                found = find_recordings(argument)
+                paths = find_recordings(argument)
             except InputError as error:
                 self.fail(error)
                 continue
-            if not found:
+            if not paths:
                 self.fail(f"{argument}: holds no recordings. Name a folder that does.")
             base = argument if argument.is_dir() else argument.parent
-            names |= {path: path.relative_to(base) for path in found}
+            names |= {path: path.relative_to(base) for path in paths}
         if len(set(names.values())) < len(names):
             whole = {path: Path(os.path.abspath(path)) for path in names}  # noqa: PTH100
             top = os.path.commonpath([path.parent for path in whole.values()])
@@ -140,10 +140,10 @@ def _batches(recordings: Sequence[Recording]) -> Iterable[list[Recording]]:
     """Long recordings go one at a time, which bounds the memory; they use the cores themselves."""
     batch, size = list[Recording](), 0
     for recording in recordings:
-        own = recording.path.stat().st_size if recording.path.is_file() else 0
-        if batch and (size + own > _BYTES_TOGETHER or len(batch) == _FILES_TOGETHER):
+        file_size = recording.path.stat().st_size if recording.path.is_file() else 0
+        if batch and (size + file_size > _BYTES_TOGETHER or len(batch) == _FILES_TOGETHER):
             yield batch
             batch, size = [], 0
         batch.append(recording)
-        size += own
+        size += file_size
     yield batch

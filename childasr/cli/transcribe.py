@@ -41,14 +41,14 @@ def transcribe(options: Namespace) -> int:
         recordings.write(recording, as_format(reading, options.format, *names, not options.output))
 
     if options.speaker_per == "file" or not transcriber.adapts:
-        recordings.each(lambda recording: transcriber([load(recording)])[0], write)
+        recordings.process(lambda recording: transcriber([load(recording)])[0], write)
         return recordings.finish()
     speakers: dict[Path, list[Recording]] = {}
     for recording in recordings.all:
         speakers.setdefault(recording.path.parent.resolve(), []).append(recording)
     for group in speakers.values():
         loaded: dict[Recording, Tensor] = {}
-        recordings.each(load, loaded.__setitem__, group)
+        recordings.process(load, loaded.__setitem__, group)
         for recording, reading in zip(loaded, transcriber(list(loaded.values())), strict=True):
             write(recording, reading)
     return recordings.finish()

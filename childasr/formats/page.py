@@ -23,7 +23,7 @@ def as_page(
     soundfile.write(sound, samples.numpy(), sample_rate, "PCM_16", format="FLAC")
     return _template().render(
         name=name,
-        found=assessment,
+        assessment=assessment,
         items=_in_order(assessment),
         sound=base64.b64encode(sound.getvalue()).decode(),
     )

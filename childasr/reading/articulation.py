@@ -28,8 +28,8 @@ def tier_spans(model: Model, waveform: Float[Tensor, " sample"]) -> dict[str, li
     """For one utterance. Neighbours of one value are one span, and pauses are left out."""
     tiers, features = model.require_tiers(), model.features(waveform)
     times = model.boundary_times(len(features)).tolist()
-    found = Articulation(tiers, features)
+    decoded = Articulation(tiers, features)
     return {
-        name: [Span(s.value, times[s.start], times[s.end]) for s in runs(found.stretches(name))]
+        name: [Span(s.value, times[s.start], times[s.end]) for s in runs(decoded.stretches(name))]
         for name in tiers.table.tiers
     }

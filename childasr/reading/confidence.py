@@ -1,4 +1,4 @@
-"""How far each recognised word can be trusted."""
+"""Word confidence, from the lattice of the search that recognised the words."""
 
 from itertools import pairwise
 from math import exp
@@ -25,7 +25,7 @@ def word_confidences(
     """Each word's lattice posterior, times a power of its phones' geometric mean posterior.
 
     The lattice compares a word only with others that the grammar allows. The second factor lowers
-    a word that had no rival and yet does not match the sounds.
+    a word that had no competitor and yet does not match the sounds.
     """
     if not decoding.words or decoding.lattice is None:
         return []

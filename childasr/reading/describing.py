@@ -24,7 +24,7 @@ _LOWEST_SPOKEN = 1.0
 
 class Followed(NamedTuple):
     model: Model
-    """As it was adapted to the recording."""
+    """Adapted to the recording."""
     script: Script
     attempts: list[Attempt]
     times: list[Seconds]
@@ -35,7 +35,7 @@ class Followed(NamedTuple):
 def aligned(followed: Followed) -> Reading:
     by_word = _phones(followed, final_attempts(followed.attempts))
     script = followed.script
-    words = [_word(script.texts[t], [by_word[w] for w in own]) for t, own in _tokens(script)]
+    words = [_word(script.texts[t], [by_word[w] for w in spoken]) for t, spoken in _tokens(script)]
     return Reading(tuple(words), followed.duration)
 
 
@@ -46,26 +46,26 @@ def assessed(followed: Followed) -> Assessment:
     word_scores = dict(zip(read, scores.words, strict=True))
     by_word = [
         [
-            replace(p, score=_marked(phone_scores[w][i]) if w in read else 0.0)
-            for i, p in enumerate(own)
+            replace(p, score=_per_cent(phone_scores[w][i]) if w in read else 0.0)
+            for i, p in enumerate(phones)
         ]
-        for w, own in enumerate(_phones(followed, read))
+        for w, phones in enumerate(_phones(followed, read))
     ]
     words = []
-    for token, own in _tokens(script):
-        word = _word(script.texts[token], [by_word[w] for w in own])
-        found = [word_scores.get(w, 0.0) for w in own]
-        status: Status = "correct" if min(found) >= scores.least_correct else "mispronounced"
+    for token, spoken in _tokens(script):
+        word = _word(script.texts[token], [by_word[w] for w in spoken])
+        parts = [word_scores.get(w, 0.0) for w in spoken]
+        status: Status = "correct" if min(parts) >= scores.least_correct else "mispronounced"
         if word.start is None:
             words.append(replace(word, status="skipped", score=0.0))
         else:
-            words.append(replace(word, status=status, score=_marked(mean(found))))
+            words.append(replace(word, status=status, score=_per_cent(mean(parts))))
 
     spans = [_span(followed, attempt) for attempt in read.values()]
     start, end = (spans[0][0], spans[-1][1]) if spans else (0.0, 0.0)
     insertions = _insertions(followed, read)
-    heard = sorted([*spans, *((each.start, each.end) for each in insertions)])
-    gaps = [Pause(before[1], after[0]) for before, after in itertools.pairwise(heard)]
+    speech = sorted([*spans, *((extra.start, extra.end) for extra in insertions)])
+    gaps = [Pause(before[1], after[0]) for before, after in itertools.pairwise(speech)]
     syllables = sum(is_vowel(phone.phone) for w in read for phone in by_word[w])
     statuses = [word.status for word in words]
     return Assessment(
@@ -113,12 +113,13 @@ def _insertions(followed: Followed, read: Mapping[int, Attempt]) -> list[Inserti
             if end - start >= _SHORTEST_INSERTION:
                 insertions.append(Insertion("other", None, start, end))
         elif attempt is not read.get(attempt.word):
-            found = Insertion("false_start", script.texts[script.tokens[attempt.word]], start, end)
-            if attempt.finished:
-                found = replace(
-                    found, kind="repetition" if attempt.word in read else "out_of_order"
-                )
-            insertions.append(found)
+            text = script.texts[script.tokens[attempt.word]]
+            if not attempt.finished:
+                insertions.append(Insertion("false_start", text, start, end))
+            elif attempt.word in read:
+                insertions.append(Insertion("repetition", text, start, end))
+            else:
+                insertions.append(Insertion("out_of_order", text, start, end))
     return insertions
 
 
@@ -126,7 +127,7 @@ def _span(followed: Followed, attempt: Attempt) -> tuple[Seconds, Seconds]:
     return followed.times[attempt.start], followed.times[attempt.end]
 
 
-def _marked(share: float) -> float:
+def _per_cent(share: float) -> float:
     return max(round(100 * share, 1), _LOWEST_SPOKEN)
 
 

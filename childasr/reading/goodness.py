@@ -1,4 +1,4 @@
-"""Goodness of pronunciation: what is measured of each phone, and the scores that follow from it."""
+"""Goodness of pronunciation (GOP): each phone's features, and the scores made from them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from childasr.model.alignment.following import Sound
 
 # A phone is measured together with so many on either side, which is about a sentence.
 _REACH = 15
-# Without calibration: the fit that scores one half, how fast the score falls, and the pass mark.
+# Without calibration: the fit that scores one half, how fast the score falls, and the threshold.
 _MIDDLING_FIT, _FIT_SPREAD, _LEAST_CORRECT = -4.0, 2.5, 0.5
 
 Words = Sequence[Sequence[Sound]]
@@ -37,31 +37,31 @@ def score(model: Model, words: Words) -> Scores:
     if calibration is None:
         fits = torch.tensor([sound.fit for word in words for sound in word])
         phones = by_word(((fits - _MIDDLING_FIT) / _FIT_SPREAD).sigmoid(), words)
-        means = [float(own.mean()) for own in phones]
+        means = [float(word.mean()) for word in phones]
         return Scores([p.tolist() for p in phones], means, sum(means) / len(means), _LEAST_CORRECT)
     measured = measures(model, words)
     phones = by_word(calibration(measured).cpu(), words)
-    own = affine(word_summaries(phones), calibration.word).clamp(0, 1)
+    word_scores = affine(word_summaries(phones), calibration.word).clamp(0, 1)
     whole = affine(sentence_summary(phones, measured), calibration.sentence).clamp(0, 1)
     return Scores(
-        [p.tolist() for p in phones], own.tolist(), float(whole), calibration.least_correct
+        [p.tolist() for p in phones], word_scores.tolist(), float(whole), calibration.least_correct
     )
 
 
 def measures(model: Model, words: Words) -> Float[Tensor, "phone measure"]:
-    """Each phone's own five measures; those of its neighbours, word and sentence; its place in the
-    word; which phone it should be; and how like each phone it is. This order is a file format."""
+    """Five features of each phone; the same of its neighbours, word and sentence; its place in the
+    word; its identity; and all phones' log posteriors. Stored calibrations depend on this order."""
     sounds, period = [sound for word in words for sound in word], model.frame_period
     usual, names = Habits.of(model).durations, model.tying.phones
     phones = torch.tensor([sound.phone for sound in sounds])
     starts, ends = (period * torch.tensor([[sound.start, sound.end] for sound in sounds])).T
     log_posteriors = torch.stack([sound.log_posteriors for sound in sounds])
-    own = log_posteriors.gather(1, phones[:, None])[:, 0]
-    rival = log_posteriors.scatter(1, phones[:, None], -torch.inf).amax(dim=1)
+    expected = log_posteriors.gather(1, phones[:, None])[:, 0]
+    best_other = log_posteriors.scatter(1, phones[:, None], -torch.inf).amax(dim=1)
     fits = torch.tensor([sound.fit for sound in sounds]).clamp(min=-20)
     slowness = ((ends - starts) / torch.tensor([usual[names[s.phone]] for s in sounds])).log()
     waits = (starts - torch.cat([starts[:1], ends[:-1]])).clamp(0, 2).sqrt()
-    basic = torch.stack([own, own - rival, fits, slowness, waits], dim=1)
+    basic = torch.stack([expected, expected - best_other, fits, slowness, waits], dim=1)
 
     padded = torch.cat([basic[:1], basic, basic[-1:]])
     of_word = torch.cat([part.mean(dim=0).expand_as(part) for part in by_word(basic, words)])
@@ -78,7 +78,7 @@ def by_word(values: Tensor, words: Words) -> list[Tensor]:
 
 
 def word_summaries(phones: Sequence[Tensor]) -> Float[Tensor, "word summary"]:
-    return torch.stack([torch.stack([own.mean(), own.min()]) for own in phones])
+    return torch.stack([torch.stack([word.mean(), word.min()]) for word in phones])
 
 
 def sentence_summary(phones: Sequence[Tensor], measured: Tensor) -> Float[Tensor, " summary"]:

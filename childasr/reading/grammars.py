@@ -1,4 +1,4 @@
-"""What a user may have recognised in place of a model's own grammar."""
+"""The grammars that a user may give in place of a model's."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -62,9 +62,9 @@ def with_words(grammar: Grammar, entries: Mapping[str, Variants]) -> Grammar:
 def for_phones(model: Model) -> Model:
     """The model, recognising any sequence of phones under a bigram of its lexicon's."""
     entries, phones = list(model.lexicon.entries.values()), model.tying.phones[1:]
-    sample = [next(iter(own)) for own in entries[:: len(entries) // _WORDS_FOR_PHONES + 1]]
+    sample = [next(iter(ways)) for ways in entries[:: len(entries) // _WORDS_FOR_PHONES + 1]]
     # Words run together in speech, and in this order no two are alike for being neighbours.
-    sample.sort(key=lambda own: own[::-1][1:])
+    sample.sort(key=lambda phones: phones[::-1][1:])
     sentences = [
         sum(sample[first :: len(sample) // 4 + 1], ()) for first in range(len(sample) // 4 + 1)
     ]

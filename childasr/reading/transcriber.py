@@ -58,7 +58,7 @@ class Transcriber:
         elif model.grammar is None:
             raise SettingError("The model has no grammar. Give it a vocabulary, a text or an LM.")
         elif lexicon:
-            model = replace(model, grammar=grammars.with_words(model.grammar, known.own))
+            model = replace(model, grammar=grammars.with_words(model.grammar, known.added))
         if model.grammar is not recognizer.model.grammar and model.grammar:
             # The steps align what their first pass finds.
             model = replace(model, lexicon=model.grammar.lexicon)

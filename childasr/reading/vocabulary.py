@@ -38,8 +38,10 @@ class Script(NamedTuple):
 class Vocabulary:
     def __init__(self, model: Model, lexicon: Path | str | None = None) -> None:
         """The entries of the `lexicon` file join the model's own, and replace those of a word."""
-        self.own = _entries(model, Path(lexicon)) if lexicon else {}
-        self.lexicon = Lexicon({**model.lexicon.entries, **self.own}) if lexicon else model.lexicon
+        self.added = _entries(model, Path(lexicon)) if lexicon else {}
+        self.lexicon = (
+            Lexicon({**model.lexicon.entries, **self.added}) if lexicon else model.lexicon
+        )
         self.speller = Speller(self.lexicon)
         self._guesses: dict[str, Pronunciation] = {}
 
@@ -60,22 +62,22 @@ class Vocabulary:
         return self.script(read_text(path), str(path))
 
     def entries(self, words: Iterable[str], place: str) -> dict[str, Variants]:
-        """The words' pronunciations. Those that had to be guessed are listed in a warning."""
-        found = {word: self.lexicon.entries.get(word) for word in words}
-        unknown = [word for word, variants in found.items() if not variants]
+        """The words' pronunciations. Those that come from G2P are listed in a warning."""
+        listed = {word: self.lexicon.entries.get(word) for word in words}
+        unknown = [word for word, variants in listed.items() if not variants]
         for word in set(unknown) - self._guesses.keys():
-            self._guesses[word] = self._guesser(word[:_MOST_LETTERS])
+            self._guesses[word] = self._g2p(word[:_MOST_LETTERS])
         if unknown:
-            listed = (f"{word}{{{' '.join(self._guesses[word])}}}" for word in unknown)
+            guesses = (f"{word}{{{' '.join(self._guesses[word])}}}" for word in unknown)
             logger.warning(
                 f"{place}: the lexicon lacks these words, so their phones were guessed: "
-                f"{abridged(listed, limit=1000)}. To correct one, give it in a lexicon, "
+                f"{abridged(guesses, limit=1000)}. To correct one, give it in a lexicon, "
                 "or write its phones in braces after it."
             )
-        return {word: variants or {self._guesses[word]: 1.0} for word, variants in found.items()}
+        return {word: variants or {self._guesses[word]: 1.0} for word, variants in listed.items()}
 
     @cached_property
-    def _guesser(self) -> Guesser:
+    def _g2p(self) -> Guesser:
         return Guesser(self.lexicon)
 
 
@@ -85,9 +87,11 @@ def _given(token: Token) -> Variants | None:
 
 def _entries(model: Model, path: Path) -> dict[str, Variants]:
     """The file's, with words and phones spelt as the model has them."""
-    own, known, speller = read_lexicon(path), model.tying.phones[1:], Speller(model.lexicon)
+    lexicon, known, speller = read_lexicon(path), model.tying.phones[1:], Speller(model.lexicon)
     spelt = {phone.casefold(): phone for phone in known} | {phone: phone for phone in known}
-    renamed = {phone: spelt.get(phone) or spelt.get(phone.casefold(), "") for phone in own.phones}
+    renamed = {
+        phone: spelt.get(phone) or spelt.get(phone.casefold(), "") for phone in lexicon.phones
+    }
     if odd := [phone for phone, name in renamed.items() if not name]:
         raise InputError(
             f"{path}: has the phones {abridged(odd)}, which the model lacks. "
@@ -95,5 +99,5 @@ def _entries(model: Model, path: Path) -> dict[str, Variants]:
         )
     return {
         speller.find(word) or word: {tuple(map(renamed.__getitem__, k)): p for k, p in ways.items()}
-        for word, ways in own.entries.items()
+        for word, ways in lexicon.entries.items()
     }

@@ -189,13 +189,13 @@ def _pass_tokens(
                     continue
 
             slot = _hash(to_history << 32 | target, len(slots))
-            rival = new[np.uint32(max(slots[slot], 0))]
-            while slots[slot] >= 0 and (rival.node != target or rival.history != to_history):
+            holder = new[np.uint32(max(slots[slot], 0))]
+            while slots[slot] >= 0 and (holder.node != target or holder.history != to_history):
                 slot = np.uint32((slot + 1) & (len(slots) - 1))
-                rival = new[np.uint32(max(slots[slot], 0))]
+                holder = new[np.uint32(max(slots[slot], 0))]
             if slots[slot] < 0:
-                slots[slot], rival, made = made, new[np.uint32(made)], made + 1
-                rival.node, rival.history, rival.score = target, to_history, -inf
+                slots[slot], holder, made = made, new[np.uint32(made)], made + 1
+                holder.node, holder.history, holder.score = target, to_history, -inf
 
             leaves = network.exits[node] if arc >= first else NO_EXIT
             if len(links) > 0:
@@ -203,17 +203,17 @@ def _pass_tokens(
                 link.weight, link.frame, link.source = total, frame, source
                 link.target, link.label = slots[slot], label
                 link.history, link.exit = history, leaves
-            if total <= rival.score:
+            if total <= holder.score:
                 continue
 
-            rival.score, rival.ahead, rival.trace = total, to_ahead, token.trace
+            holder.score, holder.ahead, holder.trace = total, to_ahead, token.trace
             begins = label if label != NO_WORD or spans[target] != NO_SPAN else PAUSE_BEGINS
             # Pauses in a row share one trace, so that a long silence adds none.
             if leaves != NO_EXIT and (leaves != PAUSE_EXIT or begins != PAUSE_BEGINS):
                 if begins != last_traced:
                     trace, traced, last_traced = traces[traced], traced + 1, begins
                     trace.label, trace.frame, trace.previous = begins, frame, token.trace
-                rival.trace = traced - 1
+                holder.trace = traced - 1
             if total - width > least:
                 least, new_leader = total - width, slots[slot]
     return DONE, made, new_leader, traced, linked

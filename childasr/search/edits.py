@@ -24,6 +24,6 @@ def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[tup
 def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Edits:
     """The `substitutions`, `deletions` and `insertions` in a hypothesis, and their sum `errors`."""
     wrong = [pair for pair in align_words(reference, hypothesis) if pair[0] != pair[1]]
-    deletions = sum(not heard for _, heard in wrong)
+    deletions = sum(not recognised for _, recognised in wrong)
     insertions = sum(not said for said, _ in wrong)
     return Edits(len(wrong) - deletions - insertions, deletions, insertions)

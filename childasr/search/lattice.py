@@ -76,8 +76,9 @@ class Lattice:
             _, _, prefix, nodes, scores = heapq.heappop(queue)
             while not prefix or self.words[prefix[-1]] != END:
                 (_, word, nodes, scores), *others = self._continuations(nodes, scores)
-                for rival in others:
-                    heapq.heappush(queue, (-rival[0], next(order), (*prefix, rival[1]), *rival[2:]))
+                for total, other_word, other_nodes, other_scores in others:
+                    branch = (*prefix, other_word), other_nodes, other_scores
+                    heapq.heappush(queue, (-total, next(order), *branch))
                 prefix = (*prefix, word)
             yield Hypothesis(tuple(self.words[word] for word in prefix[:-1]), float(scores.max()))
 

@@ -124,7 +124,7 @@ class _NetworkBuilder:
             ]
             for *_, ends in nodes
         ]
-        flat = np.array([arc for own in arcs for arc in own], np.int32)
+        flat = np.array([arc for outgoing in arcs for arc in outgoing], np.int32)
         columns = np.array([column for column, _, _ in nodes], np.uint32)
         spans = np.array([span for _, span, _ in nodes], np.int32)
         inner = np.array([isinstance(ends[0], int) for *_, ends in nodes])
@@ -138,7 +138,7 @@ class _NetworkBuilder:
             spans=spans,
             exits=exits.astype(np.int8),
             final=np.array([self._pause in ends for *_, ends in nodes]),
-            first_arc=np.cumsum([0] + [len(own) for own in arcs], dtype=np.int32),
+            first_arc=np.cumsum([0, *map(len, arcs)], dtype=np.int32),
             targets=flat[:, 0].astype(np.uint32),
             labels=flat[:, 1].copy(),
             span_bounds=np.array(list(self._spans), np.int32).reshape(-1, 2),

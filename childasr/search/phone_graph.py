@@ -52,7 +52,7 @@ class PhoneGraph(NamedTuple):
         starts, states = entered.nonzero()[:, 0].tolist(), path[entered]
         labels = self.slots[states], self.contexts[states, 1], self.words[states]
         ends = [*starts[1:], len(path)]
-        return list(map(Segment, *(each.tolist() for each in labels), starts, ends))
+        return list(map(Segment, *(column.tolist() for column in labels), starts, ends))
 
 
 def compile_phone_graph(
@@ -90,7 +90,7 @@ def compile_phone_graph(
             for right in sorted(following[number])
         }
         for left, by_right in zip(lefts, tables, strict=True):
-            own: dict[int, None] = {}
+            entrances: dict[int, None] = {}
             for right, kind in rights.items():
                 key = None if pause else (kind, by_right[right].tobytes() if merge else left)
                 if key not in made:
@@ -99,8 +99,8 @@ def compile_phone_graph(
                     columns.append(by_right[right])
                 if made[key] not in leading.setdefault((number, right), []):
                     leading[number, right].append(made[key])
-                own[made[key]] = None
-            entered[number, left] = list(own)
+                entrances[made[key]] = None
+            entered[number, left] = list(entrances)
 
     size = tying.states_per_phone
     log_initial, log_final = np.full((2, len(units), size), -np.inf, np.float32)

@@ -24,9 +24,9 @@ from tests.search.problems import (
 def test_unpruned_search_finds_the_best_of_all_sentences(order, states_per_phone):
     problem = random_problem(order, states_per_phone)
     sentences, scores = sentence_scores(order, states_per_phone)
-    found = problem.decoder(list(problem.emissions), problem.transitions, problem.settings)
-    assert len({hypothesis.words for hypothesis in found}) > 5
-    for i, hypothesis in enumerate(found):
+    result = problem.decoder(list(problem.emissions), problem.transitions, problem.settings)
+    assert len({hypothesis.words for hypothesis in result}) > 5
+    for i, hypothesis in enumerate(result):
         assert hypothesis.score == pytest.approx(scores[:, i].max().item(), abs=1e-3)
         assert scores[sentences.index(hypothesis.words), i] == pytest.approx(
             hypothesis.score, abs=1e-3
@@ -38,11 +38,11 @@ def test_a_phone_loop_uses_the_real_contexts():
     tying, phones = random_tying(3), list("abcaacbbca")
     transitions = Transitions.uniform(tying.states, stay=0.5)
     settings = SearchSettings(lm_weight=1.0)
-    (found,) = Decoder(Grammar.phone_loop("abc"), tying)(
+    (result,) = Decoder(Grammar.phone_loop("abc"), tying)(
         [spoken([phones], tying)], transitions, settings
     )
-    assert list(found.words) == phones
-    assert found.score > -200
+    assert list(result.words) == phones
+    assert result.score > -200
 
 
 @pytest.mark.parametrize("settings", [{"lm_weight": 60}, {"word_penalty": 20}, {"max_active": 5}])
@@ -51,16 +51,16 @@ def test_heavy_weights_and_tight_limits_do_not_prune_every_word(settings):
     tying = random_tying(3)
     decoder = Decoder(Grammar.word_loop(LEXICON, ["cab", "a"]), tying)
     scores = spoken(["pause", "cab", "a", "pause", "cab"], tying, frames=4)
-    (found,) = decoder([scores], Transitions.uniform(tying.states), SearchSettings(**settings))
-    assert found.words == ("cab", "a", "cab")
+    (result,) = decoder([scores], Transitions.uniform(tying.states), SearchSettings(**settings))
+    assert result.words == ("cab", "a", "cab")
 
 
 def test_a_recording_cut_within_a_word_keeps_the_words_before():
     tying = Tying.monophones("pause", "abc")
     decoder = Decoder(Grammar.word_loop(LEXICON, ["cab"]), tying)
     cut, empty = spoken(["cab", "cab", "ca"], tying, frames=4), torch.zeros(0, tying.states)
-    found = decoder([cut, empty], Transitions.uniform(tying.states), SearchSettings())
-    assert [hypothesis.words for hypothesis in found] == [("cab", "cab"), ()]
+    result = decoder([cut, empty], Transitions.uniform(tying.states), SearchSettings())
+    assert [hypothesis.words for hypothesis in result] == [("cab", "cab"), ()]
 
 
 def test_a_transcript_graph_holds_each_way_of_saying_the_words_once():

@@ -26,11 +26,11 @@ from childasr.search.transcript import Variants
 from childasr.text.lexicon import Lexicon
 
 _RUN = 4
-# Words that fit worse than this for each frame were only the nearest that the trigram had.
+# Words whose mean fit per frame is below this are misrecognised, and make no anchor.
 _LEAST_FIT = -2.0
 # In frames: stretches are at least about this long, where there is a choice.
 _STRETCH = 1000
-# A run that the text keeps repeating is sought in so many places each way from the likeliest.
+# If the text repeats a run of words, so many of its places are tried on each side of the likeliest.
 _PLACES = 32
 
 
@@ -39,7 +39,7 @@ class Cut(NamedTuple):
     word: int
 
 
-class _Heard(NamedTuple):
+class _RecognisedWord(NamedTuple):
     name: str
     start: int
     end: int
@@ -59,21 +59,22 @@ def find_cuts(
     # A piece may begin and end anywhere in the text.
     sentences = [names[i : i + 3 * _RUN] for i in range(0, len(names), _RUN)]
     grammar = Grammar(lexicon, estimate_ngram(sentences, lexicon.words))
-    listener = replace(model, lexicon=lexicon, grammar=grammar)
-    heard = [w for own in map_threads(partial(_heard, listener, features), pieces) for w in own]
+    biased = replace(model, lexicon=lexicon, grammar=grammar)
+    by_piece = map_threads(partial(_recognise, biased, features), pieces)
+    recognised = list(itertools.chain(*by_piece))
 
     places = defaultdict(list)
     for place in range(len(names) - _RUN + 1):
         places[tuple(names[place : place + _RUN])].append(place)
     matches = []
-    for first in range(len(heard) - _RUN + 1):
-        run = heard[first : first + _RUN]
-        found = places.get(tuple(each.name for each in run), [])
-        if sum(each.fit for each in run) > _LEAST_FIT * _RUN:
-            likeliest = bisect.bisect(found, first * len(names) / len(heard))
+    for first in range(len(recognised) - _RUN + 1):
+        run = recognised[first : first + _RUN]
+        candidates = places.get(tuple(word.name for word in run), [])
+        if sum(word.fit for word in run) > _LEAST_FIT * _RUN:
+            likeliest = bisect.bisect(candidates, first * len(names) / len(recognised))
             middle = (run[_RUN // 2 - 1].end + run[_RUN // 2].start) // 2
             # In falling order, so that a rising chain takes only one of them.
-            near = reversed(found[max(likeliest - _PLACES, 0) : likeliest + _PLACES])
+            near = reversed(candidates[max(likeliest - _PLACES, 0) : likeliest + _PLACES])
             matches += [Cut(middle, place + _RUN // 2) for place in near]
     chain = [matches[i] for i in longest_rise([match.word for match in matches])]
 
@@ -84,11 +85,11 @@ def find_cuts(
     return [*cuts, end]
 
 
-def _heard(model: Model, features: Tensor, piece: slice) -> list[_Heard]:
+def _recognise(model: Model, features: Tensor, piece: slice) -> list[_RecognisedWord]:
     names = model.decode_scores([model.score(features[piece])])[0].words
     attempts = follow(model, features[piece], model.variants(names), FORCED, piece.start)
     return [
-        _Heard(
+        _RecognisedWord(
             names[word], sounds[0].start, sounds[-1].end, sum(s.fit for s in sounds) / len(sounds)
         )
         for word, sounds, _ in attempts or ()

@@ -33,11 +33,11 @@ class Sound(NamedTuple):
     fit: float
     """The mean of `Evidence.fits` along the path."""
     log_posteriors: Float[Tensor, " phone"]
-    """Their means."""
+    """Their means over the phone's frames."""
 
 
 class Attempt(NamedTuple):
-    """One go at a word, or a stretch of other speech."""
+    """One attempt at a word, or a stretch of other speech."""
 
     word: int
     sounds: list[Sound]
@@ -90,14 +90,14 @@ def follow(
     along = torch.cat([fits.gather(1, columns[0, path, None]), log_posteriors], dim=1)
     means = torch.segment_reduce(along, "mean", lengths=lengths)
     attempts: list[Attempt] = []
-    for (slot, phone, word, start, end), fit, own in zip(
+    for (slot, phone, word, start, end), fit, gop in zip(
         segments, means[:, 0].tolist(), means[:, 1:], strict=True
     ):
         if word == NO_WORD:
             continue
         if word == OTHER_SPEECH or slot in firsts:
             attempts.append(Attempt(word if word < 0 else first_word + word, [], False))
-        attempts[-1].sounds.append(Sound(phone, first_frame + start, first_frame + end, fit, own))
+        attempts[-1].sounds.append(Sound(phone, first_frame + start, first_frame + end, fit, gop))
         attempts[-1] = attempts[-1]._replace(finished=slot in lasts)
     return attempts
 
@@ -116,7 +116,7 @@ def final_attempts(attempts: Sequence[Attempt]) -> dict[int, Attempt]:
             bouts.append([])
     home = {attempt.word: bout for bout in sorted(bouts, key=len) for attempt in bout}
     finished = [attempt for bout in bouts for attempt in bout if home[attempt.word] is bout]
-    return {finished[i].word: finished[i] for i in longest_rise([each.word for each in finished])}
+    return {finished[i].word: finished[i] for i in longest_rise([a.word for a in finished])}
 
 
 def longest_rise(values: Sequence[int]) -> list[int]:

@@ -39,7 +39,7 @@ class Costs:
 
 
 FORCED = Costs(0.0, aside=inf, insertion=inf)
-# These were chosen on the dev part of speechocean762.
+# These were chosen on the dev split of speechocean762.
 ALIGNING = Costs(2.0, aside=60, insertion=90)
 ASSESSING = Costs(1.0, aside=50, insertion=30, skip=28, repeat=60, false_start=60, worst_fit=10)
 
@@ -55,7 +55,7 @@ def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> Re
     # Gap g lies before word g. Slot 2g is its pause, and slot 2g + 1 its other speech.
     gaps = range(len(words) + 1)
     entries: list[Ends] = [{} for _ in range(2 * len(gaps))]
-    slots = [Slot(PAUSE, (NO_WORD, OTHER_SPEECH)[n % 2], own) for n, own in enumerate(entries)]
+    slots = [Slot(PAUSE, (NO_WORD, OTHER_SPEECH)[n % 2], after) for n, after in enumerate(entries)]
     word_ends: list[Ends] = [{EDGE: 0.0}]
     firsts: set[int] = set()
 
@@ -68,9 +68,11 @@ def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> Re
         for gap in range(max(word - _GLIDE, 0), word + 1):
             before |= ready(gap, costs.skipping(word - gap))
         word_ends.append(add_word(slots, before, word, variants, tying))
-        own = range(begun, len(slots))
-        firsts |= {slot for slot in own if slot == begun or slot - 1 in word_ends[-1]}
-        entries[2 * word] |= _costing([s for s in own if s not in word_ends[-1]], costs.false_start)
+        word_slots = range(begun, len(slots))
+        firsts |= {slot for slot in word_slots if slot == begun or slot - 1 in word_ends[-1]}
+        entries[2 * word] |= _costing(
+            [s for s in word_slots if s not in word_ends[-1]], costs.false_start
+        )
     for slot in firsts:
         again = _costing([*word_ends[slots[slot].word + 1]], costs.repeat)
         slots[slot] = slots[slot]._replace(after={**slots[slot].after, **again})
