@@ -79,7 +79,7 @@ def find_stretches(model: Model, waveforms: Waveforms, known: Transcripts) -> li
 
     def split(pair: tuple[Tensor, Sequence[str]]) -> list[Stretch]:
         try:
-            words, phones = align(model, *pair) if pair[1] else ([], [])
+            words, phones = align(model, *pair, as_trained=True) if pair[1] else ([], [])
         except InputError:
             return []
         stretches: list[Stretch] = []

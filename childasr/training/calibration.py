@@ -16,9 +16,9 @@ from childasr.corpus.utterance import Rating, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.jit import map_threads
 from childasr.model import Model
+from childasr.model.alignment.following import follow
+from childasr.model.alignment.graph import ALIGNING
 from childasr.reading import goodness
-from childasr.reading.following import follow
-from childasr.reading.graph import ALIGNING
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.data.hearing import hearing_of
