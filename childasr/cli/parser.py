@@ -57,7 +57,12 @@ def parser() -> argparse.ArgumentParser:
 
     check = verb("check", "list all that is wrong with a corpus")
     check.add_argument("corpus", type=Path, metavar="CORPUS", help="a folder, of any layout")
-    check.add_argument("--lexicon", type=Path, metavar="FILE", help="in place of the corpus's own")
+    check.add_argument(
+        "--lexicon",
+        type=Path,
+        metavar="FILE",
+        help="in place of the corpus's own; `letters` takes letters as phones",
+    )
     verbs.add_parser("run", help="train and test systems; see childasr run --help")
     return top
 

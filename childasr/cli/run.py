@@ -35,7 +35,9 @@ logger = logging.getLogger(__name__)
 _SWEEP_FLAGS = ("-m", "--multirun")
 _SEE_HELP = "`childasr run --help` lists the settings."
 _PATH_OVERRIDE = re.compile(
-    r"""(model|feature_table|data\.(?:root|lexicon|lm))=([^'"].*)""", re.DOTALL
+    r"""(\+{0,2}(?:model|feature_table|hydra\.(?:run|sweep)\.dir"""
+    r"""|data\.(?:corpora\.[\w-]+\.)?(?:root|lexicon|lm)))=([^'"].*)""",
+    re.DOTALL,
 )
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import OmegaConf
 
 from childasr.cli import main, run
 from childasr.errors import OutputError
@@ -49,6 +51,19 @@ def test_a_mistaken_override_is_answered_with_the_likely_intent(overrides, advic
 def test_a_plus_is_advised_for_a_real_setting_that_has_no_value(key, capsys):
     assert main(["run", f"{key}=32"]) == 2
     assert f"write +{key}=VALUE" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("key", ["++data.root", "++data.corpora.my-school.root", "hydra.run.dir"])
+def test_a_path_needs_no_quotes(key, monkeypatch):
+    path, seen = "Zoë's class (age=7, 8)", []
+
+    def job(config):
+        settings = OmegaConf.merge({"hydra": {"run": HydraConfig.get().run}}, config)
+        seen.append(OmegaConf.select(settings, key.lstrip("+")))
+
+    monkeypatch.setattr(run, "_job", job)
+    assert main(["run", f"{key}={path}"]) == 0
+    assert seen == [path]
 
 
 def test_a_users_own_configs_are_consulted(tmp_path, capsys):
