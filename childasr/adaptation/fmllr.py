@@ -9,7 +9,7 @@ from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussian.linear_transforms import feature_transform
-from childasr.adaptation.step import Transcripts, Waveforms, first_pass
+from childasr.adaptation.step import Transcripts, Waveforms, aligner_for, first_pass
 from childasr.errors import InputError, SettingError
 from childasr.frontend.affine import Affine
 from childasr.jit import map_threads
@@ -54,7 +54,7 @@ def _aligned(
     """The frames before the model's own map, and their states; None if the words do not fit."""
     (features, lengths), words = said
     try:
-        graph = model.transcript(words).graph
+        graph = aligner_for(model, words).transcript(words).graph
     except InputError:
         return None
     affine = model.frontend.affine

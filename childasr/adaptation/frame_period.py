@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from childasr.adaptation.speaking_rate import Habits, Stretch, find_stretches, spoken_seconds
-from childasr.adaptation.step import Transcripts, Waveforms
+from childasr.adaptation.step import Transcripts, Waveforms, aligner_for
 from childasr.audio import Seconds
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Pace
@@ -95,7 +95,8 @@ class PeriodByLikelihood:
             ends = stretch.start - _MARGIN, stretch.end + _MARGIN
             pieces = [features[slice(*times.searchsorted(ends))] for features, times in heard]
             lengths = torch.tensor([len(piece) for piece in pieces], device=model.device)
-            graph = model.graph([[word.label for word in stretch.words]])
+            words = [word.label for word in stretch.words]
+            graph = aligner_for(model, words).graph([words])
             acoustic = model.log_likelihood(
                 pad_sequence(pieces, batch_first=True), lengths, graph.expand(len(pieces))
             )

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from childasr.acoustic.states.tying import PAUSE
-from childasr.adaptation.step import Transcripts, Waveforms, first_pass
+from childasr.adaptation.step import Transcripts, Waveforms, aligner_for, first_pass
 from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.hmm.transitions import LEAVE
@@ -78,8 +78,12 @@ def find_stretches(model: Model, waveforms: Waveforms, known: Transcripts) -> li
     """Each recording's stretches; none if its words are unknown to the lexicon, or do not fit."""
 
     def split(pair: tuple[Tensor, Sequence[str]]) -> list[Stretch]:
+        waveform, transcript = pair
+        if not transcript:
+            return []
         try:
-            words, phones = align(model, *pair, as_trained=True) if pair[1] else ([], [])
+            aligner = aligner_for(model, transcript)
+            words, phones = align(aligner, waveform, transcript, as_trained=True)
         except InputError:
             return []
         stretches: list[Stretch] = []

@@ -1,6 +1,7 @@
 """What every method of adaptation looks like."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol, TypeAlias
 
 import torch
@@ -48,6 +49,16 @@ def check_order(steps: Sequence[Step]) -> None:
 def first_pass(model: Model, waveforms: Waveforms, known: Transcripts) -> Sequence[Sequence[str]]:
     """Each recording's words: those that are known, or else those that the model recognises."""
     return [each.words for each in model.decode(waveforms)] if known is None else known
+
+
+def aligner_for(model: Model, words: Sequence[str]) -> Model:
+    """The model with the lexicon that spells these words: its grammar's, or else its own.
+
+    A first pass gives entries of the grammar, which may be phones, or words in another case.
+    """
+    if model.grammar and all(word in model.grammar.lexicon for word in words):
+        return replace(model, lexicon=model.grammar.lexicon)
+    return model
 
 
 def log_emissions(models: Sequence[Model], waveform: Float[Tensor, " sample"]) -> list[Tensor]:

@@ -6,6 +6,7 @@ import pytest
 import torch
 
 from childasr.adaptation.duration import BestDuration, SpeakerDuration, stretched
+from childasr.adaptation.fmllr import Fmllr
 from childasr.adaptation.frame_period import PeriodByLikelihood, PeriodByRate, PeriodLocal
 from childasr.adaptation.speaking_rate import Habits
 from childasr.corpus.demo import speak
@@ -13,7 +14,8 @@ from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Pace
 from childasr.model.alignment import align
 from childasr.recognizer import Recognizer
-from childasr.text.lexicon import is_vowel
+from childasr.search.grammar import Grammar
+from childasr.text.lexicon import Lexicon, is_vowel
 from childasr.training.generic import TrainGeneric
 from tests.recognition import errors_of
 
@@ -58,6 +60,22 @@ def test_the_period_follows_the_tempo(model, at_tempo, step, tempo):
     adapted = Recognizer(model, (step,)).adapt(loaded(at_tempo(tempo)))
     periods = [mean(each.frontend.pace.periods) for each in adapted]
     assert mean(periods) == pytest.approx(0.01 / tempo, rel=0.13)
+
+
+@pytest.mark.parametrize("step", [*PERIOD_STEPS, SpeakerDuration(), Fmllr()], ids=name)
+@pytest.mark.parametrize("entries", ["phones", "lower case"])
+def test_a_first_pass_serves_whatever_the_grammar_spells(model, at_tempo, step, entries):
+    lower = Lexicon({word.lower(): known for word, known in model.lexicon.entries.items()})
+    grammar = Grammar.word_loop(lower, lower.words)
+    if entries == "phones":
+        grammar = Grammar.phone_loop(model.lexicon.phones)
+    recognizer = Recognizer(replace(model, grammar=grammar), (step,))
+    frontend = recognizer.adapt(loaded(at_tempo(0.75)[:2]))[0].frontend
+    if isinstance(step, Fmllr):
+        assert frontend.affine is not None
+    else:
+        period = mean(frontend.pace.periods) if frontend.pace else 0.01 / frontend.duration_factor
+        assert period == pytest.approx(0.01 / 0.75, rel=0.15)
 
 
 @pytest.mark.parametrize("tempo", [0.75, 0.9, 1.1])
