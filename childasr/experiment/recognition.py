@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias, TypedDict
 import torch
 from torch import Tensor
 
+from childasr.adaptation.loop import adapt_and_decode
 from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
@@ -75,19 +76,21 @@ def scored(
         scores = {kind: task.score(model, features) for kind, task in kinds.items()}
         return Scored(utterance, model, len(features) * model.emission.stride, scores)
 
-    waveforms = map_threads(load, utterances)
-    read = {u.id: each for u, each in zip(utterances, waveforms, strict=True) if each is not None}
-    known = None if answers is None else [answers.get(id, ()) for id in read]
-    models = iter(recognizer.adapt(list(read.values()), known))
-    adapted = [
-        (utterance, base, torch.zeros(1))
-        if waveform is None
-        else (utterance, next(models), waveform)
-        for utterance, waveform in zip(utterances, waveforms, strict=True)
-    ]
-    adapted = [each for each in adapted if each[0].id in wanted]
-    for first in range(0, len(adapted), DECODED_TOGETHER):
-        yield from map_threads(lambda each: score(*each), adapted[first : first + DECODED_TOGETHER])
+    readable, waveforms = [], []
+    for utterance, waveform in zip(utterances, map_threads(load, utterances), strict=True):
+        if waveform is not None:
+            readable.append(utterance)
+            waveforms.append(waveform)
+        elif utterance.id in wanted:
+            yield score(utterance, base, torch.zeros(1))
+    yield from adapt_and_decode(
+        base,
+        recognizer.steps,
+        waveforms,
+        lambda adapted: score(readable[adapted.number], adapted.model, adapted.waveform),
+        known=None if answers is None else [answers.get(u.id, ()) for u in readable],
+        wanted=[number for number, u in enumerate(readable) if u.id in wanted],
+    )
 
 
 def recognise(

@@ -1,14 +1,14 @@
 """A model, and the unsupervised steps that fit it to new speech."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Self
 
 import torch
 
+from childasr.adaptation.loop import Adapted, adapt_and_decode
 from childasr.adaptation.step import Step, Transcripts, Waveforms, check_order
-from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.recognizer.file import read_parts, write_parts
 from childasr.search.decoder import Hypothesis
@@ -39,19 +39,13 @@ class Recognizer:
 
     def adapt(self, waveforms: Waveforms, known: Transcripts = None) -> list[Model]:
         """The model to use for each of one speaker's recordings, whose words may be known."""
-        models = [self.model] * len(waveforms)
-
-        def fitted(step: Step, i: int) -> Model:
-            return step(models[i], [waveforms[i]], known and [known[i]])
-
-        for step in self.steps if waveforms else ():
-            if step.scope == "speaker":
-                models = [step(models[0], waveforms, known)] * len(models)
-            else:
-                models = map_threads(partial(fitted, step), range(len(models)))
-        return models
+        adapted = adapt_and_decode(self.model, self.steps, waveforms, attrgetter("model"), known)
+        return list(adapted)
 
     def decode(self, waveforms: Waveforms) -> list[Hypothesis]:
         """Adapt to some of one speaker's utterances, and find the best words in each."""
-        pairs = list(zip(self.adapt(waveforms), waveforms, strict=True))
-        return map_threads(lambda pair: pair[0].decode([pair[1]])[0], pairs)
+
+        def best(adapted: Adapted) -> Hypothesis:
+            return adapted.model.decode([adapted.waveform])[0]
+
+        return list(adapt_and_decode(self.model, self.steps, waveforms, best))
