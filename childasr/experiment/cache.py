@@ -42,7 +42,10 @@ def audio_of(utterances: Iterable[Utterance]) -> list[Any]:
 
 
 def labels_of(utterances: Iterable[Utterance]) -> list[Any]:
-    return [[u.words, u.pronunciations, u.phones, u.age, u.sex, repr(u.rating)] for u in utterances]
+    """All else that training may know of them, including any field that `Utterance` gains."""
+    names = [field.name for field in dataclasses.fields(Utterance)]
+    labels = [name for name in names if name not in ("id", "speaker", "audio")]
+    return [[repr(getattr(utterance, name)) for name in labels] for utterance in utterances]
 
 
 def _digest(utterance: Utterance) -> str | None:

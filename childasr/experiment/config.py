@@ -14,7 +14,7 @@ from childasr.experiment.speech import PORTIONS, SPEAKERS, ChildSpeech, select
 from childasr.experiment.study import Study
 from childasr.experiment.task import TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
-from childasr.training.engine.hardware import device_of, processes_of
+from childasr.training.engine.hardware import device_of
 from childasr.training.stage import Stage, require_positive
 
 
@@ -86,10 +86,10 @@ class Experiment:
     threads: int | None = None
 
     def __post_init__(self) -> None:
+        device_of(self.trainer)  # It checks all of the trainer's settings.
         _known("evaluate", [self.evaluate], SPEAKERS)
         _known("only", self.only or (), self.systems)
         _known("baseline", filter(None, [self.baseline]), self.systems)
-        device_of(self.trainer), processes_of(self.trainer)
         if self.threads is not None:
             require_positive(self, "threads")
         for name in (*self.systems, *self.tasks):

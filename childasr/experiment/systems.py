@@ -28,7 +28,7 @@ from childasr.recognizer.file import content_digest
 from childasr.search.grammar import SearchSettings
 from childasr.sources import source_digest
 from childasr.training.data.feature_store import FeatureStore
-from childasr.training.engine.hardware import device_of
+from childasr.training.engine.hardware import device_of, result_settings
 from childasr.training.stage import Record, Workspace
 
 logger = logging.getLogger(__name__)
@@ -159,6 +159,7 @@ class Builder:
             content_digest(partner),
             audio_of(utterances),
             labels_of(utterances),
+            result_settings(self._experiment.trainer),
         )
         key = key_of(type(method).__module__, method, *inputs)
         shown: list[Record] = []

@@ -1,0 +1,24 @@
+from dataclasses import replace
+
+import pytest
+
+from childasr.corpus.utterance import Utterance
+from childasr.experiment.cache import key_of, labels_of
+
+
+@pytest.mark.parametrize("label", [{"weight": 2.0}, {"corpus": "b"}, {"age_group": "adult"}])
+def test_all_that_training_knows_of_an_utterance_is_in_the_key(label):
+    utterance = Utterance("u", None, "s", ("A",))
+    assert key_of("childasr.errors", labels_of([utterance])) != key_of(
+        "childasr.errors", labels_of([replace(utterance, **label)])
+    )
+
+
+def test_a_debugging_run_is_not_served_to_a_plain_one(run_tiny, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("CHILDASR_CACHE", str(tmp_path / "cache"))
+    cached = "monophones on 64 utterances (cached)"
+    brief, plain = run_tiny("+trainer.fast_dev_run=true"), run_tiny()
+    assert cached not in capsys.readouterr().err
+    assert plain.rows[0].errors < brief.rows[0].errors
+    assert run_tiny("+trainer.deterministic=false").rows == plain.rows
+    assert cached in capsys.readouterr().err
