@@ -6,7 +6,6 @@ import numpy as np
 
 from childasr.acoustic.states.tying import PAUSE, Tying
 from childasr.lm.ngram import END, START, NgramModel
-from childasr.lm.ngram_tables import NgramTables
 from childasr.search.phone_graph import EDGE, PhoneGraph, Slot, compile_lattice
 
 
@@ -20,7 +19,7 @@ def compile_loop(
     """
     count, numbers = len(names), [bigram.words.index(name) for name in names]
     pairs = np.meshgrid(*([*numbers, bigram.words.index(e)] for e in (START, END)), indexing="ij")
-    scores = NgramTables.of(bigram).score(np.stack(pairs, axis=2).reshape(-1, 2))
+    scores = bigram.lookup.score(np.stack(pairs, axis=2).reshape(-1, 2))
     costs = weight * (scores.reshape(count + 1, -1) - np.append(np.full(count, penalty), 0))
 
     slots: list[Slot] = []

@@ -32,14 +32,14 @@ def as_page(
 def _in_order(assessment: Assessment) -> list[Word | Insertion | Pause]:
     """The words, with what else happened before the first one that follows it."""
     pauses = [pause for pause in assessment.pauses if pause.end - pause.start >= _LONG_PAUSE]
-    others: list[Insertion | Pause] = [*assessment.insertions, *pauses]
-    others.sort(key=lambda other: -other.start)
+    events: list[Insertion | Pause] = [*assessment.insertions, *pauses]
+    events.sort(key=lambda event: -event.start)
     items: list[Word | Insertion | Pause] = []
     for word in assessment.words:
-        while others and word.start is not None and others[-1].start < word.start:
-            items.append(others.pop())
+        while events and word.start is not None and events[-1].start < word.start:
+            items.append(events.pop())
         items.append(word)
-    return [*items, *reversed(others)]
+    return [*items, *reversed(events)]
 
 
 @cache

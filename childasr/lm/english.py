@@ -7,7 +7,7 @@ import numpy as np
 
 from childasr.errors import InputError
 from childasr.lm.ngram import END, START, NgramModel
-from childasr.lm.ngram_tables import NgramTables
+from childasr.lm.normalising import normalised_model
 from childasr.text.lexicon_file import english_file
 
 _MAGIC = b"Trie Language Model\x03"
@@ -34,7 +34,7 @@ def english_ngram(vocabulary: Sequence[str]) -> NgramModel:
     for grams, log_probabilities in tables:
         known = (renumbered[grams] >= 0).all(axis=1)
         kept.append((renumbered[grams[known]], log_probabilities[known] * _LOG_BASE))
-    return NgramTables.normalised(tuple(spellings.values()), kept).model()
+    return normalised_model(tuple(spellings.values()), kept)
 
 
 def _read_trie() -> tuple[list[str], list[tuple[np.ndarray, np.ndarray]]]:

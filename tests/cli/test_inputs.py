@@ -93,12 +93,12 @@ def plain(tmp_path):
 @pytest.mark.parametrize("kind", RECORDINGS)
 def test_any_recording_gives_the_same_words_and_times(kind, run, tmp_path):
     RECORDINGS[kind](path := tmp_path / "a.WAV")
-    for found in (
+    for output in (
         run("transcribe", path, "--format=json"),
         run("align", path, "--text", TEXT, "--format=json"),
     ):
-        assert " ".join(word["text"] for word in words(found)) == TEXT
-        assert np.abs(times(words(found)) - [span[1:] for span in SPOKEN.word_spans]).max() < 0.06
+        assert " ".join(word["text"] for word in words(output)) == TEXT
+        assert np.abs(times(words(output)) - [span[1:] for span in SPOKEN.word_spans]).max() < 0.06
 
 
 def test_silence_before_moves_the_times_and_nothing_else(run, plain, tmp_path):
@@ -149,19 +149,19 @@ def test_a_file_replaced_under_its_name_is_heard_anew(run, plain):
 def test_text_keeps_the_users_spelling_however_it_was_saved(encoding, run, plain):
     text = "\r\n“Jane,” washed—\r\n\r\nthis gold-ship…\r\n"
     plain.with_suffix(".lab").write_bytes(text.encode(encoding))
-    found = words(run("align", plain, "--format=json"))
-    assert [word["text"] for word in found] == ["“Jane,”", "washed", "this", "gold-ship"]
-    assert [phone["phone"] for word in found for phone in word["phones"]] == [
+    aligned = words(run("align", plain, "--format=json"))
+    assert [word["text"] for word in aligned] == ["“Jane,”", "washed", "this", "gold-ship"]
+    assert [phone["phone"] for word in aligned for phone in word["phones"]] == [
         *sum(SPOKEN.pronunciations, ())
     ]
 
 
 def test_unknown_words_are_listed_and_guessed_unless_their_phones_are_given(run, plain, tmp_path):
     def phones(text, *more):
-        found = run(
+        output = run(
             "align", plain, "--text", f"jane washed this {text} ship", "--format=json", *more
         )
-        return " ".join(phone["phone"] for phone in words(found)[3]["phones"]), found.err
+        return " ".join(phone["phone"] for phone in words(output)[3]["phones"]), output.err
 
     guessed, warning = phones("lold")
     assert guessed == "L OW L D"

@@ -28,7 +28,7 @@ def test_good_files_are_transcribed_and_bad_ones_named(demo, model_file, tmp_pat
     out, err = capsys.readouterr()
     words = " ".join(demo.test[0].words)
     expected = [("a (Zoë=1,2).wav", words), ("b.flac", words), ("c.wav", "")]
-    assert out.splitlines() == [f"{tmp_path / name}\t{heard}" for name, heard in expected]
+    assert out.splitlines() == [f"{tmp_path / name}\t{text}" for name, text in expected]
     assert "broken.wav" in err
     assert "gone.wav" in err
 
@@ -57,14 +57,16 @@ def transcribe(model_file, tmp_path, capsys):
 
 
 def test_a_long_recording_is_cut_at_pauses_and_keeps_its_times(demo, transcribe):
-    own = [utterance for utterance in demo.test if utterance.speaker == demo.test[0].speaker] * 2
+    utterances = [
+        utterance for utterance in demo.test if utterance.speaker == demo.test[0].speaker
+    ] * 2
     parts, starts = [1e-5 * torch.randn(20 * 16000)], []
-    for utterance in own:
+    for utterance in utterances:
         offset = sum(map(len, parts)) / 16000
         starts += [offset + span.start for span in utterance.audio.word_spans]
         parts.append(utterance.audio.load(16000))
     words = transcribe(torch.cat(parts))
-    said = [word for utterance in own for word in utterance.words]
+    said = [word for utterance in utterances for word in utterance.words]
     assert count_errors(said, [word["text"] for word in words]).errors < 0.1 * len(said)
     nearest = [min(abs(word["start"] - start) for start in starts) for word in words]
     assert sum(gap < 0.05 for gap in nearest) > 0.9 * len(words)

@@ -23,12 +23,12 @@ lengths = [7, 1, 7, 4, 7, 7, 3, 7, 7, 0, 2, 5]
 for row, length in zip(emissions, lengths, strict=True):
     row[length:] = nan
 for algorithm in (forward, lambda *arguments, kernel: viterbi(*arguments, kernel=kernel).scores):
-    found, expected = (
+    actual, expected = (
         with_gradients(lambda *p, k=kernel, f=algorithm: f(*p, lengths, kernel=k), emissions, graph)
         for kernel in ("gpu", "reference")
     )
     assert 4 < expected[0].isfinite().sum() < len(lengths)
-    assert_close(found, expected)
+    assert_close(actual, expected)
 
 # A path that is hopeless at both ends can still win, in single precision too.
 emissions = torch.zeros(1, 12, 2)

@@ -42,16 +42,16 @@ class Pretend(torch.Tensor):
     @classmethod
     def __torch_dispatch__(cls, operation, types, arguments=(), options=None):
         options = dict(options or {})
-        tensors = [each for each in tree_leaves((arguments, options)) if torch.is_tensor(each)]
-        there = any(isinstance(each, Pretend) for each in tensors)
+        tensors = [leaf for leaf in tree_leaves((arguments, options)) if torch.is_tensor(leaf)]
+        there = any(isinstance(tensor, Pretend) for tensor in tensors)
         if operation in INDEXING and isinstance(arguments[0], Pretend):
             tensors = [arguments[0], *arguments[2:3]]  # Indices may come from the CPU.
-        left = [each for each in tensors if not isinstance(each, Pretend) and each.ndim > 0]
+        left = [tensor for tensor in tensors if not isinstance(tensor, Pretend) and tensor.ndim > 0]
         if there and left and operation is not aten.copy_.default:
             raise RuntimeError(f"{operation} was given tensors on two devices")
         if options.get("device") is not None:
             there, options["device"] = options["device"].type == DEVICE.type, torch.device("cpu")
-        plain = tree_map_only(Pretend, lambda each: each.held, (arguments, options))
+        plain = tree_map_only(Pretend, lambda tensor: tensor.held, (arguments, options))
         result = operation(*plain[0], **plain[1])
         if plain[0] and result is plain[0][0]:
             return arguments[0]

@@ -43,8 +43,8 @@ def test_the_kernels_compile(name, constants, architecture, floats, tmp_path, mo
     monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path))
     program = getattr(triton_programs, name)
     signature = {
-        each: "constexpr" if each in constants else INDICES.get(each, f"*{floats}")
-        for each in program.arg_names
+        argument: "constexpr" if argument in constants else INDICES.get(argument, f"*{floats}")
+        for argument in program.arg_names
     }
     source = triton.compiler.ASTSource(program, signature, constants)
     built = triton.compile(source, triton.backends.compiler.GPUTarget("cuda", architecture, 32))
@@ -64,7 +64,9 @@ def test_nothing_is_launched_for_each_frame_and_nothing_is_read_back(algorithm, 
 
     def launch(*arguments, **options):
         assert all(
-            each.is_meta and each.is_contiguous() for each in arguments if torch.is_tensor(each)
+            argument.is_meta and argument.is_contiguous()
+            for argument in arguments
+            if torch.is_tensor(argument)
         )
         calls.append("launch")
 

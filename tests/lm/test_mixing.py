@@ -50,7 +50,7 @@ def test_a_mixture_is_the_weighted_mean_on_every_ngram_and_sums_to_one():
 
 
 def test_pruning_keeps_the_ngrams_that_matter():
-    text = [["a", "b", "c"]] * 50 + [list(each) for each in itertools.permutations("abcde", 3)]
+    text = [["a", "b", "c"]] * 50 + [list(words) for words in itertools.permutations("abcde", 3)]
     model = estimate_ngram(text, "abcde")
     small = prune(model, 10)
     assert sum(map(len, small.grams[1:])) <= 10 < sum(map(len, model.grams[1:]))

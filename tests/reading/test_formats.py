@@ -28,13 +28,13 @@ WORDS = (
         0.5,
     ),
 )
-FOUND = Assessment(
+ASSESSMENT = Assessment(
     WORDS, 3.0, 48.0, (Insertion("other", None, 0.7, 0.9),), (Pause(0.9, 2.0),), 43, 64, 2
 )
 
 
 def written(format):
-    return as_format(FOUND, format, "my file.wav", "my file")
+    return as_format(ASSESSMENT, format, "my file.wav", "my file")
 
 
 def test_praat_opens_the_textgrid_and_reads_the_users_words(tmp_path):
@@ -63,7 +63,7 @@ def test_ctm_and_subtitles():
 
 
 def test_a_file_name_is_no_formula_in_the_summary():
-    text = as_csv([summary_row(FOUND, '=1+1,"x"')])
+    text = as_csv([summary_row(ASSESSMENT, '=1+1,"x"')])
     (row,) = csv.DictReader(io.StringIO(text.removeprefix("\ufeff")))
     assert (row["audio"], row["correct"], row["pause_seconds"]) == ('\'=1+1,"x"', "2", "1.1")
 
@@ -73,7 +73,7 @@ def test_in_a_browser_a_click_plays_just_that_word_and_nothing_is_fetched(tmp_pa
     from playwright.sync_api import sync_playwright
 
     path, requests, errors = tmp_path / "page.html", [], []
-    path.write_text(as_page(FOUND, AWKWARD, torch.arange(48000.0).sin(), 16000), "utf-8")
+    path.write_text(as_page(ASSESSMENT, AWKWARD, torch.arange(48000.0).sin(), 16000), "utf-8")
     with sync_playwright() as playwright:
         quiet = ["--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND"]
         page = playwright.chromium.launch(

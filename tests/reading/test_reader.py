@@ -31,25 +31,25 @@ def sentences(count, seed=0):
 
 
 def test_nine_word_boundaries_in_ten_lie_within_30_ms_of_the_truth(reader, demo):
-    found = []
+    errors = []
     for utterance in demo.test[::3]:
         words = read(reader, utterance.audio.load(16000), " ".join(utterance.words), "align").words
-        found += [offsets(words, [span[1:] for span in utterance.audio.word_spans]).ravel()]
+        errors += [offsets(words, [span[1:] for span in utterance.audio.word_spans]).ravel()]
         for word in words:
             assert (word.start, word.end) == (word.phones[0].start, word.phones[-1].end)
             assert all(a.start < a.end == b.start for a, b in itertools.pairwise(word.phones))
-    assert np.mean(np.concatenate(found) <= 0.03) >= 0.9
+    assert np.mean(np.concatenate(errors) <= 0.03) >= 0.9
 
 
 def test_a_good_reading_has_no_miscue_and_its_true_rate(reader, say):
     waveform, spans = say("JANE WASHED", "THIS YOUNG GOLD SHIP")
-    found = read(reader, waveform, TEXT)
-    assert {word.status for word in found.words} == {"correct"}
-    assert not found.insertions
+    assessment = read(reader, waveform, TEXT)
+    assert {word.status for word in assessment.words} == {"correct"}
+    assert not assessment.insertions
     minutes = (spans[-1][1] - spans[0][0]) / 60
-    assert found.words_correct_per_minute == pytest.approx(6 / minutes, rel=0.03)
+    assert assessment.words_correct_per_minute == pytest.approx(6 / minutes, rel=0.03)
     assert (spans[1][1], spans[2][0]) in [
-        pytest.approx((p.start, p.end), abs=0.05) for p in found.pauses
+        pytest.approx((p.start, p.end), abs=0.05) for p in assessment.pauses
     ]
 
 
@@ -73,41 +73,45 @@ def test_miscues_are_marked_and_the_neighbours_keep_their_times(
     reader, say, said, skipped, inserted
 ):
     waveform, spans = say(*said)
-    found = read(reader, waveform, TEXT)
-    assert [i for i, word in enumerate(found.words) if word.status == "skipped"] == skipped
-    assert [each.kind for each in found.insertions] == [kind for _, kind in inserted]
-    for word in (found.words[i] for i in skipped):
+    assessment = read(reader, waveform, TEXT)
+    assert [i for i, word in enumerate(assessment.words) if word.status == "skipped"] == skipped
+    assert [insertion.kind for insertion in assessment.insertions] == [kind for _, kind in inserted]
+    for word in (assessment.words[i] for i in skipped):
         assert (word.start, word.end, word.score) == (None, None, 0)
         assert {(phone.start, phone.score) for phone in word.phones} == {(None, 0)}
     kept = [span for i, span in enumerate(spans) if i not in dict(inserted)]
-    assert offsets([word for word in found.words if word.start], kept).max() < 0.08
+    assert offsets([word for word in assessment.words if word.start], kept).max() < 0.08
     whole = read(reader, say(TEXT)[0], TEXT)
-    assert found.score < 0.9 * whole.score or not skipped
+    assert assessment.score < 0.9 * whole.score or not skipped
 
 
 def test_swapped_words_are_marked(reader, say):
     waveform, spans = say("JANE WASHED THIS GOLD YOUNG SHIP")
-    found = read(reader, waveform, TEXT)
-    assert "skipped" in (found.words[3].status, found.words[4].status)
-    assert found.insertions
-    assert offsets([*found.words[:3], found.words[5]], [*spans[:3], spans[5]]).max() < 0.08
+    assessment = read(reader, waveform, TEXT)
+    assert "skipped" in (assessment.words[3].status, assessment.words[4].status)
+    assert assessment.insertions
+    assert (
+        offsets([*assessment.words[:3], assessment.words[5]], [*spans[:3], spans[5]]).max() < 0.08
+    )
 
 
 def test_a_false_start_is_told_from_its_word(reader, say):
     start = SyntheticAudio(("wa",), (("W", "AA"),), Voice()).load(16000)
     (before, _), (after, spans) = say("JANE"), say("WASHED THIS YOUNG GOLD SHIP")
-    found = read(reader, torch.cat([before, start, after]), TEXT)
-    assert [(each.kind, each.text) for each in found.insertions] == [("false_start", "WASHED")]
-    assert found.words[1].start == pytest.approx(
+    assessment = read(reader, torch.cat([before, start, after]), TEXT)
+    assert [(insertion.kind, insertion.text) for insertion in assessment.insertions] == [
+        ("false_start", "WASHED")
+    ]
+    assert assessment.words[1].start == pytest.approx(
         (len(before) + len(start)) / 16000 + spans[0][0], abs=0.05
     )
 
 
 def test_the_phone_that_was_said_wrongly_scores_lowest(reader, say):
-    found = read(reader, say("JOAN WASHED THIS YOUNG GOLD SHIP")[0], TEXT)
-    phones = [phone for word in found.words for phone in word.phones]
-    assert min(phones, key=lambda phone: phone.score) is found.words[0].phones[1]
-    assert min(found.words, key=lambda word: word.score) is found.words[0]
+    assessment = read(reader, say("JOAN WASHED THIS YOUNG GOLD SHIP")[0], TEXT)
+    phones = [phone for word in assessment.words for phone in word.phones]
+    assert min(phones, key=lambda phone: phone.score) is assessment.words[0].phones[1]
+    assert min(assessment.words, key=lambda word: word.score) is assessment.words[0]
 
 
 @pytest.mark.parametrize("verb", ["align", "assess"])
@@ -146,8 +150,8 @@ def test_more_text_than_the_audio_can_hold_is_named(reader, say, verb):
 
 
 def test_silence_has_no_words(reader):
-    found = read(reader, torch.zeros(32000), TEXT)
-    assert ({word.status for word in found.words}, found.score) == ({"skipped"}, 0)
+    assessment = read(reader, torch.zeros(32000), TEXT)
+    assert ({word.status for word in assessment.words}, assessment.score) == ({"skipped"}, 0)
     with pytest.raises(InputError, match=r"child\.wav: the text is nowhere"):
         read(reader, torch.zeros(32000), TEXT, "align")
 
