@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from jaxtyping import Int
@@ -18,6 +19,7 @@ from childasr.text.numerals import spoken
 
 _LEARNT_FROM, _ITERATIONS = 3000, 5
 _LONGEST_WORD, _LONGEST_STRETCH, _MOST_VOTERS = 24, 10, 24
+_STRETCHES_KEPT = 20_000
 # A vote grows by these factors with each letter of its stretch, and of the shorter side.
 _PER_LETTER, _PER_SIDE = 3.0, 3.0
 
@@ -30,6 +32,10 @@ class Guesser:
         words = list(self._spellings)
         words = [words[i] for i in np.random.default_rng(0).permutation(len(words))]
         self._text = "\n" + "\n".join(words) + "\n"
+        self._codes = np.frombuffer(self._text.encode("utf-32-le", "surrogatepass"), np.uint32)
+        self._occurrences = lru_cache(_STRETCHES_KEPT)(self._find_occurrences)
+        self._voters = lru_cache(_STRETCHES_KEPT)(self._find_voters)
+        self._sounds: dict[str, tuple[tuple[int, ...], ...]] = {}
         self._letters = {letter: n for n, letter in enumerate(sorted(set(self._text)))}
         # The shorter half of a sample, since padding to the longest word sets the cost.
         self._learn(sorted(words[: 2 * _LEARNT_FROM], key=len)[:_LEARNT_FROM])
@@ -40,39 +46,47 @@ class Guesser:
         for part in re.findall(r"\d+|\D+", word.casefold()):
             for name in spoken(part) or [part]:
                 known = self._spellings.get(name.casefold())
-                phones += next(iter(self._lexicon.entries[known])) if known else self._guess(name)
+                phones += next(iter(self._lexicon.entries[known])) if known else self._predict(name)
         return tuple(phones) or (self._commonest,)
 
-    def _guess(self, word: str) -> list[str]:
+    def _predict(self, word: str) -> list[str]:
         plain = (c if c in self._letters else unicodedata.normalize("NFKD", c) for c in word)
         padded = "\n" + "".join(c for c in "".join(plain) if c in self._letters) + "\n"
-        found = {
+        voters_by_span = {
             (start, end): self._voters(padded[start:end])
             for start in range(len(padded))
             for end in range(start + 1, min(start + _LONGEST_STRETCH, len(padded)) + 1)
         }
-        voters = list({voter for own in found.values() for voter, _ in own})
-        sounds = dict(zip(voters, self._aligned(voters).tolist() if voters else [], strict=True))
+        new = {voter for voters in voters_by_span.values() for voter, _ in voters}
+        if unaligned := [voter for voter in new if voter not in self._sounds]:
+            for voter, pairs in zip(unaligned, self._aligned(unaligned).tolist(), strict=True):
+                self._sounds[voter] = tuple(map(tuple, pairs[: len(voter)]))
         votes: list[dict[tuple[int, ...], float]] = [defaultdict(float) for _ in padded]
-        for (start, end), own in found.items():
+        for (start, end), voters in voters_by_span.items():
             for place in range(max(start, 1), min(end, len(padded) - 1)):
                 side = min(place - start, end - 1 - place)
-                weight = _PER_LETTER ** (end - start) * _PER_SIDE**side / (len(own) + 1)
-                for voter, offset in own:
-                    votes[place][tuple(sounds[voter][offset + place - start])] += weight
-        chosen = (max(own, key=own.__getitem__) for own in votes if own)
-        phones = [self._phones[number] for pair in chosen for number in pair if number]
+                weight = _PER_LETTER ** (end - start) * _PER_SIDE**side / (len(voters) + 1)
+                for voter, offset in voters:
+                    votes[place][self._sounds[voter][offset + place - start]] += weight
+        winners = (max(tally, key=tally.__getitem__) for tally in votes if tally)
+        phones = [self._phones[number] for pair in winners for number in pair if number]
         return [phone for phone, _ in itertools.groupby(phones)]
 
-    def _voters(self, stretch: str) -> list[tuple[str, int]]:
+    def _find_voters(self, stretch: str) -> list[tuple[str, int]]:
         """Words that have the stretch, and where it starts in each; -1 is the word's edge."""
-        voters, place = list[tuple[str, int]](), -1
-        while stretch.strip() and len(voters) < _MOST_VOTERS:
-            if (place := self._text.find(stretch, place + 1)) < 0:
-                break
+        voters = []
+        for place in self._occurrences(stretch)[:_MOST_VOTERS].tolist() if stretch.strip() else ():
             start = self._text.rfind("\n", 0, place + 1) + 1
             voters.append((self._text[start : self._text.find("\n", start)], place - start))
         return voters
+
+    def _find_occurrences(self, stretch: str) -> Int[np.ndarray, " place"]:
+        """Where the stretch starts in the text: a subset of where its prefix does."""
+        if len(stretch) == 1:
+            return np.flatnonzero(self._codes == ord(stretch))
+        places = self._occurrences(stretch[:-1])
+        places = places[places + len(stretch) <= len(self._codes)]
+        return places[self._codes[places + len(stretch) - 1] == ord(stretch[-1])]
 
     def _learn(self, words: Sequence[str]) -> None:
         """The chance that each letter says each pair of phones, by Viterbi training."""
