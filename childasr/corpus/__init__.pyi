@@ -4,6 +4,8 @@ from .demo import speak as speak
 from .demo import write_corpus as write_corpus
 from .folder import load_folder as load_folder
 from .kaldi import load_kaldi as load_kaldi
+from .librispeech import load_librispeech as load_librispeech
+from .mixed import mix_corpora as mix_corpora
 from .speechocean import load_speechocean as load_speechocean
 from .timit import load_timit as load_timit
 from .utterance import Corpus as Corpus

@@ -1,6 +1,7 @@
 """Fetching a corpus's archive and unpacking it, whole or not at all."""
 
 import gzip
+import hashlib
 import http.client
 import shutil
 import tarfile
@@ -19,8 +20,11 @@ _MAX_EXPANSION = 20
 _BLOCK_BYTES = 2**20
 
 
-def download_archive(url: str, size: int, folder: Path) -> None:
-    """Unpack the `.tar.gz` of `size` bytes at `url` as `folder`, unless that exists already."""
+def download_archive(url: str, size: int, folder: Path, md5: str | None = None) -> None:
+    """Unpack the `.tar.gz` of `size` bytes at `url` as `folder`, unless that exists already.
+
+    Given the archive's checksum, `size` need only be right to within a tenth.
+    """
     if folder.is_dir():
         return
     staging = folder.with_name(f".{folder.name}.partial")
@@ -33,7 +37,7 @@ def download_archive(url: str, size: int, folder: Path) -> None:
             shutil.rmtree(staging, ignore_errors=True)
             try:
                 staging.mkdir()
-                _fetch(url, size, staging / "archive")
+                _fetch(url, size, md5, staging / "archive")
                 _unpack(staging / "archive", staging / "content", url, _MAX_EXPANSION * size)
                 (staging / "content").rename(folder)
             finally:
@@ -45,10 +49,11 @@ def download_archive(url: str, size: int, folder: Path) -> None:
         ) from error
 
 
-def _fetch(url: str, size: int, archive: Path) -> None:
+def _fetch(url: str, size: int, md5: str | None, archive: Path) -> None:
     console = Console(stderr=True)
     console.print(f"Downloading {url} ({size / 1e6:.0f} MB)", markup=False, soft_wrap=True)
     progress = Progress(*Progress.get_default_columns(), DownloadColumn(), console=console)
+    digest, limit = hashlib.md5(usedforsecurity=False), 1.1 * size if md5 else size
     with archive.open("wb") as file:
         try:
             response = urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS)
@@ -56,15 +61,18 @@ def _fetch(url: str, size: int, archive: Path) -> None:
             raise _failure(url, f"cannot be reached ({getattr(error, 'reason', error)})") from error
         with response, progress:
             task = progress.add_task("", total=size)
-            while file.tell() <= size:
+            while file.tell() <= limit:
                 try:
                     block = response.read(_BLOCK_BYTES)
                 except (OSError, http.client.HTTPException) as error:
                     raise _failure(url, f"the download broke off ({error})") from error
                 if not block:
                     break
+                digest.update(block)
                 progress.advance(task, file.write(block))
-        if file.tell() != size:
+        if md5 and digest.hexdigest() != md5:
+            raise _failure(url, f"sent {file.tell():,} bytes that do not have the MD5 {md5}")
+        if not md5 and file.tell() != size:
             raise _failure(url, f"sent {file.tell():,} bytes in place of {size:,}")
 
 

@@ -6,8 +6,9 @@ from collections.abc import Collection
 from pathlib import Path
 
 from childasr.audio.sources import AudioFile, find_recordings
-from childasr.corpus.assembly import Listing, assemble, part_folders
+from childasr.corpus.assembly import Listing, assemble
 from childasr.corpus.speakers import read_ages, read_sexes
+from childasr.corpus.splits import train_and_test_folders
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError
 from childasr.text.files import read_text
@@ -24,7 +25,7 @@ def load_folder(
     Without a lexicon, the English dictionary is cut to the words of train, dev and `extra_words`.
     """
     root = Path(root).expanduser().absolute()
-    listings = {part: list_folder(folder) for part, folder in part_folders(root).items()}
+    listings = {part: list_folder(folder) for part, folder in train_and_test_folders(root).items()}
     return assemble(root, listings, lexicon, extra_words)
 
 
@@ -42,7 +43,7 @@ def list_folder(folder: Path) -> Listing:
     if (folder / "wav.scp").exists() and not find_recordings(folder):
         raise InputError(f"{folder}: is a Kaldi data folder. Use data=kaldi.")
     ages, sexes = read_ages([folder.parent, folder]), read_sexes([folder.parent, folder])
-    listing = Listing()
+    listing = Listing(folder)
     names: set[str] = set()
     used: set[Path] = set()
     for recording in find_recordings(folder):
@@ -65,7 +66,7 @@ def list_folder(folder: Path) -> Listing:
         key = speaker if above else name
         audio = AudioFile(recording)
         utterance = Utterance(name, audio, speaker, age=ages.get(key), sex=sexes.get(key))
-        listing.found.append((utterance, text))
+        listing.entries.append((utterance, text))
 
     beside = {path.with_suffix("") for path in used}
     for parent in sorted(

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from childasr.audio import Seconds
 from childasr.audio.sources import AudioFile, AudioPipe
-from childasr.corpus.assembly import Listing, assemble, part_folders
+from childasr.corpus.assembly import Listing, assemble
 from childasr.corpus.speakers import read_ages, read_sexes
+from childasr.corpus.splits import train_and_test_folders
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError, note
 from childasr.text.tables import Entry, read_table
@@ -28,7 +29,7 @@ def load_kaldi(
     Without a lexicon, the English dictionary is cut to the words of train, dev and `extra_words`.
     """
     root = Path(root).expanduser().absolute()
-    folders = part_folders(root)
+    folders = train_and_test_folders(root)
     listings = {part: list_data_folder(folder, allow_pipes) for part, folder in folders.items()}
     return assemble(root, listings, lexicon, extra_words)
 
@@ -38,7 +39,7 @@ def list_data_folder(folder: Path, allow_pipes: bool = False, lenient: bool = Fa
 
     With `lenient`, conflicting entries and commands that may not be run are such lines too.
     """
-    listing = Listing()
+    listing = Listing(folder)
     noted = listing.problems if lenient else None
     if not (folder / "wav.scp").exists():
         raise InputError(
@@ -76,7 +77,7 @@ def list_data_folder(folder: Path, allow_pipes: bool = False, lenient: bool = Fa
         else:
             age, sex = ages.get(speaker), sexes.get(speaker)
             if allow_pipes or isinstance(audio, AudioFile):
-                listing.found.append((Utterance(name, audio, speaker, age=age, sex=sex), text))
+                listing.entries.append((Utterance(name, audio, speaker, age=age, sex=sex), text))
     return listing
 
 

@@ -5,11 +5,12 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from childasr.corpus.assembly import Listing, assemble, part_folders
+from childasr.corpus.assembly import Listing, assemble
 from childasr.corpus.download import download_archive
 from childasr.corpus.kaldi import list_data_folder
 from childasr.corpus.ratings import read_ratings, with_ratings
 from childasr.corpus.speakers import read_ages, read_sexes
+from childasr.corpus.splits import train_and_test_folders
 from childasr.corpus.utterance import ADULT_AGE, Corpus, Utterance
 from childasr.errors import InputError
 from childasr.files import cache_folder
@@ -48,7 +49,7 @@ def load_speechocean(
     root = Path(root).expanduser().absolute()
     if (root / _NAME).is_dir():
         root /= _NAME
-    folders = part_folders(root)
+    folders = train_and_test_folders(root)
     if not (root / "resource").is_dir():
         raise InputError(
             f"{root}: has no resource/ folder, so is not {_NAME}. "
@@ -58,12 +59,14 @@ def load_speechocean(
     train, test = list_data_folder(folders["train"]), list_data_folder(folders["test"])
     if half_test:
         kept = _half_of_speakers(folders["test"])
-        test = replace(test, found=[pair for pair in test.found if pair[0].speaker in kept])
+        test = replace(test, entries=[pair for pair in test.entries if pair[0].speaker in kept])
     listings = {
         "train": replace(
-            train, found=[p for p in train.found if p[0].speaker not in _DEV_SPEAKERS]
+            train, entries=[p for p in train.entries if p[0].speaker not in _DEV_SPEAKERS]
         ),
-        "dev": Listing([pair for pair in train.found if pair[0].speaker in _DEV_SPEAKERS]),
+        "dev": Listing(
+            train.place, [pair for pair in train.entries if pair[0].speaker in _DEV_SPEAKERS]
+        ),
         "test": test,
     }
     corpus = assemble(root, listings, lexicon or root / "resource/lexicon.txt", extra_words)

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from childasr.audio.sources import AudioFile
-from childasr.corpus.assembly import hold_out, part_folders, warn_of_skipped
+from childasr.corpus.assembly import warn_of_skipped
+from childasr.corpus.splits import hold_out, train_and_test_folders
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError
 from childasr.text.files import read_lines
@@ -38,7 +39,7 @@ def load_timit(
         if not (inner := _child(root, "timit") or _child(root, "data")):
             break
         root = inner
-    folders, problems = part_folders(root), list[str]()
+    folders, problems = train_and_test_folders(root), list[str]()
     train, test = (list(_utterances(folders[part], problems)) for part in ("train", "test"))
     test = [utterance for utterance in test if not re.search(r"-sa\d$", utterance.id)]
     for part, found in (("train", train), ("test", test)):

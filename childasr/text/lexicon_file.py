@@ -70,7 +70,7 @@ def read_lexicon(path: Path | str, problems: list[str] | None = None) -> Lexicon
     if len(first_lines) > 100 and sum(len(phones) == 1 for _, phones in found) > 0.9 * len(found):
         raise InputError(f"{path}: each pronunciation is one phone. Put spaces between the phones.")
     plain = {phone: phone for phone in first_lines}
-    if _is_arpabet(first_lines):
+    if is_arpabet(first_lines):
         plain = {phone: re.sub(r"(?<=[A-Za-z])[012]$", "", phone) for phone in plain}
         strays = [f'"{p}" (line {n})' for p, n in first_lines.items() if not _ARPABET.fullmatch(p)]
         if strays:
@@ -151,7 +151,7 @@ def _count_numbers(fields: list[str], numbered_phones: bool) -> int:
     return count
 
 
-def _is_arpabet(inventory: Collection[str]) -> bool:
+def is_arpabet(inventory: Collection[str]) -> bool:
     """Only there is a final digit known to be stress; elsewhere it may be a tone."""
     numbered = [phone for phone in inventory if phone[-1].isdigit()]
     arpabet = sum(bool(_ARPABET.fullmatch(phone)) for phone in inventory)

@@ -6,17 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from childasr.audio.sources import AudioFile
-from childasr.corpus.assembly import (
-    Listing,
-    lexicon_of,
-    shared_speakers,
-    transcribed,
-    unknown_words,
-)
+from childasr.corpus.assembly import Listing, transcribed
 from childasr.corpus.folder import list_folder
 from childasr.corpus.kaldi import list_data_folder
+from childasr.corpus.splits import shared_speakers
 from childasr.corpus.timit import is_timit, load_timit
 from childasr.corpus.utterance import Utterance, by_speaker, spoken_phones
+from childasr.corpus.vocabulary import lexicon_of, unknown_words
 from childasr.errors import InputError
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent

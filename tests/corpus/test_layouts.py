@@ -1,35 +1,9 @@
-import numpy as np
 import pytest
-import soundfile
 
 from childasr.corpus.folder import load_folder
 from childasr.corpus.kaldi import load_kaldi
 from childasr.errors import InputError
-
-LEXICON = "cat K AE T\ndog D AO G\n"
-
-
-def make(root, files):
-    for name, content in files.items():
-        path = root / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if content is None:
-            soundfile.write(path, np.linspace(0, 0.5, 1600), 16_000, format="WAV")
-        else:
-            path.write_text(content, encoding="utf-8")
-    return root
-
-
-def recordings(texts):
-    return {f"{name}.wav": None for name in texts} | {f"{n}.txt": t for n, t in texts.items()}
-
-
-def ids(part):
-    return [utterance.id for utterance in part]
-
-
-def speakers(part):
-    return {utterance.speaker for utterance in part}
+from tests.corpus.trees import LEXICON, ids, make, recordings, speakers
 
 
 @pytest.fixture
@@ -96,11 +70,24 @@ def test_a_wrong_root_layout_or_language_is_explained(kaldi):
         load_kaldi(kaldi, lexicon=kaldi / "french.txt")
 
 
-def test_unknown_words_stay_and_are_listed_once(kaldi, caplog):
-    make(kaldi, {"train/text": "train1 cat Zorb\ntrain2 zorb blip{K AE}", "test/text": "t gnu"})
-    assert load_kaldi(kaldi).train[0].words == ("cat", "zorb")
+def test_training_words_that_the_lexicon_lacks_get_g2p_pronunciations(kaldi, caplog):
+    text = "train1 cat Cod\ntrain2 cod blip{K AE} <unk>"
+    corpus = load_kaldi(make(kaldi, {"train/text": text, "test/text": "t tag"}))
+    assert corpus.train[0].words == ("cat", "cod")
+    assert corpus.lexicon.words == ("cat", "cod", "dog")
+    assert list(corpus.lexicon.entries["cod"]) == [("K", "AO", "D")]
     assert len(caplog.records) == 1 and "blip" not in caplog.text
-    assert caplog.text.count("zorb") == caplog.text.count("gnu") == 1
+    assert "cod{K AO D}" in caplog.text and "skips their utterances: <unk>" in caplog.text
+
+
+def test_a_language_with_no_lexicon_is_told_to_use_letters_as_phones(tmp_path):
+    texts = {"train/a": "Hyvää päivää!", "dev/b": "päivä", "test/c": "öljy päivä"}
+    with pytest.raises(InputError, match=r"data\.lexicon=letters"):
+        load_folder(make(tmp_path, recordings(texts)))
+    corpus = load_folder(tmp_path, lexicon="letters")
+    assert corpus.lexicon.entries["hyvää"] == {tuple("hyvää"): 1}
+    assert corpus.lexicon.words == ("hyvää", "päivä", "päivää")
+    assert corpus.test[0].words == ("öljy", "päivä")
 
 
 def test_a_test_speaker_who_is_also_in_train_gets_a_warning(kaldi, caplog):

@@ -1,0 +1,140 @@
+"""Dividing utterances into train, dev and test by speaker, the same way on every run."""
+
+import itertools
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from random import Random
+
+import soundfile
+
+from childasr.audio.sources import AudioFile
+from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.errors import InputError
+from childasr.text.tables import abridged
+
+logger = logging.getLogger(__name__)
+
+SPLITS = ("train", "dev", "test")
+
+_HELD_OUT_SHARE = 0.15
+_MAX_HELD_OUT_SPEAKERS = 20
+
+
+def split_folders(root: Path) -> dict[str, Path]:
+    """Those of the folders `train`, `dev` and `test` that there are, in any letter case."""
+    try:
+        present = {path.name.lower(): path for path in sorted(root.iterdir()) if path.is_dir()}
+    except OSError as error:
+        raise InputError(
+            f"{root}: cannot be listed ({error.strerror}). Set data.root to the corpus's folder."
+        ) from error
+    return {split: present[split] for split in SPLITS if split in present}
+
+
+def train_and_test_folders(root: Path) -> dict[str, Path]:
+    """For corpora whose release fixes the split."""
+    folders = split_folders(root)
+    for split in ("train", "test"):
+        if split not in folders:
+            raise InputError(
+                f"{root}: has no {split}/ folder. "
+                "Set data.root to a folder that holds train/ and test/."
+            )
+    return folders
+
+
+def hold_out(
+    utterances: Sequence[Utterance], root: Path
+) -> tuple[list[Utterance], list[Utterance]]:
+    """The rest, and some speakers taken evenly over the ages of children and of adults.
+
+    An only child, or an only speaker, gives some utterances instead.
+    """
+    if len(utterances) < 2:
+        raise InputError(f"{root}: has too few utterances to train, tune and test. Add more.")
+    speakers = sorted(by_speaker(utterances).values(), key=lambda s: (s[0].age or 0, s[0].speaker))
+    children = [speaker for speaker in speakers if speaker[0].is_child]
+    adults = [speaker for speaker in speakers if speaker[0].is_adult]
+    others = [speaker for speaker in speakers if not (speaker[0].is_child or speaker[0].is_adult)]
+    held = []
+    for group in (children, adults, others):
+        for index in _spread(len(group), _MAX_HELD_OUT_SPEAKERS):
+            held += group[index]
+    if len(children) == 1:
+        held += [children[0][index] for index in _spread(len(children[0]), len(utterances))]
+    held = held or [utterances[index] for index in _spread(len(utterances), len(utterances))]
+    ids = {utterance.id for utterance in held}
+    return [u for u in utterances if u.id not in ids], [u for u in utterances if u.id in ids]
+
+
+def hold_out_test(
+    utterances: Sequence[Utterance], root: Path
+) -> tuple[list[Utterance], list[Utterance]]:
+    """As `hold_out`, but a speaker is divided only if there is no other."""
+    rest, test = hold_out(utterances, root)
+    speakers = by_speaker(utterances)
+    if len(speakers) == 1:
+        return rest, test
+    whole = by_speaker(test).keys() - by_speaker(rest).keys()
+    # With one speaker in each age group, the one with the least speech is tested.
+    whole = whole or {min(speakers, key=lambda name: (len(speakers[name]), name))}
+    return (
+        [u for u in utterances if u.speaker not in whole],
+        [u for u in utterances if u.speaker in whole],
+    )
+
+
+def shared_speakers(seen: Sequence[Utterance], test: Sequence[Utterance]) -> str | None:
+    """The problem, if test has any speaker of train or dev."""
+    if shared := sorted(by_speaker(test).keys() & by_speaker(seen).keys()):
+        return (
+            f"These test speakers are also in train or dev, which flatters the results: "
+            f"{abridged(shared)}. Test on speakers who are in neither."
+        )
+    return None
+
+
+def with_distinct_ids(
+    train: list[Utterance], dev: list[Utterance], test: list[Utterance]
+) -> tuple[tuple[Utterance, ...], ...]:
+    """Test ids are never changed, since users rescore hypotheses by them."""
+    while len({u.id for u in train + dev + test}) < len(train + dev + test):
+        train = [replace(u, id=f"train-{u.id}") for u in train]
+        dev = [replace(u, id=f"dev-{u.id}") for u in dev]
+    return tuple(train), tuple(dev), tuple(test)
+
+
+def first_hours(train: Sequence[Utterance], hours: float) -> list[Utterance]:
+    """So many hours, taken from each speaker in turn. Less speech is a subset of more."""
+    shuffled = Random(0).sample(list(train), len(train))
+    turns = itertools.zip_longest(*by_speaker(shuffled).values())
+    kept, seconds = set(), 0.0
+    for utterance in filter(None, itertools.chain.from_iterable(turns)):
+        if seconds >= 3600 * hours:
+            break
+        kept.add(utterance.id)
+        seconds += _duration(utterance)
+    if seconds < 3600 * hours:
+        logger.warning(f"hours={hours:g} has no effect: there are only {seconds / 3600:.2g}.")
+    return [utterance for utterance in train if utterance.id in kept]
+
+
+def _duration(utterance: Utterance) -> float:
+    """From the file's header where it has one, since decoding hours of speech is slow."""
+    audio = utterance.audio
+    if isinstance(audio, AudioFile) and (audio.start, audio.end) == (0, None):
+        with suppress(soundfile.SoundFileError):
+            return float(soundfile.info(audio.path).duration)
+    try:
+        return len(audio.load(16_000)) / 16_000
+    except InputError:
+        return 0.0
+
+
+def _spread(size: int, limit: int) -> list[int]:
+    """Evenly spaced indices of the held-out share: at least one, but never all."""
+    count = min(max(1, round(_HELD_OUT_SHARE * size)), limit, size - 1)
+    return [(2 * index + 1) * size // (2 * count) for index in range(count)]

@@ -1,0 +1,168 @@
+"""A corpus's recognition lexicon. No test transcript shapes it."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from childasr.corpus.utterance import Utterance
+from childasr.errors import InputError
+from childasr.text.g2p import Guesser
+from childasr.text.letters import LETTERS, asks_for_letters, graphemic_lexicon, letters_of
+from childasr.text.lexicon import Lexicon, Pronunciation
+from childasr.text.lexicon_file import NON_SPEECH, english_lexicon, read_lexicon
+from childasr.text.tables import abridged
+from childasr.text.transcript import Speller
+
+logger = logging.getLogger(__name__)
+
+# Among fewer distinct words than this, a few names or nonsense words can be the majority.
+_WORDS_TO_TELL_A_LANGUAGE = 20
+
+
+@dataclass(frozen=True)
+class Dictionary:
+    """Where pronunciations come from: a file, the letters, or if neither, the CMU dictionary."""
+
+    speller: Speller
+    path: Path | None = None
+    is_graphemic: bool = False
+
+    @classmethod
+    def open(
+        cls, source: Path | str | None, texts: Iterable[str], problems: list[str] | None = None
+    ) -> "Dictionary":
+        """The alphabet of `texts` serves only to tokenise them, if `source` is `letters`."""
+        if asks_for_letters(source):
+            alphabet = {letter for text in texts for letter in letters_of(text)}
+            return cls(Speller(graphemic_lexicon(alphabet)), is_graphemic=True)
+        if source:
+            path = Path(source).expanduser()
+            return cls(Speller(read_lexicon(path, problems)), path)
+        return cls(Speller(english_lexicon()))
+
+    def lexicon_for(
+        self, train: Sequence[Utterance], dev: Sequence[Utterance], extra_words: Collection[str]
+    ) -> Lexicon:
+        """A file's entries are all kept; otherwise those of train, dev and `extra_words`."""
+        if self.path:
+            return self.speller.lexicon
+        if not self.is_graphemic:
+            return _cut(self.speller, [*train, *dev], extra_words)
+        alphabet = {letter for word in _words(train) for letter in letters_of(word)}
+        words = filter(_is_spelt, _words([*train, *dev]) | set(map(str.lower, extra_words)))
+        return graphemic_lexicon(word for word in words if alphabet.issuperset(letters_of(word)))
+
+    def check_language(self, train: Sequence[Utterance], lexicon: Lexicon, place: Path) -> None:
+        """Refuse a lexicon of another language, from which G2P would make nonsense."""
+        words = _words(train)
+        unknown = len(unknown_words(train, lexicon))
+        is_foreign = len(words) >= _WORDS_TO_TELL_A_LANGUAGE and 2 * unknown > len(words)
+        if not any(word in lexicon for word in words):
+            cause = "none of its words is"
+        elif is_foreign and not (self.path or self.is_graphemic):
+            cause = f"{unknown:,} of its {len(words):,} words are not"
+        else:
+            return
+        if self.is_graphemic:
+            raise InputError(f"{place}: its words have no letters. Spell out the numbers.")
+        raise InputError(
+            f"{place}: {cause} in {self.path or 'the English dictionary'}. Set data.lexicon to a "
+            f"lexicon of its language, or data.lexicon={LETTERS} to use letters as phones."
+        )
+
+    def predict(self, words: Iterable[str]) -> dict[str, Pronunciation]:
+        """Grapheme-to-phoneme (G2P) pronunciations, in the lexicon's phones.
+
+        Numerals, `<unk>` and words in another script get none.
+        """
+        lexicon = self.speller.lexicon
+        if self.is_graphemic or not (words := list(filter(_is_spelt, words))):
+            return {}
+        alphabet = set(letters_of("".join(lexicon.entries)))
+        # A small English lexicon has few analogies to offer, so the large one is asked first.
+        teachers = [lexicon]
+        if self.path and _agrees_with_english(lexicon):
+            teachers.insert(0, english_lexicon())
+            alphabet.update("abcdefghijklmnopqrstuvwxyz")
+        pending = [word for word in words if not alphabet.isdisjoint(letters_of(word))]
+        predicted: dict[str, Pronunciation] = {}
+        for teacher in teachers:
+            if pending := [word for word in pending if word not in predicted]:
+                g2p, phones = Guesser(teacher), set(lexicon.phones)
+                predicted |= {w: said for w in pending if phones.issuperset(said := g2p(w))}
+        return predicted
+
+
+def lexicon_of(folder: Path) -> Path | None:
+    return next(filter(Path.exists, [folder / "lexicon.txt", folder / "lexiconp.txt"]), None)
+
+
+def with_pronunciations(lexicon: Lexicon, added: Mapping[str, Pronunciation]) -> Lexicon:
+    entries = {word: {phones: 1.0} for word, phones in added.items()}
+    return Lexicon({**lexicon.entries, **entries}) if added else lexicon
+
+
+def unknown_words(utterances: Iterable[Utterance], lexicon: Lexicon) -> Counter[str]:
+    """The words that have no pronunciation, in the lexicon or in the transcript."""
+    return Counter(
+        word
+        for utterance in utterances
+        for index, word in enumerate(utterance.words or ())
+        if word not in lexicon
+        and not (utterance.pronunciations and utterance.pronunciations[index])
+    )
+
+
+def warn_of_unknown_words(
+    predicted: Mapping[str, Pronunciation], train: Sequence[Utterance], lexicon: Lexicon
+) -> None:
+    """Those of train. Whether a test word can be recognised depends on the task."""
+    listed = {
+        "get G2P pronunciations": [
+            f"{word}{{{' '.join(phones)}}}" for word, phones in predicted.items()
+        ],
+        "cannot be read by G2P, so training skips their utterances": [
+            word for word, _ in unknown_words(train, lexicon).most_common()
+        ],
+    }
+    if lines := [
+        f"{len(w):,} {effect}: {abridged(w, limit=10)}" for effect, w in listed.items() if w
+    ]:
+        logger.warning(
+            "The lexicon lacks some training words. `childasr check` lists them all, and "
+            "data.lexicon=FILE gives another lexicon.\n  " + "\n  ".join(lines)
+        )
+
+
+def _words(utterances: Iterable[Utterance]) -> set[str]:
+    return {word for utterance in utterances for word in utterance.words or ()}
+
+
+def _is_spelt(word: str) -> bool:
+    """Whether the word's letters say how it sounds, as a numeral's and `<unk>`'s do not."""
+    return bool(letters_of(word)) and not (
+        NON_SPEECH.fullmatch(word) or any(map(str.isdigit, word))
+    )
+
+
+def _agrees_with_english(lexicon: Lexicon) -> bool:
+    english = english_lexicon().entries
+    agreeing = sum(
+        not variants.keys().isdisjoint(english.get(word.lower(), ()))
+        for word, variants in lexicon.entries.items()
+    )
+    return 2 * agreeing > len(lexicon.entries)
+
+
+def _cut(speller: Speller, seen: Sequence[Utterance], extra_words: Collection[str]) -> Lexicon:
+    """Keep the words in use, and for each phone given in braces some word that has it."""
+    entries = speller.lexicon.entries
+    wanted = _words(seen) | set(map(speller.find, extra_words))
+    kept = {word: entries[word] for word in wanted if word is not None and word in entries}
+    given = {phone for u in seen for phones in u.pronunciations or () for phone in phones or ()}
+    for phone in given.difference(Lexicon(kept).phones):
+        word = next(word for word in entries if any(phone in phones for phones in entries[word]))
+        kept[word] = entries[word]
+    return Lexicon(dict(sorted(kept.items())))
