@@ -1,7 +1,7 @@
 """A differentiable HMM speech recogniser for children's voices.
 
-The public API is what this package and `corpus`, `frontend`, `hmm`, `search` and `training` export.
-Names are listed in `__init__.pyi` and imported at first use, so that `--help` answers at once.
+The public API is what this package and `nn`, `corpus`, `frontend`, `hmm`, `search` and `training`
+export. Names are listed in `__init__.pyi` and imported at first use, so `--help` answers at once.
 """
 
 from lazy_loader import attach_stub

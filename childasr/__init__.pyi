@@ -1,3 +1,4 @@
+from . import nn as nn
 from .api import align as align
 from .api import articulate as articulate
 from .api import assess as assess
@@ -12,6 +13,7 @@ from .experiment.results import Row as Row
 from .experiment.results import read_results as read_results
 from .model import Model as Model
 from .model import Span as Span
+from .reading.results import Alternative as Alternative
 from .reading.results import Assessment as Assessment
 from .reading.results import Insertion as Insertion
 from .reading.results import Pause as Pause
@@ -19,3 +21,6 @@ from .reading.results import Phone as Phone
 from .reading.results import Reading as Reading
 from .reading.results import Word as Word
 from .recognizer import Recognizer as Recognizer
+from .recognizer.loading import load as load
+from .text.lexicon import Lexicon as Lexicon
+from .text.lexicon_file import read_lexicon as read_lexicon

@@ -90,6 +90,16 @@ stages:
     _target_: childasr.training.heard_speech.Perturbed
     speeds: [0.9, 1.0, 1.1]
     stage: ${..triphones}
+  noisy_triphones: # Augmented runs any stage on transformed speech, a network's too
+    _target_: childasr.training.augmented.Augmented
+    transforms: # any of childasr.nn; a pair is the range that a value is drawn from
+      - {_target_: childasr.nn.Echo, probability: 0.4, seconds: [0.15, 0.8]}
+      - {_target_: childasr.nn.Noise, probability: 0.5, snr_db: [5.0, 30.0]}
+      - {_target_: childasr.nn.Bandwidth, probability: 0.15}
+    copies: 1 # of each utterance in an epoch
+    versions: null # the epochs take turns with so many draws; null is a new one in each
+    seed: 0
+    stage: ${..triphones}
   polyphones:
     _target_: childasr.training.polyphones.Polyphones
     codewords: 500
@@ -174,7 +184,7 @@ stages:
     _target_: childasr.training.tier_uses.TiersAsEvidence
     weight: 0.1 # of the tiers' log posteriors, beside the phones' log-likelihoods
     scale: ${..tier_constraints.scale}
-  small_network: # in place of the Gaussians, from scratch
+  small_network: # from scratch; with no trained model before it, it starts flat
     _target_: childasr.training.neural.likelihood.TrainNetwork
     frontend: {filters: 40, cepstra: 0, deltas: 0, low_frequency: 60.0}
     knots: 12 # of a warp curve that is learnt with the network; 0 is none
@@ -193,12 +203,14 @@ stages:
       learning_rate: 0.005
       weight_decay: 0.05
       batch_seconds: 30.0
-      tolerance: 0.06 # seconds that a phone may lie from where the model before put it
+      shards: 2 # parts of a batch; at most so many processes share the work
+      tolerance: 0.06 # seconds that a phone may lie from the previous model's alignment
+      teacher_weight: 0.0 # above 0, the system's partner is a teacher
       seed: 0
       augmentation:
         warp: 1.12 # each utterance is warped by up to this factor, either way
         tempo: 1.2
-        masked_time: 0.1 # the share that is blanked
+        masked_time: 0.1 # the share that is masked
         masked_features: 0.1
   small_mmi:
     _target_: childasr.training.neural.mmi.NetworkMmi
@@ -207,12 +219,12 @@ stages:
       epochs: 28
       learning_rate: 0.003
       augmentation: ${...small_network.schedule.augmentation}
-  encoder_network: # a head on a frozen encoder
+  encoder_network: # a head on a pretrained encoder
     _target_: childasr.training.neural.likelihood.TrainNetwork
     encoder:
       name: openai/whisper-small # or a folder; wav2vec 2.0, HuBERT and WavLM work too
       revision: null # null is the newest, which the model file then names
-      layers: [9, 12] # whose outputs the head hears
+      layers: [9, 12] # whose outputs are the head's inputs
     stride: 1
     states_per_phone: 2
     states: 300
@@ -225,6 +237,8 @@ stages:
     schedule:
       epochs: 2 # more fit the training prompts, and gain nothing on dev
       learning_rate: 0.002
+      tuned_layers: 0 # so many of the encoder's last layers are fine-tuned; 0 caches its output
+      encoder_learning_rate: 0.00005
       augmentation: {tempo: 1.2, masked_time: 0.1, masked_features: 0.1}
   encoder_mmi:
     _target_: childasr.training.neural.mmi.NetworkMmi

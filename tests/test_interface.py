@@ -1,6 +1,7 @@
 """What users may depend on. A line of `fixtures/interface.txt` may be added, and never changed.
 
-`python -m tests.test_interface` prints the lines as they are now.
+A name that gains arguments or keys gains a line. To append all that is new:
+`python -m tests.test_interface >> tests/fixtures/interface.txt`
 """
 
 import argparse
@@ -16,8 +17,14 @@ from childasr.cli.parser import parser
 from childasr.cli.run import config_folder
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = ["", ".corpus", ".frontend", ".hmm", ".search", ".training"]
+STORED = ROOT / "tests/fixtures/interface.txt"
+PACKAGES = ["", ".corpus", ".frontend", ".hmm", ".nn", ".search", ".training"]
 MEMBERS = {
+    "AcousticModel": "from_recognizer forward loss to_recognizer",
+    "DistillationLoss": "forward",
+    "Features": "forward",
+    "HmmLoss": "forward",
+    "MmiLoss": "forward",
     "Frontend": "spectra features filterbank heard warped",
     "Graph": "from_dense batch to",
     "Grammar": "word_loop phone_loop",
@@ -30,7 +37,9 @@ MEMBERS = {
 def exported():
     for package in (importlib.import_module(f"childasr{name}") for name in PACKAGES):
         for name in package.__all__:
-            yield f"{package.__name__}.{name}", (thing := getattr(package, name))
+            if inspect.ismodule(thing := getattr(package, name)):
+                continue
+            yield f"{package.__name__}.{name}", thing
             for member in MEMBERS.get(name, "").split():
                 yield f"{package.__name__}.{name}.{member}", getattr(thing, member)
 
@@ -43,13 +52,13 @@ def python_lines():
             "*" * (p.kind is p.KEYWORD_ONLY) + p.name + "=" * (p.default is not p.empty)
             for p in parameters
         )
-        yield name, [each for each in marked if each != "self"]
+        yield name, [parameter for parameter in marked if parameter != "self"]
 
 
 def command_lines():
     (verbs,) = (a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
-    for verb, own in verbs.choices.items():
-        flags = [(flag, a.choices or ()) for a in own._actions for flag in a.option_strings]
+    for verb, command in verbs.choices.items():
+        flags = [(flag, a.choices or ()) for a in command._actions for flag in a.option_strings]
         yield f"command.{verb}", [flag for flag, _ in flags]
         yield from ((f"command.{verb}.{flag}", list(choices)) for flag, choices in flags if choices)
 
@@ -68,11 +77,14 @@ def config_lines():
             "config", OmegaConf.to_container(compose("config", ["experiment=baseline"]))
         )
     for path in sorted(config_folder().glob("*/*.yaml")):
-        own, name = OmegaConf.to_container(OmegaConf.load(path)), f"{path.parent.name}={path.stem}"
-        yield name, [key for key in own if key != "defaults"]
+        group, name = (
+            OmegaConf.to_container(OmegaConf.load(path)),
+            f"{path.parent.name}={path.stem}",
+        )
+        yield name, [key for key in group if key != "defaults"]
         if path.parent.name == "experiment":
-            tables = (table for table in ("systems", "stages", "steps", "tasks") if table in own)
-            yield from ((f"{name}.{table}", list(own[table])) for table in tables)
+            tables = (table for table in ("systems", "stages", "steps", "tasks") if table in group)
+            yield from ((f"{name}.{table}", list(group[table])) for table in tables)
 
 
 def interface():
@@ -80,10 +92,10 @@ def interface():
 
 
 def test_all_that_was_released_is_still_there_and_nothing_is_exported_by_accident():
-    lines = (ROOT / "tests/fixtures/interface.txt").read_text().splitlines()
-    released, now = {name: items for name, *items in map(str.split, lines)}, interface()
-    assert released.keys() == now.keys()
-    for name, items in released.items():
+    lines = STORED.read_text().splitlines()
+    released, now = [line.split() for line in lines], interface()
+    assert {name for name, *_ in released} == now.keys()
+    for name, *items in released:
         if name.startswith("childasr"):
             # A new parameter comes last, and has a default.
             assert now[name][: len(items)] == items, name
@@ -93,7 +105,8 @@ def test_all_that_was_released_is_still_there_and_nothing_is_exported_by_acciden
 
 
 def test_every_public_name_has_a_docstring_and_is_in_the_manual():
-    listed = set(re.findall(r"`(\w+)", (ROOT / "docs/python.md").read_text()))
+    pages = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("python", "pytorch"))
+    listed = set(re.findall(r"`(\w+)", pages))
     for name, thing in exported():
         last = name.rpartition(".")[2]
         # Dataclasses and named tuples make up a docstring from their fields.
@@ -102,5 +115,7 @@ def test_every_public_name_has_a_docstring_and_is_in_the_manual():
 
 
 if __name__ == "__main__":
+    stored = set(STORED.read_text().splitlines())
     for name, items in interface().items():
-        print(name, *items)
+        if (line := " ".join([name, *items])) not in stored:
+            print(line)

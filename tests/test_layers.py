@@ -6,7 +6,7 @@ from childasr import sources
 
 ROWS = [
     {"errors", "shipped"},
-    {"files", "jit", "precision", "sources"},
+    {"constrained", "files", "jit", "precision", "sources"},
     {"audio"},
     {"text"},
     {"frontend", "hmm"},

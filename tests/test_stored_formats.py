@@ -1,7 +1,7 @@
 """Files of format 1 must open, whole, in every later version. Never replace a fixture: add one.
 
-All are synthetic: digit models trained on demo speech, a demo child, and made-up results. The head
-has random weights.
+All are synthetic: digit models trained on demo speech, a demo child, and made-up results. The
+weights of `head` and `tuned` are random.
 """
 
 import json
@@ -16,14 +16,19 @@ import childasr
 from childasr.audio.sources import AudioFile
 from childasr.experiment.results import write_results
 from childasr.recognizer.parts import KINDS
+from tests.nn.networks import Tiny
 
 FIXTURES = Path(__file__).parent / "fixtures"
-MODELS = ["model", "mixtures", "codebook", "network", "head"]
+MODELS = ["model", "mixtures", "codebook", "network", "head", "interpolated", "module", "tuned"]
 RECORDING = FIXTURES / "six-one-nine.flac"
 
 
 def path_of(name):
     return FIXTURES / f"{name}-format-1.safetensors"
+
+
+def opened(name):
+    return childasr.load(path_of(name), Tiny if name == "module" else None)
 
 
 def contents(path):
@@ -47,7 +52,7 @@ def test_every_kind_of_part_is_in_a_fixture():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_opening_a_model_and_saving_it_loses_nothing(name, tmp_path):
-    childasr.Recognizer.load(path_of(name)).save(tmp_path / "again")
+    opened(name).save(tmp_path / "again")
     (old, old_tensors), (new, new_tensors) = contents(path_of(name)), contents(tmp_path / "again")
     assert holds(json.loads(new), json.loads(old))
     assert all(new_tensors[key].equal(tensor) for key, tensor in old_tensors.items())
@@ -55,10 +60,17 @@ def test_opening_a_model_and_saving_it_loses_nothing(name, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "score"),
-    [("model", -3545.73), ("mixtures", -1787.48), ("codebook", -2149.42), ("network", 376.56)],
+    [
+        ("model", -3545.73),
+        ("mixtures", -1787.48),
+        ("codebook", -2149.42),
+        ("network", 376.56),
+        ("interpolated", -1861.56),
+        ("module", 421.79),
+    ],
 )
 def test_a_stored_model_still_hears_what_it_heard(name, score):
-    recognizer, waveform = childasr.Recognizer.load(path_of(name)), AudioFile(RECORDING).load(16000)
+    recognizer, waveform = opened(name), AudioFile(RECORDING).load(16000)
     assert recognizer.model.decode([waveform])[0].score == pytest.approx(score, abs=0.5)
     assert childasr.transcribe(RECORDING, model=recognizer).text == "SIX ONE NINE"
 

@@ -1,21 +1,21 @@
-"""The kinds of emission, and asking for the kind that a method needs."""
+"""Asking for the kind of emission that a method needs."""
 
 from typing import TypeAlias
 
+from childasr.acoustic.contract import Emission
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.neural.posteriors import Neural
 from childasr.errors import SettingError
 
 Gaussian: TypeAlias = GaussianMixtures | SemiContinuous
-Emission: TypeAlias = Gaussian | Neural
 
 
 def as_gaussian(emission: Emission) -> Gaussian:
-    if isinstance(emission, Neural):
+    if not isinstance(emission, Gaussian):
         raise SettingError(
-            "This method needs Gaussians, and the model has a network. "
-            "Start from a system without one, such as pooled."
+            "This method needs Gaussians, and the model has a network or interpolates two "
+            "emissions. Start from a system without one, such as pooled."
         )
     return emission
 

@@ -45,7 +45,7 @@ class PhoneSets:
             stacked = torch.stack([getattr(emission, name) for emission in emissions])
             return stacked[of_state, torch.arange(len(of_state))]
 
-        mixed = GaussianMixtures(
+        mixed = GaussianMixtures.of(
             log_weights=picked("log_weights"),
             means=picked("means"),
             variances=picked("variances"),

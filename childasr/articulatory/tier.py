@@ -10,7 +10,8 @@ from torch import Tensor
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.states.tying import PAUSE, Tying
 from childasr.articulatory.loop import compile_loop
-from childasr.hmm import Graph, forward, viterbi
+from childasr.hmm import Graph, viterbi
+from childasr.hmm.inference import forward_backward
 from childasr.hmm.transitions import Transitions
 from childasr.lm.ngram import NgramModel
 from childasr.search.grammar import SearchSettings
@@ -47,7 +48,7 @@ class Tier:
         return self.tying.states // self.tying.states_per_phone
 
     def score(self, features: Float[Tensor, "frame feature"]) -> Float[Tensor, "frame state"]:
-        return self.emission(features[None])[0]
+        return self.emission.score_states(features[None])[0]
 
     def decode(self, scores: Float[Tensor, "frame state"], search: SearchSettings) -> list[Stretch]:
         """The best sequence. The speaker's group is that of the best path."""
@@ -56,15 +57,13 @@ class Tier:
         count = len(self.values)
         return [Stretch(self.values[(s.phone - 1) % count], s.start, s.end) for s in segments]
 
-    @torch.enable_grad()
+    @torch.no_grad()
     def log_posteriors(
         self, scores: Float[Tensor, "frame state"], scale: float
     ) -> Float[Tensor, "frame 1+value position"]:
         """Where in the pause, or in which value, each frame lies. A lower `scale` is less sure."""
-        scaled, graph = scale * scores.detach()[None], self._loop(1.0, 0.0).graph
-        with torch.no_grad():
-            graph = self.transitions(graph.to(scores.device))
-        (occupancy,) = torch.autograd.grad(forward(scaled.requires_grad_(), graph).sum(), scaled)
+        graph = self.transitions(self._loop(1.0, 0.0).graph.to(scores.device))
+        _, occupancy = forward_backward(scale * scores[None], graph)
         size = self.tying.states_per_phone
         posteriors = scores.new_full((len(scores), (1 + len(self.values)) * size), _LEAST_POSTERIOR)
         posteriors.index_add_(1, self._plain_states().to(scores.device), occupancy[0])

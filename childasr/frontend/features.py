@@ -21,6 +21,7 @@ from childasr.frontend.projection import Projection
 from childasr.frontend.psola import check_duration_factor, stretch
 from childasr.frontend.spectrum import WINDOWS, Spectra, fft_size, power_spectrum, windows_at
 from childasr.frontend.warps import Warp
+from childasr.precision import full_precision
 
 _FRAMES_TOGETHER, _FRAMES_ON_DEVICE = 256, 65_536
 
@@ -109,14 +110,14 @@ class Frontend:
         spectra = self.spectra(waveforms)
         return self.features(spectra), spectra.lengths
 
+    @full_precision
     def spectra(self, waveforms: Sequence[Float[Tensor, " sample"]]) -> Spectra:
         """The power spectra of a batch of recordings, which no warp changes."""
         waveforms = [stretch(each, self.sample_rate, self.duration_factor) for each in waveforms]
         padded, window = pad_sequence(waveforms, batch_first=True), self._samples(self.window)
         padded = torch.nn.functional.pad(padded, (0, max(window - padded.shape[1], 0)))
-        most = padded.shape[1] / self.sample_rate / min(self._pace.periods)
-        starts = self._starts(np.arange(int(most) + 1))
-        frames = windows_at(padded, starts[starts + window <= padded.shape[1]], window)
+        starts = self._frame_starts(padded.shape[1])
+        frames = windows_at(padded, starts, window)
         power = frames.new_empty(*frames.shape[:2], fft_size(window) // 2 + 1)
         # In blocks, which stay in the cache, and spare a long recording three times its memory.
         step = max(_FRAMES_TOGETHER // len(frames), 1) if frames.is_cpu else _FRAMES_ON_DEVICE
@@ -130,6 +131,7 @@ class Frontend:
         level = (mean_power[..., 0] * speech).sum(dim=1) / speech.sum(dim=1).clamp(min=1e-6)
         return Spectra(power.div_(level.where(level > 0, 1)[:, None, None]), speech, lengths)
 
+    @full_precision
     def features(self, spectra: Spectra) -> Float[Tensor, "*warp batch frame feature"]:
         """Features under this front end's warps, whose leading axes broadcast with the batch."""
         power, floor = spectra.power, 10 ** (-self.floor_db / 10)
@@ -166,6 +168,10 @@ class Frontend:
             hertz = warp(hertz, self.nyquist)
         return hertz
 
+    def frame_count(self, samples: int) -> int:
+        """The number of frames in a recording of so many samples."""
+        return len(self._frame_starts(round(samples * self.duration_factor)))
+
     def boundary_times(self, frames: int) -> Float[np.ndarray, " frame+1"]:
         """The times in the original recording that lie midway between the frames' centres."""
         starts = self._starts(np.arange(-1, frames + 1))
@@ -179,6 +185,11 @@ class Frontend:
     @property
     def _pace(self) -> Pace:
         return self.pace or Pace((max(self._samples(self.frame_period) / self.sample_rate, 0.001),))
+
+    def _frame_starts(self, samples: int) -> Int[np.ndarray, " frame"]:
+        most = samples / self.sample_rate / min(self._pace.periods)
+        starts = self._starts(np.arange(int(most) + 1))
+        return starts[starts + self._samples(self.window) <= samples]
 
     def _starts(self, frames: Int[np.ndarray, " frame"]) -> Int[np.ndarray, " frame"]:
         seconds = self._pace.times(frames, self.duration_factor)

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 class Projection(nn.Module):
     """Maps cepstra and their deltas to fewer features, which diagonal Gaussians suit better."""
 
+    matrix: Tensor
     covariance: Tensor
 
     def __init__(
@@ -14,7 +15,7 @@ class Projection(nn.Module):
     ) -> None:
         """`covariance` is the input's within states. It says what the map leaves out."""
         super().__init__()
-        self.matrix = nn.Parameter(matrix.detach().float(), requires_grad=False)
+        self.register_buffer("matrix", matrix.detach().float())
         self.register_buffer("covariance", covariance.float())
 
     def forward(self, features: Float[Tensor, "*any input"]) -> Float[Tensor, "*any feature"]:

@@ -1,4 +1,4 @@
-"""Changing the duration of speech at its own pitch, by pitch-synchronous overlap-add."""
+"""Changing the duration or the pitch of speech, by pitch-synchronous overlap-add (PSOLA)."""
 
 from math import cos, pi
 
@@ -20,37 +20,46 @@ def check_duration_factor(factor: float) -> None:
 
 
 def stretch(
-    waveform: Float[Tensor, " sample"], sample_rate: int, factor: float
+    waveform: Float[Tensor, " sample"], sample_rate: int, factor: float, pitch: float = 1.0
 ) -> Float[Tensor, " stretched"]:
     """The speech, lasting `factor` times as long: below 1 is faster (Stemmer, section 3).
 
     Whole pitch periods are left out or repeated, so time t moves to within a period of factor t.
+    `pitch` multiplies the pitch, by spacing the periods anew, and leaves the formants in place.
     """
     check_duration_factor(factor)
-    if factor == 1 or len(waveform) == 0:
+    if factor == pitch == 1 or len(waveform) == 0:
         return waveform
     samples = waveform.detach().cpu().float().contiguous().numpy()
     stretched = np.zeros(round(len(samples) * factor), np.float32)
-    _overlap_add(samples, *pitch_marks(waveform, sample_rate), factor, stretched)
+    _overlap_add(samples, *pitch_marks(waveform, sample_rate), factor, pitch, stretched)
     return torch.from_numpy(stretched).to(waveform)
 
 
 @inner_loop
 def _overlap_add(
-    samples: np.ndarray, marks: np.ndarray, voiced: np.ndarray, factor: float, out: np.ndarray
+    samples: np.ndarray,
+    marks: np.ndarray,
+    voiced: np.ndarray,
+    factor: float,
+    pitch: float,
+    out: np.ndarray,
 ) -> None:
     """From each output mark to the next, fade from one mark's grain into the next one's."""
     place, old, old_direction, last = 0, 0, 1, len(samples) - 1
     while place < len(out):
         period = marks[old + 1] - marks[old]
-        wanted, new = (place + period) / factor, old
+        spacing = max(int(period / pitch + 0.5), 1) if voiced[old] else period
+        # A grain never reaches into the next period, whose pulse would keep the old pitch.
+        reach, wanted, new = min(period, spacing), (place + spacing) / factor, old
         while new + 2 < len(marks) and marks[new + 1] + marks[new] < 2 * wanted:
             new += 1
         # Noise that is repeated buzzes, unless every other copy runs backwards.
         new_direction = -old_direction if new == old and not voiced[new] else 1
-        for i in range(min(period, len(out) - place)):
-            fading = (1 + cos(pi * i / period)) / 2
+        for i in range(min(spacing, len(out) - place)):
+            fading = (1 + cos(pi * min(i / reach, 1))) / 2
+            rising = (1 + cos(pi * min((spacing - i) / reach, 1))) / 2
             leaving = samples[min(abs(marks[old] + old_direction * i), last)]
-            coming = samples[min(abs(marks[new] + new_direction * (i - period)), last)]
-            out[place + i] = fading * leaving + (1 - fading) * coming
-        place, old, old_direction = place + period, new, new_direction
+            coming = samples[min(abs(marks[new] + new_direction * (i - spacing)), last)]
+            out[place + i] = fading * leaving + rising * coming
+        place, old, old_direction = place + spacing, new, new_direction

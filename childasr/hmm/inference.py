@@ -41,6 +41,19 @@ def forward(
     return _Forward.apply(log_emissions, *weights, graph, lengths, kernel)
 
 
+def forward_backward(
+    log_emissions: Float[Tensor, "batch frame column"],
+    graph: Graph,
+    lengths: Int[Tensor, " batch"] | Sequence[int] | None = None,
+) -> tuple[Float[Tensor, " batch"], Float[Tensor, "batch frame column"]]:
+    """The scores of `forward`, and the occupancy, which is their gradient. Neither has one."""
+    graph, lengths = _checked(log_emissions, graph, lengths)
+    with torch.no_grad():
+        kernel = choose_kernel(log_emissions.device)
+        scores, occupancy, *_ = kernel.forward_backward(log_emissions, graph, lengths)
+    return scores.to(log_emissions.dtype), occupancy.to(log_emissions.dtype)
+
+
 def viterbi(
     log_emissions: Float[Tensor, "batch frame column"],
     graph: Graph,

@@ -7,6 +7,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
+from childasr.constrained import LogProbabilities
 from childasr.hmm.graph import Graph
 
 STAY, LEAVE = 0, 1
@@ -20,29 +21,40 @@ class Transitions(nn.Module):
 
     def __init__(self, log_probabilities: Float[Tensor, "column 2"]) -> None:
         super().__init__()
-        self.log_probabilities = nn.Parameter(log_probabilities.detach())
+        self.table = LogProbabilities(log_probabilities)
 
     @classmethod
     def uniform(cls, columns: int, stay: float = 0.75) -> Self:
         return cls(torch.tensor([stay, 1 - stay]).log().repeat(columns, 1))
 
+    @property
+    def log_probabilities(self) -> Float[Tensor, "column 2"]:
+        return self.table()
+
+    @property
+    def device(self) -> torch.device:
+        return self.table.estimate.device
+
     def forward(self, graph: Graph) -> Graph:
-        """Add these weights to a graph, so that their gradient is the count of stays and exits."""
-        table = self.log_probabilities.flatten()
-        leaves = graph.sources != graph.targets
-        return replace(
-            graph,
-            log_weights=graph.log_weights
-            + _pick(table, 2 * graph.columns.gather(1, graph.sources) + leaves),
-            log_final=graph.log_final + _pick(table, 2 * graph.columns + LEAVE),
-        )
+        return with_transitions(graph, self.log_probabilities)
 
     @torch.no_grad()
     def update(self, counts: Float[Tensor, "column 2"]) -> None:
         """The M-step. A state that was never visited stays as it is."""
         visits = counts.sum(dim=1, keepdim=True)
         estimate = (counts / visits).clamp(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY).log()
-        self.log_probabilities.copy_(torch.where(visits > 0, estimate, self.log_probabilities))
+        self.table.assign(torch.where(visits > 0, estimate, self.log_probabilities))
+
+
+def with_transitions(graph: Graph, log_probabilities: Float[Tensor, "column 2"]) -> Graph:
+    """Add the weights to a graph. Their gradient is then the count of stays and exits."""
+    table, leaves = log_probabilities.flatten(), graph.sources != graph.targets
+    arcs = 2 * graph.columns.gather(1, graph.sources) + leaves
+    return replace(
+        graph,
+        log_weights=graph.log_weights + _pick(table, arcs),
+        log_final=graph.log_final + _pick(table, 2 * graph.columns + LEAVE),
+    )
 
 
 def _pick(table: Tensor, index: Tensor) -> Tensor:

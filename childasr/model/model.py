@@ -14,7 +14,8 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from childasr.acoustic.calibration import Calibration
-from childasr.acoustic.emission import Emission, as_gaussian
+from childasr.acoustic.contract import Emission, Framewise
+from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.states.priors import log_priors
@@ -23,12 +24,12 @@ from childasr.articulatory.tiers import Tiers
 from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.frontend import Frontend, Spectra
-from childasr.frontend.level import is_silent
 from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
 from childasr.jit import map_threads
 from childasr.model.partner import Partner
+from childasr.model.scorer import Scorer
 from childasr.search.decoder import Decoder, Hypothesis
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.search.phone_graph import PhoneGraph
@@ -75,7 +76,7 @@ class Model:
     partner: Partner | None = None
 
     def __post_init__(self) -> None:
-        states = self.tying.states, self.emission.states, len(self.transitions.log_probabilities)
+        states = self.tying.states, self.emission.states, len(self.transitions.table.estimate)
         frontend = self.frontend
         if self.encoder and (frontend.warps or frontend.pace or frontend.duration_factor != 1):
             raise SettingError(
@@ -95,16 +96,26 @@ class Model:
         """Monophones that are all alike, from which training starts."""
         frontend = frontend or Frontend()
         tying = Tying.monophones(SILENCE, lexicon.phones, states_per_phone)
-        emission = GaussianMixtures.standard(tying.states, frontend.size)
+        emission = GaussianMixtures(frontend.size, tying.states)
         return cls(frontend, lexicon, tying, emission, Transitions.uniform(tying.states))
 
     @property
     def device(self) -> torch.device:
-        return self.transitions.log_probabilities.device
+        return self.transitions.device
+
+    @property
+    def is_trained(self) -> bool:
+        return bool(self.emission.occupancy.any())
 
     @property
     def frame_period(self) -> Seconds:
         return self.frontend.frame_period * self.emission.stride
+
+    @property
+    def scorer(self) -> Scorer:
+        return Scorer(
+            self.frontend, self.encoder, self.emission, self.partner, self.tiers, self.tying
+        )
 
     def boundary_times(self, frames: int) -> Float[np.ndarray, " frame+1"]:
         """When each of so many scored frames starts, and the last ends."""
@@ -166,14 +177,17 @@ class Model:
         lengths: Int[Tensor, " batch"],
         graph: Graph,
     ) -> Float[Tensor, " batch"]:
-        """The forward score, differentiable in the features and in the model's parameters."""
-        return forward(*self._scored(features, graph), lengths)
+        """The forward score, differentiable in the features and in the emission's parameters.
+
+        `features` and `lengths` are the front end's, also for a network that scores fewer frames.
+        """
+        return forward(*self._scored(features, lengths, graph))
 
     def background(
         self, features: Float[Tensor, "batch frame feature"]
     ) -> Float[Tensor, "batch frame"]:
         """Each frame's log-likelihood whatever was said: all states, mixed as in training."""
-        scores = as_gaussian(self.emission)(features.flatten(0, 1)[None])[0]
+        scores = as_gaussian(self.emission).score_states(features.flatten(0, 1)[None])[0]
         priors = log_priors(self.emission.occupancy)
         return (scores + priors).logsumexp(dim=1).view(features.shape[:2])
 
@@ -184,7 +198,7 @@ class Model:
         graph: Graph,
     ) -> BestPath:
         """The Viterbi path of each utterance through its graph."""
-        return viterbi(*self._scored(features, graph), lengths)
+        return viterbi(*self._scored(features, lengths, graph))
 
     def spectra(self, waveform: Float[Tensor, " sample"]) -> Spectra:
         """The spectra of one recording, on the model's device."""
@@ -194,31 +208,21 @@ class Model:
     def features(
         self, waveform: Float[Tensor, " sample"], keep_silence: bool = False
     ) -> Float[Tensor, "frame feature"]:
-        """What the emission scores frame by frame; no frames if the recording is only silence.
+        """The `Scorer.frames` of a recording; none if it is only silence, unless that is kept.
 
-        Recordings are heard one by one, so their words cannot depend on their neighbours.
+        Recordings are taken one by one, so their words cannot depend on their neighbours.
         """
-        spectra = self.spectra(waveform)
-        if not keep_silence and is_silent(spectra.power[0]):
-            return self.emission.listen(spectra.power.new_zeros(0, self.emission.size))
-        return self._features(waveform, spectra)
+        return self.scorer.frames(waveform.to(self.device), keep_silence)
 
     @torch.no_grad()
-    def score(self, features: Float[Tensor, "frame feature"]) -> Float[Tensor, "frame state"]:
-        """Every state's score at every frame."""
-        if len(features) == 0:
-            return features.new_zeros(0, self.tying.states)
-        scores = self.acoustic_scores(features)
-        if self.tiers and self.tiers.evidence_weight:
-            scores += self.tiers.evidence(features, self.tying)
-        return scores
+    def score(self, frames: Float[Tensor, "frame value"]) -> Float[Tensor, "frame state"]:
+        """Every state's score, for any stretch of what `features` gave."""
+        return self.scorer.scores(frames)
 
     @torch.no_grad()
-    def acoustic_scores(
-        self, features: Float[Tensor, "frame feature"]
-    ) -> Float[Tensor, "frame state"]:
+    def acoustic_scores(self, frames: Float[Tensor, "frame value"]) -> Float[Tensor, "frame state"]:
         """`score` without the evidence of the articulatory tiers."""
-        return self.emission(features[None])[0]
+        return self.scorer.acoustic_scores(frames)
 
     def log_emissions(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame state"]:
         """Every state's score at every frame of one recording."""
@@ -244,18 +248,13 @@ class Model:
         with _compiling:
             return _compiled(self.grammar, self.tying)
 
-    def _features(self, waveform: Tensor, spectra: Spectra) -> Float[Tensor, "frame feature"]:
-        frames, waveform = int(spectra.lengths[0]), waveform.to(self.device)
-        if self.encoder:
-            features = self.encoder(waveform, frames)
-        else:
-            features = self.frontend.features(spectra)[0, :frames]
-        heard = self.emission.listen(features)
-        if self.partner:
-            return self.partner.interpolated(heard, waveform, self.boundary_times(len(heard)))
-        return heard
-
-    def _scored(self, features: Tensor, graph: Graph) -> tuple[Tensor, Graph]:
-        """Log-emissions for just the states that each graph uses, and the graph that reads them."""
-        graph, states = self.transitions(graph.to(features.device)).compact()
-        return self.emission(features, states), graph
+    def _scored(
+        self, features: Tensor, lengths: Tensor, graph: Graph
+    ) -> tuple[Tensor, Graph, Tensor]:
+        """The arguments of `forward`. Gaussians score just the states that each graph uses."""
+        graph = self.transitions(graph.to(features.device))
+        if isinstance(self.emission, Framewise):
+            graph, states = graph.compact()
+            return self.emission.score_states(features, states), graph, lengths
+        scores, lengths = self.emission(features, torch.as_tensor(lengths, device=features.device))
+        return nn.functional.pad(scores, (0, 0, 0, int(scores.shape[1] == 0))), graph, lengths

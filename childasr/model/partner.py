@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from childasr.acoustic.emission import Gaussian
 from childasr.acoustic.neural.posteriors import SCALE
 from childasr.frontend import Frontend
+from childasr.precision import full_precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Partner:
     def modules(self) -> list[nn.Module]:
         return [self.emission, *self.frontend.modules()]
 
+    @full_precision
     def interpolated(
         self,
         scores: Float[Tensor, "frame state"],
@@ -33,12 +35,12 @@ class Partner:
         features, (length,) = self.frontend([waveform])
         if length == 0:
             return scores
-        own = self.emission(features)[0] / SCALE
+        gaussian = self.emission.score_states(features)[0] / SCALE
         # The bound keeps denormal numbers, which are slow, out of the product.
-        likelihoods = (own - own.amax(dim=1, keepdim=True)).clamp(min=-30).exp()
-        matched = SCALE * (likelihoods @ self.shares.to(own).T).log()
+        likelihoods = (gaussian - gaussian.amax(dim=1, keepdim=True)).clamp(min=-30).exp()
+        matched = SCALE * (likelihoods @ self.shares.to(gaussian).T).log()
         # The mean of the partner's frames at a quarter and at three quarters of each of ours.
         within = times[:-1, None] + np.diff(times)[:, None] * [0.25, 0.75]
-        frames = self.frontend.boundary_times(len(own))[1:-1].searchsorted(within)
-        theirs = matched[torch.from_numpy(frames).to(own.device)].mean(dim=1)
-        return scores.lerp(theirs, self.weight)
+        frames = self.frontend.boundary_times(len(gaussian))[1:-1].searchsorted(within)
+        resampled = matched[torch.from_numpy(frames).to(gaussian.device)].mean(dim=1)
+        return scores.lerp(resampled, self.weight)

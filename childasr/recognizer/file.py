@@ -8,8 +8,10 @@ from typing import Any, TypeVar
 
 import safetensors
 import safetensors.torch
+import torch
 from torch import Tensor
 
+from childasr.acoustic.neural.user_module import UserCode, WrongModule
 from childasr.errors import ChildASRError, InputError
 from childasr.files import write_whole
 from childasr.recognizer.parts import UnknownPart, describe, rebuild
@@ -26,7 +28,7 @@ def write_parts(path: Path, parts: Mapping[str, Any]) -> None:
     write_whole(path, safetensors.torch.save(tensors, metadata))
 
 
-def read_parts(path: Path, assemble: Callable[..., Whole]) -> Whole:
+def read_parts(path: Path, assemble: Callable[..., Whole], module: UserCode | None = None) -> Whole:
     """Call `assemble` with the file's parts as keyword arguments."""
     if not path.is_file():
         raise InputError(f"{path}: no such model file. Runs write theirs to outputs/RUN/models/.")
@@ -45,7 +47,13 @@ def read_parts(path: Path, assemble: Callable[..., Whole]) -> Whole:
         if _checksum(metadata["parts"], tensors) != metadata["sha256"]:
             raise ValueError("its checksum is wrong")
         parts = json.loads(metadata["parts"])
-        return assemble(**{name: rebuild(data, tensors) for name, data in parts.items()})
+        code = [] if module is None else [module]
+        whole = assemble(**{name: rebuild(data, tensors, code) for name, data in parts.items()})
+        if code:
+            raise WrongModule("It holds no module of a user's. Load it without one.")
+        return whole
+    except WrongModule as error:
+        raise InputError(f"{path}: {error}") from error
     except UnknownPart as error:
         raise InputError(f"{path}: uses '{error}', from a newer version. {upgrade}") from error
     except InputError:
@@ -71,6 +79,7 @@ def content_digest(part: Any) -> str:
     return _checksum(*_flattened({"part": part}))
 
 
+@torch.no_grad()
 def _flattened(parts: Mapping[str, Any]) -> tuple[str, dict[str, Tensor]]:
     tensors: dict[str, Tensor] = {}
     described = {name: describe(part, tensors, name) for name, part in parts.items()}
@@ -80,5 +89,6 @@ def _flattened(parts: Mapping[str, Any]) -> tuple[str, dict[str, Tensor]]:
 def _checksum(text: str, tensors: Mapping[str, Tensor]) -> str:
     digest = hashlib.sha256(text.encode())
     for name, tensor in sorted(tensors.items()):
-        digest.update(f"{name} {tuple(tensor.shape)}".encode() + tensor.numpy().tobytes())
+        content = tensor.flatten().view(torch.uint8).numpy().tobytes() if tensor.numel() else b""
+        digest.update(f"{name} {tuple(tensor.shape)}".encode() + content)
     return digest.hexdigest()

@@ -3,25 +3,33 @@
 from functools import cache
 from pathlib import Path
 
+from childasr.acoustic.neural.user_module import UserCode
 from childasr.errors import InputError
 from childasr.recognizer import Recognizer
 from childasr.shipped import SHIPPED
 
 
-def recognizer_of(model: Recognizer | Path | str) -> Recognizer:
-    """The one given, the shipped one of that name, or the one in a file."""
-    if isinstance(model, Recognizer):
-        return model
-    if model in SHIPPED:
-        return _shipped(model)
-    if not (path := Path(model).expanduser()).is_file():
+def load(model: Path | str, module: UserCode | None = None) -> Recognizer:
+    """A shipped model by its name, or a model file by its path. Each call gives a new copy.
+
+    If the file's emission is a module of your own, give its class as `module`. If the class needs
+    more than the numbers of features and states, and the arguments that it keeps as attributes of
+    the same names, give an instance.
+    """
+    path = SHIPPED[model] if model in SHIPPED else Path(model).expanduser()
+    if not path.is_file():
         raise InputError(
             f"{model}: no such model file. Name one from a run's models/ folder, "
             f"or a shipped model: {', '.join(SHIPPED)}."
         )
-    return Recognizer.load(path)
+    return Recognizer.load(path, module)
 
 
-@cache
-def _shipped(name: str) -> Recognizer:
-    return Recognizer.load(SHIPPED[name])
+def recognizer_of(model: Recognizer | Path | str) -> Recognizer:
+    """The one given, or else the one named. A shipped one is shared, so must not be changed."""
+    if isinstance(model, Recognizer):
+        return model
+    return _shipped(model) if model in SHIPPED else load(model)
+
+
+_shipped = cache(load)

@@ -10,14 +10,23 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from childasr.acoustic.calibration import Calibration
+from childasr.acoustic.gaussian.interpolated import Interpolated
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.neural.convolutions import Convolutions
 from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.neural.posteriors import Neural
+from childasr.acoustic.neural.user_module import (
+    Blueprint,
+    UserCode,
+    UserEmission,
+    WrongModule,
+    arguments_of,
+    is_users,
+)
 from childasr.acoustic.states.tying import Tying
 from childasr.adaptation.duration import BestDuration, SpeakerDuration
 from childasr.adaptation.fmllr import Fmllr
@@ -55,8 +64,9 @@ KINDS: dict[str, Callable[..., Any]] = {
     "feature_table": FeatureTable,
     "fmllr": Fmllr,
     "frontend": Frontend,
-    "gaussian_mixtures": GaussianMixtures,
+    "gaussian_mixtures": GaussianMixtures.of,
     "grammar": Grammar,
+    "interpolated": Interpolated,
     "linear_warp": LinearWarp,
     "model": Model,
     "model_set": ModelSet,
@@ -78,14 +88,23 @@ KINDS: dict[str, Callable[..., Any]] = {
     "tiers": Tiers,
     "transitions": Transitions,
     "tying": Tying,
+    "user_emission": UserEmission,
     "vtln": Vtln,
     "vtln_by_decoding": VtlnByDecoding,
 }
-_NAMES = {kind: name for name, kind in KINDS.items()}
+_NAMES = {getattr(build, "__self__", build): name for name, build in KINDS.items()}
+# Arguments that the first release cannot read. While they are empty they are left out, so it can.
+_OPTIONAL = {"fingerprint", "tuned"}
+_allowed: dict[str, type[nn.Module]] = {}
 
 
 class UnknownPart(ValueError):
     """A kind, or an argument of one, that this version does not have."""
+
+
+def allow(module: type[nn.Module]) -> None:
+    """Let this process build the class wherever a file names it, as a config has asked for it."""
+    _allowed[module.__qualname__] = module
 
 
 def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
@@ -106,20 +125,33 @@ def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
     if isinstance(part, Lexicon):
         entries = [[w, p, *phones] for w in part.words for phones, p in part.entries[w].items()]
         return {"kind": "lexicon", "entries": entries}
+    if isinstance(part, nn.Module) and is_users(part):
+        return {"kind": "user_module", "name": type(part).__qualname__, "with": arguments_of(part)}
     if type(part) not in _NAMES:
         raise TypeError(f"{name} is a {type(part).__name__}, which is not in the table of kinds")
-    arguments = inspect.signature(type(part)).parameters
-    described = {key: describe(getattr(part, key), tensors, f"{name}.{key}") for key in arguments}
-    return {"kind": _NAMES[type(part)], **described}
+    kind = _NAMES[type(part)]
+    values = {key: getattr(part, key) for key in inspect.signature(KINDS[kind]).parameters}
+    return {"kind": kind} | {
+        key: describe(value, tensors, f"{name}.{key}")
+        for key, value in values.items()
+        if key not in _OPTIONAL or value
+    }
 
 
-def rebuild(data: Any, tensors: Mapping[str, Tensor]) -> Any:
-    """The inverse of `describe`."""
+def rebuild(data: Any, tensors: Mapping[str, Tensor], code: list[UserCode]) -> Any:
+    """The inverse of `describe`. A user's module is taken out of `code`."""
     if isinstance(data, list):
-        return tuple(rebuild(item, tensors) for item in data)
+        return tuple(rebuild(item, tensors, code) for item in data)
     if not isinstance(data, dict):
         return data
     kind, arguments = data["kind"], {key: value for key, value in data.items() if key != "kind"}
+    if kind == "user_module":
+        if not code and data["name"] not in _allowed:
+            raise WrongModule(
+                f"Its emission is the module {data['name']}, and a model file holds no code. "
+                f"Open it in Python, with childasr.load(PATH, {data['name']})."
+            )
+        return Blueprint(code.pop() if code else _allowed[data["name"]], data["with"])
     if kind == "tensor":
         return tensors[data["name"]]
     if kind == "halved_tensor":
@@ -133,4 +165,4 @@ def rebuild(data: Any, tensors: Mapping[str, Tensor]) -> Any:
         raise UnknownPart(kind)
     if unknown := sorted(arguments.keys() - inspect.signature(KINDS[kind]).parameters.keys()):
         raise UnknownPart(f"{kind}.{unknown[0]}")
-    return KINDS[kind](**{key: rebuild(value, tensors) for key, value in arguments.items()})
+    return KINDS[kind](**{key: rebuild(value, tensors, code) for key, value in arguments.items()})

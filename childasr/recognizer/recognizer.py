@@ -7,6 +7,7 @@ from typing import Self
 
 import torch
 
+from childasr.acoustic.neural.user_module import UserCode
 from childasr.adaptation.loop import Adapted, adapt_and_decode
 from childasr.adaptation.step import Step, Transcripts, Waveforms, check_order
 from childasr.model import Model
@@ -25,9 +26,9 @@ class Recognizer:
         check_order(self.steps)
 
     @classmethod
-    def load(cls, path: Path | str) -> Self:
-        """Read a model file. It holds numbers and names, and no code."""
-        return read_parts(Path(path), cls)
+    def load(cls, path: Path | str, module: UserCode | None = None) -> Self:
+        """Read a model file. It holds no code, so an emission of your own needs its `module`."""
+        return read_parts(Path(path).expanduser(), cls, module)
 
     def save(self, path: Path | str) -> None:
         """Write the model file, whole or not at all."""

@@ -21,10 +21,10 @@ from childasr.model.alignment.graph import ALIGNING
 from childasr.reading import goodness
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
-from childasr.training.data.hearing import hearing_of
+from childasr.training.data.feature_store import frontend_of
 from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.expectation import expectations
-from childasr.training.stage import Workspace, adaptable, require_positive
+from childasr.training.stage import Workspace, adaptable, require_no_transforms, require_positive
 
 logger = logging.getLogger(__name__)
 
@@ -62,7 +62,8 @@ class Calibrate:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        rated = sum(bool(each.rating and each.rating.words) for each in utterances)
+        require_no_transforms(self, workspace)
+        rated = any(utterance.rating and utterance.rating.words for utterance in utterances)
         marked = self.measure(recognizer.model, utterances, workspace) if rated else []
         if len(marked) < _LEAST_UTTERANCES:
             logger.warning(
@@ -135,7 +136,7 @@ def _marked(model: Model, utterance: Utterance) -> Marked | None:
     with suppress(InputError):
         said = [word.phones for word in rating.words]
         words = model.variants([""] * len(said), said)
-        model = replace(model, frontend=hearing_of(utterance).applied(model.frontend))
+        model = replace(model, frontend=frontend_of(utterance, model.frontend))
         features = model.features(utterance.audio.load(model.frontend.sample_rate))
         attempts = follow(model, features, words, ALIGNING) if words else None
         if sounds := [attempt.sounds for attempt in attempts or () if attempt.finished]:

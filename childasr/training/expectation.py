@@ -3,30 +3,33 @@
 import torch
 from torch import Tensor
 
-from childasr.acoustic.emission import Emission, as_gaussian
+from childasr.acoustic.contract import Emission
+from childasr.acoustic.emission import as_gaussian
 from childasr.hmm import forward
-from childasr.hmm.transitions import Transitions
+from childasr.hmm.transitions import Transitions, with_transitions
 from childasr.model import Model
-from childasr.training.data.batches import Batch
+from childasr.training.data.batches import FeatureBatch
 from childasr.training.engine.fitting import SummingModule
 from childasr.training.stage import LIKELIHOOD, Workspace
 
 
 @torch.enable_grad()
-def expectations(emission: Emission, transitions: Transitions, batch: Batch) -> dict[str, Tensor]:
+def expectations(
+    emission: Emission, transitions: Transitions, batch: FeatureBatch
+) -> dict[str, Tensor]:
     """Sums that add up over batches. The occupancies and counts are the gradient of `forward`."""
-    graph, states = transitions(batch.graph).compact()
+    table = transitions.log_probabilities.detach().requires_grad_()
+    graph, states = with_transitions(batch.graph, table).compact()
     with torch.no_grad():
-        log_emissions = emission(batch.features, states)
+        log_emissions = as_gaussian(emission).score_states(batch.features, states)
     scores = forward(log_emissions.requires_grad_(), graph, batch.lengths)
-    occupancy, counts = torch.autograd.grad(
-        scores.sum(), [log_emissions, transitions.log_probabilities]
-    )
+    occupancy, counts = torch.autograd.grad(scores, [log_emissions, table], batch.weights)
     return {
         "emission": as_gaussian(emission).collect(batch.features, states, occupancy),
         "transitions": counts.double(),
-        "log_likelihood": scores.detach().double().sum(),
-        "frames": batch.lengths.sum(),
+        "log_likelihood": scores.detach().double().where(batch.lengths > 0, 0)
+        @ batch.weights.double(),
+        "frames": batch.lengths.double() @ batch.weights.double(),
     }
 
 
@@ -37,7 +40,7 @@ class Reestimation(SummingModule):
         super().__init__(workspace)
         self.emission, self.transitions = as_gaussian(model.emission), model.transitions
 
-    def statistics(self, batch: Batch) -> dict[str, Tensor]:
+    def statistics(self, batch: FeatureBatch) -> dict[str, Tensor]:
         return expectations(self.emission, self.transitions, batch)
 
     def report_likelihood(self, sums: dict[str, Tensor]) -> None:

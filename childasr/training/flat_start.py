@@ -38,7 +38,7 @@ class FlatStart:
         for batch in Batches(model, utterances, workspace).on(device):
             energy = (batch.features @ level.to(batch.features)).where(batch.inside, torch.nan)
             low = energy <= energy.nanquantile(_QUIET_SHARE, dim=1, keepdim=True)
-            chosen = torch.stack([batch.inside, low]).flatten(1).double()
+            chosen = (torch.stack([batch.inside, low]) * batch.frame_weights).flatten(1).double()
             sums += chosen @ moments(batch.features.flatten(0, 1).double())
 
         everything, quiet = sums.cpu()

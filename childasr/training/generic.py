@@ -64,7 +64,7 @@ class _Reestimation(SummingModule):
         state, occupancy = frames.new_zeros(1, 1).long(), frames.new_ones(1, len(frames), 1)
         return {
             "generic": self.generic.collect(frames[None], state, occupancy),
-            "log_likelihood": self.generic(frames[None]).double().sum(),
+            "log_likelihood": self.generic.score_states(frames[None]).double().sum(),
             "frames": occupancy.sum(),
         }
 

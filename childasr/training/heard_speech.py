@@ -1,26 +1,31 @@
-"""Stages that run another stage on changed speech: to spread its speakers, or to level them."""
+"""Stages that give each utterance a front end of its own, to vary or to normalise the speakers."""
 
 import itertools
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 from childasr.adaptation.step import Step, check_order
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, SettingError
-from childasr.frontend import FactorGrid, LinearWarp, Pace
+from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace
 from childasr.jit import map_threads
 from childasr.recognizer import Recognizer
-from childasr.training.data.hearing import Hearing, heard, hearing_of
+from childasr.training.data.feature_store import frontend_of
 from childasr.training.stage import Stage, Workspace, require_positive
 
 
-def shortened(utterance: Utterance, factor: float) -> Utterance:
+def shortened(utterance: Utterance, frontend: Frontend, factor: float) -> Utterance:
     """The utterance as a vocal tract shorter by this factor would have said it."""
-    hearing = hearing_of(utterance)
-    warps = (*hearing.warps, LinearWarp(round(1 / factor, 6)))
-    return utterance if factor == 1 else heard(utterance, replace(hearing, warps=warps))
+    if factor == 1:
+        return utterance
+    warp = _linear_warp(round(1 / factor, 6))
+    return replace(utterance, frontend=frontend_of(utterance, frontend).warped(warp))
+
+
+# One module for each factor, so that front ends with the same warp are equal.
+_linear_warp = lru_cache(LinearWarp)
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,7 @@ class MultiWarp:
     stage: Stage
     grid: FactorGrid
     copies: int | None = None
-    """Each utterance is heard at this many of the factors, in turns. None is the paper's: all."""
+    """Each utterance is warped by this many of the factors, in turns. None is the paper's: all."""
 
     def __post_init__(self) -> None:
         if self.copies is not None:
@@ -39,10 +44,10 @@ class MultiWarp:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        factors, count = self.grid.factors, self.grid.count
+        frontend, factors, count = recognizer.model.frontend, self.grid.factors, self.grid.count
         copies = min(self.copies or count, count)
         warped = [
-            shortened(utterance, factors[(turn + copy * count // copies) % count])
+            shortened(utterance, frontend, factors[(turn + copy * count // copies) % count])
             for turn, utterance in enumerate(utterances)
             for copy in range(copies)
         ]
@@ -63,17 +68,19 @@ class Perturbed:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        period, copies = recognizer.model.frontend.frame_period, []
+        frontend, copies = recognizer.model.frontend, []
         for speed, utterance in itertools.product(self.speeds, utterances):
-            copy = shortened(utterance, speed)
-            pace = Pace((period * speed,))
-            copies.append(copy if speed == 1 else heard(copy, replace(hearing_of(copy), pace=pace)))
+            copy = shortened(utterance, frontend, speed)
+            paced = replace(
+                frontend_of(copy, frontend), pace=Pace((frontend.frame_period * speed,))
+            )
+            copies.append(copy if speed == 1 else replace(copy, frontend=paced))
         return self.stage(recognizer, copies, workspace)
 
 
 @dataclass(frozen=True)
 class Normalised:
-    """Hear each training speaker as some steps, given the transcripts, adapt the front end."""
+    """Speaker-adaptive training: steps that are given the transcripts adapt each front end."""
 
     stage: Stage
     steps: tuple[Step, ...] | None = None
@@ -88,22 +95,21 @@ class Normalised:
         adapting = recognizer if self.steps is None else replace(recognizer, steps=self.steps)
         adapting = adapting.to(workspace.device)
         # A perturbed copy of a speaker is another speaker.
-        voices: dict[tuple[str, str], list[Utterance]] = {}
+        voices: dict[tuple[str, Frontend | None], list[Utterance]] = {}
         for utterance in utterances:
-            key = utterance.speaker, hearing_of(utterance).digest
-            voices.setdefault(key, []).append(utterance)
-        found = map_threads(partial(_normalised, adapting), list(voices.values()))
-        return self.stage(recognizer, [each for own in found for each in own], workspace)
+            voices.setdefault((utterance.speaker, utterance.frontend), []).append(utterance)
+        adapted = map_threads(partial(_normalised, adapting), list(voices.values()))
+        return self.stage(recognizer, [*itertools.chain(*adapted)], workspace)
 
 
 def _normalised(recognizer: Recognizer, utterances: list[Utterance]) -> list[Utterance]:
-    plain, waveforms = recognizer.model.frontend, {}
-    model = replace(recognizer.model, frontend=hearing_of(utterances[0]).applied(plain))
+    frontend, waveforms = frontend_of(utterances[0], recognizer.model.frontend), {}
+    model = replace(recognizer.model, frontend=frontend)
     for utterance in utterances:
         # The inner stage names the recordings that cannot be read.
         with suppress(InputError):
-            waveforms[utterance.id] = utterance.audio.load(plain.sample_rate)
-    known = [utterance.words or () for utterance in utterances if utterance.id in waveforms]
-    models = replace(recognizer, model=model).adapt(list(waveforms.values()), known)
+            waveforms[utterance.id] = utterance.audio.load(frontend.sample_rate)
+    known = {u.id: u.words or () for u in utterances if u.id in waveforms}
+    models = replace(recognizer, model=model).adapt([*waveforms.values()], [*known.values()])
     adapted = dict(zip(waveforms, models, strict=True))
-    return [heard(u, Hearing.between(plain, adapted.get(u.id, model).frontend)) for u in utterances]
+    return [replace(u, frontend=adapted.get(u.id, model).frontend) for u in utterances]

@@ -23,7 +23,12 @@ from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.data.spectra_sample import SpectraBatch, sample_spectra
 from childasr.training.engine.fitting import StageModule, fit
-from childasr.training.stage import Workspace, curve_record, require_positive
+from childasr.training.stage import (
+    Workspace,
+    curve_record,
+    require_model_frontend,
+    require_positive,
+)
 
 # The starting factor is chosen on this many batches.
 _GRID_BATCHES = 2
@@ -56,9 +61,12 @@ class LearnCurve:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         as_gaussian(recognizer.model.emission)
+        require_model_frontend(self, utterances)
         frozen = recognizer.model.to(workspace.device)
         frozen.modules().requires_grad_(False)
-        batches = sample_spectra(frozen, utterances, self.utterances, self.batch_size, self.seed)
+        batches = sample_spectra(
+            frozen, utterances, self.utterances, self.batch_size, self.seed, workspace.variation
+        )
 
         start = best_linear_warp(frozen, batches, self.starts)
         curve = SplineWarp.through(start, frozen.frontend.nyquist, self.knots)
@@ -81,7 +89,7 @@ def warp_objective(
     """The log-likelihood per frame, with the log Jacobian of the model's warps."""
     features = model.frontend.features(spectra)
     inside = torch.arange(features.shape[1], device=features.device) < spectra.lengths[:, None]
-    scores = model.log_likelihood(features, spectra.lengths, graph).where(inside[:, 0], 0)
+    scores = model.log_likelihood(features, spectra.lengths, graph).nan_to_num(torch.nan, neginf=0)
     jacobian = log_jacobian(features[inside], as_gaussian(model.emission).variance_floor, total)
     return total(scores.sum()) / total(inside.sum()) + jacobian
 

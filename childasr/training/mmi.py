@@ -1,4 +1,4 @@
-"""Maximum mutual information: the transcript's `forward` less that of all its rivals."""
+"""Maximum mutual information: numerator minus denominator log-likelihood, for Gaussians."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,29 +10,30 @@ from torch import Tensor
 from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures, estimate
 from childasr.corpus.utterance import Utterance
-from childasr.hmm import Graph, forward
+from childasr.hmm.inference import forward_backward
 from childasr.model import Model
+from childasr.nn.losses import HmmLoss, MmiLoss
 from childasr.recognizer import Recognizer
-from childasr.training.data.batches import Batch, Batches
+from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.engine.fitting import SummingModule, fit
 from childasr.training.stage import Workspace, adaptable, require_positive
 
-# Rivals spread each frame thinly over many states, and visiting all would take most of the time.
+# The denominator spreads each frame over many states, and visiting all would take most of the time.
 _NEGLIGIBLE_OCCUPANCY = 2e-3
 _MOST_DOUBLINGS = 30
 
 
 @dataclass(frozen=True)
 class Mmi:
-    """Move means and variances by extended Baum-Welch. The rivals need no lattices."""
+    """Move means and variances by extended Baum-Welch. The denominator needs no lattices."""
 
     iterations: int = 3
     acoustic_scale: float = 0.2
-    """Below 1, more rivals come near the transcript, so more is learnt from each frame."""
+    """Below 1, more competing paths come near the transcript, so more is learnt from each frame."""
     smoothing_frames: float = 50.0
     """Each Gaussian is drawn to its maximum-likelihood estimate by so many frames."""
     damping: float = 2.0
-    """Each Gaussian is held where it is by so many times its frames among the rivals."""
+    """Each Gaussian is held where it is by so many times its frames in the denominator."""
 
     def __post_init__(self) -> None:
         require_positive(self, "iterations", "acoustic_scale", "smoothing_frames", "damping")
@@ -43,25 +44,10 @@ class Mmi:
         model = recognizer.model.to("cpu")
         adaptable(model)
         batches = Batches(model, utterances, workspace)
-        module = _Discrimination(
-            model, state_bigram(model.to(workspace.device), batches), self, workspace
-        )
+        loss = MmiLoss(HmmLoss.of(model), (batch.graph for batch in batches.on("cpu")))
+        module = _Discrimination(model, loss, self, workspace)
         fit(module, batches, "mmi", self.iterations)
         return replace(recognizer, model=model)
-
-
-@torch.no_grad()
-def state_bigram(model: Model, batches: Batches) -> Float[Tensor, "state state"]:
-    """The log probability of each state after each other, in the speech as the model aligns it."""
-    states = model.tying.states
-    counts = torch.zeros(states * states, device=model.device)
-    for batch in batches.on(model.device):
-        path = batch.path(model)
-        columns = batch.graph.columns.gather(1, path.clamp(min=0))
-        pairs = (columns[:, :-1] * states + columns[:, 1:])[path[:, 1:] >= 0]
-        counts += torch.bincount(pairs, minlength=len(counts))
-    counts = counts.cpu().view(states, states) + torch.eye(states)
-    return (counts / counts.sum(dim=1, keepdim=True)).log()
 
 
 @torch.no_grad()
@@ -82,32 +68,27 @@ def extended_update(
         held = held.where(~unsafe[..., None], 2 * held + 1)
     _, means, variances = estimate(difference + held * current)
     mixtures.means.copy_(means)
-    mixtures.variances.copy_(variances.maximum(mixtures.variance_floor))
+    mixtures.spread.assign(variances)
 
 
 class _Discrimination(SummingModule):
-    bigram: Tensor
-
-    def __init__(self, model: Model, bigram: Tensor, settings: Mmi, workspace: Workspace) -> None:
+    def __init__(self, model: Model, loss: MmiLoss, settings: Mmi, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.emission, self.settings = as_mixtures(model.emission), settings
-        self.transitions = model.transitions
-        self.register_buffer("bigram", bigram)
+        self.emission, self.loss, self.settings = as_mixtures(model.emission), loss, settings
 
-    def statistics(self, batch: Batch) -> dict[str, Tensor]:
-        with torch.no_grad():
-            scaled = self.emission(batch.features) * self.settings.acoustic_scale
-            transcripts = self.transitions(batch.graph)
-        rivals = Graph.from_dense(self.bigram.new_zeros(len(self.bigram)), self.bigram)
-        states = rivals.columns.expand(len(scaled), -1)
-        sums = {"frames": batch.lengths.sum()}
-        for name, graph in (("numerator", transcripts), ("denominator", rivals)):
-            score = forward(scaled.requires_grad_(), graph, batch.lengths).sum()
-            (occupancy,) = torch.autograd.grad(score, scaled)
+    @torch.no_grad()
+    def statistics(self, batch: FeatureBatch) -> dict[str, Tensor]:
+        scaled = self.emission.score_states(batch.features) * self.settings.acoustic_scale
+        graphs = [self.loss.hmm.transitions(graph) for graph in self.loss.graphs(batch.graph)]
+        states, weights = graphs[1].columns.expand(len(scaled), -1), batch.weights.double()
+        sums = {"frames": batch.lengths.double() @ weights}
+        for name, graph in zip(("numerator", "denominator"), graphs, strict=True):
+            scores, occupancy = forward_backward(scaled, graph, batch.lengths)
             occupancy = torch.threshold_(occupancy, _NEGLIGIBLE_OCCUPANCY, 0)
-            occupancy /= occupancy.sum(dim=2, keepdim=True).clamp(min=_NEGLIGIBLE_OCCUPANCY)
+            totals = occupancy.sum(dim=2, keepdim=True).clamp(min=_NEGLIGIBLE_OCCUPANCY)
+            occupancy *= batch.weights[:, None, None] / totals
             sums[name] = self.emission.collect(batch.features, states, occupancy)
-            sums[f"{name}_score"] = score.detach().double()
+            sums[f"{name}_score"] = scores.double().nan_to_num(torch.nan, neginf=0) @ weights
         return sums
 
     def update(self, sums: dict[str, Tensor]) -> None:

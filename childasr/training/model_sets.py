@@ -41,7 +41,7 @@ class TrainSets:
             start = transformed(sets[-1].emission, model.frontend, factor / sets[-1].factor)
             trained = self.stage(
                 Recognizer(replace(model, emission=start)),
-                [shortened(utterance, factor) for utterance in utterances],
+                [shortened(utterance, model.frontend, factor) for utterance in utterances],
                 workspace.part(f"factor_{factor:g}"),
             )
             sets.append(ModelSet(factor, as_mixtures(trained.model.emission)))
@@ -76,7 +76,7 @@ def transformed(mixtures: GaussianMixtures, frontend: Frontend, factor: float) -
     leaked = torch.zeros(frontend.size)
     if frontend.projection:
         matrix, leaked = frontend.projection.carry(matrix)
-    return GaussianMixtures(
+    return GaussianMixtures.of(
         mixtures.log_weights.clone(),
         mixtures.means @ matrix.T,
         mixtures.variances @ matrix.T.square() + leaked,

@@ -12,7 +12,6 @@ from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.states.polyphones import grow_polyphones, parent_states
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
-from childasr.hmm import Graph
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer import Recognizer
@@ -44,9 +43,7 @@ class Polyphones:
     ) -> Recognizer:
         old = recognizer.model.to("cpu")
         batches = Batches(old, utterances, workspace)
-        spoken = _pronunciations(
-            old, [utterance for group in batches.groups for utterance in group]
-        )
+        spoken = _pronunciations(old, batches.utterances)
         tying = grow_polyphones(old.tying, spoken, self.least_tokens)
         if isinstance(old.emission, SemiContinuous):
             codebook = old.emission.codebook
@@ -61,14 +58,12 @@ class Polyphones:
         # A transcript's graph has the same states under any tying; only their columns differ.
         statistics, device = torch.zeros(()), workspace.device
         old, scorer = old.to(device), as_gaussian(new.to(device).emission)
-        for group, batch in zip(batches.groups, batches.on(device), strict=True):
-            graph = Graph.batch(
-                [new.transcript(u.words or (), u.pronunciations).graph for u in group]
-            )
-            graph, states = graph.to(device).compact()
+        retied = Batches(new, utterances, workspace)
+        for batch, (_, _, graph, *_) in zip(batches.on(device), retied.on(device), strict=True):
+            graph, states = graph.compact()
             columns = graph.columns.gather(1, batch.path(old).clamp(min=0))
             occupancy = torch.nn.functional.one_hot(columns, states.shape[1]).float()
-            occupancy *= batch.inside[..., None]
+            occupancy *= batch.frame_weights[..., None]
             statistics = statistics + scorer.collect(batch.features, states, occupancy)
         emission.update(statistics.cpu(), _STARVED)
         return replace(recognizer, model=new)
@@ -81,5 +76,5 @@ def _pronunciations(model: Model, utterances: Sequence[Utterance]) -> dict[tuple
         for variants in model.variants(utterance.words or (), utterance.pronunciations):
             for phones, probability in variants.items():
                 numbers = tuple(model.tying.numbers[phone] for phone in phones)
-                spoken[numbers] += probability / sum(variants.values())
+                spoken[numbers] += utterance.weight * probability / sum(variants.values())
     return spoken

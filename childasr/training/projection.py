@@ -64,7 +64,7 @@ class LearnProjection:
         matrix = diagonalising_rotation(matrix @ covariances @ matrix.T, weights) @ matrix
 
         variances = (matrix @ covariances @ matrix.T).diagonal(dim1=1, dim2=2)
-        emission = GaussianMixtures(
+        emission = GaussianMixtures.of(
             torch.zeros(len(counts), 1),
             (means @ matrix.T)[:, None],
             variances[:, None],
@@ -106,10 +106,11 @@ def _outer_sums(model: Model, batches: Batches) -> Float[Tensor, "state 1+input 
     sums = torch.zeros(model.tying.states, size, size, dtype=torch.double, device=model.device)
     for batch in batches.on(model.device):
         path = batch.path(model)
-        states, order = batch.graph.columns.gather(1, path.clamp(min=0))[path >= 0].sort(
-            stable=True
-        )
-        frames = torch.nn.functional.pad(batch.features[path >= 0][order], (1, 0), value=1).double()
+        states = batch.graph.columns.gather(1, path.clamp(min=0))[path >= 0]
+        states, order = states.sort(stable=True)
+        frames = torch.nn.functional.pad(batch.features, (1, 0), value=1).double()
+        frames = (frames * batch.weights.sqrt()[:, None, None])[path >= 0][order]
         present, counts = states.unique_consecutive(return_counts=True)
-        sums[present] += torch.stack([own.T @ own for own in frames.split(counts.tolist())])
+        if len(present):
+            sums[present] += torch.stack([rows.T @ rows for rows in frames.split(counts.tolist())])
     return sums

@@ -14,7 +14,13 @@ from childasr.frontend import FactorGrid, SplineWarp
 from childasr.recognizer import Recognizer
 from childasr.training.data.spectra_sample import sample_spectra
 from childasr.training.mel_curve import best_linear_warp
-from childasr.training.stage import Record, Workspace, curve_record, require_positive
+from childasr.training.stage import (
+    Record,
+    Workspace,
+    curve_record,
+    require_model_frontend,
+    require_positive,
+)
 
 _BATCH_SIZE = 8
 _EVALUATIONS_PER_PICTURE = 100
@@ -47,10 +53,13 @@ class SimplexCurve:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
+        require_model_frontend(self, utterances)
         model, labels_of_states = recognizer.model, recognizer.model.tying.monophone_states
         classifier = as_mixtures(model.emission).merged(labels_of_states)
         log_priors = classifier.occupancy.log()
-        batches = sample_spectra(model, utterances, self.utterances, _BATCH_SIZE, self.seed)
+        batches = sample_spectra(
+            model, utterances, self.utterances, _BATCH_SIZE, self.seed, workspace.variation
+        )
         aligner = model.warped(best_linear_warp(model, batches, self.label_factors))
         labelled = []
         for spectra, graph in batches:
@@ -68,7 +77,8 @@ class SimplexCurve:
                 return 1.0
             frontend, right = model.frontend.warped(curve), 0
             for spectra, speech, labels in labelled:
-                scores = classifier(frontend.features(spectra)[speech][None])[0] + log_priors
+                scores = classifier.score_states(frontend.features(spectra)[speech][None])[0]
+                scores += log_priors
                 right += int((scores.argmax(dim=1) == labels).sum())
             if len(accuracies) % _EVALUATIONS_PER_PICTURE == 0:
                 workspace.report(curve_record(frontend))

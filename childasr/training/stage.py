@@ -13,6 +13,7 @@ from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
 from childasr.model import Model
+from childasr.nn.dataset import SpeechDataset, Transform
 from childasr.recognizer import Recognizer
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine.hardware import device_of, processes_of
@@ -36,9 +37,25 @@ def curve_record(frontend: Frontend) -> Record:
     return Record("warp_curve", frontend.heard(hertz).tolist())
 
 
+class Variation(NamedTuple):
+    """The transforms that a stage's speech goes through."""
+
+    transforms: tuple[Transform, ...] = ()
+    versions: int | None = None
+    """The epochs take turns with so many versions of each utterance. None is a new one in each."""
+    seed: int = 0
+    aligner: Model | None = None
+
+    def dataset(self, utterances: Sequence[Utterance], model: Model) -> SpeechDataset:
+        return SpeechDataset(utterances, self.transforms, model.frontend.sample_rate, self.aligner)
+
+    def seed_of(self, epoch: int) -> list[int]:
+        return [self.seed, epoch % self.versions if self.versions else epoch]
+
+
 @dataclass(frozen=True)
 class Workspace:
-    """Where and how a stage runs. Only `partner` bears on what it learns."""
+    """Where and how a stage runs."""
 
     features: FeatureStore = field(default_factory=FeatureStore)
     checkpoints: Path | None = None
@@ -47,7 +64,8 @@ class Workspace:
     """Arguments for Lightning's `Trainer`."""
     report: Callable[[Record], None] = lambda record: None
     partner: Model | None = None
-    """A second model, for a stage that combines two."""
+    """A second model, for a stage that combines two, or that learns from a teacher."""
+    variation: Variation = field(default=Variation(), kw_only=True)
 
     @property
     def device(self) -> torch.device:
@@ -98,6 +116,21 @@ def adaptable(model: Model) -> GaussianMixtures:
     if model.sets:
         raise SettingError("The model recognises with its sets. Adapt it before they are made.")
     return as_mixtures(model.emission)
+
+
+def require_no_transforms(stage: object, workspace: Workspace) -> None:
+    """For a stage that reads the recordings as they are."""
+    if workspace.variation.transforms:
+        raise SettingError(f"{type(stage).__name__} takes no transforms. Put it outside Augmented.")
+
+
+def require_model_frontend(stage: object, utterances: Sequence[Utterance]) -> None:
+    """For a stage that makes or changes the front end."""
+    if any(utterance.frontend for utterance in utterances):
+        raise SettingError(
+            f"{type(stage).__name__} needs one front end for all speech. "
+            "Put it outside Normalised, MultiWarp and Perturbed."
+        )
 
 
 def require_positive(stage: object, *names: str) -> None:

@@ -41,7 +41,7 @@ class StartTiers:
         for name in table.tiers:
             values = tuple(sorted(set(table.values(name, model.tying.phones[1:]))))
             tying = Tying.monophones(SILENCE, values, STATES_PER_VALUE)
-            emission = GaussianMixtures.standard(tying.states, model.frontend.size)
+            emission = GaussianMixtures(model.frontend.size, tying.states)
             bigram = estimate_ngram([table.values(name, phones) for phones in spoken], values, 2)
             transitions = Transitions.uniform(tying.states)
             tiers.append(Tier(name, values, tying, emission, transitions, bigram))

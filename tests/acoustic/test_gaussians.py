@@ -17,7 +17,7 @@ def mixtures():
     log_weights[2, 1:] = -math.inf
     means, variances = torch.randn(7, 3, 4), torch.rand(7, 3, 4) + 0.2
     floor, occupancy = torch.full((4,), 0.1), torch.full((7,), 1000.0)
-    return GaussianMixtures(log_weights.log_softmax(1), means, variances, floor, occupancy)
+    return GaussianMixtures.of(log_weights.log_softmax(1), means, variances, floor, occupancy)
 
 
 def component_scores(mixtures, features):
@@ -30,9 +30,9 @@ def test_scores_agree_with_torch_distributions(mixtures, learning):
     features, states = 3 * torch.randn(2, 50, 4), torch.tensor([[6, 2, 0], [1, 1, 5]])
     expected = component_scores(mixtures, features).logsumexp(dim=-1)
     with torch.set_grad_enabled(learning):
-        assert_close(mixtures(features), expected, atol=1e-4, rtol=1e-5)
+        assert_close(mixtures.score_states(features), expected, atol=1e-4, rtol=1e-5)
         chosen = expected.gather(2, states[:, None].expand(-1, 50, -1))
-        assert_close(mixtures(features, states), chosen, atol=1e-4, rtol=1e-5)
+        assert_close(mixtures.score_states(features, states), chosen, atol=1e-4, rtol=1e-5)
 
 
 @pytest.mark.parametrize("frames", [0, 1, 25, 1201])
@@ -42,8 +42,8 @@ def test_scores_are_right_at_the_edges_of_tiles_and_in_padding(mixtures, frames)
     states[0, 17:] = 0
     expected = component_scores(mixtures, features).logsumexp(dim=-1)
     chosen = expected.gather(2, states[:, None].expand(-1, frames, -1))
-    assert_close(mixtures(features, states), chosen, atol=1e-4, rtol=1e-5)
-    assert mixtures(features * math.nan).isnan().all()
+    assert_close(mixtures.score_states(features, states), chosen, atol=1e-4, rtol=1e-5)
+    assert mixtures.score_states(features * math.nan).isnan().all()
 
 
 def test_statistics_are_the_posterior_weighted_moments_on_every_device_path(mixtures):
@@ -81,12 +81,12 @@ def test_starved_gaussians_stay_and_variances_keep_their_floor(mixtures):
     assert_close(mixtures.variances[0, 0], mixtures.variance_floor)
     assert_close(mixtures.means[0], torch.cat([torch.ones(1, 4), means[0, 1:]]))
     assert torch.equal(mixtures.log_weights[1:], log_weights[1:])
-    assert mixtures(torch.randn(1, 5, 4)).isfinite().all()
+    assert mixtures.score_states(torch.randn(1, 5, 4)).isfinite().all()
 
 
 def test_mixing_up_drops_the_starved_and_grows_only_what_is_fed(mixtures):
     mixtures.occupancy[:3] = torch.tensor([0.0, 1000, 85])
-    mixtures.log_weights.data[1] = torch.tensor([0.001, 0.499, 0.5]).log()
+    mixtures.mixing.estimate[1] = torch.tensor([0.001, 0.499, 0.5]).log()
     grown = mix_up(mixtures, 6, frames_per_component=20, starved=5)
     assert grown.log_weights.isfinite().sum(dim=1)[:4].tolist() == [1, 6, 4, 6]
     assert grown.log_weights[1].exp().min() > 0.1

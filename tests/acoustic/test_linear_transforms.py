@@ -13,7 +13,9 @@ def mixtures():
     means, variances = 3 * torch.randn(STATES, 2, SIZE), torch.rand(STATES, 2, SIZE) / 2 + 0.1
     means[: STATES // 2] += 20
     floor, occupancy = torch.full((SIZE,), 0.01), torch.full((STATES,), 100.0)
-    return GaussianMixtures(torch.full((STATES, 2), 0.5).log(), means, variances, floor, occupancy)
+    return GaussianMixtures.of(
+        torch.full((STATES, 2), 0.5).log(), means, variances, floor, occupancy
+    )
 
 
 def drawn(means, variances, frames):

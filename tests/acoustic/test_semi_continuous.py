@@ -17,7 +17,7 @@ def codebook(means, variances=None, counts=None):
     variances = torch.ones_like(means) if variances is None else variances
     counts = torch.ones(count) if counts is None else counts
     floor = torch.full((size,), 1e-3)
-    return GaussianMixtures(
+    return GaussianMixtures.of(
         torch.zeros(count, 1), means[:, None], variances[:, None], floor, counts
     )
 
@@ -34,15 +34,20 @@ def as_plain_mixtures(emission):
         for each in (emission.codebook.means, emission.codebook.variances)
     )
     floor = emission.variance_floor
-    return GaussianMixtures(emission.weights.log(), means, variances, floor, emission.occupancy)
+    return GaussianMixtures.of(emission.weights.log(), means, variances, floor, emission.occupancy)
 
 
 def test_scores_and_statistics_are_those_of_mixtures_with_equal_gaussians(emission):
     features, states = 3 * torch.randn(2, 7, 3), torch.tensor([[0, 3], [3, 1]])
     plain, occupancy = as_plain_mixtures(emission), torch.rand(2, 7, 2)
-    torch.testing.assert_close(emission(features), plain(features), atol=1e-4, rtol=1e-5)
     torch.testing.assert_close(
-        emission(features, states), plain(features, states), atol=1e-4, rtol=1e-5
+        emission.score_states(features), plain.score_states(features), atol=1e-4, rtol=1e-5
+    )
+    torch.testing.assert_close(
+        emission.score_states(features, states),
+        plain.score_states(features, states),
+        atol=1e-4,
+        rtol=1e-5,
     )
     ours, theirs = (each.collect(features, states, occupancy) for each in (emission, plain))
     torch.testing.assert_close(emission.counts(ours), theirs[..., 0], atol=1e-3, rtol=0)
@@ -55,7 +60,7 @@ def test_em_finds_planted_codewords_and_weights():
     start = codebook(means / 2), torch.full((2, 3), 1 / 3), torch.ones(2), torch.arange(2)
     emission, states, history = SemiContinuous(*start), torch.tensor([[0], [1]]), []
     for _ in range(20):
-        history.append(emission(features, states).mean().item())
+        history.append(emission.score_states(features, states).mean().item())
         emission.update(emission.collect(features, states, torch.ones(2, 4000, 1)), starved=1)
     assert (torch.tensor(history).diff() > -1e-4).all()
     torch.testing.assert_close(emission.weights, weights, atol=0.03, rtol=0)

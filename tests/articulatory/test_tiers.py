@@ -120,7 +120,7 @@ def test_constraints_rule_out_the_bundles_that_free_tiers_make(with_tiers, demo,
 
 def test_the_tiers_evidence_alone_recognises_words(by_sex, unseen, workspace):
     model = by_sex.model
-    deaf = GaussianMixtures.standard(model.tying.states, model.frontend.size)
+    deaf = GaussianMixtures(model.frontend.size, model.tying.states)
     deaf = Recognizer(replace(model, emission=deaf, search=SearchSettings(8)))
 
     def error_rate(recognizer):

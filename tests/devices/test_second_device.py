@@ -29,11 +29,10 @@ from childasr.training.mel_curve import LearnCurve
 from childasr.training.mllr import Mllr
 from childasr.training.mmi import Mmi
 from childasr.training.model_sets import TransformSets
-from childasr.training.neural.augmentation import Augmentation
-from childasr.training.neural.descent import Schedule
 from childasr.training.neural.likelihood import Convolutional, TrainNetwork
 from childasr.training.neural.mmi import NetworkMmi
 from childasr.training.neural.partner import AddPartner
+from childasr.training.neural.schedule import Augmentation, Schedule
 from childasr.training.polyphones import Polyphones
 from childasr.training.projection import LearnProjection
 from childasr.training.simplex_curve import SimplexCurve

@@ -5,9 +5,8 @@ import torch
 
 from childasr.frontend import Frontend
 from childasr.recognizer import Recognizer
-from childasr.training.neural.augmentation import Augmentation
-from childasr.training.neural.descent import Schedule
 from childasr.training.neural.likelihood import Convolutional, TrainNetwork
+from childasr.training.neural.schedule import Augmentation, Schedule
 
 
 @pytest.fixture(scope="session")

@@ -1,15 +1,20 @@
 import shutil
 import sys
 from dataclasses import replace
+from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 import torch
+from safetensors.torch import load_file
 
 from childasr.acoustic.neural import encoder as pretrained
 from childasr.acoustic.neural import hub
 from childasr.acoustic.neural.encoder import Encoder
 from childasr.errors import SettingError
-from childasr.training.data.feature_store import FeatureStore, RememberingEncoder
+from childasr.nn import PretrainedEncoder
+from childasr.training.data.feature_store import FeatureStore
+from tests.neural.stand_in import StandIn
 
 
 @pytest.fixture(autouse=True)
@@ -34,37 +39,37 @@ def test_the_layers_are_those_of_the_librarys_own_forward(encoders, kind):
     inputs = extractor(waveform.numpy(), sampling_rate=16000, return_tensors="pt")
     encoder = whole.encoder if kind == "whisper" else whole
     expected = encoder(next(iter(inputs.values())), output_hidden_states=True).hidden_states
-    loaded = hub.load(str(folder), None, 2, torch.device("cpu"))
-    torch.testing.assert_close(loaded.run(waveform, [1, 2]), [expected[1][0], expected[2][0]])
+    loaded = hub.load(str(folder), None, 2)
+    torch.testing.assert_close(loaded(waveform, [1, 2]), [expected[1][0], expected[2][0]])
     assert loaded.hop == 320
 
 
 @pytest.mark.parametrize("kind", ["whisper", "wav2vec2"])
 @pytest.mark.parametrize(("seconds", "frames"), [(0.001, 0), (0.03, 1), (2, 99), (33, 1649)])
-def test_any_length_gives_the_frames_asked_for_at_any_gain(encoders, kind, seconds, frames):
+def test_any_length_gives_the_front_ends_frames_at_any_gain(encoders, kind, seconds, frames):
     encoder, waveform = Encoder(str(encoders / kind), (1, 3)), noise(seconds)
-    features = encoder(waveform, frames)
-    assert features.shape == (frames, encoder.size)
-    torch.testing.assert_close(encoder(waveform / 64 + 0.01, frames), features, atol=0.02, rtol=0)
+    features = encoder(waveform)
+    assert features.shape == (frames, encoder.shared().size)
+    torch.testing.assert_close(encoder(waveform / 64 + 0.01), features, atol=0.02, rtol=0)
 
 
 def test_the_windows_of_a_long_recording_join_frame_for_frame(monkeypatch):
     def blocks(waveform, layers):
         return [waveform.unfold(0, 320, 320)[:, :4]]
 
-    monkeypatch.setattr(pretrained, "load", lambda *_: hub.Loaded(blocks, 4, 320))
+    monkeypatch.setattr(hub, "load", lambda *_: StandIn(blocks, 4))
     waveform = noise(50)
     expected = torch.nn.functional.layer_norm(blocks(pretrained._levelled(waveform), ())[0], [4])
-    torch.testing.assert_close(Encoder("any", (1,))(waveform, 2499), expected[:2499].half())
+    torch.testing.assert_close(Encoder("blocks", (1,), "commit")(waveform), expected[:2499].half())
 
 
 def test_a_recording_is_encoded_once_and_no_other_takes_its_place(encoders, tmp_path, monkeypatch):
-    encoder = RememberingEncoder(str(encoders / "whisper"), (2,), None, FeatureStore(tmp_path))
-    first = encoder(noise(1), 49)
-    assert not encoder(noise(1).flip(0), 49).equal(first)
-    assert not replace(encoder, layers=(1,))(noise(1), 49).equal(first)
-    monkeypatch.delattr(pretrained, "load")
-    assert encoder(noise(1), 49).equal(first)
+    store, source = FeatureStore(tmp_path), Encoder(str(encoders / "whisper"), (2,))
+    first = store.caching(source)(noise(1))
+    assert not store.caching(source)(noise(1).flip(0)).equal(first)
+    assert not store.caching(replace(source, layers=(1,)))(noise(1)).equal(first)
+    monkeypatch.delattr(Encoder, "shared")
+    assert store.caching(source)(noise(1)).equal(first)
 
 
 def test_other_weights_under_the_same_name_are_refused(encoders, tmp_path):
@@ -72,7 +77,7 @@ def test_other_weights_under_the_same_name_are_refused(encoders, tmp_path):
     encoder = Encoder(str(tmp_path / "mine"), (1,)).pinned()
     shutil.copy(encoders / "hubert/model.safetensors", tmp_path / "mine")
     with pytest.raises(SettingError, match="mine: holds other weights"):
-        encoder(noise(1), 49)
+        encoder(noise(1))
 
 
 def test_a_hub_model_is_pinned_to_its_commit_and_then_needs_no_network(
@@ -86,7 +91,7 @@ def test_a_hub_model_is_pinned_to_its_commit_and_then_needs_no_network(
     encoder = Encoder("someone/tiny", (1,)).pinned()
     (repository / "refs/main").write_text("b" * 40)
     assert encoder.revision == "a" * 40
-    assert encoder(noise(1), 49).equal(Encoder(str(encoders / "whisper"), (1,))(noise(1), 49))
+    assert encoder(noise(1)).equal(Encoder(str(encoders / "whisper"), (1,))(noise(1)))
     with pytest.raises(SettingError, match=r"someone/else: .* Check the name and the connection"):
         Encoder("someone/else", (1,)).pinned()
 
@@ -95,13 +100,70 @@ def test_a_wrong_folder_or_layer_is_explained(encoders, tmp_path):
     with pytest.raises(SettingError, match=r"cannot be loaded .*model\.safetensors"):
         Encoder(str(tmp_path), (1,)).pinned()
     with pytest.raises(SettingError, match=r"no layer 4\. Choose from 1 to 3"):
-        Encoder(str(encoders / "whisper"), (4,))(noise(1), 49)
+        Encoder(str(encoders / "whisper"), (4,))(noise(1))
 
 
 def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
     for library in ("transformers", "huggingface_hub"):
         monkeypatch.setitem(sys.modules, library, None)
     encoder = Encoder("openai/whisper-small", (1,))
-    for use in (encoder.pinned, lambda: encoder(noise(1), 49)):
-        with pytest.raises(SettingError, match=r'pip install "childasr\[neural\]"'):
+    for use in (encoder.pinned, lambda: encoder(noise(1))):
+        with pytest.raises(SettingError, match=r"pip install --upgrade transformers"):
             use()
+
+
+def with_pickled_weights(source, folder, more=None):
+    shutil.copytree(source, folder)
+    weights = load_file(folder / "model.safetensors")
+    torch.save(weights | (more or {}), folder / "pytorch_model.bin")
+    (folder / "model.safetensors").unlink()
+    return Encoder(str(folder), (1, 2)).pinned()
+
+
+@pytest.mark.parametrize("kind", ["hubert", "wavlm"])
+def test_weights_in_a_pickle_are_read_too(encoders, kind, tmp_path):
+    pickled = with_pickled_weights(encoders / kind, tmp_path / "old")
+    assert pickled(noise(1)).equal(Encoder(str(encoders / kind), (1, 2))(noise(1)))
+
+
+def test_a_pickle_that_holds_code_is_refused_and_runs_nothing(encoders, tmp_path):
+    class Marker:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    encoder = with_pickled_weights(encoders / "hubert", tmp_path / "old", {"extra": Marker()})
+    with pytest.raises(SettingError, match="holds more than weights"):
+        encoder(noise(1))
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_hub_model_without_safetensors_is_fetched_as_a_pickle(encoders, tmp_path, monkeypatch):
+    from huggingface_hub.errors import RemoteEntryNotFoundError
+
+    expected = with_pickled_weights(encoders / "wavlm", tmp_path / "remote")(noise(1))
+    (tmp_path / "local").mkdir()
+
+    def fetched(name, file, revision):
+        if not (tmp_path / "remote" / file).exists():
+            raise RemoteEntryNotFoundError(file, response=Mock())
+        return Path(shutil.copy(tmp_path / "remote" / file, tmp_path / "local"))
+
+    monkeypatch.setattr(hub, "_fetched", fetched)
+    assert Encoder("someone/old", (1, 2), "commit")(noise(1)).equal(expected)
+
+
+@pytest.mark.parametrize("kind", ["whisper", "wav2vec2", "wavlm"])
+def test_only_the_last_layers_are_tuned_and_only_they_are_kept(encoders, kind):
+    module, waveform = PretrainedEncoder(str(encoders / kind), (1, 3), tuned_layers=1), noise(1)
+    plain = module.to_encoder()
+    before, optimizer = plain(waveform), torch.optim.SGD(module.train().parameters(), 0.1)
+    features, lengths = module(torch.stack([waveform, waveform]), torch.tensor([16000, 8000]))
+    assert lengths.tolist() == [49, 24] and features[0].half().equal(before)
+    (features * torch.randn_like(features)).sum().backward()
+    optimizer.step()
+
+    tuned, width = module.to_encoder(), module.size // 2
+    assert plain.tuned == () and all("layers.2." in name for name, _ in tuned.tuned)
+    assert tuned(waveform).equal(module.encode(waveform).half())
+    assert tuned(waveform)[:, :width].equal(before[:, :width])
+    assert not tuned(waveform).equal(before) and plain(waveform).equal(before)

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from childasr.acoustic.neural import hub
+from childasr.acoustic.neural import encoder
 from childasr.cli import main
 from childasr.recognizer import Recognizer
 
@@ -69,8 +69,8 @@ def test_transcribe_gives_the_experiments_words(out, small_folder, system, capsy
 def test_without_the_extra_a_command_stops_once_and_says_what_to_install(
     out, small_folder, capsys, monkeypatch
 ):
-    hub._load.cache_clear()
+    encoder._shared.cache_clear()
     monkeypatch.setitem(sys.modules, "transformers", None)
     model = out / "models/neural.safetensors"
     assert main(["transcribe", "--model", str(model), str(small_folder / "test")]) == 2
-    assert capsys.readouterr().err.count('pip install "childasr[neural]"') == 1
+    assert capsys.readouterr().err.count("pip install --upgrade transformers") == 1

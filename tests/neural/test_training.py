@@ -1,4 +1,3 @@
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +6,10 @@ import torch
 from torch import nn
 
 from childasr import precision
-from childasr.acoustic.neural import encoder as pretrained
 from childasr.acoustic.neural import hub
 from childasr.acoustic.neural.convolutions import Convolutions
 from childasr.acoustic.neural.encoder import Encoder
-from childasr.acoustic.neural.posteriors import Neural
-from childasr.acoustic.states.tying import Tying
+from childasr.acoustic.neural.posteriors import SCALE, Neural
 from childasr.adaptation.fmllr import Fmllr
 from childasr.adaptation.frame_period import PeriodLocal
 from childasr.adaptation.speaker_curve import SpeakerCurve
@@ -20,17 +17,23 @@ from childasr.adaptation.speaking_rate import Habits
 from childasr.adaptation.vtln import Vtln
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Frontend
+from childasr.model import Model
 from childasr.model.alignment import align
+from childasr.nn import Crop, Noise
 from childasr.reading.reader import Reader
 from childasr.recognizer import Recognizer
-from childasr.search.transcript import compile_transcript
+from childasr.recognizer.file import content_digest
+from childasr.training.augmented import Augmented
 from childasr.training.baum_welch import BaumWelch
+from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine import processes
 from childasr.training.heard_speech import MultiWarp
 from childasr.training.mel_curve import LearnCurve
-from childasr.training.neural.descent import Scored
-from childasr.training.neural.mmi import NetworkMmi, mutual_information, phone_loop
+from childasr.training.neural.mmi import NetworkMmi
 from childasr.training.neural.partner import AddPartner
+from childasr.training.neural.schedule import Augmentation
+from childasr.training.stage import Workspace
+from tests.neural.stand_in import StandIn
 from tests.recognition import errors_of
 
 
@@ -65,28 +68,8 @@ def test_the_scores_are_posteriors_over_priors():
     emission = Neural(
         Convolutions(3, 1, 8, 1, 9, 0, 0.1), 3, 8, 1, torch.tensor([10.0, 30.0, 60.0])
     )
-    ratios = emission.log_ratios(torch.randn(1, 5, 3), torch.tensor([5])).exp()
+    ratios = (emission(torch.randn(1, 5, 3), torch.tensor([5]))[0] / SCALE).exp()
     torch.testing.assert_close(ratios @ torch.tensor([0.1, 0.3, 0.6]), torch.ones(1, 5))
-
-
-def test_mutual_information_is_the_transcripts_share_of_all_paths_by_enumeration():
-    tying = Tying.monophones("sil", ["a", "b"], 1)
-    own, other = (compile_transcript([{p: 1.0}], tying).graph for p in (("a", "b"), ("b", "a")))
-    bigram, scores = phone_loop([own, other, own], 3), torch.randn(1, 4, 3, requires_grad=True)
-    # From a, the transcripts go twice to b and once to a pause.
-    torch.testing.assert_close(bigram[1].exp(), torch.tensor([1 / 3, 1, 2 / 3]))
-
-    def weight(path):
-        moves = sum(bigram[pair] for pair in itertools.pairwise(path))
-        return (scores[0, range(4), path].sum() + moves).exp()
-
-    paths = list(itertools.product(range(3), repeat=4))
-    runs = {path: "".join(str(state) for state, _ in itertools.groupby(path)) for path in paths}
-    said = [path for path in paths if runs[path].strip("0") == "12"]
-    expected = (sum(map(weight, said)) / sum(map(weight, paths))).log()
-    found = mutual_information(Scored(scores, scores, torch.tensor([4]), own), bigram)[0][0]
-    torch.testing.assert_close(found, expected)
-    torch.testing.assert_close(*(torch.autograd.grad(x, scores) for x in (found, expected)))
 
 
 def test_a_tiny_network_learns_the_demo_and_its_curve_moves(network, adults):
@@ -129,7 +112,7 @@ def test_align_and_assess_keep_time_at_the_networks_frame_rate(network, adults):
         waveform, text = utterance.audio.load(16000), " ".join(utterance.words)
         heard, truth = reader.hear(waveform, "a"), [s[1:] for s in utterance.audio.word_spans]
         for words in (
-            align(reader, heard, reader.vocabulary.script(text, "a")).words,
+            reader.align(heard, reader.vocabulary.script(text, "a")).words,
             align(network, waveform, utterance.words).words,
         ):
             offsets += [*np.abs(np.array([(w.start, w.end) for w in words]) - truth).ravel()]
@@ -190,15 +173,98 @@ def test_it_learns_in_mixed_precision_too(tiny, monophones, demo_adults, workspa
     assert mixed != full and mixed == pytest.approx(full, abs=0.05)
 
 
-def test_two_processes_share_the_batches(tiny, network, demo_adults, adults, workspace):
+def test_two_processes_train_the_network_that_one_does_also_when_resumed(
+    tiny, monophones, demo_adults, workspace, tmp_path
+):
+    def interrupt(record):
+        if list(tmp_path.glob("*.ckpt")):
+            raise KeyboardInterrupt
+
+    # One batch has a single utterance, which leaves a process with nothing.
+    stage, speech = scheduled(tiny, epochs=3, batch_seconds=6), demo_adults[:13]
     two = replace(workspace, trainer={"accelerator": "cpu", "devices": 2})
+    expected = stage(monophones, speech, workspace).model.modules().state_dict()
+    with pytest.raises(KeyboardInterrupt):
+        stage(monophones, speech, replace(workspace, report=interrupt, checkpoints=tmp_path))
     try:
-        stage = NetworkMmi(replace(tiny.schedule, epochs=1, learning_rate=0.001))
-        trained = stage(Recognizer(network), demo_adults[:30], two).model
+        for shared in (two, replace(two, checkpoints=tmp_path)):
+            trained = stage(monophones, speech, shared).model.modules().state_dict()
+            torch.testing.assert_close(trained, expected, atol=2e-3, rtol=2e-3)
     finally:
         processes.dismiss()
-    assert not trained.emission.output.weight.equal(network.emission.output.weight)
-    assert error_rate(trained, adults) < 0.15
+
+
+def test_a_network_can_start_flat_and_then_guide_another(tiny, demo, demo_adults, adults, network):
+    start, workspace = Recognizer(Model.untrained(demo.lexicon)), Workspace()
+    flat = scheduled(tiny, augmentation=Augmentation())(start, demo_adults, workspace)
+    assert error_rate(replace(flat.model, grammar=network.grammar), adults) < 0.15
+    tied = scheduled(replace(tiny, states=100), epochs=1)(flat, demo_adults, workspace)
+    assert flat.model.tying.states < tied.model.tying.states <= 100
+
+
+def test_a_student_comes_nearer_to_its_teacher(
+    tiny, monophones, adult_model, demo_adults, workspace
+):
+    def divergence(weight):
+        records, stage = [], scheduled(tiny, epochs=3, teacher_weight=weight)
+        stage(
+            monophones,
+            demo_adults[::3],
+            replace(workspace, partner=adult_model, report=records.append),
+        )
+        return [record.value for record in records if record.tag == "divergence_from_teacher"][-1]
+
+    assert divergence(10.0) < 0.9 * divergence(1e-6)
+    with pytest.raises(SettingError, match="needs a teacher"):
+        scheduled(tiny, teacher_weight=1.0)(monophones, demo_adults[:2], workspace)
+
+
+def test_an_encoder_is_fine_tuned_saved_and_teaches(
+    tiny, encoders, monophones, demo_adults, workspace, tmp_path
+):
+    stage = replace(tiny, encoder=Encoder(str(encoders / "whisper"), (2,)), stride=1)
+    stage = scheduled(stage, epochs=2, augmentation=Augmentation(), encoder_learning_rate=0.003)
+
+    def trained(tuned_layers):
+        records = []
+        tuning = scheduled(stage, tuned_layers=tuned_layers)
+        return tuning(
+            monophones, demo_adults[::4], replace(workspace, report=records.append)
+        ), records
+
+    (_, frozen_records), (tuned, records) = trained(0), trained(2)
+    assert records[-1].value > frozen_records[-1].value
+    tuned.save(tmp_path / "m")
+    loaded, waveform = Recognizer.load(tmp_path / "m").model, demo_adults[0].audio.load(16000)
+    assert {weight.dtype for _, weight in loaded.encoder.tuned} == {torch.half}
+    assert loaded.log_emissions(waveform).equal(tuned.model.log_emissions(waveform))
+    student = scheduled(tiny, epochs=1, teacher_weight=1.0)
+    student(monophones, demo_adults[:4], replace(workspace, partner=loaded, report=records.append))
+    assert any(r.tag == "divergence_from_teacher" and r.value > 0 for r in records)
+
+
+@pytest.mark.parametrize(("versions", "passes"), [(None, 3), (2, 2), (1, 1)])
+def test_a_frozen_encoder_meets_each_version_of_the_speech_once(
+    tiny, monophones, demo_adults, tmp_path, monkeypatch, versions, passes
+):
+    def encode(waveform, layers):
+        inputs.append(waveform)
+        return [waveform.unfold(0, 320, 320)[:, :4]]
+
+    inputs, augmentation = [], Augmentation(tempo=1.2, masked_time=0.1)
+    monkeypatch.setattr(hub, "load", lambda *_: StandIn(encode, 4))
+    stage = replace(tiny, encoder=Encoder("counting", (1,), str(versions)), stride=1)
+    stage = Augmented(
+        scheduled(stage, epochs=3, augmentation=augmentation), (Noise(),), 1, versions
+    )
+    stage(monophones, demo_adults[:3], Workspace(FeatureStore(tmp_path)))
+    assert len(inputs) == len({content_digest(waveform) for waveform in inputs}) == 3 * passes
+
+
+def test_crops_keep_the_guide_in_step(tiny, adult_model, demo_adults, adults, workspace):
+    stage = Augmented(scheduled(tiny, epochs=6), (Crop((2, 4)),))
+    model = stage(Recognizer(adult_model), demo_adults, workspace).model
+    assert error_rate(replace(model, grammar=adult_model.grammar), adults) < 0.25
 
 
 def test_a_head_learns_from_what_an_encoder_hears(
@@ -206,9 +272,10 @@ def test_a_head_learns_from_what_an_encoder_hears(
 ):
     """Random weights would hide the speech, so the encoder's place is taken by a filterbank."""
     filterbank = Frontend(filters=24, cepstra=0, deltas=1, frame_period=0.02)
-    stand_in = hub.Loaded(lambda waveform, layers: [filterbank([waveform])[0][0]], 48, 320)
-    monkeypatch.setattr(pretrained, "load", lambda *_: stand_in)
-    stage = replace(scheduled(tiny, epochs=4), encoder=Encoder("any", (1,), "commit"), stride=1)
+    stand_in = StandIn(lambda waveform, layers: [filterbank([waveform])[0][0]], 48)
+    monkeypatch.setattr(hub, "load", lambda *_: stand_in)
+    stage = scheduled(tiny, epochs=4, augmentation=replace(tiny.schedule.augmentation, warp=1.0))
+    stage = replace(stage, encoder=Encoder("any", (1,), "commit"), stride=1)
     model = stage(Recognizer(adult_model), demo_adults, workspace).model
     assert error_rate(replace(model, grammar=adult_model.grammar), adults) < 0.15
 
@@ -216,7 +283,7 @@ def test_a_head_learns_from_what_an_encoder_hears(
 def test_gaussians_rescue_a_network_that_knows_nothing(
     tiny, adult_model, demo_adults, adults, workspace
 ):
-    blank = tiny.untrained(adult_model, demo_adults[::4], workspace)
+    blank = tiny.untrained(adult_model)
     blank = replace(blank, grammar=adult_model.grammar)
     helped = AddPartner(0.9)(Recognizer(blank), [], replace(workspace, partner=adult_model)).model
     assert error_rate(helped, adults[:15]) < 0.15 < 0.8 < error_rate(blank, adults[:15])
@@ -250,5 +317,5 @@ def test_a_method_for_gaussians_says_so(method, network, adults, workspace):
 def test_a_method_for_networks_says_so(tiny, monophones, adults, workspace):
     with pytest.raises(SettingError, match="needs a model with a network"):
         NetworkMmi()(monophones, adults[:2], workspace)
-    with pytest.raises(SettingError, match="varies its speech itself"):
+    with pytest.raises(SettingError, match="needs one front end"):
         MultiWarp(tiny, FactorGrid(1, 1.2, 2))(monophones, adults[:2], workspace)

@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import pytest
 import torch
+from childasr.training.data.hearing import Hearing, heard, hearing_of
 
 from childasr.adaptation.fmllr import Fmllr
 from childasr.frontend.affine import Affine
 from childasr.recognizer import Recognizer
 from childasr.training.baum_welch import BaumWelch
-from childasr.training.data.hearing import Hearing, heard, hearing_of
 from childasr.training.heard_speech import Normalised, Perturbed
 from childasr.training.map import Map
 from childasr.training.mllr import Mllr

@@ -25,7 +25,7 @@ def curves(stage, recognizer, utterances, workspace):
 
 
 def likelihood(model, utterances, workspace):
-    batches = list(Batches(model, utterances, workspace))
+    batches = list(Batches(model, utterances, workspace).on("cpu"))
     total = sum(model.log_likelihood(*batch[:3]).sum().item() for batch in batches)
     return total / sum(batch.lengths.sum().item() for batch in batches)
 
@@ -113,5 +113,5 @@ def test_a_flat_start_finds_the_quiet_frames_behind_a_projection(
     adult_model, demo_adults, workspace
 ):
     flat = FlatStart()(Recognizer(adult_model), demo_adults[:9], workspace).model
-    nearest = adult_model.emission(flat.emission.means[None, :1, 0]).argmax()
+    nearest = adult_model.emission.score_states(flat.emission.means[None, :1, 0]).argmax()
     assert nearest in adult_model.tying.pause_states

@@ -1,3 +1,4 @@
+import signal
 from dataclasses import replace
 
 import pytest
@@ -51,3 +52,12 @@ def test_a_resumed_stage_does_not_repeat_its_work(
     monkeypatch.setattr(type(monophones.model.emission), "update", lambda *_: updates.append(1))
     stage(monophones, demo_adults[:8], resumable)
     assert len(updates) == 2
+
+
+@pytest.mark.parametrize("iterations", [1, 3])
+def test_a_terminated_stage_does_not_exit_as_a_finished_one(
+    monophones, demo_adults, workspace, iterations
+):
+    terminated = replace(workspace, report=lambda record: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(SystemExit, match="143"):
+        BaumWelch(max_iterations=iterations)(monophones, demo_adults[:2], terminated)

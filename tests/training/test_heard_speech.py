@@ -7,13 +7,12 @@ import pytest
 from childasr.adaptation.frame_period import PeriodByRate
 from childasr.adaptation.vtln import Vtln
 from childasr.corpus.demo import speak
-from childasr.frontend import FactorGrid
+from childasr.frontend import FactorGrid, Frontend
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.search.edits import count_errors
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.best_factor import BestFactor
-from childasr.training.data.hearing import hearing_of
 from childasr.training.flat_start import FlatStart
 from childasr.training.heard_speech import MultiWarp, Normalised
 from childasr.training.stage import Workspace
@@ -26,7 +25,7 @@ def passed_on(recognizer, utterances, workspace):
 
 
 def factor(utterance):
-    return math.prod(warp.factor.item() for warp in hearing_of(utterance).warps)
+    return math.prod(warp.factor.item() for warp in (utterance.frontend or Frontend()).warps)
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +39,9 @@ def shorter(demo):
 
 @pytest.mark.parametrize(("copies", "each"), [(None, 10), (2, 4)])
 def test_multi_warp_spreads_the_speech_evenly_over_the_factors(demo, copies, each):
-    heard = MultiWarp(passed_on, GRID, copies)(None, demo.train[:10], None)
+    heard = MultiWarp(passed_on, GRID, copies)(
+        Recognizer(Model.untrained(demo.lexicon)), demo.train[:10], None
+    )
     assert Counter(round(1 / factor(u), 3) for u in heard) == dict.fromkeys(GRID.factors, each)
     assert len({(u.id, factor(u)) for u in heard}) == len(heard)
 

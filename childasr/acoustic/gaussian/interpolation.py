@@ -24,13 +24,17 @@ class Interpolation(nn.Module):
         super().__init__()
         self.register_buffer("partners", partners)
         self.logits = nn.Parameter(
-            torch.zeros(1 if shared else len(partners), 1 + partners.shape[1])
+            torch.zeros(1 if shared else len(partners), 1 + partners.shape[1]).to(partners.device)
         )
 
     @property
-    def shares(self) -> Float[Tensor, "state 1+partner"]:
+    def log_shares(self) -> Float[Tensor, "state 1+partner"]:
         absent = nn.functional.pad(self.partners == NO_PARTNER, (1, 0))
-        return self.logits.masked_fill(absent, -inf).softmax(dim=1)
+        return self.logits.masked_fill(absent, -inf).log_softmax(dim=1)
+
+    @property
+    def shares(self) -> Float[Tensor, "state 1+partner"]:
+        return self.log_shares.exp()
 
     def forward(
         self, own: Float[Tensor, "state value"], others: Float[Tensor, "other value"]

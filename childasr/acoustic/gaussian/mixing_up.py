@@ -39,6 +39,6 @@ def mix_up(
         log_weights[old] = log_weights[new] = log_weights[old] - math.log(2)
         means[new], variances[new] = means[old] + offset, variances[old]
         means[old] -= offset
-    return GaussianMixtures(
+    return GaussianMixtures.of(
         log_weights, means, variances, mixtures.variance_floor, mixtures.occupancy
     )

@@ -11,43 +11,45 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
-from childasr.acoustic.framewise import Framewise
+from childasr.acoustic.contract import Framewise
 from childasr.acoustic.gaussian import mixture_kernels
+from childasr.constrained import Floored, LogProbabilities
+from childasr.precision import at_least_float32, full_precision
 
 # The log weight of an unused component. It is finite because -inf times zero would be NaN.
 _UNUSED = -1e30
+_INITIAL_SPREAD, _INITIAL_FLOOR = 0.3, 1e-3
 
 
 class GaussianMixtures(Framewise):
-    """Features to log-likelihoods. States with fewer components pad with a log weight of -inf."""
+    """A mixture of diagonal Gaussians for each state, which EM and any optimiser can train."""
 
-    variance_floor: Tensor
-    occupancy: Tensor
+    def __init__(self, size: int, states: int, components: int = 1) -> None:
+        """Standard normal distributions over `size` features; several are set a little apart."""
+        super().__init__()
+        means = torch.zeros(states, components, size)
+        if components > 1:
+            means.normal_(std=_INITIAL_SPREAD)
+        log_weights = torch.full((states, components), -math.log(components))
+        floor = torch.full((size,), _INITIAL_FLOOR)
+        self._hold(log_weights, means, torch.ones_like(means), floor, torch.zeros(states))
 
-    def __init__(
-        self,
+    @classmethod
+    def of(
+        cls,
         log_weights: Float[Tensor, "state component"],
         means: Float[Tensor, "state component feature"],
         variances: Float[Tensor, "state component feature"],
         variance_floor: Float[Tensor, " feature"],
         occupancy: Float[Tensor, " state"],
-    ) -> None:
-        """`occupancy` is the number of frames that each state was estimated from."""
-        super().__init__()
+    ) -> Self:
+        """These very Gaussians. States with fewer components pad with a log weight of -inf."""
         fitting = (*log_weights.shape, *variance_floor.shape)
         if not (means.shape == variances.shape == fitting and occupancy.shape == fitting[:1]):
             raise ValueError("the shapes of the weights, means and variances do not agree")
-        self.log_weights = nn.Parameter(log_weights.detach().float())
-        self.means = nn.Parameter(means.detach().float())
-        self.variances = nn.Parameter(variances.detach().maximum(variance_floor).float())
-        self.register_buffer("variance_floor", variance_floor.float())
-        self.register_buffer("occupancy", occupancy.float())
-
-    @classmethod
-    def standard(cls, states: int, features: int) -> Self:
-        """The standard normal distribution in every state."""
-        means, none = torch.zeros(states, 1, features), torch.zeros(states)
-        return cls(none[:, None].clone(), means, means + 1, torch.full((features,), 1e-3), none)
+        mixtures = cls(0, 0)
+        mixtures._hold(log_weights, means, variances, variance_floor, occupancy)
+        return mixtures
 
     @classmethod
     def from_statistics(
@@ -55,31 +57,28 @@ class GaussianMixtures(Framewise):
     ) -> Self:
         """One Gaussian for each state, from its sums of `moments`."""
         counts, means, variances = estimate(statistics[:, None])
-        return cls(torch.zeros_like(counts), means, variances, variance_floor, counts[:, 0])
-
-    @property
-    def states(self) -> int:
-        return len(self.means)
-
-    @property
-    def size(self) -> int:
-        """The number of features in a frame."""
-        return self.means.shape[2]
+        return cls.of(torch.zeros_like(counts), means, variances, variance_floor, counts[:, 0])
 
     @property
     def components(self) -> int:
-        return self.log_weights.shape[1]
+        return self.means.shape[1]
 
-    def forward(self, features: Tensor, states: Tensor | None = None) -> Tensor:
-        return self.score_states(features, states)
+    @property
+    def log_weights(self) -> Float[Tensor, "state component"]:
+        return self.mixing()
 
-    def score_states(
-        self,
-        features: Float[Tensor, "batch frame feature"],
-        states: Int[Tensor, "batch used"] | None = None,
-    ) -> Float[Tensor, "batch frame used"]:
-        """Score each utterance's own list of states, or all states."""
-        return _log_likelihoods(moments(features), self._coefficients(), states)
+    @property
+    def variances(self) -> Float[Tensor, "state component feature"]:
+        return self.spread()
+
+    @property
+    def variance_floor(self) -> Float[Tensor, " feature"]:
+        return self.spread.floor
+
+    @full_precision
+    def score_states(self, features: Tensor, states: Tensor | None = None) -> Tensor:
+        self.check_size(features)
+        return _log_likelihoods(moments(at_least_float32(features)), self._coefficients(), states)
 
     @torch.no_grad()
     def collect(
@@ -104,11 +103,9 @@ class GaussianMixtures(Framewise):
         counts, means, variances = estimate(statistics)
         totals = counts.sum(dim=1, keepdim=True)
         fed = counts[..., None] >= max(starved, 1e-6)
-        self.log_weights.copy_(torch.where(totals > 0, (counts / totals).log(), self.log_weights))
+        self.mixing.assign(torch.where(totals > 0, (counts / totals).log(), self.log_weights))
         self.means.copy_(torch.where(fed, means, self.means))
-        self.variances.copy_(
-            torch.where(fed, variances.maximum(self.variance_floor), self.variances)
-        )
+        self.spread.assign(torch.where(fed, variances, self.variances))
         self.occupancy.copy_(totals[:, 0])
 
     @torch.no_grad()
@@ -143,12 +140,20 @@ class GaussianMixtures(Framewise):
         linear, quadratic = (shares.mT @ coefficients[..., 1:])[:, 0].chunk(2, dim=1)
         return -2 * quadratic, linear
 
+    def _hold(
+        self, log_weights: Tensor, means: Tensor, variances: Tensor, floor: Tensor, frames: Tensor
+    ) -> None:
+        self.size, self.means = means.shape[2], nn.Parameter(means.detach().float())
+        self.mixing, self.spread = LogProbabilities(log_weights), Floored(variances, floor)
+        self.register_buffer("occupancy", frames.float())
+
     def _coefficients(self) -> Float[Tensor, "state component moment"]:
-        linear = self.means / self.variances
-        spread = self.variances.log().addcmul(self.means, linear).sum(dim=2)
-        spread = spread + self.size * math.log(2 * math.pi)
-        constant = self.log_weights.clamp(min=_UNUSED) - spread / 2
-        return torch.cat([constant[..., None], linear, self.variances.reciprocal() * -0.5], dim=2)
+        variances = self.variances
+        linear = self.means / variances
+        normaliser = variances.log().addcmul(self.means, linear).sum(dim=2)
+        normaliser = normaliser + self.size * math.log(2 * math.pi)
+        constant = self.log_weights.clamp(min=_UNUSED) - normaliser / 2
+        return torch.cat([constant[..., None], linear, variances.reciprocal() * -0.5], dim=2)
 
 
 def moments(features: Float[Tensor, "*any feature"]) -> Float[Tensor, "*any moment"]:

@@ -2,11 +2,13 @@
 
 import torch
 from jaxtyping import Float, Int
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.functional import normalize
 
-from childasr.acoustic.framewise import Framewise
+from childasr.acoustic.contract import Framewise
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures, moments
+from childasr.constrained import Probabilities
+from childasr.precision import full_precision
 
 # A codeword this many nats below a frame's best is as good as absent; lower would be denormal.
 _DEEPEST = -40.0
@@ -17,7 +19,6 @@ _FLOOR = 1e-3
 class SemiContinuous(Framewise):
     """Features to log-likelihoods, as two matrix products."""
 
-    occupancy: Tensor
     parents: Tensor
 
     def __init__(
@@ -39,18 +40,13 @@ class SemiContinuous(Framewise):
         if ((parents < 0) | (parents > torch.arange(len(parents)).to(parents))).any():
             raise ValueError("a state's parent must come before it")
         self.codebook, self.parent_frames = codebook, parent_frames
-        self.weights = nn.Parameter(weights.detach().float())
+        self.size, self.mixing = codebook.size, Probabilities(weights)
         self.register_buffer("occupancy", occupancy.float())
         self.register_buffer("parents", parents.long())
 
     @property
-    def states(self) -> int:
-        return len(self.weights)
-
-    @property
-    def size(self) -> int:
-        """The number of features in a frame."""
-        return self.codebook.size
+    def weights(self) -> Float[Tensor, "state codeword"]:
+        return self.mixing()
 
     @property
     def components(self) -> int:
@@ -60,12 +56,8 @@ class SemiContinuous(Framewise):
     def variance_floor(self) -> Tensor:
         return self.codebook.variance_floor
 
-    def forward(
-        self,
-        features: Float[Tensor, "batch frame feature"],
-        states: Int[Tensor, "batch used"] | None = None,
-    ) -> Float[Tensor, "batch frame used"]:
-        """Score each utterance's own list of states, or all states."""
+    @full_precision
+    def score_states(self, features: Tensor, states: Tensor | None = None) -> Tensor:
         densities, log_scales = self._densities(features)
         weights = self.weights if states is None else self.weights[states]
         return (densities @ weights.mT.to(densities)).log() + log_scales
@@ -104,11 +96,12 @@ class SemiContinuous(Framewise):
         self.occupancy.copy_(statistics[:, : self.states].sum(dim=0))
         counts = self.counts(statistics, max(self.parent_frames, 1e-3))
         weights = normalize(counts + 1e-9 * counts.sum(dim=0) / counts.sum(), p=1)
-        self.weights.copy_((1 - _FLOOR) * weights + _FLOOR / self.components)
+        self.mixing.assign((1 - _FLOOR) * weights + _FLOOR / self.components)
 
     def _densities(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Each codeword's density over that of the frame's best, and the log of the best."""
-        scores = self.codebook(features.flatten(0, 1)[None]).view(*features.shape[:2], -1)
+        scores = self.codebook.score_states(features.flatten(0, 1)[None])
+        scores = scores.view(*features.shape[:2], self.components)
         peaks = scores.detach().amax(dim=2, keepdim=True)
         return (scores - peaks).clamp(min=_DEEPEST).exp(), peaks
 

@@ -1,26 +1,36 @@
-"""A frozen encoder from Hugging Face, whose layers take the place of the filterbank."""
+"""A pretrained encoder from Hugging Face as the first layers of a network, frozen or fine-tuned."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
+from threading import Lock
 from typing import Self
 
 import torch
-from jaxtyping import Float
-from torch import Tensor
+from jaxtyping import Float, Int
+from torch import Tensor, nn
+from torch.nn.utils.rnn import pad_sequence
 
-from childasr.acoustic.neural.hub import SAMPLE_RATE, Loaded, current_revision, load
+from childasr.acoustic.neural import hub
+from childasr.acoustic.neural.hub import SAMPLE_RATE
+from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.errors import SettingError
+from childasr.frontend import Frontend
+from childasr.precision import mixed_precision
 
 # In seconds: the most that is encoded at once, and how much of that at each cut is only context.
 _WINDOW, _MARGIN = 20, 2
 # The loudest tenth of a second is brought to this amplitude, so that gain changes nothing.
 _LEVEL = 0.15
 
+_loading = Lock()
+
 
 @dataclass(frozen=True)
 class Encoder:
-    """Names an encoder. Its weights are fetched at first use, and are in no model file."""
+    """An encoder as a model holds it. The pretrained weights are fetched at first use."""
 
     name: str
     """On the hub, or a folder."""
@@ -28,6 +38,8 @@ class Encoder:
     """Those whose outputs are the features, counted from 1. Later ones are not run."""
     revision: str | None = None
     """A commit on the hub, or the hash of a folder's weights. None is the newest."""
+    tuned: Weights = ()
+    """The weights that fine-tuning has changed."""
 
     def __post_init__(self) -> None:
         if not self.layers or min(self.layers) < 1:
@@ -36,38 +48,86 @@ class Encoder:
     def pinned(self) -> Self:
         """This encoder as it is today, whatever becomes of its name."""
         name = str(Path(self.name).resolve()) if Path(self.name).is_dir() else self.name
-        return replace(self, name=name, revision=self.revision or current_revision(name))
+        return replace(self, name=name, revision=self.revision or hub.current_revision(name))
 
-    @property
-    def size(self) -> int:
-        """The number of features in a frame."""
-        return len(self.layers) * self._loaded().width
-
-    @property
-    def frame_period(self) -> float:
-        return self._loaded().hop / SAMPLE_RATE
+    def shared(self, device: torch.device | str = "cpu") -> "PretrainedEncoder":
+        """The module, of which all threads share one copy. It must not be changed."""
+        with _loading:
+            return _shared(self, torch.device(device))
 
     @torch.no_grad()
-    def __call__(
-        self, waveform: Float[Tensor, " sample"], frames: int
-    ) -> Float[Tensor, "frame feature"]:
-        """Exactly so many frames, in half precision. Each layer of each frame is standardised."""
-        loaded, waveform = self._loaded(waveform.device), _levelled(waveform)
-        margin, window = (SAMPLE_RATE * seconds // loaded.hop for seconds in (_MARGIN, _WINDOW))
-        step, blocks = frames if frames <= window else window - 2 * margin, []
+    def __call__(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
+        """One recording's features, in half precision."""
+        with mixed_precision(waveform.device):
+            return self.shared(waveform.device).encode(waveform).half()
+
+
+class PretrainedEncoder(nn.Module):
+    """Whisper, wav2vec 2.0, HuBERT or WavLM in the place of `Features`.
+
+    The features are the outputs of `layers`, counted from 1, each standardised. The last
+    `tuned_layers` layers that run take gradients, and the rest is frozen.
+    """
+
+    def __init__(
+        self, name: str, layers: Sequence[int], tuned_layers: int = 0, revision: str | None = None
+    ) -> None:
+        """`name` is on the hub, or a folder. `revision` is a commit; the newest by default."""
+        super().__init__()
+        self._source = Encoder(name, tuple(layers), revision).pinned()
+        if not 0 <= tuned_layers <= max(layers):
+            raise SettingError(f"tuned_layers is {tuned_layers}. Make it from 0 to {max(layers)}.")
+        self.pretrained = hub.load(self._source.name, self._source.revision, max(layers))
+        self.pretrained.layers[max(layers) - tuned_layers :].requires_grad_(True)
+        self.size = len(layers) * self.pretrained.width
+        self.frontend = Frontend(frame_period=self.pretrained.hop / SAMPLE_RATE)
+        """It keeps time, and tells silence."""
+
+    @classmethod
+    def of(cls, encoder: Encoder, tuned_layers: int = 0) -> Self:
+        module = cls(encoder.name, encoder.layers, tuned_layers, encoder.revision)
+        if module.pretrained.load_state_dict(dict(encoder.tuned), strict=False).unexpected_keys:
+            raise SettingError(f"{encoder.name}: lacks the layers that were fine-tuned. Check it.")
+        return module
+
+    def to_encoder(self) -> Encoder:
+        """With a copy of each weight that differs from the pretrained one."""
+        source = self._source
+        pretrained = hub.load(source.name, source.revision, max(source.layers)).state_dict()
+        now = {name: tensor.cpu() for name, tensor in self.pretrained.state_dict().items()}
+        changed = {name: now[name].clone() for name in now if not now[name].equal(pretrained[name])}
+        return replace(source, tuned=stored_weights(changed))
+
+    def forward(
+        self, waveforms: Float[Tensor, "batch sample"], lengths: Int[Tensor, " batch"]
+    ) -> tuple[Float[Tensor, "batch frame feature"], Int[Tensor, " batch"]]:
+        """Recordings are encoded one by one, so that padding changes nothing."""
+        pairs = zip(waveforms, torch.as_tensor(lengths).tolist(), strict=True)
+        rows = [self.encode(waveform[:length]) for waveform, length in pairs]
+        frames = torch.tensor([len(row) for row in rows], device=waveforms.device)
+        return pad_sequence(rows, batch_first=True), frames
+
+    def encode(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
+        frames, waveform = self.frontend.frame_count(len(waveform)), _levelled(waveform)
+        hop, width = self.pretrained.hop, self.pretrained.width
+        margin, window = (SAMPLE_RATE * seconds // hop for seconds in (_MARGIN, _WINDOW))
+        step = frames if frames <= window else window - 2 * margin
+        blocks = [waveform.new_zeros(0, self.size)]
         for first in range(0, frames, max(step, 1)):
             start, count = max(first - margin, 0), min(step, frames - first)
-            own = waveform[start * loaded.hop : (first + step + margin) * loaded.hop]
-            hidden = torch.stack(loaded.run(own, self.layers), dim=1).float()
-            rows = (torch.arange(count, device=own.device) + first - start).clamp(
-                max=len(hidden) - 1
-            )
-            blocks.append(torch.nn.functional.layer_norm(hidden[rows], [loaded.width]).flatten(1))
-        none = waveform.new_zeros(0, len(self.layers) * loaded.width)
-        return torch.cat([none, *blocks]).half()
+            samples = waveform[start * hop : (first + step + margin) * hop]
+            hidden = torch.stack(self.pretrained(samples, self._source.layers), dim=1).float()
+            rows = torch.arange(count, device=samples.device) + first - start
+            hidden = hidden[rows.clamp(max=len(hidden) - 1)]
+            blocks.append(nn.functional.layer_norm(hidden, [width]).flatten(1).float())
+        features = torch.cat(blocks)
+        # Rounded as cached features are, so that training and recognition see the same numbers.
+        return features + (features.half().float() - features).detach()
 
-    def _loaded(self, device: torch.device | str = "cpu") -> Loaded:
-        return load(self.name, self.revision, max(self.layers), torch.device(device))
+
+@lru_cache(maxsize=2)
+def _shared(encoder: Encoder, device: torch.device) -> PretrainedEncoder:
+    return PretrainedEncoder.of(encoder).to(device)
 
 
 def _levelled(waveform: Float[Tensor, " sample"]) -> Float[Tensor, " sample"]:

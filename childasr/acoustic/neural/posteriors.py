@@ -6,86 +6,91 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from childasr.acoustic.contract import Emission
+from childasr.acoustic.neural.user_module import Blueprint, built, check_fingerprint, fingerprint_of
+from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.acoustic.states.priors import log_priors
+from childasr.precision import at_least_float32
 
-# Gaussians count again what a frame shares with its neighbours, so their scores are too sure, and
-# the costs of a reading and the weights of a language model allow for that. A network's scores are
-# multiplied by this, so that the same costs and weights suit it.
+# The acoustic scale of a network. Gaussians count again what a frame shares with its neighbours,
+# so their scores are overconfident, and language model weights and the costs of miscues allow for
+# that. Multiplied by this, a network's scores suit the same weights and costs.
 SCALE = 3.0
+# As a share of the mean prior. It bounds the reward for a state that is never seen.
+_LEAST_PRIOR = 0.01
 
 
-class Neural(nn.Module):
+class Neural(Emission):
     """Any network, under one linear layer that scores the states.
 
     The network maps padded features and their lengths to `width` values for every `stride` frames.
-    It needs a frame's neighbours, so it `listen`s once to a whole recording. The frames that result
-    may be cut anywhere, as those for Gaussians may, and calling the emission only picks from them.
     """
-
-    occupancy: Tensor
 
     def __init__(
         self,
-        network: nn.Module,
+        network: nn.Module | Blueprint,
         size: int,
         width: int,
         stride: int,
         occupancy: Float[Tensor, " state"],
-        weights: Sequence[tuple[str, Tensor]] = (),
+        weights: Weights = (),
+        fingerprint: Sequence[float] = (),
     ) -> None:
-        """`size` is the number of features in a frame, and `occupancy` each state's frames."""
+        """`weights` and `fingerprint` come from a model file."""
         super().__init__()
-        self.network, self.output = network, nn.Linear(width, len(occupancy))
+        self.network, self.output = built(network, size, stride), nn.Linear(width, len(occupancy))
         self.size, self.width, self.stride = size, width, stride
         self.register_buffer("occupancy", occupancy.float())
+        self.eval()
         if weights:
             self.load_state_dict({**dict(weights), "occupancy": occupancy})
-        self.eval()
+        check_fingerprint(self, self.network, fingerprint)
 
     @property
-    def states(self) -> int:
-        return len(self.occupancy)
+    def weights(self) -> Weights:
+        state = self.state_dict()
+        return stored_weights({name: state[name] for name in state if name != "occupancy"})
 
     @property
-    def weights(self) -> tuple[tuple[str, Tensor], ...]:
-        """As a model file holds them: in half precision, where that loses nothing."""
-        return tuple(
-            (name, own.half() if own.is_floating_point() and own.equal(_rounded(own)) else own)
-            for name, own in self.state_dict().items()
-            if name != "occupancy"
-        )
-
-    @torch.no_grad()
-    def round_weights(self) -> None:
-        """To half precision, which halves the model file."""
-        for parameter in self.parameters():
-            parameter.copy_(_rounded(parameter))
-
-    def log_ratios(
-        self, features: Float[Tensor, "batch frame feature"], lengths: Int[Tensor, " batch"]
-    ) -> Float[Tensor, "batch frame/stride state"]:
-        """log p(state | speech) - log p(state): the log-likelihood, less a constant per frame."""
-        hidden = self.network(features, lengths)[:, : features.shape[1] // self.stride]
-        return self.output(hidden).float().log_softmax(dim=2) - log_priors(self.occupancy)
-
-    def listen(
-        self, features: Float[Tensor, "frame feature"]
-    ) -> Float[Tensor, "frame/stride state"]:
-        if len(features) < self.stride:
-            return self.occupancy.new_zeros(0, self.states)
-        lengths = torch.tensor([len(features)], device=features.device)
-        return SCALE * self.log_ratios(features[None].float(), lengths)[0]
+    def fingerprint(self) -> list[float]:
+        return fingerprint_of(self, self.network)
 
     def forward(
-        self,
-        frames: Float[Tensor, "batch frame state"],
-        states: Int[Tensor, "batch used"] | None = None,
-    ) -> Float[Tensor, "batch frame used"]:
-        """Each utterance's own list of states, or all states, from what `listen` gave."""
-        if states is None:
-            return frames.clone()
-        return frames.gather(2, states[:, None].expand(*frames.shape[:2], -1))
+        self, features: Float[Tensor, "batch frame feature"], lengths: Int[Tensor, " batch"]
+    ) -> tuple[Float[Tensor, "batch frame/stride state"], Int[Tensor, " batch"]]:
+        """`SCALE` times log p(state | speech) - log p(state).
+
+        That difference is the log-likelihood, less a constant for each frame.
+        """
+        self.check_size(features)
+        frames = features.shape[1] // self.stride
+        if frames == 0:
+            return self.occupancy.new_zeros(len(features), 0, self.states), lengths * 0
+        hidden = self.network(at_least_float32(features), lengths)[:, :frames]
+        log_posteriors = at_least_float32(self.output(hidden)).log_softmax(dim=2)
+        return SCALE * (log_posteriors - log_priors(self.occupancy)), lengths // self.stride
 
 
-def _rounded(values: Tensor) -> Tensor:
-    return values.half().to(values.dtype)
+class ScaledLikelihoods(nn.Module):
+    """The last layer of a hybrid network: logits to log p(state | speech) - log p(state).
+
+    The priors are a running mean of the posteriors in training, as a batch norm's statistics are.
+    Without them, `HmmLoss` rewards a network that calls nearly every frame a pause.
+    """
+
+    priors: Tensor
+
+    def __init__(self, states: int, momentum: float = 0.05) -> None:
+        super().__init__()
+        self.momentum = momentum
+        self.register_buffer("priors", torch.full((states,), 1 / states))
+
+    def forward(
+        self, logits: Float[Tensor, "batch frame state"], lengths: Int[Tensor, " batch"]
+    ) -> tuple[Float[Tensor, "batch frame state"], Int[Tensor, " batch"]]:
+        log_posteriors = at_least_float32(logits).log_softmax(dim=2)
+        if self.training:
+            inside = torch.arange(logits.shape[1]).to(lengths) < lengths[:, None]
+            if len(posteriors := log_posteriors.detach()[inside.to(logits.device)].exp()):
+                self.priors.lerp_(posteriors.mean(dim=0).to(self.priors), self.momentum)
+        return log_posteriors - (self.priors + _LEAST_PRIOR / len(self.priors)).log(), lengths

@@ -1,4 +1,4 @@
-"""Transcribed utterances as padded batches of features and graphs, which stream from disk."""
+"""Batches of features and graphs for Gaussians. Those that do not vary are stored on disk."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -15,8 +15,10 @@ from childasr.errors import InputError
 from childasr.hmm import Graph
 from childasr.jit import map_threads
 from childasr.model import Model
-from childasr.search.transcript import least_frames
+from childasr.search.phone_graph import PhoneGraph
+from childasr.search.transcript import compile_transcript, least_frames
 from childasr.text.tables import abridged
+from childasr.training.data.feature_store import FeatureReader, features_of, frontend_of
 from childasr.training.data.stored_batches import StoredBatches, of_like_length
 from childasr.training.stage import Workspace
 
@@ -28,17 +30,18 @@ _FRAMES_PER_BATCH = 16_000
 _MOST_CELLS = 80_000_000
 
 
-class Example(NamedTuple):
+class Usable(NamedTuple):
     utterance: Utterance
     frames: int
 
 
-class Batch(NamedTuple):
+class FeatureBatch(NamedTuple):
     features: Float[Tensor, "batch frame feature"]
     lengths: Int[Tensor, " batch"]
     graph: Graph
     contexts: Int[Tensor, "batch state 4"]
     """Each state's left phone, phone, right phone and position."""
+    weights: Float[Tensor, " batch"]
 
     @property
     def inside(self) -> Bool[Tensor, "batch frame"]:
@@ -46,65 +49,94 @@ class Batch(NamedTuple):
         frames = torch.arange(self.features.shape[1], device=self.lengths.device)
         return frames < self.lengths[:, None]
 
+    @property
+    def frame_weights(self) -> Float[Tensor, "batch frame"]:
+        return self.inside * self.weights[:, None]
+
     def path(self, model: Model) -> Int[Tensor, "batch frame"]:
         """The graph's state at each frame, as the model aligns them; -1 in the padding."""
         return model.best_path(self.features, self.lengths, self.graph).states
 
 
 class Batches:
-    """For Gaussians: examples of like length together, always in the same order."""
+    """Utterances of like length together, always in the same order."""
 
     def __init__(self, model: Model, utterances: Sequence[Utterance], workspace: Workspace) -> None:
         as_gaussian(model.emission)
         read = workspace.features.reader(model.frontend, workspace.device)
-        usable = examples(model, utterances, lambda utterance: len(read(utterance)))
-        self.frames = sum(example.frames for example in usable)
-        groups = of_like_length(usable, lambda example: example.frames, _FRAMES_PER_BATCH)
-        self.groups = [[example.utterance for example in group] for group in groups]
-        batches = (_stored(model, group, list(map(read, group))) for group in self.groups)
-        self._stored = StoredBatches(batches, workspace.checkpoints)
+        usable = trainable(model, utterances, lambda utterance: len(read(utterance)))
+        self.frames = sum(frames for _, frames in usable)
+        self.utterances = [utterance for utterance, _ in usable]
+        self._groups = of_like_length(
+            range(len(usable)), lambda i: usable[i].frames, _FRAMES_PER_BATCH
+        )
+        self._model, self._variation = model, workspace.variation
+        self._dataset = self._variation.dataset(self.utterances, model)
+        self._stored: StoredBatches | None = None
+        if not self._variation.transforms or self._variation.versions == 1:
+            batches = (self._computed(group, 0, read) for group in self._groups)
+            self._stored = StoredBatches(batches, workspace.checkpoints)
 
     def __len__(self) -> int:
-        return len(self._stored)
+        return len(self._groups)
 
-    def __getitem__(self, number: int) -> Batch:
-        graph, (features, lengths, contexts) = self._stored[number]
-        return Batch(features, lengths, graph, contexts)
+    def batch(self, number: int, epoch: int = 0) -> FeatureBatch:
+        stored = self._stored
+        graph, tensors = stored[number] if stored else self._computed(self._groups[number], epoch)
+        return FeatureBatch(tensors[0], tensors[1], graph, *tensors[2:])
 
-    def on(self, device: torch.device) -> Iterator[Batch]:
+    def on(self, device: torch.device | str) -> Iterator[FeatureBatch]:
+        """The first epoch."""
         for number in range(len(self)):
-            yield Batch._make(part.to(device) for part in self[number])
+            yield FeatureBatch._make(part.to(device) for part in self.batch(number))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Another process needs only to find the batches."""
-        return vars(self) | {"groups": []}
+        """Of stored batches, another process needs only to find them."""
+        return {"_groups": self._groups, "_stored": self._stored} if self._stored else vars(self)
+
+    def _computed(
+        self, group: Sequence[int], epoch: int, read: FeatureReader | None = None
+    ) -> tuple[Graph, list[Tensor]]:
+        model = self._model
+
+        def prepared(index: int) -> tuple[Tensor, PhoneGraph]:
+            utterance = self.utterances[index]
+            if read and not self._variation.transforms:
+                return read(utterance), model.transcript(
+                    utterance.words or (), utterance.pronunciations
+                )
+            example = self._dataset.example(index, self._variation.seed_of(epoch))
+            features = features_of(example.waveform, frontend_of(utterance, model.frontend))
+            variants = model.variants(example.words, example.pronunciations)
+            # One that has become too short for its words sits this epoch out.
+            fits = len(features) >= least_frames(variants, model.tying)
+            return features[: len(features) * fits], compile_transcript(variants, model.tying)
+
+        apply = map_threads if self._variation.transforms else map
+        features, transcripts = zip(*apply(prepared, group), strict=True)
+        padded = pad_sequence(list(features), batch_first=True)
+        return Graph.batch([transcript.graph for transcript in transcripts]), [
+            padded if padded.shape[1] else torch.nn.functional.pad(padded, (0, 0, 0, 1)),
+            torch.tensor([len(frames) for frames in features]),
+            pad_sequence([transcript.contexts for transcript in transcripts], True).short(),
+            torch.tensor([self.utterances[index].weight for index in group]),
+        ]
 
 
-def _stored(
-    model: Model, group: Sequence[Utterance], features: list[Tensor]
-) -> tuple[Graph, list[Tensor]]:
-    transcripts = [model.transcript(each.words or (), each.pronunciations) for each in group]
-    return Graph.batch([each.graph for each in transcripts]), [
-        pad_sequence(features, batch_first=True),
-        torch.tensor([len(frames) for frames in features]),
-        pad_sequence([each.contexts for each in transcripts], batch_first=True).short(),
-    ]
-
-
-def examples(
+def trainable(
     model: Model, utterances: Sequence[Utterance], count_frames: Callable[[Utterance], int]
-) -> list[Example]:
+) -> list[Usable]:
     """The utterances that can be trained on. The others are named in a warning."""
 
-    def attempt(utterance: Utterance) -> Example | str:
+    def attempt(utterance: Utterance) -> Usable | str:
         try:
             return example_of(model, utterance, count_frames)
         except InputError as error:
             return f"{utterance.id}: {error}"
 
-    attempts = map_threads(attempt, utterances)
-    usable = [each for each in attempts if isinstance(each, Example)]
-    problems = [each for each in attempts if isinstance(each, str)]
+    outcomes = map_threads(attempt, utterances)
+    usable = [outcome for outcome in outcomes if isinstance(outcome, Usable)]
+    problems = [outcome for outcome in outcomes if isinstance(outcome, str)]
     listed = abridged(problems, "\n  ")
     if not usable:
         raise InputError(f"None of the {len(utterances)} utterances can be trained on.\n  {listed}")
@@ -117,7 +149,7 @@ def examples(
 
 def example_of(
     model: Model, utterance: Utterance, count_frames: Callable[[Utterance], int]
-) -> Example:
+) -> Usable:
     """Raises an `InputError` that says why an utterance cannot be trained on."""
     if utterance.words is None:
         raise InputError("It has no transcript. Give it one.")
@@ -130,4 +162,4 @@ def example_of(
         )
     if frames * needed > _MOST_CELLS:
         raise InputError("It is too long to train on. Cut it into sentences, as `segments` does.")
-    return Example(utterance, frames)
+    return Usable(utterance, frames)

@@ -3,7 +3,8 @@
 import hashlib
 import io
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +20,22 @@ from childasr.frontend import Frontend
 from childasr.model import Model
 from childasr.recognizer.file import content_digest
 from childasr.sources import source_digest
-from childasr.training.data.hearing import hearing_of
 
 FeatureReader = Callable[[Utterance], Float[Tensor, "frame feature"]]
+
+
+def frontend_of(utterance: Utterance, frontend: Frontend) -> Frontend:
+    """The utterance's own front end, if it has one, under the model's present projection."""
+    if utterance.frontend is None:
+        return frontend
+    return replace(utterance.frontend, projection=frontend.projection)
+
+
+@torch.no_grad()
+def features_of(waveform: Tensor, frontend: Frontend) -> Float[Tensor, "frame feature"]:
+    """On the CPU, wherever they are computed."""
+    padded, lengths = frontend([waveform])
+    return padded[0, : int(lengths[0])].cpu()
 
 
 class FeatureStore:
@@ -32,37 +46,33 @@ class FeatureStore:
         self._held: dict[str, Tensor] = {}
 
     def reader(self, frontend: Frontend, device: torch.device | str = "cpu") -> FeatureReader:
-        """A function from an utterance to its features under this front end and its hearing.
-
-        They are computed on the device, and handed out on the CPU.
-        """
-        # The linear maps are cheap, and come last. So models that differ in them share the rest.
-        plain = replace(frontend, projection=None, affine=None)
+        """A function from an utterance to its features, which are computed on the device."""
         code = [source_digest(kind.__module__) for kind in (Frontend, AudioFile)]
-        shelf = content_digest([plain, *code])[:24]
+        digest_of = cache(lambda plain: content_digest([plain, *code]))
+        shelf = digest_of(replace(frontend, projection=None, affine=None))[:24]
 
         def read(utterance: Utterance) -> Tensor:
-            audio, hearing = utterance.audio, hearing_of(utterance)
-            name = f"{shelf}/{audio.digest()[:32]}-{hearing.digest[:16]}.npy"
-
-            @torch.no_grad()
-            def compute() -> Tensor:
-                padded, lengths = replace(hearing, affine=None).applied(plain)(
-                    [audio.load(frontend.sample_rate).to(device)]
+            audio, whole = utterance.audio, frontend_of(utterance, frontend)
+            # The linear maps are cheap and come last, so models that differ in them share the rest.
+            plain = replace(whole, projection=None, affine=None)
+            name = f"{shelf}/{audio.digest()[:32]}-{digest_of(plain)[:16]}.npy"
+            return whole.mapped(
+                self.kept(
+                    name, lambda: features_of(audio.load(plain.sample_rate).to(device), plain)
                 )
-                return padded[0, : int(lengths[0])].cpu()
-
-            features = self.kept(name, compute)
-            return (hearing.applied(frontend) if hearing.affine else frontend).mapped(features)
+            )
 
         return read
 
     def serving(self, model: Model) -> Model:
         """The model, with its encoder's output kept in the folder. It is to be used, not saved."""
-        if model.encoder is None or self._folder is None:
+        if (encoder := model.encoder) is None or self._folder is None:
             return model
-        name, layers, revision = model.encoder.name, model.encoder.layers, model.encoder.revision
-        return replace(model, encoder=RememberingEncoder(name, layers, revision, self))
+        return replace(model, encoder=self.caching(encoder))
+
+    def caching(self, encoder: Encoder) -> "CachingEncoder":
+        shelf = content_digest([encoder, source_digest(Encoder.__module__)])[:24]
+        return CachingEncoder(encoder.name, encoder.layers, source=encoder, store=self, shelf=shelf)
 
     def kept(self, name: str, compute: Callable[[], Tensor]) -> Tensor:
         """What is stored under the name, or else what `compute` gives, which is then stored."""
@@ -88,18 +98,15 @@ class FeatureStore:
             write_whole(self._folder / name, content.getvalue())
 
 
-@dataclass(frozen=True)
-class RememberingEncoder(Encoder):
-    """Keeps its output in a store, under a hash of the samples, so that it hears each but once."""
+@dataclass(frozen=True, kw_only=True)
+class CachingEncoder(Encoder):
+    """Keeps another's output in a store, under a hash of the samples."""
 
-    store: FeatureStore = field(default_factory=FeatureStore)
+    source: Encoder
+    store: FeatureStore
+    shelf: str
 
-    def __call__(
-        self, waveform: Float[Tensor, " sample"], frames: int
-    ) -> Float[Tensor, "frame feature"]:
-        shelf = content_digest(
-            [self.name, self.revision, self.layers, source_digest(Encoder.__module__)]
-        )
-        heard = hashlib.sha256(waveform.cpu().numpy().tobytes()).hexdigest()
-        name, encode = f"{shelf[:24]}/{heard[:32]}-{frames}.npy", super().__call__
-        return self.store.kept(name, lambda: encode(waveform, frames).cpu()).to(waveform.device)
+    def __call__(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
+        samples = hashlib.sha256(waveform.cpu().numpy().tobytes()).hexdigest()
+        name = f"{self.shelf}/{samples[:32]}.npy"
+        return self.store.kept(name, lambda: self.source(waveform).cpu()).to(waveform.device)

@@ -8,7 +8,8 @@ from childasr.corpus.utterance import Utterance
 from childasr.frontend import Spectra
 from childasr.hmm import Graph
 from childasr.model import Model
-from childasr.training.data.batches import examples
+from childasr.training.data.batches import trainable
+from childasr.training.stage import Variation
 
 
 class SpectraBatch(NamedTuple):
@@ -20,25 +21,38 @@ class SpectraBatch(NamedTuple):
 
 
 def sample_spectra(
-    model: Model, utterances: Sequence[Utterance], most: int, batch_size: int, seed: int
+    model: Model,
+    utterances: Sequence[Utterance],
+    most: int,
+    batch_size: int,
+    seed: int,
+    variation: Variation,
 ) -> list[SpectraBatch]:
-    """Batches of utterances of like length, in random order."""
+    """Batches of utterances of like length, in random order. Weights are chances to be drawn."""
     random, spectra = Random(seed), {}
+    most = min(most, len(utterances))
+    if len({utterance.weight for utterance in utterances}) > 1:
+        sample = random.choices(utterances, [utterance.weight for utterance in utterances], k=most)
+    else:
+        sample = random.sample(list(utterances), most)
 
     def count_frames(utterance: Utterance) -> int:
-        spectra[utterance.id] = model.spectra(utterance.audio.load(model.frontend.sample_rate))
-        return int(spectra[utterance.id].lengths)
+        return model.frontend.frame_count(len(utterance.audio.load(model.frontend.sample_rate)))
 
-    sample = random.sample(list(utterances), min(most, len(utterances)))
-    usable = sorted(examples(model, sample, count_frames), key=lambda example: example.frames)
-    groups = [usable[first : first + batch_size] for first in range(0, len(usable), batch_size)]
+    usable = sorted(trainable(model, sample, count_frames), key=lambda entry: entry.frames)
+    dataset, transcripts = variation.dataset([utterance for utterance, _ in usable], model), {}
+    for index in range(len(dataset)):
+        example = dataset.example(index, variation.seed_of(0))
+        spectra[index] = model.spectra(example.waveform)
+        transcripts[index] = model.transcript(example.words, example.pronunciations).graph
+    groups = [
+        [*spectra][first : first + batch_size] for first in range(0, len(spectra), batch_size)
+    ]
     random.shuffle(groups)
     return [
         SpectraBatch(
-            Spectra.batch([spectra[example.utterance.id] for example in group]),
-            Graph.batch(
-                [model.transcript(u.words or (), u.pronunciations).graph for u, _ in group]
-            ),
+            Spectra.batch([spectra[index] for index in group]),
+            Graph.batch([transcripts[index] for index in group]),
         )
         for group in groups
     ]

@@ -3,15 +3,16 @@
 import logging
 import math
 import os
+import signal
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from lightning.pytorch import LightningModule, Trainer
-from lightning.pytorch.callbacks import Checkpoint
+from lightning.pytorch.callbacks import Callback, Checkpoint
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
@@ -23,12 +24,6 @@ from childasr.training.engine.processes import run_everywhere
 from childasr.training.stage import Record, Workspace
 
 
-class Numbered(Protocol):
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, number: int, /) -> Any: ...
-
-
 class StageModule(LightningModule):
     """A module that reports what it measures, and reports it again when it is resumed."""
 
@@ -36,6 +31,8 @@ class StageModule(LightningModule):
         super().__init__()
         self.workspace = workspace
         self.records: list[Record] = []
+        self.epochs_done = 0
+        """Lightning's own count lags when a resumed run asks for its first batch."""
 
     def report(self, tag: str, value: float | list[float], at: float | None = None) -> None:
         self.records.append(Record(tag, value, at))
@@ -45,12 +42,18 @@ class StageModule(LightningModule):
         """The numbers of the batches that this process takes. All must take equally many."""
         return range(batches)
 
-    def total(self, own: Tensor) -> Tensor:
+    def fetch(self, batches: Any, number: int) -> Any:
+        """One of those batches. Unless they are a plain sequence, they may vary by epoch."""
+        if isinstance(batches, Sequence):
+            return batches[number]
+        return batches.batch(number, self.epochs_done)
+
+    def total(self, local: Tensor) -> Tensor:
         """The sum over the processes. Its gradient is right once DDP has averaged it."""
         if self.trainer.world_size == 1:
-            return own
-        whole = self.trainer.strategy.reduce(own.detach().clone(), reduce_op="sum")
-        return whole + self.trainer.world_size * (own - own.detach())
+            return local
+        whole = self.trainer.strategy.reduce(local.detach().clone(), reduce_op="sum")
+        return whole + self.trainer.world_size * (local - local.detach())
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy in another process reports nothing."""
@@ -59,8 +62,10 @@ class StageModule(LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["records"] = [tuple(record) for record in self.records]
+        checkpoint["epochs_done"] = self.epochs_done
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.epochs_done = checkpoint["epochs_done"]
         for record in checkpoint["records"]:
             self.report(*record)
 
@@ -89,9 +94,9 @@ class SummingModule(StageModule):
 
     def share(self, batches: int) -> Sequence[int]:
         """The processes take turns. One whose last turn finds none left repeats the first."""
-        own = range(self.global_rank, batches, self.trainer.world_size)
-        self._counted = len(own)
-        return [*own, 0][: math.ceil(batches / self.trainer.world_size)]
+        turns = range(self.global_rank, batches, self.trainer.world_size)
+        self._counted = len(turns)
+        return [*turns, 0][: math.ceil(batches / self.trainer.world_size)]
 
     def training_step(self, batch: Any, batch_idx: int) -> None:
         for name, value in self.statistics(batch).items():
@@ -100,10 +105,10 @@ class SummingModule(StageModule):
 
     def on_train_epoch_end(self) -> None:
         sums, self._sums = self._sums, {}
-        self.update({name: self.total(own) for name, own in sums.items()})
+        self.update({name: self.total(local) for name, local in sums.items()})
 
 
-def fit(module: StageModule, batches: Numbered, name: str, epochs: int) -> None:
+def fit(module: StageModule, batches: Sized, name: str, epochs: int) -> None:
     """Train with a new `Trainer`, from the checkpoint called `name` if there is one."""
     folder = module.workspace.checkpoints
     checkpoint = folder / f"{name}.ckpt" if folder else None
@@ -116,9 +121,11 @@ def fit(module: StageModule, batches: Numbered, name: str, epochs: int) -> None:
 
 
 def _fit(
-    module: StageModule, batches: Numbered, epochs: int, saved: Path | None, resumed: Path | None
+    module: StageModule, batches: Sized, epochs: int, saved: Path | None, resumed: Path | None
 ) -> None:
     settings: dict[str, Any] = {"devices": 1, **module.workspace.trainer}
+    # Lightning would apply it to all of a step. A network's stage applies it to the network alone.
+    settings.pop("precision", None)
     if module.workspace.processes > 1:
         # Every process makes the same update, so buffers need not be copied from the first.
         settings["strategy"] = DDPStrategy(broadcast_buffers=False)
@@ -129,7 +136,7 @@ def _fit(
             trainer = Trainer(
                 **settings,
                 max_epochs=epochs,
-                callbacks=[_EveryEpoch(saved)] if saved else [],
+                callbacks=[_CountEpochs(), *([_EveryEpoch(saved)] if saved else [])],
                 enable_checkpointing=saved is not None,
                 enable_model_summary=False,
                 enable_progress_bar=False,
@@ -145,6 +152,10 @@ def _fit(
             if trainer.interrupted:
                 raise KeyboardInterrupt from None
             raise
+        finally:
+            # Lightning would exit with status 0, or carry on after a signal in the last step.
+            if trainer.received_sigterm:
+                raise SystemExit(128 + signal.SIGTERM)
 
 
 class _Assembled(LightningEnvironment):
@@ -171,14 +182,20 @@ class _Assembled(LightningEnvironment):
 class _Loader:
     """One process's batches. Lightning would take a plain list for several loaders."""
 
-    def __init__(self, batches: Numbered, module: StageModule) -> None:
+    def __init__(self, batches: Sized, module: StageModule) -> None:
         self._batches, self._module = batches, module
 
     def __len__(self) -> int:
         return len(self._module.share(len(self._batches)))
 
     def __iter__(self) -> Iterator[Any]:
-        return (self._batches[number] for number in self._module.share(len(self._batches)))
+        for number in self._module.share(len(self._batches)):
+            yield self._module.fetch(self._batches, number)
+
+
+class _CountEpochs(Callback):
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        pl_module.epochs_done += 1
 
 
 class _EveryEpoch(Checkpoint):

@@ -1,33 +1,36 @@
-"""The stage that puts a network in place of the Gaussians, and trains it for likelihood."""
+"""The stage that gives a model a new network, and trains it for likelihood."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import torch
-from jaxtyping import Float
 from torch import Tensor, nn
 
-from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.neural.convolutions import Convolutions
 from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.neural.posteriors import Neural
-from childasr.acoustic.states.decision_tree import grow_trees
+from childasr.acoustic.neural.user_module import is_users
 from childasr.acoustic.states.tying import MOST_STATES, Tying
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend import Frontend, SplineWarp
-from childasr.hmm import forward
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
+from childasr.nn.losses import HmmLoss, Scores
 from childasr.recognizer import Recognizer
-from childasr.training.data.batches import Batches
-from childasr.training.data.context_sums import context_sums
-from childasr.training.neural.descent import Descent, Schedule, Scored
-from childasr.training.neural.speech import GuidedSpeech
-from childasr.training.stage import LIKELIHOOD, Workspace, require_positive
+from childasr.recognizer.parts import allow
+from childasr.training.data.guide import Guide
+from childasr.training.data.network_batches import Shard, network_speech
+from childasr.training.neural.descent import Descent, network_batches
+from childasr.training.neural.schedule import Schedule
+from childasr.training.stage import LIKELIHOOD, Workspace, require_model_frontend, require_positive
 
-_FRAMES_PER_STATE = 200.0
+logger = logging.getLogger(__name__)
+
+# In a flat start, each state's prior begins with so many frames.
+_PRIOR_FRAMES = 10.0
 
 
 class Design(Protocol):
@@ -53,9 +56,10 @@ class Convolutional:
 
 @dataclass(frozen=True)
 class TrainNetwork:
-    """The Gaussians lend their alignment, which ties the new states and keeps the phones in time.
+    """A trained model before it is the guide, whose alignment ties and constrains the new states.
 
-    Without it, a network that sees its neighbours is free to put a phone anywhere near the sound.
+    With no such model the network starts flat, with monophones. It then recognises, but may put a
+    phone anywhere near its sound, since it sees the neighbouring frames.
     """
 
     network: Design = field(default_factory=Convolutional)
@@ -75,44 +79,53 @@ class TrainNetwork:
         require_positive(self, "stride")
         if not 0 <= self.states <= MOST_STATES:
             raise SettingError(f"states is {self.states}. Make it from 0 to {MOST_STATES}.")
+        if self.schedule.tuned_layers > (max(self.encoder.layers) if self.encoder else 0):
+            raise SettingError("tuned_layers is more than the encoder has to run. Lower it.")
+        with torch.random.fork_rng(devices=[]):
+            if is_users(network := self.network(self.frontend.size, self.stride)):
+                allow(type(network))
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        """The steps of the Gaussians are dropped with them."""
-        guide = recognizer.model
-        model = self.untrained(guide, utterances, workspace)
-        speech = GuidedSpeech(model, guide, utterances, self.schedule.batch_seconds, workspace)
-        _Likelihood(model, self.schedule, workspace).learn(speech)
-        return Recognizer(model)
+        """The steps of the model before are dropped with it."""
+        require_model_frontend(self, utterances)
+        model = self.untrained(recognizer.model)
+        speech = network_speech(model, utterances)
+        guide = Guide(recognizer.model, workspace) if recognizer.model.is_trained else None
+        if guide:
+            usable = [utterance for utterance, _ in speech]
+            tied = guide.tied_states(usable, self.states, self.states_per_phone)
+            model = self.untrained(recognizer.model, *tied)
+        elif self.states > model.tying.states:
+            logger.warning(
+                "A network that starts flat has monophones, so states has no effect. "
+                "To tie triphones, run the stage once more after it."
+            )
+        batches = network_batches(model, speech, self.schedule, workspace, guide)
+        return Recognizer(
+            _Likelihood(model, self.schedule, workspace, flat=not guide).learn(batches)
+        )
 
-    def untrained(self, guide: Model, speech: Sequence[Utterance], workspace: Workspace) -> Model:
+    def untrained(
+        self, before: Model, tying: Tying | None = None, occupancy: Tensor | None = None
+    ) -> Model:
+        """With the phones and lexicon of the model before; by default, monophones all alike."""
         frontend, encoder = self.frontend, self.encoder and self.encoder.pinned()
+        size = frontend.size
         if encoder:
-            frontend = Frontend(frame_period=encoder.frame_period)
+            frontend, size = encoder.shared().frontend, encoder.shared().size
         elif self.knots:
             frontend = frontend.warped(SplineWarp.identity(self.knots))
-        tying, frames = self._tied(guide, speech, workspace)
-        size = (encoder or frontend).size
+        pause, *phones = before.tying.phones
+        tying = tying or Tying.monophones(pause, phones, self.states_per_phone)
+        occupancy = torch.ones(tying.states) if occupancy is None else occupancy
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.schedule.seed)
             network = self.network(size, self.stride)
-            emission = Neural(network, size, self.network.width, self.stride, frames)
+            emission = Neural(network, size, self.network.width, self.stride, occupancy)
         transitions = Transitions.uniform(tying.states, stay=0.5)
-        return Model(frontend, guide.lexicon, tying, emission, transitions, encoder=encoder)
-
-    def _tied(
-        self, guide: Model, speech: Sequence[Utterance], workspace: Workspace
-    ) -> tuple[Tying, Float[Tensor, " state"]]:
-        """The new states, and the frames of each."""
-        floor = as_gaussian(guide.emission).variance_floor
-        batches = Batches(guide, speech, workspace)
-        contexts, _, statistics = context_sums(guide, batches, workspace.device)
-        pause, *phones = guide.tying.phones
-        plain = Tying.monophones(pause, phones, self.states_per_phone)
-        contexts[:, 3] = contexts[:, 3] * self.states_per_phone // guide.tying.states_per_phone
-        tying, tied = grow_trees(plain, contexts, statistics, floor, self.states, _FRAMES_PER_STATE)
-        return tying, tied[:, 0]
+        return Model(frontend, before.lexicon, tying, emission, transitions, encoder=encoder)
 
 
 class _Likelihood(Descent):
@@ -120,24 +133,25 @@ class _Likelihood(Descent):
 
     tag = LIKELIHOOD
 
-    def __init__(self, model: Model, schedule: Schedule, workspace: Workspace) -> None:
+    def __init__(self, model: Model, schedule: Schedule, workspace: Workspace, flat: bool) -> None:
         super().__init__(model, schedule, workspace)
-        self.transitions = model.transitions.requires_grad_(False)
-        self._counts: Tensor | int = 0
+        self.hmm, self._flat = HmmLoss.of(model).requires_grad_(False), flat
+        self.hmm.decay = 1.0
 
-    def objective(self, scored: Scored) -> Tensor:
-        # A copy, whose gradient is the count of stays and exits, and is not the optimiser's.
-        counting = Transitions(self.transitions.log_probabilities)
-        scores = forward(scored.guided, counting(scored.graph), scored.lengths)
-        (counts,) = torch.autograd.grad(scores.sum(), counting.log_probabilities, retain_graph=True)
-        self._counts += counts
-        return scores
+    def objective(self, scores: Scores, penalties: Scores, lengths: Tensor, shard: Shard) -> Tensor:
+        return self.hmm.log_likelihoods(scores - penalties, lengths, shard.graph, shard.weights)
+
+    def on_train_batch_end(self, *_: object) -> None:
+        # Equal priors would let the pause take over nearly every frame within the first epoch.
+        if self._flat and self.epochs_done == 0:
+            self.emission.occupancy.copy_(self.total(self.hmm.occupancy) + _PRIOR_FRAMES)
 
     def on_train_epoch_end(self) -> None:
-        counts, self._counts = self.total(torch.as_tensor(self._counts)), 0
-        self.transitions.update(counts)
+        counts = self.total(self.hmm.counts)
+        self.hmm.transitions.update(counts)
         self.emission.occupancy.copy_(counts.sum(dim=1))
+        self.hmm.counts.zero_()
         super().on_train_epoch_end()
 
     def on_fit_end(self) -> None:
-        self.transitions.requires_grad_(True)
+        self.hmm.requires_grad_(True)

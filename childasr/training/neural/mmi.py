@@ -1,21 +1,22 @@
-"""Lattice-free MMI (Povey and others, 2016): the transcript's `forward` less a phone loop's."""
+"""Lattice-free maximum mutual information for a network (Povey and others, 2016)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-import torch
-from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.emission import as_neural
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
-from childasr.hmm import Graph, forward
+from childasr.hmm.transitions import Transitions
 from childasr.model import Model
+from childasr.nn.losses import HmmLoss, MmiLoss, Scores
 from childasr.recognizer import Recognizer
-from childasr.training.neural.descent import Descent, Schedule, Scored
-from childasr.training.neural.speech import GuidedSpeech
-from childasr.training.stage import Workspace
+from childasr.training.data.guide import Guide
+from childasr.training.data.network_batches import Shard, network_speech
+from childasr.training.neural.descent import Descent, network_batches
+from childasr.training.neural.schedule import Schedule
+from childasr.training.stage import Workspace, require_model_frontend
 
 
 @dataclass(frozen=True)
@@ -33,55 +34,26 @@ class NetworkMmi:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        model = recognizer.model.to("cpu")
-        states = as_neural(model.emission).states
-        speech = GuidedSpeech(model, model, utterances, self.schedule.batch_seconds, workspace)
-        bigram = phone_loop((speech[number].graph for number in range(len(speech))), states)
-        _MutualInformation(model, bigram, self, workspace).learn(speech)
-        return replace(recognizer, model=model)
-
-
-def phone_loop(transcripts: Iterable[Graph], states: int) -> Float[Tensor, "state state"]:
-    """The log weight of each state after each other: free to stay, and a bigram to leave.
-
-    The bigram counts the transcripts' arcs. So the loop has each phone in the contexts that they
-    have, and every path of theirs is among the rivals.
-    """
-    counts = torch.zeros(states * states)
-    for graph in transcripts:
-        counts += torch.bincount(
-            _pairs(graph, states)[graph.log_weights.isfinite()], None, states**2
-        )
-    counts = counts.view(states, states).fill_diagonal_(0)
-    return (counts / counts.sum(dim=1, keepdim=True).clamp(min=1)).fill_diagonal_(1).log()
-
-
-def mutual_information(
-    scored: Scored, bigram: Float[Tensor, "state state"]
-) -> tuple[Float[Tensor, " batch"], Float[Tensor, " batch"]]:
-    """The transcript's log share of the loop's weight, and its own score."""
-    graph = scored.graph
-    weights = graph.log_weights + bigram.flatten()[_pairs(graph, len(bigram))]
-    own = forward(scored.guided, replace(graph, log_weights=weights), scored.lengths)
-    loop = Graph.from_dense(bigram.new_zeros(len(bigram)), bigram)
-    return own - forward(scored.log_ratios, loop, scored.lengths), own
-
-
-def _pairs(graph: Graph, states: int) -> Tensor:
-    return graph.columns.gather(1, graph.sources) * states + graph.columns.gather(1, graph.targets)
+        require_model_frontend(self, utterances)
+        as_neural(recognizer.model.emission)
+        model, guide = recognizer.model.to("cpu"), Guide(recognizer.model, workspace)
+        speech = network_speech(model, utterances)
+        batches = network_batches(model, speech, self.schedule, workspace, guide)
+        # Even odds to stay or leave give every path the same weight, so only the bigram counts.
+        hmm = HmmLoss.of(replace(model, transitions=Transitions.uniform(model.tying.states, 0.5)))
+        loss = MmiLoss(hmm.requires_grad_(False), batches.graphs(), self.likelihood_weight)
+        trained = _MutualInformation(model, loss, self.schedule, workspace).learn(batches)
+        return replace(recognizer, model=trained)
 
 
 class _MutualInformation(Descent):
     tag = "objective_per_frame"
-    bigram: Tensor
 
     def __init__(
-        self, model: Model, bigram: Tensor, settings: NetworkMmi, workspace: Workspace
+        self, model: Model, loss: MmiLoss, schedule: Schedule, workspace: Workspace
     ) -> None:
-        super().__init__(model, settings.schedule, workspace)
-        self.likelihood_weight = settings.likelihood_weight
-        self.register_buffer("bigram", bigram)
+        super().__init__(model, schedule, workspace)
+        self.loss = loss
 
-    def objective(self, scored: Scored) -> Tensor:
-        information, own = mutual_information(scored, self.bigram)
-        return information + self.likelihood_weight * own
+    def objective(self, scores: Scores, penalties: Scores, lengths: Tensor, shard: Shard) -> Tensor:
+        return self.loss.objectives(scores, lengths, shard.graph, penalties)

@@ -1,0 +1,69 @@
+"""The front end as a module."""
+
+from typing import Any, Self
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor, nn
+
+from childasr.errors import SettingError
+from childasr.frontend import Frontend
+from childasr.frontend.warps import Warp
+from childasr.precision import at_least_float32
+
+
+class Features(nn.Module):
+    """Padded waveforms to log mel energies or MFCCs, differentiable in the warp and the samples.
+
+    With `cepstra=0` a frame has `filters` values, for each order of `deltas`. `settings` are those
+    of `childasr.frontend.Frontend`, such as `sample_rate`. Padding changes no frame.
+    """
+
+    def __init__(
+        self,
+        filters: int = 40,
+        warp: Warp | None = None,
+        cepstra: int = 0,
+        deltas: int = 0,
+        **settings: Any,
+    ) -> None:
+        super().__init__()
+        frontend = Frontend(filters=filters, cepstra=cepstra, deltas=deltas, **settings)
+        self.frontend = frontend if warp is None else frontend.warped(warp)
+        self.parts = nn.ModuleList(self.frontend.modules())
+
+    @classmethod
+    def of(cls, frontend: Frontend) -> Self:
+        """It shares the front end's parameters."""
+        return cls(**vars(frontend))
+
+    @property
+    def size(self) -> int:
+        """The number of features in a frame."""
+        return self.frontend.size
+
+    def forward(
+        self, waveforms: Float[Tensor, "batch sample"], lengths: Int[Tensor, " batch"]
+    ) -> tuple[Float[Tensor, "batch frame feature"], Int[Tensor, " batch"]]:
+        """`lengths` counts each waveform's samples going in, and its frames coming out."""
+        features, frames = self.frontend(unpadded(waveforms, lengths))
+        inside = torch.arange(features.shape[1], device=frames.device) < frames[:, None]
+        return features * inside[..., None], frames
+
+
+def unpadded(
+    waveforms: Float[Tensor, "batch sample"], lengths: Int[Tensor, " batch"]
+) -> list[Float[Tensor, " sample"]]:
+    counts = torch.as_tensor(lengths)
+    if waveforms.ndim != 2 or not waveforms.is_floating_point():
+        raise SettingError(
+            f"The waveforms are {waveforms.dtype} of shape {tuple(waveforms.shape)}. "
+            "Give floats of shape (batch, sample)."
+        )
+    whole = counts.shape == waveforms.shape[:1] and not counts.is_floating_point()
+    if not whole or ((counts < 0) | (counts > waveforms.shape[1])).any():
+        raise SettingError(
+            f"Give lengths as {len(waveforms)} whole numbers of samples, "
+            f"from 0 to {waveforms.shape[1]}."
+        )
+    return [row[:n] for row, n in zip(at_least_float32(waveforms), counts.tolist(), strict=True)]

@@ -1,0 +1,110 @@
+"""What other models know of the clean recordings: where the phones lie, and their posteriors."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from childasr.acoustic.contract import Framewise
+from childasr.acoustic.gaussian.mixtures import estimate
+from childasr.acoustic.states.decision_tree import grow_trees
+from childasr.acoustic.states.tying import Tying
+from childasr.corpus.utterance import Utterance
+from childasr.frontend import Frontend
+from childasr.hmm import viterbi
+from childasr.jit import map_threads
+from childasr.model import Model
+from childasr.nn.distillation import teacher_posteriors
+from childasr.recognizer.file import content_digest
+from childasr.sources import source_digest
+from childasr.training.data.context_sums import AlignedFrames, sum_by_context
+from childasr.training.stage import Workspace
+
+UNKNOWN = -1
+_UTTERANCES_TOGETHER = 64
+_FRAMES_PER_STATE, _VARIANCE_FLOOR = 200.0, 0.05
+
+Times = Float[np.ndarray, " frame"]
+
+
+class Guide:
+    """A trained model, whose work on each recording is done once and kept in the feature store."""
+
+    def __init__(self, model: Model, workspace: Workspace) -> None:
+        self._store, self._device = workspace.features, workspace.device
+        self._shelf = content_digest([model, source_digest(__name__)])[:24]
+        self.model = self._store.serving(model.to(workspace.device))
+
+    def contexts(self, utterance: Utterance, times: Times | None = None) -> Int[Tensor, "frame 4"]:
+        """The forced alignment at these times, or at the guide's frames; `UNKNOWN` if none fits."""
+        words = content_digest([utterance.words, utterance.pronunciations])[:16]
+        name = f"{self._shelf}/{utterance.audio.digest()[:32]}-{words}.npy"
+        return self._at(self._store.kept(name, partial(self._aligned, utterance)), times).long()
+
+    def posteriors(
+        self, utterance: Utterance, times: Times | None = None
+    ) -> Float[Tensor, "frame phone"]:
+        name = f"{self._shelf}/{utterance.audio.digest()[:32]}.npy"
+        return self._at(self._store.kept(name, partial(self._posteriors, utterance)), times).float()
+
+    def tied_states(
+        self, utterances: Sequence[Utterance], states: int, states_per_phone: int
+    ) -> tuple[Tying, Float[Tensor, " state"]]:
+        """New states for the aligned speech, by decision trees, and the frames of each."""
+        model = self.model
+        # The trees fit diagonal Gaussians, which a network's inputs do not suit.
+        frontend = model.frontend if isinstance(model.emission, Framewise) else Frontend()
+        read = self._store.reader(frontend, self._device)
+
+        def aligned(utterance: Utterance) -> AlignedFrames:
+            features = read(utterance)
+            contexts = self.contexts(utterance, centres(frontend.boundary_times(len(features))))
+            known, weights = (
+                contexts[:, 1] != UNKNOWN,
+                torch.full([len(features)], utterance.weight),
+            )
+            return AlignedFrames(contexts[known], known[known], features[known], weights[known])
+
+        def chunk(first: int) -> AlignedFrames:
+            parts = map_threads(aligned, utterances[first : first + _UTTERANCES_TOGETHER])
+            return AlignedFrames(*(torch.cat(part) for part in zip(*parts, strict=True)))
+
+        chunks = map(chunk, range(0, len(utterances), _UTTERANCES_TOGETHER))
+        contexts, _, statistics = sum_by_context(chunks, model.tying.table.shape)
+        contexts[:, 3] = contexts[:, 3] * states_per_phone // model.tying.states_per_phone
+        floor = getattr(model.emission, "variance_floor", None)
+        floor = (
+            _VARIANCE_FLOOR * estimate(statistics.sum(dim=0))[2] if floor is None else floor.cpu()
+        )
+        plain = Tying.monophones(model.tying.phones[0], model.tying.phones[1:], states_per_phone)
+        tying, tied = grow_trees(plain, contexts, statistics, floor, states, _FRAMES_PER_STATE)
+        return tying, tied[:, 0]
+
+    def _at(self, frames: Tensor, times: Times | None) -> Tensor:
+        if times is None:
+            return frames
+        return frames[self.model.boundary_times(len(frames))[1:-1].searchsorted(times)]
+
+    def _scores(self, utterance: Utterance) -> Float[Tensor, "frame state"]:
+        """At least one frame."""
+        waveform = utterance.audio.load(self.model.frontend.sample_rate)
+        scores = self.model.acoustic_scores(self.model.features(waveform, keep_silence=True))
+        return scores if len(scores) else scores.new_zeros(1, scores.shape[1])
+
+    @torch.no_grad()
+    def _aligned(self, utterance: Utterance) -> Int[Tensor, "frame 4"]:
+        transcript = self.model.transcript(utterance.words or (), utterance.pronunciations)
+        graph = self.model.transitions(transcript.graph.to(self.model.device))
+        path = viterbi(self._scores(utterance)[None], graph).states[0].cpu()
+        return transcript.contexts[path].where(path[:, None] >= 0, UNKNOWN).short()
+
+    def _posteriors(self, utterance: Utterance) -> Float[Tensor, "frame phone"]:
+        occupancy, tying = self.model.emission.occupancy, self.model.tying
+        return teacher_posteriors(self._scores(utterance), occupancy, tying).half().cpu()
+
+
+def centres(boundaries: Float[np.ndarray, " frame+1"]) -> Times:
+    return (boundaries[:-1] + boundaries[1:]) / 2

@@ -1,0 +1,153 @@
+"""Batches for a network: transformed speech, its graphs, and what a guide and a teacher know."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from childasr.acoustic.states.tying import PAUSE
+from childasr.audio import Seconds
+from childasr.corpus.utterance import Utterance
+from childasr.hmm import Graph
+from childasr.jit import map_threads
+from childasr.model import Model
+from childasr.nn.dataset import Draw, Example, Transform
+from childasr.nn.transcripts import Transcripts
+from childasr.training.data.batches import Usable, trainable
+from childasr.training.data.guide import UNKNOWN, Guide, centres
+from childasr.training.data.stored_batches import of_like_length
+from childasr.training.neural.schedule import Schedule
+from childasr.training.stage import Workspace
+
+# Longer pauses before and after the speech teach little, and take time.
+_PAUSE_KEPT: Seconds = 0.3
+
+
+class Shard(NamedTuple):
+    """A part of a batch. It is the same whichever process takes it."""
+
+    inputs: Float[Tensor, "batch sample"] | Float[Tensor, "batch frame feature"]
+    """Waveforms, or a frozen encoder's output."""
+    lengths: Int[Tensor, " batch"]
+    graph: Graph
+    weights: Float[Tensor, " batch"]
+    phones: Int[Tensor, "batch frame"]
+    """For each frame of features, as the guide aligned them; or `UNKNOWN`."""
+    targets: Float[Tensor, "batch frame/stride phone"] | None
+    """The teacher's posteriors."""
+    seed: int
+
+
+def network_speech(model: Model, utterances: Sequence[Utterance]) -> list[Usable]:
+    """The utterances that a network with this model's phones and frame period can learn from."""
+    rate = model.frontend.sample_rate
+    return trainable(
+        model, utterances, lambda u: int(len(u.audio.load(rate)) / rate / model.frame_period)
+    )
+
+
+class NetworkBatches:
+    """Utterances of like length together. Each batch is made when it is asked for."""
+
+    def __init__(
+        self,
+        model: Model,
+        speech: Sequence[Usable],
+        schedule: Schedule,
+        workspace: Workspace,
+        guide: Guide | None,
+        teacher: Guide | None,
+    ) -> None:
+        self._model, self._schedule, self._guide, self._teacher = model, schedule, guide, teacher
+        self._variation, self._transcripts = (
+            workspace.variation,
+            Transcripts(model.lexicon, model.tying),
+        )
+        utterances = [utterance for utterance, _ in speech]
+        self._dataset = self._variation.dataset(utterances, model)
+        most = round(schedule.batch_seconds / model.frame_period)
+        self._groups = of_like_length(range(len(speech)), lambda i: speech[i].frames, most)
+        trimming = [_TrimPauses(guide)] if guide else []
+        self._transforms: list[Transform] = [*trimming, *schedule.augmentation.transforms]
+        self._encoder = None if schedule.tuned_layers else model.encoder
+        repeats = not self._variation.transforms or self._variation.versions is not None
+        self._caching = repeats and all(getattr(t, "on_frames", False) for t in self._transforms)
+        if self._encoder and self._caching:
+            self._encoder = workspace.features.caching(self._encoder)
+        # Now, so that other processes find the work done.
+        if guide:
+            map_threads(lambda utterance: len(guide.contexts(utterance)), utterances)
+        if teacher:
+            map_threads(lambda utterance: len(teacher.posteriors(utterance)), utterances)
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    def graphs(self) -> Iterator[Graph]:
+        """Of every whole transcript."""
+        for utterance in self._dataset.utterances:
+            yield self._model.transcript(utterance.words or (), utterance.pronunciations).graph
+
+    def shard(self, number: int, shard: int, epoch: int, device: torch.device) -> Shard | None:
+        """None if the batch has too few utterances to fill it."""
+        if not (indices := self._groups[number][shard :: self._schedule.shards]):
+            return None
+        examples = map_threads(lambda index: self._example(index, epoch, device), indices)
+        phones, targets = zip(*map(self._labels, examples), strict=True)
+        return Shard(
+            pad_sequence([example.waveform for example in examples], batch_first=True),
+            torch.tensor([len(example.waveform) for example in examples]),
+            self._transcripts.graph([example.transcript for example in examples]),
+            torch.tensor([example.utterance.weight for example in examples]),
+            pad_sequence(list(phones), batch_first=True, padding_value=PAUSE),
+            pad_sequence(list(targets), batch_first=True) if self._teacher else None,
+            hash((self._schedule.seed, epoch, number, shard)) % 2**63,
+        )
+
+    def _example(self, index: int, epoch: int, device: torch.device) -> Example:
+        """A frozen encoder's frames take the waveform's place: before the last transforms if they
+        can change frames, so that it is cached, or else after them."""
+        example = self._dataset.example(index, self._variation.seed_of(epoch))
+        if self._caching:
+            example = self._encoded(example, device)
+        seed = [self._schedule.seed, epoch, index, 1]
+        example = self._dataset.transformed(example, self._transforms, seed)
+        return example if self._caching else self._encoded(example, device)
+
+    def _encoded(self, example: Example, device: torch.device) -> Example:
+        if self._encoder is None:
+            return example
+        frames = self._encoder(example.waveform.to(device)).cpu()
+        return replace(
+            example, waveform=frames, sample_rate=round(1 / self._model.frontend.frame_period)
+        )
+
+    def _labels(self, example: Example) -> tuple[Tensor, Tensor]:
+        model, utterance, frames = self._model, example.utterance, len(example.waveform)
+        if example.waveform.ndim == 1:
+            frames = model.frontend.frame_count(frames)
+        phones, targets = torch.full([frames], UNKNOWN), torch.zeros(0)
+        if self._guide:
+            times = centres(model.frontend.boundary_times(frames))
+            phones = self._guide.contexts(utterance, example.start + example.speed * times)[:, 1]
+        if self._teacher:
+            times = centres(model.boundary_times(frames // model.emission.stride))
+            targets = self._teacher.posteriors(utterance, example.start + example.speed * times)
+        return phones, targets
+
+
+@dataclass(frozen=True)
+class _TrimPauses:
+    guide: Guide
+    on_frames: ClassVar[bool] = True
+
+    def __call__(self, example: Example, draw: Draw) -> Example:
+        phones = self.guide.contexts(example.utterance)[:, 1]
+        if not (spoken := (phones > PAUSE).nonzero()[:, 0].tolist()):
+            return example
+        times = self.guide.model.boundary_times(len(phones))
+        return example.cut(times[spoken[0]] - _PAUSE_KEPT, times[spoken[-1] + 1] + _PAUSE_KEPT)
