@@ -3,8 +3,12 @@ from pathlib import Path
 
 import pytest
 
+from childasr.cli import main
+from tests.recognition import errors_of
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RECORDING = ROOT / "tests/fixtures/six-one-nine.flac"
 
 
 def anchors(page):
@@ -21,3 +25,13 @@ def test_every_link_and_every_file_that_a_page_names_exists(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
     for path in re.findall(r"`(\w+/[\w/]+\.(?:py|yaml))`", text):
         assert (ROOT / path).exists() or (ROOT / "childasr" / path).exists() or "my_" in path, path
+
+
+def test_the_page_on_pytorch_trains_a_network_that_transcribes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/pytorch.md").read_text("utf-8"), re.S)
+    names = {"__name__": "page"}
+    exec("".join(blocks), names)
+    unseen = names["corpus"].test[::8]
+    assert errors_of(names["recognizer"], unseen) < 0.2 * sum(len(u.words) for u in unseen)
+    assert main(["align", str(RECORDING), "--text=six one nine", "--model=tuned.safetensors"]) == 0
