@@ -18,8 +18,8 @@ def source_digest(module: str) -> str:
     pending = [module]
     while pending:
         name = pending.pop()
-        if name not in files and name.partition(".")[0] in packages and (found := _source(name)):
-            files[name], imported = found
+        if name not in files and name.partition(".")[0] in packages and (located := _source(name)):
+            files[name], imported = located
             pending += imported
     digest = hashlib.sha256()
     for name, source in sorted(files.items()):

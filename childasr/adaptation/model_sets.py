@@ -39,7 +39,7 @@ class PhoneSets:
 
     def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
         of_state = self.choose(model, waveforms)[model.tying.state_phones]
-        emissions = [each.emission for each in model.sets]
+        emissions = [model_set.emission for model_set in model.sets]
 
         def picked(name: str) -> Tensor:
             stacked = torch.stack([getattr(emission, name) for emission in emissions])
@@ -57,7 +57,7 @@ class PhoneSets:
     def choose(self, model: Model, waveforms: Waveforms) -> Int[Tensor, " phone"]:
         """For each phone, its place in `model.sets`."""
         sets, phone_of_state = _sets(model), model.tying.state_phones
-        models = [replace(model, emission=each.emission) for each in sets]
+        models = [replace(model, emission=model_set.emission) for model_set in sets]
         scores = [
             torch.stack(log_emissions(models, waveform), dim=2).cpu() for waveform in waveforms
         ]
@@ -70,7 +70,9 @@ class PhoneSets:
                     by_set.flatten(1).index_select(1, first_columns + choice[phone_of_state])
                     for choice in choices
                 ]
-                totals += torch.tensor([found.score for found in model.decode_scores(mixed)])
+                totals += torch.tensor(
+                    [hypothesis.score for hypothesis in model.decode_scores(mixed)]
+                )
             return choices[totals.argmax()]
 
         uniform = torch.arange(len(sets))[:, None].repeat(1, len(model.tying.phones))

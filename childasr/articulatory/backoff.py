@@ -26,7 +26,7 @@ def hierarchy(unit: Unit) -> list[list[Unit]]:
 
 
 def generalisations(unit: Unit) -> set[Unit]:
-    return {each for level in hierarchy(unit) for each in level}
+    return {ancestor for level in hierarchy(unit) for ancestor in level}
 
 
 def count_units(tokens: Mapping[Unit, int]) -> Counter[Unit]:

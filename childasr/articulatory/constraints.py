@@ -11,7 +11,7 @@ from torch import Tensor
 from childasr.acoustic.states.tying import Tying
 from childasr.articulatory.loop import compile_loop
 from childasr.articulatory.table import Bundle
-from childasr.articulatory.tier import STATES_PER_VALUE, Stretch, Tier, best_segments
+from childasr.articulatory.tier import STATES_PER_VALUE, Tier, TierSegment, best_segments
 from childasr.lm.ngram import NgramModel
 from childasr.text.lexicon import SILENCE
 
@@ -33,17 +33,19 @@ class Constraints:
 
     def decode(
         self, tiers: Sequence[Tier], scores: Sequence[Float[Tensor, "frame state"]]
-    ) -> list[list[Stretch]]:
+    ) -> list[list[TierSegment]]:
         """The segments of each tier, which all begin and end together."""
         joint = torch.zeros(())
-        for tier, own, values in zip(tiers, scores, zip(*self.bundles, strict=True), strict=True):
+        for tier, tier_scores, values in zip(
+            tiers, scores, zip(*self.bundles, strict=True), strict=True
+        ):
             places = [0, *(1 + tier.values.index(value) for value in values)]
-            joint = joint + tier.log_posteriors(own, self.scale)[:, places]
+            joint = joint + tier.log_posteriors(tier_scores, self.scale)[:, places]
         names, tying = self._inventory
         loop = compile_loop(tying, names, self.bigram, self.lm_weight, self.penalty)
         segments = best_segments(joint.flatten(1), loop, loop.graph)
         return [
-            [Stretch(self.bundles[s.phone - 1][tier], s.start, s.end) for s in segments]
+            [TierSegment(self.bundles[s.phone - 1][tier], s.start, s.end) for s in segments]
             for tier in range(len(tiers))
         ]
 

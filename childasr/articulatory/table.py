@@ -60,7 +60,7 @@ def read_feature_table(path: Path | str | None = None, needed: Iterable[str] = (
     path = Path(path or _ENGLISH)
     rows = [(f"{path}:{number}", _cells(line)) for number, line in read_rows(path)]
     # Only in a phone does letter case mean anything.
-    rows = [(place, [own[0], *map(str.lower, own[1:])]) for place, own in rows]
+    rows = [(place, [fields[0], *map(str.lower, fields[1:])]) for place, fields in rows]
     heading = rows[0][1] if len(rows) > 1 else []
     if len(set(heading)) != max(len(heading), 2) or not heading[0].lower().startswith("phone"):
         raise InputError(
@@ -76,9 +76,11 @@ def read_feature_table(path: Path | str | None = None, needed: Iterable[str] = (
                 f'{place}: "{phone}" needs a value for each of the {len(heading) - 1} tiers. '
                 "Write none where a tier does not apply."
             )
-        if {len(each) for each in steps} - {1, count}:
+        if {len(sequence) for sequence in steps} - {1, count}:
             raise InputError(f'{place}: the values of "{phone}" differ in their ">". Match them.')
-        segments = tuple(zip(*(each * (count // len(each)) for each in steps), strict=True))
+        segments = tuple(
+            zip(*(sequence * (count // len(sequence)) for sequence in steps), strict=True)
+        )
         if phones.setdefault(phone, segments) != segments:
             raise InputError(f'{place}: "{phone}" has an earlier row too. Keep one of them.')
     table = FeatureTable(tuple(heading[1:]), tuple(phones), tuple(phones.values()))

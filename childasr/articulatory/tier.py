@@ -22,7 +22,7 @@ STATES_PER_VALUE = 3
 _LEAST_POSTERIOR = 1e-3
 
 
-class Stretch(NamedTuple):
+class TierSegment(NamedTuple):
     """The frames of one segment, and its value on a tier."""
 
     value: str
@@ -50,12 +50,14 @@ class Tier:
     def score(self, features: Float[Tensor, "frame feature"]) -> Float[Tensor, "frame state"]:
         return self.emission.score_states(features[None])[0]
 
-    def decode(self, scores: Float[Tensor, "frame state"], search: SearchSettings) -> list[Stretch]:
+    def decode(
+        self, scores: Float[Tensor, "frame state"], search: SearchSettings
+    ) -> list[TierSegment]:
         """The best sequence. The speaker's group is that of the best path."""
         loop = self._loop(search.lm_weight, search.word_penalty)
         segments = best_segments(scores, loop, self.transitions(loop.graph.to(scores.device)))
         count = len(self.values)
-        return [Stretch(self.values[(s.phone - 1) % count], s.start, s.end) for s in segments]
+        return [TierSegment(self.values[(s.phone - 1) % count], s.start, s.end) for s in segments]
 
     @torch.no_grad()
     def log_posteriors(

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from childasr.acoustic.states.tying import Tying
 from childasr.articulatory.constraints import Constraints
 from childasr.articulatory.table import FeatureTable
-from childasr.articulatory.tier import STATES_PER_VALUE, Stretch, Tier
+from childasr.articulatory.tier import STATES_PER_VALUE, Tier, TierSegment
 from childasr.errors import SettingError
 from childasr.search.grammar import SearchSettings
 
@@ -65,10 +65,10 @@ class Articulation:
     def __init__(self, tiers: Tiers, features: Float[Tensor, "frame feature"]) -> None:
         self._tiers, self._features = tiers, features
         self._scores: dict[str, Tensor] = {}
-        self._joint: list[list[Stretch]] = []
+        self._joint: list[list[TierSegment]] = []
 
     @torch.no_grad()
-    def stretches(self, name: str, search: SearchSettings | None = None) -> list[Stretch]:
+    def stretches(self, name: str, search: SearchSettings | None = None) -> list[TierSegment]:
         """One tier's segments, under its own settings or these."""
         whole, tier = self._tiers, self._tiers[name]
         if len(self._features) == 0:
@@ -87,9 +87,9 @@ class Articulation:
         return self._scores[tier.name]
 
 
-def runs(stretches: Iterable[Stretch]) -> list[Stretch]:
+def runs(stretches: Iterable[TierSegment]) -> list[TierSegment]:
     """Neighbours of one value, with no pause between them, as one."""
-    merged: list[Stretch] = []
+    merged: list[TierSegment] = []
     for stretch in stretches:
         if merged and (merged[-1].value, merged[-1].end) == (stretch.value, stretch.start):
             stretch = stretch._replace(start=merged.pop().start)
@@ -97,6 +97,6 @@ def runs(stretches: Iterable[Stretch]) -> list[Stretch]:
     return merged
 
 
-def _spread(values: Sequence[str], frames: int) -> list[Stretch]:
+def _spread(values: Sequence[str], frames: int) -> list[TierSegment]:
     edges = itertools.pairwise(np.linspace(0, frames, len(values) + 1).astype(int).tolist())
-    return [Stretch(value, *span) for value, span in zip(values, edges, strict=True)]
+    return [TierSegment(value, *span) for value, span in zip(values, edges, strict=True)]

@@ -113,7 +113,9 @@ class Frontend:
     @full_precision
     def spectra(self, waveforms: Sequence[Float[Tensor, " sample"]]) -> Spectra:
         """The power spectra of a batch of recordings, which no warp changes."""
-        waveforms = [stretch(each, self.sample_rate, self.duration_factor) for each in waveforms]
+        waveforms = [
+            stretch(waveform, self.sample_rate, self.duration_factor) for waveform in waveforms
+        ]
         padded, window = pad_sequence(waveforms, batch_first=True), self._samples(self.window)
         padded = torch.nn.functional.pad(padded, (0, max(window - padded.shape[1], 0)))
         starts = self._frame_starts(padded.shape[1])
@@ -123,7 +125,9 @@ class Frontend:
         step = max(_FRAMES_TOGETHER // len(frames), 1) if frames.is_cpu else _FRAMES_ON_DEVICE
         for block in (slice(first, first + step) for first in range(0, frames.shape[1], step)):
             power[:, block] = power_spectrum(frames[:, block], self.window_shape, self.preemphasis)
-        counts = starts.searchsorted([len(each) - window for each in waveforms], side="right")
+        counts = starts.searchsorted(
+            [len(waveform) - window for waveform in waveforms], side="right"
+        )
         lengths = torch.from_numpy(counts).to(power.device)
         inside = torch.arange(power.shape[1], device=power.device) < lengths[:, None]
         mean_power = power.mean(dim=2, keepdim=True)
@@ -158,7 +162,7 @@ class Frontend:
         return triangular_filters(hertz, self.filters, self.low_frequency, self._top)
 
     def filter_centres(self) -> Float[Tensor, " filter"]:
-        """The frequencies, as the model hears them, at which the filters peak."""
+        """The warped frequencies at which the filters peak."""
         bottom, top = to_mel(torch.tensor([self.low_frequency, self._top])).tolist()
         return to_hertz(torch.linspace(bottom, top, self.filters + 2)[1:-1])
 

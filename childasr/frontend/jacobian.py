@@ -9,7 +9,7 @@ from torch import Tensor
 def log_jacobian(
     frames: Float[Tensor, "*warp frame feature"],
     variance_floor: Float[Tensor, " feature"],
-    total: Callable[[Tensor], Tensor] = lambda own: own,
+    total: Callable[[Tensor], Tensor] = lambda local: local,
 ) -> Float[Tensor, "*warp"]:
     """The log Jacobian per frame of the warp that gave these frames, up to a constant.
 

@@ -17,7 +17,7 @@ def to_hertz(mel: Tensor) -> Tensor:
 def triangular_filters(
     hertz: Float[Tensor, "*warp bin"], filters: int, low: float, high: float
 ) -> Float[Tensor, "*warp bin filter"]:
-    """Weights of filters evenly spaced in mel, for bins that are heard at the given frequencies.
+    """Weights of filters evenly spaced in mel, for bins that are warped to the given frequencies.
 
     Each filter's weights sum to one, so that a warp moves a filter without making it louder.
     """

@@ -42,8 +42,8 @@ def track_pitch(waveform: Float[Tensor, " sample"], sample_rate: int) -> Float[T
     samples = samples - samples.mean()
     samples = samples / samples.abs().max().clamp(min=1e-20)
     frames = torch.nn.functional.pad(samples, (size // 2, size - size // 2)).unfold(0, size, hop)
-    found = [_candidates(some, sample_rate) for some in frames.split(_FRAMES_TOGETHER)]
-    pitches, strengths = (torch.cat(each) for each in zip(*found, strict=True))
+    candidates = [_candidates(block, sample_rate) for block in frames.split(_FRAMES_TOGETHER)]
+    pitches, strengths = (torch.cat(column) for column in zip(*candidates, strict=True))
     path = torch.from_numpy(_best_path(pitches.numpy(), strengths.numpy()))
     return pitches.gather(1, path[:, None])[:, 0]
 
@@ -67,10 +67,10 @@ def pitch_marks(waveform: Float[Tensor, " sample"], sample_rate: int) -> Marks:
         if start < end:
             frames = np.arange(start, end) / round(hop)
             periods = sample_rate / np.interp(frames, np.arange(first, stop), pitch[first:stop])
-            own = _mark_periods(samples, start, periods)
-            fill(own[0])
-            places.extend(own)
-            voiced.extend([True] * len(own))
+            voiced_marks = _mark_periods(samples, start, periods)
+            fill(voiced_marks[0])
+            places.extend(voiced_marks)
+            voiced.extend([True] * len(voiced_marks))
     fill(len(samples))
     return Marks(np.array([*places, len(samples)]), np.array([*voiced, False]))
 
@@ -138,7 +138,7 @@ def _mark_periods(samples: np.ndarray, start: int, periods: np.ndarray) -> np.nd
 @inner_loop
 def _next_mark(samples: np.ndarray, mark: int, period: float, direction: int) -> int:
     """The place, about a period away, around which the waveform is most like that at `mark`."""
-    reach, best, found = int(period / 2), 0.0, mark + direction * int(period + 0.5)
+    reach, best, best_place = int(period / 2), 0.0, mark + direction * int(period + 0.5)
     for lag in range(int(0.85 * period), int(1.15 * period) + 2):
         other = mark + direction * lag
         if min(mark, other) >= reach and max(mark, other) + reach < len(samples):
@@ -148,5 +148,5 @@ def _next_mark(samples: np.ndarray, mark: int, period: float, direction: int) ->
                 product += here[i] * there[i]
                 energy += there[i] * there[i]
             if product / np.sqrt(energy) > best:
-                best, found = product / np.sqrt(energy), other
-    return found
+                best, best_place = product / np.sqrt(energy), other
+    return best_place

@@ -23,9 +23,9 @@ class Spectra(NamedTuple):
     @classmethod
     def batch(cls, batches: Sequence["Spectra"]) -> "Spectra":
         return cls(
-            pad_sequence([row for each in batches for row in each.power], batch_first=True),
-            pad_sequence([row for each in batches for row in each.speech], batch_first=True),
-            torch.cat([each.lengths for each in batches]),
+            pad_sequence([row for spectra in batches for row in spectra.power], batch_first=True),
+            pad_sequence([row for spectra in batches for row in spectra.speech], batch_first=True),
+            torch.cat([spectra.lengths for spectra in batches]),
         )
 
     def to(self, device: torch.device | str) -> "Spectra":

@@ -1,4 +1,4 @@
-"""Warps of the frequency axis: from a frequency in the recording to the one that the model hears.
+"""Warps of the frequency axis: from a frequency in the recording to that in the model's features.
 
 Every warp rises monotonically and leaves 0 Hz and the Nyquist frequency in place. Leading axes of
 its parameter give a batch of warps, such as one for each utterance.

@@ -64,17 +64,17 @@ def viterbi(
     """The best path of each utterance. The gradient of its score counts what the path uses."""
     graph, lengths = _checked(log_emissions, graph, lengths)
     with torch.no_grad():
-        found = choose_kernel(log_emissions.device, kernel).viterbi(log_emissions, graph, lengths)
+        path = choose_kernel(log_emissions.device, kernel).viterbi(log_emissions, graph, lengths)
 
     # Adding up the path again, in torch, is all that autograd needs.
-    states, arcs = found.states.clamp(min=0), found.arcs.clamp(min=0)
+    states, arcs = path.states.clamp(min=0), path.arcs.clamp(min=0)
     emitted = log_emissions.gather(2, graph.columns.gather(1, states)[..., None])[..., 0]
     moved = torch.nn.functional.pad(graph.log_weights, (0, 1)).gather(1, arcs)
     last = states.gather(1, (lengths[:, None] - 1).clamp(min=0))
     ends = graph.log_initial.gather(1, states[:, :1]) + graph.log_final.gather(1, last)
-    steps = emitted.where(found.states >= 0, 0) + moved.where(found.arcs >= 0, 0)
-    scores = (steps.sum(dim=1) + ends[:, 0]).where(found.states[:, 0] >= 0, -inf)
-    return BestPath(scores.to(log_emissions.dtype), found.states)
+    steps = emitted.where(path.states >= 0, 0) + moved.where(path.arcs >= 0, 0)
+    scores = (steps.sum(dim=1) + ends[:, 0]).where(path.states[:, 0] >= 0, -inf)
+    return BestPath(scores.to(log_emissions.dtype), path.states)
 
 
 class _Forward(torch.autograd.Function):

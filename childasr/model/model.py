@@ -80,7 +80,7 @@ class Model:
         frontend = self.frontend
         if self.encoder and (frontend.warps or frontend.pace or frontend.duration_factor != 1):
             raise SettingError(
-                "A pretrained encoder hears the recording as it is. "
+                "A pretrained encoder takes the recording as it is. "
                 "Take the steps that change the warp or the rate out of its system."
             )
         if len(set(states)) > 1 or not (self.encoder or frontend.size == self.emission.size):
@@ -123,7 +123,7 @@ class Model:
 
     def modules(self) -> nn.ModuleList:
         """The parts that have parameters."""
-        emissions = self.emission, *(each.emission for each in self.sets), self.generic
+        emissions = self.emission, *(model_set.emission for model_set in self.sets), self.generic
         wholes = self.frontend, self.tiers, self.partner
         others = (module for whole in wholes if whole is not None for module in whole.modules())
         return nn.ModuleList([*filter(None, emissions), self.transitions, *others])
@@ -144,7 +144,7 @@ class Model:
         return self.tiers
 
     def warped(self, warp: Warp) -> Self:
-        """This model, listening through one more warp of the frequency axis."""
+        """This model, with one more warp of the frequency axis."""
         return replace(self, frontend=self.frontend.warped(warp))
 
     def transcript(

@@ -86,14 +86,16 @@ class Calibrate:
             return list(filter(None, map_threads(partial(_marked, model), speech)))
         speakers = list(by_speaker(speech).values())
         count = min(self.folds, len(speakers))
-        folds = [[u for own in speakers[first::count] for u in own] for first in range(count)]
+        folds = [[u for spoken in speakers[first::count] for u in spoken] for first in range(count)]
         model = model.to(workspace.device)
         sums = [_statistics(model, fold, workspace) for fold in folds]
         marked: list[Marked | None] = []
-        for fold, own in zip(folds, sums, strict=True):
+        for fold, fold_sums in zip(folds, sums, strict=True):
             others = model.to(model.device)
             if count > 1:
-                rest = torch.stack([each for each in sums if each is not own]).sum(dim=0)
+                rest = torch.stack(
+                    [other_sums for other_sums in sums if other_sums is not fold_sums]
+                ).sum(dim=0)
                 adaptable(others).update(rest, starved=1.0)
             marked += map_threads(partial(_marked, others), fold)
         return list(filter(None, marked))
@@ -106,28 +108,35 @@ class Calibrate:
         known = marks.isfinite().nonzero()[:, 0]
         order = torch.randperm(len(known), generator=torch.Generator().manual_seed(self.seed))
         batches = [(measures[rows], marks[rows]) for rows in known[order].split(_PHONES_PER_BATCH)]
-        found = Calibration.untrained(measures, self.units, self.seed)
-        fit(_Regression(found, self, len(batches), workspace), batches, "calibration", self.epochs)
+        calibration = Calibration.untrained(measures, self.units, self.seed)
+        fit(
+            _PhoneRegression(calibration, self, len(batches), workspace),
+            batches,
+            "calibration",
+            self.epochs,
+        )
 
         with torch.no_grad():
-            phones = [found(each.measures).split(each.sizes) for each in marked]
-        summaries = goodness.word_summaries([own for each in phones for own in each])
-        words = torch.cat([each.words for each in marked])
-        found.word = _least_squares(summaries, words)
-        wholes = list(map(goodness.sentence_summary, phones, (each.measures for each in marked)))
-        found.sentence = _least_squares(
+            phones = [calibration(reading.measures).split(reading.sizes) for reading in marked]
+        summaries = goodness.word_summaries([word for sentence in phones for word in sentence])
+        words = torch.cat([reading.words for reading in marked])
+        calibration.word = _least_squares(summaries, words)
+        wholes = list(
+            map(goodness.sentence_summary, phones, (reading.measures for reading in marked))
+        )
+        calibration.sentence = _least_squares(
             torch.stack(wholes), torch.tensor([m.whole for m in marked])
         )
-        # As many words are called mispronounced as the experts failed.
+        # The threshold flags the share of the words that the experts rated below the pass mark.
         failed = (words[words.isfinite()] < _PASS_MARK).float().mean().nan_to_num()
-        found.least_correct = float(affine(summaries, found.word).quantile(failed))
-        return found
+        calibration.least_correct = float(affine(summaries, calibration.word).quantile(failed))
+        return calibration
 
 
 def _statistics(model: Model, speech: Sequence[Utterance], workspace: Workspace) -> Tensor:
     batches = Batches(model, speech, workspace).on(model.device)
-    found = (expectations(model.emission, model.transitions, b)["emission"] for b in batches)
-    return sum(found, torch.zeros(()))
+    by_batch = (expectations(model.emission, model.transitions, b)["emission"] for b in batches)
+    return sum(by_batch, torch.zeros(()))
 
 
 def _marked(model: Model, utterance: Utterance) -> Marked | None:
@@ -162,7 +171,7 @@ def _least_squares(summaries: Tensor, marks: Tensor) -> Tensor:
     return torch.linalg.solve(inputs.T @ inputs + prior, targets).float()
 
 
-class _Regression(StageModule):
+class _PhoneRegression(StageModule):
     def __init__(
         self, calibration: Calibration, settings: Calibrate, batches: int, workspace: Workspace
     ) -> None:

@@ -1,4 +1,4 @@
-"""One mixture of Gaussians for all speech, whatever was said: Tsuge's generic model."""
+"""One mixture of Gaussians for all speech, whatever was said: a background model (UBM)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

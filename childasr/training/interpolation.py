@@ -64,44 +64,65 @@ class Interpolate:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model, partner = recognizer.model.to("cpu"), _partner(recognizer.model, workspace)
-        own, theirs = as_semi_continuous(model.emission), as_semi_continuous(partner.emission)
-        own.codebook, places = merge_codebooks(own.codebook, theirs.codebook, self.merge_frames)
-        others = torch.zeros(theirs.states, own.components)
-        others = others.index_add(1, places, theirs.weights.detach()).clamp(min=1e-9)
+        native, partner_emission = (
+            as_semi_continuous(model.emission),
+            as_semi_continuous(partner.emission),
+        )
+        native.codebook, places = merge_codebooks(
+            native.codebook, partner_emission.codebook, self.merge_frames
+        )
+        partner_weights = torch.zeros(partner_emission.states, native.components)
+        partner_weights = partner_weights.index_add(
+            1, places, partner_emission.weights.detach()
+        ).clamp(min=1e-9)
 
         batches = Batches(model, utterances, workspace)
         scorer = model.to(workspace.device)
-        found = (
+        by_batch = (
             expectations(scorer.emission, scorer.transitions, batch)["emission"]
             for batch in batches.on(scorer.device)
         )
-        weights = own.weights.detach()
-        counts = own.counts(sum(found, torch.zeros(())).cpu(), self.parent_frames).float()
+        weights = native.weights.detach()
+        counts = native.counts(sum(by_batch, torch.zeros(())).cpu(), self.parent_frames).float()
         counts += self.prior_frames * weights
         if self.fixed:
             chosen = states_of(partner.tying, model.tying.polyphones)[:, None]
         else:
-            chosen = self._search(counts, weights, others, model.tying.states_per_phone)
+            chosen = self._search(counts, weights, partner_weights, model.tying.states_per_phone)
         mix = Interpolation(chosen, shared=self.fixed)
-        steps = [(counts, weights, others)] * math.gcd(self.iterations, _STEPS_PER_EPOCH)
+        steps = [(counts, weights, partner_weights)] * math.gcd(self.iterations, _STEPS_PER_EPOCH)
         fit(_Estimation(mix, self.method, workspace), steps, "mix", self.iterations // len(steps))
 
         with torch.no_grad():
             emission = SemiContinuous(
-                own.codebook, mix(weights, others), own.occupancy, own.parents, own.parent_frames
+                native.codebook,
+                mix(weights, partner_weights),
+                native.occupancy,
+                native.parents,
+                native.parent_frames,
             )
-            stays = mix(*(each.transitions.log_probabilities.exp() for each in (model, partner)))
+            stays = mix(
+                *(source.transitions.log_probabilities.exp() for source in (model, partner))
+            )
         model = replace(model, emission=emission, transitions=Transitions(stays.log()))
         return replace(recognizer, model=model)
 
     def _search(
-        self, counts: Tensor, own: Tensor, others: Float[Tensor, "other codeword"], positions: int
+        self,
+        counts: Tensor,
+        weights: Tensor,
+        partner_weights: Float[Tensor, "other codeword"],
+        positions: int,
     ) -> Int[Tensor, "state partner"]:
         """Partners are whole units; each state takes theirs at its own position."""
-        counts, own, others = (each.unflatten(0, (-1, positions)) for each in (counts, own, others))
-        gains = pair_gains(counts, own, others)
+        counts, weights, partner_weights = (
+            table.unflatten(0, (-1, positions)) for table in (counts, weights, partner_weights)
+        )
+        gains = pair_gains(counts, weights, partner_weights)
         gains[counts.sum(dim=(1, 2)) < 1] = -torch.inf
-        units = choose_partners(gains, others, self.partners, self.least_divergence)[:, None]
+        units = choose_partners(gains, partner_weights, self.partners, self.least_divergence)[
+            :, None
+        ]
         states = units * positions + torch.arange(positions)[:, None]
         return states.where(units != NO_PARTNER, NO_PARTNER).flatten(0, 1)
 
@@ -110,8 +131,8 @@ def _partner(model: Model, workspace: Workspace) -> Model:
     if workspace.partner is None:
         raise SettingError("Interpolation needs a second model. Give the system a partner.")
     kinds = {
-        content_digest([each.frontend, each.tying.phones, each.tying.states_per_phone])
-        for each in (model, workspace.partner)
+        content_digest([source.frontend, source.tying.phones, source.tying.states_per_phone])
+        for source in (model, workspace.partner)
     }
     if len(kinds) > 1:
         raise SettingError(

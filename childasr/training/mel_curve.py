@@ -84,7 +84,7 @@ def warp_objective(
     model: Model,
     spectra: Spectra,
     graph: Graph,
-    total: Callable[[Tensor], Tensor] = lambda own: own,
+    total: Callable[[Tensor], Tensor] = lambda local: local,
 ) -> Float[Tensor, ""]:
     """The log-likelihood per frame, with the log Jacobian of the model's warps."""
     features = model.frontend.features(spectra)
@@ -117,13 +117,13 @@ class _Ascent(StageModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def training_step(self, batch: SpectraBatch) -> Tensor:
-        own = batch.rows(slice(self.global_rank, None, self.trainer.world_size))
-        if not len(own.graph):
+        shard = batch.rows(slice(self.global_rank, None, self.trainer.world_size))
+        if not len(shard.graph):
             # With more processes than utterances, this one goes through the motions.
-            own = SpectraBatch(
+            shard = SpectraBatch(
                 batch.spectra._replace(lengths=0 * batch.spectra.lengths), batch.graph
             )
-        objective = warp_objective(self.model, *own, self.total)
+        objective = warp_objective(self.model, *shard, self.total)
         self.report("objective", objective.item())
         return -objective
 

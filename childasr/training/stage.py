@@ -32,7 +32,7 @@ class Record(NamedTuple):
 
 
 def curve_record(frontend: Frontend) -> Record:
-    """Where the front end hears frequencies that are evenly spaced from 0 to Nyquist."""
+    """Where the front end warps frequencies that are evenly spaced from 0 to Nyquist."""
     hertz = torch.linspace(0, frontend.nyquist, _CURVE_POINTS)
     return Record("warp_curve", frontend.heard(hertz).tolist())
 

@@ -49,7 +49,7 @@ def merge_codebooks(
     of it goes to the nearest codewords. Its codewords count for `frames` frames each, on average,
     or else for as many as the first's.
     """
-    ours, theirs = (each.expected_statistics()[:, 0] for each in (first, second))
+    ours, theirs = (codebook.expected_statistics()[:, 0] for codebook in (first, second))
     theirs = theirs * ours[:, 0].sum() / theirs[:, 0].sum()
     costs = entropy_increase(ours, theirs)
     places = costs.argmin(dim=0)

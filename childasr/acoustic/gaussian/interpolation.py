@@ -37,29 +37,32 @@ class Interpolation(nn.Module):
         return self.log_shares.exp()
 
     def forward(
-        self, own: Float[Tensor, "state value"], others: Float[Tensor, "other value"]
+        self, weights: Float[Tensor, "state value"], partner_weights: Float[Tensor, "other value"]
     ) -> Float[Tensor, "state value"]:
         """Mix any probabilities of the states: weights of codewords, or transitions."""
         shares = self.shares
-        return shares[:, :1] * own + nn.functional.embedding_bag(
-            self.partners.clamp(min=0), others, per_sample_weights=shares[:, 1:], mode="sum"
+        return shares[:, :1] * weights + nn.functional.embedding_bag(
+            self.partners.clamp(min=0),
+            partner_weights,
+            per_sample_weights=shares[:, 1:],
+            mode="sum",
         )
 
     def quality(
-        self, counts: Float[Tensor, "state codeword"], own: Tensor, others: Tensor
+        self, counts: Float[Tensor, "state codeword"], weights: Tensor, partner_weights: Tensor
     ) -> Float[Tensor, ""]:
         """Eq. 9, summed over the states."""
-        return (counts * self(own, others).log()).double().sum()
+        return (counts * self(weights, partner_weights).log()).double().sum()
 
     @torch.enable_grad()
     def reestimate(
-        self, counts: Float[Tensor, "state codeword"], own: Tensor, others: Tensor
+        self, counts: Float[Tensor, "state codeword"], weights: Tensor, partner_weights: Tensor
     ) -> float:
         """One step of EM (eq. 4 to 7). Returns the quality before it.
 
         The gradient of eq. 9 by a logit is eq. 6 less the share times the state's count.
         """
-        quality = self.quality(counts, own, others)
+        quality = self.quality(counts, weights, partner_weights)
         (gradient,) = torch.autograd.grad(quality, self.logits)
         with torch.no_grad():
             expected = (self.shares * counts.sum(dim=1, keepdim=True)).sum_to_size(gradient.shape)
@@ -71,8 +74,8 @@ class Interpolation(nn.Module):
 
 def pair_gains(
     counts: Float[Tensor, "unit position codeword"],
-    own: Float[Tensor, "unit position codeword"],
-    others: Float[Tensor, "other position codeword"],
+    weights: Float[Tensor, "unit position codeword"],
+    partner_weights: Float[Tensor, "other position codeword"],
 ) -> Float[Tensor, "unit other"]:
     """The gain in eq. 9 of interpolating each unit with each of the others alone (section 2.3)."""
     units, positions, _ = counts.shape
@@ -82,10 +85,10 @@ def pair_gains(
     def by_state(values: Tensor) -> Tensor:
         return values.new_zeros(units * positions, values.shape[1]).index_add_(0, state, values)
 
-    ours = own[unit, position, codeword][:, None]
+    state_weights = weights[unit, position, codeword][:, None]
     gains, totals = [], by_state(seen).clamp(min=_NEGLIGIBLE_COUNT)
-    for some in others.split(max(_CELLS_TOGETHER // max(len(state), 1), 8)):
-        ratios = some.permute(1, 2, 0)[position, codeword] / ours
+    for some in partner_weights.split(max(_CELLS_TOGETHER // max(len(state), 1), 8)):
+        ratios = some.permute(1, 2, 0)[position, codeword] / state_weights
         shares = torch.full_like(ratios, 0.5)
         for _ in range(_PAIR_ITERATIONS):
             theirs = shares * ratios
@@ -96,14 +99,14 @@ def pair_gains(
 
 def choose_partners(
     gains: Float[Tensor, "unit other"],
-    others: Float[Tensor, "other position codeword"],
+    partner_weights: Float[Tensor, "other position codeword"],
     most: int,
     least_divergence: float,
 ) -> Int[Tensor, "unit partner"]:
     """The best of the others that are unlike those already chosen, padded with `NO_PARTNER`."""
-    flat, logs = others.flatten(1), others.log().flatten(1)
+    flat, logs = partner_weights.flatten(1), partner_weights.log().flatten(1)
     # Eq. 10, from each candidate to each chosen one, averaged over their states.
-    divergences = ((flat * logs).sum(dim=1) - logs @ flat.T) / others.shape[1]
+    divergences = ((flat * logs).sum(dim=1) - logs @ flat.T) / partner_weights.shape[1]
     alike = (divergences < least_divergence).fill_diagonal_(True)
     chosen = []
     for _ in range(most):

@@ -29,7 +29,9 @@ class RowStatistics(NamedTuple):
     ) -> "RowStatistics":
         """`precisions` and `targets` are the items' weighted sums of 1/σ² and of target/σ²."""
         extended = _extended(inputs.double())
-        squares = torch.stack([extended.T * own @ extended for own in precisions.double().T])
+        squares = torch.stack(
+            [extended.T * precision @ extended for precision in precisions.double().T]
+        )
         return cls(squares, targets.double().T @ extended)
 
 
@@ -41,7 +43,7 @@ def feature_transform(
     prior_frames: float,
 ) -> Float[Tensor, "feature feature+1"]:
     """fMLLR. `prior_frames` frames that already fit the model hold the map near no change."""
-    precisions, targets = (weights[:, None] * each for each in mixtures.pull(features, states))
+    precisions, targets = (weights[:, None] * term for term in mixtures.pull(features, states))
     seen, prior = RowStatistics.of(features, precisions, targets), _own_frames(mixtures)
     inverses, k = (seen.G + prior_frames * prior.G).inverse(), seen.k + prior_frames * prior.k
     frames, size = float(weights.sum()) + prior_frames, mixtures.size
@@ -71,7 +73,7 @@ def transformed_means(
     `prior_frames` frames, spread over its Gaussians as the training speech was.
     """
     means, variances = (
-        each.flatten(0, 1).double() for each in (mixtures.means, mixtures.variances)
+        parameter.flatten(0, 1).double() for parameter in (mixtures.means, mixtures.variances)
     )
     counts, sums = statistics.flatten(0, 1)[:, : 1 + mixtures.size].split([1, mixtures.size], dim=1)
     trained = mixtures.expected_statistics().flatten(0, 1)[:, :1]
@@ -105,7 +107,7 @@ def _own_frames(mixtures: GaussianMixtures) -> RowStatistics:
     """What one frame drawn from the model itself is expected to add."""
     shares = mixtures.expected_statistics()[..., :1].flatten(0, 1)
     means, variances = (
-        each.detach().flatten(0, 1) for each in (mixtures.means, mixtures.variances)
+        parameter.detach().flatten(0, 1) for parameter in (mixtures.means, mixtures.variances)
     )
     precisions = shares / shares.sum() / variances
     rows = RowStatistics.of(means, precisions, precisions * means)

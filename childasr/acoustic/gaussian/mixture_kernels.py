@@ -75,8 +75,10 @@ def _score(
     while distinct > 1 and states[distinct - 2] == states[-1]:
         distinct -= 1
     for first in range(0, distinct, COLUMNS):
-        own = states[first : first + COLUMNS]
-        _score_columns(expanded, coefficients, own, packed, scores, peaks, totals, result, first)
+        block_states = states[first : first + COLUMNS]
+        _score_columns(
+            expanded, coefficients, block_states, packed, scores, peaks, totals, result, first
+        )
     for t in range(len(result) if distinct else 0):
         result[t, distinct:] = result[t, distinct - 1]
 
@@ -107,14 +109,14 @@ def _score_columns(
         if components > 1:
             _sum_components(scores, peaks, totals, len(frames) * COLUMNS)
         for t in range(min(_BLOCK, len(result) - first)):
-            found, row = scores[0, t * COLUMNS :], result[first + t, first_column:]
+            frame_scores, row = scores[0, t * COLUMNS :], result[first + t, first_column:]
             # The same copy twice: with a constant length it compiles to whole vectors.
             if len(states) == COLUMNS:
                 for column in range(COLUMNS):
-                    row[column] = found[column]
+                    row[column] = frame_scores[column]
             else:
                 for column in range(len(states)):
-                    row[column] = found[column]
+                    row[column] = frame_scores[column]
 
 
 @inlined

@@ -37,7 +37,7 @@ class Convolutions(nn.Module):
         self.entry = nn.Linear(inputs, width)
         self.layers = nn.ModuleList(_Block(width, kernel, dropout) for _ in range(blocks))
         self.exit = nn.LayerNorm(width)
-        for weight in (each for each in self.parameters() if each.ndim == 4):
+        for weight in (parameter for parameter in self.parameters() if parameter.ndim == 4):
             weight.data = weight.data.to(memory_format=torch.channels_last)
 
     def forward(

@@ -50,10 +50,10 @@ def grow_trees(
         leaves[name] = leaf
         if leaf.phone == PAUSE:
             return
-        own = statistics[leaf.members]
+        moments = statistics[leaf.members]
         neighbours = contexts[leaf.members][:, [_LEFT, _RIGHT]]
-        yes = questions[:, neighbours].permute(2, 0, 1).to(own) @ own
-        whole = own.sum(dim=0)
+        yes = questions[:, neighbours].permute(2, 0, 1).to(moments) @ moments
+        whole = moments.sum(dim=0)
         gains = sum(_fit(part, variance_floor) for part in (yes, whole - yes))
         gains = gains - _fit(whole, variance_floor)
         gains[yes[..., 0].minimum(whole[0] - yes[..., 0]) < max(frames_per_state, 1)] = 0
@@ -93,7 +93,7 @@ def _questions(
     The last question is whether the neighbour lies across a word boundary.
     """
     phones = len(tying.phones)
-    found = list(torch.eye(phones, dtype=torch.bool))
+    questions = list(torch.eye(phones, dtype=torch.bool))
     for position in range(tying.states_per_phone):
         here = contexts[:, _POSITION] == position
         sums = statistics.new_zeros(phones, statistics.shape[1])
@@ -106,12 +106,12 @@ def _questions(
             alone = _fit(merged, variance_floor)
             losses = alone[:, None] + alone - _fit(merged[:, None] + merged, variance_floor)
             one, other = divmod(int(losses.fill_diagonal_(torch.inf).argmin()), len(clusters))
-            found.append(clusters[one] | clusters[other])
+            questions.append(clusters[one] | clusters[other])
             rest = [i for i in range(len(clusters)) if i not in (one, other)]
-            clusters = torch.cat([clusters[rest], found[-1][None]])
+            clusters = torch.cat([clusters[rest], questions[-1][None]])
     boundary = torch.zeros(1, 2 * phones, dtype=torch.bool)
     boundary[0, [tying.across(phone) for phone in range(phones)]] = True
-    return torch.cat([torch.stack(found).unique(dim=0).repeat(1, 2), boundary])
+    return torch.cat([torch.stack(questions).unique(dim=0).repeat(1, 2), boundary])
 
 
 def _fit(statistics: Float[Tensor, "*any moment"], variance_floor: Tensor) -> Float[Tensor, "*any"]:

@@ -38,7 +38,7 @@ def grow_polyphones(
     table, anything = torch.empty_like(tying.table), torch.ones(2 * count, dtype=torch.bool)
     for number, (phone, *around) in enumerate(units):
         if len(around) <= 2:
-            right, left, *_ = *(neighbours == each for each in around), anything, anything
+            right, left, *_ = *(neighbours == neighbour for neighbour in around), anything, anything
             table[:, phone][left[:, None] & right] = (number * size + torch.arange(size)).short()
     return Tying(tying.phones, table, units)
 

@@ -1,4 +1,4 @@
-"""How likely each state is before anything is heard."""
+"""The prior probability of each state."""
 
 from jaxtyping import Float
 from torch import Tensor

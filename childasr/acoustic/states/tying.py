@@ -84,8 +84,8 @@ class Tying:
         """A pronunciation with its wide polyphones in place of their phones."""
         if not self.polyphones:
             return list(phones)
-        found = map(self.longest_unit, contexts_in(phones))
-        return [unit if len(self.polyphones[unit]) > 3 else self.phone_of(unit) for unit in found]
+        units = map(self.longest_unit, contexts_in(phones))
+        return [unit if len(self.polyphones[unit]) > 3 else self.phone_of(unit) for unit in units]
 
     def phone_of(self, unit: int) -> int:
         return self.polyphones[unit][0] if self.polyphones else unit

@@ -44,13 +44,14 @@ class AddPartner:
         return replace(recognizer, model=replace(model, partner=partner))
 
 
-def _overlaps(own: Tying, other: Tying) -> Float[Tensor, "state other_state"]:
+def _overlaps(tying: Tying, other: Tying) -> Float[Tensor, "state other_state"]:
     """In how many contexts, and for how much of the phone, two states stand for the same sound."""
-    ours, theirs = own.states_per_phone, other.states_per_phone
-    counts = torch.zeros(own.states * other.states)
-    for part in range(ours * theirs):
+    positions, other_positions = tying.states_per_phone, other.states_per_phone
+    counts = torch.zeros(tying.states * other.states)
+    for part in range(positions * other_positions):
         pairs = (
-            own.table[..., part // theirs].long() * other.states + other.table[..., part // ours]
+            tying.table[..., part // other_positions].long() * other.states
+            + other.table[..., part // positions]
         )
         counts += torch.bincount(pairs.flatten(), minlength=len(counts))
-    return counts.view(own.states, other.states)
+    return counts.view(tying.states, other.states)
