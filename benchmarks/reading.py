@@ -26,7 +26,7 @@ def edges() -> dict[str, float]:
     reader = Reader(training(start, demo.train, Workspace()))
     offsets: dict[str, list[np.ndarray]] = {}
     for utterance in demo.dev:
-        recording = reader.hear(utterance.audio.load(RATE), utterance.id)
+        recording = reader.prepare(utterance.audio.load(RATE), utterance.id)
         script = reader.vocabulary.script(" ".join(utterance.words), utterance.id)
         truth = np.array([span[1:] for span in utterance.audio.word_spans])
         followed = follow_all(recording, script, ALIGNING)

@@ -129,4 +129,4 @@ def _inputs(
     else:
         raise SettingError("An array has no text beside it. Give the text that was read.")
     name = str(source.path) if isinstance(source, AudioFile) else "the audio array"
-    return reader.hear(waveform, name), script
+    return reader.prepare(waveform, name), script

@@ -69,6 +69,6 @@ def _begin(options: Namespace) -> tuple[Reader, Recordings, _Inputs]:
     def inputs(recording: Recording) -> tuple[Tensor, FramedRecording, Script]:
         waveform = AudioFile(recording.path).load(reader.sample_rate)
         script = shared or vocabulary.script_in(find_transcript(recording.path))
-        return waveform, reader.hear(waveform, str(recording.path)), script
+        return waveform, reader.prepare(waveform, str(recording.path)), script
 
     return reader, recordings, inputs

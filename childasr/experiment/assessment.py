@@ -99,7 +99,7 @@ def _observed(
     pool: Sequence[Variants],
     random: Random,
 ) -> Observed:
-    heard = reader.hear(waveform, utterance.id)
+    heard = reader.prepare(waveform, utterance.id)
 
     def assess(words: Sequence[Variants]) -> Assessment:
         return reader.assess(heard, Script.of_words([""] * len(words), words))

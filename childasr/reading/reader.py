@@ -8,6 +8,7 @@ from torch import Tensor
 
 from childasr.errors import InputError
 from childasr.frontend.pauses import cut_at_pauses
+from childasr.model import Model
 from childasr.model.alignment.aligner import follow_text
 from childasr.model.alignment.graph import ALIGNING, ASSESSING, Costs
 from childasr.model.alignment.recording import FramedRecording, frame_recording
@@ -22,26 +23,29 @@ logger = logging.getLogger(__name__)
 _PIECES_ADAPTED_TO = 12
 
 
-class Reader:
-    """Keep one for many recordings, from any number of threads.
+def adapt_for_alignment(recognizer: Recognizer, waveform: Float[Tensor, " sample"]) -> Model:
+    """The model after those steps that recognise no words, such as VTLN. The others would adapt to
+    the very mistakes that are to be found."""
+    model = recognizer.model
+    pieces = cut_at_pauses(waveform, model.frontend.sample_rate)
+    sample = [piece.waveform for piece in pieces[:: len(pieces) // _PIECES_ADAPTED_TO + 1]]
+    for step in recognizer.steps:
+        if getattr(step, "needs_no_words", False):
+            model = step(model, sample)
+    return model
 
-    Of the recognizer's steps it uses those that recognise no words, such as VTLN: the others would
-    adapt to the very mistakes that are to be found.
-    """
+
+class Reader:
+    """Keep one for many recordings, from any number of threads."""
 
     def __init__(self, recognizer: Recognizer, lexicon: Path | str | None = None) -> None:
-        steps = tuple(step for step in recognizer.steps if getattr(step, "needs_no_words", False))
-        self._recognizer = Recognizer(recognizer.model, steps)
+        self._recognizer = recognizer
         self.vocabulary = Vocabulary(recognizer.model, lexicon)
         self.sample_rate = recognizer.model.frontend.sample_rate
 
-    def hear(self, waveform: Float[Tensor, " sample"], name: str) -> FramedRecording:
+    def prepare(self, waveform: Float[Tensor, " sample"], name: str) -> FramedRecording:
         """Adapt to a recording, and make it ready for any text. `name` is for messages."""
-        model, pieces = self._recognizer.model, cut_at_pauses(waveform, self.sample_rate)
-        sample = [piece.waveform for piece in pieces[:: len(pieces) // _PIECES_ADAPTED_TO + 1]]
-        for step in self._recognizer.steps:
-            model = step(model, sample)
-        return frame_recording(model, waveform, name)
+        return frame_recording(adapt_for_alignment(self._recognizer, waveform), waveform, name)
 
     def align(self, recording: FramedRecording, script: Script) -> Reading:
         followed = follow_all(recording, script, ALIGNING)

@@ -146,7 +146,7 @@ def test_tiers_and_reading_work_there(elsewhere, with_tiers, demo):
         recognizer = stage(with_tiers, demo.train[:9], workspace).to(workspace.device)
         reader = Reader(recognizer)
         script = reader.vocabulary.script(" ".join(utterance.words), "text")
-        assessed = reader.assess(reader.hear(waveform, "audio"), script)
+        assessed = reader.assess(reader.prepare(waveform, "audio"), script)
         times = [(word.start, word.end, word.status) for word in assessed.words]
         return (
             tier_spans(recognizer.model, waveform),

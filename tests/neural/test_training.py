@@ -110,7 +110,7 @@ def test_align_and_assess_keep_time_at_the_networks_frame_rate(network, adults):
     reader, offsets = Reader(Recognizer(network)), []
     for utterance in adults[:12]:
         waveform, text = utterance.audio.load(16000), " ".join(utterance.words)
-        heard, truth = reader.hear(waveform, "a"), [s[1:] for s in utterance.audio.word_spans]
+        heard, truth = reader.prepare(waveform, "a"), [s[1:] for s in utterance.audio.word_spans]
         for words in (
             reader.align(heard, reader.vocabulary.script(text, "a")).words,
             align(network, waveform, utterance.words).words,

@@ -18,7 +18,7 @@ TEXT = "JANE WASHED THIS YOUNG GOLD SHIP"
 
 def read(reader, waveform, text, verb="assess"):
     script = reader.vocabulary.script(text, "the text")
-    return getattr(reader, verb)(reader.hear(waveform, "child.wav"), script)
+    return getattr(reader, verb)(reader.prepare(waveform, "child.wav"), script)
 
 
 def offsets(words, spans):
