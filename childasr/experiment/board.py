@@ -11,6 +11,7 @@ from torch.utils.tensorboard.summary import hparams
 
 from childasr.experiment.report import Plot, warp_curve_plot
 from childasr.experiment.results import Measure, Row
+from childasr.experiment.scoring import is_corpus
 from childasr.training.stage import Record
 
 
@@ -35,7 +36,8 @@ class Board:
             self._writer(system).add_scalar(tag, record.value, step)
 
     def plot(self, system: str, tag: str, plot: Plot) -> None:
-        self._writer(system).add_figure(tag, plot.figure, 0, close=False)
+        if plot.is_informative:
+            self._writer(system).add_figure(tag, plot.figure, 0, close=False)
 
     def summary(
         self,
@@ -44,13 +46,11 @@ class Board:
         rows: Sequence[Row],
         measures: Sequence[Measure],
     ) -> None:
-        """The hyper-parameters, with the final error rates."""
-        metrics = {
-            f"error_rate/{row.task}/{row.part}": row.error_rate
-            for row in rows
-            if row.system == system and row.group == "all"
-        }
-        metrics |= {f"measure/{m.name}/{m.part}": m.value for m in measures if m.group == "all"}
+        """The hyper-parameters, with the final error rates: over all, and by corpus."""
+        figures = [(f"error_rate/{r.task}/{r.part}", r.group, r.error_rate) for r in rows]
+        figures += [(f"measure/{m.name}/{m.part}", m.group, m.value) for m in measures]
+        metrics = {tag: value for tag, group, value in figures if group == "all"}
+        metrics |= {f"{tag}/{group}": value for tag, group, value in figures if is_corpus(group)}
         # `add_hparams` would also list the columns, and TensorBoard would take one run's list for
         # all. Without a list it shows every run's settings, and those that differ first.
         _, *session = hparams({"system": system, **_flattened(settings)}, metrics)

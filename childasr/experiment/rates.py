@@ -7,13 +7,11 @@ import numpy as np
 from childasr.adaptation.speaking_rate import SHORTEST_PAUSE
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError
-from childasr.experiment.scoring import Group
+from childasr.experiment.scoring import RATE_GROUPS, Group
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent, voiced_frames
 from childasr.jit import map_threads
 from childasr.text.lexicon import Lexicon, is_vowel
-
-RATE_GROUPS = ("slow", "medium", "fast")
 
 
 def speaking_rates(utterances: Sequence[Utterance], lexicon: Lexicon) -> dict[str, float]:

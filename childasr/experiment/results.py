@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from types import UnionType
 from typing import Any, TypeAlias, TypeVar, get_args
@@ -29,7 +29,7 @@ class Row:
     total: int
     error_rate: float
     interval: Interval | None
-    """95%, by resampling speakers; a single speaker gives none."""
+    """95%, by resampling speakers; fewer than six give none."""
     substitutions: int
     deletions: int
     insertions: int
@@ -88,6 +88,8 @@ class Results:
     measures: tuple[Measure, ...]
     training_seconds: Mapping[str, float]
     """By system: the time of its own stages, when they were first run."""
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    """All that the run warned of, such as a setting or a step that had no effect."""
 
 
 def write_results(results: Results, path: Path) -> None:
@@ -116,21 +118,25 @@ def read_results(path: Path | str) -> Results:
     measures, seconds = content.get("measures", []), content.get("training_seconds", {})
     if not isinstance(measures, list):
         raise InputError(f'{path}: has no valid "measures". {_RERUN}')
-    if not (isinstance(seconds, dict) and all(_fits(own, float) for own in seconds.values())):
+    if not (isinstance(seconds, dict) and all(_fits(time, float) for time in seconds.values())):
         raise InputError(f'{path}: has no valid "training_seconds". {_RERUN}')
-    return Results(_entries(path, Row, content["rows"]), _entries(path, Measure, measures), seconds)
+    warnings = content.get("warnings", [])
+    if not (isinstance(warnings, list) and all(_fits(warning, str) for warning in warnings)):
+        raise InputError(f'{path}: has no valid "warnings". {_RERUN}')
+    rows = _entries(path, Row, content["rows"])
+    return Results(rows, _entries(path, Measure, measures), seconds, warnings=tuple(warnings))
 
 
 def _entries(path: Path, kind: type[Entry], entries: list[object]) -> tuple[Entry, ...]:
     read = []
     for number, entry in enumerate(entries, 1):
         values: dict[str, Any] = {}
-        for field in fields(kind):
-            value = entry.get(field.name) if isinstance(entry, dict) else None
-            if not _fits(value, field.type):
+        for column in fields(kind):
+            value = entry.get(column.name) if isinstance(entry, dict) else None
+            if not _fits(value, column.type):
                 place = f"{kind.__name__.lower()} {number}"
-                raise InputError(f'{path}: {place} has no valid "{field.name}". {_RERUN}')
-            values[field.name] = tuple(value) if isinstance(value, list) else value
+                raise InputError(f'{path}: {place} has no valid "{column.name}". {_RERUN}')
+            values[column.name] = tuple(value) if isinstance(value, list) else value
         read.append(kind(**values))
     return tuple(read)
 

@@ -1,10 +1,11 @@
 """Counting recognition errors, with bootstrap intervals over speakers (Bisani and Ney, 2004)."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from childasr.audio import Seconds
 from childasr.corpus.utterance import ADULT_AGE, Utterance
@@ -13,6 +14,9 @@ from childasr.search.edits import count_errors
 
 Group: TypeAlias = Callable[[Utterance], bool]
 
+LEAST_SPEAKERS = 6
+"""Fewer get no interval. Two equal systems rank alike for five speakers once in 16 times."""
+_MANY_SPEAKERS = 30
 _RESAMPLES = 5000
 
 
@@ -32,6 +36,7 @@ GROUPS: Mapping[str, Group] = {
     "adults": lambda utterance: utterance.is_adult,
     **AGE_BANDS,
 }
+RATE_GROUPS = ("slow", "medium", "fast")
 
 
 @dataclass(frozen=True)
@@ -54,23 +59,36 @@ class Outcome:
             raise ValueError("Every utterance needs one reference and one hypothesis.")
 
 
+def corpus_groups(corpora: Iterable[str]) -> dict[str, Group]:
+    """A group for each corpus of a mixture, under its name."""
+
+    def within(corpus: str) -> Group:
+        return lambda utterance: utterance.corpus == corpus
+
+    return {corpus: within(corpus) for corpus in corpora}
+
+
+def is_corpus(group: str) -> bool:
+    return group not in GROUPS and group not in RATE_GROUPS
+
+
 def score(outcomes: Sequence[Outcome], groups: Mapping[str, Group] = GROUPS) -> list[Row]:
     """One row for each outcome and each group that has utterances in it.
 
     A row is compared with its baseline if that recognised all of the row's utterances too.
     """
-    tallies = {(each.system, each.task, each.part): _tally(each) for each in outcomes}
+    tallies = {(o.system, o.task, o.part): _tally(o) for o in outcomes}
     if len(tallies) < len(outcomes):
         raise ValueError("A system has two outcomes for the same task and part.")
     rows = []
     for outcome in outcomes:
-        own = tallies[outcome.system, outcome.task, outcome.part]
-        rival: _Tally = {}
+        tally = tallies[outcome.system, outcome.task, outcome.part]
+        baseline_tally: _Tally = {}
         if outcome.baseline is not None and outcome.baseline != outcome.system:
-            rival = tallies.get((outcome.baseline, outcome.task, outcome.part), {})
+            baseline_tally = tallies.get((outcome.baseline, outcome.task, outcome.part), {})
         for group, includes in groups.items():
             if members := [utterance for utterance in outcome.utterances if includes(utterance)]:
-                rows.append(_row(outcome, group, members, own, rival))
+                rows.append(_row(outcome, group, members, tally, baseline_tally))
     return rows
 
 
@@ -80,23 +98,29 @@ _Tally: TypeAlias = Mapping[str, tuple[int, ...]]
 
 def _tally(outcome: Outcome) -> _Tally:
     triples = zip(outcome.utterances, outcome.references, outcome.hypotheses, strict=True)
-    return {each.id: (*count_errors(said, heard), len(said)) for each, said, heard in triples}
+    return {u.id: (*count_errors(said, hypothesis), len(said)) for u, said, hypothesis in triples}
 
 
 def _row(
-    outcome: Outcome, group: str, members: Sequence[Utterance], own: _Tally, rival: _Tally
+    outcome: Outcome,
+    group: str,
+    members: Sequence[Utterance],
+    tally: _Tally,
+    baseline_tally: _Tally,
 ) -> Row:
-    counts = _sum_by_speaker(members, own)
+    counts = _sum_by_speaker(members, tally)
     substitutions, deletions, insertions, total = counts.sum(axis=0).tolist()
     # One set of draws serves both systems, which is what pairs the comparison.
     draws = draw_speakers(len(counts))
     rate, resampled = _rate(counts.sum(axis=0)), _rate(draws @ counts)
 
     baseline = difference = difference_interval = None
-    if all(utterance.id in rival for utterance in members):
-        theirs = _sum_by_speaker(members, rival)
-        baseline, difference = outcome.baseline, float(rate - _rate(theirs.sum(axis=0)))
-        difference_interval = percentile_interval(resampled - _rate(draws @ theirs), len(counts))
+    if all(utterance.id in baseline_tally for utterance in members):
+        baseline_counts = _sum_by_speaker(members, baseline_tally)
+        baseline, difference = outcome.baseline, float(rate - _rate(baseline_counts.sum(axis=0)))
+        difference_interval = percentile_interval(
+            resampled - _rate(draws @ baseline_counts), len(counts)
+        )
     return Row(
         system=outcome.system,
         task=outcome.task,
@@ -120,9 +144,9 @@ def _row(
 
 
 def _sum_by_speaker(utterances: Sequence[Utterance], tally: _Tally) -> np.ndarray:
-    speakers, owners = np.unique([each.speaker for each in utterances], return_inverse=True)
+    speakers, owners = np.unique([u.speaker for u in utterances], return_inverse=True)
     counts = np.zeros((len(speakers), 4), np.int64)
-    np.add.at(counts, owners, [tally[each.id] for each in utterances])
+    np.add.at(counts, owners, [tally[u.id] for u in utterances])
     return counts
 
 
@@ -137,5 +161,15 @@ def draw_speakers(speakers: int) -> np.ndarray:
 
 
 def percentile_interval(resampled: np.ndarray, speakers: int) -> Interval | None:
-    low, high = np.percentile(resampled, [2.5, 97.5]).tolist()
-    return (low, high) if speakers > 1 else None
+    """A 95% interval, or None for too few speakers.
+
+    The plain percentiles are too narrow in a small sample. There they are moved out by as much as
+    Student's t exceeds the normal distribution: the expanded percentile interval.
+    """
+    if speakers < LEAST_SPEAKERS:
+        return None
+    tail = 0.025
+    if speakers < _MANY_SPEAKERS:
+        tail = ndtr(np.sqrt(speakers / (speakers - 1)) * stdtrit(speakers - 1, tail))
+    low, high = np.percentile(resampled, [100 * tail, 100 - 100 * tail]).tolist()
+    return low, high

@@ -9,7 +9,7 @@ import numpy as np
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.results import Measure
-from childasr.experiment.scoring import GROUPS, draw_speakers, percentile_interval
+from childasr.experiment.scoring import GROUPS, corpus_groups, draw_speakers, percentile_interval
 from childasr.recognizer import Recognizer
 
 
@@ -57,20 +57,21 @@ def measures(
     observed: Mapping[str, Any],
 ) -> list[Measure]:
     """One for each statistic and each group of speakers that has something to measure."""
-    found = []
-    for group, includes in GROUPS.items():
+    results = []
+    corpora = dict.fromkeys(u.corpus for u in utterances if u.corpus)
+    for group, includes in {**GROUPS, **corpus_groups(corpora)}.items():
         speakers = by_speaker(u for u in utterances if includes(u) and u.id in observed).values()
-        own = [study.statistics([observed[u.id] for u in speaker]) for speaker in speakers]
-        for name, statistic in own[0].items() if own else ():
+        tallies = [study.statistics([observed[u.id] for u in speaker]) for speaker in speakers]
+        for name, statistic in tallies[0].items() if tallies else ():
             sums = np.stack(
-                [each[name].sums for each in own if each[name].sums[0]] or [statistic.sums]
+                [tally[name].sums for tally in tallies if tally[name].sums[0]] or [statistic.sums]
             )
             with np.errstate(all="ignore"):
                 value = float(statistic.value(sums.sum(axis=0)))
                 resampled = statistic.value((draw_speakers(len(sums)) @ sums).T)
             if np.isfinite(value):
                 interval = percentile_interval(resampled[np.isfinite(resampled)], len(sums))
-                found.append(
+                results.append(
                     Measure(system, name, part, group, value, interval, int(sums[:, 0].sum()))
                 )
-    return found
+    return results

@@ -14,22 +14,26 @@ from childasr.experiment.report import (
     warp_curve_plot,
     warp_factor_plot,
     write_report,
+    write_sweep_report,
 )
 from childasr.experiment.report.error_rates import error_plots
+from childasr.experiment.results import Results
 from childasr.experiment.scoring import Outcome, score
 
 AWKWARD = "<script>$x^$&"
 REFERENCE = ("the", "cat", "sat", "down", "here")
 
 
+def report_of(folder, outcomes, text=""):
+    texts = {"title": text, "credit": text, "settings": text, "warnings": [text] if text else []}
+    write_report(folder / "report.html", rows=score(outcomes), outcomes=outcomes, plots=[], **texts)
+    return Page(folder / "report.html")
+
+
 class Page(HTMLParser):
-    def __init__(self, folder, outcomes, text=""):
+    def __init__(self, path):
         super().__init__()
         self.tags, self.words = [], []
-        path, rows = folder / "report.html", score(outcomes)
-        write_report(
-            path, title=text, credit=text, rows=rows, outcomes=outcomes, plots=[], settings=text
-        )
         self.feed(path.read_text("utf-8"))
         self.text = " ".join(self.words)
 
@@ -40,9 +44,9 @@ class Page(HTMLParser):
         self.words += data.split()
 
 
-def outcome(system, heard, ages, part="test", baseline=None):
+def outcome(system, decoded, ages, part="test", baseline=None):
     utterances = tuple(Utterance(f"u{i}", None, f"s{i}", age=age) for i, age in enumerate(ages))
-    hypotheses = tuple(tuple(line.split()) for line in heard)
+    hypotheses = tuple(tuple(line.split()) for line in decoded)
     references = (REFERENCE,) * len(ages)
     return Outcome(system, "words", part, utterances, references, hypotheses, 1.0, baseline)
 
@@ -54,20 +58,27 @@ def drawn(plot):
 
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
+    ages = [7, 10] * 3
     outcomes = [
-        outcome("base", ["the", "the"], [7, 10]),
+        outcome("base", ["the"] * 6, ages),
         outcome(
-            AWKWARD, ["the cat sat down", f"the cat sat down {AWKWARD}"], [7, 10], "test", "base"
+            AWKWARD, ["the cat sat down", f"the cat sat down {AWKWARD}"] * 3, ages, "test", "base"
         ),
-        outcome("base", ["the cat", "the cat"], [7, 10], "dev"),
+        outcome("third", ["the"] * 6, ages),
+        outcome("base", ["the cat"] * 6, ages, "dev"),
     ]
-    return Page(tmp_path_factory.mktemp("report"), outcomes, AWKWARD)
+    return report_of(tmp_path_factory.mktemp("report"), outcomes, AWKWARD)
 
 
 def test_the_page_gives_rates_paired_differences_ages_and_dev(page):
     test, dev = page.text.split("Results on dev")
     assert "20.0 [20.0, 20.0] -60.0 [-60.0, -60.0] better" in test.replace("\N{MINUS SIGN}", "-")
-    assert "6-8 1 speaker 9-11 1 speaker" in test
+    assert "6-8 3 speakers 9-11 3 speakers" in test
+    assert (
+        test.count("] better") == 2
+        and "60.0 better" not in test
+        and "fewer than 6 speakers" in test
+    )
     assert "base 60.0 [60.0, 60.0]" in dev
 
 
@@ -87,14 +98,45 @@ def test_users_words_stay_text(page):
 
 
 def test_one_system_without_ages_shows_its_worst_utterance_first_and_aligned(tmp_path):
-    heard = ["the cat sat down", "oh the cat sad down", " ".join(REFERENCE)]
-    text = Page(tmp_path, [outcome("only", heard, [None] * 3)]).text.replace("\N{EN DASH}", "-")
+    decoded = ["the cat sat down", "oh the cat sad down", " ".join(REFERENCE)]
+    text = report_of(tmp_path, [outcome("only", decoded, [None] * 3)]).text.replace(
+        "\N{EN DASH}", "-"
+    )
     assert "- oh I the the cat cat sat sad S down down here - D u0" in text
     assert "u2" not in text and "baseline" not in text and "by group" not in text
 
 
 def test_a_run_that_scored_nothing_still_gets_a_page(tmp_path):
-    assert "Nothing was scored" in Page(tmp_path, []).text
+    assert "Nothing was scored" in report_of(tmp_path, []).text
+
+
+def test_plots_of_one_or_two_points_are_left_out(tmp_path):
+    for systems, images in (("ab", 0), ("abc", 1)):
+        page = report_of(tmp_path, [outcome(system, ["the"], [7]) for system in systems])
+        assert [tag for tag, _ in page.tags].count("img") == images
+    speakers = [SpeakerWarp(name, 1.1) for name in "abc"]
+    assert [warp_factor_plot("a", speakers[:n]).is_informative for n in (2, 3)] == [False, True]
+    assert not training_plot({"a": [("one", [-9.0]), ("two", [-8.0])]}).is_informative
+
+
+def test_a_sweeps_page_marks_the_best_on_dev_and_links_to_each_job(tmp_path):
+    def job(number, dev, test, *warnings):
+        rows = score([outcome("a", [dev], [7], "dev"), outcome("a", [test], [7])])
+        return tmp_path / f"{number}_#x", Results(tuple(rows), (), {}, warnings=("all", *warnings))
+
+    jobs = {
+        "x=1": job(0, "the", "the cat sat down"),
+        "x=2": job(1, "the cat sat", "the cat", "idle"),
+        f"x={AWKWARD}": job(2, "the cat", "the"),
+    }
+    write_sweep_report(tmp_path / "report.html", jobs)
+    page = Page(tmp_path / "report.html")
+    assert "x=1 80.0 20.0 x=2 40.0 best on dev 60.0" in page.text
+    assert "2 warnings all x=2: idle" in page.text
+    links = {attributes["href"] for tag, attributes in page.tags if tag == "a"}
+    assert links >= {f"{number}_%23x/report.html" for number in range(3)}
+    tags = [tag for tag, _ in page.tags]
+    assert tags.count("img") == 2 and "script" not in tags
 
 
 def test_error_plots_put_each_system_at_its_rate():

@@ -30,6 +30,7 @@ def test_keys_added_by_a_later_version_are_passed_over(tmp_path):
         ("[11.5, 19.0]", "[11.5]", 'row 2 has no valid "interval"'),
         ('"rows": [', '"rows": [3,', "row 1 has no valid"),
         ('"value": 0.5', '"value": null', 'measure 1 has no valid "value"'),
+        ('"rows"', '"warnings": [3], "rows"', 'no valid "warnings"'),
         ("61.5", "true", 'no valid "training_seconds"'),
     ],
 )

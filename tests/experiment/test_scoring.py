@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from childasr.corpus.utterance import Utterance
-from childasr.experiment.scoring import Outcome, score
+from childasr.experiment.scoring import Outcome, draw_speakers, percentile_interval, score
 from childasr.search.edits import count_errors
 
 
@@ -100,13 +100,25 @@ def test_scores_do_not_depend_on_the_order_of_utterances():
 
 
 def test_equal_systems_do_not_differ():
-    _, row = score([outcome("base", [1, 5]), outcome("new", [1, 5], baseline="base")])
+    _, row = score([outcome("base", [1, 5] * 3), outcome("new", [1, 5] * 3, baseline="base")])
     assert (row.difference, row.difference_interval, row.differs) == (0, (0, 0), False)
 
 
-def test_one_speaker_gives_a_difference_but_no_interval():
-    _, row = score([outcome("base", [3]), outcome("new", [1], baseline="base")])
-    assert (row.interval, row.difference, row.difference_interval) == (None, -20, None)
+@pytest.mark.parametrize("speakers", [1, 2, 5])
+def test_few_speakers_give_a_difference_but_no_interval(speakers):
+    _, row = score(
+        [outcome("base", [3] * speakers), outcome("new", [1] * speakers, baseline="base")]
+    )
+    assert (row.interval, row.difference, row.differs) == (None, -20, None)
+
+
+@pytest.mark.parametrize("speakers", [6, 10])
+def test_equal_systems_seldom_seem_to_differ(speakers):
+    """The plain percentile interval would find a difference in 14% and 10% of these trials."""
+    differences = np.random.default_rng(1).normal(size=(1000, speakers))
+    resampled = differences @ draw_speakers(speakers).T
+    intervals = [percentile_interval(trial, speakers) for trial in resampled]
+    assert 0.03 < np.mean([not low <= 0 <= high for low, high in intervals]) < 0.08
 
 
 def test_only_groups_that_the_baseline_also_recognised_are_compared():
@@ -123,6 +135,6 @@ def test_a_missing_baseline_or_the_system_itself_gives_no_comparison(baseline):
 
 
 def test_empty_references_give_finite_figures_and_no_utterances_give_no_row():
-    silent = replace(outcome("a", [0, 0], lengths=[0, 0]), hypotheses=(("um",), ()))
+    silent = replace(outcome("a", [0] * 6, lengths=[0] * 6), hypotheses=(("um",), ()) * 3)
     (row,) = score([silent, outcome("b", [])])
     assert np.isfinite([row.error_rate, *row.interval]).all()

@@ -40,6 +40,14 @@ def test_a_difference_that_may_be_noise_is_marked_without_colour():
     assert "-1.0 [-3.0,+1.0]~" in piped(results_table([row]))
 
 
+def test_missing_intervals_are_explained_and_corpora_get_tables_of_their_own():
+    few = replace(BETTER, group="mine", error_rate=33.3, interval=None, difference_interval=None)
+    whole, mine = piped(results_table([BETTER, few])).split("mine alone")
+    assert "61.2" in whole and "33.3" in mine and "-12.5*" not in mine
+    assert "fewer than 6 speakers" in mine
+    assert "fewer" not in piped(results_table([BETTER]))
+
+
 def test_dev_is_shown_only_when_there_is_no_test():
     dev, band = replace(PLAIN, part="dev", error_rate=11.1), replace(PLAIN, group="6-8", errors=1)
     text = piped(results_table([PLAIN, dev, replace(band, error_rate=22.2)]))

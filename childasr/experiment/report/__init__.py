@@ -2,7 +2,7 @@
 
 from childasr.experiment.report.alignment import alignment_plot
 from childasr.experiment.report.compute import compute_plot
-from childasr.experiment.report.page import write_report
+from childasr.experiment.report.page import write_report, write_sweep_report
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.report.training import training_plot
 from childasr.experiment.report.warps import SpeakerWarp, warp_curve_plot, warp_factor_plot
@@ -16,4 +16,5 @@ __all__ = [
     "warp_curve_plot",
     "warp_factor_plot",
     "write_report",
+    "write_sweep_report",
 ]

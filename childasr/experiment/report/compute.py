@@ -45,4 +45,5 @@ def compute_plot(rows: Sequence[Row], learning: Mapping[str, Seconds]) -> Plot:
         "the system adds to its parent. A cached result keeps the time that it first took, and "
         "an encoder's cached output takes none.",
         figure,
+        points=max(len(axes.lines) for axes in grid),
     )

@@ -1,17 +1,17 @@
 """Plots of error rates with their intervals."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from matplotlib.artist import Artist
-from matplotlib.figure import Figure
 
 from childasr.experiment.report.plot import Plot, add_legend, literal, panels, series_style
 from childasr.experiment.results import Row
-from childasr.experiment.scoring import AGE_BANDS
+from childasr.experiment.scoring import AGE_BANDS, is_corpus
 
 
 def error_plots(rows: Sequence[Row]) -> list[Plot]:
-    """For the rows of one part: error by system, and by age if there are ages to compare."""
+    """For the rows of one part: error by system, and by age or corpus if there are several."""
     present = {row.group for row in rows}
     bands = [band for band in (*AGE_BANDS, "adults") if band in present]
     plots = []
@@ -20,17 +20,20 @@ def error_plots(rows: Sequence[Row]) -> list[Plot]:
             f"Error rates on {rows[0].part}, with 95% intervals over speakers. Two systems can "
             "differ although their intervals overlap: the paired differences decide that."
         )
-        plots.append(Plot("Error by system", caption, _dots(rows, ["all"])))
+        plots.append(_dots("Error by system", caption, rows, ["all"]))
     if len(bands) > 1:
         caption = (
             f"Error rates on {rows[0].part} for each age band, youngest first, "
             "with 95% intervals over the band's speakers."
         )
-        plots.append(Plot("Error by age", caption, _dots(rows, bands)))
+        plots.append(_dots("Error by age", caption, rows, bands))
+    if len(corpora := list(dict.fromkeys(row.group for row in rows if is_corpus(row.group)))) > 1:
+        caption = f"Error rates on {rows[0].part}, with 95% intervals over each corpus's speakers."
+        plots.append(_dots("Error by corpus", caption, rows, corpora))
     return plots
 
 
-def _dots(rows: Sequence[Row], groups: Sequence[str]) -> Figure:
+def _dots(title: str, caption: str, rows: Sequence[Row], groups: Sequence[str]) -> Plot:
     """A panel for each task, a line for each system, and on it a dot for each group."""
     rows = [row for row in rows if row.group in groups]
     systems = list(dict.fromkeys(row.system for row in rows))
@@ -56,4 +59,4 @@ def _dots(rows: Sequence[Row], groups: Sequence[str]) -> Figure:
     if len(groups) > 1:
         labels = {group: f"{group} years" if group in AGE_BANDS else group for group in groups}
         add_legend(figure, {label: legend[group] for group, label in labels.items()})
-    return figure
+    return Plot(title, caption, figure, points=max(Counter(row.task for row in rows).values()))

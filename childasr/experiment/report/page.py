@@ -1,20 +1,21 @@
-"""Filling the report's template with tables, plots and the worst utterances."""
+"""Filling the reports' templates with tables, plots and the worst utterances."""
 
 import base64
 import io
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
+from urllib.parse import quote
+from warnings import catch_warnings, filterwarnings
 
 import jinja2
 
 from childasr.corpus.utterance import Utterance
 from childasr.experiment.report.error_rates import error_plots
 from childasr.experiment.report.plot import Plot
-from childasr.experiment.results import Measure, Row
-from childasr.experiment.scoring import Outcome
+from childasr.experiment.report.sweep import sweep_plot, sweep_sections
+from childasr.experiment.results import Measure, Results, Row
+from childasr.experiment.scoring import LEAST_SPEAKERS, Outcome, is_corpus
 from childasr.files import write_whole
 from childasr.search.edits import align_words, count_errors
 
@@ -31,32 +32,77 @@ def write_report(
     plots: Sequence[Plot],
     settings: str,
     measures: Sequence[Measure] = (),
+    warnings: Sequence[str] = (),
 ) -> None:
     """Write one HTML page that needs no other file and no network."""
-    part = "test" if any(each.part == "test" for each in rows) or measures else "dev"
+    part = "test" if any(row.part == "test" for row in rows) or measures else "dev"
     headline = [row for row in rows if row.part == part]
     dev = [row for row in rows if row.part == "dev" and part != "dev"]
     worst: dict[str, dict[str, list[_Mistake]]] = {}
     for outcome in outcomes:
         if outcome.part == part and outcome.utterances:
             worst.setdefault(outcome.system, {})[outcome.task] = _worst(outcome)
-    page = _template().render(
+    _write(
+        path,
+        "run.html",
+        (*error_plots(headline), *plots),
         title=title,
         credit=credit,
         part=part,
         overall=_by_task(headline),
         by_group=_by_group(headline),
+        by_corpus=_by_group(headline, corpora=True),
         tiers=_by_task([row for row in headline if row.models is not None]),
         dev_overall=_by_task(dev),
         dev_by_group=_by_group(dev),
+        dev_by_corpus=_by_group(dev, corpora=True),
         measures=measures,
+        warnings=warnings,
         totals=[row for row in rows if row.group == "all"],
-        fewest_speakers=min((row.speakers for row in rows), default=0),
-        plots=[(plot, _data_uri(plot)) for plot in (*error_plots(headline), *plots)],
+        few_speakers=any(row.interval is None for row in rows),
         worst=worst,
         settings=settings,
     )
-    write_whole(path, page)
+
+
+def write_sweep_report(path: Path, jobs: Mapping[str, tuple[Path, Results]]) -> None:
+    """Write the page that compares jobs, given by label with their folders, and links to theirs."""
+    runs = {label: results.rows for label, (_, results) in jobs.items()}
+    scored = [row for rows in runs.values() for row in rows if row.group == "all"]
+    warned: dict[str, list[str]] = {}
+    for label, (_, results) in jobs.items():
+        for warning in results.warnings:
+            warned.setdefault(warning, []).append(label)
+    _write(
+        path,
+        "sweep.html",
+        [sweep_plot(runs, part) for part in ("dev", "test") if any(r.part == part for r in scored)],
+        title="Sweep",
+        credit="Each job has a report of its own, which names the corpus.",
+        sections=sweep_sections(runs),
+        links={
+            label: quote((folder.relative_to(path.parent) / "report.html").as_posix())
+            for label, (folder, _) in jobs.items()
+        },
+        few_speakers=any(row.interval is None for row in scored),
+        warnings=[
+            warning if len(labels) == len(jobs) else f"{'; '.join(labels)}: {warning}"
+            for warning, labels in warned.items()
+        ],
+    )
+
+
+def _write(path: Path, template: str, plots: Iterable[Plot], **values: object) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("childasr.experiment.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    images = [(plot, _data_uri(plot)) for plot in plots if plot.is_informative]
+    page = environment.get_template(template)
+    write_whole(path, page.render(plots=images, least_speakers=LEAST_SPEAKERS, **values))
 
 
 @dataclass(frozen=True)
@@ -75,13 +121,6 @@ class _Mistake:
     pairs: Sequence[tuple[str, str]]
 
 
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.from_string((resources.files(__package__) / "page.html").read_text("utf-8"))
-
-
 def _grid(cells: Sequence[tuple[str, Row]]) -> _Grid:
     columns: dict[str, set[int]] = {}
     systems: dict[str, dict[str, Row]] = {}
@@ -95,10 +134,10 @@ def _by_task(rows: Sequence[Row]) -> _Grid:
     return _grid([(row.task, row) for row in rows if row.group == "all"])
 
 
-def _by_group(rows: Sequence[Row]) -> dict[str, _Grid]:
+def _by_group(rows: Sequence[Row], corpora: bool = False) -> dict[str, _Grid]:
     tasks: dict[str, list[tuple[str, Row]]] = {}
     for row in rows:
-        if row.group != "all":
+        if row.group != "all" and is_corpus(row.group) == corpora:
             tasks.setdefault(row.task, []).append((row.group, row))
     return {task: _grid(cells) for task, cells in tasks.items()}
 
@@ -106,17 +145,19 @@ def _by_group(rows: Sequence[Row]) -> dict[str, _Grid]:
 def _worst(outcome: Outcome) -> list[_Mistake]:
     triples = zip(outcome.utterances, outcome.references, outcome.hypotheses, strict=True)
     mistakes = [
-        _Mistake(utterance, count_errors(said, heard).errors, len(said), align_words(said, heard))
-        for utterance, said, heard in triples
-        if said != heard
+        _Mistake(
+            utterance, count_errors(said, decoded).errors, len(said), align_words(said, decoded)
+        )
+        for utterance, said, decoded in triples
+        if said != decoded
     ]
-    return sorted(mistakes, key=lambda each: (-each.errors, each.total))[:_WORST_SHOWN]
+    return sorted(mistakes, key=lambda mistake: (-mistake.errors, mistake.total))[:_WORST_SHOWN]
 
 
 def _data_uri(plot: Plot) -> str:
     image = io.BytesIO()
-    with warnings.catch_warnings():
+    with catch_warnings():
         # A label in a script that the font lacks is drawn as boxes; the user can do nothing.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        filterwarnings("ignore", "Glyph .* missing from")
         plot.figure.savefig(image, format="png", dpi=160, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -24,6 +24,13 @@ class Plot:
     title: str
     caption: str
     figure: Figure
+    points: int | None = field(default=None, kw_only=True)
+    """How many its fullest panel has to compare; None for a picture or a continuous curve."""
+
+    @property
+    def is_informative(self) -> bool:
+        """One or two points say nothing that a table does not."""
+        return self.points is None or self.points > 2
 
 
 def literal(text: str) -> str:

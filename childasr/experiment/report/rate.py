@@ -7,14 +7,12 @@ from matplotlib.artist import Artist
 from scipy.stats import pearsonr
 
 from childasr.experiment.report.plot import GREY, Plot, add_legend, literal, panels, series_style
-from childasr.experiment.scoring import Outcome
+from childasr.experiment.scoring import LEAST_SPEAKERS, Outcome
 from childasr.search.edits import count_errors
 
 _RATE = "Syllables a second"
 _FACTOR = "Duration factor (below 1 is faster)"
 _BINS = 6
-# Fewer speakers give no interval for a correlation.
-_LEAST_SPEAKERS = 4
 
 Points = Sequence[tuple[float, float]]
 
@@ -38,6 +36,7 @@ def error_by_rate_plot(
         f"Before and after each method, on {pairs[0][1].part}. Each point is a {_BINS}th of the "
         "utterances, at their median rate. The table's groups have the intervals.",
         figure,
+        points=max(np.size(line.get_xdata()) for axes in grid for line in axes.lines),
     )
 
 
@@ -54,6 +53,7 @@ def period_plot(chosen: Mapping[str, Points]) -> Plot:
         "Chosen frame period against speaking rate",
         "Each dot is an utterance, with the mean of its periods.",
         figure,
+        points=max(map(len, chosen.values())),
     )
 
 
@@ -67,7 +67,9 @@ def duration_sweep_plot(curves: Mapping[str, Points]) -> Plot:
     axes.set(xlabel=_FACTOR, ylabel="Error rate (%)")
     add_legend(figure, legend)
     caption = "One factor for all speakers, on the speech from which the best is chosen."
-    return Plot("Error against the PSOLA factor", caption, figure)
+    return Plot(
+        "Error against the PSOLA factor", caption, figure, points=max(map(len, curves.values()))
+    )
 
 
 def fluency_plot(speakers: Mapping[str, Points]) -> Plot:
@@ -77,24 +79,26 @@ def fluency_plot(speakers: Mapping[str, Points]) -> Plot:
         ratings, factors = np.transpose(points)
         axes.plot(ratings, factors, linestyle="", alpha=0.65, **series_style(0))
         summary = "no correlation can be measured"
-        if len(points) >= _LEAST_SPEAKERS and np.ptp(ratings) and np.ptp(factors):
-            found = pearsonr(ratings, factors)
-            low, high = found.confidence_interval()
-            summary = f"r = {found.statistic:.2f} [{low:.2f}, {high:.2f}], {len(points)} speakers"
+        if len(points) >= LEAST_SPEAKERS and np.ptp(ratings) and np.ptp(factors):
+            pearson = pearsonr(ratings, factors)
+            low, high = pearson.confidence_interval()
+            summary = f"r = {pearson[0]:.2f} [{low:.2f}, {high:.2f}], {len(points)} speakers"
         axes.set_title(f"{literal(system)}\n{summary}", fontsize=9)
         axes.set_xlabel("Experts' fluency rating (higher is better)")
     grid[0].set_ylabel("Duration factor")
     caption = "Each speaker's factor and mean rating, with Pearson's r and its 95% interval."
-    return Plot("PSOLA factor against fluency", caption, figure)
+    return Plot(
+        "PSOLA factor against fluency", caption, figure, points=max(map(len, speakers.values()))
+    )
 
 
 def _binned(outcome: Outcome, rates: Mapping[str, float]) -> tuple[list[float], list[float]]:
     triples = zip(outcome.utterances, outcome.references, outcome.hypotheses, strict=True)
     counts = sorted(
-        (rates[u.id], count_errors(said, heard).errors, len(said))
-        for u, said, heard in triples
+        (rates[u.id], count_errors(said, hypothesis).errors, len(said))
+        for u, said, hypothesis in triples
         if u.id in rates
     )
-    bins = [each for each in np.array_split(np.array(counts), _BINS) if len(each)]
-    error_rates = [100 * each[:, 1].sum() / max(each[:, 2].sum(), 1) for each in bins]
-    return [float(np.median(each[:, 0])) for each in bins], error_rates
+    bins = [rows for rows in np.array_split(np.array(counts), _BINS) if len(rows)]
+    error_rates = [100 * rows[:, 1].sum() / max(rows[:, 2].sum(), 1) for rows in bins]
+    return [float(np.median(rows[:, 0])) for rows in bins], error_rates

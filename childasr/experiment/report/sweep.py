@@ -1,6 +1,7 @@
-"""The plot of error against the setting that a sweep varies."""
+"""Comparing the jobs of a sweep: the best on dev, and the plot of error against the setting."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from matplotlib.artist import Artist
 
@@ -8,31 +9,57 @@ from childasr.experiment.report.plot import Plot, add_legend, literal, panels, s
 from childasr.experiment.results import Row
 
 
-def sweep_plot(jobs: Mapping[str, Sequence[Row]], part: str) -> Plot:
+class Job(NamedTuple):
+    """One job's result for one system and task."""
+
+    label: str
+    rows: Mapping[str, Row]
+    """By part."""
+    best_on_dev: bool
+
+
+def sweep_sections(runs: Mapping[str, Sequence[Row]]) -> dict[tuple[str, str], list[Job]]:
+    """The jobs under each system and task. All that tie for the lowest dev error are best."""
+    grouped: dict[tuple[str, str], dict[str, dict[str, Row]]] = {}
+    for label, rows in runs.items():
+        for row in rows:
+            if row.group == "all":
+                grouped.setdefault((row.system, row.task), {}).setdefault(label, {})[row.part] = row
+    sections = {}
+    for section, jobs in grouped.items():
+        dev = {label: parts["dev"].error_rate for label, parts in jobs.items() if "dev" in parts}
+        sections[section] = [
+            Job(label, parts, label in dev and dev[label] == min(dev.values()))
+            for label, parts in jobs.items()
+        ]
+    return sections
+
+
+def sweep_plot(runs: Mapping[str, Sequence[Row]], part: str) -> Plot:
     """A panel for each task and a line for each system, over the jobs, named by their overrides."""
-    rows = [
-        (place, row)
-        for place, own in enumerate(jobs.values())
-        for row in own
-        if (row.part, row.group) == (part, "all")
-    ]
-    tasks = list(dict.fromkeys(row.task for _, row in rows))
-    systems = list(dict.fromkeys(row.system for _, row in rows))
-    keys = {label.partition("=")[0] for label in jobs}
-    one_key = len(keys) == 1 and all(label.count("=") == 1 for label in jobs)
-    ticks = [label.partition("=")[2] if one_key else label.replace(" ", "\n") for label in jobs]
+    sections, places = sweep_sections(runs), {label: place for place, label in enumerate(runs)}
+    systems, tasks = (list(dict.fromkeys(names)) for names in zip(*sections, strict=True))
+    keys = {label.partition("=")[0] for label in runs}
+    one_key = len(keys) == 1 and all(label.count("=") == 1 for label in runs)
+    ticks = [label.partition("=")[2] if one_key else label.replace(" ", "\n") for label in runs]
     figure, grid = panels(len(tasks), 3.6)
     legend: dict[str, Artist] = {}
+    for (system, task), jobs in sections.items():
+        axes, scored = grid[tasks.index(task)], [job for job in jobs if part in job.rows]
+        points = [(places[job.label], job.rows[part].error_rate) for job in scored]
+        if points:
+            style = series_style(systems.index(system))
+            (legend[system],) = axes.plot(*zip(*points, strict=True), **style)
+            for point in (p for p, job in zip(points, scored, strict=True) if job.best_on_dev):
+                axes.plot(*point, "o", markersize=13, fillstyle="none", color=style["color"])
     for axes, task in zip(grid, tasks, strict=True):
-        for index, system in enumerate(systems):
-            if own := [(x, r.error_rate) for x, r in rows if (r.task, r.system) == (task, system)]:
-                (legend[system],) = axes.plot(*zip(*own, strict=True), **series_style(index))
         axes.set(title=literal(task), ylabel="Error rate (%)")
-        axes.set_xticks(range(len(jobs)), map(literal, ticks), rotation=0 if one_key else 90)
+        axes.set_xticks(range(len(runs)), map(literal, ticks), rotation=0 if one_key else 90)
         axes.set_xlabel(literal(min(keys)) if one_key else "Job")
     add_legend(figure, legend)
     return Plot(
         f"Error on {part} over the sweep",
-        "Each job is a step along the axis, in the order given. The table has the intervals.",
+        "Each job is a step along the axis, in the order given. A ring marks the best on dev.",
         figure,
+        points=max(map(len, sections.values())),
     )

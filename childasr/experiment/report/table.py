@@ -1,6 +1,6 @@
 """Result tables for the terminal. They mean the same without colour, so they can be piped."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from rich import box
@@ -10,7 +10,9 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from childasr.experiment.report.sweep import sweep_sections
 from childasr.experiment.results import Interval, Measure, Row
+from childasr.experiment.scoring import LEAST_SPEAKERS, is_corpus
 
 _GAP = 2
 _NARROWEST_LABEL = 16
@@ -23,42 +25,54 @@ def results_table(rows: Sequence[Row]) -> RenderableType:
     shown = [row for row in rows if row.part == part and row.group == "all"]
     if not shown:
         return Text("No results.")
-    lines: list[_Line] = []
-    for system in dict.fromkeys(row.system for row in shown):
-        own = [row for row in shown if row.system == system]
-        lines.append(_Line(system, {row.task: _rate(row) for row in own}))
-        for baseline in dict.fromkeys(row.baseline for row in own if row.baseline is not None):
-            cells = {row.task: _difference(row) for row in own if row.baseline == baseline}
-            lines.append(_Line(f"vs {baseline}", cells, indent=2))
-    parts: list[RenderableType] = [
-        Text(f"{_CAPTION}, on {part}", "bold"),
-        _Grid("system", list(dict.fromkeys(row.task for row in shown)), lines),
-    ]
-    if any(row.differs is not None for row in shown):
+    parts: list[RenderableType] = [Text(f"{_CAPTION}, on {part}", "bold"), _task_grid(shown)]
+    by_corpus = [row for row in rows if row.part == part and is_corpus(row.group)]
+    for corpus in dict.fromkeys(row.group for row in by_corpus):
+        members = [row for row in by_corpus if row.group == corpus]
+        parts += [Text(f"{corpus} alone", "bold"), _task_grid(members)]
+    if any(row.difference is not None for row in shown):
         parts.append(Text("vs: paired difference in points; below zero is better."))
+    if any(row.differs is not None for row in shown):
         parts.append(Text("* its interval excludes zero   ~ it includes zero: this may be noise"))
+    parts += _few_speakers([*shown, *by_corpus])
     if tiers := [row for row in shown if row.models is not None]:
         parts += [Text(f"\nArticulatory tiers, on {part}", "bold"), _tier_grid(tiers)]
     return Group(*parts)
+
+
+def _task_grid(rows: Sequence[Row]) -> "_Grid":
+    lines = []
+    for system in dict.fromkeys(row.system for row in rows):
+        members = [row for row in rows if row.system == system]
+        lines.append(_Line(system, {row.task: _rate(row) for row in members}))
+        for baseline in dict.fromkeys(row.baseline for row in members if row.baseline is not None):
+            cells = {row.task: _difference(row) for row in members if row.baseline == baseline}
+            lines.append(_Line(f"vs {baseline}", cells, indent=2))
+    return _Grid("system", list(dict.fromkeys(row.task for row in rows)), lines)
+
+
+def _few_speakers(entries: Iterable[Row | Measure]) -> list[Text]:
+    note = f"No interval: fewer than {LEAST_SPEAKERS} speakers, so any difference may be noise."
+    return [Text(note)] if any(entry.interval is None for entry in entries) else []
 
 
 def _tier_grid(rows: Sequence[Row]) -> "_Grid":
     """As Kanokphara and Carson-Berndsen print theirs."""
     lines = []
     for system in dict.fromkeys(row.system for row in rows):
-        own = [row for row in rows if row.system == system]
+        members = [row for row in rows if row.system == system]
         lines += [
             _Line(system, {}),
-            _Line("% correct", {row.task: Text(f"{row.correct:5.1f}") for row in own}, 2),
-            _Line("% accuracy", {row.task: Text(f"{row.accuracy:5.1f}") for row in own}, 2),
-            _Line("models", {row.task: Text(f"{row.models:5}") for row in own}, 2),
+            _Line("% correct", {row.task: Text(f"{row.correct:5.1f}") for row in members}, 2),
+            _Line("% accuracy", {row.task: Text(f"{row.accuracy:5.1f}") for row in members}, 2),
+            _Line("models", {row.task: Text(f"{row.models:5}") for row in members}, 2),
         ]
     return _Grid("system", list(dict.fromkeys(row.task for row in rows)), lines)
 
 
 def measures_table(measures: Sequence[Measure]) -> RenderableType:
     """The studies' figures by systems, on the test part."""
-    shown = [each for each in measures if (each.part, each.group) == ("test", "all")]
+    shown = [m for m in measures if (m.part, m.group) == ("test", "all")]
     lines = [
         _Line(
             name,
@@ -68,35 +82,31 @@ def measures_table(measures: Sequence[Measure]) -> RenderableType:
                 if m.name == name
             },
         )
-        for name in dict.fromkeys(each.name for each in shown)
+        for name in dict.fromkeys(m.name for m in shown)
     ]
     caption = "Correlations, and shares in per cent [95% interval over speakers], on test"
-    systems = list(dict.fromkeys(each.system for each in shown))
-    return Group(Text(caption, "bold"), _Grid("measure", systems, lines))
+    systems = list(dict.fromkeys(m.system for m in shown))
+    return Group(Text(caption, "bold"), _Grid("measure", systems, lines), *_few_speakers(shown))
 
 
 def sweep_table(runs: Mapping[str, Sequence[Row]]) -> RenderableType:
     """The jobs of a sweep, named by their overrides, under each system and task."""
-    sections: dict[tuple[str, str], dict[str, dict[str, Row]]] = {}
-    for job, rows in runs.items():
-        for row in rows:
-            if row.group == "all":
-                sections.setdefault((row.system, row.task), {}).setdefault(job, {})[row.part] = row
+    sections = sweep_sections(runs)
     if not sections:
         return Text("No results.")
     lines = []
     for (system, task), jobs in sections.items():
         lines.append(_Line(f"{system}, {task}", {}))
-        best = min((each["dev"].error_rate for each in jobs.values() if "dev" in each), default=0)
-        for job, parts in jobs.items():
-            cells = {part: _rate(row) for part, row in parts.items()}
-            if "dev" in parts and parts["dev"].error_rate == best:
+        for job in jobs:
+            cells = {part: _rate(row) for part, row in job.rows.items()}
+            if job.best_on_dev:
                 cells["dev"] = Text(f"{cells['dev']} <", "bold")
-            lines.append(_Line(job or "(no overrides)", cells, indent=2))
+            lines.append(_Line(job.label or "(no overrides)", cells, indent=2))
     return Group(
         Text(_CAPTION, "bold"),
         _Grid("system, task and overrides", ["dev", "test"], lines),
         Text("< lowest on dev. Choose settings by dev; test is only for reporting."),
+        *_few_speakers(r for jobs in sections.values() for job in jobs for r in job.rows.values()),
     )
 
 
@@ -124,7 +134,7 @@ class _Grid:
         kept = min(longest, max(_NARROWEST_LABEL, options.max_width * 2 // 5))
         blocks: list[list[str]] = [[]]
         for column in self.columns:
-            needed = kept + sum(_GAP + widths[each] for each in (*blocks[-1], column))
+            needed = kept + sum(_GAP + widths[name] for name in (*blocks[-1], column))
             if blocks[-1] and needed > options.max_width:
                 blocks.append([])
             blocks[-1].append(column)

@@ -34,4 +34,5 @@ def training_plot(curves: Mapping[str, Sequence[tuple[str, Sequence[float]]]]) -
         "where the model changes shape, and a projection moves it to another scale. Systems "
         "trained on different speech are not comparable.",
         figure,
+        points=max((sum(len(v) for _, v in stages) for stages in trained.values()), default=0),
     )

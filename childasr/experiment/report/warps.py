@@ -26,7 +26,7 @@ class SpeakerWarp:
 
 
 def warp_curve_plot(frequencies_hz: np.ndarray, curves: Mapping[str, np.ndarray]) -> Plot:
-    """Each curve gives the frequency in Hz that the model hears for each one in the recording."""
+    """Each curve gives the frequency in Hz to which each one in the recording is warped."""
     figure, (mel, factor) = panels(2, 3.2)
     legend: dict[str, Artist] = {}
     (legend["no warp"],) = mel.plot(frequencies_hz, _mel(frequencies_hz), "--", color=GREY)
@@ -50,8 +50,8 @@ def warp_curve_plot(frequencies_hz: np.ndarray, curves: Mapping[str, np.ndarray]
 
 def warp_factor_plot(system: str, speakers: Sequence[SpeakerWarp]) -> Plot:
     """Factors against age, or their histogram; and against the truth where that is known."""
-    aged = [(each.age, each.factor) for each in speakers if each.age is not None]
-    known = [(each.true_factor, each.factor) for each in speakers if each.true_factor is not None]
+    aged = [(s.age, s.factor) for s in speakers if s.age is not None]
+    known = [(s.true_factor, s.factor) for s in speakers if s.true_factor is not None]
     figure, grid = panels(2 if known else 1, 3.0)
     caption = "The factor chosen for each speaker; above 1 means a shorter vocal tract."
     if aged:
@@ -61,7 +61,7 @@ def warp_factor_plot(system: str, speakers: Sequence[SpeakerWarp]) -> Plot:
         if len(aged) < len(speakers):
             caption += f" The age of {len(speakers) - len(aged)} of {len(speakers)} is unknown."
     else:
-        factors = [each.factor for each in speakers]
+        factors = [s.factor for s in speakers]
         grid[0].hist(factors, "sturges", color=series_style(0)["color"], edgecolor="white")
         grid[0].set(xlabel="Estimated warp factor", ylabel="Speakers")
         grid[0].yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -72,7 +72,12 @@ def warp_factor_plot(system: str, speakers: Sequence[SpeakerWarp]) -> Plot:
         caption += (
             " Right: synthetic speakers' true factors; a perfect estimate is on the diagonal."
         )
-    return Plot(f"Warp factors of {system}", caption, figure)
+    return Plot(
+        f"Warp factors of {system}",
+        caption,
+        figure,
+        points=max(len(aged) or len(speakers), len(known)),
+    )
 
 
 def _scatter(axes: Axes, points: Sequence[tuple[float, float]], label: str) -> None:
