@@ -46,17 +46,17 @@ def inherited(value: Any) -> Any:
         return [inherited(item) for item in value]
     if not isinstance(value, Mapping):
         return value
-    own = {key: inherited(item) for key, item in value.items()}
-    base = own.pop("_like_", {})
+    entry = {key: inherited(item) for key, item in value.items()}
+    base = entry.pop("_like_", {})
     if not isinstance(base, dict):
         raise SettingError(f"_like_ is {base!r}. Make it an entry, as in ${{stages.triphones}}.")
-    return _merged(base, own)
+    return _merged(base, entry)
 
 
-def _merged(base: Any, own: Any) -> Any:
-    if not (isinstance(base, dict) and isinstance(own, dict)):
-        return own
-    return base | {key: _merged(base.get(key), value) for key, value in own.items()}
+def _merged(base: Any, entry: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(entry, dict)):
+        return entry
+    return base | {key: _merged(base.get(key), value) for key, value in entry.items()}
 
 
 def _scalar(kind: type, value: Any, key: str) -> Any:
@@ -72,14 +72,18 @@ def _scalar(kind: type, value: Any, key: str) -> Any:
 
 def _instance(kind: Any, values: dict[str, Any], key: str) -> Any:
     prefix = f"{key}." if key else ""
+    wanted, is_protocol = kind, typing.Protocol in kind.__bases__
     if target := values.pop("_target_", None):
         try:
             kind = get_class(target)
         except (ImportError, ValueError) as error:
             raise SettingError(f"{prefix}_target_: {target} is no class. Check it.") from error
-    elif typing.Protocol in kind.__bases__:
+    elif is_protocol:
         raise SettingError(f"{key} names no class. Give it a _target_.")
-    parameters, hints = inspect.signature(kind).parameters, typing.get_type_hints(kind.__init__)
+    try:
+        parameters, hints = inspect.signature(kind).parameters, typing.get_type_hints(kind.__init__)
+    except (NameError, TypeError, ValueError) as error:
+        raise SettingError(f"{prefix}_target_: {target} cannot be built ({error}).") from error
     for name in values.keys() - parameters.keys():
         raise SettingError(f"There is no {prefix}{name}. Choose from: {', '.join(parameters)}")
     for name, parameter in parameters.items():
@@ -87,6 +91,29 @@ def _instance(kind: Any, values: dict[str, Any], key: str) -> Any:
             raise SettingError(f"{prefix}{name} is not set. Add {prefix}{name}=VALUE")
     built = {name: build(hints.get(name, Any), v, prefix + name) for name, v in values.items()}
     try:
-        return kind(**built)
+        instance = kind(**built)
     except SettingError as error:
         raise SettingError(f"{key}: {error}" if key else str(error)) from error
+    except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        raise SettingError(
+            f"{key or 'The config'}: {kind.__name__} cannot be made from these settings "
+            f"({type(error).__name__}: {error}). Check their values."
+        ) from error
+    if is_protocol and not _fits(instance, wanted):
+        raise SettingError(f"{prefix}_target_: {target} is no {wanted.__name__.lower()}. Check it.")
+    return instance
+
+
+def _fits(instance: Any, protocol: type) -> bool:
+    """Whether it has the protocol's members, and its methods take as many arguments."""
+    for name, member in vars(protocol).items():
+        if name == "__call__" or not name.startswith("_"):
+            if not hasattr(instance, name):
+                return False
+            if inspect.isfunction(member):
+                _, *parameters = inspect.signature(member).parameters
+                try:
+                    inspect.signature(getattr(instance, name)).bind(*parameters)
+                except TypeError:
+                    return False
+    return True

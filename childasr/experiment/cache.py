@@ -15,6 +15,7 @@ from filelock import FileLock
 from childasr.audio.sources import AudioFile
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, OutputError
+from childasr.experiment.warning_log import collecting_warnings
 from childasr.files import write_whole
 from childasr.recognizer import Recognizer
 from childasr.sources import source_digest
@@ -55,7 +56,10 @@ def _digest(utterance: Utterance) -> str | None:
 
 
 class Cache:
-    """Entries are written whole or not at all, and made by one process at a time."""
+    """Entries are written whole or not at all, and made by one process at a time.
+
+    An entry that is served warns again of whatever its making warned of.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -65,8 +69,12 @@ class Cache:
         with self._entry(key) as entry:
             path = entry / "data.json"
             with suppress(OSError, ValueError):
-                return json.loads(path.read_bytes())
-            write_whole(path, json.dumps(compute()))
+                result = json.loads(path.read_bytes())
+                _repeat_warnings(entry)
+                return result
+            with _keeping_warnings(entry):
+                result = compute()
+            write_whole(path, json.dumps(result))
             return json.loads(path.read_bytes())
 
     def stage(
@@ -82,9 +90,12 @@ class Cache:
 
             if model.exists():
                 with suppress(InputError, OSError, TypeError, ValueError):
-                    return read()
+                    result = read()
+                    _repeat_warnings(entry)
+                    return result
                 logger.warning(f"{entry}: this cached stage is damaged, so it is trained again.")
-            recognizer, records = train(entry / "checkpoints")
+            with _keeping_warnings(entry):
+                recognizer, records = train(entry / "checkpoints")
             write_whole(journal, json.dumps(records))
             recognizer.save(model)
             shutil.rmtree(entry / "checkpoints", ignore_errors=True)
@@ -103,3 +114,15 @@ class Cache:
             ) from error
         with lock:
             yield entry
+
+
+@contextmanager
+def _keeping_warnings(entry: Path) -> Iterator[None]:
+    with collecting_warnings() as warnings:
+        yield
+    write_whole(entry / "warnings.json", json.dumps(warnings))
+
+
+def _repeat_warnings(entry: Path) -> None:
+    for warning in json.loads((entry / "warnings.json").read_bytes()):
+        logger.warning(warning)

@@ -9,10 +9,10 @@ from typing import Any
 from childasr.adaptation.step import Step
 from childasr.corpus.utterance import Corpus, Utterance, by_speaker
 from childasr.errors import SettingError
-from childasr.experiment.data import Data
-from childasr.experiment.speech import PORTIONS, SPEAKERS, ChildSpeech, select
+from childasr.experiment.data import Data, Mixed
+from childasr.experiment.speech import PORTIONS, ChildSpeech, select
 from childasr.experiment.study import Study
-from childasr.experiment.task import TaskRecipe
+from childasr.experiment.task import Task, TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
 from childasr.training.engine.hardware import device_of
 from childasr.training.stage import Stage, require_positive
@@ -31,8 +31,8 @@ class System:
     """A second system, for a stage that combines two models."""
     baseline: str | None = None
     """The system to compare with. Without one, the parent, or else the experiment's baseline."""
-    speakers: str = "all"
-    """Whose speech the stages learn from."""
+    speakers: tuple[str, ...] = ("all",)
+    """Whose speech the stages learn from: groups, corpora, or `CORPUS/GROUP`."""
     most_speakers: int | None = None
     """Only the first so many of them, by name."""
     part: str = "train"
@@ -68,7 +68,7 @@ class Experiment:
     tasks: Mapping[str, TaskRecipe]
     studies: Mapping[str, Study]
     systems: Mapping[str, System]
-    evaluate: str
+    evaluate: tuple[str, ...]
     decoding: Decoding
     trainer: Mapping[str, Any]
     warps: FactorGrid
@@ -87,7 +87,6 @@ class Experiment:
 
     def __post_init__(self) -> None:
         device_of(self.trainer)  # It checks all of the trainer's settings.
-        _known("evaluate", [self.evaluate], SPEAKERS)
         _known("only", self.only or (), self.systems)
         _known("baseline", filter(None, [self.baseline]), self.systems)
         if self.threads is not None:
@@ -96,7 +95,6 @@ class Experiment:
             if not re.fullmatch(r"\w[\w.+-]*", str(name)):
                 raise SettingError(f"{name!r} will name a file. Use letters, digits and _ only.")
         for name, system in self.systems.items():
-            _known(f"systems.{name}.speakers", [system.speakers], SPEAKERS)
             _known(f"systems.{name}.portion", [system.portion], PORTIONS)
             for key in ("parent", "partner", "baseline"):
                 _known(f"systems.{name}.{key}", filter(None, [getattr(system, key)]), self.systems)
@@ -111,12 +109,17 @@ class Experiment:
                 )
         if not self.order():
             raise SettingError("The experiment has no system. Add one under systems.")
+        for name in self.in_use("stages"):
+            if hasattr(self.stages[name], "scope"):
+                raise SettingError(f"stages.{name} has a scope, so is a step. Move it to steps.")
+            if task := getattr(self.stages[name], "task", None):
+                _known(f"stages.{name}.task", [task], self.tasks)
         for name in self.only or self.systems:
             built_on = any(name in self.lineage(other)[:-1] for other in self.systems)
             if not (self.systems[name].tasks or self.systems[name].studies or built_on):
                 raise SettingError(f"systems.{name} has nothing to recognise. Give it a task.")
         for name in self.order():
-            informed = any(self.systems[each].part == "test" for each in self.lineage(name))
+            informed = any(self.systems[source].part == "test" for source in self.lineage(name))
             informed |= self.systems[name].given_transcripts
             if informed and not name.endswith("_oracle"):
                 raise SettingError(f"{name} learns from the test part. Name it {name}_oracle.")
@@ -126,7 +129,7 @@ class Experiment:
         if name in below:
             raise SettingError(f"systems.{name} is its own ancestor. Change a parent or partner.")
         sources = filter(None, (self.systems[name].parent, self.systems[name].partner))
-        above = (each for source in sources for each in self.lineage(source, (*below, name)))
+        above = (older for source in sources for older in self.lineage(source, (*below, name)))
         return [*dict.fromkeys(above), name]
 
     def speech(self, name: str, corpus: Corpus) -> list[Utterance]:
@@ -139,10 +142,31 @@ class Experiment:
         chosen = set(sorted(by_speaker(utterances))[: system.most_speakers])
         return [utterance for utterance in utterances if utterance.speaker in chosen]
 
+    def borrowed(self, name: str, corpus: Corpus, tasks: Mapping[str, Task]) -> list[Utterance]:
+        """All speech of the train speakers whom one of the system's tasks tests on."""
+        suited = filter(None, map(tasks.get, self.systems[name].tasks))
+        tested = {id for task in suited for id in task.references}
+        train = select(corpus.train, self.evaluate)
+        speakers = {utterance.speaker for utterance in train if utterance.id in tested}
+        return [utterance for utterance in train if utterance.speaker in speakers]
+
     def order(self) -> list[str]:
         """The systems to run, each after its parent."""
         wanted = self.only or self.systems
-        return list(dict.fromkeys(each for name in wanted for each in self.lineage(name)))
+        return list(dict.fromkeys(source for name in wanted for source in self.lineage(name)))
+
+    def in_use(self, table: str) -> list[str]:
+        """The `stages`, `steps`, `tasks` or `studies` of the systems to run."""
+        lists = (getattr(self.systems[name], table) for name in self.order())
+        return list(dict.fromkeys(name for names in lists for name in names))
+
+    def corpus_language_models(self) -> dict[str, Path]:
+        """The ARPA files that the corpora of a mixture bring, by corpus."""
+        members = self.data.members if isinstance(self.data, Mixed) else {}
+        return {name: member.lm for name, member in members.items() if member.lm}
+
+    def baseline_of(self, name: str) -> str | None:
+        return self.systems[name].baseline or self.systems[name].parent or self.baseline
 
 
 def _known(key: str, names: Iterable[str], table: Collection[str]) -> None:

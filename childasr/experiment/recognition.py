@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias, TypedDict
 import torch
 from torch import Tensor
 
-from childasr.adaptation.loop import adapt_and_decode
+from childasr.adaptation.loop import Adapted, adapt_and_decode
 from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
@@ -33,6 +33,8 @@ class Scored(NamedTuple):
     """Those of the front end."""
     scores: Mapping[type, Any]
     """By class of task."""
+    applied: tuple[bool, ...]
+    """For each step, whether it changed the model."""
 
 
 class Search(NamedTuple):
@@ -48,6 +50,8 @@ class Recognised(TypedDict):
     """By task: its search, and its utterances' share of reading, adapting and scoring."""
     choices: dict[str, dict[str, float]]
     """By kind and utterance."""
+    unadapted: list[int]
+    """For each step, the number of utterances for which it left the model as it was."""
 
 
 def scored(
@@ -71,10 +75,12 @@ def scored(
             logger.warning(f"{error} All words of {utterance.id} count as errors.")
             return None
 
-    def score(utterance: Utterance, model: Model, waveform: Tensor) -> Scored:
-        features = model.features(waveform)
+    def score(utterance: Utterance, adapted: Adapted) -> Scored:
+        model = adapted.model
+        features = model.features(adapted.waveform)
         scores = {kind: task.score(model, features) for kind, task in kinds.items()}
-        return Scored(utterance, model, len(features) * model.emission.stride, scores)
+        frames = len(features) * model.emission.stride
+        return Scored(utterance, model, frames, scores, adapted.applied)
 
     readable, waveforms = [], []
     for utterance, waveform in zip(utterances, map_threads(load, utterances), strict=True):
@@ -82,12 +88,14 @@ def scored(
             readable.append(utterance)
             waveforms.append(waveform)
         elif utterance.id in wanted:
-            yield score(utterance, base, torch.zeros(1))
+            yield score(
+                utterance, Adapted(0, base, torch.zeros(1), (False,) * len(recognizer.steps))
+            )
     yield from adapt_and_decode(
         base,
         recognizer.steps,
         waveforms,
-        lambda adapted: score(readable[adapted.number], adapted.model, adapted.waveform),
+        lambda adapted: score(readable[adapted.number], adapted),
         known=None if answers is None else [answers.get(u.id, ()) for u in readable],
         wanted=[number for number, u in enumerate(readable) if u.id in wanted],
     )
@@ -105,34 +113,39 @@ def recognise(
     Only an oracle's steps are given `answers`.
     """
     result = Recognised(
-        words={task: {} for task in searches}, seconds=dict.fromkeys(searches, 0.0), choices={}
+        words={task: {} for task in searches},
+        seconds=dict.fromkeys(searches, 0.0),
+        choices={},
+        unadapted=[0] * len(recognizer.steps),
     )
     done, shared, plain = 0, 0.0, recognizer.model.frontend
     tasks = [search.task for search in searches.values()]
-    for own in by_speaker(utterances).values():
-        heard, clock = scored(recognizer, own, tasks, answers), time.perf_counter()
-        while some := list(itertools.islice(heard, DECODED_TOGETHER)):
+    for spoken in by_speaker(utterances).values():
+        pending, clock = scored(recognizer, spoken, tasks, answers), time.perf_counter()
+        while batch := list(itertools.islice(pending, DECODED_TOGETHER)):
             shared += time.perf_counter() - clock
             for task, search in searches.items():
                 clock = time.perf_counter()
-                result["words"][task] |= decode(some, search)
+                result["words"][task] |= decode(batch, search)
                 result["seconds"][task] += time.perf_counter() - clock
-            for utterance, model, frames, _ in some:
+            for utterance, model, frames, _, applied in batch:
                 for kind, value in choices_of(plain, model.frontend, frames).items():
                     result["choices"].setdefault(kind, {})[utterance.id] = value
-            done, clock = done + len(some), time.perf_counter()
+                for number, changed in enumerate(applied):
+                    result["unadapted"][number] += not changed
+            done, clock = done + len(batch), time.perf_counter()
             progress(done)
     for task, words in result["words"].items():
         result["seconds"][task] += shared * len(words) / max(done, 1)
     return result
 
 
-def decode(heard: Sequence[Scored], search: Search) -> dict[str, list[str]]:
+def decode(batch: Sequence[Scored], search: Search) -> dict[str, list[str]]:
     """The words of each scored utterance that the search includes, by id."""
     task, settings, part = search
 
-    def best(each: Scored) -> tuple[str, list[str]]:
-        words = task.decode(each.model, each.scores[type(task)], settings, part)
-        return each.utterance.id, list(words)
+    def best(item: Scored) -> tuple[str, list[str]]:
+        words = task.decode(item.model, item.scores[type(task)], settings, part)
+        return item.utterance.id, list(words)
 
-    return dict(map_threads(best, [each for each in heard if each.utterance.id in task.references]))
+    return dict(map_threads(best, [item for item in batch if item.utterance.id in task.references]))

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from random import Random
+from typing import TypeAlias
 
 from childasr.audio import Seconds
-from childasr.corpus.utterance import Audio, Utterance, by_speaker
+from childasr.corpus.utterance import Audio, Corpus, Utterance, by_speaker
 from childasr.errors import InputError, SettingError
 from childasr.experiment.scoring import GROUPS
 
@@ -21,8 +22,38 @@ PORTIONS = ("all", "training", "validation")
 _SAMPLE_RATE = 16000
 
 
-def select(utterances: Iterable[Utterance], speakers: str) -> list[Utterance]:
-    return [utterance for utterance in utterances if SPEAKERS[speakers](utterance)]
+Selection: TypeAlias = Sequence[str]
+"""Speakers who match any term. A term is one of `SPEAKERS`, a corpus, or `CORPUS/SPEAKERS`."""
+
+
+def select(utterances: Iterable[Utterance], speakers: str | Selection) -> list[Utterance]:
+    terms = [_split(term) for term in ([speakers] if isinstance(speakers, str) else speakers)]
+    return [
+        utterance
+        for utterance in utterances
+        if any(name in (None, utterance.corpus) and SPEAKERS[who](utterance) for name, who in terms)
+    ]
+
+
+def corpus_names(corpus: Corpus) -> list[str]:
+    """Those of the corpora in a mixture; none for a single corpus."""
+    utterances = corpus.train + corpus.dev + corpus.test
+    return list(dict.fromkeys(utterance.corpus for utterance in utterances if utterance.corpus))
+
+
+def check_selection(key: str, speakers: Selection, corpora: Sequence[str]) -> None:
+    choices = ", ".join([*SPEAKERS, *corpora, *(f"{name}/adults" for name in corpora[:1])])
+    for term in speakers or [""]:
+        corpus, group = _split(term)
+        if group not in SPEAKERS or corpus not in (None, *corpora):
+            raise SettingError(f"{key} names {term!r}. Choose from: {choices}")
+
+
+def _split(term: str) -> tuple[str | None, str]:
+    if term in SPEAKERS:
+        return None, term
+    corpus, slash, group = term.partition("/")
+    return corpus, group if slash else "all"
 
 
 @dataclass(frozen=True)
@@ -47,7 +78,7 @@ class ChildSpeech:
         validating = {s for i, s in enumerate(speakers) if i and (i - 1) % every < 1}
         turns = itertools.zip_longest(*(voices[speaker] for speaker in speakers))
         kept, seconds = set(), 0.0
-        for utterance in (each for turn in turns for each in turn if each):
+        for utterance in filter(None, itertools.chain(*turns)):
             if self.minutes is not None:
                 if seconds >= 60 * self.minutes:
                     break

@@ -2,8 +2,10 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -22,7 +24,6 @@ from childasr.experiment.speech import select
 from childasr.experiment.study import measures
 from childasr.experiment.task import Task
 from childasr.experiment.tuning import tune, tuning_subset
-from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.search.grammar import SearchSettings
@@ -50,6 +51,10 @@ class Built:
     measures: list[Measure] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
     """These two are from its studies."""
+    idle_stages: list[str] = field(default_factory=list)
+    """Those of its stages that returned the recognizer as it was."""
+    unadapted: Counter[int] = field(default_factory=Counter)
+    """By a step's place in the recognizer: the utterances for which it changed nothing."""
 
     @property
     def training_seconds(self) -> float:
@@ -62,46 +67,48 @@ class Builder:
         experiment: Experiment,
         corpus: Corpus,
         tasks: Mapping[str, Task],
-        saved: Recognizer | None,
+        start: Recognizer,
         cache: Path,
         board: Board,
         progress: Progress,
     ) -> None:
         self._experiment, self._corpus, self._tasks = experiment, corpus, tasks
-        self._saved, self._board, self._progress = saved, board, progress
+        self._start, self._board, self._progress = start, board, progress
         self._cache, self._features = Cache(cache / "results"), FeatureStore(cache / "features")
         self._device = device_of(experiment.trainer)
         self._parts = {
             "dev": select(corpus.dev, experiment.evaluate),
             "test": select(corpus.test, experiment.evaluate),
         }
-        self._require("test", self._parts["test"], experiment.evaluate)
-        for name in experiment.order():
-            system = experiment.systems[name]
-            where = system.part if system.portion == "all" else f"train's {system.portion} portion"
-            self._require(where, experiment.speech(name, corpus), system.speakers)
-            self._refuse_leaks(name)
         self.built: dict[str, Built] = {}
 
     def build(self, name: str) -> Built:
         """Make a system whose parent has been made."""
         experiment, system = self._experiment, self._experiment.systems[name]
-        parent = self.built[system.parent] if system.parent else self._start()
-        recognizer, records = parent.recognizer, {}
+        parent = self.built[system.parent] if system.parent else Built(self._start, {}, {})
+        recognizer, records, idle_stages = parent.recognizer, {}, []
         for stage in system.stages:
             speech = experiment.speech(name, self._corpus)
+            before = _digest(_without_grammar(recognizer))
             if task := getattr(experiment.stages[stage], "task", None):
-                task = task if task in self._tasks else self._first_task(name)
+                if task not in self._tasks:
+                    wanted, task = task, self._first_task(name)
+                    logger.warning(
+                        f"stages.{stage}.task has no effect: no system of this run has the task "
+                        f"{wanted}, so {name} counts the errors of {task}."
+                    )
                 recognizer = self.usable(name, replace(parent, recognizer=recognizer), task)
                 answers = self._tasks[task].references
                 speech = [replace(u, words=answers.get(u.id, u.words)) for u in speech]
             recognizer, records[stage] = self._train(name, stage, recognizer, speech)
-            bare = replace(recognizer.model, grammar=None, search=SearchSettings())
-            recognizer = replace(recognizer, model=bare)
+            recognizer = _without_grammar(recognizer)
+            if _digest(recognizer) == before:
+                idle_stages.append(stage)
         steps = (*recognizer.steps, *(experiment.steps[step] for step in system.steps))
         recognizer = replace(recognizer, steps=steps)
 
-        built, inherited = Built(recognizer, records, {}), {} if system.tune else parent.settings
+        built = Built(recognizer, records, {}, idle_stages=idle_stages)
+        inherited = {} if system.tune else parent.settings
         for task in filter(self._tasks.__contains__, system.tasks):
             settings = inherited.get(task) or self._tune(name, task, built)
             built = replace(built, settings={**built.settings, task: settings})
@@ -112,8 +119,8 @@ class Builder:
                 self._study(name, study, part, built)
         if chosen := built.choices.get(DURATION_FACTORS):
             # Leaving a speaker's duration as it is was a choice too.
-            heard = (u.id for outcome in built.outcomes for u in outcome.utterances)
-            unchanged = dict.fromkeys(heard, recognizer.model.frontend.duration_factor)
+            ids = (u.id for outcome in built.outcomes for u in outcome.utterances)
+            unchanged = dict.fromkeys(ids, recognizer.model.frontend.duration_factor)
             built.choices[DURATION_FACTORS] = unchanged | chosen
         self.built[name] = built
         return built
@@ -125,9 +132,9 @@ class Builder:
         """
         model, decoding = built.recognizer.model, self._experiment.decoding
         untuned = SearchSettings(beam=decoding.beam, max_active=decoding.max_active)
-        own = filter(self._tasks.__contains__, self._experiment.systems[name].tasks)
-        for each in reversed([task] if task else list(own)):
-            model = self._tasks[each].equipped(model, built.settings.get(each, untuned))
+        suited = filter(self._tasks.__contains__, self._experiment.systems[name].tasks)
+        for task_name in reversed([task] if task else list(suited)):
+            model = self._tasks[task_name].equipped(model, built.settings.get(task_name, untuned))
         return replace(built.recognizer, model=model)
 
     def _running(self, recognizer: Recognizer) -> Recognizer:
@@ -137,16 +144,6 @@ class Builder:
         for task in filter(self._tasks.__contains__, self._experiment.systems[name].tasks):
             return task
         raise SettingError(f"A stage of {name} decodes. Give it a task in systems.{name}.tasks.")
-
-    def _start(self) -> Built:
-        experiment = self._experiment
-        if self._saved:
-            model = replace(self._saved.model, lexicon=self._corpus.lexicon)
-            return Built(replace(self._saved, model=model), {}, {})
-        model = Model.untrained(
-            self._corpus.lexicon, experiment.frontend, experiment.states_per_phone
-        )
-        return Built(Recognizer(model), {}, {})
 
     def _train(
         self, name: str, stage: str, start: Recognizer, utterances: list[Utterance]
@@ -205,7 +202,7 @@ class Builder:
         """Add the system's outcomes on one part to `built`."""
         recognizer, utterances = self.usable(name, built), self._parts[part]
         if part == "test":
-            utterances = utterances + self._borrowed(name)
+            utterances = utterances + self._experiment.borrowed(name, self._corpus, self._tasks)
         searches, asked = {}, []
         for task, settings in built.settings.items():
             if ids := self._tasks[task].references.keys() & {u.id for u in utterances}:
@@ -226,20 +223,24 @@ class Builder:
             return recognise(self._running(recognizer), searches, utterances, count, answers)
 
         with self._progress.doing(f"{name}: recognising {part}"):
-            found: Recognised = self._cache.data(key, compute)
-        baseline = system.baseline or system.parent or self._experiment.baseline
-        for task, words in found["words"].items():
+            recognised: Recognised = self._cache.data(key, compute)
+        baseline = self._experiment.baseline_of(name)
+        for task, words in recognised["words"].items():
             included = tuple(utterance for utterance in utterances if utterance.id in words)
             references = tuple(self._tasks[task].references[u.id] for u in included)
             hypotheses = tuple(tuple(words[u.id]) for u in included)
-            seconds, models = found["seconds"][task], self._tasks[task].models(recognizer.model)
+            seconds, models = (
+                recognised["seconds"][task],
+                self._tasks[task].models(recognizer.model),
+            )
             built.outcomes.append(
                 Outcome(
                     name, task, part, included, references, hypotheses, seconds, baseline, models
                 )
             )
-        for kind, chosen in found["choices"].items():
+        for kind, chosen in recognised["choices"].items():
             built.choices.setdefault(kind, {}).update(chosen)
+        built.unadapted.update(dict(enumerate(recognised["unadapted"])))
 
     def _study(self, name: str, study_name: str, part: str, built: Built) -> None:
         """Add what a study finds on one part to `built`."""
@@ -247,7 +248,7 @@ class Builder:
         inputs = _digest(built.recognizer), audio_of(utterances), labels_of(utterances)
 
         def compute() -> dict[str, Any]:
-            self._progress.update("listening")
+            self._progress.update("measuring")
             return study.observe(self._running(built.recognizer), utterances)
 
         with self._progress.doing(f"{name}: {study_name} on {part}"):
@@ -256,35 +257,18 @@ class Builder:
         if part == "test" and observed:
             built.plots.extend(study.plots(name, list(observed.values())))
 
-    def _borrowed(self, name: str) -> list[Utterance]:
-        """All speech of the train speakers whom one of the system's tasks tests on."""
-        tasks = filter(None, map(self._tasks.get, self._experiment.systems[name].tasks))
-        tested = {id for task in tasks for id in task.references}
-        train = select(self._corpus.train, self._experiment.evaluate)
-        speakers = {utterance.speaker for utterance in train if utterance.id in tested}
-        return [utterance for utterance in train if utterance.speaker in speakers]
-
-    def _refuse_leaks(self, name: str) -> None:
-        experiment = self._experiment
-        trained = [each for each in experiment.lineage(name) if experiment.systems[each].stages]
-        heard = {u.speaker for each in trained for u in experiment.speech(each, self._corpus)}
-        if known := heard & {utterance.speaker for utterance in self._borrowed(name)}:
-            raise SettingError(
-                f"{name} learns from speaker {min(known)}, whom one of its tasks tests on. "
-                f"Take that task out of systems.{name}.tasks."
-            )
-
-    def _require(self, part: str, utterances: list[Utterance], speakers: str) -> None:
-        if not utterances:
-            raise SettingError(
-                f"{self._corpus.name}: {part} has no speaker known to be among '{speakers}'. Give "
-                "ages in spk2age and sexes in spk2gender, or run experiment=baseline."
-            )
-
 
 def _identity(task: Task) -> list[str]:
     return [task.digest, source_digest(type(task).__module__)]
 
 
+def _without_grammar(recognizer: Recognizer) -> Recognizer:
+    if recognizer.model.grammar is None and recognizer.model.search == SearchSettings():
+        return recognizer
+    model = replace(recognizer.model, grammar=None, search=SearchSettings())
+    return replace(recognizer, model=model)
+
+
+@lru_cache(maxsize=2)
 def _digest(recognizer: Recognizer) -> str:
     return content_digest([recognizer.model, recognizer.steps])

@@ -1,7 +1,7 @@
 """Tasks of recognising words or phones. Only `Prompts` sees a dev or a test transcript."""
 
-import logging
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +9,7 @@ from torch import Tensor
 
 from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
 from childasr.errors import SettingError
+from childasr.experiment.language_models import respelt, text_ngrams, vocabularies_of
 from childasr.experiment.task import Grid
 from childasr.lm.english import commonest_words, english_ngram
 from childasr.lm.kneser_ney import estimate_ngram
@@ -19,10 +20,7 @@ from childasr.recognizer.file import content_digest
 from childasr.search.grammar import Grammar, SearchSettings
 from childasr.text.lexicon import Lexicon
 from childasr.text.lexicon_file import english_lexicon
-from childasr.text.tables import abridged
 from childasr.text.transcript import Speller
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +58,12 @@ class GrammarTask:
     def models(self, model: Model) -> None:
         return None
 
+    def out_of_vocabulary(self, utterances: Iterable[Utterance]) -> Counter[str]:
+        """The words of these utterances' references that the test grammar cannot produce."""
+        known = {word for word in self.language_model.words if word in self.grammar.lexicon}
+        references = (self.references.get(utterance.id, ()) for utterance in utterances)
+        return Counter(word for words in references for word in words if word not in known)
+
 
 @dataclass(frozen=True)
 class Words:
@@ -79,11 +83,11 @@ class Words:
             raise SettingError("Make the weights from 0 to below 1, and most_ngrams at least 1.")
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
-        lexicon, own = corpus.lexicon, self.text_weight if language_model else 1.0
-        parts = [(_respelt(lexicon, language_model), 1 - own)] if language_model else []
-        if own:
-            text = [utterance.words or () for utterance in corpus.train]
-            parts.append((estimate_ngram(text, lexicon.words, self.order), own))
+        lexicon, text_weight = corpus.lexicon, self.text_weight if language_model else 1.0
+        parts = [(respelt(lexicon, language_model), 1 - text_weight)] if language_model else []
+        if text_weight:
+            text = {utterance.id: utterance.words or () for utterance in corpus.train}
+            parts += text_ngrams(corpus, text, vocabularies_of(corpus), self.order, text_weight)
         if self.english_weight:
             english = english_ngram(lexicon.words)
             if 2 * sum(word in lexicon for word in english.words) < len(lexicon.words):
@@ -92,12 +96,23 @@ class Words:
                     "Add tasks.words.english_weight=0."
                 )
             parts.append((english, self.english_weight / (1 - self.english_weight)))
-        grammar = Grammar(
-            lexicon, prune(mix(parts), self.most_ngrams) if parts[1:] else parts[0][0]
-        )
+        grammar = Grammar(lexicon, _mixed(parts, self.most_ngrams))
         return GrammarTask(
             grammar, {u.id: u.words for u in _held_out(corpus) if u.words}, self.tuning
         )
+
+    def ignored(self, corpus: Corpus, has_language_model: bool) -> dict[str, str]:
+        """The settings that have no effect, each with the reason."""
+        reasons = {}
+        uses_text = self.text_weight or not has_language_model
+        if not has_language_model:
+            reasons["text_weight"] = "there is no data.lm to mix the training text into"
+        if not uses_text:
+            reasons["order"] = "a language model is given, and text_weight is 0"
+        texts = len({utterance.corpus for utterance in corpus.train}) if uses_text else 0
+        if texts + has_language_model + bool(self.english_weight) == 1:
+            reasons["most_ngrams"] = "only a mixture of language models is pruned"
+        return reasons
 
 
 @dataclass(frozen=True)
@@ -115,15 +130,19 @@ class EverydayWords:
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
         lexicon = english_lexicon()
-        text = [[word.lower() for word in utterance.words or ()] for utterance in corpus.train]
+        text = {u.id: [word.lower() for word in u.words or ()] for u in corpus.train}
         common = [word for word in commonest_words() if word in lexicon][: self.words]
-        own = {word for sentence in text for word in sentence if word in lexicon}
+        vocabularies: dict[str | None, set[str]] = {}
+        for utterance in corpus.train:
+            known = (word for word in text[utterance.id] if word in lexicon)
+            vocabularies.setdefault(utterance.corpus, set()).update(known)
+        english = english_ngram(sorted(set(common).union(*vocabularies.values())))
         parts = [
-            (english_ngram(sorted({*common, *own})), 1 - self.text_weight),
-            (estimate_ngram(text, own), self.text_weight),
+            (english, 1 - self.text_weight),
+            *text_ngrams(corpus, text, vocabularies, 3, self.text_weight),
         ]
         said = {u.id: tuple(map(str.lower, u.words)) for u in _held_out(corpus) if u.words}
-        return GrammarTask(Grammar(lexicon, prune(mix(parts), self.most_ngrams)), said, self.tuning)
+        return GrammarTask(Grammar(lexicon, _mixed(parts, self.most_ngrams)), said, self.tuning)
 
 
 @dataclass(frozen=True)
@@ -135,8 +154,11 @@ class Phones:
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
         phones = corpus.lexicon.phones
-        text = spoken_phones(corpus.train, corpus.lexicon).values()
-        grammar = Grammar.phone_loop(phones, estimate_ngram(text, phones, self.order))
+        text = spoken_phones(corpus.train, corpus.lexicon)
+        parts = text_ngrams(
+            corpus, text, dict.fromkeys(vocabularies_of(corpus), phones), self.order
+        )
+        grammar = Grammar.phone_loop(phones, mix(parts) if parts[1:] else parts[0][0])
         return GrammarTask(grammar, spoken_phones(_held_out(corpus), corpus.lexicon), self.tuning)
 
 
@@ -190,21 +212,9 @@ class Prompts:
         return loop if self.equal_weights else Grammar(loop.lexicon, estimate_ngram(text, words, 1))
 
 
+def _mixed(parts: Sequence[tuple[NgramModel, float]], most_ngrams: int) -> NgramModel:
+    return prune(mix(parts), most_ngrams) if parts[1:] else parts[0][0]
+
+
 def _held_out(corpus: Corpus) -> tuple[Utterance, ...]:
     return corpus.dev + corpus.test
-
-
-def _respelt(lexicon: Lexicon, model: NgramModel) -> NgramModel:
-    """The user's language model, with its words spelt as the lexicon has them."""
-    speller, taken = Speller(lexicon), set(model.words)
-    words = []
-    for word in model.words:
-        spelling = speller.find(word)
-        words.append(word if spelling is None or spelling in taken else spelling)
-        taken.add(words[-1])
-    if unknown := [word for word in words if word not in lexicon and not word.startswith("<")]:
-        logger.warning(
-            f"{len(unknown):,} words of the language model are not in the lexicon, and cannot be "
-            f"recognised: {abridged(unknown)}"
-        )
-    return NgramModel(tuple(words), model.grams, model.log_probabilities, model.log_backoffs)

@@ -11,6 +11,7 @@ from childasr.adaptation.step import errors_by_model
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, SettingError
 from childasr.frontend import FactorGrid, LinearWarp
+from childasr.frontend.psola import check_duration_factor
 from childasr.recognizer import Recognizer
 from childasr.training.stage import Record, Workspace
 
@@ -31,6 +32,9 @@ class BestFactor:
     def __post_init__(self) -> None:
         if self.of not in _CHANGES:
             raise SettingError(f"of is {self.of!r}. Make it {' or '.join(_CHANGES)}.")
+        if self.of == "duration":
+            check_duration_factor(self.grid.lowest)
+            check_duration_factor(self.grid.highest)
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

@@ -1,6 +1,7 @@
 """The stage that makes each tier's units depend on their neighbours and on the speaker's group."""
 
 import itertools
+import logging
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,8 @@ from childasr.training.data.context_sums import ContextSums, context_sums
 from childasr.training.stage import Stage, Workspace, require_positive
 from childasr.training.tiers import as_model, as_tier
 from childasr.training.triphones import retied
+
+logger = logging.getLogger(__name__)
 
 _ATTRIBUTES = {
     "sex": lambda utterance: utterance.sex,
@@ -53,11 +56,16 @@ class BackOff:
     ) -> Recognizer:
         model, tiers = recognizer.model, recognizer.model.require_tiers()
         marks = sorted(set(map(self._mark, utterances)))
+        if self.group is not None and len(marks) == 1:
+            source = {"sex": "spk2gender", "age": "spk2age"}.get(self.group, "that file")
+            unknown = f"no training speaker's group is known. List them in {source}"
+            reason = "all training speakers are in one group" if marks[0] else unknown
+            logger.warning(f"Grouping the tiers by {self.group} has no effect: {reason}.")
         for tier in tiers.tiers:
-            own, speech = as_model(model, _in_groups(tier, marks), utterances, self._mark)
-            sums = context_sums(own, Batches(own, speech, workspace), workspace.device)
-            own = backed_off(own, sums, len(tier.values), self.threshold)
-            trained = self.stage(Recognizer(own), speech, workspace.part(tier.name)).model
+            plain, speech = as_model(model, _in_groups(tier, marks), utterances, self._mark)
+            sums = context_sums(plain, Batches(plain, speech, workspace), workspace.device)
+            start = backed_off(plain, sums, len(tier.values), self.threshold)
+            trained = self.stage(Recognizer(start), speech, workspace.part(tier.name)).model
             tiers = tiers.with_tier(as_tier(trained, tier))
         return replace(recognizer, model=replace(model, tiers=tiers))
 
@@ -87,15 +95,17 @@ def backed_off(model: Model, sums: ContextSums, values: int, threshold: int) -> 
         """A word boundary makes no difference."""
         if phone == PAUSE:
             return Unit(PAUSE)
-        value, left, right = (_value(each % phones, values) for each in (phone, left, right))
+        value, left, right = (_value(n % phones, values) for n in (phone, left, right))
         return Unit(value, left, right, (phone - 1) // values if phones > 1 + values else None)
 
     tokens: Counter[Unit] = Counter()
     statistics: dict[Unit, Tensor] = defaultdict(lambda: 0 * sums.statistics[:1].repeat(size, 1))
-    for (*context, position), visits, own in zip(sums.contexts.tolist(), *sums[1:], strict=True):
+    for (*context, position), visits, moments in zip(
+        sums.contexts.tolist(), *sums[1:], strict=True
+    ):
         tokens[unit_of(*context)] += int(visits) if position == 0 else 0
         for unit in generalisations(unit_of(*context)):
-            statistics[unit][position] += own
+            statistics[unit][position] += moments
 
     counts, numbers = count_units(tokens), dict[Unit, int]()
     table = torch.empty(1 + values, phones, 1 + values, dtype=torch.long)

@@ -51,7 +51,8 @@ def test_a_sweep_plots_error_against_minutes(arguments, interpolated, tmp_path):
     assert main(arguments(tmp_path, *INTERPOLATION, *sweep)) == 0
     little, much = (errors(job)["map"] for job in sorted(tmp_path.glob("[01]_*")))
     assert little > much == errors(interpolated)["map"]
-    assert "Error on test over the sweep" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "best on dev" in page and "minutes=9: child_speech.minutes has no effect" in page
 
 
 def test_interpolation_asks_for_a_partner(arguments, interpolated, tmp_path, capsys):

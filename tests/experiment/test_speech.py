@@ -1,5 +1,6 @@
 import pytest
 
+from childasr.corpus.utterance import Utterance
 from childasr.experiment.speech import ChildSpeech, select
 
 
@@ -20,3 +21,18 @@ def test_less_speech_is_part_of_more_and_the_adults_are_untouched(demo):
     assert {u.id for u in less} < {u.id for u in more}
     assert select(less, "adults") == select(demo.train, "adults")
     assert ChildSpeech().portion(demo.train, "all") == list(demo.train)
+
+
+def test_speakers_are_chosen_by_group_by_corpus_or_by_both():
+    speech = [
+        Utterance(f"{corpus}{age}", None, "s", age=age, corpus=corpus)
+        for corpus in "ab"
+        for age in (7, 30)
+    ]
+
+    def chosen(*terms):
+        return " ".join(utterance.id for utterance in select(speech, terms))
+
+    assert chosen("children") == "a7 b7"
+    assert chosen("b") == "b7 b30"
+    assert chosen("a/adults", "b/6-8") == "a30 b7"

@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import pytest
@@ -25,6 +26,22 @@ def test_no_grammar_depends_on_dev_or_test_text(demo):
     ):
         grammars = (recipe(corpus, None).grammar for corpus in (demo, other))
         assert len({content_digest(grammar) for grammar in grammars}) == 1
+
+
+@pytest.mark.parametrize("weight", [1.0, 3.0])
+def test_each_corpus_has_its_weight_in_the_language_model_whatever_its_size(demo, weight):
+    def spoken(corpus, word, count, weight):
+        said = {"words": (word,), "phones": None, "corpus": corpus, "weight": weight}
+        return [replace(demo.train[0], id=f"{corpus}{n}", **said) for n in range(count)]
+
+    train = *spoken("small", "SIX", 50, weight), *spoken("large", "ONE", 2000, 1.0)
+    corpus = replace(demo, train=train)
+    model = Words(3, GRID)(corpus, None).language_model
+    share = weight / (weight + 1)
+    assert math.exp(model.score(["SIX"])) == pytest.approx(share, abs=0.2)
+    assert math.exp(model.score(["SIX"]) - model.score(["ONE"])) > 0.9 * weight
+    phones = Phones(2, GRID)(corpus, None).language_model
+    assert phones.score(["S", "IH", "K", "S"]) > math.log(1 / 100) + phones.score(["W", "AH", "N"])
 
 
 def test_general_english_is_refused_for_another_language(demo):

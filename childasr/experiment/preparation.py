@@ -1,0 +1,99 @@
+"""All that comes before training: the corpus, the tasks, the first model, and the checks."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+from childasr.corpus.utterance import Corpus
+from childasr.errors import SettingError
+from childasr.experiment.config import Experiment
+from childasr.experiment.ignored import complaints, ignored_settings
+from childasr.experiment.language_models import mix_by_corpus
+from childasr.experiment.preflight import check_speakers, check_systems
+from childasr.experiment.saved_model import with_words_of
+from childasr.experiment.speech import corpus_names, select
+from childasr.experiment.task import Task
+from childasr.experiment.tasks import GrammarTask
+from childasr.lm.arpa import read_arpa
+from childasr.lm.ngram import NgramModel
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.recognizer.loading import recognizer_of
+from childasr.text.tables import abridged
+from childasr.training.engine.hardware import result_settings
+
+logger = logging.getLogger(__name__)
+
+
+def prepare(experiment: Experiment, folder: Path) -> tuple[Corpus, dict[str, Task], Recognizer]:
+    """The recognizer is the one from which systems without a parent start."""
+    saved = recognizer_of(experiment.model) if experiment.model else None
+    language_model = read_arpa(experiment.data.lm) if experiment.data.lm else None
+    corpus = experiment.data.load(language_model.words if language_model else ())
+    if language_model is None and (paths := experiment.corpus_language_models()):
+        language_model = mix_by_corpus(corpus, {n: read_arpa(path) for n, path in paths.items()})
+    if saved and experiment.model:
+        corpus = with_words_of(saved.model, experiment.model, corpus)
+        if language_model is None and (grammar := saved.model.grammar) and grammar.word_boundaries:
+            language_model = grammar.language_model
+        start = replace(saved, model=replace(saved.model, lexicon=corpus.lexicon))
+    else:
+        frontend, states_per_phone = experiment.frontend, experiment.states_per_phone
+        start = Recognizer(Model.untrained(corpus.lexicon, frontend, states_per_phone))
+    logger.info(
+        f"{corpus.name}: {len(corpus.train):,} train, {len(corpus.dev):,} dev and "
+        f"{len(corpus.test):,} test utterances; {len(corpus.lexicon.entries):,} words"
+    )
+    check_speakers(experiment, corpus)
+    tasks = _tasks(experiment, corpus, language_model)
+    check_systems(experiment, corpus, tasks, start)
+
+    _warn_of_untested(experiment, corpus, tasks)
+    ignored = ignored_settings(experiment, corpus, tasks, language_model is not None)
+    for complaint in complaints(experiment, ignored, folder):
+        logger.warning(complaint)
+    for key in sorted(result_settings(experiment.trainer).keys() - {"precision"}):
+        if ("trainer", key) not in ignored:
+            logger.warning(f"trainer.{key} cuts training short, so these are no final results.")
+    return corpus, tasks, start
+
+
+def _tasks(
+    experiment: Experiment, corpus: Corpus, language_model: NgramModel | None
+) -> dict[str, Task]:
+    tasks = {}
+    for name in experiment.in_use("tasks"):
+        if task := experiment.tasks[name](corpus, language_model):
+            tasks[name] = task
+        else:
+            logger.warning(f"{corpus.name} does not suit the task {name}, which is left out.")
+    for name in experiment.order():
+        if (wanted := experiment.systems[name].tasks) and not tasks.keys() & wanted:
+            raise SettingError(f"No task of {name} suits {corpus.name}. Set systems.{name}.tasks.")
+    return tasks
+
+
+def _warn_of_untested(experiment: Experiment, corpus: Corpus, tasks: dict[str, Task]) -> None:
+    """Of the corpora, tasks and words that will get no result, or no right one."""
+    test, evaluated = select(corpus.test, experiment.evaluate), ", ".join(experiment.evaluate)
+    for name in corpus_names(corpus):
+        if not select(test, name):
+            logger.warning(
+                f"{name} gets no results: its test speakers are not among '{evaluated}'. "
+                "Add evaluate=all to recognise everyone."
+            )
+    candidates = test + select(corpus.train, experiment.evaluate)
+    empty = [n for n, task in tasks.items() if not any(u.id in task.references for u in candidates)]
+    if empty:
+        problem = f"No test utterance of '{evaluated}' belongs to the task {' or '.join(empty)}"
+        if len(empty) == len(tasks) and not experiment.in_use("studies"):
+            raise SettingError(f"{problem}. Choose other tasks, or add evaluate=all.")
+        logger.warning(f"{problem}, which gets no test result.")
+    for name, task in tasks.items():
+        if isinstance(task, GrammarTask) and (unknown := task.out_of_vocabulary(test)):
+            total = sum(len(task.references.get(utterance.id, ())) for utterance in test)
+            logger.warning(
+                f"In the task {name}, {unknown.total():,} of {total:,} test tokens "
+                f"({unknown.total() / total:.1%}) are out of vocabulary, and cannot be recognised: "
+                + abridged((word for word, _ in unknown.most_common()), limit=10)
+            )

@@ -1,0 +1,255 @@
+"""What each stage, step and task needs of a model, so that an impossible order is refused early.
+
+A model is reduced to a set of traits, which each stage changes. Nothing is known after a stage of
+a user's own, so what follows one is checked only when it runs.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from enum import Flag, auto
+from typing import Any, NamedTuple
+
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
+from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
+from childasr.adaptation.duration import BestDuration, SpeakerDuration
+from childasr.adaptation.fmllr import Fmllr
+from childasr.adaptation.frame_period import PeriodByLikelihood, PeriodByRate, PeriodLocal
+from childasr.adaptation.model_sets import BestSet, PhoneSets
+from childasr.adaptation.speaker_curve import SpeakerCurve
+from childasr.adaptation.step import Step, check_order
+from childasr.adaptation.vtln import Vtln, VtlnByDecoding
+from childasr.errors import SettingError
+from childasr.recognizer import Recognizer
+from childasr.text.lexicon import is_vowel
+from childasr.training.baum_welch import BaumWelch
+from childasr.training.best_factor import BestFactor
+from childasr.training.calibration import Calibrate
+from childasr.training.english_lexicon import UseEnglishLexicon
+from childasr.training.flat_start import FlatStart
+from childasr.training.generic import TrainGeneric
+from childasr.training.heard_speech import MultiWarp, Normalised, Perturbed
+from childasr.training.interpolation import Interpolate
+from childasr.training.map import Map
+from childasr.training.mel_curve import LearnCurve
+from childasr.training.mllr import Mllr
+from childasr.training.mmi import Mmi
+from childasr.training.model_sets import TrainSets, TransformSets
+from childasr.training.neural.likelihood import TrainNetwork
+from childasr.training.neural.mmi import NetworkMmi
+from childasr.training.neural.partner import AddPartner
+from childasr.training.polyphones import Polyphones
+from childasr.training.projection import LearnProjection
+from childasr.training.simplex_curve import SimplexCurve
+from childasr.training.stage import Chain, Stage
+from childasr.training.tier_context import BackOff
+from childasr.training.tier_uses import ConstrainTiers, GuessTiers, TiersAsEvidence
+from childasr.training.tiers import EachTier, StartTiers
+from childasr.training.triphones import TieTriphones
+
+
+class Has(Flag):
+    """The traits of a model, and of the place where a stage runs."""
+
+    NOTHING = 0
+    TRAINING = auto()
+    GAUSSIANS = auto()
+    MIXTURES = auto()
+    CODEBOOK = auto()
+    NETWORK = auto()
+    ENCODER = auto()
+    PROJECTION = auto()
+    SETS = auto()
+    BACKGROUND_MODEL = auto()
+    TIERS = auto()
+    TRAINED_TIERS = auto()
+    GROUPED_TIERS = auto()
+    GRAMMAR = auto()
+    VOWELS = auto()
+
+
+_NEEDED = {
+    Has.TRAINING: "a trained model. Put flat_start and monophones before it",
+    Has.GAUSSIANS: "a GMM-HMM, and the model has a network. Start from a system without one",
+    Has.MIXTURES: "a GMM for each state. Start from a system without a codebook or a network",
+    Has.CODEBOOK: "a codebook. Put the stage polyphones before it",
+    Has.NETWORK: "a network. Put the stage small_network or encoder_network before it",
+    Has.SETS: "model sets. Put train_sets or transform_sets before it, after tying and projection",
+    Has.BACKGROUND_MODEL: "a background model. Put the stage generic before it, after projection",
+    Has.TIERS: "articulatory tiers. Put the stage tier_start before it, after projection",
+    Has.TRAINED_TIERS: "trained tiers. Put the stages tier_start and tier_flat_start before it",
+    Has.GRAMMAR: "a grammar to decode with. It serves only in a system with a task of words or "
+    "phones, and not within another stage",
+    Has.VOWELS: "phones whose names show the vowels. Use period_local, which counts no syllables",
+}
+_EXCLUDED = {
+    Has.ENCODER: "a pretrained encoder, which has no front end to change. Take it out",
+    Has.PROJECTION: "a model that has a projection already. Take one of the two stages out",
+    Has.SETS: "a model with model sets. Put it before the stage that makes them",
+    Has.GROUPED_TIERS: "tiers that depend on a speaker group. Put it before that stage",
+}
+
+
+class _Rule(NamedTuple):
+    needs: Has = Has.NOTHING
+    excludes: Has = Has.NOTHING
+    gives: Has = Has.NOTHING
+    removes: Has = Has.NOTHING
+    partner: Has | None = None
+    """What the system's partner must have, if the stage uses one."""
+
+
+_GMM = Has.TRAINING | Has.GAUSSIANS
+_MIXTURES = _GMM | Has.MIXTURES
+_ALL_TIERS = Has.TIERS | Has.TRAINED_TIERS | Has.GROUPED_TIERS
+_ADAPTS_MIXTURES = _Rule(_MIXTURES, Has.SETS)
+_CHANGES_FRONTEND = _Rule(Has.TRAINING, Has.ENCODER)
+
+RULES: Mapping[type, _Rule] = {
+    FlatStart: _Rule(excludes=Has.ENCODER, gives=_MIXTURES, removes=Has.CODEBOOK | Has.NETWORK),
+    BaumWelch: _Rule(Has.GAUSSIANS, gives=Has.TRAINING),
+    TieTriphones: _Rule(_GMM, gives=Has.MIXTURES, removes=Has.CODEBOOK | Has.SETS),
+    LearnProjection: _Rule(
+        _GMM,
+        Has.PROJECTION,
+        gives=Has.MIXTURES | Has.PROJECTION,
+        removes=Has.CODEBOOK | Has.SETS | Has.BACKGROUND_MODEL | _ALL_TIERS,
+    ),
+    LearnCurve: _Rule(_GMM),
+    SimplexCurve: _Rule(_MIXTURES),
+    BestFactor: _Rule(Has.TRAINING | Has.GRAMMAR, Has.ENCODER),
+    TrainGeneric: _Rule(Has.GAUSSIANS, gives=Has.BACKGROUND_MODEL),
+    TrainSets: _Rule(_MIXTURES, gives=Has.SETS),
+    TransformSets: _Rule(_MIXTURES, gives=Has.SETS),
+    Polyphones: _Rule(_GMM, gives=Has.CODEBOOK, removes=Has.MIXTURES | Has.SETS),
+    Interpolate: _Rule(Has.CODEBOOK, partner=Has.CODEBOOK),
+    Map: _ADAPTS_MIXTURES,
+    Mllr: _ADAPTS_MIXTURES,
+    Mmi: _ADAPTS_MIXTURES,
+    Calibrate: _Rule(Has.TRAINING),
+    UseEnglishLexicon: _Rule(),
+    StartTiers: _Rule(gives=Has.TIERS, removes=_ALL_TIERS),
+    EachTier: _Rule(Has.TIERS, Has.GROUPED_TIERS, gives=Has.TRAINED_TIERS),
+    BackOff: _Rule(Has.TRAINED_TIERS, Has.GROUPED_TIERS),
+    GuessTiers: _Rule(Has.TIERS, gives=Has.TRAINED_TIERS),
+    ConstrainTiers: _Rule(Has.TIERS),
+    TiersAsEvidence: _Rule(Has.TIERS),
+    TrainNetwork: _Rule(gives=Has.TRAINING | Has.NETWORK, removes=~Has.VOWELS),
+    NetworkMmi: _Rule(Has.NETWORK),
+    AddPartner: _Rule(Has.NETWORK, partner=Has.GAUSSIANS),
+    Chain: _Rule(),
+    MultiWarp: _Rule(excludes=Has.ENCODER),
+    Perturbed: _Rule(excludes=Has.ENCODER),
+    Normalised: _Rule(),
+    Vtln: _Rule(_GMM),
+    VtlnByDecoding: _Rule(Has.TRAINING | Has.GRAMMAR, Has.ENCODER),
+    SpeakerCurve: _Rule(_GMM),
+    BestSet: _Rule(Has.SETS | Has.GRAMMAR),
+    PhoneSets: _Rule(Has.SETS | Has.GRAMMAR),
+    PeriodByRate: _Rule(Has.TRAINING | Has.VOWELS, Has.ENCODER),
+    PeriodByLikelihood: _Rule(Has.TRAINING | Has.BACKGROUND_MODEL, Has.ENCODER),
+    PeriodLocal: _CHANGES_FRONTEND,
+    SpeakerDuration: _CHANGES_FRONTEND,
+    BestDuration: _Rule(Has.TRAINING | Has.GRAMMAR, Has.ENCODER),
+    Fmllr: _Rule(_MIXTURES),
+}
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What is known of a recognizer before it is trained."""
+
+    traits: Has | None
+    """None after a stage of a user's own."""
+    steps: tuple[Step, ...] = ()
+
+    @classmethod
+    def of(cls, recognizer: Recognizer, trained: bool) -> "Outline":
+        model, emission, tiers = recognizer.model, recognizer.model.emission, recognizer.model.tiers
+        gaussian = isinstance(emission, GaussianMixtures | SemiContinuous)
+        present = {
+            Has.TRAINING: trained,
+            Has.GAUSSIANS: gaussian,
+            Has.MIXTURES: isinstance(emission, GaussianMixtures),
+            Has.CODEBOOK: isinstance(emission, SemiContinuous),
+            Has.NETWORK: not gaussian,
+            Has.ENCODER: model.encoder,
+            Has.PROJECTION: model.frontend.projection,
+            Has.SETS: model.sets,
+            Has.BACKGROUND_MODEL: model.generic,
+            Has.TIERS | Has.TRAINED_TIERS: tiers,
+            Has.GRAMMAR: model.grammar,
+            Has.VOWELS: any(map(is_vowel, model.tying.phones[1:])),
+        }
+        return cls(Has(sum(t.value for t, part in present.items() if part)), recognizer.steps)
+
+    def changed(self, gives: Has = Has.NOTHING, removes: Has = Has.NOTHING) -> "Outline":
+        return self if self.traits is None else replace(self, traits=self.traits & ~removes | gives)
+
+    def require(self, subject: str, needs: Has, excludes: Has = Has.NOTHING) -> None:
+        if self.traits is not None:
+            for trait in needs & ~self.traits:
+                raise SettingError(f"{subject} needs {_NEEDED[trait]}.")
+            for trait in excludes & self.traits:
+                raise SettingError(f"{subject} cannot work on {_EXCLUDED[trait]}.")
+
+    def check_step(self, subject: str, step: Step) -> None:
+        rule = _rule_of(step) or _Rule()
+        self.require(subject, rule.needs, rule.excludes)
+
+    def after(self, subject: str, stage: Stage, partner: "Outline | None") -> "Outline":
+        """What the stage will make of this recognizer; a `SettingError` if it cannot run."""
+        rule = _rule_of(stage)
+        if rule is None:
+            return Outline(None)
+        self.require(subject, rule.needs, rule.excludes)
+        if rule.partner is not None:
+            if partner is None:
+                raise SettingError(f"{subject} needs a second model. Give the system a partner.")
+            partner.require(f"{subject}, in its partner,", rule.partner)
+
+        if isinstance(stage, Normalised):
+            check_order(steps := self.steps if stage.steps is None else stage.steps)
+            for step in steps:
+                self.check_step(f"{subject}, with the step {type(step).__name__},", step)
+        # A tier is trained as a model of its own.
+        on_tiers = isinstance(stage, EachTier | BackOff)
+        inner = self
+        if on_tiers and self.traits is not None:
+            trained = Has.TRAINING if Has.TRAINED_TIERS in self.traits else Has.NOTHING
+            inner = Outline(Has.GAUSSIANS | Has.MIXTURES | trained)
+        for part in _inner_stages(stage):
+            inner = inner.after(subject, part, partner)
+        result = self if on_tiers or isinstance(stage, TrainSets) else inner
+        result = result.changed(rule.gives, rule.removes)
+        return replace(result, steps=()) if isinstance(stage, TrainNetwork) else result
+
+
+def with_inner_stages(stage: Stage) -> Iterator[Stage]:
+    """The stage, and all that run within it."""
+    yield stage
+    for inner in _inner_stages(stage):
+        yield from with_inner_stages(inner)
+
+
+def may_use_partner(stage: Stage) -> bool:
+    rules = map(_rule_of, with_inner_stages(stage))
+    return any(rule is None or rule.partner is not None for rule in rules)
+
+
+def _inner_stages(stage: Any) -> tuple[Stage, ...]:
+    return (stage.stage,) if hasattr(stage, "stage") else getattr(stage, "stages", ())
+
+
+def _rule_of(method: Stage | Step) -> _Rule | None:
+    """The class's rule, as the method's settings vary it."""
+    match method:
+        case LearnProjection(features=0):
+            return _Rule()
+        case Vtln(small_model=True):
+            return _Rule(_MIXTURES)
+        case BackOff(group=str()):
+            return RULES[BackOff]._replace(gives=Has.GROUPED_TIERS)
+        case TrainNetwork(encoder=encoder) if encoder:
+            rule = RULES[TrainNetwork]
+            return rule._replace(gives=rule.gives | Has.ENCODER)
+    return RULES.get(type(method))

@@ -1,0 +1,108 @@
+import sys
+from dataclasses import replace
+
+import pytest
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+from childasr.acoustic.neural.encoder import Encoder
+from childasr.cli.run import config_folder
+from childasr.errors import SettingError
+from childasr.experiment.building import build, inherited
+from childasr.experiment.config import Experiment
+from childasr.experiment.preflight import check_speakers, check_systems
+from childasr.experiment.requirements import RULES, with_inner_stages
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.text.lexicon_file import english_lexicon
+
+EXPERIMENTS = sorted(path.stem for path in (config_folder() / "experiment").glob("*.yaml"))
+GMM = "flat_start,monophones"
+
+
+def composed(*overrides):
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        config = compose("config", ["name=test", *overrides])
+    return build(Experiment, inherited(OmegaConf.to_container(config, resolve=True)))
+
+
+def check(experiment, corpus, start=None):
+    check_speakers(experiment, corpus)
+    # The grammars of general English are slow to make, and the checks do not read them.
+    recipes = {name: experiment.tasks[name] for name in experiment.in_use("tasks")}
+    plain = replace(experiment.tasks["words"], english_weight=0.0)
+    tasks = {
+        name: (plain if hasattr(recipe, "most_ngrams") else recipe)(corpus, None)
+        for name, recipe in recipes.items()
+    }
+    check_systems(experiment, corpus, tasks, start or Recognizer(Model.untrained(corpus.lexicon)))
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_every_shipped_experiment_passes_and_all_its_methods_have_rules(name, small, monkeypatch):
+    monkeypatch.setattr(Encoder, "pinned", lambda *_: None)  # It would download.
+    experiment = composed(f"experiment={name}", *["model=english"] * (name == "adapt"))
+    start = Recognizer(Model.untrained(english_lexicon()))
+    check(experiment, small, start)
+    stages = [inner for stage in experiment.stages.values() for inner in with_inner_stages(stage)]
+    assert {type(method) for method in (*stages, *experiment.steps.values())} <= RULES.keys()
+
+
+@pytest.mark.parametrize(
+    ("system", "message"),
+    [
+        ("stages:[tying,flat_start]", "tying needs a trained model"),
+        ("stages:[tier_start]", "task words needs a trained model"),
+        (f"stages:[{GMM},projection,multi_triphones]", "has a projection already"),
+        (f"stages:[{GMM},small_mmi]", "small_mmi needs a network"),
+        (f"stages:[{GMM},small_network,triphones]", "triphones needs a GMM-HMM"),
+        (f"stages:[{GMM},polyphones,map]", "map needs a GMM for each state"),
+        (f"stages:[{GMM},transform_sets,mllr]", "mllr cannot work on a model with model sets"),
+        (f"stages:[{GMM},polyphones,interpolation]", "Give the system a partner"),
+        (f"stages:[{GMM},polyphones,interpolation],partner:adult", "partner, needs a codebook"),
+        (f"stages:[{GMM},tier_start,tier_context]", "tier_context needs trained tiers"),
+        (f"stages:[{GMM},tier_start,tier_mixtures,tier_context_age,tier_mixtures]", "group"),
+        (f"stages:[{GMM},english_lexicon]", "lacks the English phones"),
+        (f"stages:[{GMM},small_network,normalised_triphones]", "with the step Vtln, needs"),
+        ("parent:adult,steps:[best_set]", "best_set needs model sets"),
+        ("parent:adult,steps:[period_by_likelihood]", "needs a background model"),
+        ("parent:adult,steps:[period_local,vtln]", "Put the widest first"),
+        ("parent:adult_vtln,stages:[polyphones],steps:[fmllr]", "fmllr needs a GMM for each"),
+        ("parent:adult,stages:[encoder_network],steps:[period_local]", "pretrained encoder"),
+        ("parent:adult,tasks:[manner]", "task manner needs trained tiers"),
+        ("parent:adult,stages:[tier_start,tier_guesses],steps:[fmllr],tasks:[place]", "a grammar"),
+        ("parent:adult,speakers:mine/adults", "speakers names 'mine/adults'"),
+        ("parent:adult,speakers:[]", "speakers names ''"),
+    ],
+)
+def test_an_impossible_system_is_refused(system, message, small):
+    tasks = "" if "tasks" in system else ",tasks:[words]"
+    experiment = composed(f"+systems.new={{{system}{tasks}}}", "only=[new]")
+    with pytest.raises(SettingError, match=message):
+        check(experiment, small)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        (["stages.best_factor.task=wrods", "systems.child.stages=[best_factor]"], "'wrods'"),
+        (["+stages.new=${steps.vtln}", "systems.child.stages=[new]"], "is a step"),
+        (["+steps.new=${stages.tying}"], "TieTriphones is no step"),
+        (["+tasks.new=${stages.tying}"], "is no task"),
+        (["+stages.new._target_=pathlib.Path"], "stages.new"),
+        (["+stages.new._target_=collections.Counter"], "stages.new"),
+        (["+stages.new={_target_:fractions.Fraction,numerator:many}"], "ValueError"),
+        (["durations.lowest=0.01", "steps.best_duration=null"], "best_duration"),
+    ],
+)
+def test_a_wrong_target_or_argument_is_refused(overrides, message):
+    with pytest.raises(SettingError, match=message):
+        composed(*overrides)
+
+
+def test_a_missing_extra_is_refused_before_anything_trains(run_tiny, monkeypatch, capsys):
+    for library in ("transformers", "huggingface_hub"):
+        monkeypatch.setitem(sys.modules, library, None)
+    assert run_tiny(f"systems.baseline.stages=[{GMM},encoder_network]") is None
+    error = capsys.readouterr().err
+    assert "needs the extra `neural`" in error and "flat_start on" not in error
