@@ -14,6 +14,7 @@ from childasr.experiment.results import Row
 from childasr.experiment.systems import Built
 from childasr.model.alignment import align
 from childasr.reading.articulation import tier_spans
+from childasr.reading.reader import adapt_for_alignment
 from childasr.recognizer import Recognizer
 from childasr.training.stage import LIKELIHOOD
 
@@ -68,13 +69,14 @@ def alignment(name: str, recognizer: Recognizer, utterances: Sequence[Utterance]
             waveform = utterance.audio.load(frontend.sample_rate)
             if len(waveform) > _LONGEST_SHOWN * frontend.sample_rate:
                 continue
-            (model,) = recognizer.adapt([waveform])
-            words, phones = align(model, waveform, utterance.words or ())
+            # As the command `align` does it.
+            aligner = adapt_for_alignment(recognizer, waveform)
+            words, phones = align(aligner, waveform, utterance.words or ())
         except InputError:
             continue
         decibels = 10 * (frontend.spectra([waveform]).power[0] + 1e-6).log10()
         title = f"Alignment of {utterance.id} by {name}"
-        tiers = tier_spans(model, waveform) if model.tiers else {}
+        tiers = tier_spans(recognizer.adapt([waveform])[0], waveform) if aligner.tiers else {}
         tiers |= {"phones": phones, "words": words}
         return report.alignment_plot(
             title, decibels.numpy(), frontend.frame_period, frontend.nyquist, tiers
