@@ -39,7 +39,7 @@ def check_systems(
     experiment: Experiment, corpus: Corpus, tasks: Mapping[str, Task], start: Recognizer
 ) -> None:
     """Each system can be trained from `start`, and then do its tasks."""
-    outlines: dict[str | None, Outline] = {None: Outline.of(start, bool(experiment.model))}
+    outlines: dict[str | None, Outline] = {None: Outline.of(start)}
     for name in experiment.order():
         _refuse_leaks(experiment, name, corpus, tasks)
         try:
@@ -54,8 +54,8 @@ def check_systems(
             for stage in with_inner_stages(experiment.stages[name]):
                 if isinstance(stage, UseEnglishLexicon):
                     stage(start, [], Workspace())
-                elif isinstance(stage, TrainNetwork) and stage.encoder:
-                    stage.encoder.pinned()
+                elif isinstance(stage, TrainNetwork):
+                    stage.untrained(start.model)
         except SettingError as error:
             raise SettingError(f"stages.{name}: {error}") from error
 

@@ -19,8 +19,10 @@ from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.step import Step, check_order
 from childasr.adaptation.vtln import Vtln, VtlnByDecoding
 from childasr.errors import SettingError
+from childasr.nn.transforms.removal import Crop
 from childasr.recognizer import Recognizer
 from childasr.text.lexicon import is_vowel
+from childasr.training.augmented import Augmented
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.best_factor import BestFactor
 from childasr.training.calibration import Calibrate
@@ -65,6 +67,8 @@ class Has(Flag):
     GROUPED_TIERS = auto()
     GRAMMAR = auto()
     VOWELS = auto()
+    VARIED_FRONTENDS = auto()
+    TRANSFORMS = auto()
 
 
 _NEEDED = {
@@ -86,6 +90,9 @@ _EXCLUDED = {
     Has.PROJECTION: "a model that has a projection already. Take one of the two stages out",
     Has.SETS: "a model with model sets. Put it before the stage that makes them",
     Has.GROUPED_TIERS: "tiers that depend on a speaker group. Put it before that stage",
+    Has.VARIED_FRONTENDS: "speech with several front ends. "
+    "Put it outside Normalised, MultiWarp and Perturbed",
+    Has.TRANSFORMS: "transformed speech. Put it outside Augmented",
 }
 
 
@@ -94,6 +101,8 @@ class _Rule(NamedTuple):
     excludes: Has = Has.NOTHING
     gives: Has = Has.NOTHING
     removes: Has = Has.NOTHING
+    within: Has = Has.NOTHING
+    """What holds for its inner stage alone."""
     partner: Has | None = None
     """What the system's partner must have, if the stage uses one."""
 
@@ -101,6 +110,7 @@ class _Rule(NamedTuple):
 _GMM = Has.TRAINING | Has.GAUSSIANS
 _MIXTURES = _GMM | Has.MIXTURES
 _ALL_TIERS = Has.TIERS | Has.TRAINED_TIERS | Has.GROUPED_TIERS
+_SURROUNDINGS = Has.VARIED_FRONTENDS | Has.TRANSFORMS
 _ADAPTS_MIXTURES = _Rule(_MIXTURES, Has.SETS)
 _CHANGES_FRONTEND = _Rule(Has.TRAINING, Has.ENCODER)
 
@@ -114,18 +124,18 @@ RULES: Mapping[type, _Rule] = {
         gives=Has.MIXTURES | Has.PROJECTION,
         removes=Has.CODEBOOK | Has.SETS | Has.BACKGROUND_MODEL | _ALL_TIERS,
     ),
-    LearnCurve: _Rule(_GMM),
-    SimplexCurve: _Rule(_MIXTURES),
-    BestFactor: _Rule(Has.TRAINING | Has.GRAMMAR, Has.ENCODER),
+    LearnCurve: _Rule(_GMM, Has.VARIED_FRONTENDS),
+    SimplexCurve: _Rule(_MIXTURES, Has.VARIED_FRONTENDS),
+    BestFactor: _Rule(Has.TRAINING | Has.GRAMMAR, Has.ENCODER | _SURROUNDINGS),
     TrainGeneric: _Rule(Has.GAUSSIANS, gives=Has.BACKGROUND_MODEL),
-    TrainSets: _Rule(_MIXTURES, gives=Has.SETS),
+    TrainSets: _Rule(_MIXTURES, gives=Has.SETS, within=Has.VARIED_FRONTENDS),
     TransformSets: _Rule(_MIXTURES, gives=Has.SETS),
     Polyphones: _Rule(_GMM, gives=Has.CODEBOOK, removes=Has.MIXTURES | Has.SETS),
     Interpolate: _Rule(Has.CODEBOOK, partner=Has.CODEBOOK),
     Map: _ADAPTS_MIXTURES,
     Mllr: _ADAPTS_MIXTURES,
     Mmi: _ADAPTS_MIXTURES,
-    Calibrate: _Rule(Has.TRAINING),
+    Calibrate: _Rule(Has.TRAINING, Has.TRANSFORMS),
     UseEnglishLexicon: _Rule(),
     StartTiers: _Rule(gives=Has.TIERS, removes=_ALL_TIERS),
     EachTier: _Rule(Has.TIERS, Has.GROUPED_TIERS, gives=Has.TRAINED_TIERS),
@@ -133,13 +143,18 @@ RULES: Mapping[type, _Rule] = {
     GuessTiers: _Rule(Has.TIERS, gives=Has.TRAINED_TIERS),
     ConstrainTiers: _Rule(Has.TIERS),
     TiersAsEvidence: _Rule(Has.TIERS),
-    TrainNetwork: _Rule(gives=Has.TRAINING | Has.NETWORK, removes=~Has.VOWELS),
-    NetworkMmi: _Rule(Has.NETWORK),
+    TrainNetwork: _Rule(
+        excludes=Has.VARIED_FRONTENDS,
+        gives=Has.TRAINING | Has.NETWORK,
+        removes=~(Has.VOWELS | _SURROUNDINGS),
+    ),
+    NetworkMmi: _Rule(Has.NETWORK, Has.VARIED_FRONTENDS),
     AddPartner: _Rule(Has.NETWORK, partner=Has.GAUSSIANS),
     Chain: _Rule(),
-    MultiWarp: _Rule(excludes=Has.ENCODER),
-    Perturbed: _Rule(excludes=Has.ENCODER),
-    Normalised: _Rule(),
+    MultiWarp: _Rule(excludes=Has.ENCODER, within=Has.VARIED_FRONTENDS),
+    Perturbed: _Rule(excludes=Has.ENCODER, within=Has.VARIED_FRONTENDS),
+    Normalised: _Rule(within=Has.VARIED_FRONTENDS),
+    Augmented: _Rule(excludes=Has.TRANSFORMS, within=Has.TRANSFORMS),
     Vtln: _Rule(_GMM),
     VtlnByDecoding: _Rule(Has.TRAINING | Has.GRAMMAR, Has.ENCODER),
     SpeakerCurve: _Rule(_GMM),
@@ -163,11 +178,11 @@ class Outline:
     steps: tuple[Step, ...] = ()
 
     @classmethod
-    def of(cls, recognizer: Recognizer, trained: bool) -> "Outline":
+    def of(cls, recognizer: Recognizer) -> "Outline":
         model, emission, tiers = recognizer.model, recognizer.model.emission, recognizer.model.tiers
         gaussian = isinstance(emission, GaussianMixtures | SemiContinuous)
         present = {
-            Has.TRAINING: trained,
+            Has.TRAINING: model.is_trained,
             Has.GAUSSIANS: gaussian,
             Has.MIXTURES: isinstance(emission, GaussianMixtures),
             Has.CODEBOOK: isinstance(emission, SemiContinuous),
@@ -199,7 +214,7 @@ class Outline:
     def after(self, subject: str, stage: Stage, partner: "Outline | None") -> "Outline":
         """What the stage will make of this recognizer; a `SettingError` if it cannot run."""
         rule = _rule_of(stage)
-        if rule is None:
+        if rule is None or self.traits is None:
             return Outline(None)
         self.require(subject, rule.needs, rule.excludes)
         if rule.partner is not None:
@@ -214,11 +229,13 @@ class Outline:
         # A tier is trained as a model of its own.
         on_tiers = isinstance(stage, EachTier | BackOff)
         inner = self
-        if on_tiers and self.traits is not None:
+        if on_tiers:
             trained = Has.TRAINING if Has.TRAINED_TIERS in self.traits else Has.NOTHING
-            inner = Outline(Has.GAUSSIANS | Has.MIXTURES | trained)
+            inner = Outline(Has.GAUSSIANS | Has.MIXTURES | trained | self.traits & _SURROUNDINGS)
+        inner = inner.changed(gives=rule.within)
         for part in _inner_stages(stage):
             inner = inner.after(subject, part, partner)
+        inner = inner.changed(removes=rule.within & ~self.traits)
         result = self if on_tiers or isinstance(stage, TrainSets) else inner
         result = result.changed(rule.gives, rule.removes)
         return replace(result, steps=()) if isinstance(stage, TrainNetwork) else result
@@ -242,14 +259,20 @@ def _inner_stages(stage: Any) -> tuple[Stage, ...]:
 
 def _rule_of(method: Stage | Step) -> _Rule | None:
     """The class's rule, as the method's settings vary it."""
+    rule = RULES.get(type(method))
+    if rule is None:
+        return None
+    if isinstance(method, TrainNetwork | NetworkMmi) and method.schedule.teacher_weight:
+        rule = rule._replace(partner=Has.TRAINING)
     match method:
         case LearnProjection(features=0):
             return _Rule()
         case Vtln(small_model=True):
             return _Rule(_MIXTURES)
         case BackOff(group=str()):
-            return RULES[BackOff]._replace(gives=Has.GROUPED_TIERS)
+            return rule._replace(gives=Has.GROUPED_TIERS)
         case TrainNetwork(encoder=encoder) if encoder:
-            rule = RULES[TrainNetwork]
             return rule._replace(gives=rule.gives | Has.ENCODER)
-    return RULES.get(type(method))
+        case Augmented(transforms=transforms) if any(isinstance(t, Crop) for t in transforms):
+            return rule._replace(needs=Has.TRAINING)
+    return rule

@@ -13,7 +13,7 @@ from childasr.errors import InputError, SettingError
 from childasr.frontend import FactorGrid, LinearWarp
 from childasr.frontend.psola import check_duration_factor
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Record, Workspace
+from childasr.training.stage import Record, Workspace, require_model_frontend, require_no_transforms
 
 ERROR_RATE = "error_rate_by_{}_factor"
 
@@ -39,17 +39,18 @@ class BestFactor:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
+        require_no_transforms(self, workspace)
+        require_model_frontend(self, utterances)
         model = recognizer.model.to(workspace.device)
         models = [_CHANGES[self.of](model, factor) for factor in self.grid.factors]
-        errors, words = np.zeros(len(models)), 0
+        errors, words = np.zeros(len(models)), 0.0
         for utterance in utterances:
             # A recording that cannot be read counts against no factor.
             with suppress(InputError):
                 waveform = utterance.audio.load(recognizer.model.frontend.sample_rate)
-                errors += errors_by_model(models, waveform, utterance.words or ())
-                words += len(utterance.words or ())
+                reference = utterance.words or ()
+                errors += utterance.weight * np.array(errors_by_model(models, waveform, reference))
+                words += utterance.weight * len(reference)
         for factor, count in zip(self.grid.factors, errors.tolist(), strict=True):
-            workspace.report(
-                Record(ERROR_RATE.format(self.of), 100 * count / max(words, 1), factor)
-            )
+            workspace.report(Record(ERROR_RATE.format(self.of), 100 * count / (words or 1), factor))
         return replace(recognizer, model=models[errors.argmin()].to("cpu"))

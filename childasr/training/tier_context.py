@@ -21,7 +21,7 @@ from childasr.text.tables import read_table
 from childasr.training.data.batches import Batches
 from childasr.training.data.context_sums import ContextSums, context_sums
 from childasr.training.stage import Stage, Workspace, require_positive
-from childasr.training.tiers import as_model, as_tier
+from childasr.training.tiers import as_model, as_tier, workspace_for
 from childasr.training.triphones import retied
 
 logger = logging.getLogger(__name__)
@@ -63,9 +63,10 @@ class BackOff:
             logger.warning(f"Grouping the tiers by {self.group} has no effect: {reason}.")
         for tier in tiers.tiers:
             plain, speech = as_model(model, _in_groups(tier, marks), utterances, self._mark)
-            sums = context_sums(plain, Batches(plain, speech, workspace), workspace.device)
+            inner = workspace_for(tier, plain, workspace)
+            sums = context_sums(plain, Batches(plain, speech, inner), workspace.device)
             start = backed_off(plain, sums, len(tier.values), self.threshold)
-            trained = self.stage(Recognizer(start), speech, workspace.part(tier.name)).model
+            trained = self.stage(Recognizer(start), speech, inner).model
             tiers = tiers.with_tier(as_tier(trained, tier))
         return replace(recognizer, model=replace(model, tiers=tiers))
 

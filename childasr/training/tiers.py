@@ -61,8 +61,10 @@ class EachTier:
         for tier in tiers.tiers:
             if len(tier.tying.phones) > 1 + len(tier.values):
                 raise SettingError("The tiers depend on a group. Train them within that stage.")
-            own, speech = as_model(model, tier, utterances)
-            trained = self.stage(Recognizer(own), speech, workspace.part(tier.name)).model
+            start, speech = as_model(model, tier, utterances)
+            trained = self.stage(
+                Recognizer(start), speech, workspace_for(tier, start, workspace)
+            ).model
             tiers = tiers.with_tier(as_tier(trained, tier))
         return replace(recognizer, model=replace(model, tiers=tiers))
 
@@ -94,8 +96,15 @@ def as_model(
         )
 
     speech = [respelt(utterance) for utterance in utterances]
-    own = Model(model.frontend, Lexicon(entries), tier.tying, tier.emission, tier.transitions)
-    return own, speech
+    lexicon = Lexicon(entries)
+    return Model(model.frontend, lexicon, tier.tying, tier.emission, tier.transitions), speech
+
+
+def workspace_for(tier: Tier, tier_model: Model, workspace: Workspace) -> Workspace:
+    """The speech is spelt in the tier's values, so only its own model can align it for a crop."""
+    aligner = tier_model if tier_model.is_trained else None
+    variation = workspace.variation._replace(aligner=aligner)
+    return replace(workspace.part(tier.name), variation=variation)
 
 
 def as_tier(model: Model, tier: Tier) -> Tier:

@@ -1,5 +1,6 @@
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,13 +16,17 @@ from childasr.articulatory.tiers import Articulation
 from childasr.errors import SettingError
 from childasr.hmm import viterbi
 from childasr.lm.kneser_ney import estimate_ngram
+from childasr.nn.transforms.removal import Crop
 from childasr.recognizer import Recognizer
 from childasr.search.edits import count_errors
 from childasr.search.grammar import SearchSettings
 from childasr.search.transcript import compile_transcript
+from childasr.training.augmented import Augmented
 from childasr.training.baum_welch import BaumWelch
+from childasr.training.heard_speech import Perturbed
 from childasr.training.tier_context import BackOff
 from childasr.training.tier_uses import ConstrainTiers, GuessTiers, TiersAsEvidence
+from childasr.training.tiers import EachTier
 from tests.recognition import errors_of
 
 
@@ -127,3 +132,19 @@ def test_the_tiers_evidence_alone_recognises_words(by_sex, unseen, workspace):
         return errors_of(recognizer, unseen) / sum(len(utterance.words) for utterance in unseen)
 
     assert error_rate(TiersAsEvidence(weight=1)(deaf, [], workspace)) < 0.5 < 0.8 < error_rate(deaf)
+
+
+@pytest.mark.parametrize("stage", [EachTier, partial(BackOff, group="sex")])
+def test_tiers_learn_from_cropped_speech_and_from_other_front_ends(
+    stage, with_tiers, demo_adults, workspace
+):
+    tiers = with_tiers.model.tiers
+    speech, stage = demo_adults[:: len(demo_adults) // 6], stage(BaumWelch(max_iterations=1))
+
+    def frames(outer):
+        trained = outer(with_tiers, speech, workspace).model.tiers[tiers.tiers[0].name]
+        return float(trained.emission.occupancy.sum())
+
+    whole = frames(stage)
+    assert frames(Augmented(stage, (Crop((1, 1)),))) < 0.6 * whole
+    assert frames(Perturbed(stage, (2.0,))) < 0.6 * whole

@@ -5,7 +5,7 @@ import pytest
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from childasr.acoustic.neural.encoder import Encoder
+from childasr import load
 from childasr.cli.run import config_folder
 from childasr.errors import SettingError
 from childasr.experiment.building import build, inherited
@@ -15,8 +15,10 @@ from childasr.experiment.requirements import RULES, with_inner_stages
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.text.lexicon_file import english_lexicon
+from childasr.training.neural.likelihood import TrainNetwork
 
 EXPERIMENTS = sorted(path.stem for path in (config_folder() / "experiment").glob("*.yaml"))
+TEACHER = "++stages.small_network.schedule.teacher_weight=0.5"
 GMM = "flat_start,monophones"
 
 
@@ -40,9 +42,9 @@ def check(experiment, corpus, start=None):
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_every_shipped_experiment_passes_and_all_its_methods_have_rules(name, small, monkeypatch):
-    monkeypatch.setattr(Encoder, "pinned", lambda *_: None)  # It would download.
+    monkeypatch.setattr(TrainNetwork, "untrained", lambda *_: None)  # It would download.
     experiment = composed(f"experiment={name}", *["model=english"] * (name == "adapt"))
-    start = Recognizer(Model.untrained(english_lexicon()))
+    start = load("english") if experiment.model else Recognizer(Model.untrained(english_lexicon()))
     check(experiment, small, start)
     stages = [inner for stage in experiment.stages.values() for inner in with_inner_stages(stage)]
     assert {type(method) for method in (*stages, *experiment.steps.values())} <= RULES.keys()
@@ -85,6 +87,20 @@ def test_an_impossible_system_is_refused(system, message, small):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
+        (["stages.normalised_triphones.stage=${stages.curve}"], "several front ends"),
+        (["stages.normalised_triphones.stage=${stages.best_factor}"], "not within another stage"),
+        (["stages.normalised_triphones=${stages.small_network}", TEACHER], "system a partner"),
+    ],
+)
+def test_what_a_stage_cannot_do_within_another_or_alone_is_refused(overrides, message, small):
+    system = "+systems.new={parent:adult,stages:[normalised_triphones],tasks:[words]}"
+    with pytest.raises(SettingError, match=message):
+        check(composed(system, "only=[new]", *overrides), small)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
         (["stages.best_factor.task=wrods", "systems.child.stages=[best_factor]"], "'wrods'"),
         (["+stages.new=${steps.vtln}", "systems.child.stages=[new]"], "is a step"),
         (["+steps.new=${stages.tying}"], "TieTriphones is no step"),
@@ -105,4 +121,4 @@ def test_a_missing_extra_is_refused_before_anything_trains(run_tiny, monkeypatch
         monkeypatch.setitem(sys.modules, library, None)
     assert run_tiny(f"systems.baseline.stages=[{GMM},encoder_network]") is None
     error = capsys.readouterr().err
-    assert "needs the extra `neural`" in error and "flat_start on" not in error
+    assert "pip install" in error and "flat_start on" not in error
