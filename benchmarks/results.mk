@@ -8,7 +8,7 @@ RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \
 	"data.root=$(or $(CHILDASR_CORPUS),null)" threads=1
 EXPERIMENTS := mismatch vocal_tract speaking_rate interpolation best articulatory assessment neural \
 	minutes/2 minutes/5 minutes/10 minutes/20
-BENCHMARKS := alignment commands decoding_time psola reading recognisers scale youngest
+BENCHMARKS := alignment commands decoding_time fine_tuning psola reading recognisers scale youngest
 
 results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs
