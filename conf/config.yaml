@@ -14,7 +14,7 @@ defaults:
 
 name: ${hydra:runtime.choices.experiment}
 only: null # a list of the systems to run, with their parents; null is all
-evaluate: children # whom to recognise: children, adults, men, women, an age band, or all
+evaluate: children # whom to recognise: children, adults, men, women, an age band, all, a corpus, or a list
 baseline: null # what a system without a parent is compared with
 model: null # a saved or shipped model to start from, as experiment=adapt does
 feature_table: null # for articulatory tiers; null is the one for English
@@ -39,7 +39,7 @@ periods: {lowest: 0.006, highest: 0.014, count: 9} # the frame periods that step
 durations: {lowest: 0.7, highest: 1.18, count: 9} # the factors that PSOLA tries; below 1 is faster
 
 multi_warp:
-  copies: 2 # each utterance is heard at so many of the factors; null is all
+  copies: 2 # each utterance is warped by so many of the factors; null is all
 
 decoding:
   beam: 9.0 # in units of the language model's log probability

@@ -1,10 +1,11 @@
 """A PSOLA factor for each speaker (Stemmer, section 6.2)."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from childasr.adaptation.speaking_rate import Habits, find_stretches
+from childasr.adaptation.speaking_rate import DurationStatistics, find_stretches
 from childasr.adaptation.step import Transcripts, Waveforms, errors_by_model
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid
@@ -31,11 +32,11 @@ class SpeakerDuration:
             raise SettingError("lowest is above highest. Swap them.")
 
     def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
-        found = find_stretches(model, waveforms, known)
-        phones = [phone for own in found for stretch in own for phone in stretch.phones]
+        stretches = itertools.chain(*find_stretches(model, waveforms, known))
+        phones = [phone for stretch in stretches for phone in stretch.phones]
         if not phones:
             return model
-        factor = Habits.of(model).slowness(phones) ** -self.strength
+        factor = DurationStatistics.of(model).slowness(phones) ** -self.strength
         return stretched(model, round(min(max(factor, self.lowest), self.highest), 3))
 
 
@@ -60,5 +61,5 @@ class BestDuration:
 
 
 def stretched(model: Model, factor: float) -> Model:
-    """The model, hearing speech that PSOLA has made `factor` times as long."""
+    """The model with a front end that first makes speech `factor` times as long, by PSOLA."""
     return replace(model, frontend=replace(model.frontend, duration_factor=factor))

@@ -39,7 +39,7 @@ class Fmllr:
             aligned = list(filter(None, map_threads(partial(_aligned, model), pairs)))
             if not aligned:
                 break
-            frames, states = (torch.cat(each) for each in zip(*aligned, strict=True))
+            frames, states = (torch.cat(column) for column in zip(*aligned, strict=True))
             pauses = torch.isin(states, model.tying.pause_states.to(states))
             weights = torch.where(pauses, self.pause_weight, 1.0)
             matrix = feature_transform(mixtures, frames, states, weights, self.prior_frames)

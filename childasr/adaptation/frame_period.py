@@ -11,7 +11,12 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from childasr.adaptation.speaking_rate import Habits, Stretch, find_stretches, spoken_seconds
+from childasr.adaptation.speaking_rate import (
+    DurationStatistics,
+    Stretch,
+    find_stretches,
+    spoken_seconds,
+)
 from childasr.adaptation.step import Transcripts, Waveforms, aligner_for
 from childasr.audio import Seconds
 from childasr.errors import SettingError
@@ -38,8 +43,8 @@ class PeriodByRate:
         _check_limits(self.shortest, self.longest)
 
     def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
-        usual, frontend = Habits.of(model).syllables_per_second, model.frontend
-        stretches = [s for own in find_stretches(model, waveforms, known) for s in own]
+        usual, frontend = DurationStatistics.of(model).syllables_per_second, model.frontend
+        stretches = [*itertools.chain(*find_stretches(model, waveforms, known))]
 
         def period(phones: Sequence[Span]) -> Seconds:
             syllables = max(sum(is_vowel(phone.label) for phone in phones), 1)
@@ -55,7 +60,7 @@ class PeriodByRate:
 
 @dataclass(frozen=True)
 class PeriodByLikelihood:
-    """The period at which the first pass's words score most above a generic model (eq. 3)."""
+    """The period at which the first pass's words score most above a background model (eq. 3)."""
 
     scope: str = "stretch"
     periods: FactorGrid = _PERIODS
@@ -67,14 +72,14 @@ class PeriodByLikelihood:
         _check_limits(self.periods.lowest, self.periods.highest)
 
     def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
-        found = list(zip(waveforms, find_stretches(model, waveforms, known), strict=True))
-        scores = [self.scores(model, *pair) for pair in found if pair[1]]
+        recordings = list(zip(waveforms, find_stretches(model, waveforms, known), strict=True))
+        scores = [self.scores(model, *pair) for pair in recordings if pair[1]]
         if not scores:
             return model
         periods = self.periods.factors
         if self.scope == "stretch":
             return _paced(
-                model, [periods[i] for i in scores[0].argmax(dim=1).tolist()], found[0][1]
+                model, [periods[i] for i in scores[0].argmax(dim=1).tolist()], recordings[0][1]
             )
         return _paced(model, [periods[torch.cat(scores).sum(dim=0).argmax()]])
 
@@ -84,24 +89,26 @@ class PeriodByLikelihood:
     ) -> Float[Tensor, "stretch period"]:
         """AM - GM, which is -inf at a period that leaves too few frames for the words."""
         if model.generic is None:
-            raise SettingError("The model has no generic mixture. Add the stage generic.")
-        heard = []
+            raise SettingError("The model has no background model. Add the stage generic.")
+        by_period = []
         for period in self.periods.factors:
             frontend = replace(model.frontend, pace=Pace((period,)))
             features = frontend([waveform.to(model.device)])[0][0]
-            heard.append((features, frontend.boundary_times(len(features))))
+            by_period.append((features, frontend.boundary_times(len(features))))
         rows = []
         for stretch in stretches:
             ends = stretch.start - _MARGIN, stretch.end + _MARGIN
-            pieces = [features[slice(*times.searchsorted(ends))] for features, times in heard]
+            pieces = [features[slice(*times.searchsorted(ends))] for features, times in by_period]
             lengths = torch.tensor([len(piece) for piece in pieces], device=model.device)
             words = [word.label for word in stretch.words]
             graph = aligner_for(model, words).graph([words])
             acoustic = model.log_likelihood(
                 pad_sequence(pieces, batch_first=True), lengths, graph.expand(len(pieces))
             )
-            generic = model.generic.score_states(torch.cat(pieces)[None])[0].split(lengths.tolist())
-            gain = acoustic - torch.stack([piece.sum() for piece in generic])
+            background = model.generic.score_states(torch.cat(pieces)[None])[0].split(
+                lengths.tolist()
+            )
+            gain = acoustic - torch.stack([piece.sum() for piece in background])
             # Times all the frames, so that long stretches count for more in a shared period.
             rows.append(gain / lengths.clamp(min=1) * lengths.sum() if self.per_frame else gain)
         return torch.stack(rows)
@@ -133,7 +140,7 @@ class PeriodLocal:
         phones = [phone for stretch in stretches for phone in stretch.phones]
         if not phones:
             return model
-        usual, frontend = Habits.of(model).durations, model.frontend
+        usual, frontend = DurationStatistics.of(model).durations, model.frontend
         starts, ends, expected = np.array([(p.start, p.end, usual[p.label]) for p in phones]).T
         middles = (starts + ends) / 2
         window = np.exp(-(((middles[:, None] - middles) / self.reach) ** 2) / 2)

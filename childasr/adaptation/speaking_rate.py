@@ -35,8 +35,8 @@ class Stretch(NamedTuple):
         return self.words[-1].end
 
 
-class Habits(NamedTuple):
-    """The pace of the training speech, which the model's counts of frames and exits record."""
+class DurationStatistics(NamedTuple):
+    """The training speech's phone durations, from the model's counts of frames and exits."""
 
     durations: dict[str, Seconds]
     """The mean for each phone."""
@@ -48,7 +48,7 @@ class Habits(NamedTuple):
         exits = frames * model.transitions.log_probabilities.detach()[:, LEAVE].exp().cpu()
         names, size = model.tying.phones, model.tying.states_per_phone
         phones = model.tying.state_phones
-        frames, tokens = (torch.bincount(phones, each) for each in (frames, exits / size))
+        frames, tokens = (torch.bincount(phones, counts) for counts in (frames, exits / size))
         spoken = [phone for phone in range(len(names)) if phone != PAUSE]
         return cls(
             {names[p]: float(frames[p] / tokens[p]) * model.frame_period for p in spoken},

@@ -48,7 +48,7 @@ def check_order(steps: Sequence[Step]) -> None:
 
 def first_pass(model: Model, waveforms: Waveforms, known: Transcripts) -> Sequence[Sequence[str]]:
     """Each recording's words: those that are known, or else those that the model recognises."""
-    return [each.words for each in model.decode(waveforms)] if known is None else known
+    return [best.words for best in model.decode(waveforms)] if known is None else known
 
 
 def aligner_for(model: Model, words: Sequence[str]) -> Model:
@@ -70,12 +70,12 @@ def best_decoded(models: Sequence[Model], waveforms: Waveforms) -> Model:
     """Of models that differ in acoustics only, the one that decodes with the best score."""
     totals = torch.zeros(len(models), dtype=torch.double)
     for waveform in waveforms:
-        found = models[0].decode_scores(log_emissions(models, waveform))
-        totals += torch.tensor([hypothesis.score for hypothesis in found])
+        hypotheses = models[0].decode_scores(log_emissions(models, waveform))
+        totals += torch.tensor([hypothesis.score for hypothesis in hypotheses])
     return models[int(totals.argmax())]
 
 
 def errors_by_model(models: Sequence[Model], waveform: Tensor, words: Sequence[str]) -> list[int]:
     """The errors in one recording of each of some models that differ in acoustics only."""
-    found = models[0].decode_scores(log_emissions(models, waveform))
-    return [count_errors(words, each.words).errors for each in found]
+    hypotheses = models[0].decode_scores(log_emissions(models, waveform))
+    return [count_errors(words, best.words).errors for best in hypotheses]

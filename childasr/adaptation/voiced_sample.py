@@ -32,12 +32,12 @@ class VoicedSample(NamedTuple):
         frontend = model.frontend
         total = sum(map(len, waveforms)) / frontend.sample_rate / frontend.frame_period
         stride = max(round(total * _VOICED_SHARE / frames), 1)
-        heard = [each for each in map(model.spectra, waveforms) if not is_silent(each.power[0])]
+        spectra = [s for s in map(model.spectra, waveforms) if not is_silent(s.power[0])]
         masks = [
-            s.speech > 0.5 if unvoiced_too else voiced_frames(s, frontend.nyquist) for s in heard
+            s.speech > 0.5 if unvoiced_too else voiced_frames(s, frontend.nyquist) for s in spectra
         ]
         seconds = sum(int(mask.sum()) for mask in masks) * frontend.frame_period
-        return cls(heard, [mask[0].nonzero()[::stride, 0] for mask in masks], seconds)
+        return cls(spectra, [mask[0].nonzero()[::stride, 0] for mask in masks], seconds)
 
     def features(self, frontend: Frontend) -> Float[Tensor, "*warp frame feature"]:
         pairs = zip(self.spectra, self.chosen, strict=True)

@@ -31,7 +31,7 @@ _LEVELS = ("phone", "word", "sentence")
 
 class Observed(TypedDict):
     pairs: dict[str, list[tuple[float, float]]]
-    """By level: our score, and the experts' mark."""
+    """By level: our score, and the experts' rating."""
     hits: dict[str, list[bool]]
 
 
@@ -58,7 +58,8 @@ class AssessReadings:
                 return None
 
         usable = [utterance for utterance in utterances if utterance.id in texts]
-        return {u.id: own for u, own in zip(usable, map_threads(one, usable), strict=True) if own}
+        results = zip(usable, map_threads(one, usable), strict=True)
+        return {utterance.id: observed for utterance, observed in results if observed}
 
     def statistics(self, observed: Sequence[Observed]) -> Mapping[str, Statistic]:
         correlations = {
@@ -66,17 +67,17 @@ class AssessReadings:
             for level in _LEVELS
         }
         return correlations | {
-            name: Statistic.share([hit for each in observed for hit in each["hits"][name]])
+            name: Statistic.share([hit for reading in observed for hit in reading["hits"][name]])
             for name in observed[0]["hits"]
         }
 
     def plots(self, system: str, observed: Sequence[Observed]) -> list[Plot]:
-        pairs = {level: own for level in _LEVELS if (own := _pairs(observed, level))}
+        pairs = {level: rated for level in _LEVELS if (rated := _pairs(observed, level))}
         return [agreement_plot(system, pairs)] if pairs else []
 
 
 def _pairs(observed: Sequence[Observed], level: str) -> list[tuple[float, float]]:
-    return [pair for each in observed for pair in each["pairs"][level]]
+    return [pair for reading in observed for pair in reading["pairs"][level]]
 
 
 def _text(recognizer: Recognizer, utterance: Utterance) -> list[Variants]:
@@ -99,24 +100,25 @@ def _observed(
     pool: Sequence[Variants],
     random: Random,
 ) -> Observed:
-    heard = reader.prepare(waveform, utterance.id)
+    recording = reader.prepare(waveform, utterance.id)
 
     def assess(words: Sequence[Variants]) -> Assessment:
-        return reader.assess(heard, Script.of_words([""] * len(words), words))
+        return reader.assess(recording, Script.of_words([""] * len(words), words))
 
-    found, rating = assess(text), utterance.rating or Rating(None, None, ())
-    rated = list(zip(found.words, rating.words, strict=False))
+    assessment, rating = assess(text), utterance.rating or Rating(None, None, ())
+    rated = list(zip(assessment.words, rating.words, strict=False))
     pairs: dict[str, list[tuple[float | None, float | None]]] = {
         "phone": [
             pair
             for w, r in rated
             for pair in zip((p.score for p in w.phones), r.marks, strict=True)
         ],
-        "word": [(word.score, own.accuracy) for word, own in rated],
-        "sentence": [(found.score, rating.total)],
+        "word": [(word.score, expert.accuracy) for word, expert in rated],
+        "sentence": [(assessment.score, rating.total)],
     }
     # Without ratings, every word is taken to have been read well.
-    good = [w for w, own in rated if own.accuracy == rating.BEST] if rated else list(found.words)
+    flawless = [word for word, expert in rated if expert.accuracy == rating.BEST]
+    good = flawless if rated else list(assessment.words)
 
     place, gap = random.randrange(len(text)), random.randrange(len(text) + 1)
     others = [word for word in random.choices(pool, k=20) if word not in text] or pool
@@ -128,12 +130,13 @@ def _observed(
         "removed_word_inserted": [],
         "good_word_skipped": [word.status == "skipped" for word in good],
         "good_word_mispronounced": [word.status == "mispronounced" for word in good],
-        "good_reading_with_insertion": [bool(found.insertions)] * (len(good) == len(text)),
+        "good_reading_with_insertion": [bool(assessment.insertions)] * (len(good) == len(text)),
     }
-    if len(text) > 1 and (start := found.words[place].start) and (end := found.words[place].end):
+    start, end = assessment.words[place].start, assessment.words[place].end
+    if len(text) > 1 and start and end:
         insertions = assess([*text[:place], *text[place + 1 :]]).insertions
         hits["removed_word_inserted"] = [any(i.start < end and start < i.end for i in insertions)]
     known = {
-        n: [(a, b) for a, b in own if a is not None and b is not None] for n, own in pairs.items()
+        n: [(a, b) for a, b in both if a is not None and b is not None] for n, both in pairs.items()
     }
     return Observed(pairs=known, hits=hits)

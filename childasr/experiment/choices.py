@@ -34,5 +34,5 @@ def write_choices(
         lines = [f"{utterance.id} {chosen[utterance.id]:.5f}\n" for utterance in present]
     else:
         speakers = by_speaker(present).items()
-        lines = [f"{name} {mean(chosen[u.id] for u in own):.3f}\n" for name, own in speakers]
+        lines = [f"{name} {mean(chosen[u.id] for u in spoken):.3f}\n" for name, spoken in speakers]
     write_whole(path, "".join(lines))

@@ -18,5 +18,5 @@ def with_words_of(model: Model, name: str, corpus: Corpus) -> Corpus:
             f"Give data.lexicon a lexicon with these: {' '.join(model.tying.phones[1:])}"
         )
     speller = Speller(corpus.lexicon)
-    more = {word: own for word, own in model.lexicon.entries.items() if not speller.find(word)}
+    more = {w: variants for w, variants in model.lexicon.entries.items() if not speller.find(w)}
     return replace(corpus, lexicon=Lexicon({**corpus.lexicon.entries, **more}))

@@ -29,7 +29,7 @@ def write_system(
 
 def write_hypotheses(outcome: Outcome, path: Path) -> None:
     """Write `utterance-id word word …` lines, sorted by id as Kaldi's tools expect."""
-    lines = sorted(zip((each.id for each in outcome.utterances), outcome.hypotheses, strict=True))
+    lines = sorted(zip((u.id for u in outcome.utterances), outcome.hypotheses, strict=True))
     write_whole(path, "".join(" ".join([name, *words]) + "\n" for name, words in lines))
 
 

@@ -33,7 +33,7 @@ class TierValues:
         if self.tier not in table.tiers:
             return None
         values = {id: table.values(self.tier, phones) for id, phones in spoken.items()}
-        references = {id: as_scored(own, self.merge_runs) for id, own in values.items()}
+        references = {id: as_scored(said, self.merge_runs) for id, said in values.items()}
         return TierTask(self.tier, references, self.tuning, self.merge_runs)
 
 

@@ -14,19 +14,19 @@ from childasr.search.grammar import SearchSettings
 
 def tuning_subset(utterances: Sequence[Utterance], most: int) -> list[Utterance]:
     """A fixed subset that takes from every speaker in turn."""
-    places = {u.id: i for own in by_speaker(utterances).values() for i, u in enumerate(own)}
+    speakers = by_speaker(utterances).values()
+    places = {u.id: i for spoken in speakers for i, u in enumerate(spoken)}
     return sorted(utterances, key=lambda utterance: places[utterance.id])[:most]
 
 
 def tune(recognizer: Recognizer, task: Task, utterances: Sequence[Utterance]) -> SearchSettings:
     """The settings with the fewest errors. All that are tried share one scoring."""
-    heard = [
-        each for own in by_speaker(utterances).values() for each in scored(recognizer, own, [task])
-    ]
+    speakers = by_speaker(utterances).values()
+    batch = [item for spoken in speakers for item in scored(recognizer, spoken, [task])]
 
     def errors(settings: SearchSettings) -> int:
-        found = decode(heard, Search(task, settings, "dev"))
-        return sum(count_errors(task.references[id], words).errors for id, words in found.items())
+        decoded = decode(batch, Search(task, settings, "dev")).items()
+        return sum(count_errors(task.references[id], words).errors for id, words in decoded)
 
     return descend(recognizer.model.search, task.grid, errors)
 

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.calibration import affine
-from childasr.adaptation.speaking_rate import Habits
+from childasr.adaptation.speaking_rate import DurationStatistics
 from childasr.model import Model
 from childasr.model.alignment.following import Sound
 
@@ -52,7 +52,7 @@ def measures(model: Model, words: Words) -> Float[Tensor, "phone measure"]:
     """Five features of each phone; the same of its neighbours, word and sentence; its place in the
     word; its identity; and all phones' log posteriors. Stored calibrations depend on this order."""
     sounds, period = [sound for word in words for sound in word], model.frame_period
-    usual, names = Habits.of(model).durations, model.tying.phones
+    usual, names = DurationStatistics.of(model).durations, model.tying.phones
     phones = torch.tensor([sound.phone for sound in sounds])
     starts, ends = (period * torch.tensor([[sound.start, sound.end] for sound in sounds])).T
     log_posteriors = torch.stack([sound.log_posteriors for sound in sounds])

@@ -8,7 +8,7 @@ tasks:
     text_weight: 0.5 # your text's share of the language model; the rest is the model's own
 
 stages:
-  adaptation: # hears each speaker as the model's own steps do
+  adaptation: # MLLR and MAP, after the model's own steps have adapted to each speaker
     _target_: childasr.training.heard_speech.Normalised
     stage:
       _target_: childasr.training.stage.Chain

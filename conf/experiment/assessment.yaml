@@ -19,7 +19,7 @@ stages:
         - ${stages.triphones}
   warped_calibration:
     _target_: childasr.training.heard_speech.Normalised
-    steps: [{_like_: "${steps.vtln}", scope: utterance}] # assess hears each recording alone
+    steps: [{_like_: "${steps.vtln}", scope: utterance}] # assess adapts to each recording alone
     stage: ${..calibration}
 
 systems:

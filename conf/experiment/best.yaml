@@ -1,5 +1,5 @@
 # @package _global_
-# The strongest mixture recogniser for children, built up one part at a time. Each system is
+# The strongest GMM-HMM for children, built up one part at a time. Each system is
 # compared with the one before it; only=[best] leaves out the side branches.
 baseline: pooled
 
@@ -13,7 +13,7 @@ tasks:
     order: ${..words.order}
     tuning: ${..words.tuning}
 
-stages: # each hears the training speakers as the system's own steps will hear the test speakers
+stages: # speaker-adaptive training (SAT): the system's own steps adapt to each training speaker
   adaptive_triphones:
     _target_: childasr.training.heard_speech.Normalised
     stage:

@@ -1,5 +1,5 @@
 # @package _global_
-# A children's recogniser from little of their speech: Steidl's interpolation, and its rivals.
+# Low-resource adaptation to children: Steidl's interpolation, against MAP, MLLR and pooling.
 # Every system gets child_speech.minutes in all; those that need validation take it out of them.
 baseline: semi_child
 

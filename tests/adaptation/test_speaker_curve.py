@@ -17,8 +17,8 @@ def waveforms(demo):
 
 def test_a_speakers_bent_warp_is_recovered_with_no_transcript(adult_model, waveforms):
     assert (SPOKEN / REFERENCE).max() / (SPOKEN / REFERENCE).min() > 1.15
-    heard = SpeakerCurve()(adult_model, waveforms).frontend.heard(SPOKEN)
-    assert heard.tolist() == pytest.approx(REFERENCE.tolist(), rel=0.05)
+    warped = SpeakerCurve()(adult_model, waveforms).frontend.heard(SPOKEN)
+    assert warped.tolist() == pytest.approx(REFERENCE.tolist(), rel=0.05)
 
 
 def test_little_speech_stays_nearer_the_groups_curve(adult_model, waveforms):

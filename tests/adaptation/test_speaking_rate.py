@@ -8,7 +8,7 @@ import torch
 from childasr.adaptation.duration import BestDuration, SpeakerDuration, stretched
 from childasr.adaptation.fmllr import Fmllr
 from childasr.adaptation.frame_period import PeriodByLikelihood, PeriodByRate, PeriodLocal
-from childasr.adaptation.speaking_rate import Habits
+from childasr.adaptation.speaking_rate import DurationStatistics
 from childasr.corpus.demo import speak
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Pace
@@ -51,14 +51,14 @@ def loaded(utterances):
 def test_the_models_counts_give_the_training_speechs_true_rate(model, demo_adults):
     phones = [span for utterance in demo_adults for span in utterance.audio.phone_spans]
     truth = sum(is_vowel(p.label) for p in phones) / sum(p.end - p.start for p in phones)
-    assert Habits.of(model).syllables_per_second == pytest.approx(truth, rel=0.06)
+    assert DurationStatistics.of(model).syllables_per_second == pytest.approx(truth, rel=0.06)
 
 
 @pytest.mark.parametrize("step", PERIOD_STEPS, ids=name)
 @pytest.mark.parametrize("tempo", [0.77, 1.0, 1.3])
 def test_the_period_follows_the_tempo(model, at_tempo, step, tempo):
     adapted = Recognizer(model, (step,)).adapt(loaded(at_tempo(tempo)))
-    periods = [mean(each.frontend.pace.periods) for each in adapted]
+    periods = [mean(m.frontend.pace.periods) for m in adapted]
     assert mean(periods) == pytest.approx(0.01 / tempo, rel=0.13)
 
 
@@ -127,8 +127,8 @@ def test_the_period_changes_where_the_tempo_does(model, at_tempo, step):
 def test_times_refer_to_the_original_recording(model, at_tempo, change):
     changed, misses = replace(model, frontend=replace(model.frontend, **change)), []
     for utterance in at_tempo(0.75):
-        found = align(changed, utterance.audio.load(16000), utterance.words).words
-        for word, true in zip(found, utterance.audio.word_spans, strict=True):
+        aligned = align(changed, utterance.audio.load(16000), utterance.words).words
+        for word, true in zip(aligned, utterance.audio.word_spans, strict=True):
             misses += [abs(word.start - true.start), abs(word.end - true.end)]
     assert np.median(misses) < 0.025
     assert np.quantile(misses, 0.9) < 0.07

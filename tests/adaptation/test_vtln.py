@@ -53,10 +53,10 @@ def test_the_scope_decides_who_shares_a_factor(demo, adult_model):
     child = next(utterance for utterance in demo.test if utterance.age == 6)
     waveforms = [man.audio.load(16000), child.audio.load(16000)]
     shared = Recognizer(adult_model, (Vtln("speaker"),)).adapt(waveforms)
-    own = Recognizer(adult_model, (Vtln("utterance"),)).adapt(waveforms)
+    singly = Recognizer(adult_model, (Vtln("utterance"),)).adapt(waveforms)
     assert shared[0] is shared[1]
     truth = [man.true_warp_factor, child.true_warp_factor]
-    assert [factor(model) for model in own] == pytest.approx(truth, abs=0.06)
+    assert [factor(model) for model in singly] == pytest.approx(truth, abs=0.06)
 
 
 def test_silence_is_not_warped(adult_model):

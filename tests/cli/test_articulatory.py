@@ -25,15 +25,15 @@ def test_the_experiment_tabulates_six_tiers_and_articulate_writes_them(
     assert main(arguments(tmp_path, *QUICK)) == 0
     table = capsys.readouterr().out
     rows = json.loads((tmp_path / "results.json").read_text())["rows"]
-    found = {
+    results = {
         (r["system"], r["task"]): r for r in rows if (r["part"], r["group"]) == ("test", "all")
     }
     for tier in TIERS:
         deaf, plain, context, aged = (
-            found[s, tier] for s in ("no_audio", "independent", "context", "context_age")
+            results[s, tier] for s in ("no_audio", "independent", "context", "context_age")
         )
         assert 0 == deaf["models"] < plain["models"] < context["models"] < aged["models"]
-        assert deaf["accuracy"] < found["context_vtln", tier]["accuracy"]
+        assert deaf["accuracy"] < results["context_vtln", tier]["accuracy"]
         assert plain["correct"] - plain["accuracy"] == pytest.approx(
             100 * plain["insertions"] / plain["total"]
         )

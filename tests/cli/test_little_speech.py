@@ -31,10 +31,10 @@ def interpolated(arguments, tmp_path_factory):
 
 
 def test_a_few_children_help_the_adult_model_by_every_method(interpolated):
-    found = errors(interpolated)
-    assert len(found) == 14
-    assert max(found["map"], found["mllr"]) < found["adult"]
-    assert found["interpolated_50"] < found["semi_adult"]
+    results = errors(interpolated)
+    assert len(results) == 14
+    assert max(results["map"], results["mllr"]) < results["adult"]
+    assert results["interpolated_50"] < results["semi_adult"]
 
 
 def test_an_interpolated_model_is_as_plain_as_its_parent(interpolated):
@@ -70,8 +70,8 @@ def test_a_saved_model_adapts_to_another_corpus(arguments, finished, tmp_path):
     write_corpus(replace(other, **parts), tmp_path / "mine")
     model = f"model={finished / 'models' / 'adult.safetensors'}"
     assert main(arguments(tmp_path / "out", "experiment=adapt", model, root=tmp_path / "mine")) == 0
-    found = errors(tmp_path / "out")
-    assert found["adapted"] < 0.7 * found["original"]
+    results = errors(tmp_path / "out")
+    assert results["adapted"] < 0.7 * results["original"]
 
 
 def test_adapting_asks_for_a_model(arguments, tmp_path, capsys):
@@ -81,14 +81,14 @@ def test_adapting_asks_for_a_model(arguments, tmp_path, capsys):
 
 def test_the_best_model_gives_the_experiments_words(arguments, small_folder, tmp_path, capsys):
     assert main(arguments(tmp_path, "experiment=best", "only=[best_mmi,pooled_perturbed]")) == 0
-    found = errors(tmp_path)
-    assert found["best"] <= found["pooled"]
+    results = errors(tmp_path)
+    assert results["best"] <= results["pooled"]
     lines = (tmp_path / "hypotheses" / "best" / "words.txt").read_text().splitlines()
     said = {id: words for id, _, words in (line.partition(" ") for line in lines)}
     folder = next(path for path in (small_folder / "test").iterdir() if path.name in min(said))
     capsys.readouterr()
     model = str(tmp_path / "models" / "best.safetensors")
     assert main(["transcribe", str(folder), "--model", model, "--speaker-per", "folder"]) == 0
-    heard = [line.split("\t") for line in capsys.readouterr().out.splitlines()]
-    assert len(heard) == 8
-    assert [words for _, words in heard] == [said[id] for id in said if folder.name in id]
+    decoded = [line.split("\t") for line in capsys.readouterr().out.splitlines()]
+    assert len(decoded) == 8
+    assert [words for _, words in decoded] == [said[id] for id in said if folder.name in id]

@@ -25,8 +25,8 @@ TASKS = ["words", "phones", "digits"]
 
 
 def rows(out):
-    found = json.loads((out / "results.json").read_text())["rows"]
-    return {(row["system"], row["task"], row["part"], row["group"]): row for row in found}
+    results = json.loads((out / "results.json").read_text())["rows"]
+    return {(row["system"], row["task"], row["part"], row["group"]): row for row in results}
 
 
 def hypotheses(out, system, task="words"):
@@ -39,24 +39,26 @@ def model_digest(out, system):
 
 
 def test_every_system_has_every_task_and_warping_helps(finished):
-    found = rows(finished)
-    assert {key[:3] for key in found} == {
+    results = rows(finished)
+    assert {key[:3] for key in results} == {
         (system, task, part) for system in SYSTEMS for task in TASKS for part in ("dev", "test")
     }
-    errors = {system: found[system, "words", "test", "all"]["errors"] for system in SYSTEMS}
+    errors = {system: results[system, "words", "test", "all"]["errors"] for system in SYSTEMS}
     assert all(errors[system] < errors["adult"] for system in SYSTEMS[1:])
-    assert found["adult_vtln", "words", "test", "6-8"]["baseline"] == "adult"
+    assert results["adult_vtln", "words", "test", "6-8"]["baseline"] == "adult"
     report = (finished / "report.html").read_text()
     assert all(system in report for system in SYSTEMS)
     assert read_arpa(finished / "language_models" / "words.arpa.gz").order == 3
 
 
 def test_the_hypotheses_rescore_to_the_results(finished, small):
-    heard = hypotheses(finished, "adult")
+    decoded = hypotheses(finished, "adult")
     children = [utterance for utterance in small.test if utterance.is_child]
-    assert len(heard) == len(children)
+    assert len(decoded) == len(children)
     errors = sum(
-        kaldialign.edit_distance(u.words, next(w for id, w in heard.items() if u.id in id))["total"]
+        kaldialign.edit_distance(u.words, next(w for id, w in decoded.items() if u.id in id))[
+            "total"
+        ]
         for u in children
     )
     row = rows(finished)["adult", "words", "test", "all"]
@@ -169,9 +171,9 @@ def test_the_baseline_needs_no_ages_no_dev_and_no_lexicon(
     assert main(arguments(tmp_path / "out", root=root)) == 2
     assert "experiment=baseline" in capsys.readouterr().err
     assert main(arguments(tmp_path / "out", "experiment=baseline", root=root)) == 0
-    found = rows(tmp_path / "out")
-    assert set(found) == {("baseline", "words", part, "all") for part in ("dev", "test")}
-    assert found["baseline", "words", "test", "all"]["error_rate"] < 70
+    results = rows(tmp_path / "out")
+    assert set(results) == {("baseline", "words", part, "all") for part in ("dev", "test")}
+    assert results["baseline", "words", "test", "all"]["error_rate"] < 70
 
 
 @pytest.mark.parametrize(

@@ -25,14 +25,14 @@ def numbers(path):
 def test_the_childrens_utterances_are_split_into_thirds_by_rate(out):
     rows = json.loads((out / "results.json").read_text())["rows"]
     assert len({row["system"] for row in rows}) == 12
-    found = {
+    results = {
         row["group"]: row
         for row in rows
         if (row["system"], row["task"], row["part"]) == ("vtln_rate", "phones", "test")
     }
-    thirds = [found[group] for group in ("slow", "medium", "fast")]
+    thirds = [results[group] for group in ("slow", "medium", "fast")]
     assert [third["utterances"] for third in thirds] == [8, 8, 8]
-    assert sum(third["errors"] for third in thirds) == found["children"]["errors"]
+    assert sum(third["errors"] for third in thirds) == results["children"]["errors"]
 
 
 def test_rates_and_choices_follow_the_true_tempo(out, small):

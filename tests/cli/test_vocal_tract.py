@@ -21,15 +21,15 @@ QUICK = [
 def test_every_method_runs_and_cuts_the_errors_of_the_mens_model(arguments, tmp_path):
     assert main(arguments(tmp_path, "experiment=vocal_tract", *QUICK)) == 0
     rows = json.loads((tmp_path / "results.json").read_text())["rows"]
-    found = {
+    results = {
         (r["system"], r["task"]): r for r in rows if (r["part"], r["group"]) == ("test", "all")
     }
-    methods = {system for system, _ in found if system.startswith("men_")}
+    methods = {system for system, _ in results if system.startswith("men_")}
     assert len(methods) == 14
     for system in methods:
-        task = "all_digits" if (system, "all_digits") in found else "words"
-        assert found[system, task]["errors"] < found["men", task]["errors"], system
-    assert found["men", "all_digits"]["total"] > found["men", "digits"]["total"]
+        task = "all_digits" if (system, "all_digits") in results else "words"
+        assert results[system, task]["errors"] < results["men", task]["errors"], system
+    assert results["men", "all_digits"]["total"] > results["men", "digits"]["total"]
 
     # Another toolkit, given the exported matrix, would have the model's own filters.
     exported = np.loadtxt(tmp_path / "filterbanks" / "men_curve.txt", dtype=np.float32)

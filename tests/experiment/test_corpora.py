@@ -35,8 +35,8 @@ def test_systems_choose_by_corpus_and_results_come_by_corpus(run_tiny, mixture, 
 
 def test_a_corpus_brings_its_own_language_model(run_tiny, mixture, tmp_path):
     write_arpa(estimate_ngram([["SIX", "KITE"]] * 99, ["SIX", "KITE"]), tmp_path / "own.arpa")
-    own = f"+data.corpora.mine.lm={tmp_path / 'own.arpa'}", "+data.corpora.mine.weight=3"
-    results = run_tiny(*own, "evaluate=other", data=mixture)
+    given = f"+data.corpora.mine.lm={tmp_path / 'own.arpa'}", "+data.corpora.mine.weight=3"
+    results = run_tiny(*given, "evaluate=other", data=mixture)
     assert any(warning.startswith("mine gets no results") for warning in results.warnings)
     mixed = read_arpa(tmp_path / "language_models" / "words.arpa.gz")
     assert math.exp(mixed.score(["six", "kite"])) > 0.75**3 * 0.9

@@ -90,7 +90,7 @@ def test_prompts_know_each_parts_own_words_and_no_order(demo):
 
 
 def test_a_users_language_model_is_matched_in_any_case(demo, caplog):
-    own = estimate_ngram([["red", "kite"]], ["red", "kite", "zebra"])
-    model = Words(3, GRID)(demo, own).grammar.language_model
-    assert model.score(["RED", "KITE"]) == own.score(["red", "kite"])
+    given = estimate_ngram([["red", "kite"]], ["red", "kite", "zebra"])
+    model = Words(3, GRID)(demo, given).grammar.language_model
+    assert model.score(["RED", "KITE"]) == given.score(["red", "kite"])
     assert "zebra" in caplog.text

@@ -13,7 +13,7 @@ from childasr.acoustic.neural.posteriors import SCALE, Neural
 from childasr.adaptation.fmllr import Fmllr
 from childasr.adaptation.frame_period import PeriodLocal
 from childasr.adaptation.speaker_curve import SpeakerCurve
-from childasr.adaptation.speaking_rate import Habits
+from childasr.adaptation.speaking_rate import DurationStatistics
 from childasr.adaptation.vtln import Vtln
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Frontend
@@ -79,7 +79,9 @@ def test_a_tiny_network_learns_the_demo_and_its_curve_moves(network, adults):
 
 
 def test_it_records_how_long_phones_last(network, adult_model):
-    own, gaussian = (Habits.of(model).syllables_per_second for model in (network, adult_model))
+    own, gaussian = (
+        DurationStatistics.of(model).syllables_per_second for model in (network, adult_model)
+    )
     assert own == pytest.approx(gaussian, rel=0.15)
 
 

@@ -28,9 +28,9 @@ def overview(systems: Mapping[str, Built], rows: Sequence[Row]) -> list[Plot]:
     plots = []
     frontends = {name: built.recognizer.model.frontend for name, built in systems.items()}
     # A system that has only inherited its curve would hide its parent's.
-    if warped := {n: each for n, each in frontends.items() if each.warps and systems[n].records}:
-        hertz = torch.linspace(0, min(each.nyquist for each in warped.values()), _CURVE_POINTS)
-        curves = {name: each.heard(hertz).detach().numpy() for name, each in warped.items()}
+    if warped := {n: f for n, f in frontends.items() if f.warps and systems[n].records}:
+        hertz = torch.linspace(0, min(f.nyquist for f in warped.values()), _CURVE_POINTS)
+        curves = {name: f.heard(hertz).detach().numpy() for name, f in warped.items()}
         plots.append(report.warp_curve_plot(hertz.numpy(), curves))
     learning = {name: built.training_seconds for name, built in systems.items()}
     if len(systems) > 1 and (
@@ -56,8 +56,10 @@ def speaker_warps(built: Built, utterances: Sequence[Utterance]) -> list[Speaker
     """The factor that the system's steps chose for each speaker, averaged over utterances."""
     factors = built.choices.get(WARP_FACTORS, {})
     return [
-        SpeakerWarp(name, mean(factors[u.id] for u in own), own[0].age, own[0].true_warp_factor)
-        for name, own in by_speaker(u for u in utterances if u.id in factors).items()
+        SpeakerWarp(
+            name, mean(factors[u.id] for u in spoken), spoken[0].age, spoken[0].true_warp_factor
+        )
+        for name, spoken in by_speaker(u for u in utterances if u.id in factors).items()
     ]
 
 

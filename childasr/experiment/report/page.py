@@ -106,7 +106,7 @@ def _write(path: Path, template: str, plots: Iterable[Plot], **values: object) -
 
 
 @dataclass(frozen=True)
-class _Grid:
+class _Table:
     columns: Mapping[str, set[int]]
     """For each column, the numbers of speakers behind its figures."""
     systems: Mapping[str, Mapping[str, Row]]
@@ -121,20 +121,20 @@ class _Mistake:
     pairs: Sequence[tuple[str, str]]
 
 
-def _grid(cells: Sequence[tuple[str, Row]]) -> _Grid:
+def _grid(cells: Sequence[tuple[str, Row]]) -> _Table:
     columns: dict[str, set[int]] = {}
     systems: dict[str, dict[str, Row]] = {}
     for column, row in cells:
         columns.setdefault(column, set()).add(row.speakers)
         systems.setdefault(row.system, {})[column] = row
-    return _Grid(columns, systems)
+    return _Table(columns, systems)
 
 
-def _by_task(rows: Sequence[Row]) -> _Grid:
+def _by_task(rows: Sequence[Row]) -> _Table:
     return _grid([(row.task, row) for row in rows if row.group == "all"])
 
 
-def _by_group(rows: Sequence[Row], corpora: bool = False) -> dict[str, _Grid]:
+def _by_group(rows: Sequence[Row], corpora: bool = False) -> dict[str, _Table]:
     tasks: dict[str, list[tuple[str, Row]]] = {}
     for row in rows:
         if row.group != "all" and is_corpus(row.group) == corpora:

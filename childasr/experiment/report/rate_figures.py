@@ -46,11 +46,11 @@ def rate_plots(
         factors = built.choices.get(DURATION_FACTORS, {})
         rated = by_speaker(u for u in utterances if u.id in factors and u.fluency is not None)
         speakers[name] = [
-            (mean(u.fluency or 0 for u in own), mean(factors[u.id] for u in own))
-            for own in rated.values()
+            (mean(u.fluency or 0 for u in spoken), mean(factors[u.id] for u in spoken))
+            for spoken in rated.values()
         ]
 
-    plots = [rate.error_by_rate_plot(own, rates) for own in pairs.values()]
+    plots = [rate.error_by_rate_plot(compared, rates) for compared in pairs.values()]
     for draw, series in (
         (rate.period_plot, periods),
         (rate.duration_sweep_plot, sweeps),

@@ -44,10 +44,10 @@ def _task_grid(rows: Sequence[Row]) -> "_Grid":
     lines = []
     for system in dict.fromkeys(row.system for row in rows):
         members = [row for row in rows if row.system == system]
-        lines.append(_Line(system, {row.task: _rate(row) for row in members}))
+        lines.append(_GridLine(system, {row.task: _rate(row) for row in members}))
         for baseline in dict.fromkeys(row.baseline for row in members if row.baseline is not None):
             cells = {row.task: _difference(row) for row in members if row.baseline == baseline}
-            lines.append(_Line(f"vs {baseline}", cells, indent=2))
+            lines.append(_GridLine(f"vs {baseline}", cells, indent=2))
     return _Grid("system", list(dict.fromkeys(row.task for row in rows)), lines)
 
 
@@ -62,10 +62,10 @@ def _tier_grid(rows: Sequence[Row]) -> "_Grid":
     for system in dict.fromkeys(row.system for row in rows):
         members = [row for row in rows if row.system == system]
         lines += [
-            _Line(system, {}),
-            _Line("% correct", {row.task: Text(f"{row.correct:5.1f}") for row in members}, 2),
-            _Line("% accuracy", {row.task: Text(f"{row.accuracy:5.1f}") for row in members}, 2),
-            _Line("models", {row.task: Text(f"{row.models:5}") for row in members}, 2),
+            _GridLine(system, {}),
+            _GridLine("% correct", {row.task: Text(f"{row.correct:5.1f}") for row in members}, 2),
+            _GridLine("% accuracy", {row.task: Text(f"{row.accuracy:5.1f}") for row in members}, 2),
+            _GridLine("models", {row.task: Text(f"{row.models:5}") for row in members}, 2),
         ]
     return _Grid("system", list(dict.fromkeys(row.task for row in rows)), lines)
 
@@ -74,7 +74,7 @@ def measures_table(measures: Sequence[Measure]) -> RenderableType:
     """The studies' figures by systems, on the test part."""
     shown = [m for m in measures if (m.part, m.group) == ("test", "all")]
     lines = [
-        _Line(
+        _GridLine(
             name,
             {
                 m.system: Text(f"{m.value:5.2f}{_brackets(m.interval, '.2f')}")
@@ -96,12 +96,12 @@ def sweep_table(runs: Mapping[str, Sequence[Row]]) -> RenderableType:
         return Text("No results.")
     lines = []
     for (system, task), jobs in sections.items():
-        lines.append(_Line(f"{system}, {task}", {}))
+        lines.append(_GridLine(f"{system}, {task}", {}))
         for job in jobs:
             cells = {part: _rate(row) for part, row in job.rows.items()}
             if job.best_on_dev:
                 cells["dev"] = Text(f"{cells['dev']} <", "bold")
-            lines.append(_Line(job.label or "(no overrides)", cells, indent=2))
+            lines.append(_GridLine(job.label or "(no overrides)", cells, indent=2))
     return Group(
         Text(_CAPTION, "bold"),
         _Grid("system, task and overrides", ["dev", "test"], lines),
@@ -111,7 +111,7 @@ def sweep_table(runs: Mapping[str, Sequence[Row]]) -> RenderableType:
 
 
 @dataclass(frozen=True)
-class _Line:
+class _GridLine:
     label: str
     cells: Mapping[str, Text]
     indent: int = 0
@@ -123,7 +123,7 @@ class _Grid:
 
     corner: str
     columns: Sequence[str]
-    lines: Sequence[_Line]
+    lines: Sequence[_GridLine]
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         widths = {
