@@ -13,7 +13,8 @@ from childasr.experiment.preflight import check_speakers, check_systems
 from childasr.experiment.saved_model import with_words_of
 from childasr.experiment.speech import corpus_names, select
 from childasr.experiment.task import Task
-from childasr.experiment.tasks import GrammarTask
+from childasr.experiment.tasks import GrammarTask, Phones
+from childasr.experiment.tier_task import TierValues
 from childasr.lm.arpa import read_arpa
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
@@ -90,6 +91,12 @@ def _warn_of_untested(experiment: Experiment, corpus: Corpus, tasks: dict[str, T
             raise SettingError(f"{problem}. Choose other tasks, or add evaluate=all.")
         logger.warning(f"{problem}, which gets no test result.")
     for name, task in tasks.items():
+        unscored = sum(utterance.id not in task.references for utterance in test)
+        if unscored and isinstance(experiment.tasks[name], Phones | TierValues):
+            logger.warning(
+                f"Tasks of phones and tiers leave out {unscored:,} of {len(test):,} test "
+                "utterances, which have words that the lexicon lacks."
+            )
         if isinstance(task, GrammarTask) and (unknown := task.out_of_vocabulary(test)):
             total = sum(len(task.references.get(utterance.id, ())) for utterance in test)
             logger.warning(

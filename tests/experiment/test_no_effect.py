@@ -78,7 +78,9 @@ def test_only_words_that_a_task_lacks_are_said_to_be_unrecognisable(
     def unrecognisable(results):
         return [w for w in results.warnings if "cannot be recognised" in w and word in w]
 
-    assert unrecognisable(run_tiny(data=data))
+    results = run_tiny("systems.baseline.tasks=[words,phones]", data=data)
+    assert unrecognisable(results)
+    assert any("tiers leave out" in warning for warning in results.warnings)
     adapting.save(tmp_path / "saved.safetensors")
     saved = f"model={tmp_path / 'saved.safetensors'}", "systems.baseline.stages=[]"
     assert not unrecognisable(run_tiny(*saved, data=data))

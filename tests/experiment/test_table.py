@@ -65,6 +65,11 @@ def test_a_sweep_marks_the_best_job_by_dev_not_by_test():
     assert second == ["beam=2", "30.0", "[57.0,65.5]", "<", "20.0", "[57.0,65.5]"]
 
 
+def test_a_sweep_that_changes_nothing_says_so():
+    assert "no effect" in piped(sweep_table({"x=1": [PLAIN], "x=2": [replace(PLAIN, seconds=9)]}))
+    assert "no effect" not in piped(sweep_table({"x=1": [PLAIN], "x=2": [BETTER]}))
+
+
 def test_names_are_never_markup():
     row = replace(BETTER, system="[/x]", task="[bold]", baseline=":cat:")
     assert all(name in piped(results_table([row])) for name in ("[/x]", "[bold]", ":cat:"))

@@ -13,7 +13,7 @@ import jinja2
 from childasr.corpus.utterance import Utterance
 from childasr.experiment.report.error_rates import error_plots
 from childasr.experiment.report.plot import Plot
-from childasr.experiment.report.sweep import sweep_plot, sweep_sections
+from childasr.experiment.report.sweep import sweep_plot, sweep_sections, sweep_warnings
 from childasr.experiment.results import Measure, Results, Row
 from childasr.experiment.scoring import LEAST_SPEAKERS, Outcome, is_corpus
 from childasr.files import write_whole
@@ -85,7 +85,8 @@ def write_sweep_report(path: Path, jobs: Mapping[str, tuple[Path, Results]]) -> 
             for label, (folder, _) in jobs.items()
         },
         few_speakers=any(row.interval is None for row in scored),
-        warnings=[
+        warnings=sweep_warnings(runs)
+        + [
             warning if len(labels) == len(jobs) else f"{'; '.join(labels)}: {warning}"
             for warning, labels in warned.items()
         ],

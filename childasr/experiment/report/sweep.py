@@ -1,6 +1,7 @@
 """Comparing the jobs of a sweep: the best on dev, and the plot of error against the setting."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from matplotlib.artist import Artist
@@ -33,6 +34,14 @@ def sweep_sections(runs: Mapping[str, Sequence[Row]]) -> dict[tuple[str, str], l
             for label, parts in jobs.items()
         ]
     return sections
+
+
+def sweep_warnings(runs: Mapping[str, Sequence[Row]]) -> list[str]:
+    """Says so if all jobs made the same errors, in every system, task and group."""
+    counts = {tuple(replace(row, seconds=0.0) for row in rows) for rows in runs.values()}
+    if len(runs) > 1 and len(counts) == 1 and any(row.errors for row in counts.pop()):
+        return ["All jobs give the same results. What the sweep varies has no effect on them."]
+    return []
 
 
 def sweep_plot(runs: Mapping[str, Sequence[Row]], part: str) -> Plot:

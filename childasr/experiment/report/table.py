@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from childasr.experiment.report.sweep import sweep_sections
+from childasr.experiment.report.sweep import sweep_sections, sweep_warnings
 from childasr.experiment.results import Interval, Measure, Row
 from childasr.experiment.scoring import LEAST_SPEAKERS, is_corpus
 
@@ -107,6 +107,7 @@ def sweep_table(runs: Mapping[str, Sequence[Row]]) -> RenderableType:
         _Grid("system, task and overrides", ["dev", "test"], lines),
         Text("< lowest on dev. Choose settings by dev; test is only for reporting."),
         *_few_speakers(r for jobs in sections.values() for job in jobs for r in job.rows.values()),
+        *map(Text, sweep_warnings(runs)),
     )
 
 
