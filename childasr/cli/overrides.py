@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import itertools
+import re
 import typing
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -62,7 +63,7 @@ class _Vocabulary:
                 if isinstance(name, str) and (mistake := self._wrong_option(group, name)):
                     return mistake
             if isinstance(names[0], str):
-                choices.append(f"{'+' * override.is_add()}{group}={names[0]}")
+                choices.append(f"{override.get_key_element()}={names[0]}")
         config = compose("config", choices, return_hydra_config=True)
         mistakes = (self._wrong_setting(override, config, complaint) for override in settings)
         return next(filter(None, mistakes), None)
@@ -97,9 +98,11 @@ class _Vocabulary:
         respelt = [".".join([*parts[:depth], name, *parts[depth + 1 :]]) for name in close]
         if adding and (is_table or parts[0] == "hydra"):  # New entries are allowed there.
             return f"{complaint}\n{unknown} is new.{_did_you_mean(respelt)}" if close else None
-        if choices := [*self._options_with(parts, config)]:
-            return f"{key} is a setting of another choice. Add {_either(choices)}."
-        moved = [path for path in _paths(config) if path.endswith(f".{key}")]
+        # Keys that have these parts in this order, and others before or between them.
+        longer = re.compile(r"(.+\.)?" + r"\.(.+\.)?".join(map(re.escape, parts)))
+        moved = [path for path in _paths(config) if longer.fullmatch(path)]
+        if not moved and (choices := [*self._options_with(parts, config)]):
+            return _of_another_choice(key, choices)
         groups = [
             group
             for group in self._options
@@ -109,6 +112,8 @@ class _Vocabulary:
             return f"There is no setting {key}.{guess}"
         if adding:
             return None
+        if choices := [*self._options_with(parts[: depth + 1], config)]:
+            return _of_another_choice(unknown, choices)
         if is_table:
             return f"There is no {unknown}. Define it in an experiment's file, or each key with +."
         if not names:
@@ -127,7 +132,7 @@ class _Vocabulary:
                     yield f"{group}={option}"
 
 
-def _follow(parts: Sequence[str], config: DictConfig) -> tuple[int, list[str], bool]:
+def _follow(parts: list[str], config: DictConfig) -> tuple[int, list[str], bool]:
     """How many parts of a key exist, the names allowed next, and whether new names are too.
 
     A part exists if the config has it, or the class that is built there takes it.
@@ -145,6 +150,8 @@ def _follow(parts: Sequence[str], config: DictConfig) -> tuple[int, list[str], b
         is_table, fields = typing.get_origin(kind) is Mapping, _fields(kind)
         if depth == 1 and parts[0] == "trainer":
             is_table, fields = False, dict.fromkeys(TRAINER_SETTINGS, Any)
+        if depth == 3 and parts[:2] == ["data", "corpora"]:
+            fields |= {"weight": float}
         names = [name for name in entries | fields if not name.startswith("_")]
         if part not in (*names, "_target_", "_like_"):
             return depth, names, is_table
@@ -203,6 +210,10 @@ def _config_dirs(arguments: Sequence[str]) -> list[Path]:
 
 def _closest(name: str, names: Iterable[str], cutoff: float = 0.7) -> list[str]:
     return difflib.get_close_matches(name.lower(), list(names), n=1, cutoff=cutoff)
+
+
+def _of_another_choice(key: str, choices: Sequence[str]) -> str:
+    return f"{key} is a setting of another choice. Add {_either(choices)}."
 
 
 def _did_you_mean(guesses: Iterable[str]) -> str:

@@ -13,6 +13,8 @@ from childasr.cli import main, run
 from childasr.errors import OutputError
 from childasr.experiment.sweep import Comparison
 
+THIRD_CORPUS = "data=mixed +data@data.corpora.mine=folder"
+
 
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, monkeypatch):
@@ -25,6 +27,10 @@ def isolated(tmp_path, monkeypatch):
     [
         ("data.root=x", "Add data=folder, data=kaldi"),
         ("+data.root=x", "Add data=folder, data=kaldi"),
+        ("data.corpora.librispeech.root=x", "Add data=mixed."),
+        ("data=mixed data.root=x", "Did you mean data.corpora.speechocean762.root or data.corp"),
+        ("data=mixed data.librispeech.root=x", "Did you mean data.corpora.librispeech.root?"),
+        (f"{THIRD_CORPUS} data.corpora.mine.rot=x", "Did you mean data.corpora.mine.root?"),
         ("systems.best.tasks=[words]", "Add experiment=best"),
         ("stages.triphones.componets=4", "Did you mean stages.triphones.components?"),
         ("+stages.triphones.componets=4", "Did you mean stages.triphones.components?"),
@@ -47,9 +53,11 @@ def test_a_mistaken_override_is_answered_with_the_likely_intent(overrides, advic
     assert advice in error and "write +" not in error
 
 
-@pytest.mark.parametrize("key", ["trainer.precision", "systems.adult.parent"])
+@pytest.mark.parametrize(
+    "key", ["trainer.precision", "systems.adult.parent", "data.corpora.mine.weight"]
+)
 def test_a_plus_is_advised_for_a_real_setting_that_has_no_value(key, capsys):
-    assert main(["run", f"{key}=32"]) == 2
+    assert main(["run", *THIRD_CORPUS.split(), f"{key}=32"]) == 2
     assert f"write +{key}=VALUE" in capsys.readouterr().err
 
 
