@@ -1,7 +1,7 @@
 """usage: python -m benchmarks.recognisers [--every N] [MODEL_FILE ...]
 
-The peers, the shipped models and any others hear the same test children on one thread. What each
-heard is kept in outputs/results/recognisers/; delete its file to run it again.
+The peers, the shipped models and any others transcribe the same test children on one thread. Each
+one's hypotheses are kept in outputs/results/recognisers/; delete its file to run it again.
 """
 
 import argparse
@@ -14,9 +14,9 @@ import torch
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from threadpoolctl import threadpool_limits
 
-from benchmarks.corpus import RESULTS, record
+from benchmarks.corpus import RESULTS, corpus, record
 from benchmarks.recognisers import entrants, text
-from benchmarks.recognisers.hearing import children, hear
+from benchmarks.recognisers.transcribing import transcribe
 from childasr.experiment.report.plot import GREY, literal, panels, series_style
 from childasr.experiment.results import Row
 from childasr.experiment.scoring import Outcome, score
@@ -26,19 +26,24 @@ BASELINE = "whisper-small"
 
 
 def main(models: list[Path], every: int) -> None:
-    folder, utterances = RESULTS / "recognisers" / f"every_{every}", children(every)
+    folder = RESULTS / "recognisers" / f"every_{every}"
+    utterances = tuple(utterance for utterance in corpus().test if utterance.is_child)[::every]
     starts = {name: (start, name) for name, start in entrants.PEERS.items()}
     for path in (*SHIPPED.values(), *models):
         version = hashlib.sha256(path.read_bytes()).hexdigest()[:8]
         starts[path.stem] = partial(entrants.ours, path), f"{path.stem}-{version}"
-    said, outcomes = tuple(text.words(" ".join(u.words or ())) for u in utterances), []
+    references, outcomes = tuple(text.words(" ".join(u.words or ())) for u in utterances), []
     for name, (start, kept) in starts.items():
-        heard = hear(start, utterances, folder / f"{kept}.json")
-        found = tuple(map(text.nearest, (heard["texts"][u.id] for u in utterances), said))
-        cost = heard["seconds"] / heard["audio_seconds"]
-        outcomes.append(Outcome(name, "words", "test", (*utterances,), said, found, cost, BASELINE))
+        result = transcribe(start, utterances, folder / f"{kept}.json")
+        hypotheses = tuple(
+            map(text.nearest, (result["texts"][u.id] for u in utterances), references)
+        )
+        cost = result["seconds"] / result["audio_seconds"]
+        outcomes.append(
+            Outcome(name, "words", "test", utterances, references, hypotheses, cost, BASELINE)
+        )
     rows = [row for row in score(outcomes) if row.group == "all"]
-    lines = [f"Word errors in per cent. The second interval is that of the gap to {BASELINE}."]
+    lines = [f"WER in per cent. The second interval is that of the gap to {BASELINE}."]
     lines += [line(row, rows[0].seconds) for row in rows]
     record("recognisers", [asdict(row) for row in rows], "\n".join(lines))
     plot(rows, RESULTS / "recognisers.png")

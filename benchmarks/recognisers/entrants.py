@@ -12,13 +12,13 @@ from benchmarks.corpus import RATE
 from benchmarks.peers.sphinx import as_pcm, recognised
 from childasr import Recognizer
 
-Listener = Callable[[Sequence[Tensor]], list[str]]
+Transcriber = Callable[[Sequence[Tensor]], list[str]]
 
 # Far more than a prompt needs, so that a decoder caught in a loop is not charged without end.
 _MOST_TOKENS = 64
 
 
-def whisper(name: str) -> Listener:
+def whisper(name: str) -> Transcriber:
     """Greedy, told that the speech is English."""
     from transformers import AutoProcessor, WhisperForConditionalGeneration, logging
 
@@ -36,7 +36,7 @@ def whisper(name: str) -> Listener:
     return lambda waveforms: list(map(text, waveforms))
 
 
-def wav2vec2(name: str) -> Listener:
+def wav2vec2(name: str) -> Transcriber:
     """Greedy, with no language model."""
     from transformers import AutoModelForCTC, AutoProcessor
 
@@ -50,7 +50,7 @@ def wav2vec2(name: str) -> Listener:
     return lambda waveforms: list(map(text, waveforms))
 
 
-def sphinx() -> Listener:
+def sphinx() -> Transcriber:
     """With its own general English."""
     decoder = pocketsphinx.Decoder(loglevel="FATAL")
 
@@ -60,12 +60,12 @@ def sphinx() -> Listener:
     return lambda waveforms: list(map(text, waveforms))
 
 
-def ours(path: Path) -> Listener:
+def ours(path: Path) -> Transcriber:
     recognizer = Recognizer.load(path)
-    return lambda waveforms: [" ".join(each.words) for each in recognizer.decode(waveforms)]
+    return lambda waveforms: [" ".join(best.words) for best in recognizer.decode(waveforms)]
 
 
-PEERS: dict[str, Callable[[], Listener]] = {
+PEERS: dict[str, Callable[[], Transcriber]] = {
     "whisper-small": partial(whisper, "openai/whisper-small"),
     "whisper-tiny": partial(whisper, "openai/whisper-tiny"),
     "wav2vec2": partial(wav2vec2, "facebook/wav2vec2-base-960h"),

@@ -13,15 +13,15 @@ _SPELLINGS = {"ok": "okay", "mr": "mister", "mrs": "missus"}
 
 def words(text: str, by_digit: bool = False) -> tuple[str, ...]:
     """In lower case, without punctuation, and with numerals as they are said."""
-    found: list[str] = []
+    spelt: list[str] = []
     for token in _TOKEN.findall(text.lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")):
         if not token[0].isdigit():
-            found.append(_SPELLINGS.get(token, token))
+            spelt.append(_SPELLINGS.get(token, token))
         elif not by_digit and (said := spoken(token)):
-            found += said
+            spelt += said
         else:
-            found += [word for digit in re.findall(r"\d", token) for word in spoken(digit) or ()]
-    return tuple(found)
+            spelt += [word for digit in re.findall(r"\d", token) for word in spoken(digit) or ()]
+    return tuple(spelt)
 
 
 def nearest(text: str, reference: Sequence[str]) -> tuple[str, ...]:
