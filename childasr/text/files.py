@@ -32,7 +32,11 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad\x1a]")
 
 def read_text(path: Path | str) -> str:
     """A file's text in NFC with `\\n` line ends, from UTF-8, UTF-16 or Windows-1252, or gzip."""
-    text = _decode(_read_bytes(path), path)
+    return cleaned(_decode(_read_bytes(path), path))
+
+
+def cleaned(text: str) -> str:
+    """In NFC, with `\\n` line ends and without invisible characters."""
     text = _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n")
     return unicodedata.normalize("NFC", text.replace("\r", "\n"))
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from childasr.errors import InputError, note
 from childasr.text.files import read_lines
+from childasr.text.records import COMMENT_MARKS
 
 
 class Entry(NamedTuple):
@@ -18,7 +19,7 @@ class Entry(NamedTuple):
 
 def read_rows(path: Path) -> list[tuple[int, str]]:
     """Numbered lines without comments, and with tabs between the cells if the file is a CSV."""
-    rows = [row for row in read_lines(path) if not row[1].startswith(("#", ";;", "//", "sep="))]
+    rows = [row for row in read_lines(path) if not row[1].startswith(COMMENT_MARKS)]
     for delimiter in ",;|\t":
         after_key = '"[^"]*"' if delimiter == "\t" else rf'("[^"]*"|[^\s{delimiter}]*) ?'
         keyed = re.compile(after_key + re.escape(delimiter))

@@ -29,12 +29,37 @@ def read(tmp_path_factory):
         "a [a] AH sp\na [a] EY sp\ncat [] K AE T sil\nSENT-END [] sil",
         "word,pronunciation\na,AH\na,EY\ncat,K AE T\n,",
         '"a";"AH"\n"a";"EY"\n"cat";"K AE T"',
+        "a\tAH, EY\ncat\tK AE T",
+        "a /AH0/,/EY1/\ncat K AE T,",
+        'word,phones\na,"AH, EY"\ncat,K AE T',
+        "Spelling;IPA\na;AH;EY\ncat;K AE T",
+        "My words\n\nrank,Phonemes,Word,part of speech\n1,AH,a,DT\n2,EY,a,N\n3,K AE T,cat,N",
+        "word phones count\na AH 9\na EY 5\ncat K AE T 1",
+        "Wort\tAussprache\na\tAH\na\tEY\ncat\tK AE T",
         "a /AH/\na /EY/\ncat / K AE T /",
         "!SIL SIL\n<UNK> SPN\n<s>\n<sil> <sil>\n[NOISE] +NSN+\nxx spn\na AH\na EY\ncat K AE T",
     ],
 )
 def test_the_common_styles_give_one_lexicon(read, text):
     assert read(text) == {"a": [("AH", 1), ("EY", 1)], "cat": [("K AE T", 1)]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cat\tk æ t, k a t\nat\tæ t",
+        "cat,k æ t,k a t\nat,æ t,",
+        "cat\tk æ t\t12\tnoun\ncat\tk a t\t3\tnoun\nat\tæ t\t40\tpreposition",
+        "cat\tN\tk æ t, k a t\ta small pet\nat\tP\tæ t\tclose to",
+    ],
+)
+def test_without_a_header_further_columns_are_variants_or_are_ignored(read, text):
+    assert read(text) == {"cat": [("k æ t", 1), ("k a t", 1)], "at": [("æ t", 1)]}
+
+
+def test_a_header_says_which_numbers_are_probabilities(read):
+    text = "word\tfrequency\tphones\tprobability\na\t0.9\tAH\t0.25\na\t0.1\tEY\t0.75"
+    assert read(text) == {"a": [("EY", 0.75), ("AH", 0.25)]}
 
 
 def test_probabilities_order_the_variants_and_add_when_they_merge(read):
@@ -55,6 +80,8 @@ def test_probabilities_order_the_variants_and_add_when_they_merge(read):
             "neuf n 9 f\ndeux d 2\neux 2",
             {"neuf": [("n 9 f", 1)], "deux": [("d 2", 1)], "eux": [("2", 1)]},
         ),
+        ("attack\t,a t 'a k", {"attack": [(",a t 'a k", 1)]}),
+        ("cat\tK\tAE\tT", {"cat": [("K AE T", 1)]}),
         ("new york\tN UW\na\tAH", {"new_york": [("N UW", 1)], "a": [("AH", 1)]}),
     ],
 )
@@ -68,10 +95,20 @@ def test_other_phone_sets_are_kept_as_written(read, text, expected):
         ("a AH\n\nzebra", r'words.dict:3: "zebra" has no phones'),
         ("a 0.5 AH\nzebra 0.5 # later", r'words.dict:2: "zebra" has no phones'),
         ("a -0.7 AH", r'words.dict:1: "a" has the probability -0.7'),
+        ("word,phones,prob\na,AH,n/a", r'words.dict:2: "a" has the probability n/a'),
+        ("K AE T\tcat\nAE T\tat", "phones first"),
         ("# nothing", "has no words"),
         ("".join(f"w{n}\t/x{n}/\n" for n in range(200)), "Put spaces between the phones"),
     ],
-    ids=["no phones", "probability alone", "logarithm", "empty", "unspaced"],
+    ids=[
+        "no phones",
+        "probability alone",
+        "logarithm",
+        "no number",
+        "swapped",
+        "empty",
+        "unspaced",
+    ],
 )
 def test_a_malformed_entry_is_named_by_line(read, text, message):
     with pytest.raises(InputError, match=message):
