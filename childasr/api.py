@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from childasr.audio.sources import AudioFile, AudioSamples
-from childasr.corpus.folder import find_transcript
+from childasr.corpus.naming import find_transcript
 from childasr.errors import SettingError
 from childasr.model import Span
 from childasr.model.alignment.recording import FramedRecording

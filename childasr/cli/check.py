@@ -6,12 +6,12 @@ from childasr.training.corpus_check import check_corpus
 
 
 def check(options: Namespace) -> int:
-    found = check_corpus(options.corpus, options.lexicon)
+    findings = check_corpus(options.corpus, options.lexicon)
     lines = [
-        *found.sizes,
-        *(f"problem: {line}" for line in found.problems),
-        *(f"advice: {line}" for line in found.advice),
-        f"Problems: {len(found.problems):,}. Points of advice: {len(found.advice):,}.",
+        *findings.sizes,
+        *(f"problem: {line}" for line in findings.problems),
+        *(f"advice: {line}" for line in findings.advice),
+        f"Problems: {len(findings.problems):,}. Points of advice: {len(findings.advice):,}.",
     ]
     print("\n".join(lines).encode(errors="replace").decode())
-    return 1 if found.problems else 0
+    return 1 if findings.problems else 0

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
-from childasr.corpus.folder import find_transcript
+from childasr.corpus.naming import find_transcript
 from childasr.formats.json_lines import as_json
 from childasr.formats.page import as_page
 from childasr.formats.readings import as_format

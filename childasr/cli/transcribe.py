@@ -8,7 +8,7 @@ from torch import Tensor
 
 from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
-from childasr.corpus.folder import find_transcript
+from childasr.corpus.naming import find_transcript
 from childasr.errors import InputError
 from childasr.formats.readings import as_format, check_shows_alternatives
 from childasr.reading.device import recognizer_on

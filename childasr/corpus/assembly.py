@@ -62,11 +62,7 @@ def assemble(
     warn_of_skipped(skipped)
     train, dev, test = completed_splits(splits, root)
     if "test" not in splits:
-        counts = (len(by_speaker(split)) for split in (train, dev, test))
-        logger.info(
-            "{}: has no test split, so is split by speaker: {:,} in train, {:,} in dev and {:,} "
-            "in test.".format(root, *counts)
-        )
+        _report_split(root, train, dev, test)
     if hours is not None:
         train = tuple(first_hours(train, hours))
 
@@ -90,6 +86,20 @@ def completed_splits(
     if not dev:
         train, dev = hold_out(train, root)
     return with_distinct_ids(train, dev, test)
+
+
+def _report_split(root: Path, *splits: Sequence[Utterance]) -> None:
+    counts = [len(by_speaker(split)) for split in splits]
+    logger.info(
+        "{}: has no test split, so is split by speaker: {:,} in train, {:,} in dev and {:,} in "
+        "test.".format(root, *counts)
+    )
+    if sum(counts) == sum(map(len, splits)):
+        logger.warning(
+            f"{root}: each utterance counts as a speaker. If anyone speaks in several, their voice "
+            "may be in both train and test, which flatters the results. Name the speakers, by "
+            "sub-folders, a manifest's column speaker, or Kaldi's utt2spk."
+        )
 
 
 def texts_of(listings: Mapping[str, Listing]) -> Iterator[str]:

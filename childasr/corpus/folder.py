@@ -1,50 +1,71 @@
-"""Plain folders: recordings with text files beside them, in a sub-folder for each speaker."""
+"""Plain folders: recordings with text files beside them, or with a manifest that lists them."""
 
+import logging
 import re
-import unicodedata
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 from childasr.audio.sources import AudioFile, find_recordings
 from childasr.corpus.assembly import Listing, assemble
-from childasr.corpus.speakers import read_ages, read_sexes
-from childasr.corpus.splits import train_and_test_folders
+from childasr.corpus.librispeech import find_subsets
+from childasr.corpus.manifest import NotAManifestError, find_manifests, list_manifests
+from childasr.corpus.naming import TEXT_SUFFIXES, claim_id, find_transcript, identifier
+from childasr.corpus.speakers import read_speakers
+from childasr.corpus.splits import folders_to_list, split_folders
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError
 from childasr.text.files import read_text
 from childasr.text.tables import Entry
 
-_TEXT_SUFFIXES = (".txt", ".lab", ".TXT", ".LAB")
+logger = logging.getLogger(__name__)
+
+_NOT_TRANSCRIPTS = re.compile(
+    r"\.|readme|spk2|(lexiconp?|speakers|participants|licen[cs]e|notice)\.", re.IGNORECASE
+)
 
 
 def load_folder(
     root: Path | str, *, lexicon: Path | str | None = None, extra_words: Collection[str] = ()
 ) -> Corpus:
-    """Read the folders `train`, `test` and optionally `dev` under `root`.
+    """Read the recordings under `root`, which may also be a manifest: CSV, TSV or JSON Lines.
 
-    Without a lexicon, the English dictionary is cut to the words of train, dev and `extra_words`.
+    Splits that the corpus lacks are held out of train by speaker. Without a lexicon, the English
+    dictionary is cut to the words of train, dev and `extra_words`; `lexicon="letters"` uses letters
+    as phones.
     """
     root = Path(root).expanduser().absolute()
-    listings = {part: list_folder(folder) for part, folder in train_and_test_folders(root).items()}
-    return assemble(root, listings, lexicon, extra_words)
+    listings = list_by_manifest(root) or {
+        split: list_folder(folder, root) for split, folder in folders_to_list(root).items()
+    }
+    return assemble(root.parent if root.is_file() else root, listings, lexicon, extra_words)
 
 
-def find_transcript(recording: Path) -> Path:
-    """The `.txt` or `.lab` file beside a recording."""
-    for stem in (recording.stem, recording.name):
-        for suffix in _TEXT_SUFFIXES:
-            if (path := recording.with_name(stem + suffix)).is_file():
-                return path
-    raise InputError(f"{recording}: has no text. Write it in {recording.stem}.txt beside it.")
+def list_by_manifest(root: Path) -> dict[str, Listing] | None:
+    """None if there is no manifest, or if the recordings in `train/` have texts beside them."""
+    if root.is_file():
+        return list_manifests({None: root}, root.parent)
+    train = split_folders(root).get("train")
+    if train and _has_transcripts(train):
+        return None
+    try:
+        manifests = find_manifests(root)
+        return list_manifests(manifests, root) if manifests else None
+    except NotAManifestError as error:
+        if not _has_transcripts(root):
+            raise
+        logger.warning(f"{error}\nThe text files beside the recordings are used instead.")
+        return None
 
 
-def list_folder(folder: Path) -> Listing:
+def list_folder(folder: Path, root: Path) -> Listing:
     """The utterances in and below one folder, and a line for each that lacks something."""
-    if (folder / "wav.scp").exists() and not find_recordings(folder):
+    if (folder / "wav.scp").exists() and not _has_transcripts(folder):
         raise InputError(f"{folder}: is a Kaldi data folder. Use data=kaldi.")
-    ages, sexes = read_ages([folder.parent, folder]), read_sexes([folder.parent, folder])
-    listing = Listing(folder)
-    names: set[str] = set()
+    if find_subsets(folder) and not _has_transcripts(folder):
+        raise InputError(f"{folder}: is laid out as LibriSpeech. Use data=librispeech.")
+    listing, traits_of = Listing(folder), read_speakers([root, folder])
+    ids: set[str] = set()
     used: set[Path] = set()
     for recording in find_recordings(folder):
         try:
@@ -55,30 +76,26 @@ def list_folder(folder: Path) -> Listing:
             listing.problems.append(str(error))
             continue
         above = recording.relative_to(folder).parent.parts
-        name = base = _identifier("-".join([*above, recording.stem]))
-        copies = 1
-        while name in names:
-            copies += 1
-            name = f"{base}-{copies}"
-        names.add(name)
-        # The part's name keeps train/1.wav and test/1.wav from passing for one speaker.
-        speaker = _identifier(above[0]) if above else f"{folder.name}-{name}"
-        key = speaker if above else name
-        audio = AudioFile(recording)
-        utterance = Utterance(name, audio, speaker, age=ages.get(key), sex=sexes.get(key))
-        listing.entries.append((utterance, text))
+        name = claim_id("-".join([*above, recording.stem]), ids)
+        # The split's name keeps train/1.wav and test/1.wav from passing for one speaker.
+        speaker = identifier(above[0] if above else f"{folder.name}-{name}")
+        traits = traits_of(speaker if above else name)
+        listing.entries.append((Utterance(name, AudioFile(recording), speaker, **traits), text))
 
     beside = {path.with_suffix("") for path in used}
     for parent in sorted(
         {folder, *filter(Path.is_dir, folder.iterdir()), *(p.parent for p in used)}
     ):
         for path in sorted(parent.iterdir()):
-            ignored = parent.name.startswith(".") or re.match(r"(?i)\.|readme|spk2", path.name)
-            if path.suffix in _TEXT_SUFFIXES and not ignored and path.with_suffix("") not in beside:
+            ignored = parent.name.startswith(".") or _NOT_TRANSCRIPTS.match(path.name)
+            if path.suffix in TEXT_SUFFIXES and not ignored and path.with_suffix("") not in beside:
                 listing.problems.append(f"{path}: has no recording. Put one beside it.")
     return listing
 
 
-def _identifier(name: str) -> str:
-    """Ids are written to files of UTF-8 in which a space ends them."""
-    return re.sub(r"[\s\ud800-\udfff]", "_", unicodedata.normalize("NFC", name))
+def _has_transcripts(folder: Path) -> bool:
+    for recording in find_recordings(folder):
+        with suppress(InputError):
+            find_transcript(recording)
+            return True
+    return False

@@ -1,8 +1,6 @@
 """Kaldi data folders: `wav.scp` and `text`, and optionally `utt2spk` and `segments`."""
 
 import math
-import os
-import unicodedata
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +8,9 @@ from pathlib import Path
 from childasr.audio import Seconds
 from childasr.audio.sources import AudioFile, AudioPipe
 from childasr.corpus.assembly import Listing, assemble
-from childasr.corpus.speakers import read_ages, read_sexes
-from childasr.corpus.splits import train_and_test_folders
+from childasr.corpus.naming import locate
+from childasr.corpus.speakers import read_speakers
+from childasr.corpus.splits import folders_to_list
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError, note
 from childasr.text.tables import Entry, read_table
@@ -24,17 +23,22 @@ def load_kaldi(
     allow_pipes: bool = False,
     extra_words: Collection[str] = (),
 ) -> Corpus:
-    """Read the data folders `train`, `test` and optionally `dev` under `root`.
+    """Read the data folders `train`, `dev` and `test` under `root`, or the one that it is.
 
-    Without a lexicon, the English dictionary is cut to the words of train, dev and `extra_words`.
+    Splits that the corpus lacks are held out of train by speaker. Without a lexicon, the English
+    dictionary is cut to the words of train, dev and `extra_words`.
     """
     root = Path(root).expanduser().absolute()
-    folders = train_and_test_folders(root)
-    listings = {part: list_data_folder(folder, allow_pipes) for part, folder in folders.items()}
+    listings = {
+        split: list_data_folder(folder, root, allow_pipes)
+        for split, folder in folders_to_list(root).items()
+    }
     return assemble(root, listings, lexicon, extra_words)
 
 
-def list_data_folder(folder: Path, allow_pipes: bool = False, lenient: bool = False) -> Listing:
+def list_data_folder(
+    folder: Path, root: Path, allow_pipes: bool = False, lenient: bool = False
+) -> Listing:
     """The utterances of one data folder, and a line for each that lacks something.
 
     With `lenient`, conflicting entries and commands that may not be run are such lines too.
@@ -51,7 +55,7 @@ def list_data_folder(folder: Path, allow_pipes: bool = False, lenient: bool = Fa
         read_table(path, noted) if path.exists() else None
         for path in (folder / "segments", folder / "utt2spk")
     )
-    ages, sexes = read_ages([folder.parent, folder]), read_sexes([folder.parent, folder])
+    traits_of = read_speakers([root, folder])
     for entry in recordings.values():
         if entry.value.endswith("|") and not allow_pipes:
             note(
@@ -64,10 +68,10 @@ def list_data_folder(folder: Path, allow_pipes: bool = False, lenient: bool = Fa
         try:
             text = _look_up(texts, name, folder / "text")
             if segments is None:
-                audio = _audio(_look_up(recordings, name, folder / "wav.scp"), folder)
+                audio = _audio(_look_up(recordings, name, folder / "wav.scp"), folder, root)
             else:
                 recording, start, end = _segment(_look_up(segments, name, folder / "segments"))
-                audio = _audio(_look_up(recordings, recording, folder / "wav.scp"), folder)
+                audio = _audio(_look_up(recordings, recording, folder / "wav.scp"), folder, root)
                 audio = replace(audio, start=start, end=end)
             speaker = name
             if speakers is not None:
@@ -75,9 +79,9 @@ def list_data_folder(folder: Path, allow_pipes: bool = False, lenient: bool = Fa
         except InputError as error:
             listing.problems.append(str(error))
         else:
-            age, sex = ages.get(speaker), sexes.get(speaker)
             if allow_pipes or isinstance(audio, AudioFile):
-                listing.entries.append((Utterance(name, audio, speaker, age=age, sex=sex), text))
+                utterance = Utterance(name, audio, speaker, **traits_of(speaker))
+                listing.entries.append((utterance, text))
     return listing
 
 
@@ -101,19 +105,13 @@ def _segment(entry: Entry) -> tuple[str, Seconds, Seconds | None]:
     return recording, start, None if end == -1 else end
 
 
-def _audio(entry: Entry, folder: Path) -> AudioFile | AudioPipe:
-    root = folder.parent
+def _audio(entry: Entry, folder: Path, root: Path) -> AudioFile | AudioPipe:
     if entry.value.endswith("|"):
         return AudioPipe(entry.value[:-1].strip(), root)
-    written = entry.value
-    # The text reader composes accents, which a file's name may hold apart.
-    unquoted = os.path.expanduser(written.strip("\"'").replace("\\", "/"))  # noqa: PTH111
-    for name in (written, unquoted, unicodedata.normalize("NFD", unquoted)):
-        # Kaldi's recipes run from the folder above data/, and write paths from there.
-        for base in (root, folder, root.parent, Path.cwd()):
-            if os.path.isfile(base / name):  # noqa: PTH113 (Path.is_file raises on a long name)
-                return AudioFile(base / name)
+    # Kaldi's recipes run from the folder above data/, and write paths from there.
+    if path := locate(entry.value, [root, folder, folder.parent, folder.parent.parent, Path.cwd()]):
+        return AudioFile(path)
     raise InputError(
-        f"{entry.place}: there is no recording {written}. "
+        f"{entry.place}: there is no recording {entry.value}. "
         f"Give its full path, or its path from {root}."
     )

@@ -9,7 +9,7 @@ from childasr.corpus.assembly import Listing, assemble
 from childasr.corpus.download import download_archive
 from childasr.corpus.kaldi import list_data_folder
 from childasr.corpus.ratings import read_ratings, with_ratings
-from childasr.corpus.speakers import read_ages, read_sexes
+from childasr.corpus.speakers import read_speakers
 from childasr.corpus.splits import train_and_test_folders
 from childasr.corpus.utterance import ADULT_AGE, Corpus, Utterance
 from childasr.errors import InputError
@@ -56,7 +56,7 @@ def load_speechocean(
             "For another corpus, use data=kaldi or data=folder."
         )
 
-    train, test = list_data_folder(folders["train"]), list_data_folder(folders["test"])
+    train, test = (list_data_folder(folders[split], root) for split in ("train", "test"))
     if half_test:
         kept = _half_of_speakers(folders["test"])
         test = replace(test, entries=[pair for pair in test.entries if pair[0].speaker in kept])
@@ -73,8 +73,8 @@ def load_speechocean(
     phones = _read_phones(root / "resource/text-phone")
     ratings = read_ratings(root / "resource/scores.json")
 
-    def labelled(part: tuple[Utterance, ...]) -> tuple[Utterance, ...]:
-        return with_ratings([_with_phones(utterance, phones) for utterance in part], ratings)
+    def labelled(split: tuple[Utterance, ...]) -> tuple[Utterance, ...]:
+        return with_ratings([_with_phones(utterance, phones) for utterance in split], ratings)
 
     return replace(
         corpus,
@@ -91,8 +91,9 @@ def _half_of_speakers(folder: Path) -> set[str]:
     speakers = {entry.value for entry in read_table(folder / "utt2spk").values()}
     if len(speakers) <= _HALF_TEST_SPEAKERS:
         return speakers
-    ages, sexes = read_ages([folder]), read_sexes([folder])
-    ranked = sorted((ages.get(name, ADULT_AGE), sexes.get(name, ""), name) for name in speakers)
+    traits_of = read_speakers([folder])
+    traits = {name: traits_of(name) for name in speakers}
+    ranked = sorted((t.get("age", ADULT_AGE), t.get("sex", ""), name) for name, t in traits.items())
     children = [name for age, _, name in ranked if age < ADULT_AGE]
     adults = [name for age, _, name in ranked if age >= ADULT_AGE]
     return {*children[::2], *adults[::2]}

@@ -19,19 +19,44 @@ logger = logging.getLogger(__name__)
 
 SPLITS = ("train", "dev", "test")
 
+_OTHER_NAMES = {
+    "training": "train",
+    **dict.fromkeys(["development", "validation", "valid", "val"], "dev"),
+    **dict.fromkeys(["testing", "evaluation", "eval"], "test"),
+}
 _HELD_OUT_SHARE = 0.15
 _MAX_HELD_OUT_SPEAKERS = 20
 
 
+def split_named(name: str) -> str | None:
+    """The split that a name such as `Train` or `validation` stands for."""
+    return name.lower() if name.lower() in SPLITS else _OTHER_NAMES.get(name.lower())
+
+
 def split_folders(root: Path) -> dict[str, Path]:
-    """Those of the folders `train`, `dev` and `test` that there are, in any letter case."""
+    """Those of the folders `train`, `dev` and `test` that there are, under any of their names."""
     try:
         present = {path.name.lower(): path for path in sorted(root.iterdir()) if path.is_dir()}
     except OSError as error:
         raise InputError(
             f"{root}: cannot be listed ({error.strerror}). Set data.root to the corpus's folder."
         ) from error
+    present = {split_named(name) or name: path for name, path in present.items()} | present
     return {split: present[split] for split in SPLITS if split in present}
+
+
+def folders_to_list(root: Path) -> dict[str, Path]:
+    """The splits' folders; or, if the corpus is not divided, all of it as train."""
+    folders = split_folders(root)
+    if "train" in folders:
+        return folders
+    # A folder dev/ or val/ alone may be a speaker's.
+    if "test" in folders:
+        raise InputError(
+            f"{root}: has {folders['test'].name}/ but no train/ folder. Put the training speech "
+            "in train/, or set data.root to one folder, which is then split by speaker."
+        )
+    return {"train": root}
 
 
 def train_and_test_folders(root: Path) -> dict[str, Path]:

@@ -4,27 +4,27 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from childasr.audio.sources import AudioFile
-from childasr.corpus.assembly import Listing, transcribed
-from childasr.corpus.folder import list_folder
+from childasr.corpus.assembly import Listing, texts_of, transcribed
+from childasr.corpus.folder import list_by_manifest, list_folder
 from childasr.corpus.kaldi import list_data_folder
-from childasr.corpus.splits import shared_speakers
+from childasr.corpus.librispeech import find_subsets, list_subsets
+from childasr.corpus.splits import SPLITS, folders_to_list, shared_speakers, split_folders
 from childasr.corpus.timit import is_timit, load_timit
 from childasr.corpus.utterance import Utterance, by_speaker, spoken_phones
-from childasr.corpus.vocabulary import lexicon_of, unknown_words
+from childasr.corpus.vocabulary import Dictionary, lexicon_of, unknown_words
 from childasr.errors import InputError
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent
 from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.text.lexicon import Lexicon
-from childasr.text.lexicon_file import english_lexicon, read_lexicon
 from childasr.text.tables import abridged
 from childasr.text.transcript import Speller
 from childasr.training.data.batches import example_of
 
-_PARTS = ("train", "dev", "test")
 _RARE_PHONE = 10
 _CLIPPED_SHARE = 0.01
 # Slower than this, most of a recording is not its transcript.
@@ -41,85 +41,122 @@ class Findings:
     advice: list[str] = field(default_factory=list)
 
 
+class _Inspection(NamedTuple):
+    seconds: float
+    digest: str | None
+    findings: Findings
+
+
 def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Findings:
-    """Check a corpus of any layout, or one folder of recordings with their texts."""
-    root, found = Path(root).expanduser().absolute(), Findings()
-    if not root.is_dir():
-        raise InputError(f"{root}: is not a folder. Name the corpus's.")
-    if is_timit(root):
+    """Check a corpus of any layout, or a manifest."""
+    root, findings = Path(root).expanduser().absolute(), Findings()
+    if not root.exists():
+        raise InputError(f"{root}: no such folder. Name the corpus's folder or its manifest.")
+    splits: dict[str, Sequence[Utterance]] = {}
+    if root.is_dir() and is_timit(root):
         corpus = load_timit(root, lexicon=lexicon, separate_dev=True)
-        words, parts = corpus.lexicon, {part: getattr(corpus, part) for part in _PARTS}
+        dictionary = Dictionary(Speller(corpus.lexicon), root)
+        splits = {split: getattr(corpus, split) for split in SPLITS}
     else:
-        words = _lexicon(lexicon or lexicon_of(root) or lexicon_of(root / "resource"), found)
-        parts, speller = {}, Speller(words)
-        for part, listing in _listings(root, found).items():
-            parts[part], problems = transcribed(listing, speller)
-            found.problems += problems
-            if not parts[part]:
-                found.problems.append(f"{part}: has no usable utterance. Add recordings and texts.")
-
-    model, owners = Model.untrained(words), defaultdict(list)
-    for part, utterances in parts.items():
-        heard = map_threads(lambda utterance: _hear(model, utterance), utterances)
-        found.problems += [line for _, _, own in heard for line in own.problems]
-        found.advice += [line for _, _, own in heard for line in own.advice]
-        minutes, speakers = sum(seconds for seconds, *_ in heard) / 60, by_speaker(utterances)
-        sizes = (
-            f"{len(utterances):,} utterances, {len(speakers):,} speakers, {minutes:,.1f} minutes"
-        )
-        found.sizes.append(f"{part}: {sizes}")
-        for utterance, (_, digest, _) in zip(utterances, heard, strict=True):
-            owners[digest].append((part, utterance.id))
-    for same in (own for digest, own in owners.items() if digest and len(own) > 1):
-        lines = found.problems if len({part for part, _ in same}) > 1 else found.advice
-        names = abridged(f"{id} in {part}" for part, id in same)
-        lines.append(f"{names}: are the same recording. Keep one of them.")
-    _check_labels(parts, words, found)
-    return found
-
-
-def _lexicon(path: Path | str | None, found: Findings) -> Lexicon:
-    try:
-        return read_lexicon(path, found.problems) if path else english_lexicon()
-    except InputError as error:
-        found.problems.append(f"{error} The English dictionary stands in for it in this check.")
-        return english_lexicon()
-
-
-def _listings(root: Path, found: Findings) -> dict[str, Listing]:
-    folders = {p.name.lower(): p for p in sorted(root.iterdir()) if p.name.lower() in _PARTS}
-    missing = " and ".join(f"{part}/" for part in ("train", "test") if part not in folders)
-    if missing:
-        lines = found.problems if folders else found.advice
-        lines.append(f"{root}: lacks {missing}. To train on it, put recordings there.")
-    listings = {}
-    for part, folder in (folders or {root.name: root}).items():
-        try:
-            kaldi = (folder / "wav.scp").exists()
-            listings[part] = (
-                list_data_folder(folder, lenient=True) if kaldi else list_folder(folder)
+        listings = _listings(root, findings)
+        folder = root if root.is_dir() else root.parent
+        source = lexicon or lexicon_of(folder) or lexicon_of(folder / "resource")
+        dictionary = _dictionary(source, listings, findings)
+        for split, listing in listings.items():
+            splits[split], problems = transcribed(listing, dictionary.speller)
+            findings.problems += problems
+            if not splits[split]:
+                findings.problems.append(
+                    f"{listing.place}: has no usable utterance. Add recordings and texts."
+                )
+        if "train" in splits and "test" not in splits:
+            findings.advice.append(
+                f"{root}: has no test split, so a run holds some speakers out of train. "
+                "To choose them yourself, give it one."
             )
+
+    everything = [utterance for utterances in splits.values() for utterance in utterances]
+    words = dictionary.speller.lexicon
+    if dictionary.is_graphemic and everything:
+        words = dictionary.lexicon_for(everything, (), ())
+    _check_recordings(splits, words, findings)
+    if everything:
+        _check_words(everything, dictionary, words, root, findings)
+    _check_splits(splits, words, findings)
+    return findings
+
+
+def _dictionary(
+    source: Path | str | None, listings: Mapping[str, Listing], findings: Findings
+) -> Dictionary:
+    try:
+        return Dictionary.open(source, texts_of(listings), findings.problems)
+    except InputError as error:
+        findings.problems.append(f"{error} The English dictionary stands in for it in this check.")
+        return Dictionary.open(None, ())
+
+
+def _listings(root: Path, findings: Findings) -> dict[str, Listing]:
+    if root.is_dir() and not split_folders(root) and (subsets := find_subsets(root)):
+        return list_subsets(root, subsets, {})
+    try:
+        is_kaldi = any(root.glob("wav.scp")) or any(root.glob("*/wav.scp"))
+        if not is_kaldi and (by_manifest := list_by_manifest(root)):
+            return by_manifest
+        folders = folders_to_list(root)
+    except InputError as error:
+        findings.problems.append(str(error))
+        folders = split_folders(root) if root.is_dir() else {}
+    listings = {}
+    for split, folder in folders.items():
+        try:
+            if (folder / "wav.scp").exists():
+                listings[split] = list_data_folder(folder, root, lenient=True)
+            else:
+                listings[split] = list_folder(folder, root)
         except InputError as error:
-            found.problems.append(str(error))
+            findings.problems.append(str(error))
     return listings
 
 
-def _hear(model: Model, utterance: Utterance) -> tuple[float, str | None, Findings]:
-    """Its length, its content's hash, and what is wrong with it."""
-    found, frontend, audio = Findings(), Frontend(), utterance.audio
+def _check_recordings(
+    splits: Mapping[str, Sequence[Utterance]], lexicon: Lexicon, findings: Findings
+) -> None:
+    model, copies = Model.untrained(lexicon), defaultdict(list)
+    for split, utterances in splits.items():
+        inspections = map_threads(lambda utterance: _inspect(model, utterance), utterances)
+        for utterance, inspection in zip(utterances, inspections, strict=True):
+            findings.problems += inspection.findings.problems
+            findings.advice += inspection.findings.advice
+            copies[inspection.digest].append((split, utterance.id))
+        minutes = sum(inspection.seconds for inspection in inspections) / 60
+        findings.sizes.append(
+            f"{split}: {len(utterances):,} utterances, {len(by_speaker(utterances)):,} speakers, "
+            f"{minutes:,.1f} minutes"
+        )
+    for same in (places for digest, places in copies.items() if digest and len(places) > 1):
+        lines = findings.problems if len({split for split, _ in same}) > 1 else findings.advice
+        names = abridged(f"{id} in {split}" for split, id in same)
+        lines.append(f"{names}: are the same recording. Keep one of them.")
+
+
+def _inspect(model: Model, utterance: Utterance) -> _Inspection:
+    findings, frontend, audio = Findings(), Frontend(), utterance.audio
     name = f"{audio.path} ({utterance.id})" if isinstance(audio, AudioFile) else utterance.id
     try:
         waveform = audio.load(frontend.sample_rate)
     except InputError as error:
-        return 0.0, None, Findings(problems=[str(error)])
+        return _Inspection(0.0, None, Findings(problems=[str(error)]))
     seconds, power = len(waveform) / frontend.sample_rate, frontend.spectra([waveform]).power[0]
     if is_silent(power):
-        found.problems.append(f"{name}: holds only silence. Record it again, or leave it out.")
-        return seconds, None, found
+        findings.problems.append(f"{name}: holds only silence. Record it again, or leave it out.")
+        return _Inspection(seconds, None, findings)
     if (waveform.abs() >= 0.999 * waveform.abs().max()).float().mean() > _CLIPPED_SHARE:
-        found.advice.append(f"{name}: is clipped, which costs accuracy. Record at a lower level.")
+        findings.advice.append(
+            f"{name}: is clipped, which costs accuracy. Record at a lower level."
+        )
     if seconds > _SECONDS_OF_GRACE + _MOST_SECONDS_PER_WORD * len(utterance.words or ()):
-        found.advice.append(
+        findings.advice.append(
             f"{name}: lasts {seconds:.0f} s for {len(utterance.words or ())} words. "
             "Check that the text is complete, or cut the recording."
         )
@@ -132,32 +169,54 @@ def _hear(model: Model, utterance: Utterance) -> tuple[float, str | None, Findin
     try:
         example_of(model, replace(utterance, pronunciations=stand_ins), lambda _: len(power))
     except InputError as error:
-        found.problems.append(f"{name}: {error}")
-    return seconds, audio.digest(), found
+        findings.problems.append(f"{name}: {error}")
+    return _Inspection(seconds, audio.digest(), findings)
 
 
-def _check_labels(
-    parts: Mapping[str, Sequence[Utterance]], words: Lexicon, found: Findings
+def _check_words(
+    utterances: Sequence[Utterance],
+    dictionary: Dictionary,
+    lexicon: Lexicon,
+    root: Path,
+    findings: Findings,
 ) -> None:
-    everything = [utterance for own in parts.values() for utterance in own]
-    places = {word: u.id for u in reversed(everything) for word in u.words or ()}
-    found.problems += [
-        f'"{word}" is not in the lexicon, and is said {count:,} times, first in {places[word]}. '
-        "Add its phones to a lexicon, or correct its spelling."
-        for word, count in unknown_words(everything, words).most_common()
-    ]
-    seen = [*parts.get("train", ()), *parts.get("dev", ())]
-    if problem := shared_speakers(seen, parts.get("test", ())):
-        found.problems.append(problem)
-    if train := parts.get("train"):
-        counts = Counter(p for phones in spoken_phones(train, words).values() for p in phones)
-        if rare := [phone for phone in words.phones if counts[phone] < _RARE_PHONE]:
-            found.advice.append(
-                f"train: has these phones fewer than {_RARE_PHONE} times, so they will be badly "
-                f"learnt: {abridged(rare, ' ', 100)}. Add speech with them."
-            )
-        if ageless := sorted({u.speaker for u in everything if u.age is None}):
-            found.advice.append(
-                f"These speakers have no age, so count as neither child nor adult: "
-                f"{abridged(ageless)}. Give ages in spk2age, or run experiment=baseline."
-            )
+    try:
+        dictionary.check_language(utterances, lexicon, root)
+    except InputError as error:
+        findings.problems.append(
+            f"{error} For this check, write --lexicon in place of data.lexicon=."
+        )
+        return
+    unknown = unknown_words(utterances, lexicon)
+    predicted = dictionary.predict(unknown)
+    places = {word: u.id for u in reversed(utterances) for word in u.words or ()}
+    for word, count in unknown.most_common():
+        effect = "G2P cannot read it, so training skips its utterances"
+        if word in predicted:
+            effect = f"G2P makes it {' '.join(predicted[word])}"
+        findings.problems.append(
+            f'"{word}" is not in the lexicon, and is said {count:,} times, first in '
+            f"{places[word]}. {effect}. Add its phones to a lexicon, or correct its spelling."
+        )
+
+
+def _check_splits(
+    splits: Mapping[str, Sequence[Utterance]], lexicon: Lexicon, findings: Findings
+) -> None:
+    train, dev, test = (splits.get(split, ()) for split in SPLITS)
+    if problem := shared_speakers([*train, *dev], test):
+        findings.problems.append(problem)
+    if not train:
+        return
+    counts = Counter(p for phones in spoken_phones(train, lexicon).values() for p in phones)
+    if rare := [phone for phone in lexicon.phones if counts[phone] < _RARE_PHONE]:
+        findings.advice.append(
+            f"train: has these phones fewer than {_RARE_PHONE} times, so they will be badly "
+            f"learnt: {abridged(rare, ' ', 100)}. Add speech with them."
+        )
+    if ageless := {u.speaker for u in (*train, *dev, *test) if not (u.is_child or u.is_adult)}:
+        findings.advice.append(
+            f"These speakers have no age, so count as neither child nor adult: "
+            f"{abridged(sorted(ageless))}. Give ages in speakers.csv or spk2age, or run "
+            "experiment=baseline."
+        )

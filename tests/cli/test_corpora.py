@@ -25,8 +25,8 @@ def test_any_corpus_joins_a_run_by_overrides_whatever_its_path(small_folder, sma
         "data.corpora.speechocean762=null",
         "data.corpora.librispeech=null",
         "+data@data.corpora.home=folder",
-        f'data.corpora.home.root="{small_folder}"',
-        f'+data.corpora.school.root="{other}"',
+        f"data.corpora.home.root={small_folder}",
+        f"+data.corpora.school.root={other}",
         "+data.corpora.school.weight=2",
     ]
     assert main(["run", *QUICK, *overrides, f"hydra.run.dir={tmp_path / 'out'}"]) == 0

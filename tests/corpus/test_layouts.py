@@ -61,8 +61,8 @@ def test_a_part_with_nothing_usable_is_refused_with_the_causes(kaldi):
 def test_a_wrong_root_layout_or_language_is_explained(kaldi):
     with pytest.raises(InputError, match=r"absent: .*Set data\.root"):
         load_kaldi(kaldi / "absent")
-    with pytest.raises(InputError, match="has no train/ folder"):
-        load_kaldi(kaldi / "train")
+    with pytest.raises(InputError, match="has test/ but no train/ folder"):
+        load_kaldi(make(kaldi / "other", {"test/text": "", "learn/text": ""}))
     with pytest.raises(InputError, match="Use data=kaldi"):
         load_folder(kaldi)
     make(kaldi, {"french.txt": "chat K AE D G"})
@@ -136,6 +136,36 @@ def test_very_few_speakers_still_fill_train_and_dev(tmp_path, ages, each):
     assert corpus.train and corpus.dev
     assert len(set(ids(corpus.train + corpus.dev))) == len(ages) * each
     assert any(u.is_child for u in corpus.train) == (7 in ages)
+
+
+def test_one_folder_is_split_by_speaker(tmp_path, caplog):
+    ages = {"Dev": 6, "ben": 7, "cy": 8, "di": 9, "ed": 30, "flo": 40, "gus": 50}
+    files = recordings({f"{name}/{n}": "cat" for name in ages for n in range(2)})
+    table = "speaker,age\n" + "".join(f"{name},{age}\n" for name, age in ages.items())
+    corpus = load_folder(make(tmp_path, files | {"lexicon.txt": LEXICON, "speakers.csv": table}))
+    splits = corpus.train, corpus.dev, corpus.test
+    assert sorted(name for split in splits for name in speakers(split)) == sorted(ages)
+    assert all({u.is_child for u in split} == {True, False} for split in splits)
+    assert load_folder(tmp_path) == corpus and "WARNING" not in caplog.text
+
+
+def test_a_split_of_recordings_with_unknown_speakers_gets_a_warning(tmp_path, caplog):
+    corpus = load_folder(make(tmp_path, recordings(dict.fromkeys("abcd", "cat"))))
+    assert len(corpus.train) == 2 and "each utterance counts as a speaker" in caplog.text
+
+
+def test_one_kaldi_data_folder_is_split_by_speaker(tmp_path):
+    names = [f"{speaker}{n}" for speaker in "abc" for n in range(2)]
+    files = {f"audio/{name}.wav": None for name in names}
+    for table, row in (("wav.scp", "audio/{0}.wav"), ("text", "cat"), ("utt2spk", "{0[0]}")):
+        files[f"data/all/{table}"] = "".join(f"{name} {row.format(name)}\n" for name in names)
+    corpus = load_kaldi(make(tmp_path, files) / "data/all")
+    assert [speakers(s) for s in (corpus.train, corpus.dev, corpus.test)] == [{"a"}, {"c"}, {"b"}]
+
+
+def test_a_validation_folder_is_dev(tmp_path):
+    files = recordings(dict.fromkeys(["Train/a/1", "validation/b/1", "test/c/1"], "cat"))
+    assert speakers(load_folder(make(tmp_path, files)).dev) == {"b"}
 
 
 def test_the_default_lexicon_owes_nothing_to_the_test_transcripts(tmp_path):

@@ -2,7 +2,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from childasr.corpus.speakers import read_ages, read_sexes
 from childasr.errors import InputError
 from childasr.text.tables import read_table
 
@@ -24,11 +23,3 @@ def test_conflicting_entries_are_named_by_line(tmp_path):
     (tmp_path / "text").write_text("a one\na one\na two\n")
     with pytest.raises(InputError, match=r'text:3: "a" has another entry at .*text:1'):
         read_table(tmp_path / "text")
-
-
-def test_ages_and_sexes_are_read_as_people_write_them(tmp_path, caplog):
-    (tmp_path / "spk2age").write_text("a 7\nb 7,5\nc 7;6\nd NA\ne seven\nf\n")
-    (tmp_path / "spk2gender.csv").write_text("a,F\nAl B,male\nc,\n")
-    assert read_ages([tmp_path]) == {"a": 7, "b": 7.5, "c": 7.5}
-    assert read_sexes([tmp_path]) == {"a": "f", "Al_B": "m"}
-    assert len(caplog.records) == 1 and 'spk2age:5: "seven"' in caplog.text
