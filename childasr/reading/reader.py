@@ -6,6 +6,7 @@ from pathlib import Path
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.adaptation.loop import apply_steps
 from childasr.errors import InputError
 from childasr.frontend.pauses import cut_at_pauses
 from childasr.model import Model
@@ -26,13 +27,10 @@ _PIECES_ADAPTED_TO = 12
 def adapt_for_alignment(recognizer: Recognizer, waveform: Float[Tensor, " sample"]) -> Model:
     """The model after those steps that recognise no words, such as VTLN. The others would adapt to
     the very mistakes that are to be found."""
-    model = recognizer.model
-    pieces = cut_at_pauses(waveform, model.frontend.sample_rate)
+    pieces = cut_at_pauses(waveform, recognizer.model.frontend.sample_rate)
     sample = [piece.waveform for piece in pieces[:: len(pieces) // _PIECES_ADAPTED_TO + 1]]
-    for step in recognizer.steps:
-        if getattr(step, "needs_no_words", False):
-            model = step(model, sample)
-    return model
+    steps = [step for step in recognizer.steps if getattr(step, "needs_no_words", False)]
+    return apply_steps(recognizer.model, steps, sample)[0]
 
 
 class Reader:

@@ -1,14 +1,23 @@
 import itertools
+from dataclasses import replace
 
 import pytest
 import torch
 
 import childasr
+from childasr.experiment.report import figures
 from childasr.hmm import viterbi
 from childasr.model.alignment import align
 from childasr.search.phone_graph import NO_WORD
 
 TEXT = "JANE WASHED THIS YOUNG GOLD SHIP"
+
+
+class ShorterFrames:
+    scope = "speaker"
+
+    def __call__(self, model, waveforms, known=None):
+        return replace(model, frontend=replace(model.frontend, frame_period=0.008))
 
 
 def spans(reading):
@@ -26,6 +35,18 @@ def test_every_caller_gets_the_same_times(repeats, adult_model, say):
     )
     assert (reading.duration > 30) == (repeats > 1)
     assert align(adult_model, waveform, text.split()) == spans(reading)
+
+
+def test_a_reports_plot_has_the_times_of_the_command(adapting, demo, monkeypatch):
+    """Neither may use a step that recognises words, for which `ShorterFrames` stands in."""
+    monkeypatch.setattr(figures.report, "alignment_plot", lambda *arguments: arguments[-1])
+    utterance = demo.test[0]
+    recognizer = replace(adapting, steps=(*adapting.steps, ShorterFrames()))
+    tiers = figures.alignment("system", recognizer, [utterance])
+    waveform, text = utterance.audio.load(16000), " ".join(utterance.words)
+    reading = childasr.align(waveform, text, sample_rate=16000, model=recognizer)
+    assert (tiers["words"], tiers["phones"]) == spans(reading)
+    assert align(recognizer.adapt([waveform])[0], waveform, utterance.words) != spans(reading)
 
 
 def test_a_transcription_has_the_times_of_its_alignment(adult_model, demo):
