@@ -1,4 +1,5 @@
-# What is measured on speechocean762. CHILDASR_CORPUS names its folder; without it, it is downloaded.
+# What is measured on speechocean762 and LibriSpeech. CHILDASR_CORPUS and CHILDASR_LIBRISPEECH name
+# their folders; without them, they are downloaded.
 
 OUT := outputs/results
 CODE := $(shell find childasr conf -name '*.py' -o -name '*.yaml')
@@ -8,7 +9,8 @@ RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \
 	"data.root=$(or $(CHILDASR_CORPUS),null)" threads=1
 EXPERIMENTS := mismatch vocal_tract speaking_rate interpolation best articulatory assessment neural \
 	minutes/2 minutes/5 minutes/10 minutes/20
-BENCHMARKS := alignment commands decoding_time fine_tuning psola reading recognisers scale youngest
+BENCHMARKS := alignment commands decoding_time fine_tuning librispeech psola reading recognisers \
+	scale youngest
 
 results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs
@@ -26,6 +28,11 @@ $(OUT)/minutes/%/results.json: $(CODE) | install
 	$(RUN) experiment=interpolation 'only=[child,pooled,map,mllr,interpolated_50]' \
 		'systems.adult.tasks=[words]' child_speech.minutes=$* hydra.run.dir=$(@D)
 
+$(OUT)/librispeech/results.json: $(CODE) | install
+	$(BIN)/childasr run experiment=baseline data=librispeech data.half_test=true threads=1 \
+		"data.root=$(or $(CHILDASR_LIBRISPEECH),null)" 'data.train=[train-clean-5,dev-clean]' \
+		'systems.baseline.tasks=[everyday]' decoding.tuning_utterances=72 hydra.run.dir=$(@D)
+
 childasr/shipped/english.safetensors: $(OUT)/english/results.json
 	cp $(<D)/models/$(@F) $@
 
@@ -33,6 +40,7 @@ $(NETWORKS): $(OUT)/english_neural/results.json
 	cp $(<D)/models/$(@F) $@
 
 $(OUT)/decoding_time.json: $(OUT)/vocal_tract/results.json
+$(OUT)/librispeech.json: $(OUT)/librispeech/results.json
 $(OUT)/youngest.json: $(OUT)/mismatch/results.json
 $(OUT)/%.json: $(SHIPPED) | $(VENV)/peers
 	$(BIN)/python -m benchmarks.$*

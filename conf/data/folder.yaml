@@ -1,4 +1,4 @@
 _target_: childasr.experiment.data.Folder
-root: ??? # holds train/, test/ and optionally dev/, with a text file beside each recording
-lexicon: null # null is the root's lexicon.txt, or else an English dictionary
+root: ??? # recordings with a text file beside each, or a manifest; train/, dev/ and test/ are optional
+lexicon: null # null is the root's lexicon.txt, or else an English dictionary; letters uses letters as phones
 lm: null # an ARPA file; null is an n-gram of the training text

@@ -1,5 +1,5 @@
 _target_: childasr.experiment.data.Kaldi
-root: ??? # holds the data folders train/, test/ and optionally dev/
+root: ??? # one data folder, or the folder that holds train/ and optionally dev/ and test/
 allow_pipes: false # run the shell commands in wav.scp
-lexicon: null # null is the root's lexicon.txt, or else an English dictionary
+lexicon: null # null is the root's lexicon.txt, or else an English dictionary; letters uses letters as phones
 lm: null # an ARPA file; null is an n-gram of the training text
