@@ -10,7 +10,7 @@ from childasr.model.alignment.graph import ALIGNING
 from childasr.reading.describing import aligned
 from childasr.reading.reader import Reader, follow_all
 from childasr.search.edits import align_words, count_errors
-from childasr.text.g2p import Guesser
+from childasr.text.g2p import G2P
 from childasr.text.lexicon import Lexicon
 from childasr.text.lexicon_file import english_lexicon
 from childasr.training import BaumWelch, Chain, FlatStart, Workspace
@@ -51,7 +51,7 @@ def confidence() -> float:
 def guesses() -> dict[str, float]:
     entries = dict(english_lexicon().entries)
     held = {word: entries.pop(word) for word in list(entries)[::400]}
-    guess = Guesser(Lexicon(entries))
+    guess = G2P(Lexicon(entries))
     errors = [min(count_errors(p, guess(word)).errors for p in ways) for word, ways in held.items()]
     return {
         "words": len(held),

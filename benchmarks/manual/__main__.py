@@ -31,7 +31,7 @@ def environment() -> jinja2.Environment:
         loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     templates.globals |= {
-        each.__name__: each for each in (run, measured, brackets, difference, Row)
+        function.__name__: function for function in (run, measured, brackets, difference, Row)
     }
     templates.globals |= {"claims": claims, "pictures": pictures}
     templates.filters["f"] = format

@@ -13,7 +13,7 @@ from childasr.corpus.utterance import by_speaker
 def cut(row: Row) -> str:
     """Errors saved, in per cent of the baseline's."""
     # Near zero a decimal shows on which side a figure lies.
-    value, low, high = (f"{each:.{0 if abs(each) >= 1 else 1}f}" for each in _cut(row))
+    value, low, high = (f"{cut:.{0 if abs(cut) >= 1 else 1}f}" for cut in _cut(row))
     return signed(f"{value}% [{low}, {high}]")
 
 
@@ -42,14 +42,14 @@ def fluency(run: Run, system: str) -> str:
     lines = (run.folder / "duration_factors" / f"{system}.txt").read_text().splitlines()
     factors = dict(map(str.split, lines))
     pairs = [
-        (float(factors[name]), mean(u.fluency for u in own if u.fluency is not None))
-        for name, own in by_speaker(corpus().test).items()
+        (float(factors[name]), mean(u.fluency for u in utterances if u.fluency is not None))
+        for name, utterances in by_speaker(corpus().test).items()
         if name in factors
     ]
-    found = pearsonr(*zip(*pairs, strict=True))
-    low, high = found.confidence_interval()
+    correlation = pearsonr(*zip(*pairs, strict=True))
+    low, high = correlation.confidence_interval()
     verdict = "holds" if low > 0 else "**not found**"
-    return f"{signed(f'{found.statistic:.2f}')}{brackets((low, high), '.2f')} | {verdict}"
+    return f"{signed(f'{correlation.statistic:.2f}')}{brackets((low, high), '.2f')} | {verdict}"
 
 
 def _cut(row: Row) -> tuple[float, float, float]:

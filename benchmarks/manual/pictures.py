@@ -47,7 +47,7 @@ def minutes(runs: Mapping[str, Run], systems: Sequence[str]) -> str:
         )
     }
     for index, system in enumerate(systems):
-        rates = [own.row(system).error_rate for own in runs.values()]
+        rates = [limited.row(system).error_rate for limited in runs.values()]
         (legend[system],) = axes.plot(list(runs), rates, **series_style(index))
     axes.set(xlabel="Minutes of children's speech", ylabel="Word error rate (%)")
     add_legend(figure, legend)

@@ -9,7 +9,7 @@ from childasr.experiment.scoring import Outcome, score
 
 
 class Run:
-    """Unless they are told otherwise, its methods speak of `words` on all of the test part."""
+    """Unless they are told otherwise, its methods speak of `words` on all of the test split."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.results = folder, read_results(folder / "results.json")
@@ -37,15 +37,18 @@ class Run:
 
     def measure(self, system: str, name: str, group: str = "all", part: str = "test") -> Measure:
         wanted = system, name, group, part
-        (found,) = (
+        (measure,) = (
             m for m in self.results.measures if (m.system, m.name, m.group, m.part) == wanted
         )
-        return found
+        return measure
 
     def figure(self, system: str, name: str, *where: str, interval: bool = False) -> str:
         """A study's correlation or share."""
-        found, form = self.measure(system, name, *where), ".2f" if "correlation" in name else ".1f"
-        return f"{found.value:{form}}" + brackets(found.interval, form) * interval
+        measure, form = (
+            self.measure(system, name, *where),
+            ".2f" if "correlation" in name else ".1f",
+        )
+        return f"{measure.value:{form}}" + brackets(measure.interval, form) * interval
 
     def paired(
         self, system: str, baseline: str, task: str = "words", baseline_task: str | None = None
@@ -69,10 +72,13 @@ class Run:
 
     def _outcome(self, name: str, system: str, task: str) -> Outcome:
         lines = (self.folder / "hypotheses" / system / f"{task}.txt").read_text("utf-8")
-        heard = {id: tuple(words) for id, *words in map(str.split, lines.splitlines())}
-        said = tuple(u for u in corpus().train + corpus().test if u.id in heard)
-        references, found = tuple(u.words or () for u in said), tuple(heard[u.id] for u in said)
-        return Outcome(name, "words", "test", said, references, found, 0.0, "baseline")
+        by_id = {id: tuple(words) for id, *words in map(str.split, lines.splitlines())}
+        utterances = tuple(u for u in corpus().train + corpus().test if u.id in by_id)
+        references, hypotheses = (
+            tuple(u.words or () for u in utterances),
+            tuple(by_id[u.id] for u in utterances),
+        )
+        return Outcome(name, "words", "test", utterances, references, hypotheses, 0.0, "baseline")
 
 
 @cache

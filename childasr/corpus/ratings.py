@@ -44,16 +44,19 @@ def read_ratings(path: Path) -> dict[str, Rating]:
     return ratings
 
 
-def with_ratings(part: Sequence[Utterance], ratings: Mapping[str, Rating]) -> tuple[Utterance, ...]:
-    return tuple(replace(u, rating=ratings[u.id]) if u.id in ratings else u for u in part)
+def with_ratings(
+    split: Sequence[Utterance], ratings: Mapping[str, Rating]
+) -> tuple[Utterance, ...]:
+    return tuple(replace(u, rating=ratings[u.id]) if u.id in ratings else u for u in split)
 
 
 def _word(entry: Mapping[str, Any]) -> WordRating:
     # The releases differ in whether the phones are a list or one string.
     written = entry["phones"].split() if isinstance(entry["phones"], str) else entry["phones"]
-    marks = entry.get("phones-accuracy") or [None] * len(written)
+    accuracies = entry.get("phones-accuracy") or [None] * len(written)
     pairs = [
-        (re.sub(r"(?<=\D)[012]$", "", p), _mark(m)) for p, m in zip(written, marks, strict=True)
+        (re.sub(r"(?<=\D)[012]$", "", p), _mark(m))
+        for p, m in zip(written, accuracies, strict=True)
     ]
     phones, scores = zip(*pairs, strict=True)
     return WordRating(_mark(entry.get("accuracy")), phones, scores)

@@ -40,12 +40,12 @@ def load_timit(
             break
         root = inner
     folders, problems = train_and_test_folders(root), list[str]()
-    train, test = (list(_utterances(folders[part], problems)) for part in ("train", "test"))
+    train, test = (list(_utterances(folders[split], problems)) for split in ("train", "test"))
     test = [utterance for utterance in test if not re.search(r"-sa\d$", utterance.id)]
-    for part, found in (("train", train), ("test", test)):
-        if not found:
+    for split, utterances in (("train", train), ("test", test)):
+        if not utterances:
             raise InputError(
-                f"{folders[part]}: has no recording with its .PHN and .WRD files. "
+                f"{folders[split]}: has no recording with its .PHN and .WRD files. "
                 "Set data.root to TIMIT's folder." + "".join(f"\n  {p}" for p in problems[:5])
             )
     warn_of_skipped(problems)
@@ -86,14 +86,17 @@ def _utterances(folder: Path, problems: list[str]) -> Iterator[Utterance]:
             [p for p in phones if p.name not in _PAUSES],
             recording.parent.name.lower(),
         )
-        spoken = [(word.name, own) for word, own in zip(words, _dealt(phones, words), strict=True)]
+        spoken = [
+            (word.name, word_phones)
+            for word, word_phones in zip(words, _dealt(phones, words), strict=True)
+        ]
         yield Utterance(
             f"{speaker}-{recording.stem.lower()}",
             AudioFile(recording),
             speaker,
             words=tuple(word for word, _ in spoken),
             sex="f" if speaker.startswith("f") else "m",
-            pronunciations=tuple(own or None for _, own in spoken),
+            pronunciations=tuple(word_phones or None for _, word_phones in spoken),
             phones=tuple(phone.name for phone in phones),
         )
 
@@ -130,12 +133,12 @@ def _lexicon(root: Path, train: Sequence[Utterance]) -> Lexicon:
         word: {phones: count / counts.total() for phones, count in counts.most_common()}
         for word, counts in said.items()
     }
-    heard = set(Lexicon(entries).phones)
+    inventory = set(Lexicon(entries).phones)
     dictionary = (documents := _child(root, "doc")) and _child(documents, "timitdic.txt")
     for _, line in read_lines(dictionary) if dictionary else ():
         if entry := re.fullmatch(r"([^;\s~]+)\S*\s+/(.+)/", line):
             plain = [phone.rstrip("012") for phone in entry[2].split()]
             phones = tuple(p for phone in plain for p in (_CLOSURES.get(phone), phone) if p)
-            if heard.issuperset(phones) and entry[1] not in said:
+            if inventory.issuperset(phones) and entry[1] not in said:
                 entries.setdefault(entry[1], {})[phones] = 1.0
     return Lexicon(dict(sorted(entries.items())))

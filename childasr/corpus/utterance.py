@@ -35,7 +35,7 @@ class WordRating:
 
 @dataclass(frozen=True)
 class Rating:
-    """Experts' marks for an utterance, from 0 up to `BEST`, or for a phone up to `BEST_PHONE`."""
+    """Experts' ratings for an utterance, from 0 up to `BEST`, or for a phone up to `BEST_PHONE`."""
 
     total: float | None
     fluency: float | None
@@ -87,7 +87,7 @@ class Utterance:
 
 @dataclass(frozen=True)
 class Corpus:
-    """Utterances in three parts, and a lexicon that owes nothing to the test transcripts."""
+    """Utterances in three splits, and a lexicon that owes nothing to the test transcripts."""
 
     name: str
     train: tuple[Utterance, ...]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
-from childasr.text.g2p import Guesser
+from childasr.text.g2p import G2P
 from childasr.text.letters import LETTERS, asks_for_letters, graphemic_lexicon, letters_of
 from childasr.text.lexicon import Lexicon, Pronunciation
 from childasr.text.lexicon_file import NON_SPEECH, english_lexicon, read_lexicon
@@ -90,7 +90,7 @@ class Dictionary:
         predicted: dict[str, Pronunciation] = {}
         for teacher in teachers:
             if pending := [word for word in pending if word not in predicted]:
-                g2p, phones = Guesser(teacher), set(lexicon.phones)
+                g2p, phones = G2P(teacher), set(lexicon.phones)
                 predicted |= {w: said for w in pending if phones.issuperset(said := g2p(w))}
         return predicted
 

@@ -10,7 +10,7 @@ from childasr.acoustic.states.tying import Tying
 from childasr.errors import InputError, SettingError
 from childasr.hmm import Graph
 from childasr.search.transcript import Variants, compile_transcript
-from childasr.text.g2p import Guesser
+from childasr.text.g2p import G2P
 from childasr.text.lexicon import Lexicon
 from childasr.text.transcript import Speller
 
@@ -61,8 +61,8 @@ class Transcripts:
         return self._guesses[word]
 
     @cached_property
-    def _g2p(self) -> Guesser:
-        return Guesser(self._lexicon)
+    def _g2p(self) -> G2P:
+        return G2P(self._lexicon)
 
     def __reduce__(self) -> tuple[type, tuple[Lexicon, Tying]]:
         return type(self), (self._lexicon, self._tying)

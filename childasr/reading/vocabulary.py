@@ -10,7 +10,7 @@ from childasr.errors import InputError
 from childasr.model import Model
 from childasr.search.transcript import Variants
 from childasr.text.files import read_text
-from childasr.text.g2p import Guesser
+from childasr.text.g2p import G2P
 from childasr.text.lexicon import Lexicon, Pronunciation
 from childasr.text.lexicon_file import read_lexicon
 from childasr.text.tables import abridged
@@ -77,8 +77,8 @@ class Vocabulary:
         return {word: variants or {self._guesses[word]: 1.0} for word, variants in listed.items()}
 
     @cached_property
-    def _g2p(self) -> Guesser:
-        return Guesser(self.lexicon)
+    def _g2p(self) -> G2P:
+        return G2P(self.lexicon)
 
 
 def _given(token: Token) -> Variants | None:

@@ -1,4 +1,4 @@
-"""Guessing a pronunciation by analogy with a lexicon's own words, so in any alphabet.
+"""Grapheme-to-phoneme (G2P) conversion by analogy with a lexicon's words, so in any alphabet.
 
 Each stretch of the word's letters is looked up in the lexicon. The words that have it vote on
 what each of its letters says, and a vote counts for more the more letters lie on both sides.
@@ -24,7 +24,7 @@ _STRETCHES_KEPT = 20_000
 _PER_LETTER, _PER_SIDE = 3.0, 3.0
 
 
-class Guesser:
+class G2P:
     def __init__(self, lexicon: Lexicon) -> None:
         self._lexicon, self._phones = lexicon, ("", *lexicon.phones)
         self._spellings = {w.casefold(): w for w in lexicon.entries if len(w) <= _LONGEST_WORD}
@@ -135,7 +135,7 @@ class Guesser:
         numbers = {phone: number for number, phone in enumerate(self._phones)}
         said = (next(iter(self._lexicon.entries[self._spellings[word]])) for word in words)
         letters = [[self._letters[letter] for letter in word] for word in words]
-        phones = [[numbers[phone] for phone in own] for own in said]
+        phones = [[numbers[phone] for phone in pronunciation] for pronunciation in said]
         return _padded(letters), _padded(phones)
 
 

@@ -63,9 +63,9 @@ class Speller:
                     "Write a pronunciation as: tomato{T AH M AA T OW}"
                 )
             if piece["phones"] is None:
-                found = self._tokens_of(piece[0])
-                tokens += found
-                word_end = piece.end() if found else -1
+                piece_tokens = self._tokens_of(piece[0])
+                tokens += piece_tokens
+                word_end = piece.end() if piece_tokens else -1
             elif piece.start() == word_end or not NON_SPEECH.fullmatch(piece[0]):
                 if word_end < 0:
                     raise InputError(f"{place}: {piece[0]} follows no word. Put it after one.")

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from childasr.search.edits import count_errors
-from childasr.text.g2p import Guesser
+from childasr.text.g2p import G2P
 from childasr.text.lexicon import Lexicon
 from childasr.text.lexicon_file import english_file, english_lexicon, read_lexicon
 
@@ -18,7 +18,7 @@ GREEK = {
 
 @pytest.fixture(scope="module")
 def greek():
-    return Guesser(Lexicon({word: {tuple(phones.split()): 1.0} for word, phones in GREEK.items()}))
+    return G2P(Lexicon({word: {tuple(phones.split()): 1.0} for word, phones in GREEK.items()}))
 
 
 def test_the_quick_reading_of_the_english_dictionary_is_the_careful_one():
@@ -28,7 +28,7 @@ def test_the_quick_reading_of_the_english_dictionary_is_the_careful_one():
 def test_english_words_that_were_held_out_get_most_phones_right():
     entries = dict(english_lexicon().entries)
     held = {word: entries.pop(word) for word in list(entries)[::1500]}
-    guess = Guesser(Lexicon(entries))
+    guess = G2P(Lexicon(entries))
     errors = [min(count_errors(p, guess(word)).errors for p in ways) for word, ways in held.items()]
     assert sum(errors) < 0.13 * sum(len(next(iter(ways))) for ways in held.values())
     assert guess("Gruffalö2") == (*guess("gruffalo"), "T", "UW")

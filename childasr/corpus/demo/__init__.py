@@ -2,7 +2,7 @@
 
 from childasr.corpus.demo.audio import Span, SyntheticAudio, speak
 from childasr.corpus.demo.export import write_corpus
-from childasr.corpus.demo.parts import load_demo
+from childasr.corpus.demo.splits import load_demo
 from childasr.corpus.demo.voice import Voice
 
 __all__ = ["Span", "SyntheticAudio", "Voice", "load_demo", "speak", "write_corpus"]

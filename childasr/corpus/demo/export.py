@@ -12,16 +12,16 @@ from childasr.text.lexicon import Lexicon
 
 
 def write_corpus(corpus: Corpus, root: Path | str) -> None:
-    """Write `root/PART/SPEAKER/ID.wav` and `.txt`, the lexicon, and each part's ages and sexes."""
+    """Write `root/SPLIT/SPEAKER/ID.wav` and `.txt`, the lexicon, and the ages and sexes."""
     root = Path(root)
     _write_table(root / "lexicon.txt", _lexicon_rows(corpus.lexicon))
-    for name, part in (("train", corpus.train), ("dev", corpus.dev), ("test", corpus.test)):
-        if not part:
+    for name, split in (("train", corpus.train), ("dev", corpus.dev), ("test", corpus.test)):
+        if not split:
             continue
-        for utterance in part:
+        for utterance in split:
             _write_utterance(utterance, root / name / utterance.speaker)
-        ages = {each.speaker: f"{each.age:g}" for each in part if each.age is not None}
-        sexes = {each.speaker: each.sex for each in part if each.sex is not None}
+        ages = {u.speaker: f"{u.age:g}" for u in split if u.age is not None}
+        sexes = {u.speaker: u.sex for u in split if u.sex is not None}
         _write_table(root / name / "spk2age", ages.items())
         _write_table(root / name / "spk2gender", sexes.items())
 

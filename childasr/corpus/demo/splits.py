@@ -1,4 +1,4 @@
-"""Who says what in the demo's train, dev and test parts."""
+"""Who says what in the demo's train, dev and test splits."""
 
 from collections.abc import Iterator
 from numbers import Integral
@@ -17,7 +17,7 @@ _CREDIT = (
     "Synthetic speech, made by childasr's formant synthesiser. Nobody was recorded, "
     "and error rates on it do not predict those on real voices."
 )
-# Each three in a row cover the bands 6-8, 9-11 and 12-15, so the smallest part has them all.
+# Each three in a row cover the bands 6-8, 9-11 and 12-15, so the smallest split has them all.
 _AGES = (6, 10, 14, 8, 11, 12, 7, 9, 15, 7, 10, 13)
 _SEXES: tuple[Literal["f", "m"], ...] = ("f", "m")
 _DIGITS_EVERY = 5
@@ -40,7 +40,7 @@ def load_demo(seed: int = 0, speakers: int = 12, utterances: int = 12) -> Corpus
                 f"Choose a whole number from {least} up."
             )
 
-    def part(name: str, adults: int, children: int) -> tuple[Utterance, ...]:
+    def split(name: str, adults: int, children: int) -> tuple[Utterance, ...]:
         return tuple(
             utterance
             for place, speaker, voice in _cast(seed, name, adults, children)
@@ -49,20 +49,20 @@ def load_demo(seed: int = 0, speakers: int = 12, utterances: int = 12) -> Corpus
 
     return Corpus(
         name="demo",
-        train=part("train", speakers, speakers),
-        dev=part("dev", max(2, speakers // 6), max(3, speakers // 2)),
-        test=part("test", max(2, speakers // 3), max(3, speakers * 3 // 4)),
+        train=split("train", speakers, speakers),
+        dev=split("dev", max(2, speakers // 6), max(3, speakers // 2)),
+        test=split("test", max(2, speakers // 3), max(3, speakers * 3 // 4)),
         lexicon=LEXICON,
         credit=_CREDIT,
     )
 
 
-def _cast(seed: int, part: str, adults: int, children: int) -> Iterator[tuple[int, str, Voice]]:
+def _cast(seed: int, split: str, adults: int, children: int) -> Iterator[tuple[int, str, Voice]]:
     for place in range(adults):
-        speaker = f"{part}-adult{place:02}"
+        speaker = f"{split}-adult{place:02}"
         yield place, speaker, draw_adult(_SEXES[place % 2], Random(f"{seed} {speaker}"))
     for place in range(children):
-        speaker = f"{part}-child{place:02}"
+        speaker = f"{split}-child{place:02}"
         age = _AGES[place % len(_AGES)]
         yield place, speaker, draw_child(age, _SEXES[place % 2], Random(f"{seed} {speaker}"))
 
