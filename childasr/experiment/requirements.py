@@ -254,7 +254,9 @@ def may_use_partner(stage: Stage) -> bool:
 
 
 def _inner_stages(stage: Any) -> tuple[Stage, ...]:
-    return (stage.stage,) if hasattr(stage, "stage") else getattr(stage, "stages", ())
+    if isinstance(stage, Chain):
+        return stage.stages
+    return (stage.stage,) if callable(getattr(stage, "stage", None)) else ()
 
 
 def _rule_of(method: Stage | Step) -> _Rule | None:

@@ -1,5 +1,5 @@
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pytest
 from hydra import compose, initialize_config_dir
@@ -114,6 +114,18 @@ def test_what_a_stage_cannot_do_within_another_or_alone_is_refused(overrides, me
 def test_a_wrong_target_or_argument_is_refused(overrides, message):
     with pytest.raises(SettingError, match=message):
         composed(*overrides)
+
+
+def test_what_follows_a_users_own_stage_is_not_judged(small):
+    @dataclass(frozen=True)
+    class Mine:
+        stages: int = 2
+
+        def __call__(self, recognizer, utterances, workspace):
+            return recognizer
+
+    experiment = composed("+systems.new={stages:[map,small_mmi],tasks:[words]}", "only=[new]")
+    check(replace(experiment, stages={**experiment.stages, "map": Mine()}), small)
 
 
 def test_a_missing_extra_is_refused_before_anything_trains(run_tiny, monkeypatch, capsys):
