@@ -44,10 +44,8 @@ class Run:
 
     def figure(self, system: str, name: str, *where: str, interval: bool = False) -> str:
         """A study's correlation or share."""
-        measure, form = (
-            self.measure(system, name, *where),
-            ".2f" if "correlation" in name else ".1f",
-        )
+        measure = self.measure(system, name, *where)
+        form = ".2f" if "correlation" in name else ".1f"
         return f"{measure.value:{form}}" + brackets(measure.interval, form) * interval
 
     def paired(
@@ -74,10 +72,8 @@ class Run:
         lines = (self.folder / "hypotheses" / system / f"{task}.txt").read_text("utf-8")
         by_id = {id: tuple(words) for id, *words in map(str.split, lines.splitlines())}
         utterances = tuple(u for u in corpus().train + corpus().test if u.id in by_id)
-        references, hypotheses = (
-            tuple(u.words or () for u in utterances),
-            tuple(by_id[u.id] for u in utterances),
-        )
+        references = tuple(u.words or () for u in utterances)
+        hypotheses = tuple(by_id[u.id] for u in utterances)
         return Outcome(name, "words", "test", utterances, references, hypotheses, 0.0, "baseline")
 
 

@@ -62,19 +62,25 @@ class _Clip:
 
 
 def find_manifests(root: Path) -> dict[str | None, Path]:
-    """By split, or under None the one that lists the whole corpus."""
+    """By split, and under None one that lists the whole corpus."""
     tables = _tables(root)
     manifests: dict[str | None, Path] = {}
     for split in SPLITS:
-        named = [p for p, stem in tables.items() if split in map(split_named, _words(stem))]
-        if named := [path for path in named if tables[path] == split] or named:
+        exact = [path for path, stem in tables.items() if split_named(stem) == split]
+        loose = (path for path, stem in tables.items() if split in map(split_named, _words(stem)))
+        if named := exact or list(filter(_is_manifest, loose)):
             manifests[split] = _only(named)
     if "train" in manifests:
         return manifests
     if whole := _main_table(root):
-        return {None: whole}
-    inner = {split: _main_table(folder) for split, folder in split_folders(root).items()}
-    return {split: path for split, path in inner.items() if path} if inner.get("train") else {}
+        return {None: whole} | {split: path for split, path in manifests.items() if path != whole}
+    folders = split_folders(root)
+    inner = {split: path for split, folder in folders.items() if (path := _main_table(folder))}
+    if "train" not in inner:
+        return {}
+    for split in folders.keys() - inner.keys():
+        raise InputError(f"{folders[split]}: has no manifest. Add one like {inner['train']}.")
+    return {split: inner[split] for split in folders}
 
 
 def list_manifests(manifests: Mapping[str | None, Path], root: Path) -> dict[str, Listing]:
@@ -138,12 +144,15 @@ def _main_table(folder: Path) -> Path | None:
     for name in _WHOLE_CORPUS:
         if named := [path for path, stem in tables.items() if stem == name]:
             return _only(named)
-    complete = []
-    for path in tables:
-        with suppress(InputError):
-            records = read_records(path, _COLUMNS, [])
-            complete += [path] if records and "text" in records[0].cells else []
+    complete = list(filter(_is_manifest, tables))
     return _only(complete) if complete else None
+
+
+def _is_manifest(path: Path) -> bool:
+    with suppress(InputError):
+        records = read_records(path, _COLUMNS, [])
+        return bool(records and "text" in records[0].cells)
+    return False
 
 
 def _only(paths: list[Path]) -> Path:

@@ -1,9 +1,13 @@
+import os
 from dataclasses import replace
 
 import pytest
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
 
 from childasr import read_results
 from childasr.cli import main
+from childasr.cli.run import config_folder
 from childasr.corpus import write_corpus
 from childasr.errors import InputError, SettingError
 from childasr.experiment.building import build
@@ -47,3 +51,23 @@ def test_errors_name_the_settings_of_the_corpus_at_fault(small_folder, tmp_path)
         load(rot="x")
     with pytest.raises(SettingError, match=r"data\.corpora\.school\.weight is 'much'"):
         load(root="x", weight="much")
+
+
+@pytest.mark.skipif(
+    not (os.environ.get("CHILDASR_CORPUS") and os.environ.get("CHILDASR_LIBRISPEECH")),
+    reason="needs speechocean762 and LibriSpeech",
+)
+def test_the_real_corpora_mix_into_one_phone_set():
+    overrides = [
+        "data=mixed",
+        "data.corpora.librispeech.hours=0.05",
+        "data.corpora.librispeech.english_words=0",
+        "data.corpora.speechocean762.root=${oc.env:CHILDASR_CORPUS}",
+        "data.corpora.librispeech.root=${oc.env:CHILDASR_LIBRISPEECH}",
+    ]
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        settings = OmegaConf.to_container(compose("config", overrides).data, resolve=True)
+    corpus = build(Mixed, settings, "data").load(())
+    assert {u.corpus for u in corpus.train} == {"speechocean762", "librispeech"}
+    assert all(word in corpus.lexicon for u in corpus.train for word in u.words)
+    assert len(corpus.lexicon.phones) == 39

@@ -124,9 +124,10 @@ def test_a_line_that_is_not_json_is_named_and_skipped(tmp_path, caplog):
     assert sum(map(len, splits(corpus))) == 5 and "manifest.jsonl:2: is not JSON" in caplog.text
 
 
-def test_a_recording_listed_for_train_and_test_is_not_trained_on(tmp_path):
+@pytest.mark.parametrize("name", ["train.csv", "metadata.csv"])
+def test_a_recording_listed_for_train_and_test_is_not_trained_on(tmp_path, name):
     train, test = (table("path,text", "{0}.wav,cat", clips) for clips in (CLIPS, CLIPS[:1]))
-    corpus = load(tmp_path, {"train.csv": train, "test.csv": test})
+    corpus = load(tmp_path, {name: train, "test.csv": test, "train_log.csv": "step,loss\n1,2"})
     assert ids(corpus.test) == ["al1"] and len(corpus.train + corpus.dev) == 5
 
 
@@ -141,6 +142,12 @@ def test_two_possible_manifests_are_not_chosen_between(tmp_path):
     text = table("path,text", "{0}.wav,cat")
     with pytest.raises(InputError, match=r"any of new\.csv, old\.csv"):
         load(tmp_path, {"old.csv": text, "new.csv": text})
+
+
+def test_a_split_without_the_manifest_that_train_has_is_not_passed_over(tmp_path):
+    files = {"train/metadata.csv": table("path,text", "../clips/{0}.wav,cat"), "test/1.wav": None}
+    with pytest.raises(InputError, match="test: has no manifest"):
+        load(tmp_path, files)
 
 
 def test_text_files_in_train_outrank_a_manifest(tmp_path):
