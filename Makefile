@@ -1,8 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+SMOKE ?= .smoke
+UV := $(SMOKE)/uv/bin/uv
+# A version, which uv finds or downloads, or the path of an interpreter.
+NEWEST_PYTHON ?= 3.14
+OLDEST_PYTHON ?= 3.11
 
-.PHONY: run test lint install bench models results
+.PHONY: run test lint install smoke smoke-newest smoke-oldest wheel bench models results
 
 run: install  ## the default experiment; pass overrides as ARGS="data=... key=value"
 	$(BIN)/childasr run $(ARGS)
@@ -19,7 +24,28 @@ install: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --editable ".[dev]"
+	$(BIN)/python -m pip install --no-compile --editable ".[dev]"
 	touch $@
+
+smoke: smoke-newest smoke-oldest  ## the wheel, with the newest and the oldest Python and libraries
+
+smoke-newest: SMOKE_PYTHON = $(NEWEST_PYTHON)
+smoke-newest: RESOLUTION = highest
+smoke-oldest: SMOKE_PYTHON = $(OLDEST_PYTHON)
+smoke-oldest: RESOLUTION = lowest-direct
+smoke-newest smoke-oldest: smoke-%: wheel
+	$(UV) venv --quiet --allow-existing --python "$(SMOKE_PYTHON)" $(SMOKE)/$*
+	$(UV) pip install --quiet --python $(SMOKE)/$* --upgrade --resolution $(RESOLUTION) \
+		--requirements pyproject.toml --extra cluster --extra neural "pytest>=8"
+	$(UV) pip install --quiet --python $(SMOKE)/$* --no-deps --reinstall $(SMOKE)/dist/*.whl
+	$(UV) pip check --python $(SMOKE)/$*
+	env -u PYTHONPATH $(SMOKE)/$*/bin/pytest tests/smoke $(ARGS)
+
+wheel: $(UV)
+	$(UV) build --quiet --wheel --clear --python $(SMOKE)/uv --out-dir $(SMOKE)/dist
+
+$(UV):
+	$(PYTHON) -m venv $(SMOKE)/uv
+	$(SMOKE)/uv/bin/python -m pip install --quiet "uv>=0.10"
 
 include benchmarks/results.mk
