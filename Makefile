@@ -24,7 +24,7 @@ install: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --no-compile --editable ".[dev]"
+	$(BIN)/python -m pip install $(PIP_ARGS) --editable ".[dev]"
 	touch $@
 
 smoke: smoke-newest smoke-oldest  ## the wheel, with the newest and the oldest Python and libraries
@@ -34,12 +34,12 @@ smoke-newest: RESOLUTION = highest
 smoke-oldest: SMOKE_PYTHON = $(OLDEST_PYTHON)
 smoke-oldest: RESOLUTION = lowest-direct
 smoke-newest smoke-oldest: smoke-%: wheel
-	$(UV) venv --quiet --allow-existing --python "$(SMOKE_PYTHON)" $(SMOKE)/$*
-	$(UV) pip install --quiet --python $(SMOKE)/$* --upgrade --resolution $(RESOLUTION) \
+	$(UV) venv --quiet --clear --python "$(SMOKE_PYTHON)" $(SMOKE)/$*
+	$(UV) pip install --quiet --python $(SMOKE)/$* --resolution $(RESOLUTION) \
 		--requirements pyproject.toml --extra cluster --extra neural "pytest>=8"
-	$(UV) pip install --quiet --python $(SMOKE)/$* --no-deps --reinstall $(SMOKE)/dist/*.whl
+	$(UV) pip install --quiet --python $(SMOKE)/$* --no-deps $(SMOKE)/dist/*.whl
 	$(UV) pip check --python $(SMOKE)/$*
-	env -u PYTHONPATH $(SMOKE)/$*/bin/pytest tests/smoke $(ARGS)
+	env -u PYTHONPATH -u PYTHONDONTWRITEBYTECODE $(SMOKE)/$*/bin/pytest tests/smoke $(ARGS)
 
 wheel: $(UV)
 	$(UV) build --quiet --wheel --clear --python $(SMOKE)/uv --out-dir $(SMOKE)/dist

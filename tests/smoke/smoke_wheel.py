@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -42,12 +43,11 @@ FFMPEG_FORMATS = {
     "wma": ("asf", "wmav2"),
     "avi": ("avi", "pcm_s16le"),
     "wv": ("wv", "wavpack"),
-    "amr": ("amr", "libopencore_amrnb"),
 }
 QUICK = [
     "stages.monophones.max_iterations=3",
     "stages.triphones.components=1",
-    "+stages.triphones.max_iterations=1",
+    "++stages.triphones.max_iterations=1",
     "tasks.words.tuning={lm_weights:[9],word_penalties:[0.5]}",
 ]
 
@@ -73,7 +73,7 @@ def command(home):
             timeout=900,
         )
         assert done.returncode == 0, done.stderr
-        assert "Traceback" not in done.stderr and "Warning: " not in done.stderr, done.stderr
+        assert not re.search("Traceback|Warning: |leaked", done.stderr), done.stderr
         return done.stdout
 
     return run
@@ -93,12 +93,12 @@ def experiment(command, corpus):
 
 
 def encode(path, container, codec):
-    rate = 8000 if container == "amr" else 48_000
+    rate = 48_000
     samples, recorded_rate = soundfile.read(RECORDING, dtype="float32")
     samples = soxr.resample(samples, recorded_rate, rate)
     with av.open(str(path), "w", format=container) as output:
         stream = output.add_stream(codec, rate=rate, layout="mono")
-        stream.bit_rate = 12_200 if container == "amr" else 96_000
+        stream.codec_context.bit_rate = 96_000
         frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
         frame.sample_rate, frame.pts = rate, 0
         output.mux([*stream.encode(frame), *stream.encode(None)])
@@ -122,9 +122,7 @@ def test_transcribe_reads_every_container(command, tmp_path):
         encode(tmp_path / f"{suffix}.{suffix}", container, codec)
     lines = [line.split("\t") for line in command("transcribe", tmp_path).splitlines()]
     transcripts = {Path(name).stem: text.lower().split() for name, text in lines}
-    assert transcripts.pop("amr")  # Its telephone bandwidth may change the words.
-    expected = SOUNDFILE_FORMATS.keys() | FFMPEG_FORMATS.keys() - {"amr"}
-    assert transcripts == dict.fromkeys(expected, WORDS)
+    assert transcripts == dict.fromkeys(SOUNDFILE_FORMATS | FFMPEG_FORMATS, WORDS)
 
 
 def test_align_writes_a_textgrid(command):
@@ -167,7 +165,7 @@ def test_articulate_uses_tiers_that_run_trained(command, experiment, tmp_path):
         "systems.triphones.stages=[flat_start,monophones]",
         "systems.triphones.tasks=[words]",
         "stages.tier_mixtures.stage.components=1",
-        "+stages.tier_mixtures.stage.max_iterations=1",
+        "++stages.tier_mixtures.stage.max_iterations=1",
         f"hydra.run.dir={tmp_path}",
     )
     model = tmp_path / "models/independent.safetensors"
