@@ -17,6 +17,7 @@ import torch
 import transformers
 
 import childasr
+from childasr import nn as asr
 from childasr.corpus.demo import load_demo, write_corpus
 
 RECORDING = Path(__file__).parents[1] / "fixtures/six-one-nine.flac"
@@ -99,9 +100,43 @@ def encode(path, container, codec):
     with av.open(str(path), "w", format=container) as output:
         stream = output.add_stream(codec, rate=rate, layout="mono")
         stream.codec_context.bit_rate = 96_000
+        if codec == "wavpack":
+            stream.codec_context.format = "s16p"  # Its default is 8 bits.
         frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
         frame.sample_rate, frame.pts = rate, 0
         output.mux([*stream.encode(frame), *stream.encode(None)])
+
+
+def save_encoder(kind, folder):
+    """A tiny one with random weights, in the files that such encoders have on the hub."""
+    torch.manual_seed(0)
+    if kind == "whisper":
+        sizes = {"encoder_ffn_dim": 32, "decoder_ffn_dim": 8, "decoder_layers": 1, "init_std": 0.1}
+        heads = {"encoder_attention_heads": 2, "decoder_attention_heads": 2}
+        config = transformers.WhisperConfig(d_model=48, encoder_layers=3, **sizes, **heads)
+        transformers.WhisperForConditionalGeneration(config).save_pretrained(folder)
+        transformers.WhisperFeatureExtractor().save_pretrained(folder)
+        return
+    sizes = {"hidden_size": 16, "intermediate_size": 16, "conv_dim": [8] * 7}
+    counts = {"num_hidden_layers": 3, "num_attention_heads": 2, "num_conv_pos_embeddings": 8}
+    config = transformers.AutoConfig.for_model(kind, **sizes, **counts)
+    config.save_pretrained(folder)
+    weights = transformers.AutoModel.from_config(config).state_dict()
+    torch.save(weights, folder / "pytorch_model.bin")
+    transformers.Wav2Vec2FeatureExtractor().save_pretrained(folder)
+
+
+def descend(model, steps):
+    """The losses of Adam's steps on the recording."""
+    waveforms = torch.from_numpy(soundfile.read(RECORDING, dtype="float32")[0])[None]
+    optimiser, losses = torch.optim.Adam(model.parameters(), 1e-4), []
+    for _ in range(steps):
+        optimiser.zero_grad()
+        loss = model.loss(waveforms, torch.tensor([waveforms.shape[1]]), [WORDS])
+        loss.backward()
+        optimiser.step()
+        losses.append(loss.item())
+    return losses
 
 
 def error_rates(folder):
@@ -123,6 +158,43 @@ def test_transcribe_reads_every_container(command, tmp_path):
     lines = [line.split("\t") for line in command("transcribe", tmp_path).splitlines()]
     transcripts = {Path(name).stem: text.lower().split() for name, text in lines}
     assert transcripts == dict.fromkeys(SOUNDFILE_FORMATS | FFMPEG_FORMATS, WORDS)
+
+
+def test_transcribe_gives_alternatives(command):
+    transcript = json.loads(command("transcribe", RECORDING, "--alternatives=3", "--format=json"))
+    texts = [alternative["text"] for alternative in transcript["alternatives"]]
+    assert texts[0].lower().split() == WORDS and len(set(texts)) == 3
+
+
+@pytest.mark.parametrize("name", ["english", "neural_small"])
+def test_a_shipped_model_trains_as_a_module_and_is_saved(name, tmp_path):
+    model = asr.AcousticModel.from_recognizer(childasr.load(name))
+    losses = descend(model, 3)
+    assert losses[-1] < losses[0]
+    model.to_recognizer([WORDS, WORDS[::-1]]).save(tmp_path / "mine.safetensors")
+    tuned = childasr.load(tmp_path / "mine.safetensors")
+    assert childasr.transcribe(RECORDING, model=tuned).text.lower().split() == WORDS
+
+
+@pytest.mark.parametrize("kind", ["whisper", "wavlm", "hubert"])
+def test_an_encoder_gives_the_librarys_layers_and_can_be_fine_tuned(kind, tmp_path):
+    save_encoder(kind, tmp_path)
+    encoder = asr.PretrainedEncoder(str(tmp_path), [1, 2], tuned_layers=1)
+    waveform = torch.randn(16000 * (30 if kind == "whisper" else 1)) / 10
+    extractor = transformers.AutoFeatureExtractor.from_pretrained(tmp_path)
+    inputs, *_ = extractor(waveform.numpy(), sampling_rate=16000, return_tensors="pt").values()
+    whole = transformers.AutoModel.from_pretrained(tmp_path)
+    states = (whole.encoder if kind == "whisper" else whole)(inputs, output_hidden_states=True)
+    expected = [states.hidden_states[layer][0] for layer in (1, 2)]
+    torch.testing.assert_close(encoder.pretrained(waveform, [1, 2]), expected)
+
+    hmm = asr.HmmLoss(childasr.load("english").model.lexicon, states_per_phone=1)
+    model = asr.AcousticModel(encoder, asr.GaussianMixtures(encoder.size, hmm.states), hmm)
+    descend(model, 1)
+    model.to_recognizer([WORDS]).save(tmp_path / "mine.safetensors")
+    tuned = childasr.load(tmp_path / "mine.safetensors")
+    assert tuned.model.encoder.tuned
+    assert childasr.align(RECORDING, " ".join(WORDS), model=tuned).text.split() == WORDS
 
 
 def test_align_writes_a_textgrid(command):
@@ -152,7 +224,7 @@ def test_run_trains_adapts_and_reports(experiment, tmp_path):
     )
     rates = error_rates(tmp_path)
     assert rates["adult_vtln", "words"] < rates["adult", "words"]
-    assert "<svg" in (tmp_path / "report.html").read_text("utf-8")
+    assert '<img src="data:image/' in (tmp_path / "report.html").read_text("utf-8")
     assert list(tmp_path.glob("tensorboard/**/events.*"))
 
 
@@ -200,19 +272,8 @@ def test_a_sweep_compares_its_jobs(experiment, launch, tmp_path):
 def test_a_network_trains_on_a_pretrained_encoder_and_transcribes(
     command, experiment, corpus, tmp_path
 ):
-    """The encoder is a tiny Whisper with random weights."""
-    torch.manual_seed(0)
-    config = transformers.WhisperConfig(
-        d_model=48,
-        encoder_layers=2,
-        encoder_attention_heads=2,
-        encoder_ffn_dim=32,
-        decoder_layers=1,
-        decoder_attention_heads=2,
-        decoder_ffn_dim=8,
-    )
-    transformers.AutoModel.from_config(config).save_pretrained(tmp_path / "whisper")
-    transformers.WhisperFeatureExtractor().save_pretrained(tmp_path / "whisper")
+    """The model that it writes is run as `--model neural` is."""
+    save_encoder("whisper", tmp_path / "whisper")
     experiment(
         "experiment=neural",
         "only=[neural_mmi]",
@@ -229,6 +290,6 @@ def test_a_network_trains_on_a_pretrained_encoder_and_transcribes(
     )
     recording = min((corpus / "test").glob("*child*/*.wav"))
     model = tmp_path / "out/models/neural_mmi.safetensors"
-    transcript = json.loads(command("transcribe", recording, "--model", model, "--format", "json"))
+    words = command("transcribe", recording, "--model", model).split("\t")[1].split()
     lines = (tmp_path / "out/hypotheses/neural_mmi/words.txt").read_text("utf-8").splitlines()
-    assert [recording.stem, *transcript["text"].split()] in [line.split() for line in lines]
+    assert [recording.stem, *words] in [line.split() for line in lines]
