@@ -292,4 +292,5 @@ def test_a_network_trains_on_a_pretrained_encoder_and_transcribes(
     model = tmp_path / "out/models/neural_mmi.safetensors"
     words = command("transcribe", recording, "--model", model).split("\t")[1].split()
     lines = (tmp_path / "out/hypotheses/neural_mmi/words.txt").read_text("utf-8").splitlines()
-    assert [recording.stem, *words] in [line.split() for line in lines]
+    (line,) = [line.split() for line in lines if line.split()[0].endswith(recording.stem)]
+    assert words == line[1:]
