@@ -22,7 +22,9 @@ def gmm() -> Contest:
     weights, frames = torch.randn(STATES, COMPONENTS).softmax(dim=1), torch.randn(FRAMES, SIZE)
     means, variances = torch.randn(STATES, COMPONENTS, SIZE), torch.rand(STATES, COMPONENTS, SIZE)
     variances += 0.5
-    ours = GaussianMixtures(weights.log(), means, variances, torch.zeros(SIZE), torch.ones(STATES))
+    ours = GaussianMixtures.of(
+        weights.log(), means, variances, torch.zeros(SIZE), torch.ones(STATES)
+    )
 
     # Kaldi is fastest with all Gaussians in one matrix, and scikit-learn with one state at a time.
     whole = kaldi_hmm_gmm.DiagGmm(nmix=STATES * COMPONENTS, dim=SIZE)
@@ -50,7 +52,7 @@ def gmm() -> Contest:
         return {"share_of_matrix_product_rate": products / seconds / (2000**3 / fastest)}
 
     return Contest(
-        torch.no_grad()(lambda: (ours(frames[None])[0],)),
+        torch.no_grad()(lambda: (ours.score_states(frames[None])[0],)),
         {"kaldi-hmm-gmm": by_kaldi, "scikit-learn": by_scikit},
         agreeing(1e-3),
         rounds=5,
