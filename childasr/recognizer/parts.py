@@ -112,7 +112,7 @@ def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
     if part is None or isinstance(part, str | int | float):
         return part
     if isinstance(part, Tensor):
-        tensors[name] = part.detach().cpu().contiguous().clone()
+        tensors[name] = part.detach().cpu().clone(memory_format=torch.contiguous_format)
         # The words of n-grams are much of a model, and mostly fit half the room.
         if part.dtype == torch.int32 and torch.equal(part.short().int(), part):
             tensors[name] = tensors[name].short()

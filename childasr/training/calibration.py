@@ -24,7 +24,13 @@ from childasr.training.data.batches import Batches
 from childasr.training.data.feature_store import frontend_of
 from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.expectation import expectations
-from childasr.training.stage import Workspace, adaptable, require_no_transforms, require_positive
+from childasr.training.stage import (
+    Workspace,
+    adaptable,
+    require_no_transforms,
+    require_not_negative,
+    require_positive,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -58,6 +64,7 @@ class Calibrate:
 
     def __post_init__(self) -> None:
         require_positive(self, "folds", "units", "epochs", "learning_rate")
+        require_not_negative(self, "weight_decay", "seed")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

@@ -14,7 +14,6 @@ from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
 from childasr.corpus.utterance import Utterance
-from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, LinearWarp, Spectra, SplineWarp
 from childasr.frontend.compression import Compression
 from childasr.frontend.jacobian import log_jacobian
@@ -27,6 +26,7 @@ from childasr.training.stage import (
     Workspace,
     curve_record,
     require_model_frontend,
+    require_not_negative,
     require_positive,
 )
 
@@ -54,8 +54,7 @@ class LearnCurve:
     def __post_init__(self) -> None:
         require_positive(self, "utterances", "batch_size", "epochs", "learning_rate")
         SplineWarp.identity(self.knots)
-        if self.compression_pieces < 0:
-            raise SettingError("Make compression_pieces at least 0.")
+        require_not_negative(self, "compression_pieces", "seed")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

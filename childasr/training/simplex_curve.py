@@ -19,6 +19,7 @@ from childasr.training.stage import (
     Workspace,
     curve_record,
     require_model_frontend,
+    require_not_negative,
     require_positive,
 )
 
@@ -47,6 +48,7 @@ class SimplexCurve:
 
     def __post_init__(self) -> None:
         require_positive(self, "utterances", "max_evaluations", "first_move")
+        require_not_negative(self, "seed")
         SplineWarp.identity(self.knots)
 
     @torch.no_grad()

@@ -133,6 +133,12 @@ def require_model_frontend(stage: object, utterances: Sequence[Utterance]) -> No
         )
 
 
+def require_not_negative(stage: object, *names: str) -> None:
+    for name in names:
+        if not getattr(stage, name) >= 0:
+            raise SettingError(f"{name} is {getattr(stage, name)}. Make it at least 0.")
+
+
 def require_positive(stage: object, *names: str) -> None:
     for name in names:
         if not getattr(stage, name) > 0:

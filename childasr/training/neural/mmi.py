@@ -7,7 +7,6 @@ from torch import Tensor
 
 from childasr.acoustic.emission import as_neural
 from childasr.corpus.utterance import Utterance
-from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.nn.losses import HmmLoss, MmiLoss, Scores
@@ -16,7 +15,7 @@ from childasr.training.data.guide import Guide
 from childasr.training.data.network_batches import Shard, network_speech
 from childasr.training.neural.descent import Descent, network_batches
 from childasr.training.neural.schedule import Schedule
-from childasr.training.stage import Workspace, require_model_frontend
+from childasr.training.stage import Workspace, require_model_frontend, require_not_negative
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,7 @@ class NetworkMmi:
     """So much of the transcript's own score is added, which keeps the outputs posteriors."""
 
     def __post_init__(self) -> None:
-        if self.likelihood_weight < 0:
-            raise SettingError("Make likelihood_weight at least 0.")
+        require_not_negative(self, "likelihood_weight")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

@@ -7,7 +7,7 @@ from childasr.errors import SettingError
 from childasr.nn.dataset import Transform
 from childasr.nn.transforms.removal import Masks
 from childasr.nn.transforms.voice import Tempo, Warp
-from childasr.training.stage import require_positive
+from childasr.training.stage import require_not_negative, require_positive
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,6 @@ class Schedule:
         require_positive(
             self, "epochs", "learning_rate", "batch_seconds", "shards", "encoder_learning_rate"
         )
-        for name in ("weight_decay", "tolerance", "seed", "tuned_layers", "teacher_weight"):
-            if getattr(self, name) < 0:
-                raise SettingError(f"{name} is {getattr(self, name)}. Make it at least 0.")
+        require_not_negative(
+            self, "weight_decay", "tolerance", "seed", "tuned_layers", "teacher_weight"
+        )
