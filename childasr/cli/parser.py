@@ -56,7 +56,7 @@ def parser() -> argparse.ArgumentParser:
     _add_files(articulate, ["textgrid", "json"], model=None)
 
     check = verb("check", "list all that is wrong with a corpus")
-    check.add_argument("corpus", type=Path, metavar="CORPUS", help="a folder, of any layout")
+    check.add_argument("corpus", type=Path, metavar="CORPUS", help="a folder or a manifest")
     check.add_argument(
         "--lexicon",
         type=Path,

@@ -24,17 +24,17 @@ _COUNT = re.compile(r"ngram\s*(\d{1,3})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _REMAKE = "Copy or build the language model again."
 
 
-class _Table(NamedTuple):
+class _Ngrams(NamedTuple):
     grams: np.ndarray
     log_probabilities: np.ndarray
     log_backoffs: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "_Table":
-        return _Table(*(column[rows] for column in self))
+    def take(self, rows: np.ndarray) -> "_Ngrams":
+        return _Ngrams(*(column[rows] for column in self))
 
-    def with_rows(self, grams: np.ndarray, log_probabilities: Sequence[float]) -> "_Table":
+    def with_rows(self, grams: np.ndarray, log_probabilities: Sequence[float]) -> "_Ngrams":
         extra = (grams, np.array(log_probabilities, np.float32), np.zeros(len(grams), np.float32))
-        table = _Table(*map(np.concatenate, zip(self, extra, strict=True)))
+        table = _Ngrams(*map(np.concatenate, zip(self, extra, strict=True)))
         return table.take(np.argsort(_keys(table.grams), kind="stable"))
 
 
@@ -127,7 +127,7 @@ def _read_counts(path: Path, lines: Iterator[_Line]) -> tuple[list[int], _Line]:
 
 def _read_section(
     path: Path, lines: Iterator[_Line], heading: _Line, order: int, count: int, ids: dict[str, int]
-) -> tuple[_Table, _Line]:
+) -> tuple[_Ngrams, _Line]:
     """One order's sorted table, and the heading after it. Unigrams add their words to `ids`."""
     # Typed arrays take a tenth of the memory of lists, which matters at millions of n-grams.
     grams, probabilities, backoffs, numbers = array("i"), array("f"), array("f"), array("q")
@@ -158,7 +158,7 @@ def _read_section(
             f"{count}. If you edited the model, write ngram {order}={len(numbers)} there; "
             "otherwise copy it again."
         )
-    table = _Table(
+    table = _Ngrams(
         np.array(grams, np.int32).reshape(-1, order),
         np.maximum(np.array(probabilities, np.float32), -99) * np.float32(_LN_10),
         np.maximum(np.array(backoffs, np.float32), -99) * np.float32(_LN_10),
@@ -179,7 +179,7 @@ def _bad_entry(path: Path, entry: _Line, order: int, error: Exception) -> InputE
     )
 
 
-def _checked_and_sorted(path: Path, table: _Table, numbers: Sequence[int]) -> _Table:
+def _checked_and_sorted(path: Path, table: _Ngrams, numbers: Sequence[int]) -> _Ngrams:
     invalid = np.flatnonzero(~np.isfinite(table.log_probabilities + table.log_backoffs))
     if len(invalid):
         raise InputError(
@@ -197,7 +197,7 @@ def _checked_and_sorted(path: Path, table: _Table, numbers: Sequence[int]) -> _T
     return table.take(rows)
 
 
-def _with_sentence_marks(unigrams: _Table, ids: dict[str, int]) -> tuple[_Table, tuple[str, ...]]:
+def _with_sentence_marks(unigrams: _Ngrams, ids: dict[str, int]) -> tuple[_Ngrams, tuple[str, ...]]:
     """The unigrams and their words, with both marks; `ids` then takes a mark in either case."""
     words = list(ids)
     for mark in (START, END):
@@ -212,7 +212,7 @@ def _with_sentence_marks(unigrams: _Table, ids: dict[str, int]) -> tuple[_Table,
     return unigrams, tuple(words)
 
 
-def _with_histories(tables: Sequence[_Table]) -> list[_Table]:
+def _with_histories(tables: Sequence[_Ngrams]) -> list[_Ngrams]:
     """Restore the histories that pruning removed, with the scores that back-off gave them."""
     missing = [table.grams[:0] for table in tables]
     for index in range(len(tables) - 2, 0, -1):

@@ -55,10 +55,12 @@ class SearchResult(NamedTuple):
         if self.lattice is None:
             raise ValueError("There is no lattice. Start the search with a lattice_beam.")
         best = self.hypothesis
-        others = [other for other in self.lattice.n_best(count) if other.words != best.words]
-        return [best, *(Hypothesis(words, min(score, best.score)) for words, score in others)][
-            :count
+        runners_up = [
+            Hypothesis(words, min(score, best.score))
+            for words, score in self.lattice.n_best(count)
+            if words != best.words
         ]
+        return [best, *runners_up][:count]
 
 
 class BeamSearch:

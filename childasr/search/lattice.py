@@ -75,8 +75,8 @@ class Lattice:
         while queue:
             _, _, prefix, nodes, scores = heapq.heappop(queue)
             while not prefix or self.words[prefix[-1]] != END:
-                (_, word, nodes, scores), *others = self._continuations(nodes, scores)
-                for total, other_word, other_nodes, other_scores in others:
+                (_, word, nodes, scores), *runners_up = self._continuations(nodes, scores)
+                for total, other_word, other_nodes, other_scores in runners_up:
                     branch = (*prefix, other_word), other_nodes, other_scores
                     heapq.heappush(queue, (-total, next(order), *branch))
                 prefix = (*prefix, word)
