@@ -62,7 +62,9 @@ def home(tmp_path_factory):
 def command(home):
     """Runs `childasr` outside the checkout and offline, and returns its standard output."""
     program = shutil.which("childasr", path=sysconfig.get_path("scripts"))
-    environment = os.environ | {"CHILDASR_CACHE": str(home / "cache"), "HF_HUB_OFFLINE": "1"}
+    (scratch := home / "me@school tmp").mkdir()
+    folders = {"CHILDASR_CACHE": str(home / "cache"), "TMPDIR": str(scratch)}
+    environment = os.environ | folders | {"HF_HUB_OFFLINE": "1"}
 
     def run(*arguments):
         done = subprocess.run(
