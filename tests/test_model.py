@@ -12,9 +12,9 @@ def unseen(demo):
 
 
 def test_the_adult_model_recognises_unseen_adults(adult_model, unseen):
-    heard = adult_model.decode(waveform for _, waveform in unseen)
+    hypotheses = adult_model.decode(waveform for _, waveform in unseen)
     errors = [
-        count_errors(u.words, h.words).errors for (u, _), h in zip(unseen, heard, strict=True)
+        count_errors(u.words, h.words).errors for (u, _), h in zip(unseen, hypotheses, strict=True)
     ]
     assert sum(errors) < 0.1 * sum(len(u.words) for u, _ in unseen)
 
@@ -25,8 +25,8 @@ def test_word_boundaries_lie_near_the_truth(adult_model, unseen):
         aligned = align(adult_model, waveform, utterance.words)
         assert tuple(span.label for span in aligned.words) == utterance.words
         assert {span.start for span in aligned.words} <= {span.start for span in aligned.phones}
-        for found, true in zip(aligned.words, utterance.audio.word_spans, strict=True):
-            offsets += [found.start - true.start, found.end - true.end]
+        for placed, true in zip(aligned.words, utterance.audio.word_spans, strict=True):
+            offsets += [placed.start - true.start, placed.end - true.end]
     assert (torch.tensor(offsets).abs() < 0.04).float().mean() > 0.85
 
 

@@ -28,7 +28,7 @@ def test_vtln_helps_a_model_of_real_men_to_hear_real_childrens_digits():
     said = [u for u in corpus.train + corpus.dev if u.is_child and set(u.words) <= set(digits)]
 
     def error_rate(recognizer):
-        errors = sum(errors_of(recognizer, own) for own in by_speaker(said).values())
+        errors = sum(errors_of(recognizer, spoken) for spoken in by_speaker(said).values())
         return errors / sum(len(utterance.words) for utterance in said)
 
     plain, warped = error_rate(Recognizer(model)), error_rate(Recognizer(model, (Vtln(),)))

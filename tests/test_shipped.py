@@ -50,13 +50,13 @@ def test_numerals_are_aligned_as_spoken_from_a_path_an_array_or_a_tensor(tmp_pat
     soundfile.write(tmp_path / "a.wav", samples, 16000, "FLOAT")
     (tmp_path / "a.txt").write_text(text)
 
-    found = childasr.align(tmp_path / "a.wav")
-    assert found.text == text
-    assert [word.start for word in found.words] == pytest.approx(
+    reading = childasr.align(tmp_path / "a.wav")
+    assert reading.text == text
+    assert [word.start for word in reading.words] == pytest.approx(
         [spans[i].start for i in (0, 1, 3)], abs=0.1
     )
-    assert childasr.align(samples, text, sample_rate=16000) == found
-    assert childasr.align(samples.numpy(), text, sample_rate=16000) == found
+    assert childasr.align(samples, text, sample_rate=16000) == reading
+    assert childasr.align(samples.numpy(), text, sample_rate=16000) == reading
     with pytest.raises(SettingError, match="sample_rate=16000"):
         childasr.assess(torch.zeros(9000), text)
 
@@ -65,10 +65,15 @@ def test_numerals_are_aligned_as_spoken_from_a_path_an_array_or_a_tensor(tmp_pat
 def test_on_real_speech_it_agrees_with_the_experts_and_recognises_everyday_words():
     dev, study = load_speechocean(os.environ["CHILDASR_CORPUS"]).dev, AssessReadings()
     observed = list(study.observe(recognizer_of("english"), dev[::5]).values())
-    found = {name: each.value(each.sums) for name, each in study.statistics(observed).items()}
-    assert found["phone_correlation"] > 0.35
-    assert found["added_word_skipped"] > 80 > 5 > found["good_word_skipped"]
+    figures = {
+        name: statistic.value(statistic.sums)
+        for name, statistic in study.statistics(observed).items()
+    }
+    assert figures["phone_correlation"] > 0.35
+    assert figures["added_word_skipped"] > 80 > 5 > figures["good_word_skipped"]
 
     fluent = [utterance for utterance in dev if (utterance.rating.total or 0) >= 9][:8]
-    heard = [childasr.transcribe(utterance.audio.path).text.upper().split() for utterance in fluent]
-    assert np.mean([w in own for u, own in zip(fluent, heard, strict=True) for w in u.words]) > 0.5
+    texts = [childasr.transcribe(utterance.audio.path).text.upper().split() for utterance in fluent]
+    assert (
+        np.mean([w in text for u, text in zip(fluent, texts, strict=True) for w in u.words]) > 0.5
+    )

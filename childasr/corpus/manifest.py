@@ -26,7 +26,7 @@ from childasr.corpus.splits import SPLITS, split_folders, split_named
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.text.files import read_text
-from childasr.text.records import Columns, Record, read_records, split_rows
+from childasr.text.records import Columns, NamedRow, read_records, split_rows
 from childasr.text.tables import Entry
 
 _HEADINGS = {
@@ -188,7 +188,7 @@ def _clips(path: Path, root: Path, problems: list[str]) -> Iterator[_Clip]:
             problems.append(str(error))
 
 
-def _records(path: Path, problems: list[str]) -> list[Record]:
+def _records(path: Path, problems: list[str]) -> list[NamedRow]:
     for columns in (_COLUMNS, _COLUMNS_BY_ID):
         noted: list[str] = []
         if (records := read_records(path, columns, noted)) is not None:
@@ -203,7 +203,7 @@ def _records(path: Path, problems: list[str]) -> list[Record]:
     )
 
 
-def _ljspeech(rows: list[tuple[int, list[str]]]) -> list[Record]:
+def _ljspeech(rows: list[tuple[int, list[str]]]) -> list[NamedRow]:
     """`id|text` or `id|text|normalised text`; or a speaker stands before or after the text."""
     padded = [[*cells, "", ""][:3] for _, cells in rows]
     second, third = ([cells[place] for cells in padded] for place in (1, 2))
@@ -219,7 +219,7 @@ def _ljspeech(rows: list[tuple[int, list[str]]]) -> list[Record]:
     elif could_be_speakers(third, second):
         texts, speakers = second, third
     return [
-        Record({"audio": cells[0], "text": text, "speaker": speaker}, number)
+        NamedRow({"audio": cells[0], "text": text, "speaker": speaker}, number)
         for (number, cells), text, speaker in zip(rows, texts, speakers, strict=True)
     ]
 

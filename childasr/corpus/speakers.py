@@ -9,7 +9,7 @@ from typing import Literal, TypedDict
 
 from childasr.corpus.naming import identifier
 from childasr.corpus.utterance import ADULT_AGE
-from childasr.text.records import Columns, Record, read_records
+from childasr.text.records import Columns, NamedRow, read_records
 from childasr.text.tables import abridged, read_rows
 
 logger = logging.getLogger(__name__)
@@ -85,7 +85,7 @@ def warn_of_unread(unread: Sequence[str]) -> None:
         )
 
 
-def _records(path: Path) -> Iterator[Record]:
+def _records(path: Path) -> Iterator[NamedRow]:
     problems: list[str] = []
     records = read_records(path, _COLUMNS, problems)
     if problems:
@@ -98,7 +98,7 @@ def _records(path: Path) -> Iterator[Record]:
             speaker, value, *_ = [*line.split("\t" if "\t" in line else None), ""]
             if "\t" not in line and re.fullmatch(r"\S+\s+\S+\s+(\d|mo).*", line):
                 value = line.removeprefix(speaker)  # As in "84 months": no further column.
-            yield Record({"speaker": " ".join(speaker.split()), column: value.strip()}, number)
+            yield NamedRow({"speaker": " ".join(speaker.split()), column: value.strip()}, number)
     else:
         logger.warning(
             f"{path}: has no header that names a speaker and an age or sex, so is not used. "

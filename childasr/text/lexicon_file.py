@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 from childasr.errors import InputError, note
 from childasr.text.lexicon import SILENCE, Lexicon, Pronunciation
-from childasr.text.records import Columns, Record, read_records
+from childasr.text.records import Columns, NamedRow, read_records
 from childasr.text.tables import abridged, read_rows
 
 logger = logging.getLogger(__name__)
@@ -132,7 +132,9 @@ def english_file(name: str) -> Path:
     return Path(package.origin).parent / "model/en-us" / name
 
 
-def _headed_rows(records: list[Record], path: Path | str, problems: list[str] | None) -> list[_Row]:
+def _headed_rows(
+    records: list[NamedRow], path: Path | str, problems: list[str] | None
+) -> list[_Row]:
     rows = []
     for cells, number in records:
         word, probability = "_".join(cells["word"].split()), cells.get("probability", "")

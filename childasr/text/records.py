@@ -16,7 +16,7 @@ _DELIMITERS = "\t,;| "
 _LINES_BEFORE_HEADER = 20
 
 
-class Record(NamedTuple):
+class NamedRow(NamedTuple):
     cells: dict[str, str]
     """By column, for every column that the table has."""
     line: int
@@ -45,7 +45,7 @@ class Columns:
 
 def read_records(
     path: Path, columns: Columns, problems: list[str] | None = None
-) -> list[Record] | None:
+) -> list[NamedRow] | None:
     """The rows of a table, or None if it has no header with the required columns.
 
     Given `problems`, a malformed row is added to them and passed over.
@@ -67,7 +67,7 @@ def read_records(
                 problems,
             )
         elif row != headings:  # Joined files repeat their header.
-            records.append(Record({name: cells[place] for name, place in places.items()}, number))
+            records.append(NamedRow({name: cells[place] for name, place in places.items()}, number))
     return records
 
 
@@ -146,14 +146,16 @@ def _objects(text: str, path: Path, problems: list[str] | None) -> Iterator[tupl
         number += text.count("\n", start, place)
 
 
-def _from_objects(objects: Iterable[tuple[int, Any]], columns: Columns) -> list[Record] | None:
+def _from_objects(objects: Iterable[tuple[int, Any]], columns: Columns) -> list[NamedRow] | None:
     """A column is there if any object has its key."""
     numbered = list(objects)
     keys = list(dict.fromkeys(key for _, value in numbered for key in value))
     if not (places := columns.among(keys)):
         return None
     return [
-        Record({column: _cell(value.get(keys[place])) for column, place in places.items()}, number)
+        NamedRow(
+            {column: _cell(value.get(keys[place])) for column, place in places.items()}, number
+        )
         for number, value in numbered
     ]
 

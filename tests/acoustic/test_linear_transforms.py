@@ -27,16 +27,18 @@ def drawn(means, variances, frames):
 def test_fmllr_recovers_a_planted_transform(mixtures):
     matrix, shift = torch.eye(SIZE) + 0.02 * torch.randn(SIZE, SIZE), 0.3 * torch.randn(SIZE)
     clean, states, _ = drawn(mixtures.means, mixtures.variances, 20_000)
-    heard = (clean - shift) @ matrix.inverse().T
-    found = feature_transform(mixtures, heard, states, torch.ones(len(states)), prior_frames=1)
-    torch.testing.assert_close(found[:, :-1], matrix, atol=0.01, rtol=0)
-    torch.testing.assert_close(found[:, -1], shift, atol=0.05, rtol=0)
+    distorted = (clean - shift) @ matrix.inverse().T
+    transform = feature_transform(
+        mixtures, distorted, states, torch.ones(len(states)), prior_frames=1
+    )
+    torch.testing.assert_close(transform[:, :-1], matrix, atol=0.01, rtol=0)
+    torch.testing.assert_close(transform[:, -1], shift, atol=0.05, rtol=0)
 
 
 def test_fmllr_with_no_speech_changes_nothing(mixtures):
     frames, states, _ = drawn(mixtures.means, mixtures.variances, 3)
-    found = feature_transform(mixtures, frames, states, torch.zeros(3), prior_frames=100)
-    torch.testing.assert_close(found, torch.eye(SIZE, SIZE + 1), atol=1e-3, rtol=0)
+    transform = feature_transform(mixtures, frames, states, torch.zeros(3), prior_frames=100)
+    torch.testing.assert_close(transform, torch.eye(SIZE, SIZE + 1), atol=1e-3, rtol=0)
 
 
 def test_mllr_recovers_a_transform_for_each_class_and_moves_unseen_gaussians(mixtures):

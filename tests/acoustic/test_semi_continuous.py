@@ -30,8 +30,8 @@ def emission():
 
 def as_plain_mixtures(emission):
     means, variances = (
-        each.transpose(0, 1).repeat(emission.states, 1, 1)
-        for each in (emission.codebook.means, emission.codebook.variances)
+        parameter.transpose(0, 1).repeat(emission.states, 1, 1)
+        for parameter in (emission.codebook.means, emission.codebook.variances)
     )
     floor = emission.variance_floor
     return GaussianMixtures.of(emission.weights.log(), means, variances, floor, emission.occupancy)
@@ -49,7 +49,7 @@ def test_scores_and_statistics_are_those_of_mixtures_with_equal_gaussians(emissi
         atol=1e-4,
         rtol=1e-5,
     )
-    ours, theirs = (each.collect(features, states, occupancy) for each in (emission, plain))
+    ours, theirs = (scorer.collect(features, states, occupancy) for scorer in (emission, plain))
     torch.testing.assert_close(emission.counts(ours), theirs[..., 0], atol=1e-3, rtol=0)
     torch.testing.assert_close(ours[:, 4:], theirs.sum(dim=0), atol=5e-3, rtol=0)
 
@@ -94,13 +94,13 @@ def test_merging_pairs_each_codeword_with_its_twin():
 @pytest.mark.parametrize(("frames", "moved"), [(0, 0.0), (10, 0.05), (90, 0.15)])
 def test_a_well_fed_codeword_moves_less_in_a_merge(frames, moved):
     means, counts = 5 * torch.eye(4), torch.full((4,), 30.0)
-    own = codebook(means, torch.ones(4, 4), counts)
-    merged, _ = merge_codebooks(own, codebook(means + 0.2), frames)
+    first_codebook = codebook(means, torch.ones(4, 4), counts)
+    merged, _ = merge_codebooks(first_codebook, codebook(means + 0.2), frames)
     torch.testing.assert_close(merged.means[:, 0], means + moved, atol=1e-4, rtol=0)
 
 
 def test_gaussians_are_merged_down_to_their_clusters():
     centres = torch.tensor([[-10.0], [0.0], [10.0]])
-    found = codebook_from(codebook(centres.repeat(6, 1) + 0.3 * torch.randn(18, 1)), 3)
-    torch.testing.assert_close(found.means[:, 0].sort(dim=0).values, centres, atol=0.4, rtol=0)
-    assert found.occupancy.tolist() == [6, 6, 6]
+    clustered = codebook_from(codebook(centres.repeat(6, 1) + 0.3 * torch.randn(18, 1)), 3)
+    torch.testing.assert_close(clustered.means[:, 0].sort(dim=0).values, centres, atol=0.4, rtol=0)
+    assert clustered.occupancy.tolist() == [6, 6, 6]

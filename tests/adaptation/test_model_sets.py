@@ -10,7 +10,7 @@ from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.model_sets import TrainSets, TransformSets
-from tests.recognition import heard
+from tests.recognition import recognised
 
 GRID = FactorGrid(1.0, 1.4, 5)
 
@@ -33,8 +33,10 @@ def test_the_best_set_is_that_of_the_planted_factor(sets, planted, request, tmp_
     recognizer = Recognizer.load(tmp_path / "model")
     said = speak("SHE FOUND THE RED KITE", Voice(warp_factor=planted))
     (model,) = recognizer.adapt([said.audio.load(16000)])
-    assert [each.factor for each in model.sets if each.emission is model.emission] == [planted]
-    assert heard(recognizer, [said]) == [said.words]
+    assert [
+        model_set.factor for model_set in model.sets if model_set.emission is model.emission
+    ] == [planted]
+    assert recognised(recognizer, [said]) == [said.words]
 
 
 def test_each_phone_gets_its_own_planted_factor(demo, trained):
@@ -46,7 +48,9 @@ def test_each_phone_gets_its_own_planted_factor(demo, trained):
     factors = {p: GRID.factors[chosen[model.tying.numbers[p]]] for p in ("IY", "UW", "AY")}
     assert factors == {"IY": 1.1, "UW": 1.2, "AY": 1.3}
     mixed, single = (step(model, waveforms).decode(waveforms) for step in (PhoneSets(), BestSet()))
-    assert sum(found.score for found in mixed) > sum(found.score for found in single)
+    assert sum(hypothesis.score for hypothesis in mixed) > sum(
+        hypothesis.score for hypothesis in single
+    )
 
 
 def test_choosing_needs_sets(adult_model):

@@ -61,7 +61,9 @@ def test_a_malformed_table_is_named(tmp_path, text, message):
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
 )
 def test_a_written_table_reads_back(tmp_path_factory, phones, separator, encoding):
-    rows = [[phone, *map(">".join, zip(*own, strict=True))] for phone, own in phones.items()]
+    rows = [
+        [phone, *map(">".join, zip(*segments, strict=True))] for phone, segments in phones.items()
+    ]
     path = tmp_path_factory.getbasetemp() / "features"
     path.write_text("\n".join(map(separator.join, [["Phone", "One", "two"], *rows])), encoding)
     table = read_feature_table(path)
@@ -86,7 +88,7 @@ def test_the_median_is_the_best_answer_even_if_nobody_said_it():
     said = ["xbcd", "axcd", "abxd", "abcx", "abd"]
 
     def errors(answer):
-        return sum(count_errors(list(each), answer).errors for each in said)
+        return sum(count_errors(list(sequence), answer).errors for sequence in said)
 
     every = (p for n in range(6) for p in itertools.product("abcdx", repeat=n))
     assert median_sequence(said) == min(every, key=errors) == tuple("abcd")

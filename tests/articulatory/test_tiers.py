@@ -50,20 +50,20 @@ def test_the_loop_finds_the_best_of_all_sequences_and_keeps_to_one_group(seed):
         s for group in ("ab", "AB") for n in range(5) for s in itertools.product(group, repeat=n)
     ]
     loop = compile_loop(tying, ("a", "b"), bigram, 2.0, 0.5)
-    found = [tying.phones[segment.phone] for segment in best_segments(scores, loop, loop.graph)]
-    assert total(found) == pytest.approx(max(map(total, every)))
-    assert viterbi(scores[None], loop.graph).scores.item() == pytest.approx(total(found))
+    decoded = [tying.phones[segment.phone] for segment in best_segments(scores, loop, loop.graph)]
+    assert total(decoded) == pytest.approx(max(map(total, every)))
+    assert viterbi(scores[None], loop.graph).scores.item() == pytest.approx(total(decoded))
 
 
 def errors(recognizer, utterances):
-    tiers, found = recognizer.model.tiers, []
+    tiers, results = recognizer.model.tiers, []
     for utterance in utterances:
-        heard = Articulation(tiers, recognizer.model.features(utterance.audio.load(16000)))
+        articulation = Articulation(tiers, recognizer.model.features(utterance.audio.load(16000)))
         for name in tiers.table.tiers:
-            values = [s.value for s in heard.stretches(name, SearchSettings(12, 0))]
+            values = [s.value for s in articulation.stretches(name, SearchSettings(12, 0))]
             said = tiers.table.values(name, utterance.phones)
-            found.append(count_errors(as_scored(said, True), as_scored(values, True)).errors)
-    return np.reshape(found, (len(utterances), -1)).sum(axis=0)
+            results.append(count_errors(as_scored(said, True), as_scored(values, True)).errors)
+    return np.reshape(results, (len(utterances), -1)).sum(axis=0)
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +78,7 @@ def by_sex(with_tiers, demo_adults, workspace):
 
 def test_context_beats_none_which_beats_not_listening(with_tiers, by_sex, demo, unseen, workspace):
     deaf = GuessTiers()(with_tiers, demo.train, workspace)
-    context, independent, guess = (errors(each, unseen) for each in (by_sex, with_tiers, deaf))
+    context, independent, guess = (errors(system, unseen) for system in (by_sex, with_tiers, deaf))
     assert context.sum() < 0.9 * independent.sum()
     assert (independent < guess).all()
 
@@ -115,7 +115,9 @@ def test_constraints_rule_out_the_bundles_that_free_tiers_make(with_tiers, demo,
                 utterance.audio.load(16000), model=recognizer, sample_rate=16000
             ).values()
             for time in np.arange(0.002, utterance.audio.duration, 0.01):
-                yield tuple(next((v for v, a, b in own if a <= time < b), None) for own in tiers)
+                yield tuple(
+                    next((v for v, a, b in spans if a <= time < b), None) for spans in tiers
+                )
 
     assert set(bundles(with_tiers)) - possible
     constrained = set(bundles(ConstrainTiers()(with_tiers, demo.train, workspace)))

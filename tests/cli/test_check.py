@@ -55,7 +55,9 @@ def test_a_kaldi_folder_is_checked_without_running_its_commands(small_folder, tm
     (tmp_path / "text").write_text("a one\nb two\nc three\n")
     assert main(["check", str(tmp_path)]) == 1
     out = capsys.readouterr().out
-    assert all(each in out for each in ("allow_pipes", "another entry", "gone.wav", "1 utterances"))
+    assert all(
+        phrase in out for phrase in ("allow_pipes", "another entry", "gone.wav", "1 utterances")
+    )
     assert not (tmp_path / "ran").exists()
 
 

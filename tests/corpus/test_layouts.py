@@ -113,8 +113,8 @@ def test_sub_folders_are_speakers_and_ids_are_unique(tmp_path, caplog):
     assert len(caplog.records) == 1 and "untold.wav" in caplog.text and "unheard.lab" in caplog.text
 
 
-def load_speakers(root, ages, each=2):
-    names = [f"train/s{speaker}/{n}" for speaker in range(len(ages)) for n in range(each)]
+def load_speakers(root, ages, per_speaker=2):
+    names = [f"train/s{speaker}/{n}" for speaker in range(len(ages)) for n in range(per_speaker)]
     table = "".join(f"s{speaker} {age}\n" for speaker, age in enumerate(ages))
     files = recordings(dict.fromkeys([*names, "test/t"], "cat"))
     return load_folder(make(root, files | {"lexicon.txt": LEXICON, "spk2age": table}))
@@ -129,12 +129,12 @@ def test_without_dev_some_children_and_adults_are_held_out(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("ages", "each"), [([""], 2), (["", ""], 1), ([7], 3), ([7, 30], 1), ([7, 30, 40], 2)]
+    ("ages", "per_speaker"), [([""], 2), (["", ""], 1), ([7], 3), ([7, 30], 1), ([7, 30, 40], 2)]
 )
-def test_very_few_speakers_still_fill_train_and_dev(tmp_path, ages, each):
-    corpus = load_speakers(tmp_path, ages, each)
+def test_very_few_speakers_still_fill_train_and_dev(tmp_path, ages, per_speaker):
+    corpus = load_speakers(tmp_path, ages, per_speaker)
     assert corpus.train and corpus.dev
-    assert len(set(ids(corpus.train + corpus.dev))) == len(ages) * each
+    assert len(set(ids(corpus.train + corpus.dev))) == len(ages) * per_speaker
     assert any(u.is_child for u in corpus.train) == (7 in ages)
 
 

@@ -51,7 +51,9 @@ def test_any_json_gives_a_mark_or_none_for_each_phone(tmp_path_factory, entry):
     path.write_text(json.dumps({"a": entry, "b": {"words": [entry]}, "c": {}}))
     ratings = read_ratings(path)
     assert "c" in ratings
-    assert all(len(w.phones) == len(w.marks) > 0 for each in ratings.values() for w in each.words)
+    assert all(
+        len(w.phones) == len(w.marks) > 0 for rating in ratings.values() for w in rating.words
+    )
 
 
 def test_vowels_are_known_by_their_names():

@@ -40,7 +40,7 @@ from childasr.training.stage import Chain, Workspace
 from childasr.training.tier_uses import ConstrainTiers, TiersAsEvidence
 from childasr.training.triphones import TieTriphones
 from tests.devices.pretend import pretending
-from tests.recognition import heard
+from tests.recognition import recognised
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
 GRID, ONCE = FactorGrid(1.0, 1.2, 2), BaumWelch(components=2, max_iterations=1)
@@ -120,8 +120,8 @@ def test_steps_recognise_the_same_words_there(steps, elsewhere, adult_model, dem
     prepared = Chain((TransformSets(GRID), TrainGeneric(2, 1)))
     recognizer = replace(prepared(Recognizer(adult_model), demo.train[:3], workspace), steps=steps)
     said = demo.test[:1]
-    there = elsewhere(lambda workspace: heard(recognizer.to(workspace.device), said))
-    assert there == heard(recognizer, said) != [()]
+    there = elsewhere(lambda workspace: recognised(recognizer.to(workspace.device), said))
+    assert there == recognised(recognizer, said) != [()]
 
 
 def test_a_network_learns_and_scores_there(elsewhere, adult_model, demo_adults):
@@ -150,7 +150,7 @@ def test_tiers_and_reading_work_there(elsewhere, with_tiers, demo):
         times = [(word.start, word.end, word.status) for word in assessed.words]
         return (
             tier_spans(recognizer.model, waveform),
-            heard(recognizer, [utterance]),
+            recognised(recognizer, [utterance]),
             times,
         )
 

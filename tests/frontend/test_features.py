@@ -112,7 +112,7 @@ def test_only_speech_is_not_silent(speech):
     torch.manual_seed(0)
     noise = torch.randn(len(speech))
     recordings = [0 * noise, noise, speech, speech + speech.std() / 3 * noise]
-    silent = [is_silent(Frontend().spectra([each]).power[0]) for each in recordings]
+    silent = [is_silent(Frontend().spectra([recording]).power[0]) for recording in recordings]
     assert silent == [True, True, False, False]
 
 

@@ -22,8 +22,8 @@ def sound(waveform):
 
 
 def praat_pitch(waveform):
-    found = sound(waveform).to_pitch(0.01, 75, 700).selected_array["frequency"]
-    return np.median(found[found > 0])
+    frequencies = sound(waveform).to_pitch(0.01, 75, 700).selected_array["frequency"]
+    return np.median(frequencies[frequencies > 0])
 
 
 def praat_stretch(waveform, factor):

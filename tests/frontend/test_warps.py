@@ -11,9 +11,9 @@ HERTZ = torch.linspace(0, 8000, 257, dtype=torch.double)
 def test_every_warp_rises_and_keeps_both_ends():
     torch.manual_seed(0)
     for warp in (LinearWarp(torch.linspace(0.5, 2.5, 30)), SplineWarp(2 * torch.randn(30, 11))):
-        heard = warp(HERTZ, 8000)
-        assert (heard.diff() > 0).all()
-        assert_close(heard[:, [0, -1]], HERTZ[[0, -1]].expand(30, 2))
+        warped = warp(HERTZ, 8000)
+        assert (warped.diff() > 0).all()
+        assert_close(warped[:, [0, -1]], HERTZ[[0, -1]].expand(30, 2))
 
 
 def test_a_linear_warp_divides_by_its_factor():

@@ -79,10 +79,10 @@ def test_a_tiny_network_learns_the_demo_and_its_curve_moves(network, adults):
 
 
 def test_it_records_how_long_phones_last(network, adult_model):
-    own, gaussian = (
+    neural, gaussian = (
         DurationStatistics.of(model).syllables_per_second for model in (network, adult_model)
     )
-    assert own == pytest.approx(gaussian, rel=0.15)
+    assert neural == pytest.approx(gaussian, rel=0.15)
 
 
 def test_random_warps_teach_it_children_that_it_never_heard(
@@ -112,14 +112,14 @@ def test_align_and_assess_keep_time_at_the_networks_frame_rate(network, adults):
     reader, offsets = Reader(Recognizer(network)), []
     for utterance in adults[:12]:
         waveform, text = utterance.audio.load(16000), " ".join(utterance.words)
-        heard, truth = reader.prepare(waveform, "a"), [s[1:] for s in utterance.audio.word_spans]
+        prepared, truth = reader.prepare(waveform, "a"), [s[1:] for s in utterance.audio.word_spans]
         for words in (
-            reader.align(heard, reader.vocabulary.script(text, "a")).words,
+            reader.align(prepared, reader.vocabulary.script(text, "a")).words,
             align(network, waveform, utterance.words).words,
         ):
             offsets += [*np.abs(np.array([(w.start, w.end) for w in words]) - truth).ravel()]
     assert np.mean(np.array(offsets) <= 0.06) > 0.9
-    *read, unread = reader.assess(heard, reader.vocabulary.script(f"{text} GOLD", "a")).words
+    *read, unread = reader.assess(prepared, reader.vocabulary.script(f"{text} GOLD", "a")).words
     assert unread.status == "skipped" and all(word.status != "skipped" for word in read)
 
 
@@ -156,11 +156,11 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(
     with pytest.raises(KeyboardInterrupt):
         stage(monophones, speech, replace(workspace, report=interrupt, checkpoints=tmp_path))
     assert list(tmp_path.glob("*.ckpt"))
-    found = stage(
+    continued = stage(
         monophones, speech, replace(workspace, report=resumed.append, checkpoints=tmp_path)
     )
     assert resumed == whole
-    torch.testing.assert_close(*(r.model.modules().state_dict() for r in (found, expected)))
+    torch.testing.assert_close(*(r.model.modules().state_dict() for r in (continued, expected)))
 
 
 def test_it_learns_in_mixed_precision_too(tiny, monophones, demo_adults, workspace, monkeypatch):
@@ -294,10 +294,10 @@ def test_gaussians_rescue_a_network_that_knows_nothing(
 def test_a_saved_network_scores_the_same_from_half_precision(
     network, adult_model, adults, workspace, tmp_path
 ):
-    own = AddPartner()(Recognizer(network), [], replace(workspace, partner=adult_model))
-    own.save(tmp_path / "m")
+    partnered = AddPartner()(Recognizer(network), [], replace(workspace, partner=adult_model))
+    partnered.save(tmp_path / "m")
     loaded, waveform = Recognizer.load(tmp_path / "m").model, adults[0].audio.load(16000)
-    assert loaded.log_emissions(waveform).equal(own.model.log_emissions(waveform))
+    assert loaded.log_emissions(waveform).equal(partnered.model.log_emissions(waveform))
     assert {weight.dtype for _, weight in loaded.emission.weights} == {torch.half}
 
 

@@ -152,4 +152,4 @@ def test_any_text_gives_well_formed_entries_or_a_message(read, text):
         assert "words.dict" in str(error)
     else:
         assert all(word.split() == [word] for word in entries)
-        assert all(phones and 0 < x <= 1 for found in entries.values() for phones, x in found)
+        assert all(phones and 0 < x <= 1 for variants in entries.values() for phones, x in variants)

@@ -56,8 +56,8 @@ def test_other_languages_keep_their_cases_accents_and_numerals():
 
 @pytest.mark.parametrize("text", ["cat{AH T}, cat", "cat {ah1 t} cat", "“cat{AH0 T}” cat"])
 def test_braces_give_one_word_its_pronunciation(text):
-    found = [(token.words, token.pronunciation) for token in ENGLISH.tokens(text)]
-    assert found == [(("CAT",), ("AH", "T")), (("CAT",), None)]
+    tokens = [(token.words, token.pronunciation) for token in ENGLISH.tokens(text)]
+    assert tokens == [(("CAT",), ("AH", "T")), (("CAT",), None)]
 
 
 @pytest.mark.parametrize(

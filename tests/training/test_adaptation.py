@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import pytest
 import torch
-from childasr.training.data.hearing import Hearing, heard, hearing_of
 
 from childasr.adaptation.fmllr import Fmllr
 from childasr.frontend.affine import Affine
@@ -36,9 +35,11 @@ def test_map_lies_between_the_old_model_and_the_new_speechs_own(demo, adult_mode
     def means(stage):
         return stage(Recognizer(adult_model), young(demo.train), workspace).model.emission.means
 
-    own = means(BaumWelch(max_iterations=1, starved=1))
-    fed = (own != adult_model.emission.means).any(dim=2)
-    torch.testing.assert_close(means(Map(1e-4, iterations=1))[fed], own[fed], atol=0.01, rtol=0)
+    estimated = means(BaumWelch(max_iterations=1, starved=1))
+    fed = (estimated != adult_model.emission.means).any(dim=2)
+    torch.testing.assert_close(
+        means(Map(1e-4, iterations=1))[fed], estimated[fed], atol=0.01, rtol=0
+    )
     torch.testing.assert_close(means(Map(1e8, 1)), adult_model.emission.means, atol=0.01, rtol=0)
 
 
@@ -49,8 +50,10 @@ def test_fmllr_undoes_a_planted_transform_of_the_features(demo, adult_model):
     bent = type(projection)(planted @ projection.matrix, projection.covariance)
     hampered = replace(adult_model, frontend=replace(adult_model.frontend, projection=bent))
     step = Fmllr(prior_frames=1)
-    plain, found = (step(m, said).frontend.affine.matrix[:, :-1] for m in (adult_model, hampered))
-    assert (found @ planted - plain).norm() < 0.25 * (planted - torch.eye(size)).norm()
+    plain, recovered = (
+        step(m, said).frontend.affine.matrix[:, :-1] for m in (adult_model, hampered)
+    )
+    assert (recovered @ planted - plain).norm() < 0.25 * (planted - torch.eye(size)).norm()
 
 
 def test_fmllr_leaves_silence_alone(adult_model):
@@ -59,14 +62,15 @@ def test_fmllr_leaves_silence_alone(adult_model):
 
 def test_speaker_adaptive_training_gives_each_perturbed_voice_its_own_map(demo, adult_model):
     stage = Perturbed(Normalised(passed_on, (Fmllr(passes=1),)), speeds=(0.9, 1.0))
-    found = stage(Recognizer(adult_model), demo.train[6:18], Workspace())
-    assert len(found) == 24
-    assert len({(hearing_of(u).affine, hearing_of(u).pace) for u in found}) == 4
+    trained = stage(Recognizer(adult_model), demo.train[6:18], Workspace())
+    assert len(trained) == 24
+    assert len({(u.frontend.affine, u.frontend.pace) for u in trained}) == 4
 
 
 def test_training_reads_features_through_the_speakers_map(demo, adult_model, workspace):
     read, size = workspace.features.reader(adult_model.frontend), adult_model.frontend.size
-    doubled = heard(demo.train[0], Hearing(affine=Affine(2 * torch.eye(size, size + 1))))
+    doubling = replace(adult_model.frontend, affine=Affine(2 * torch.eye(size, size + 1)))
+    doubled = replace(demo.train[0], frontend=doubling)
     torch.testing.assert_close(read(doubled), 2 * read(demo.train[0]))
 
 

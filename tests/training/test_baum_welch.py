@@ -15,13 +15,13 @@ from childasr.training.triphones import TieTriphones
 
 
 def curves(stage, recognizer, utterances, workspace):
-    found = {}
+    by_tag = {}
 
     def report(record):
-        found.setdefault(record.tag, []).append(record.value)
+        by_tag.setdefault(record.tag, []).append(record.value)
 
     trained = stage(recognizer, utterances, replace(workspace, report=report))
-    return trained, [torch.tensor(values, dtype=torch.double) for values in found.values()]
+    return trained, [torch.tensor(values, dtype=torch.double) for values in by_tag.values()]
 
 
 def likelihood(model, utterances, workspace):
@@ -68,7 +68,9 @@ def test_triphones_explain_unseen_speakers_better(demo, demo_adults, monophones,
     tied = TieTriphones(states=200)(monophones, demo_adults, workspace)
     assert monophones.model.tying.states < tied.model.tying.states <= 200
     unseen = [utterance for utterance in demo.test if utterance.is_adult]
-    before, after = (likelihood(each.model, unseen, workspace) for each in (monophones, tied))
+    before, after = (
+        likelihood(recognizer.model, unseen, workspace) for recognizer in (monophones, tied)
+    )
     assert after > before + 0.3
 
 

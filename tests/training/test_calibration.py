@@ -34,10 +34,10 @@ def test_calibration_learns_an_experts_ways_and_survives_saving(
     before, after = (
         {
             m.name: m
-            for m in measures("s", "test", study, unseen, study.observe(each, unseen))
+            for m in measures("s", "test", study, unseen, study.observe(system, unseen))
             if m.group == "all"
         }
-        for each in (plain, Recognizer.load(tmp_path / "model"))
+        for system in (plain, Recognizer.load(tmp_path / "model"))
     )
     assert before["phone_correlation"].value < 0.8 < after["phone_correlation"].value
     assert after["word_correlation"].value > 0.75

@@ -37,13 +37,15 @@ def shorter(demo):
     ]
 
 
-@pytest.mark.parametrize(("copies", "each"), [(None, 10), (2, 4)])
-def test_multi_warp_spreads_the_speech_evenly_over_the_factors(demo, copies, each):
-    heard = MultiWarp(passed_on, GRID, copies)(
+@pytest.mark.parametrize(("copies", "per_factor"), [(None, 10), (2, 4)])
+def test_multi_warp_spreads_the_speech_evenly_over_the_factors(demo, copies, per_factor):
+    transformed = MultiWarp(passed_on, GRID, copies)(
         Recognizer(Model.untrained(demo.lexicon)), demo.train[:10], None
     )
-    assert Counter(round(1 / factor(u), 3) for u in heard) == dict.fromkeys(GRID.factors, each)
-    assert len({(u.id, factor(u)) for u in heard}) == len(heard)
+    assert Counter(round(1 / factor(u), 3) for u in transformed) == dict.fromkeys(
+        GRID.factors, per_factor
+    )
+    assert len({(u.id, factor(u)) for u in transformed}) == len(transformed)
 
 
 def test_a_multi_warp_model_hears_a_planted_warp_in_one_pass(
@@ -56,9 +58,9 @@ def test_a_multi_warp_model_hears_a_planted_warp_in_one_pass(
 
     def errors(recognizer):
         model = replace(recognizer.model, grammar=adult_model.grammar)
-        found = model.decode(utterance.audio.load(16000) for utterance in shorter)
+        hypotheses = model.decode(utterance.audio.load(16000) for utterance in shorter)
         return sum(
-            count_errors(u.words, h.words).errors for u, h in zip(shorter, found, strict=True)
+            count_errors(u.words, h.words).errors for u, h in zip(shorter, hypotheses, strict=True)
         )
 
     assert errors(spread) < errors(plain) / 3
@@ -66,20 +68,20 @@ def test_a_multi_warp_model_hears_a_planted_warp_in_one_pass(
 
 def test_training_speakers_are_heard_through_their_true_factors(demo, adult_model):
     children = [utterance for utterance in demo.train if utterance.age in (6, 14)]
-    heard = Normalised(passed_on, (Vtln(),))(Recognizer(adult_model), children, Workspace())
-    assert len(heard) == len(children)
-    assert all(factor(u) == pytest.approx(u.true_warp_factor, abs=0.04) for u in heard)
+    transformed = Normalised(passed_on, (Vtln(),))(Recognizer(adult_model), children, Workspace())
+    assert len(transformed) == len(children)
+    assert all(factor(u) == pytest.approx(u.true_warp_factor, abs=0.04) for u in transformed)
 
 
 def test_slow_training_speech_is_read_at_its_usual_number_of_frames(demo, adult_model, workspace):
     said = demo.test[:6]
     slow = [speak(u.words, replace(u.audio.voice, tempo=0.75), id=u.id) for u in said]
     usual = [speak(u.words, replace(u.audio.voice, tempo=1.0), id=u.id) for u in said]
-    heard = Normalised(passed_on, (PeriodByRate("speaker"),))(
+    transformed = Normalised(passed_on, (PeriodByRate("speaker"),))(
         Recognizer(adult_model), slow, Workspace()
     )
     read = workspace.features.reader(adult_model.frontend)
-    frames = [sum(len(read(u)) for u in each) for each in (usual, heard, slow)]
+    frames = [sum(len(read(u)) for u in speech) for speech in (usual, transformed, slow)]
     assert frames[1] == pytest.approx(frames[0], rel=0.1)
     assert frames[2] > 1.2 * frames[0]
 

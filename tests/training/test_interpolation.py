@@ -42,9 +42,9 @@ def test_context_grows_as_far_as_the_counts_allow():
     tying = grow_polyphones(Tying.monophones("-", "abcd", 1), spoken, least_tokens=5)
 
     def units(*phones):
-        found = tying.units(phones)
+        chosen = tying.units(phones)
         lefts, rights = (0, *phones[:-1]), (*phones[1:], 0)
-        states = (tying.states_after(*p)[r, 0] for *p, r in zip(lefts, found, rights, strict=True))
+        states = (tying.states_after(*p)[r, 0] for *p, r in zip(lefts, chosen, rights, strict=True))
         return [tying.polyphones[state] for state in states]
 
     assert units(a, b, c, d)[:3] == [(a, b, 0, c, 0, d), (b, c, a, d), (c, d)]
@@ -60,10 +60,10 @@ def test_the_decoder_and_the_transcript_give_wide_polyphones_the_same_score(many
     wide = 0
     for utterance in others[:5]:
         waveform = utterance.audio.load(16000)
-        (found,) = model.decode([waveform])
-        graph = model.graph([found.words])
+        (hypothesis,) = model.decode([waveform])
+        graph = model.graph([hypothesis.words])
         acoustic = model.best_path(*model.frontend([waveform]), graph).scores.item()
-        language = 10 * model.grammar.language_model.score(found.words)
+        language = 10 * model.grammar.language_model.score(hypothesis.words)
         # The two weigh a word's variants differently.
         if all(len(model.lexicon.entries[word]) == 1 for word in found.words):
             assert found.score == pytest.approx(acoustic + language, abs=0.1)

@@ -21,7 +21,7 @@ _PITCH_SCATTER = 0.06
 
 
 @dataclass(frozen=True)
-class Token:
+class SpokenPhone:
     """One phone or pause as spoken, on the reference voice's frequency axis."""
 
     phone: str
@@ -38,7 +38,9 @@ class Token:
         return sum(gesture.duration for gesture in self.gestures)
 
 
-def articulate(pronunciations: Sequence[Pronunciation], voice: Voice, seed: int) -> list[Token]:
+def articulate(
+    pronunciations: Sequence[Pronunciation], voice: Voice, seed: int
+) -> list[SpokenPhone]:
     """Plan an utterance. The draws depend on `seed` alone, so two voices can say the same one."""
     random = Random(f"tokens {seed}")
     tokens = [_pause(random.uniform(0.15, 0.3) / voice.tempo)]
@@ -53,13 +55,13 @@ def articulate(pronunciations: Sequence[Pronunciation], voice: Voice, seed: int)
     return tokens
 
 
-def _pause(duration: Seconds) -> Token:
-    return Token(SILENCE, None, (Gesture(duration, dominance=0.02),))
+def _pause(duration: Seconds) -> SpokenPhone:
+    return SpokenPhone(SILENCE, None, (Gesture(duration, dominance=0.02),))
 
 
 def _token(
     phone: str, word: int, stretch: float, after_pause: bool, voice: Voice, random: Random
-) -> Token:
+) -> SpokenPhone:
     def scatter(source: Random, deviation: float) -> float:
         # Bounded, so that no formant crosses its neighbour by much and no duration vanishes.
         return (1 + deviation) ** min(max(source.gauss(), -2.5), 2.5)
@@ -74,7 +76,7 @@ def _token(
         )
         for gesture in GESTURES[phone]
     )
-    return Token(
+    return SpokenPhone(
         phone,
         word,
         gestures,

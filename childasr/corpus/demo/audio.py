@@ -27,7 +27,7 @@ from childasr.errors import SettingError
 from childasr.text.lexicon import Lexicon, Pronunciation
 
 
-class Span(NamedTuple):
+class TrueSpan(NamedTuple):
     """A word or a phone, and when it was said."""
 
     label: str
@@ -78,25 +78,25 @@ class SyntheticAudio:
         return sum(t.duration for t in articulate(self.pronunciations, self.voice, self.seed))
 
     @property
-    def phone_spans(self) -> tuple[Span, ...]:
+    def phone_spans(self) -> tuple[TrueSpan, ...]:
         """The phones, without pauses. A stop starts with its closure."""
         return tuple(span for _, span in self._phones_by_word())
 
     @property
-    def word_spans(self) -> tuple[Span, ...]:
+    def word_spans(self) -> tuple[TrueSpan, ...]:
         """The words, without pauses."""
         spans = []
         for word, group in groupby(self._phones_by_word(), key=lambda pair: pair[0]):
             phones = [span for _, span in group]
-            spans.append(Span(self.words[word], phones[0].start, phones[-1].end))
+            spans.append(TrueSpan(self.words[word], phones[0].start, phones[-1].end))
         return tuple(spans)
 
-    def _phones_by_word(self) -> Iterator[tuple[int, Span]]:
+    def _phones_by_word(self) -> Iterator[tuple[int, TrueSpan]]:
         tokens = articulate(self.pronunciations, self.voice, self.seed)
         times = [0.0, *accumulate(token.duration for token in tokens)]
         for index, token in enumerate(tokens):
             if token.word is not None:
-                yield token.word, Span(token.phone, times[index], times[index + 1])
+                yield token.word, TrueSpan(token.phone, times[index], times[index + 1])
 
 
 def speak(

@@ -8,7 +8,7 @@ from jaxtyping import Complex, Float, Int
 from numba import njit
 from scipy.fft import irfft, rfftfreq
 
-from childasr.corpus.demo.articulation import Token
+from childasr.corpus.demo.articulation import SpokenPhone
 from childasr.corpus.demo.phones import Spectrum
 from childasr.corpus.demo.tracks import Tracks, draw_tracks
 from childasr.corpus.demo.tract import response
@@ -28,7 +28,9 @@ _INAUDIBLE = 1e-3
 _REFERENCE_HZ = np.linspace(0, 32000, 641)
 
 
-def synthesise(tokens: Sequence[Token], voice: Voice, seed: int) -> Float[np.ndarray, " sample"]:
+def synthesise(
+    tokens: Sequence[SpokenPhone], voice: Voice, seed: int
+) -> Float[np.ndarray, " sample"]:
     """Float32 samples at `SAMPLE_RATE`."""
     pulse_random, noise_random = np.random.default_rng(seed).spawn(2)
     tracks = draw_tracks(tokens, voice, _HOP / SAMPLE_RATE)
@@ -39,7 +41,7 @@ def synthesise(tokens: Sequence[Token], voice: Voice, seed: int) -> Float[np.nda
 
 
 def _pulses(
-    tokens: Sequence[Token], tracks: Tracks, voice: Voice, random: np.random.Generator
+    tokens: Sequence[SpokenPhone], tracks: Tracks, voice: Voice, random: np.random.Generator
 ) -> Float[np.ndarray, " sample"]:
     frames = np.arange(len(tracks.pitch_hz))
     cycles = np.cumsum(tracks.pitch_hz) * _HOP / SAMPLE_RATE
@@ -91,7 +93,7 @@ def _overlap_add(
 
 
 def _noise(
-    tokens: Sequence[Token], tracks: Tracks, voice: Voice, random: np.random.Generator
+    tokens: Sequence[SpokenPhone], tracks: Tracks, voice: Voice, random: np.random.Generator
 ) -> Float[np.ndarray, " sample"]:
     """Frication, aspiration and the room are independent, so their powers add."""
     hz = rfftfreq(2 * _HOP, 1 / SAMPLE_RATE).astype(np.float32)
@@ -120,7 +122,7 @@ def _noise(
 
 
 def _reference_axes(
-    hz: Float[np.ndarray, " bin"], tokens: Sequence[Token], voice: Voice
+    hz: Float[np.ndarray, " bin"], tokens: Sequence[SpokenPhone], voice: Voice
 ) -> Float[np.ndarray, "gesture bin"]:
     """For each gesture, the reference frequencies that the voice moves to `hz`."""
     axes = {
@@ -131,7 +133,7 @@ def _reference_axes(
 
 
 def _frication_spectra(
-    axes: Float[np.ndarray, "gesture bin"], tokens: Sequence[Token]
+    axes: Float[np.ndarray, "gesture bin"], tokens: Sequence[SpokenPhone]
 ) -> Float[np.ndarray, "gesture bin"]:
     """Power spectra whose mean is 1 for the reference voice; a warp moves them and nothing more."""
     spectra = np.zeros(axes.shape, dtype=np.float32)

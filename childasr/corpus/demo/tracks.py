@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from scipy.ndimage import gaussian_filter1d
 
 from childasr.audio import Seconds
-from childasr.corpus.demo.articulation import Token
+from childasr.corpus.demo.articulation import SpokenPhone
 from childasr.corpus.demo.voice import Voice
 
 # Standard deviations of the smoothing windows at tempo 1.
@@ -33,7 +33,7 @@ class Tracks:
     frication: Float[np.ndarray, " frame"]
 
 
-def draw_tracks(tokens: Sequence[Token], voice: Voice, frame_period: Seconds) -> Tracks:
+def draw_tracks(tokens: Sequence[SpokenPhone], voice: Voice, frame_period: Seconds) -> Tracks:
     """Frame `i` is centred on `i * frame_period`, and the last lies beyond the utterance's end."""
     pairs = [(token, gesture) for token in tokens for gesture in token.gestures]
     ends = np.cumsum([gesture.duration for _, gesture in pairs])

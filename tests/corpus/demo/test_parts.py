@@ -23,7 +23,7 @@ def everything(corpus):
 
 
 def one_per_speaker(utterances):
-    return [own[0] for own in by_speaker(utterances).values()]
+    return [spoken[0] for spoken in by_speaker(utterances).values()]
 
 
 @pytest.mark.parametrize(
