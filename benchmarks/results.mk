@@ -31,7 +31,8 @@ $(OUT)/minutes/%/results.json: $(CODE) | install
 $(OUT)/librispeech/results.json: $(CODE) | install
 	$(BIN)/childasr run experiment=baseline data=librispeech data.half_test=true threads=1 \
 		"data.root=$(or $(CHILDASR_LIBRISPEECH),null)" 'data.train=[train-clean-5,dev-clean]' \
-		'systems.baseline.tasks=[everyday]' decoding.tuning_utterances=72 hydra.run.dir=$(@D)
+		'systems.baseline.tasks=[everyday]' 'tasks.everyday.tuning.lm_weights=[5,8,11,14]' \
+		hydra.run.dir=$(@D)
 
 childasr/shipped/english.safetensors: $(OUT)/english/results.json
 	cp $(<D)/models/$(@F) $@
