@@ -65,8 +65,8 @@ def test_the_decoder_and_the_transcript_give_wide_polyphones_the_same_score(many
         acoustic = model.best_path(*model.frontend([waveform]), graph).scores.item()
         language = 10 * model.grammar.language_model.score(hypothesis.words)
         # The two weigh a word's variants differently.
-        if all(len(model.lexicon.entries[word]) == 1 for word in found.words):
-            assert found.score == pytest.approx(acoustic + language, abs=0.1)
+        if all(len(model.lexicon.entries[word]) == 1 for word in hypothesis.words):
+            assert hypothesis.score == pytest.approx(acoustic + language, abs=0.1)
             wide += sum(len(model.tying.polyphones[state // 3]) > 3 for state in graph.columns[0])
     assert wide
 
