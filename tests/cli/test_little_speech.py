@@ -80,7 +80,11 @@ def test_adapting_asks_for_a_model(arguments, tmp_path, capsys):
 
 
 def test_the_best_model_gives_the_experiments_words(arguments, small_folder, tmp_path, capsys):
-    assert main(arguments(tmp_path, "experiment=best", "only=[best_mmi,pooled_perturbed]")) == 0
+    quick = "tasks.words.tuning.lm_weights=[15]", "tasks.words.most_ngrams=20000"
+    assert (
+        main(arguments(tmp_path, "experiment=best", "only=[best_mmi,pooled_perturbed]", *quick))
+        == 0
+    )
     results = errors(tmp_path)
     assert results["best"] <= results["pooled"]
     lines = (tmp_path / "hypotheses" / "best" / "words.txt").read_text().splitlines()

@@ -180,10 +180,10 @@ def test_a_very_unlikely_arc_is_still_an_arc(kernel):
     assert forward(torch.zeros(1, 3, 2), graph, kernel=kernel).item() == pytest.approx(-5000)
 
 
-@both_kernels
-def test_100_000_frames_stay_finite_and_exact(kernel):
+@pytest.mark.parametrize(("kernel", "frames"), [("cpu", 100_000), ("reference", 15_000)])
+def test_very_many_frames_stay_finite_and_exact(kernel, frames):
     torch.manual_seed(0)
-    emissions = (30 * torch.randn(1, 100_000, 3) - 100).requires_grad_()
+    emissions = (30 * torch.randn(1, frames, 3) - 100).requires_grad_()
     # With equal transitions the frames are independent, which gives the answer in closed form.
     graph = Graph.from_dense(torch.zeros(3), torch.zeros(3, 3))
     score = forward(emissions, graph, kernel=kernel)

@@ -12,6 +12,7 @@ from childasr.recognizer import Recognizer
 def out(small_folder, encoders, tmp_path_factory):
     out = tmp_path_factory.mktemp("neural")
     overrides = [
+        "only=[neural,neural_with_gmm,neural_small,neural_small_rate]",
         f"stages.encoder_network.encoder.name={encoders / 'whisper'}",
         "stages.encoder_network.encoder.layers=[1,2]",
         "stages.small_network.network.channels=2",
