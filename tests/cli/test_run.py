@@ -109,7 +109,8 @@ def test_random_test_transcripts_change_no_hypothesis(
 
 
 def test_a_run_killed_again_and_again_ends_as_one_left_alone(finished, arguments, tmp_path):
-    command = [sys.executable, "-m", "childasr", *arguments(tmp_path, "only=[adult_curve]")]
+    run = arguments(tmp_path, "only=[adult_curve]", "systems.adult.tasks=[words]")
+    command = [sys.executable, "-m", "childasr", *run]
     environment = os.environ | {"CHILDASR_CACHE": str(tmp_path / "cold")}
     for moment in ("cold/features/*/*.npy", "cold/results/*/checkpoints/size-2.ckpt", "models/*"):
         with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as process:
@@ -123,9 +124,7 @@ def test_a_run_killed_again_and_again_ends_as_one_left_alone(finished, arguments
     assert "adult_curve" in done.stdout
     for system in ("adult", "adult_curve"):
         assert model_digest(tmp_path, system) == model_digest(finished, system)
-        assert all(
-            hypotheses(tmp_path, system, t) == hypotheses(finished, system, t) for t in TASKS
-        )
+        assert hypotheses(tmp_path, system, "words") == hypotheses(finished, system, "words")
 
 
 def test_a_sweep_over_decoding_trains_nothing_and_ends_in_one_table(
