@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from childasr.adaptation.step import Step
-from childasr.corpus.utterance import Corpus, Utterance, by_speaker
+from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.experiment.data import Data, Mixed
-from childasr.experiment.speech import PORTIONS, ChildSpeech, select
+from childasr.experiment.speech import PORTIONS, ChildSpeech, first_speakers, select
 from childasr.experiment.study import Study
 from childasr.experiment.task import Task, TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
@@ -34,7 +34,7 @@ class System:
     speakers: tuple[str, ...] = ("all",)
     """Whose speech the stages learn from: groups, corpora, or `CORPUS/GROUP`."""
     most_speakers: int | None = None
-    """Only the first so many of them, by name."""
+    """Only the first so many of them, by name, from each corpus in turn."""
     part: str = "train"
     """The part that they are taken from. A system that learns from test must be `*_oracle`."""
     portion: str = "all"
@@ -138,9 +138,7 @@ class Experiment:
         utterances = getattr(corpus, system.part)
         if system.part == "train":
             utterances = self.child_speech.portion(utterances, system.portion)
-        utterances = select(utterances, system.speakers)
-        chosen = set(sorted(by_speaker(utterances))[: system.most_speakers])
-        return [utterance for utterance in utterances if utterance.speaker in chosen]
+        return first_speakers(select(utterances, system.speakers), system.most_speakers)
 
     def borrowed(self, name: str, corpus: Corpus, tasks: Mapping[str, Task]) -> list[Utterance]:
         """All speech of the train speakers whom one of the system's tasks tests on."""

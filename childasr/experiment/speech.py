@@ -56,6 +56,15 @@ def _split(term: str) -> tuple[str | None, str]:
     return corpus, group if slash else "all"
 
 
+def first_speakers(utterances: Sequence[Utterance], most: int | None) -> list[Utterance]:
+    """The speech of so many speakers, by name. Corpora take turns, so that none is left out."""
+    corpora = dict.fromkeys(utterance.corpus for utterance in utterances)
+    names = (sorted({u.speaker for u in utterances if u.corpus == corpus}) for corpus in corpora)
+    turns = [name for turn in itertools.zip_longest(*names) for name in turn if name is not None]
+    chosen = set(turns[:most])
+    return [utterance for utterance in utterances if utterance.speaker in chosen]
+
+
 @dataclass(frozen=True)
 class ChildSpeech:
     """How much of the train children's speech there is to learn from, for every system alike."""

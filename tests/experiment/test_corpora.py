@@ -5,6 +5,8 @@ import math
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from childasr.corpus import mix_corpora
+from childasr.experiment.speech import first_speakers
 from childasr.lm.arpa import read_arpa, write_arpa
 from childasr.lm.kneser_ney import estimate_ngram
 
@@ -45,3 +47,13 @@ def test_a_corpus_brings_its_own_language_model(run_tiny, mixture, tmp_path):
 def test_a_corpus_may_not_be_named_as_a_group(run_tiny, mixture, capsys):
     assert run_tiny(data=[override.replace("other", "women") for override in mixture]) is None
     assert "name of a group" in capsys.readouterr().err
+
+
+def test_a_limit_on_speakers_takes_from_each_corpus_in_turn(small):
+    train, names = (
+        mix_corpora({"a": small, "b": small}).train,
+        sorted({u.speaker for u in small.train}),
+    )
+    chosen = {utterance.speaker for utterance in first_speakers(train, 3)}
+    assert chosen == {f"a-{names[0]}", f"b-{names[0]}", f"a-{names[1]}"}
+    assert first_speakers(train, None) == list(train)
