@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -135,16 +135,23 @@ def with_distinct_ids(
 def first_hours(train: Sequence[Utterance], hours: float) -> list[Utterance]:
     """So many hours, taken from each speaker in turn. Less speech is a subset of more."""
     shuffled = Random(0).sample(list(train), len(train))
-    turns = itertools.zip_longest(*by_speaker(shuffled).values())
-    kept, seconds = set(), 0.0
-    for utterance in filter(None, itertools.chain.from_iterable(turns)):
-        if seconds >= 3600 * hours:
-            break
-        kept.add(utterance.id)
-        seconds += _duration(utterance)
+    kept, seconds = first_seconds(by_speaker(shuffled).values(), 3600 * hours, _duration)
     if seconds < 3600 * hours:
         logger.warning(f"hours={hours:g} has no effect: there are only {seconds / 3600:.2g}.")
     return [utterance for utterance in train if utterance.id in kept]
+
+
+def first_seconds(
+    speakers: Iterable[Sequence[Utterance]], limit: float, duration_of: Callable[[Utterance], float]
+) -> tuple[set[str], float]:
+    """The ids taken from each speaker in turn until `limit` is reached, and their seconds."""
+    kept, seconds = set(), 0.0
+    for utterance in filter(None, itertools.chain(*itertools.zip_longest(*speakers))):
+        if seconds >= limit:
+            break
+        kept.add(utterance.id)
+        seconds += duration_of(utterance)
+    return kept, seconds
 
 
 def _duration(utterance: Utterance) -> float:

@@ -8,6 +8,7 @@ from random import Random
 from typing import TypeAlias
 
 from childasr.audio import Seconds
+from childasr.corpus.splits import first_seconds
 from childasr.corpus.utterance import Audio, Corpus, Utterance, by_speaker
 from childasr.errors import InputError, SettingError
 from childasr.experiment.scoring import GROUPS
@@ -85,14 +86,11 @@ class ChildSpeech:
         # Spread through the order, from the second on, so that any amount has some of each kind.
         every = 1 / self.validation
         validating = {s for i, s in enumerate(speakers) if i and (i - 1) % every < 1}
-        turns = itertools.zip_longest(*(voices[speaker] for speaker in speakers))
-        kept, seconds = set(), 0.0
-        for utterance in filter(None, itertools.chain(*turns)):
-            if self.minutes is not None:
-                if seconds >= 60 * self.minutes:
-                    break
-                seconds += _duration(utterance.audio)
-            kept.add(utterance.id)
+        if self.minutes is None:
+            kept = {utterance.id for utterance in train}
+        else:
+            in_order = (voices[speaker] for speaker in speakers)
+            kept, _ = first_seconds(in_order, 60 * self.minutes, lambda u: _duration(u.audio))
         return [
             utterance
             for utterance in train
