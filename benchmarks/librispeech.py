@@ -5,14 +5,12 @@ run that `make results` leaves in outputs/results/librispeech/, and the corpus f
 CHILDASR_LIBRISPEECH, or else from the download.
 """
 
-import os
 from dataclasses import asdict
 
 from benchmarks.corpus import RESULTS, record
-from benchmarks.recognisers import entrants, text
-from benchmarks.recognisers.transcribing import transcribe
+from benchmarks.shipped import peers, text
+from benchmarks.shipped.sets import recordings
 from childasr import Recognizer
-from childasr.corpus import load_librispeech
 from childasr.experiment.scoring import Outcome, score
 from childasr.lm.english import commonest_words
 from childasr.text.tables import read_table
@@ -21,9 +19,8 @@ PEER, RUN = "pocketsphinx", RESULTS / "librispeech"
 
 
 def main() -> None:
-    root = os.environ.get("CHILDASR_LIBRISPEECH") or None
-    test = load_librispeech(root, train=["train-clean-5", "dev-clean"], half_test=True).test
-    theirs = transcribe(entrants.sphinx, test, RESULTS / "recognisers/librispeech.json")["texts"]
+    adults = recordings("librispeech", "test")
+    test, theirs = adults.utterances, peers.completed(PEER, adults)
     ours = {id: e.value for id, e in read_table(RUN / "hypotheses/baseline/everyday.txt").items()}
     grammar = Recognizer.load(RUN / "models/baseline.safetensors").model.grammar
     assert grammar

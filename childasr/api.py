@@ -1,5 +1,6 @@
 """What the commands do to one recording, each in one call."""
 
+from dataclasses import replace
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -15,13 +16,14 @@ from childasr.errors import SettingError
 from childasr.model import Span
 from childasr.model.alignment.recording import FramedRecording
 from childasr.reading import articulation
+from childasr.reading.default_model import default_model
 from childasr.reading.device import recognizer_on
 from childasr.reading.reader import Reader
 from childasr.reading.results import Assessment, Reading
 from childasr.reading.transcriber import Transcriber
 from childasr.reading.vocabulary import Script
 from childasr.recognizer import Recognizer
-from childasr.shipped import FOR_READING, FOR_TRANSCRIBING, SHIPPED
+from childasr.shipped import FOR_ALIGNING, SHIPPED
 
 AnyAudio: TypeAlias = str | PathLike[str] | np.ndarray | Tensor
 AnyModel: TypeAlias = Recognizer | Path | str
@@ -33,7 +35,7 @@ def transcribe(
     audio: AnyAudio,
     *,
     sample_rate: int | None = None,
-    model: AnyModel = FOR_TRANSCRIBING,
+    model: AnyModel | None = None,
     lexicon: AnyFile = None,
     vocabulary: AnyFile = None,
     lm_text: AnyFile = None,
@@ -41,21 +43,30 @@ def transcribe(
     phones: bool = False,
     alternatives: int | None = None,
     device: AnyDevice = None,
+    punctuate: bool = False,
 ) -> Reading:
     """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
 
-    `model` is "neural_small" (the default), "neural", "english", a model file or a `Recognizer`.
+    `model` is "neural", "neural_small", "english", a model file or a `Recognizer`. The default is
+    "neural", or, with a warning, "neural_small" if the one download that it needs cannot be made.
     `lexicon` is a file of further pronunciations. In place of the model's grammar may come a file
     of words (`vocabulary`), a text to make a trigram of (`lm_text`), an ARPA file (`lm`), or any
     sequence of `phones`. With `alternatives`, the result also has up to so many different word
     sequences, best first. The model runs on `device`, such as "cuda". Without one, a `Recognizer`
-    stays where it is, and any other model runs on the CPU.
+    stays where it is, and any other model runs on the CPU. `punctuate` adds capitals and
+    punctuation.
     """
+    model = model or default_model()
     grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}
     transcriber = Transcriber(
-        recognizer_on(model, device), **grammar, phones=phones, alternatives=alternatives
+        recognizer_on(model, device),
+        **grammar,
+        phones=phones,
+        alternatives=alternatives,
+        punctuate=punctuate,
     )
-    return transcriber([_source(audio, sample_rate).load(transcriber.sample_rate)])[0]
+    waveform = _source(audio, sample_rate).load(transcriber.sample_rate)
+    return replace(transcriber([waveform])[0], model=_name(model))
 
 
 def align(
@@ -63,7 +74,7 @@ def align(
     text: str | None = None,
     *,
     sample_rate: int | None = None,
-    model: AnyModel = FOR_READING,
+    model: AnyModel = FOR_ALIGNING,
     lexicon: AnyFile = None,
     device: AnyDevice = None,
 ) -> Reading:
@@ -73,7 +84,7 @@ def align(
     the default model is "english".
     """
     reader = _reader(model, lexicon, device)
-    return reader.align(*_inputs(reader, audio, text, sample_rate))
+    return replace(reader.align(*_inputs(reader, audio, text, sample_rate)), model=_name(model))
 
 
 def assess(
@@ -81,13 +92,17 @@ def assess(
     text: str | None = None,
     *,
     sample_rate: int | None = None,
-    model: AnyModel = FOR_READING,
+    model: AnyModel | None = None,
     lexicon: AnyFile = None,
     device: AnyDevice = None,
 ) -> Assessment:
-    """How well the text was read: scores, miscues and rates. The arguments are those of `align`."""
+    """How well the text was read: scores, miscues and rates.
+
+    The arguments are those of `align`, and the default model is that of `transcribe`.
+    """
+    model = model or default_model()
     reader = _reader(model, lexicon, device)
-    return reader.assess(*_inputs(reader, audio, text, sample_rate))
+    return replace(reader.assess(*_inputs(reader, audio, text, sample_rate)), model=_name(model))
 
 
 def articulate(
@@ -107,6 +122,10 @@ def _reader(model: AnyModel, lexicon: AnyFile, device: AnyDevice) -> Reader:
 
 
 _kept_reader = cache(Reader)
+
+
+def _name(model: AnyModel) -> str | None:
+    return None if isinstance(model, Recognizer) else str(model)
 
 
 def _source(audio: AnyAudio, sample_rate: int | None) -> AudioFile | AudioSamples:

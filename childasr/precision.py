@@ -18,7 +18,7 @@ def mixed_precision(
 
     Emulated, it takes several times as long as float32.
     """
-    wanted = _has_bfloat16(device) if precision is None else str(precision).startswith("bf16")
+    wanted = has_bfloat16(device) if precision is None else str(precision).startswith("bf16")
     return torch.autocast(device.type, torch.bfloat16) if wanted else nullcontext()
 
 
@@ -43,7 +43,7 @@ def at_least_float32(values: torch.Tensor) -> torch.Tensor:
 
 
 @cache
-def _has_bfloat16(device: torch.device) -> bool:
+def has_bfloat16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.get_device_capability(device) >= (8, 0)
     return device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()

@@ -17,7 +17,7 @@ from childasr.text.lexicon_file import english_lexicon
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_model_is_small_calibrated_and_names_its_dictionary(name):
     model = recognizer_of(name).model
-    assert SHIPPED[name].stat().st_size < 10**7
+    assert SHIPPED[name].stat().st_size < 2 * 10**7
     assert model.lexicon is model.grammar.lexicon is english_lexicon()
     assert len(model.grammar.language_model.words) >= 20_000
     assert model.calibration is not None
@@ -29,7 +29,7 @@ def test_the_neural_model_names_a_commit_of_its_encoder():
 
 
 def test_a_misspelt_name_is_answered_with_the_names():
-    with pytest.raises(InputError, match=r"nueral: no such model.*neural_small, english, neural"):
+    with pytest.raises(InputError, match=r"nueral: no such model.*neural, neural_small, english"):
         childasr.transcribe(torch.zeros(9000), sample_rate=16000, model="nueral")
 
 

@@ -25,7 +25,7 @@ def articulate(options: Namespace) -> int:
         waveform = AudioFile(recording.path).load(rate)
         tiers, duration = find_tiers(recognizer, waveform), len(waveform) / rate
         if options.format == "json":
-            return tiers_as_json(tiers, duration, str(recording.path))
+            return tiers_as_json(tiers, duration, str(recording.path), options.model)
         return as_textgrid(tiers, duration)
 
     recordings.process(work, recordings.write)

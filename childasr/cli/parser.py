@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from childasr.shipped import FOR_READING, FOR_TRANSCRIBING, SHIPPED
+from childasr.shipped import DEFAULT, FOR_ALIGNING, OFFLINE, SHIPPED
+
+_BEST_AT_HAND = f"{DEFAULT}, or {OFFLINE} if that cannot be downloaded"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -20,7 +22,7 @@ def parser() -> argparse.ArgumentParser:
         return verbs.add_parser(name, help=summary, description=description, allow_abbrev=False)
 
     transcribe = verb("transcribe", "write what is said in each recording")
-    _add_files(transcribe, ["text", "json", "ctm", "srt", "vtt"], FOR_TRANSCRIBING)
+    _add_files(transcribe, ["text", "json", "ctm", "srt", "vtt"], _BEST_AT_HAND)
     _add_lexicon(transcribe)
     transcribe.add_argument(
         "--speaker-per",
@@ -34,6 +36,9 @@ def parser() -> argparse.ArgumentParser:
         metavar="N",
         help="give up to N different word sequences with scores, best first (as text or json)",
     )
+    transcribe.add_argument(
+        "--punctuate", action="store_true", help="with capitals and punctuation, as subtitles have"
+    )
     grammar = transcribe.add_argument_group("in place of the model's grammar")
     one = grammar.add_mutually_exclusive_group()
     one.add_argument("--vocabulary", type=Path, metavar="FILE", help="these words, in any order")
@@ -46,7 +51,7 @@ def parser() -> argparse.ArgumentParser:
         ("assess", "score a reading of a text, and mark its miscues", ["html", "json"]),
     ):
         reading = verb(name, summary)
-        _add_files(reading, formats, FOR_READING)
+        _add_files(reading, formats, FOR_ALIGNING if name == "align" else _BEST_AT_HAND)
         _add_lexicon(reading)
         reading.add_argument(
             "--text", help="what was read; by default the .txt or .lab file beside each recording"
@@ -70,10 +75,10 @@ def parser() -> argparse.ArgumentParser:
 def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str | None) -> None:
     verb.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
     trained = "a file from a run's models/ folder"
-    shipped = f"{', '.join(SHIPPED)} (the last is the best, and needs a download)"
+    shipped = f"{', '.join(SHIPPED)} (the first is the best, and needs one download)"
     verb.add_argument(
         "--model",
-        default=model,
+        default=model if model in SHIPPED else None,
         required=not model,
         help=f"{shipped}; or {trained}. Default: {model}" if model else trained,
     )

@@ -3,6 +3,7 @@
 import os
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from childasr.formats.page import as_page
 from childasr.formats.readings import as_format
 from childasr.formats.summary import as_csv, summary_row
 from childasr.model.alignment.recording import FramedRecording
+from childasr.reading.default_model import default_model
 from childasr.reading.device import recognizer_on
 from childasr.reading.reader import Reader
 from childasr.reading.vocabulary import Script
@@ -27,7 +29,7 @@ def align(options: Namespace) -> int:
     reader, recordings, inputs = _begin(options)
 
     def work(recording: Recording) -> str:
-        reading = reader.align(*inputs(recording)[1:])
+        reading = replace(reader.align(*inputs(recording)[1:]), model=options.model)
         return as_format(reading, options.format, str(recording.path), recording.name.as_posix())
 
     recordings.process(work, recordings.write)
@@ -35,12 +37,14 @@ def align(options: Namespace) -> int:
 
 
 def assess(options: Namespace) -> int:
+    options.model = options.model or default_model()
     reader, recordings, inputs = _begin(options)
     rows = []
 
     def work(recording: Recording) -> tuple[str, dict[str, Any]]:
         waveform, framed, script = inputs(recording)
-        assessment, name = reader.assess(framed, script), recording.name.as_posix()
+        assessment = replace(reader.assess(framed, script), model=options.model)
+        name = recording.name.as_posix()
         row = summary_row(assessment, name)
         if options.format == "json":
             return as_json(assessment, str(recording.path)), row

@@ -1,7 +1,9 @@
 """`childasr transcribe`."""
 
+import logging
 from argparse import Namespace
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from torch import Tensor
@@ -11,22 +13,33 @@ from childasr.cli.recordings import Recording, Recordings
 from childasr.corpus.naming import find_transcript
 from childasr.errors import InputError
 from childasr.formats.readings import as_format, check_shows_alternatives
+from childasr.reading.default_model import default_model
 from childasr.reading.device import recognizer_on
 from childasr.reading.results import Reading
 from childasr.reading.transcriber import Transcriber
+from childasr.shipped import DEFAULT
+
+logger = logging.getLogger(__name__)
 
 
 def transcribe(options: Namespace) -> int:
     files = {name: getattr(options, name) for name in ("lexicon", "vocabulary", "lm_text", "lm")}
     if options.alternatives is not None:
         check_shows_alternatives(options.format)
+    recordings = Recordings(options.audio, options.format, options.output)
+    model, subtitles = options.model or default_model(), options.format in ("srt", "vtt")
     transcriber = Transcriber(
-        recognizer_on(options.model, options.device),
+        recognizer_on(model, options.device),
         **files,
         phones=options.phones,
         alternatives=options.alternatives,
+        punctuate=options.punctuate or (subtitles and not options.phones),
     )
-    recordings = Recordings(options.audio, options.format, options.output)
+    if options.punctuate and not transcriber.knows_punctuation:
+        logger.warning(
+            f"{model} cannot tell where sentences end, so each recording is written as one. "
+            f"The model {DEFAULT} can."
+        )
     recordings.protect([options.model, *files.values()])
     for recording in recordings.all:
         # What a person wrote beside a recording is not ours to replace.
@@ -38,6 +51,7 @@ def transcribe(options: Namespace) -> int:
 
     def write(recording: Recording, reading: Reading) -> None:
         names = str(recording.path), recording.name.as_posix()
+        reading = replace(reading, model=model)
         recordings.write(recording, as_format(reading, options.format, *names, not options.output))
 
     if options.speaker_per == "file" or not transcriber.adapts:

@@ -38,7 +38,8 @@ class System:
     part: str = "train"
     """The part that they are taken from. A system that learns from test must be `*_oracle`."""
     portion: str = "all"
-    """Of the train part: `validation` is some children set aside, and `training` the rest."""
+    """Of the train part: `validation` is some children set aside, and `training` the rest.
+    `calibration` is one speaker in seven, of every corpus and age, and `acoustic` the rest."""
     stages: tuple[str, ...] = ()
     steps: tuple[str, ...] = ()
     given_transcripts: bool = False

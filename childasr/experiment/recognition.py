@@ -14,7 +14,7 @@ from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment.choices import choices_of
-from childasr.experiment.task import Task
+from childasr.experiment.task import Task, takes_waveform
 from childasr.jit import map_threads
 from childasr.model import DECODED_TOGETHER, Model
 from childasr.recognizer import Recognizer
@@ -78,7 +78,10 @@ def scored(
     def score(utterance: Utterance, adapted: Adapted) -> Scored:
         model = adapted.model
         features = model.features(adapted.waveform)
-        scores = {kind: task.score(model, features) for kind, task in kinds.items()}
+        scores = {
+            kind: task.score(model, adapted.waveform if takes_waveform(task) else features)
+            for kind, task in kinds.items()
+        }
         frames = len(features) * model.emission.stride
         return Scored(utterance, model, frames, scores, adapted.applied)
 

@@ -18,9 +18,10 @@ SPEAKERS: Mapping[str, Callable[[Utterance], bool]] = {
     "men": lambda utterance: utterance.is_adult and utterance.sex == "m",
     "women": lambda utterance: utterance.is_adult and utterance.sex == "f",
 }
-PORTIONS = ("all", "training", "validation")
+PORTIONS = ("all", "training", "validation", "acoustic", "calibration")
 
 _SAMPLE_RATE = 16000
+_SPEAKERS_PER_HELD_OUT = 7
 
 
 Selection: TypeAlias = Sequence[str]
@@ -91,12 +92,26 @@ class ChildSpeech:
         else:
             in_order = (voices[speaker] for speaker in speakers)
             kept, _ = first_seconds(in_order, 60 * self.minutes, lambda u: _duration(u.audio))
+        calibrating = _calibration_speakers(train)
         return [
             utterance
             for utterance in train
             if (utterance.id in kept or not utterance.is_child)
-            and name in ("all", "validation" if utterance.speaker in validating else "training")
+            and name
+            in (
+                "all",
+                "validation" if utterance.speaker in validating else "training",
+                "calibration" if utterance.speaker in calibrating else "acoustic",
+            )
         ]
+
+
+def _calibration_speakers(train: Sequence[Utterance]) -> set[str]:
+    """A share of each corpus's children, and of its adults, by name."""
+    groups: dict[tuple[str | None, bool], set[str]] = {}
+    for utterance in train:
+        groups.setdefault((utterance.corpus, utterance.is_child), set()).add(utterance.speaker)
+    return {name for names in groups.values() for name in sorted(names)[1::_SPEAKERS_PER_HELD_OUT]}
 
 
 @lru_cache(maxsize=100_000)

@@ -59,3 +59,8 @@ class Task(Protocol):
 class TaskRecipe(Protocol):
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task | None:
         """The task on this corpus, given the user's language model; None if it has no such task."""
+
+
+def takes_waveform(task: Task) -> bool:
+    """Whether its `score` is to be given the recording in place of the features."""
+    return getattr(task, "takes_waveform", False)

@@ -17,7 +17,7 @@ from childasr.lm.mixing import mix, prune
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
 from childasr.recognizer.file import content_digest
-from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.grammar import Grammar, Rescoring, SearchSettings
 from childasr.text.lexicon import Lexicon
 from childasr.text.lexicon_file import english_lexicon
 from childasr.text.transcript import Speller
@@ -63,6 +63,21 @@ class GrammarTask:
         known = {word for word in self.language_model.words if word in self.grammar.lexicon}
         references = (self.references.get(utterance.id, ()) for utterance in utterances)
         return Counter(word for words in references for word in words if word not in known)
+
+
+class RescoredTask(GrammarTask):
+    """Its second pass needs the encoder's output, which a run's cache holds for each recording."""
+
+    takes_waveform = True
+
+    @staticmethod
+    def score(model: Model, features: Tensor) -> Tensor:
+        return features
+
+    def decode(
+        self, model: Model, scores: Tensor, settings: SearchSettings, part: str
+    ) -> tuple[str, ...]:
+        return self.equipped(model, settings).decode([scores])[0].words
 
 
 @dataclass(frozen=True)
@@ -123,6 +138,8 @@ class EverydayWords:
     text_weight: float
     most_ngrams: int
     tuning: Grid
+    rescoring: Rescoring | None = None
+    """Adds a second pass with Whisper's decoder, which opens the vocabulary."""
 
     def __post_init__(self) -> None:
         if not (0 < self.text_weight < 1 <= min(self.words, self.most_ngrams)):
@@ -142,7 +159,8 @@ class EverydayWords:
             *text_ngrams(corpus, text, vocabularies, 3, self.text_weight),
         ]
         said = {u.id: tuple(map(str.lower, u.words)) for u in _held_out(corpus) if u.words}
-        return GrammarTask(Grammar(lexicon, _mixed(parts, self.most_ngrams)), said, self.tuning)
+        grammar = Grammar(lexicon, _mixed(parts, self.most_ngrams), rescoring=self.rescoring)
+        return (RescoredTask if self.rescoring else GrammarTask)(grammar, said, self.tuning)
 
 
 @dataclass(frozen=True)

@@ -17,15 +17,17 @@ def as_json(reading: Reading, name: str) -> str:
     def present(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         return {key: value for key, value in pairs if value is not None or key not in _OPTIONAL}
 
-    return _line({"audio": name, **asdict(reading, dict_factory=present)})
+    return _line({"audio": name, "model": reading.model, **asdict(reading, dict_factory=present)})
 
 
-def tiers_as_json(tiers: Mapping[str, Sequence[Span]], duration: Seconds, name: str) -> str:
+def tiers_as_json(
+    tiers: Mapping[str, Sequence[Span]], duration: Seconds, name: str, model: str
+) -> str:
     described = {
         tier: [{"value": value, "start": start, "end": end} for value, start, end in spans]
         for tier, spans in tiers.items()
     }
-    return _line({"audio": name, "duration": duration, "tiers": described})
+    return _line({"audio": name, "model": model, "duration": duration, "tiers": described})
 
 
 def _line(content: Mapping[str, Any]) -> str:

@@ -4,9 +4,10 @@ import html
 
 from childasr.audio import Seconds
 from childasr.model import Span
+from childasr.reading.punctuation import ends_sentence
 from childasr.reading.results import Reading
 
-# A subtitle ends at a pause this long, or before it would pass these seconds or characters.
+# A subtitle ends with its sentence, at a pause this long, or before these seconds or characters.
 _CUE_GAP, _CUE_SECONDS, _CUE_CHARACTERS = 0.8, 6.0, 42
 
 
@@ -30,7 +31,8 @@ def _cues(reading: Reading) -> list[Span]:
         start, end = word.start, word.end
         if start is None or end is None:
             continue
-        if cues and start - cues[-1].end < _CUE_GAP and end - cues[-1].start <= _CUE_SECONDS:
+        goes_on = cues and not ends_sentence(cues[-1].label)
+        if goes_on and start - cues[-1].end < _CUE_GAP and end - cues[-1].start <= _CUE_SECONDS:
             text = f"{cues[-1].label} {word.text}"
             if len(text) <= _CUE_CHARACTERS:
                 cues[-1] = Span(text, cues[-1].start, end)

@@ -24,14 +24,17 @@ from childasr.articulatory.tiers import Tiers
 from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.frontend import Frontend, Spectra
+from childasr.frontend.pauses import cut_at_pauses
 from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
 from childasr.jit import map_threads
 from childasr.model.partner import Partner
+from childasr.model.recognition import recognise
 from childasr.model.scorer import Scorer
 from childasr.search.decoder import Decoder, Hypothesis
 from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.lattice import join_n_best
 from childasr.search.phone_graph import PhoneGraph
 from childasr.search.transcript import compile_transcript
 from childasr.text.lexicon import SILENCE, Lexicon, Pronunciation
@@ -233,11 +236,14 @@ class Model:
         waiting = iter(waveforms)
         hypotheses: list[Hypothesis] = []
         while some := list(itertools.islice(waiting, DECODED_TOGETHER)):
-            hypotheses += self.decode_scores(map_threads(self.log_emissions, some))
+            if self.grammar and self.grammar.rescoring:
+                hypotheses += map_threads(self._decode_twice, some)
+            else:
+                hypotheses += self.decode_scores(map_threads(self.log_emissions, some))
         return hypotheses
 
     def decode_scores(self, scores: Sequence[Float[Tensor, "frame state"]]) -> list[Hypothesis]:
-        """The best words for `log_emissions`, which any grammar and settings may share."""
+        """The first pass's words for `log_emissions`, which any grammar and settings may share."""
         return self.decoder(scores, self.transitions, self.search)
 
     @property
@@ -247,6 +253,10 @@ class Model:
             raise SettingError("The model has no grammar. Give it one: replace(model, grammar=...)")
         with _compiling:
             return _compiled(self.grammar, self.tying)
+
+    def _decode_twice(self, waveform: Float[Tensor, " sample"]) -> Hypothesis:
+        pieces = cut_at_pauses(waveform, self.frontend.sample_rate)
+        return join_n_best([[recognise(self, p.waveform).best.hypothesis] for p in pieces], 1)[0]
 
     def _scored(
         self, features: Tensor, lengths: Tensor, graph: Graph

@@ -53,17 +53,25 @@ class Scorer(NamedTuple):
 
     def frames(self, waveform: Waveform, keep_silence: bool) -> Float[Tensor, "frame value"]:
         """The features of Gaussians; or a network's scores, since it needs whole recordings."""
+        return self.frames_of(self.features(waveform, keep_silence), waveform)
+
+    def features(self, waveform: Waveform, keep_silence: bool) -> Float[Tensor, "frame feature"]:
+        """What the emission is given."""
         spectra = self.frontend.spectra([waveform])
         count = int(spectra.lengths[0]) if keep_silence or not is_silent(spectra.power[0]) else 0
         if count == 0:
-            features = spectra.power.new_zeros(0, self.emission.size)
-        elif self.encoder:
-            features = self.encoder(waveform)
-        else:
-            features = self.frontend.features(spectra)[0, :count]
+            return spectra.power.new_zeros(0, self.emission.size)
+        return (
+            self.encoder(waveform) if self.encoder else self.frontend.features(spectra)[0, :count]
+        )
+
+    def frames_of(
+        self, features: Float[Tensor, "frame feature"], waveform: Waveform
+    ) -> Float[Tensor, "frame value"]:
         if isinstance(self.emission, Framewise):
             return features
-        scores, lengths = self.emission(features[None], torch.full_like(spectra.lengths, count))
+        lengths = torch.tensor([len(features)], device=features.device)
+        scores, lengths = self.emission(features[None], lengths)
         return self._with_partner(scores[0, : int(lengths[0])], waveform)
 
     def acoustic_scores(self, frames: Float[Tensor, "frame value"]) -> Float[Tensor, "frame state"]:

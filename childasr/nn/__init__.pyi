@@ -18,6 +18,8 @@ from .transforms.removal import Masks as Masks
 from .transforms.room import Babble as Babble
 from .transforms.room import Echo as Echo
 from .transforms.room import Noise as Noise
+from .transforms.sounds import NoSpeech as NoSpeech
+from .transforms.voice import Childlike as Childlike
 from .transforms.voice import Pitch as Pitch
 from .transforms.voice import Tempo as Tempo
 from .transforms.voice import Warp as Warp

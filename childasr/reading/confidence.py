@@ -5,32 +5,31 @@ from math import exp
 from statistics import fmean
 
 import torch
-from jaxtyping import Float
-from torch import Tensor
 
 from childasr.model import Model
 from childasr.model.alignment.evidence import weigh_scores
-from childasr.search.beam_search import SearchResult
+from childasr.model.recognition import Recognition
+from childasr.model.second_pass import POSTERIOR_SCALE
 
-# These were chosen on the dev split of speechocean762.
-LATTICE_BEAM = 9.0
-_POSTERIOR_SCALE = 0.7
-"""Path scores are multiplied by this, and divided by the language model's weight."""
-_MATCH_POWER = 0.2
+# These were chosen on dev.
+_MATCH_POWER, _WHISPER_SHARE = 0.2, 0.5
 
 
-def word_confidences(
-    model: Model, scores: Float[Tensor, "frame state"], decoding: SearchResult
-) -> list[float]:
+def word_confidences(model: Model, recognition: Recognition) -> list[float]:
     """Each word's lattice posterior, times a power of its phones' geometric mean posterior.
 
     The lattice compares a word only with others that the grammar allows. The second factor lowers
-    a word that had no competitor and yet does not match the sounds.
+    a word that had no competitor and yet does not match the sounds. After a second pass, the
+    posterior is averaged with the probability that Whisper gave the word.
     """
+    scores, decoding = recognition.scores, recognition.best
     if not decoding.words or decoding.lattice is None:
         return []
     spans = [(word.word, word.start, word.end) for word in decoding.words]
-    posteriors = decoding.lattice.word_posteriors(spans, _POSTERIOR_SCALE / model.search.lm_weight)
+    posteriors = decoding.lattice.word_posteriors(spans, POSTERIOR_SCALE / model.search.lm_weight)
+    if recognition.log_probabilities is not None:
+        pairs = zip(posteriors, map(exp, recognition.log_probabilities), strict=True)
+        posteriors = [hmm + _WHISPER_SHARE * (whisper - hmm) for hmm, whisper in pairs]
     log_posteriors = weigh_scores(model, scores, torch.arange(0)).log_posteriors.numpy()
     matches = [
         fmean(

@@ -50,6 +50,13 @@ def from_arpa(path: Path, vocabulary: Vocabulary) -> Grammar:
     return Grammar(Lexicon({word: entries[known] for word, known in spelt.items()}), model)
 
 
+def closed(model: Model, grammar: Grammar) -> Model:
+    """The model under this grammar. Any second pass stays, but writes no words of its own."""
+    rescoring = model.grammar and model.grammar.rescoring
+    rescoring = rescoring and replace(rescoring, open_vocabulary=False)
+    return replace(model, grammar=replace(grammar, rescoring=rescoring))
+
+
 def with_words(grammar: Grammar, entries: Mapping[str, Variants]) -> Grammar:
     """The grammar with these pronunciations. Words that are new to it may come anywhere."""
     model = grammar.language_model

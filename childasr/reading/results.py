@@ -53,6 +53,8 @@ class Reading:
     duration: Seconds
     alternatives: tuple[Alternative, ...] | None = field(default=None, kw_only=True)
     """From `transcribe`, on request: different word sequences, best first."""
+    model: str | None = field(default=None, kw_only=True, compare=False)
+    """A shipped model's name, or a model file's path. None if a `Recognizer` was given."""
 
     @property
     def text(self) -> str:

@@ -12,9 +12,11 @@ from childasr.errors import SettingError
 from childasr.frontend.pauses import Piece
 from childasr.model import Model
 from childasr.model.alignment.edges import band_powers, trimmed
+from childasr.model.recognition import recognise
 from childasr.reading import grammars
-from childasr.reading.confidence import LATTICE_BEAM, word_confidences
+from childasr.reading.confidence import word_confidences
 from childasr.reading.pieces import map_pieces
+from childasr.reading.punctuation import as_sentences, as_written
 from childasr.reading.results import Alternative, Phone, Reading, Word
 from childasr.reading.vocabulary import Vocabulary
 from childasr.recognizer import Recognizer
@@ -34,6 +36,7 @@ class Transcriber:
         lm: Path | str | None = None,
         phones: bool = False,
         alternatives: int | None = None,
+        punctuate: bool = False,
     ) -> None:
         """The model's grammar may be replaced by a list of words, a text to make a trigram of, an
         ARPA file, or any sequence of phones. `alternatives` is the length of an n-best list."""
@@ -46,15 +49,17 @@ class Transcriber:
             )
         if sum(map(bool, (vocabulary, lm_text, lm, phones))) > 1:
             raise SettingError("Give only one of vocabulary, lm_text, lm and phones.")
+        if phones and punctuate:
+            raise SettingError("Phones have no punctuation. Ask for only one of the two.")
         model, known = recognizer.model, Vocabulary(recognizer.model, lexicon)
         if phones:
             model = grammars.for_phones(model)
         elif text := vocabulary or lm_text:
-            model = replace(
-                model, grammar=grammars.from_text(Path(text), known, 3 if lm_text else 0)
+            model = grammars.closed(
+                model, grammars.from_text(Path(text), known, 3 if lm_text else 0)
             )
         elif lm:
-            model = replace(model, grammar=grammars.from_arpa(Path(lm), known))
+            model = grammars.closed(model, grammars.from_arpa(Path(lm), known))
         elif model.grammar is None:
             raise SettingError("The model has no grammar. Give it a vocabulary, a text or an LM.")
         elif lexicon:
@@ -63,12 +68,18 @@ class Transcriber:
             # The steps align what their first pass finds.
             model = replace(model, lexicon=model.grammar.lexicon)
         self._recognizer = replace(recognizer, model=model)
-        self._alternatives = alternatives
+        self._alternatives, self._punctuate = alternatives or 0, punctuate
         self.sample_rate = model.frontend.sample_rate
 
     @property
     def adapts(self) -> bool:
         return bool(self._recognizer.steps)
+
+    @property
+    def knows_punctuation(self) -> bool:
+        """If not, `punctuate` only makes one sentence of each recording."""
+        grammar = self._recognizer.model.grammar
+        return bool(grammar and grammar.rescoring)
 
     def __call__(self, waveforms: Waveforms) -> list[Reading]:
         """Recordings of one speaker, to all of which the model adapts."""
@@ -80,14 +91,14 @@ class Transcriber:
 
     def _recognise(self, model: Model, piece: Piece) -> tuple[list[Word], list[Hypothesis]]:
         """The best words and the n-best list, from one search."""
-        scores = model.log_emissions(piece.waveform)
-        decoding = model.decoder.start(model.transitions, model.search, LATTICE_BEAM).finish(scores)
+        recognition = recognise(model, piece.waveform, self._alternatives, self._punctuate)
+        scores, decoding = recognition.scores, recognition.best
         times = trimmed(
             model.boundary_times(len(scores)).clip(max=piece.end - piece.start).tolist(),
             band_powers(piece.waveform, self.sample_rate),
             [word.boundaries for word in decoding.words],
         )
-        words, confidences = [], word_confidences(model, scores, decoding)
+        words, confidences = [], word_confidences(model, recognition)
         for (text, numbers, frames), confidence in zip(decoding.words, confidences, strict=True):
             edges = piece.in_recording(times[frame] for frame in frames)
             phones = tuple(
@@ -95,12 +106,15 @@ class Transcriber:
                 for number, span in zip(numbers, pairwise(edges), strict=True)
             )
             words.append(Word(text, edges[0], edges[-1], phones, confidence=round(confidence, 3)))
-        return words, decoding.n_best(self._alternatives) if self._alternatives else []
+        if self._punctuate and recognition.written is not None:
+            words = as_written(words, recognition.written)
+        return words, recognition.n_best
 
     def _joined(
         self, pieces: Sequence[tuple[list[Word], list[Hypothesis]]], duration: float
     ) -> Reading:
-        reading = Reading(tuple(word for words, _ in pieces for word in words), duration)
+        words = [word for words, _ in pieces for word in words]
+        reading = Reading(tuple(as_sentences(words) if self._punctuate else words), duration)
         if not self._alternatives:
             return reading
         n_best = join_n_best([hypotheses for _, hypotheses in pieces], self._alternatives)

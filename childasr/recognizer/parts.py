@@ -46,7 +46,7 @@ from childasr.hmm.transitions import Transitions
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model, ModelSet
 from childasr.model.partner import Partner
-from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.grammar import Grammar, Rescoring, SearchSettings
 from childasr.text.lexicon import Lexicon
 from childasr.text.lexicon_file import EnglishLexicon, english_lexicon
 
@@ -79,6 +79,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "period_local": PeriodLocal,
     "phone_sets": PhoneSets,
     "projection": Projection,
+    "rescoring": Rescoring,
     "search": SearchSettings,
     "semi_continuous": SemiContinuous,
     "speaker_curve": SpeakerCurve,
@@ -94,7 +95,7 @@ KINDS: dict[str, Callable[..., Any]] = {
 }
 _NAMES = {getattr(build, "__self__", build): name for name, build in KINDS.items()}
 # Arguments that the first release cannot read. While they are empty they are left out, so it can.
-_OPTIONAL = {"fingerprint", "tuned"}
+_OPTIONAL = {"fingerprint", "tuned", "padding", "rescoring"}
 _allowed: dict[str, type[nn.Module]] = {}
 
 
@@ -134,7 +135,7 @@ def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
     return {"kind": kind} | {
         key: describe(value, tensors, f"{name}.{key}")
         for key, value in values.items()
-        if key not in _OPTIONAL or value
+        if key not in _OPTIONAL or isinstance(value, Tensor) or value
     }
 
 

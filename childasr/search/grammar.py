@@ -9,6 +9,34 @@ from childasr.lm.ngram import NgramModel, uniform_model
 from childasr.text.lexicon import Lexicon
 
 
+@dataclass(frozen=True)
+class Rescoring:
+    """A second pass with Whisper's decoder, for a network on Whisper's encoder.
+
+    A sentence scores Whisper's log probability, plus `acoustic_weight` times the HMM's score, plus
+    `lm_weight` times the n-gram's log probability, less `word_penalty` for each word.
+    """
+
+    acoustic_weight: float = 0.04
+    lm_weight: float = 0.3
+    word_penalty: float = 0.0
+    paths: int = 5
+    beam: float = 6.0
+    """At most so many paths survive a token, and none that is further behind the best."""
+    closed_weight: float = 0.5
+    """Under a user's grammar, Whisper only reorders the first pass's sentences. Its log probability
+    is added by this weight, after that of the same tokens without the audio is taken off."""
+    open_vocabulary: bool = True
+    """Whether Whisper may write words that the grammar lacks."""
+
+    def __post_init__(self) -> None:
+        for name in ("acoustic_weight", "paths", "beam"):
+            if not getattr(self, name) > 0:
+                raise SettingError(f"{name} is {getattr(self, name)}. Make it greater than 0.")
+        if not (self.lm_weight >= 0 and self.closed_weight >= 0):
+            raise SettingError("Make lm_weight and closed_weight 0 or more.")
+
+
 @dataclass(frozen=True, eq=False)
 class Grammar:
     """A lexicon and a language model. The words that both have can be recognised."""
@@ -17,6 +45,7 @@ class Grammar:
     language_model: NgramModel
     word_boundaries: bool = True
     """False if the lexicon's entries are only parts of words, such as phones."""
+    rescoring: Rescoring | None = None
 
     def __post_init__(self) -> None:
         if not any(word in self.lexicon for word in self.language_model.words):

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-# The small network transcribes better than the mixtures, and they assess better.
-FOR_TRANSCRIBING, FOR_READING = "neural_small", "english"
+DEFAULT, OFFLINE = "neural", "neural_small"
+"""For `transcribe` and `assess`: the best, and the one to use where it cannot be downloaded."""
+FOR_ALIGNING = "english"
 SHIPPED = {
     name: Path(__file__).with_name(f"{name}.safetensors")
-    for name in (FOR_TRANSCRIBING, FOR_READING, "neural")
+    for name in (DEFAULT, OFFLINE, FOR_ALIGNING)
 }

@@ -22,9 +22,13 @@ class Augmented:
     """The epochs take turns with so many draws. With 1, Gaussians' features are computed once;
     with any number, a frozen encoder's output is cached."""
     seed: int = 0
+    child_copies: int = 1
+    """A child's utterance comes so many times as often as another's."""
 
     def __post_init__(self) -> None:
-        require_positive(self, "copies", *["versions"] * (self.versions is not None))
+        require_positive(
+            self, "copies", "child_copies", *["versions"] * (self.versions is not None)
+        )
         if not self.transforms or self.seed < 0:
             raise SettingError("Give at least one transform, and a seed of 0 or more.")
 
@@ -35,5 +39,6 @@ class Augmented:
             raise SettingError("Augmented lies within another. Give all the transforms to one.")
         aligner = recognizer.model if recognizer.model.is_trained else None
         variation = Variation(tuple(self.transforms), self.versions, self.seed, aligner)
-        speech = [*utterances] * self.copies
+        children = [utterance for utterance in utterances if utterance.is_child]
+        speech = [*utterances, *children * (self.child_copies - 1)] * self.copies
         return self.stage(recognizer, speech, replace(workspace, variation=variation))

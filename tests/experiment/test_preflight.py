@@ -128,9 +128,8 @@ def test_what_follows_a_users_own_stage_is_not_judged(small):
     check(replace(experiment, stages={**experiment.stages, "map": Mine()}), small)
 
 
-def test_a_missing_extra_is_refused_before_anything_trains(run_tiny, monkeypatch, capsys):
-    for library in ("transformers", "huggingface_hub"):
-        monkeypatch.setitem(sys.modules, library, None)
-    assert run_tiny(f"systems.baseline.stages=[{GMM},encoder_network]") is None
+def test_an_encoder_that_cannot_be_had_is_refused_before_anything_trains(run_tiny, capsys):
+    stages = f"systems.baseline.stages=[{GMM},encoder_network]"
+    assert run_tiny(stages, "stages.encoder_network.encoder.name=nobody/nothing") is None
     error = capsys.readouterr().err
-    assert "pip install" in error and "flat_start on" not in error
+    assert "cannot be loaded" in error and "flat_start on" not in error

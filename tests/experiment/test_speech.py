@@ -36,3 +36,10 @@ def test_speakers_are_chosen_by_group_by_corpus_or_by_both():
     assert chosen("children") == "a7 b7"
     assert chosen("b") == "b7 b30"
     assert chosen("a/adults", "b/6-8") == "a30 b7"
+
+
+def test_calibration_has_speakers_of_its_own_of_both_ages(demo):
+    acoustic, held_out = (ChildSpeech().portion(demo.train, n) for n in ("acoustic", "calibration"))
+    assert len(held_out) < len(acoustic) == len(demo.train) - len(held_out)
+    assert not {u.speaker for u in acoustic} & {u.speaker for u in held_out}
+    assert {utterance.is_child for utterance in held_out} == {True, False}

@@ -11,6 +11,7 @@ from safetensors.torch import load_file
 from childasr.acoustic.neural import encoder as pretrained
 from childasr.acoustic.neural import hub
 from childasr.acoustic.neural.encoder import Encoder
+from childasr.acoustic.neural.pretrained import load_pretrained
 from childasr.errors import SettingError
 from childasr.nn import PretrainedEncoder
 from childasr.training.data.feature_store import FeatureStore
@@ -19,7 +20,7 @@ from tests.neural.stand_in import StandIn
 
 @pytest.fixture(autouse=True)
 def full_precision(monkeypatch):
-    monkeypatch.setattr("childasr.precision._has_bfloat16", lambda device: False)
+    monkeypatch.setattr("childasr.precision.has_bfloat16", lambda device: False)
 
 
 def noise(seconds):
@@ -39,7 +40,7 @@ def test_the_layers_are_those_of_the_librarys_own_forward(encoders, kind):
     inputs = extractor(waveform.numpy(), sampling_rate=16000, return_tensors="pt")
     encoder = whole.encoder if kind == "whisper" else whole
     expected = encoder(next(iter(inputs.values())), output_hidden_states=True).hidden_states
-    loaded = hub.load(str(folder), None, 2)
+    loaded = load_pretrained(str(folder), None, 2)
     torch.testing.assert_close(loaded(waveform, [1, 2]), [expected[1][0], expected[2][0]])
     assert loaded.hop == 320
 
@@ -57,7 +58,7 @@ def test_the_windows_of_a_long_recording_join_frame_for_frame(monkeypatch):
     def blocks(waveform, layers):
         return [waveform.unfold(0, 320, 320)[:, :4]]
 
-    monkeypatch.setattr(hub, "load", lambda *_: StandIn(blocks, 4))
+    monkeypatch.setattr(pretrained, "load_pretrained", lambda *_: StandIn(blocks, 4))
     waveform = noise(50)
     expected = torch.nn.functional.layer_norm(blocks(pretrained._levelled(waveform), ())[0], [4])
     torch.testing.assert_close(Encoder("blocks", (1,), "commit")(waveform), expected[:2499].half())
@@ -103,13 +104,11 @@ def test_a_wrong_folder_or_layer_is_explained(encoders, tmp_path):
         Encoder(str(encoders / "whisper"), (4,))(noise(1))
 
 
-def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
-    for library in ("transformers", "huggingface_hub"):
-        monkeypatch.setitem(sys.modules, library, None)
-    encoder = Encoder("openai/whisper-small", (1,))
-    for use in (encoder.pinned, lambda: encoder(noise(1))):
-        with pytest.raises(SettingError, match=r"pip install --upgrade transformers"):
-            use()
+def test_only_encoders_other_than_whisper_need_the_extra(encoders, monkeypatch):
+    monkeypatch.setitem(sys.modules, "transformers", None)
+    assert len(Encoder(str(encoders / "whisper"), (1, 2, 3))(noise(1))) == 49
+    with pytest.raises(SettingError, match=r"pip install --upgrade transformers"):
+        Encoder(str(encoders / "hubert"), (1, 2, 3))(noise(1))
 
 
 def with_pickled_weights(source, folder, more=None):
@@ -120,7 +119,7 @@ def with_pickled_weights(source, folder, more=None):
     return Encoder(str(folder), (1, 2)).pinned()
 
 
-@pytest.mark.parametrize("kind", ["hubert", "wavlm"])
+@pytest.mark.parametrize("kind", ["whisper", "hubert", "wavlm"])
 def test_weights_in_a_pickle_are_read_too(encoders, kind, tmp_path):
     pickled = with_pickled_weights(encoders / kind, tmp_path / "old")
     assert pickled(noise(1)).equal(Encoder(str(encoders / kind), (1, 2))(noise(1)))

@@ -6,7 +6,7 @@ import torch
 from torch import nn
 
 from childasr import precision
-from childasr.acoustic.neural import hub
+from childasr.acoustic.neural import encoder
 from childasr.acoustic.neural.convolutions import Convolutions
 from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.neural.posteriors import SCALE, Neural
@@ -253,14 +253,19 @@ def test_a_frozen_encoder_meets_each_version_of_the_speech_once(
         inputs.append(waveform)
         return [waveform.unfold(0, 320, 320)[:, :4]]
 
-    inputs, augmentation = [], Augmentation(tempo=1.2, masked_time=0.1)
-    monkeypatch.setattr(hub, "load", lambda *_: StandIn(encode, 4))
+    def counted(example, draw):
+        transformed.append(example)
+        return example
+
+    transformed, inputs, augmentation = [], [], Augmentation(tempo=1.2, masked_time=0.1)
+    monkeypatch.setattr(encoder, "load_pretrained", lambda *_: StandIn(encode, 4))
     stage = replace(tiny, encoder=Encoder("counting", (1,), str(versions)), stride=1)
     stage = Augmented(
-        scheduled(stage, epochs=3, augmentation=augmentation), (Noise(),), 1, versions
+        scheduled(stage, epochs=3, augmentation=augmentation), (Noise(), counted), 1, versions
     )
     stage(monophones, demo_adults[:3], Workspace(FeatureStore(tmp_path)))
     assert len(inputs) == len({content_digest(waveform) for waveform in inputs}) == 3 * passes
+    assert len(transformed) == 3 * passes
 
 
 def test_crops_keep_the_guide_in_step(tiny, adult_model, demo_adults, adults, workspace):
@@ -275,7 +280,7 @@ def test_a_head_learns_from_what_an_encoder_hears(
     """Random weights would hide the speech, so the encoder's place is taken by a filterbank."""
     filterbank = Frontend(filters=24, cepstra=0, deltas=1, frame_period=0.02)
     stand_in = StandIn(lambda waveform, layers: [filterbank([waveform])[0][0]], 48)
-    monkeypatch.setattr(hub, "load", lambda *_: stand_in)
+    monkeypatch.setattr(encoder, "load_pretrained", lambda *_: stand_in)
     stage = scheduled(tiny, epochs=4, augmentation=replace(tiny.schedule.augmentation, warp=1.0))
     stage = replace(stage, encoder=Encoder("any", (1,), "commit"), stride=1)
     model = stage(Recognizer(adult_model), demo_adults, workspace).model

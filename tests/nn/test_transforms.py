@@ -18,8 +18,8 @@ from childasr.frontend.pitch import track_pitch
 from childasr.nn.transforms.room import speech_power
 
 EVERY = [
-    asr.Crop(), asr.Warp(), asr.Tempo(), asr.Pitch(), asr.Echo(),
-    asr.Noise(), asr.Babble(), asr.Bandwidth(), asr.Codec(), asr.Masks(),
+    asr.Crop(), asr.Warp(), asr.Tempo(), asr.Pitch(), asr.Childlike(), asr.Echo(),
+    asr.Noise(), asr.Babble(), asr.Bandwidth(), asr.Codec(), asr.Masks(), asr.NoSpeech(),
 ]  # fmt: skip
 
 
@@ -64,6 +64,23 @@ def test_the_voice_changes_as_asked_and_in_no_other_way(
     assert len(after.waveform) / len(before.waveform) == pytest.approx(duration, abs=1e-3)
     assert after.speed == pytest.approx(1 / duration)
     assert pitch(after) / pitch(before) == pytest.approx(pitch_factor, rel=0.04)
+
+
+def test_a_childlike_voice_has_the_pitch_asked_for_and_a_tract_to_match(changed, adult_model):
+    before = changed()
+    after = changed(asr.Childlike((2 * pitch(before),) * 2, (1.0, 1.0), (0.8, 0.8)))
+    factors = [Vtln().factor(adult_model, [example.waveform]) for example in (before, after)]
+    assert pitch(after) / pitch(before) == pytest.approx(2, rel=0.05)
+    assert factors[1] / factors[0] == pytest.approx(2**0.3, abs=0.06)
+    assert len(after.waveform) / len(before.waveform) == pytest.approx(1.25, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_speech_leaves_a_sound_but_neither_the_voice_nor_its_words(changed, seed):
+    before, after = changed(), changed(asr.NoSpeech(), seed=seed)
+    assert after.words == () and after.waveform.shape == before.waveform.shape
+    assert after.waveform.std() > before.waveform.std() / 50
+    assert abs(np.corrcoef(before.waveform, after.waveform)[0, 1]) < 0.1
 
 
 def test_the_echo_has_the_reverberation_time_and_level_asked_for():

@@ -1,5 +1,6 @@
 """A pretrained encoder from Hugging Face as the first layers of a network, frozen or fine-tuned."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,13 +16,17 @@ from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.neural import hub
 from childasr.acoustic.neural.hub import SAMPLE_RATE
+from childasr.acoustic.neural.packed import for_many_rows, pack_linear_layers
+from childasr.acoustic.neural.pretrained import Whisper, load_pretrained
 from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
-from childasr.precision import mixed_precision
+from childasr.precision import has_bfloat16, mixed_precision
 
 # In seconds: the most that is encoded at once, and how much of that at each cut is only context.
-_WINDOW, _MARGIN = 20, 2
+_WINDOW, _PADDED_WINDOW, _MARGIN = 20, 30, 2
+# The lengths in seconds, in turn, of the excerpts on which padding is measured.
+_EXCERPTS = (0.5, 2.0, 1.0, 4.0)
 # The loudest tenth of a second is brought to this amplitude, so that gain changes nothing.
 _LEVEL = 0.15
 
@@ -40,6 +45,8 @@ class Encoder:
     """A commit on the hub, or the hash of a folder's weights. None is the newest."""
     tuned: Weights = ()
     """The weights that fine-tuning has changed."""
+    padding: Tensor | None = None
+    """Stands in for the silence that Whisper expects after a recording."""
 
     def __post_init__(self) -> None:
         if not self.layers or min(self.layers) < 1:
@@ -49,6 +56,16 @@ class Encoder:
         """This encoder as it is today, whatever becomes of its name."""
         name = str(Path(self.name).resolve()) if Path(self.name).is_dir() else self.name
         return replace(self, name=name, revision=self.revision or hub.current_revision(name))
+
+    def with_padding(self, waveforms: Sequence[Float[Tensor, " sample"]]) -> Self:
+        """With Whisper's padding, as measured after an excerpt of each recording."""
+        pretrained, excerpts = self.shared().pretrained, []
+        if not isinstance(pretrained, Whisper):
+            raise SettingError(f"{self.name}: is not Whisper. Make padded_recordings 0.")
+        for waveform, seconds in zip(waveforms, itertools.cycle(_EXCERPTS)):
+            samples = round(seconds * SAMPLE_RATE)
+            excerpts.append(_levelled(waveform[max(len(waveform) - samples, 0) // 2 :][:samples]))
+        return replace(self, padding=pretrained.network.measure_padding(excerpts).half())
 
     def shared(self, device: torch.device | str = "cpu") -> "PretrainedEncoder":
         """The module, of which all threads share one copy. It must not be changed."""
@@ -77,7 +94,7 @@ class PretrainedEncoder(nn.Module):
         self._source = Encoder(name, tuple(layers), revision).pinned()
         if not 0 <= tuned_layers <= max(layers):
             raise SettingError(f"tuned_layers is {tuned_layers}. Make it from 0 to {max(layers)}.")
-        self.pretrained = hub.load(self._source.name, self._source.revision, max(layers))
+        self.pretrained = load_pretrained(self._source.name, self._source.revision, max(layers))
         self.pretrained.layers[max(layers) - tuned_layers :].requires_grad_(True)
         self.size = len(layers) * self.pretrained.width
         self.frontend = Frontend(frame_period=self.pretrained.hop / SAMPLE_RATE)
@@ -86,6 +103,9 @@ class PretrainedEncoder(nn.Module):
     @classmethod
     def of(cls, encoder: Encoder, tuned_layers: int = 0) -> Self:
         module = cls(encoder.name, encoder.layers, tuned_layers, encoder.revision)
+        if encoder.padding is not None:
+            module._source = replace(module._source, padding=encoder.padding)
+            module.pretrained.padding = encoder.padding.float()
         if module.pretrained.load_state_dict(dict(encoder.tuned), strict=False).unexpected_keys:
             raise SettingError(f"{encoder.name}: lacks the layers that were fine-tuned. Check it.")
         return module
@@ -93,7 +113,7 @@ class PretrainedEncoder(nn.Module):
     def to_encoder(self) -> Encoder:
         """With a copy of each weight that differs from the pretrained one."""
         source = self._source
-        pretrained = hub.load(source.name, source.revision, max(source.layers)).state_dict()
+        pretrained = load_pretrained(source.name, source.revision, max(source.layers)).state_dict()
         now = {name: tensor.cpu() for name, tensor in self.pretrained.state_dict().items()}
         changed = {name: now[name].clone() for name in now if not now[name].equal(pretrained[name])}
         return replace(source, tuned=stored_weights(changed))
@@ -110,13 +130,14 @@ class PretrainedEncoder(nn.Module):
     def encode(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
         frames, waveform = self.frontend.frame_count(len(waveform)), _levelled(waveform)
         hop, width = self.pretrained.hop, self.pretrained.width
-        margin, window = (SAMPLE_RATE * seconds // hop for seconds in (_MARGIN, _WINDOW))
+        longest = _WINDOW if self._source.padding is None else _PADDED_WINDOW
+        margin, window = (SAMPLE_RATE * seconds // hop for seconds in (_MARGIN, longest))
         step = frames if frames <= window else window - 2 * margin
         blocks = [waveform.new_zeros(0, self.size)]
         for first in range(0, frames, max(step, 1)):
             start, count = max(first - margin, 0), min(step, frames - first)
             samples = waveform[start * hop : (first + step + margin) * hop]
-            hidden = torch.stack(self.pretrained(samples, self._source.layers), dim=1).float()
+            hidden = torch.stack(self.pretrained(samples.detach(), self._source.layers), 1).float()
             rows = torch.arange(count, device=samples.device) + first - start
             hidden = hidden[rows.clamp(max=len(hidden) - 1)]
             blocks.append(nn.functional.layer_norm(hidden, [width]).flatten(1).float())
@@ -127,7 +148,10 @@ class PretrainedEncoder(nn.Module):
 
 @lru_cache(maxsize=2)
 def _shared(encoder: Encoder, device: torch.device) -> PretrainedEncoder:
-    return PretrainedEncoder.of(encoder).to(device)
+    module = PretrainedEncoder.of(encoder).to(device)
+    if isinstance(module.pretrained, Whisper) and not has_bfloat16(device):
+        pack_linear_layers(module, for_many_rows)
+    return module
 
 
 def _levelled(waveform: Float[Tensor, " sample"]) -> Float[Tensor, " sample"]:

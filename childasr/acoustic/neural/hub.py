@@ -1,154 +1,134 @@
-"""Fetching a speech encoder with `transformers`, and running its first layers on a waveform."""
+"""The files of a pretrained model, from Hugging Face or from a folder."""
 
 import hashlib
-import importlib
+import json
 import logging
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from pickle import UnpicklingError
-from types import ModuleType
+from queue import Empty, SimpleQueue
+from threading import Thread
 from typing import Any, Self
 
 import torch
-from jaxtyping import Float
-from safetensors import SafetensorError
-from torch import Tensor, nn
+from safetensors import SafetensorError, safe_open
+from torch import nn
 
 from childasr.errors import SettingError
 
 logger = logging.getLogger(__name__)
 
 SAMPLE_RATE = 16000
+TOKENIZER = "tokenizer.json"
 _CONFIG, _EXTRACTOR = "config.json", "preprocessor_config.json"
 # In order of preference. The second is a pickle, and is read as weights only.
 _WEIGHTS = ("model.safetensors", "pytorch_model.bin")
+_PATIENCE = 4
 
-Layers = list[Float[Tensor, "frame width"]]
 
+@dataclass(frozen=True)
+class Checkpoint:
+    """A pretrained model whose weights and settings are on this machine."""
 
-class Pretrained(nn.Module):
-    """An encoder's first layers, frozen. It maps one waveform to the outputs of some of them."""
+    name: str
+    path: Path
+    """Of its weights."""
 
-    def __init__(self, whole: Any, extractor: Any, depth: int) -> None:
-        super().__init__()
-        self._is_whisper, self._extractor = whole.config.model_type == "whisper", extractor
-        self.network = whole.encoder if self._is_whisper else whole
-        self.width: int = whole.config.hidden_size
-        strides = (2, extractor.hop_length) if self._is_whisper else whole.config.conv_stride
-        self.hop: int = math.prod(strides)
-        del self.layers[depth:]
-        self.requires_grad_(False).eval()
+    @classmethod
+    def of(cls, name: str, revision: str | None) -> Self:
+        """Once a commit's files are here, the hub is not asked again."""
+        if Path(name).is_dir():
+            if revision not in (None, current_revision(name)):
+                raise SettingError(
+                    f"{name}: holds other weights than the model was trained on. Put those back, "
+                    "or train the model again."
+                )
+            return cls(name, _weights_in(Path(name)))
+        from huggingface_hub.errors import RemoteEntryNotFoundError
+
+        revision = revision or current_revision(name)
+        folder = _fetched(name, _CONFIG, revision).parent
+        _fetched(name, _EXTRACTOR, revision)
+        with suppress(FileNotFoundError):
+            return cls(name, _weights_in(folder))
+        logger.info(f"Downloading {name}. It is kept for later runs.")
+        with suppress(RemoteEntryNotFoundError):
+            return cls(name, _fetched(name, _WEIGHTS[0], revision))
+        return cls(name, _fetched(name, _WEIGHTS[1], revision))
 
     @property
-    def layers(self) -> nn.ModuleList:
-        return (self.network if self._is_whisper else self.network.encoder).layers
+    def config(self) -> dict[str, Any]:
+        return json.loads(self.file(_CONFIG).read_bytes())
 
-    def train(self, mode: bool = True) -> Self:
-        """Never in training mode, in which these encoders drop whole layers and mask frames."""
-        return super().train(False)
+    def file(self, name: str) -> Path:
+        """Another of the model's files."""
+        if (path := self.path.with_name(name)).is_file() or Path(self.name).is_dir():
+            return path
+        return _fetched(self.name, name, self.path.parent.name)
 
-    def forward(self, waveform: Float[Tensor, " sample"], layers: Sequence[int]) -> Layers:
-        run = _whisper if self._is_whisper else _wav2vec
-        return run(self.network, self._extractor, waveform.detach(), layers)
+    def fill(self, module: nn.Module, prefix: str) -> None:
+        """Give the module, in float32, the weights whose names start with the prefix."""
+        with self._tensors() as (names, read):
+            stored = {name.removeprefix("model.").removeprefix(prefix): name for name in names}
+            stored = {key: name for key, name in stored.items() if prefix in name}
+            state = {key: read(stored[key]).float() for key in module.state_dict() if key in stored}
+        module.load_state_dict(state, assign=True)
+
+    @contextmanager
+    def _tensors(self) -> Iterator[tuple[list[str], Any]]:
+        if self.path.suffix == ".safetensors":
+            with safe_open(self.path, "pt") as file:
+                yield file.keys(), file.get_tensor
+        else:
+            state = torch.load(self.path, "cpu", weights_only=True)
+            yield list(state), state.__getitem__
+
+
+def fetch_promptly(name: str, revision: str) -> None:
+    """Fetch a Whisper's files, or raise a `SettingError` within seconds if the hub is silent.
+
+    The hub's own client would try for minutes.
+    """
+    from huggingface_hub import get_hf_file_metadata, hf_hub_url, try_to_load_from_cache
+
+    answer: SimpleQueue[Exception | None] = SimpleQueue()
+
+    def ask() -> None:
+        try:
+            get_hf_file_metadata(hf_hub_url(name, _CONFIG, revision=revision), timeout=_PATIENCE)
+        except Exception as error:  # Its HTTP library has its own, and they vary by version.
+            answer.put(ConnectionError(str(error) or "no answer"))
+        else:
+            answer.put(None)
+
+    files = _CONFIG, _EXTRACTOR, TOKENIZER, _WEIGHTS[0]
+    if all(isinstance(try_to_load_from_cache(name, f, revision=revision), str) for f in files):
+        return
+    with explained(name):
+        # On a thread, since no timeout covers the lookup of a host's name.
+        Thread(target=ask, daemon=True).start()
+        try:
+            failure = answer.get(timeout=_PATIENCE)
+        except Empty:
+            failure = TimeoutError(f"no answer in {_PATIENCE} seconds")
+        if failure:
+            raise failure
+        Checkpoint.of(name, revision).file(TOKENIZER)
 
 
 def current_revision(name: str) -> str:
     """The hub's newest commit, or the last one fetched if it is out of reach; a folder's hash."""
-    with _explained(name):
+    with explained(name):
         if not Path(name).is_dir():
             return _fetched(name, _CONFIG, None).parent.name
         with _weights_in(Path(name)).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def load(name: str, revision: str | None, depth: int) -> Pretrained:
-    """A new copy of the first `depth` layers."""
-    transformers = _library("transformers")
-    with _explained(name), _quiet(transformers):
-        # Weights and the library's own classes only, so that no name can make it run code.
-        weights, safely = _weights(name, revision), {"trust_remote_code": False}
-        extractor = transformers.AutoFeatureExtractor.from_pretrained(weights.parent, **safely)
-        whole = transformers.AutoModel.from_pretrained(
-            weights.parent,
-            use_safetensors=weights.suffix == ".safetensors",
-            weights_only=True,
-            dtype=torch.float32,
-            **safely,
-        )
-    if (kind := whole.config.model_type) not in ("whisper", "wav2vec2", "hubert", "wavlm"):
-        raise SettingError(
-            f"{name}: is a model of the type {kind}. "
-            "Name a Whisper, wav2vec 2.0, HuBERT or WavLM model."
-        )
-    if depth > (count := len(whole.encoder.layers)):
-        raise SettingError(f"{name}: has no layer {depth}. Choose from 1 to {count}.")
-    return Pretrained(whole, extractor, depth)
-
-
-def _weights(name: str, revision: str | None) -> Path:
-    """Once a commit's three files are here, the hub is not asked again."""
-    if Path(name).is_dir():
-        if revision not in (None, current_revision(name)):
-            raise SettingError(
-                f"{name}: holds other weights than the model was trained on. Put those back, "
-                "or train the model again."
-            )
-        return _weights_in(Path(name))
-    revision = revision or current_revision(name)
-    folder = _fetched(name, _CONFIG, revision).parent
-    _fetched(name, _EXTRACTOR, revision)
-    with suppress(FileNotFoundError):
-        return _weights_in(folder)
-    logger.info(f"Downloading the encoder {name}. It is kept for later runs.")
-    with suppress(_library("huggingface_hub.errors").RemoteEntryNotFoundError):
-        return _fetched(name, _WEIGHTS[0], revision)
-    return _fetched(name, _WEIGHTS[1], revision)
-
-
-def _weights_in(folder: Path) -> Path:
-    for path in (folder / name for name in _WEIGHTS):
-        if path.is_file():
-            return path
-    raise FileNotFoundError("it has no weights")
-
-
-def _fetched(name: str, file: str, revision: str | None) -> Path:
-    return Path(_library("huggingface_hub").hf_hub_download(name, file, revision=revision))
-
-
-def _whisper(encoder: Any, extractor: Any, waveform: Tensor, layers: Sequence[int]) -> Layers:
-    """Its own `forward` insists on 30 seconds, which is seven times the work for a sentence."""
-    inputs = extractor(
-        waveform.cpu().numpy(), sampling_rate=SAMPLE_RATE, padding=False, return_tensors="pt"
-    )
-    mel = inputs.input_features.to(waveform.device)
-    hidden = nn.functional.gelu(encoder.conv2(nn.functional.gelu(encoder.conv1(mel)))).mT
-    outputs = [hidden + encoder.embed_positions.weight[: hidden.shape[1]]]
-    for layer in encoder.layers:
-        output = layer(outputs[-1], None)
-        outputs.append(output[0] if isinstance(output, tuple) else output)  # By version.
-    return [outputs[layer][0] for layer in layers]
-
-
-def _wav2vec(encoder: Any, extractor: Any, waveform: Tensor, layers: Sequence[int]) -> Layers:
-    inputs = extractor(waveform.cpu().numpy(), sampling_rate=SAMPLE_RATE, return_tensors="pt")
-    outputs = encoder(inputs.input_values.to(waveform.device), output_hidden_states=True)
-    return [outputs.hidden_states[layer][0] for layer in layers]
-
-
-def _library(name: str) -> ModuleType:
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise SettingError(
-            "A pretrained encoder needs transformers. Run: pip install --upgrade transformers"
-        ) from error
-
-
 @contextmanager
-def _explained(name: str) -> Iterator[None]:
+def explained(name: str) -> Iterator[None]:
     """As a wrong setting, since callers pass over an `InputError` to the next recording."""
     try:
         yield
@@ -167,13 +147,19 @@ def _explained(name: str) -> Iterator[None]:
         ) from error
 
 
-@contextmanager
-def _quiet(transformers: Any) -> Iterator[None]:
-    """Hold back its table of the weights that an encoder has no use for."""
-    before = transformers.logging.get_verbosity()
-    transformers.logging.set_verbosity_error()
-    transformers.logging.disable_progress_bar()
+def _weights_in(folder: Path) -> Path:
+    for path in (folder / name for name in _WEIGHTS):
+        if path.is_file():
+            return path
+    raise FileNotFoundError("it has no weights")
+
+
+def _fetched(name: str, file: str, revision: str | None) -> Path:
+    from huggingface_hub import hf_hub_download
+
     try:
-        yield
-    finally:
-        transformers.logging.set_verbosity(before)
+        return Path(hf_hub_download(name, file, revision=revision))
+    except (OSError, ValueError):
+        raise
+    except Exception as error:  # Its HTTP library's own, when a download breaks off.
+        raise ConnectionError(str(error) or type(error).__name__) from error

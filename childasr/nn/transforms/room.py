@@ -9,7 +9,6 @@ from typing import ClassVar
 import numpy as np
 import torch
 from jaxtyping import Float
-from scipy.fft import next_fast_len
 from scipy.signal import fftconvolve
 from torch import Tensor
 
@@ -17,13 +16,13 @@ from childasr.audio.sources import AudioFile, find_recordings
 from childasr.errors import InputError, SettingError
 from childasr.nn.dataset import Draw, Example
 from childasr.nn.transforms.random_transform import RandomTransform, Range
+from childasr.nn.transforms.sounds import synthetic_noise
 
 Waveform = Float[Tensor, " sample"]
 
 # The speech level is the mean power of the frames, of so many seconds, within this of the peak.
 _LEVEL_FRAME, _SPEECH_RANGE_DB = 0.02, 25.0
 _FIRST_REFLECTION = 0.003
-_NOISE_BANDS, _NOISE_RIPPLE_DB, _NOISE_TILTS_DB = 12, 5.0, (-7.0, 2.0)
 _TRIES_PER_TALKER = 20
 
 
@@ -73,7 +72,7 @@ class Noise(RandomTransform):
             file, _ = self._files[random.integers(len(self._files))]
             noise = _excerpt(file.load(rate), samples, random)
         else:
-            noise = _synthetic_noise(samples, rate, random)
+            noise = synthetic_noise(samples, rate, random)
         return _mixed(example, noise, random.uniform(*self.snr_db))
 
 
@@ -119,20 +118,3 @@ def _mixed(example: Example, noise: Waveform, snr_db: float) -> Example:
 def _excerpt(waveform: Waveform, samples: int, random: np.random.Generator) -> Waveform:
     """From a random start, and around again if need be."""
     return waveform[(int(random.integers(len(waveform))) + torch.arange(samples)) % len(waveform)]
-
-
-def _synthetic_noise(samples: int, sample_rate: int, random: np.random.Generator) -> Waveform:
-    size = next_fast_len(samples, real=True)
-    octaves = np.log2(np.fft.rfftfreq(size, 1 / sample_rate).clip(min=50) / 50)
-    bands = np.linspace(0, octaves[-1], _NOISE_BANDS)
-    shape_db = random.uniform(*_NOISE_TILTS_DB) * bands + random.normal(
-        0, _NOISE_RIPPLE_DB, len(bands)
-    )
-    spectrum = np.fft.rfft(random.standard_normal(size)) * 10 ** (
-        np.interp(octaves, bands, shape_db) / 20
-    )
-    # The level takes a new value up to eight times a second, with a spread of up to 8 dB.
-    changes = 2 + int(random.uniform(0.5, 8) * samples / sample_rate)
-    levels_db = random.normal(0, max(random.uniform(-8, 8), 0), changes)
-    gains = np.interp(np.linspace(0, changes - 1, samples), range(changes), 10 ** (levels_db / 20))
-    return torch.from_numpy(np.fft.irfft(spectrum, size)[:samples] * gains).float()

@@ -6,9 +6,14 @@ from typing import ClassVar
 import soxr
 import torch
 
+from childasr.frontend.pitch import track_pitch
 from childasr.frontend.psola import stretch
 from childasr.nn.dataset import Draw, Example
 from childasr.nn.transforms.random_transform import RandomTransform, Range, log_uniform
+
+# From men to women to children, formants rise about as this power of the pitch.
+_FORMANT_POWER = 0.3
+_RISES = (0.8, 3.0)
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,31 @@ class Warp(RandomTransform):
     limits: ClassVar = {"factors": (0.5, 2.0), "tempo": (0.5, 2.0)}
 
     def apply(self, example: Example, draw: Draw) -> Example:
-        factor, rate = log_uniform(self.factors, draw.random), example.sample_rate
-        faster = torch.from_numpy(soxr.resample(example.waveform.numpy(), rate * factor, rate))
-        tempo = log_uniform(self.tempo, draw.random)
-        waveform = stretch(faster, rate, factor / tempo)
-        return replace(example, waveform=waveform, speed=example.speed * tempo)
+        factor = log_uniform(self.factors, draw.random)
+        return _warped(example, factor, log_uniform(self.tempo, draw.random))
+
+
+@dataclass(frozen=True)
+class Childlike(RandomTransform):
+    """Give any voice a child's: a median `pitch` in hertz, a vocal tract to match, and a `tempo`.
+
+    The warp factor follows from how far the pitch moves, so a man is warped more than a woman and
+    a child hardly at all. It is then multiplied by one of `warp`.
+    """
+
+    pitch: Range = (220.0, 320.0)
+    warp: Range = (0.95, 1.1)
+    tempo: Range = (0.75, 1.05)
+    limits: ClassVar = {"pitch": (100.0, 500.0), "warp": (0.8, 1.25), "tempo": (0.5, 2.0)}
+
+    def apply(self, example: Example, draw: Draw) -> Example:
+        pitches = track_pitch(example.waveform, example.sample_rate)
+        if not pitches.any():
+            return example
+        rise = log_uniform(self.pitch, draw.random) / float(pitches[pitches > 0].median())
+        rise = min(max(rise, _RISES[0]), _RISES[1])
+        factor = rise**_FORMANT_POWER * log_uniform(self.warp, draw.random)
+        return _warped(example, factor, log_uniform(self.tempo, draw.random), rise / factor)
 
 
 @dataclass(frozen=True)
@@ -58,3 +83,10 @@ class Pitch(RandomTransform):
     def apply(self, example: Example, draw: Draw) -> Example:
         factor = log_uniform(self.factors, draw.random)
         return replace(example, waveform=stretch(example.waveform, example.sample_rate, 1, factor))
+
+
+def _warped(example: Example, factor: float, tempo: float, pitch: float = 1.0) -> Example:
+    rate = example.sample_rate
+    faster = torch.from_numpy(soxr.resample(example.waveform.numpy(), rate * factor, rate))
+    waveform = stretch(faster, rate, factor / tempo, pitch)
+    return replace(example, waveform=waveform, speed=example.speed * tempo)

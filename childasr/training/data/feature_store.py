@@ -2,10 +2,11 @@
 
 import hashlib
 import io
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import torch
@@ -13,6 +14,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.neural.encoder import Encoder
+from childasr.acoustic.neural.hub import SAMPLE_RATE
 from childasr.audio.sources import AudioFile
 from childasr.corpus.utterance import Utterance
 from childasr.files import write_whole
@@ -72,7 +74,19 @@ class FeatureStore:
 
     def caching(self, encoder: Encoder) -> "CachingEncoder":
         shelf = content_digest([encoder, source_digest(Encoder.__module__)])[:24]
-        return CachingEncoder(encoder.name, encoder.layers, source=encoder, store=self, shelf=shelf)
+        parts = {field.name: getattr(encoder, field.name) for field in fields(Encoder)}
+        return CachingEncoder(**parts, source=encoder, store=self, shelf=shelf)
+
+    def padded(self, encoder: Encoder, utterances: Sequence[Utterance]) -> Encoder:
+        """The encoder, with its padding as measured on these recordings."""
+
+        def measure() -> Tensor:
+            waveforms = [utterance.audio.load(SAMPLE_RATE) for utterance in utterances]
+            return cast(Tensor, encoder.with_padding(waveforms).padding)
+
+        audio = content_digest([utterance.audio.digest() for utterance in utterances])[:32]
+        name = f"{self.caching(encoder).shelf}/padding-{audio}.npy"
+        return replace(encoder, padding=self.kept(name, measure))
 
     def kept(self, name: str, compute: Callable[[], Tensor]) -> Tensor:
         """What is stored under the name, or else what `compute` gives, which is then stored."""
@@ -107,6 +121,12 @@ class CachingEncoder(Encoder):
     shelf: str
 
     def __call__(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
-        samples = hashlib.sha256(waveform.cpu().numpy().tobytes()).hexdigest()
-        name = f"{self.shelf}/{samples[:32]}.npy"
-        return self.store.kept(name, lambda: self.source(waveform).cpu()).to(waveform.device)
+        return self.of_samples(samples_digest(waveform), lambda: waveform).to(waveform.device)
+
+    def of_samples(self, digest: str, load: Callable[[], Tensor]) -> Float[Tensor, "frame feature"]:
+        """The samples with this digest are loaded only if their features are not kept."""
+        return self.store.kept(f"{self.shelf}/{digest}.npy", lambda: self.source(load()).cpu())
+
+
+def samples_digest(waveform: Float[Tensor, " sample"]) -> str:
+    return hashlib.sha256(waveform.cpu().numpy().tobytes()).hexdigest()[:32]

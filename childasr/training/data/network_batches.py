@@ -1,7 +1,8 @@
 """Batches for a network: transformed speech, its graphs, and what a guide and a teacher know."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import torch
@@ -18,6 +19,7 @@ from childasr.model import Model
 from childasr.nn.dataset import Draw, Example, Transform
 from childasr.nn.transcripts import Transcripts
 from childasr.training.data.batches import Usable, trainable
+from childasr.training.data.encoded_examples import EncodedExamples, with_frames
 from childasr.training.data.guide import UNKNOWN, Guide, centres
 from childasr.training.data.stored_batches import of_like_length
 from childasr.training.neural.schedule import Schedule
@@ -69,20 +71,28 @@ class NetworkBatches:
         )
         utterances = [utterance for utterance, _ in speech]
         self._dataset = self._variation.dataset(utterances, model)
-        most = round(schedule.batch_seconds / model.frame_period)
-        self._groups = of_like_length(range(len(speech)), lambda i: speech[i].frames, most)
         trimming = [_TrimPauses(guide)] if guide else []
         self._transforms: list[Transform] = [*trimming, *schedule.augmentation.transforms]
         self._encoder = None if schedule.tuned_layers else model.encoder
         repeats = not self._variation.transforms or self._variation.versions is not None
-        self._caching = repeats and all(getattr(t, "on_frames", False) for t in self._transforms)
-        if self._encoder and self._caching:
-            self._encoder = workspace.features.caching(self._encoder)
+        on_frames = all(getattr(t, "on_frames", False) for t in self._transforms)
+        self._encoded_examples, frames = None, [frames for _, frames in speech]
+        if self._encoder and repeats and on_frames:
+            self._encoded_examples = EncodedExamples(self._dataset, model, workspace.features)
         # Now, so that other processes find the work done.
         if guide:
             map_threads(lambda utterance: len(guide.contexts(utterance)), utterances)
         if teacher:
             map_threads(lambda utterance: len(teacher.posteriors(utterance)), utterances)
+        if self._encoded_examples and self._variation.versions == 1:
+            seed, device = self._variation.seed_of(0), workspace.device
+            example = partial(self._encoded_examples.example, seed=seed, device=device)
+            frames = map_threads(
+                lambda index: len(example(index).waveform) // model.emission.stride,
+                range(len(speech)),
+            )
+        most = round(schedule.batch_seconds / model.frame_period)
+        self._groups = of_like_length(range(len(speech)), frames.__getitem__, most)
 
     def __len__(self) -> int:
         return len(self._groups)
@@ -111,20 +121,15 @@ class NetworkBatches:
     def _example(self, index: int, epoch: int, device: torch.device) -> Example:
         """A frozen encoder's frames take the waveform's place: before the last transforms if they
         can change frames, so that it is cached, or else after them."""
-        example = self._dataset.example(index, self._variation.seed_of(epoch))
-        if self._caching:
-            example = self._encoded(example, device)
-        seed = [self._schedule.seed, epoch, index, 1]
+        version, seed = self._variation.seed_of(epoch), [self._schedule.seed, epoch, index, 1]
+        if self._encoded_examples:
+            example = self._encoded_examples.example(index, version, device)
+            return self._dataset.transformed(example, self._transforms, seed)
+        example = self._dataset.example(index, version)
         example = self._dataset.transformed(example, self._transforms, seed)
-        return example if self._caching else self._encoded(example, device)
-
-    def _encoded(self, example: Example, device: torch.device) -> Example:
         if self._encoder is None:
             return example
-        frames = self._encoder(example.waveform.to(device)).cpu()
-        return replace(
-            example, waveform=frames, sample_rate=round(1 / self._model.frontend.frame_period)
-        )
+        return with_frames(example, self._encoder(example.waveform.to(device)), self._model)
 
     def _labels(self, example: Example) -> tuple[Tensor, Tensor]:
         model, utterance, frames = self._model, example.utterance, len(example.waveform)
@@ -134,9 +139,13 @@ class NetworkBatches:
         if self._guide:
             times = centres(model.frontend.boundary_times(frames))
             phones = self._guide.contexts(utterance, example.start + example.speed * times)[:, 1]
+        if not example.words:
+            phones = torch.full([frames], PAUSE)
         if self._teacher:
             times = centres(model.boundary_times(frames // model.emission.stride))
             targets = self._teacher.posteriors(utterance, example.start + example.speed * times)
+            if not example.words:
+                targets = torch.eye(targets.shape[1])[PAUSE].expand_as(targets)
         return phones, targets
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import torch
@@ -25,7 +25,13 @@ from childasr.training.data.guide import Guide
 from childasr.training.data.network_batches import Shard, network_speech
 from childasr.training.neural.descent import Descent, network_batches
 from childasr.training.neural.schedule import Schedule
-from childasr.training.stage import LIKELIHOOD, Workspace, require_model_frontend, require_positive
+from childasr.training.stage import (
+    LIKELIHOOD,
+    Workspace,
+    require_model_frontend,
+    require_not_negative,
+    require_positive,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -74,9 +80,14 @@ class TrainNetwork:
     states_per_phone: int = 2
     states: int = 0
     """At most so many tied triphone states. There are never fewer than monophones have."""
+    padded_recordings: int = 0
+    """Whisper's padding is measured on so many recordings, and stored. With 0 it runs unpadded."""
 
     def __post_init__(self) -> None:
         require_positive(self, "stride")
+        require_not_negative(self, "padded_recordings")
+        if self.padded_recordings and not self.encoder:
+            raise SettingError("padded_recordings needs Whisper as the encoder. Make it 0.")
         if not 0 <= self.states <= MOST_STATES:
             raise SettingError(f"states is {self.states}. Make it from 0 to {MOST_STATES}.")
         if self.schedule.tuned_layers > (max(self.encoder.layers) if self.encoder else 0):
@@ -92,9 +103,9 @@ class TrainNetwork:
         require_model_frontend(self, utterances)
         model = self.untrained(recognizer.model)
         speech = network_speech(model, utterances)
+        usable = [utterance for utterance, _ in speech]
         guide = Guide(recognizer.model, workspace) if recognizer.model.is_trained else None
         if guide:
-            usable = [utterance for utterance, _ in speech]
             tied = guide.tied_states(usable, self.states, self.states_per_phone)
             model = self.untrained(recognizer.model, *tied)
         elif self.states > model.tying.states:
@@ -102,6 +113,9 @@ class TrainNetwork:
                 "A network that starts flat has monophones, so states has no effect. "
                 "To tie triphones, run the stage once more after it."
             )
+        if model.encoder and (count := self.padded_recordings):
+            sample = usable[:: len(usable) // count + 1]
+            model = replace(model, encoder=workspace.features.padded(model.encoder, sample))
         batches = network_batches(model, speech, self.schedule, workspace, guide)
         return Recognizer(
             _Likelihood(model, self.schedule, workspace, flat=not guide).learn(batches)

@@ -34,7 +34,9 @@ class NetworkMmi:
     ) -> Recognizer:
         require_model_frontend(self, utterances)
         as_neural(recognizer.model.emission)
-        model, guide = recognizer.model.to("cpu"), Guide(recognizer.model, workspace)
+        # Within `Augmented`, the network has not heard the clean speech that would be aligned.
+        guide = Guide(workspace.variation.aligner or recognizer.model, workspace)
+        model = recognizer.model.to("cpu")
         speech = network_speech(model, utterances)
         batches = network_batches(model, speech, self.schedule, workspace, guide)
         # Even odds to stay or leave give every path the same weight, so only the bigram counts.

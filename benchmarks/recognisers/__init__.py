@@ -1,1 +1,0 @@
-"""Word errors against compute, for childasr's models and the recognisers that people use."""

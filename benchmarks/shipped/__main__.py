@@ -1,0 +1,48 @@
+"""usage: python -m benchmarks.shipped [MODEL ...] [--part dev] [--sets NAME ...]
+
+Measures shipped models, or any model files, on every set, through `childasr transcribe` with its
+default settings. On test the peers stand beside them. docs/model.md describes the sets.
+The transcripts are kept in outputs/results/shipped/; delete them after changing the code.
+"""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from benchmarks.corpus import record
+from benchmarks.shipped import peers
+from benchmarks.shipped.command import transcribed
+from benchmarks.shipped.figures import Figure, figure
+from benchmarks.shipped.sets import PARTS, SETS, recordings
+from childasr.shipped import DEFAULT, SHIPPED
+
+
+def main(models: Sequence[str], part: str, names: Sequence[str]) -> None:
+    figures: dict[str, dict[str, Figure]] = {}
+    for name in names:
+        chosen = recordings(name, part)
+        texts = {model: transcribed(model, chosen) for model in models}
+        for model in models:
+            figures.setdefault(model, {})[name] = figure(chosen, texts[model])
+        for peer in peers.PEERS if part == "test" else ():
+            if theirs := peers.kept(peer, name):
+                figures.setdefault(peer, {})[name] = figure(chosen, theirs, texts.get(DEFAULT))
+    lines = ["WER in per cent; hillenbrand: per cent identified; no_speech: words written"]
+    lines += [
+        f"{system:14} {name:15} {value!s:20} on {value.recordings} recordings"
+        for system, by_set in figures.items()
+        for name, value in by_set.items()
+    ]
+    plain = {
+        system: {n: asdict(f) for n, f in by_set.items()} for system, by_set in figures.items()
+    }
+    record("shipped" if part == "test" else "shipped_dev", plain, "\n".join(lines))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(usage=__doc__.removeprefix("usage: "))
+    parser.add_argument("models", nargs="*", default=list(SHIPPED))
+    parser.add_argument("--part", choices=PARTS, default="test")
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
+    options = parser.parse_args()
+    main(options.models, options.part, options.sets)

@@ -1,0 +1,64 @@
+"""What each set measures, from any recogniser's texts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.shipped import text
+from benchmarks.shipped.sets import Recordings
+from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.experiment.scoring import Outcome, draw_speakers, percentile_interval, score
+
+Texts = Mapping[str, str]
+Interval = tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    """WER; for `hillenbrand` the share that is right, in per cent; for `no_speech` the words."""
+    interval: Interval
+    recordings: int
+    default: float | None = None
+    """For a peer: the default model's value on the same recordings, and then the paired interval
+    of that less the peer's."""
+    difference: Interval = None
+
+    def __str__(self) -> str:
+        spread = " [{:.1f}, {:.1f}]".format(*self.interval) if self.interval else ""
+        return f"{round(self.value, 1):g}{spread}"
+
+
+def figure(recordings: Recordings, texts: Texts, default: Texts | None = None) -> Figure:
+    """On those recordings that have a text. Intervals are 95%, by a bootstrap over speakers."""
+    utterances = tuple(u for u in recordings.utterances if u.id in texts)
+    if recordings.vocabulary:
+        return _identified(utterances, texts)
+    if recordings.name == "no_speech":
+        count, ours = (
+            t and sum(len(text.words(t[u.id])) for u in utterances) for t in (texts, default)
+        )
+        return Figure(count or 0, None, len(utterances), ours if default else None)
+    references = tuple(text.words(" ".join(u.words or ())) for u in utterances)
+    outcomes = []
+    for name, said in {"peer": texts, "default": default}.items():
+        if said:
+            hypotheses = tuple(map(text.nearest, (said[u.id] for u in utterances), references))
+            outcomes.append(
+                Outcome(name, "words", "test", utterances, references, hypotheses, 0.0, "peer")
+            )
+    own, *paired = (row for row in score(outcomes) if row.group == "all")
+    beside = [(row.error_rate, row.difference_interval) for row in paired] or [(None, None)]
+    return Figure(own.error_rate, own.interval, len(utterances), *beside[0])
+
+
+def _identified(utterances: tuple[Utterance, ...], texts: Texts) -> Figure:
+    """Of the children's words: exactly that one word must come out."""
+    speakers = by_speaker(u for u in utterances if u.is_child).values()
+    sums = np.array(
+        [[sum(text.words(texts[u.id]) == u.words for u in said), len(said)] for said in speakers]
+    )
+    (right, count), resampled = sums.sum(axis=0), draw_speakers(len(sums)) @ sums
+    interval = percentile_interval(100 * resampled[:, 0] / resampled[:, 1], len(sums))
+    return Figure(float(100 * right / count), interval, int(count))

@@ -1,0 +1,77 @@
+"""wav2vec 2.0, HuBERT and WavLM, which the optional `transformers` library runs."""
+
+import importlib
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+
+from childasr.acoustic.neural.hub import SAMPLE_RATE
+from childasr.errors import SettingError
+
+KINDS = ("wav2vec2", "hubert", "wavlm")
+
+
+class Wav2Vec(nn.Module):
+    def __init__(self, weights: Path, depth: int) -> None:
+        super().__init__()
+        self.network, self._extractor = _load(weights, depth)
+        self.width: int = self.network.config.hidden_size
+        self.hop: int = math.prod(self.network.config.conv_stride)
+
+    @property
+    def layers(self) -> nn.ModuleList:
+        return self.network.encoder.layers
+
+    def train(self, mode: bool = True) -> "Wav2Vec":
+        """Never in training mode, in which these encoders drop whole layers and mask frames."""
+        return super().train(False)
+
+    def forward(
+        self, waveform: Float[Tensor, " sample"], layers: Sequence[int]
+    ) -> list[Float[Tensor, "frame width"]]:
+        samples = waveform.cpu().numpy()
+        inputs = self._extractor(samples, sampling_rate=SAMPLE_RATE, return_tensors="pt")
+        outputs = self.network(inputs.input_values.to(waveform.device), output_hidden_states=True)
+        return [outputs.hidden_states[layer][0] for layer in layers]
+
+
+def _load(weights: Path, depth: int) -> tuple[Any, Any]:
+    """The network with its first `depth` layers, and its feature extractor."""
+    try:
+        transformers = importlib.import_module("transformers")
+    except ImportError as error:
+        raise SettingError(
+            "An encoder other than Whisper needs transformers. "
+            "Run: pip install --upgrade transformers"
+        ) from error
+    with _quiet(transformers):
+        # Weights and the library's own classes only, so that no name can make it run code.
+        safely = {"trust_remote_code": False}
+        extractor = transformers.AutoFeatureExtractor.from_pretrained(weights.parent, **safely)
+        network = transformers.AutoModel.from_pretrained(
+            weights.parent,
+            use_safetensors=weights.suffix == ".safetensors",
+            weights_only=True,
+            dtype=torch.float32,
+            **safely,
+        )
+    del network.encoder.layers[depth:]
+    return network, extractor
+
+
+@contextmanager
+def _quiet(transformers: Any) -> Iterator[None]:
+    """Hold back its table of the weights that an encoder has no use for."""
+    before = transformers.logging.get_verbosity()
+    transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
+    try:
+        yield
+    finally:
+        transformers.logging.set_verbosity(before)

@@ -1,0 +1,125 @@
+"""Whisper's decoder over a growing tree of tokens, so that hypotheses share their beginnings."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from threading import Lock
+from typing import Any
+
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+
+from childasr.acoustic.neural import hub
+from childasr.acoustic.neural.encoder import Encoder
+from childasr.acoustic.neural.packed import for_few_rows, for_many_rows, pack_linear_layers
+from childasr.acoustic.neural.whisper.layers import Layer, Memory
+from childasr.acoustic.neural.whisper.padding import slots_after
+from childasr.acoustic.neural.whisper.tokens import Tokens
+from childasr.errors import SettingError
+from childasr.precision import full_precision
+
+ROOT = -1
+"""The parent of a tree's first token."""
+
+_FIRST_NODES = 128
+_loading = Lock()
+
+
+class WhisperDecoder(nn.Module):
+    """Frozen, and for inference only."""
+
+    def __init__(self, encoder: Encoder, device: torch.device) -> None:
+        super().__init__()
+        checkpoint = hub.Checkpoint.of(encoder.name, encoder.revision)
+        config = checkpoint.config
+        if encoder.padding is None or encoder.layers[-1] != config.get("encoder_layers"):
+            raise SettingError(
+                f"{encoder.name}: rescoring needs Whisper's whole encoder. Train the network with "
+                "padded_recordings above 0, and with the encoder's last layer last in layers."
+            )
+        width, count = config["d_model"], config["vocab_size"]
+        sizes = width, config["decoder_attention_heads"], config["decoder_ffn_dim"]
+        with torch.device("meta"):
+            self.embed_tokens = nn.Linear(width, count, bias=False)  # It gives the logits too.
+            self.embed_positions = nn.Linear(width, config["max_target_positions"], bias=False)
+            self.layers = nn.ModuleList(
+                Layer(*sizes, True) for _ in range(config["decoder_layers"])
+            )
+            self.layer_norm, encoder_norm = nn.LayerNorm(width), nn.LayerNorm(width)
+        checkpoint.fill(self, "decoder.")
+        checkpoint.fill(encoder_norm, "encoder.layer_norm.")
+        self.encoder_norm, self.tokens = encoder_norm, Tokens(checkpoint.file(hub.TOKENIZER), count)
+        self.requires_grad_(False).to(device)
+        self.embeddings, self.positions = (
+            self.embed_tokens.weight.half(),
+            self.embed_positions.weight,
+        )
+        del self.embed_positions
+        layer: Any
+        for layer in self.layers:
+            pack_linear_layers(layer.encoder_attn, for_many_rows, ("k_proj", "v_proj"))
+        pack_linear_layers(self, for_few_rows)
+        self.silences = self.memories(encoder.padding[-1].to(device))
+
+    def memories(self, encoded: Float[Tensor, "frame feature"]) -> list[Memory]:
+        """For each layer. The encoder's last layer is the last of its features."""
+        norm = self.encoder_norm
+        hidden = encoded[:, -len(norm.weight) :].float() * norm.weight + norm.bias
+        return [layer.encoder_attn.memory(hidden) for layer in list[Any](self.layers)]
+
+
+def decoder_of(encoder: Encoder, device: torch.device) -> WhisperDecoder:
+    """The one that belongs to an encoder. All threads share it."""
+    with _loading, hub.explained(encoder.name):
+        return _shared(getattr(encoder, "source", encoder), device)
+
+
+_shared = lru_cache(maxsize=1)(full_precision(WhisperDecoder))
+
+
+class TokenTree:
+    """The tokens that have been tried for one recording. Nodes are numbered as they are added."""
+
+    @full_precision
+    def __init__(self, decoder: WhisperDecoder, encoded: Float[Tensor, "frame feature"]) -> None:
+        """With no frames, it scores what Whisper expects without having heard anything."""
+        self._decoder, like = decoder, decoder.positions
+        heads, slots, size = decoder.silences[0].keys.shape
+        first, self._log_counts = slots_after(len(encoded), slots, like)
+        self._audio = [silence.since(first) for silence in decoder.silences]
+        if len(encoded):
+            pairs = zip(decoder.memories(encoded), self._audio, strict=True)
+            self._audio = [speech.followed_by(silence) for speech, silence in pairs]
+        self._past = like.new_empty(len(decoder.layers), 2, heads, _FIRST_NODES, size)
+        self._lineages: list[list[int]] = []
+
+    def __len__(self) -> int:
+        return len(self._lineages)
+
+    def has_room_after(self, node: int) -> bool:
+        return len(self._lineages[node]) < len(self._decoder.positions)
+
+    @full_precision
+    def add(self, tokens: Sequence[int], parents: Sequence[int]) -> Float[Tensor, "node token"]:
+        """The logits of what follows each new node. A parent may be among the new ones."""
+        decoder, first, end = self._decoder, len(self), len(self) + len(tokens)
+        sees = torch.zeros(len(tokens), end, dtype=torch.bool)
+        for row, parent in enumerate(parents):
+            self._lineages.append(
+                [*(() if parent == ROOT else self._lineages[parent]), first + row]
+            )
+            sees[row, self._lineages[-1]] = True
+        while end > self._past.shape[3]:
+            self._past = self._past.repeat(1, 1, 1, 2, 1)
+        depths = [len(lineage) - 1 for lineage in self._lineages[first:]]
+        hidden = decoder.embeddings[list(tokens)] + decoder.positions[depths]
+        sees = sees.to(hidden.device)
+        layer: Any
+        for layer, past, audio in zip(decoder.layers, self._past, self._audio, strict=True):
+            normalised = layer.self_attn_layer_norm(hidden)
+            past[0, :, first:end], past[1, :, first:end] = layer.self_attn.memory(normalised)
+            hidden = hidden + layer.self_attn(normalised, Memory(*past[:, :, :end]), sees)
+            normalised = layer.encoder_attn_layer_norm(hidden)
+            hidden = hidden + layer.encoder_attn(normalised, audio, self._log_counts)
+            hidden = layer.feed_forward(hidden)
+        return decoder.embed_tokens(decoder.layer_norm(hidden)).cpu()

@@ -1,0 +1,111 @@
+"""Whisper's encoder on a waveform of any length up to 30 seconds."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+from torch.nn import functional
+
+from childasr.acoustic.neural.hub import SAMPLE_RATE
+from childasr.acoustic.neural.whisper.layers import Hidden, Layer, Memory
+from childasr.acoustic.neural.whisper.padding import (
+    REAL_FRAMES,
+    Padding,
+    average_padding,
+    slots_after,
+)
+from childasr.precision import full_precision
+
+_FFT, _MEL_HOP, _DYNAMIC_RANGE = 400, 160, 8.0
+
+Waveform = Float[Tensor, " sample"]
+
+
+class WhisperEncoder(nn.Module):
+    hop = 2 * _MEL_HOP
+
+    def __init__(self, config: Mapping[str, Any], depth: int) -> None:
+        """The first `depth` layers."""
+        super().__init__()
+        self.width = width = config["d_model"]
+        heads, inner_width = config["encoder_attention_heads"], config["encoder_ffn_dim"]
+        self.conv1 = nn.Conv1d(config["num_mel_bins"], width, 3, padding=1)
+        self.conv2 = nn.Conv1d(width, width, 3, stride=2, padding=1)
+        self.embed_positions = nn.Embedding(config["max_source_positions"], width)
+        self.layers = nn.ModuleList(Layer(width, heads, inner_width, False) for _ in range(depth))
+        self._padding_memories: list[Memory] = []
+
+    @property
+    def most_samples(self) -> int:
+        return self.hop * self.embed_positions.num_embeddings
+
+    def forward(
+        self, waveform: Waveform, layers: Sequence[int], padding: Padding | None = None
+    ) -> list[Hidden]:
+        """The outputs of `layers`, counted from 1."""
+        if padding is not None:
+            waveform = functional.pad(waveform, (0, REAL_FRAMES * self.hop))
+        outputs = [output for _, output in self._run(waveform[: self.most_samples], padding)]
+        return [outputs[layer - 1] for layer in layers]
+
+    @torch.no_grad()
+    def measure_padding(self, waveforms: Sequence[Waveform]) -> Padding:
+        """From some short recordings, each run with all of its padding."""
+        padded = []
+        for waveform in waveforms:
+            whole = functional.pad(waveform, (0, self.most_samples - len(waveform)))
+            inputs, outputs = zip(*self._run(whole, None), strict=True)
+            padded.append(torch.stack([*inputs, functional.layer_norm(outputs[-1], [self.width])]))
+        return average_padding(padded, [len(waveform) // self.hop + 2 for waveform in waveforms])
+
+    def _run(self, waveform: Waveform, padding: Padding | None) -> Iterator[tuple[Hidden, Hidden]]:
+        """For each layer: what its attention was given, and its output."""
+        mel = _log_mel(waveform, self.conv1.in_channels)
+        hidden = functional.gelu(self.conv2(functional.gelu(self.conv1(mel)))).T
+        hidden = hidden + self.embed_positions.weight[: len(hidden)]
+        first, log_counts, silences = 0, None, []
+        if padding is not None:
+            first, log_counts = slots_after(len(hidden), padding.shape[1], hidden)
+            silences = self._memories_of(padding)
+        layer: Any
+        for number, layer in enumerate(self.layers):
+            normalised = layer.self_attn_layer_norm(hidden)
+            memory = layer.self_attn.memory(normalised)
+            if silences:
+                memory = memory.followed_by(silences[number].since(first))
+            hidden = layer.feed_forward(hidden + layer.self_attn(normalised, memory, log_counts))
+            yield normalised, hidden
+
+    def _memories_of(self, padding: Padding) -> list[Memory]:
+        """They are kept while no weight can change and the device is the same."""
+        kept, layers = self._padding_memories, list[Any](self.layers)
+        learns = any(parameter.requires_grad for parameter in self.parameters())
+        if kept and kept[0].keys.device == padding.device and not learns:
+            return kept
+        memories = [layer.self_attn.memory(padding[n]) for n, layer in enumerate(layers)]
+        self._padding_memories = [] if learns else memories
+        return memories
+
+
+@full_precision
+def _log_mel(waveform: Waveform, bins: int) -> Float[Tensor, "bin frame"]:
+    window = torch.hann_window(_FFT, device=waveform.device)
+    power = torch.stft(waveform, _FFT, _MEL_HOP, window=window, return_complex=True).abs().square()
+    logs = (_mel_filters(bins).to(power) @ power[:, :-1]).clamp(min=1e-10).log10()
+    return (logs.maximum(logs.max() - _DYNAMIC_RANGE) + 4) / 4
+
+
+@cache
+def _mel_filters(bins: int) -> Float[Tensor, "bin frequency"]:
+    """Triangles of equal area on Slaney's mel scale: linear up to 15 mel at 1 kHz, then log."""
+    step, nyquist = math.log(6.4) / 27, SAMPLE_RATE / 2
+    mels = torch.linspace(0, 15 + math.log(nyquist / 1000) / step, bins + 2, dtype=torch.float64)
+    edges = torch.where(mels < 15, 1000 * mels / 15, 1000 * (step * (mels - 15)).exp())[:, None]
+    low, middle, high = edges[:-2], edges[1:-1], edges[2:]
+    hertz = torch.linspace(0, nyquist, _FFT // 2 + 1, dtype=torch.float64)
+    triangles = torch.minimum((hertz - low) / (middle - low), (high - hertz) / (high - middle))
+    return (triangles.clamp(min=0) * 2 / (high - low)).float()

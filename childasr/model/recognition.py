@@ -1,0 +1,76 @@
+"""From one recording to its words: the HMM's search, and then any second pass."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.model.second_pass import LATTICE_BEAM, SecondPass, Sentence
+from childasr.search.beam_search import SearchResult
+from childasr.search.lattice import Hypothesis
+
+if TYPE_CHECKING:
+    from childasr.model.model import Model
+
+# Whisper scores at most so many of the first pass's sentences. Under a user's grammar they must
+# lie within so much of the best, in the language model's units.
+_MOST_ALTERNATIVES, _MOST_REORDERED, _REORDERING_BEAM = 30, 6, 5.0
+
+
+class Recognition(NamedTuple):
+    scores: Float[Tensor, "frame state"]
+    best: SearchResult
+    """Its lattice is the first pass's."""
+    n_best: list[Hypothesis]
+    written: Sequence[str] | None = None
+    """Each word as Whisper writes it: with any space before it, capitals and punctuation."""
+    log_probabilities: Sequence[float] | None = None
+    """Whisper's, of each word that it was free to choose."""
+
+
+@torch.no_grad()
+def recognise(
+    model: "Model", waveform: Float[Tensor, " sample"], alternatives: int = 0, written: bool = False
+) -> Recognition:
+    """With a second pass, the recording may last up to 30 seconds."""
+    waveform = waveform.to(model.device)
+    features = model.scorer.features(waveform, keep_silence=False)
+    scores = model.score(model.scorer.frames_of(features, waveform))
+    first = model.decoder.start(model.transitions, model.search, LATTICE_BEAM).finish(scores)
+    unchanged = Recognition(scores, first, first.n_best(alternatives) if alternatives else [])
+    rescoring = model.grammar and model.grammar.rescoring
+    # Whisper hears words in any noise, so the HMM alone decides whether anybody spoke.
+    if not (rescoring and first.words):
+        return unchanged
+    second = SecondPass(model, features, scores, first)
+    if rescoring.open_vocabulary:
+        sentences, others = _open(second, unchanged.n_best), []
+    else:
+        least = first.score - _REORDERING_BEAM * model.search.lm_weight
+        close = [other for other in first.n_best(_MOST_REORDERED) if other.score >= least]
+        sentences = second.closed(close) if close[1:] or written else []
+        others = unchanged.n_best[len(close) :]
+    if not sentences:
+        return unchanged
+    best, n_best = sentences[0], [sentence.hypothesis for sentence in sentences]
+    n_best += [other._replace(score=min(other.score, n_best[-1].score)) for other in others]
+    return Recognition(
+        scores,
+        SearchResult(best.words, best.score, first.lattice),
+        n_best[:alternatives],
+        best.path.written,
+        best.path.log_probabilities if rescoring.open_vocabulary else None,
+    )
+
+
+def _open(second: SecondPass, alternatives: Sequence[Hypothesis]) -> list[Sentence]:
+    """The best sentence does not depend on how many alternatives are wanted."""
+    sentences = second.open()
+    known = {sentence.path.words for sentence in sentences}
+    more = [other.words for other in alternatives[:_MOST_ALTERNATIVES] if other.words not in known]
+    if sentences and more and len(sentences) < len(alternatives):
+        top = sentences[0].score
+        sentences += [s._replace(score=min(s.score, top)) for s in second.given(more)]
+    return sorted(sentences, key=lambda sentence: -sentence.score)

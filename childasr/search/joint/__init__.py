@@ -1,0 +1,1 @@
+"""A second pass, in which Whisper's decoder and the HMM search together."""

@@ -1,0 +1,57 @@
+"""Training examples whose frozen encoder's output is cached, so that it is computed only once."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import torch
+from torch import Tensor
+
+from childasr.model import Model
+from childasr.nn.dataset import Example, SpeechDataset
+from childasr.recognizer.file import content_digest
+from childasr.sources import source_digest
+from childasr.training.data.feature_store import FeatureStore, samples_digest
+
+
+class EncodedExamples:
+    """What the transforms did is stored too, since they take longer than a small head's epoch."""
+
+    def __init__(self, dataset: SpeechDataset, model: Model, store: FeatureStore) -> None:
+        assert model.encoder
+        self._dataset, self._model, self._store = dataset, model, store
+        self._encoder = store.caching(model.encoder)
+        # A transform may draw on any utterance of the dataset, and on its aligner.
+        speech = [
+            [u.audio.digest(), u.speaker, u.words, u.pronunciations, u.is_child]
+            for u in dataset.utterances
+        ]
+        transforms = [[repr(t), source_digest(type(t).__module__)] for t in dataset.transforms]
+        self._shelf = content_digest([self._encoder.shelf, speech, transforms, dataset.aligner])[
+            :24
+        ]
+
+    def example(self, index: int, seed: Sequence[int], device: torch.device) -> Example:
+        """With frames in the place of its waveform."""
+        transformed = cache(lambda: self._dataset.example(index, seed))
+
+        def described() -> Tensor:
+            example = transformed()
+            samples = samples_digest(example.waveform)
+            facts = samples, example.words, example.pronunciations, example.start, example.speed
+            return torch.frombuffer(bytearray(json.dumps(facts).encode()), dtype=torch.uint8)
+
+        name = f"{self._shelf}/{'-'.join(map(str, [*seed, index]))}.npy"
+        facts = json.loads(self._store.kept(name, described).numpy().tobytes())
+        samples, words, phones, start, speed = facts
+        frames = self._encoder.of_samples(samples, lambda: transformed().waveform.to(device))
+        pronunciations = phones and tuple(given and tuple(given) for given in phones)
+        utterance = self._dataset.utterances[index]
+        example = Example(frames, 0, tuple(words), utterance, pronunciations, start, speed)
+        return with_frames(example, frames, self._model)
+
+
+def with_frames(example: Example, frames: Tensor, model: Model) -> Example:
+    rate = round(1 / model.frontend.frame_period)
+    return replace(example, waveform=frames.cpu(), sample_rate=rate)
