@@ -33,8 +33,8 @@ def main(folder: Path) -> None:
         seconds += len(samples) / RATE
     one = min(folder.glob("*.wav"))
     figures = {"help": wait("--help"), "run_help": wait("run", "--help")}
-    figures |= {verb: wait(verb, one) for verb in ("align", "assess", "transcribe")}
-    figures["neural"] = wait("transcribe", "--model=neural", one)
+    models = {"align": "english", "assess": "english", "transcribe": "neural_small"}
+    figures |= {verb: wait(verb, one, "--model", model) for verb, model in models.items()}
     whole = wait("align", folder, "--format=json", rounds=1)
     record("commands", figures | {"files": len(corpus().dev), "speech": seconds, "folder": whole})
 

@@ -1,16 +1,15 @@
 # What is measured on speechocean762 and LibriSpeech. CHILDASR_CORPUS and CHILDASR_LIBRISPEECH name
-# their folders; without them, they are downloaded.
+# their folders; without them, they are downloaded. docs/model.md has the other test sets.
 
 OUT := outputs/results
 CODE := $(shell find childasr conf -name '*.py' -o -name '*.yaml')
-NETWORKS := childasr/shipped/neural.safetensors childasr/shipped/neural_small.safetensors
-SHIPPED := childasr/shipped/english.safetensors $(NETWORKS)
+SHIPPED := $(patsubst %,childasr/shipped/%.safetensors,english neural neural_small)
 RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \
 	"data.root=$(or $(CHILDASR_CORPUS),null)" threads=1
 EXPERIMENTS := mismatch vocal_tract speaking_rate interpolation best articulatory assessment neural \
 	minutes/2 minutes/5 minutes/10 minutes/20
-BENCHMARKS := alignment commands decoding_time fine_tuning librispeech psola reading recognisers \
-	scale youngest
+BENCHMARKS := alignment commands decoding_time fine_tuning librispeech psola reading scale shipped \
+	shipped_assessment shipped_speed youngest
 
 results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs
@@ -34,15 +33,30 @@ $(OUT)/librispeech/results.json: $(CODE) | install
 		'systems.baseline.tasks=[everyday]' 'tasks.everyday.tuning.lm_weights=[5,8,11,14]' \
 		hydra.run.dir=$(@D)
 
+$(OUT)/english_neural/results.json: RUN += "only=[neural_small]"
+
 childasr/shipped/english.safetensors: $(OUT)/english/results.json
 	cp $(<D)/models/$(@F) $@
 
-$(NETWORKS): $(OUT)/english_neural/results.json
+childasr/shipped/neural_small.safetensors: $(OUT)/english_neural/results.json
 	cp $(<D)/models/$(@F) $@
+
+childasr/shipped/neural.safetensors: $(OUT)/shipped_neural/results.json
+	cp $(<D)/models/$(@F) $@
+
+$(OUT)/shipped_neural/results.json: $(CODE) | install
+	$(BIN)/childasr run experiment=shipped_neural data=mixed data.corpora.librispeech.hours=4 \
+		"data.corpora.speechocean762.root=$(or $(CHILDASR_CORPUS),null)" \
+		"data.corpora.librispeech.root=$(or $(CHILDASR_LIBRISPEECH),null)" \
+		data.corpora.speechocean762.half_test=true data.corpora.librispeech.half_test=true \
+		hydra.run.dir=$(@D)
 
 $(OUT)/decoding_time.json: $(OUT)/vocal_tract/results.json
 $(OUT)/librispeech.json: $(OUT)/librispeech/results.json
 $(OUT)/youngest.json: $(OUT)/mismatch/results.json
+$(OUT)/shipped_%.json: $(SHIPPED) | $(VENV)/peers
+	$(BIN)/python -m benchmarks.shipped.$*
+
 $(OUT)/%.json: $(SHIPPED) | $(VENV)/peers
 	$(BIN)/python -m benchmarks.$*
 

@@ -97,6 +97,7 @@ stages:
       - {_target_: childasr.nn.Noise, probability: 0.5, snr_db: [5.0, 30.0]}
       - {_target_: childasr.nn.Bandwidth, probability: 0.15}
     copies: 1 # of each utterance in an epoch
+    child_copies: 1 # a child's utterance comes so many times as often
     versions: null # the epochs take turns with so many draws; null is a new one in each
     seed: 0
     stage: ${..triphones}
@@ -225,6 +226,7 @@ stages:
       name: openai/whisper-small # or a folder; wav2vec 2.0, HuBERT and WavLM work too
       revision: null # null is the newest, which the model file then names
       layers: [9, 12] # whose outputs are the head's inputs
+    padded_recordings: 0 # Whisper's padding is measured on so many, and stored; 0 runs it unpadded
     stride: 1
     states_per_phone: 2
     states: 300

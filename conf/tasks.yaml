@@ -14,6 +14,7 @@ tasks:
     words: 20000 # the commonest of general English, and those of the training text
     text_weight: 0.3 # of the training text's trigram; the rest is general English
     most_ngrams: 300000
+    rescoring: null # a second pass with Whisper's decoder, as in experiment=shipped_neural
     tuning: {lm_weights: [11, 14, 17, 20], word_penalties: [0.5]}
   phones:
     _target_: childasr.experiment.tasks.Phones

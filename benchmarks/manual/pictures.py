@@ -1,13 +1,12 @@
 """The plots of the docs. Each function draws one into docs/, and returns its file's name."""
 
-import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import torch
 from matplotlib.figure import Figure
 
-from benchmarks.corpus import RESULTS, trained
+from benchmarks.corpus import trained
 from benchmarks.manual.runs import Run, run
 from childasr.experiment.report.plot import GREY, add_legend, panels, series_style
 
@@ -52,10 +51,6 @@ def minutes(runs: Mapping[str, Run], systems: Sequence[str]) -> str:
     axes.set(xlabel="Minutes of children's speech", ylabel="Word error rate (%)")
     add_legend(figure, legend)
     return _saved(figure, "minutes.png")
-
-
-def recognisers() -> str:
-    return Path(shutil.copy(RESULTS / "recognisers.png", "docs")).name
 
 
 def _saved(figure: Figure, name: str) -> str:

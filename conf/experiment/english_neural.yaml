@@ -1,5 +1,6 @@
 # @package _global_
-# The recipe of the shipped networks. `make models` puts the results into the package.
+# Both networks on one corpus, for general English. `make models` puts `neural_small` into the
+# package; the shipped `neural` comes from experiment=shipped_neural.
 defaults: [neural, _self_]
 only: [neural, neural_small]
 evaluate: all

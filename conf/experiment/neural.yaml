@@ -1,6 +1,5 @@
 # @package _global_
-# Networks as emissions. `neural` needs the extra of that name, and downloads its encoder;
-# only=[neural_small] needs neither.
+# Networks as emissions. `neural` downloads its encoder; only=[neural_small] needs no download.
 baseline: pooled
 
 tasks:

@@ -52,6 +52,20 @@ class Encoder:
         if not self.layers or min(self.layers) < 1:
             raise SettingError(f"layers is {list(self.layers)}. Give some, counted from 1.")
 
+    @property
+    def _published(self) -> tuple[object, ...]:
+        return self.name, self.layers, self.revision
+
+    def __hash__(self) -> int:
+        return hash(self._published)
+
+    def __eq__(self, other: object) -> bool:
+        """By content, so that a model file which is opened again finds its encoder loaded."""
+        if not isinstance(other, Encoder) or self._published != other._published:
+            return False
+        ours, theirs = (dict(e.tuned, padding=e.padding) for e in (self, other))
+        return ours.keys() == theirs.keys() and all(map(_same, ours.values(), theirs.values()))
+
     def pinned(self) -> Self:
         """This encoder as it is today, whatever becomes of its name."""
         name = str(Path(self.name).resolve()) if Path(self.name).is_dir() else self.name
@@ -152,6 +166,10 @@ def _shared(encoder: Encoder, device: torch.device) -> PretrainedEncoder:
     if isinstance(module.pretrained, Whisper) and not has_bfloat16(device):
         pack_linear_layers(module, for_many_rows)
     return module
+
+
+def _same(one: Tensor | None, other: Tensor | None) -> bool:
+    return one is other or (one is not None and other is not None and one.equal(other))
 
 
 def _levelled(waveform: Float[Tensor, " sample"]) -> Float[Tensor, " sample"]:

@@ -112,7 +112,7 @@ class FeatureStore:
             write_whole(self._folder / name, content.getvalue())
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class CachingEncoder(Encoder):
     """Keeps another's output in a store, under a hash of the samples."""
 

@@ -71,7 +71,7 @@ class WhisperDecoder(nn.Module):
 def decoder_of(encoder: Encoder, device: torch.device) -> WhisperDecoder:
     """The one that belongs to an encoder. All threads share it."""
     with _loading, hub.explained(encoder.name):
-        return _shared(getattr(encoder, "source", encoder), device)
+        return _shared(encoder, device)
 
 
 _shared = lru_cache(maxsize=1)(full_precision(WhisperDecoder))
