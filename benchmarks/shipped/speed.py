@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.corpus import RATE, record
-from benchmarks.shipped.peers import PEERS
+from benchmarks.shipped.peers import whisper
 from benchmarks.shipped.sets import recordings
 from childasr.audio.sources import AudioFile
 from childasr.shipped import DEFAULT
@@ -52,6 +52,7 @@ if __name__ == "__main__":
     parser.add_argument("--as-peer", nargs="+", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.as_peer:
-        print(*(PEERS[PEER]()(AudioFile(path).load(RATE)) for path in options.as_peer), sep="\n")
+        peer = whisper(f"openai/{PEER}", packed=False)
+        print(*(peer(AudioFile(path).load(RATE)) for path in options.as_peer), sep="\n")
     else:
         main(options.models, options.recordings)
