@@ -14,7 +14,7 @@ import jinja2
 
 from benchmarks.corpus import RESULTS
 from benchmarks.manual import claims, pictures
-from benchmarks.manual.runs import brackets, difference, run
+from benchmarks.manual.runs import brackets, difference, run, signed
 from childasr import Row
 from childasr.files import write_whole
 
@@ -30,9 +30,8 @@ def environment() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    templates.globals |= {
-        function.__name__: function for function in (run, measured, brackets, difference, Row)
-    }
+    functions = run, measured, brackets, difference, signed, Row
+    templates.globals |= {function.__name__: function for function in functions}
     templates.globals |= {"claims": claims, "pictures": pictures}
     templates.filters["f"] = format
     return templates

@@ -1,7 +1,7 @@
 """What each set measures, from any recogniser's texts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Figure:
     """For a peer: the default model's value on the same recordings, and then the paired interval
     of that less the peer's."""
     difference: Interval = None
+    groups: dict[str, float] = field(default_factory=dict)
+    """The WER of each group of speakers, such as an age band."""
 
     def __str__(self) -> str:
         spread = " [{:.1f}, {:.1f}]".format(*self.interval) if self.interval else ""
@@ -48,9 +50,11 @@ def figure(recordings: Recordings, texts: Texts, default: Texts | None = None) -
             outcomes.append(
                 Outcome(name, "words", "test", utterances, references, hypotheses, 0.0, "peer")
             )
-    own, *paired = (row for row in score(outcomes) if row.group == "all")
+    rows = score(outcomes)
+    own, *paired = (row for row in rows if row.group == "all")
     beside = [(row.error_rate, row.difference_interval) for row in paired] or [(None, None)]
-    return Figure(own.error_rate, own.interval, len(utterances), *beside[0])
+    groups = {row.group: row.error_rate for row in rows if row.system == own.system}
+    return Figure(own.error_rate, own.interval, len(utterances), *beside[0], groups=groups)
 
 
 def _identified(utterances: tuple[Utterance, ...], texts: Texts) -> Figure:

@@ -52,7 +52,7 @@ def from_arpa(path: Path, vocabulary: Vocabulary) -> Grammar:
 
 def closed(model: Model, grammar: Grammar) -> Model:
     """The model under this grammar. Any second pass stays, but writes no words of its own."""
-    rescoring = model.grammar and model.grammar.rescoring
+    rescoring = model.grammar.rescoring if model.grammar else None
     rescoring = rescoring and replace(rescoring, open_vocabulary=False)
     return replace(model, grammar=replace(grammar, rescoring=rescoring))
 

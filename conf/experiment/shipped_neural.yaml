@@ -1,6 +1,7 @@
 # @package _global_
 # The recipe of the shipped model `neural`, for data=mixed. `make models` puts it into the package.
 states_per_phone: 3 # of the guide: 5 cannot fit fast native speech
+only: [neural]
 evaluate: all
 
 stages:
@@ -59,3 +60,15 @@ systems:
     parent: guide
     portion: acoustic
     stages: [robust_head]
+  neural:
+    parent: head
+    portion: calibration # speakers that the network has not heard
+    speakers: speechocean762
+    stages: [calibration, english_lexicon]
+    tasks: [everyday]
+
+# One setting for all of the model card's sets, chosen on their dev parts.
+tasks:
+  everyday:
+    tuning: {lm_weights: [14], word_penalties: [0.5]}
+    rescoring: {acoustic_weight: 0.04, lm_weight: 0.3, word_penalty: 0.0, closed_weight: 0.5}

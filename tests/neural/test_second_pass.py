@@ -1,4 +1,4 @@
-"""The joint search, with an HMM that knows the demo's sounds, and a Whisper that follows a script."""
+"""The joint search, with an HMM of the demo's sounds, and a Whisper that follows a script."""
 
 import itertools
 import json
