@@ -26,7 +26,7 @@ SAID = "JANE WASHED THIS GOLD SHIP"
 
 
 class ScriptedTree:
-    """Expects its script's tokens in turn, and then the end. Unheard, it expects nothing."""
+    """Expects what follows the last tokens in its script. Unheard, it expects nothing."""
 
     def __init__(self, decoder, encoded):
         self.decoder, self.heard, self.lineages = decoder, len(encoded) > 0, []
@@ -42,8 +42,10 @@ class ScriptedTree:
         script = [*known.start, *known.of(self.decoder.script), known.end]
         for row, (token, parent) in enumerate(zip(tokens, parents, strict=True)):
             self.lineages.append([*([] if parent == ROOT else self.lineages[parent]), token])
-            if self.heard:
-                logits[row, script[min(len(self.lineages[-1]), len(script) - 1)]] = 9.0
+            last = self.lineages[-1][-2:]
+            places = [n for n in range(2, len(script)) if script[n - 2 : n] == last]
+            if self.heard and places:
+                logits[row, script[places[0]]] = 9.0
         return logits
 
 

@@ -64,6 +64,7 @@ def command(home):
     program = shutil.which("childasr", path=sysconfig.get_path("scripts"))
     (scratch := home / "me@school tmp").mkdir()
     folders = {"CHILDASR_CACHE": str(home / "cache"), "TMPDIR": str(scratch)}
+    folders["HF_HUB_CACHE"] = str(home / "no-downloads")
     environment = os.environ | folders | {"HF_HUB_OFFLINE": "1"}
 
     def run(*arguments):

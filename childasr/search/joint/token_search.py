@@ -107,15 +107,18 @@ class TokenSearch:
             if best_case < least or is_crowded_out:
                 break
             scored = self._scored(path)
-            if scored.score > self._reached.get(path.key, -inf):
-                self._reached[path.key], kept[path.key] = scored.score, scored
+            rival = kept[path.key].score if path.key in kept else self._reached.get(path.key, -inf)
+            if scored.score > rival:
+                kept[path.key] = scored
                 if scored.is_checked:
                     best_checked = max(best_checked, scored.score)
                     least = max(least, best_checked - beam)
         ranked = [scored for scored in _best_first(kept.values()) if scored.score >= least]
         checked = [scored for scored in ranked if scored.is_checked][:1]
         others = [scored for scored in ranked if scored not in checked]
-        return [scored.path for scored in (*checked, *others)][:most_paths]
+        survivors = [*checked, *others][:most_paths]
+        self._reached |= {scored.path.key: scored.score for scored in survivors}
+        return [scored.path for scored in survivors]
 
     def _scored(self, path: Path) -> _Scored:
         checked = unchecked = -inf
