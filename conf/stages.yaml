@@ -249,6 +249,12 @@ stages:
       epochs: 3
       learning_rate: 0.001
       augmentation: ${...encoder_network.schedule.augmentation}
+  whisper_decoder: # for the second pass; needs padded_recordings, and the encoder's last layer
+    _target_: childasr.training.neural.decoder.TuneDecoder
+    rank: 8 # of the low-rank adapters
+    schedule:
+      epochs: 1
+      learning_rate: 0.001
   gaussian_partner: # needs a system with a partner
     _target_: childasr.training.neural.partner.AddPartner
     weight: 0.2 # of the Gaussians' log scores

@@ -12,6 +12,7 @@ from childasr.experiment.requirements import Has, Outline, with_inner_stages
 from childasr.experiment.scoring import is_corpus
 from childasr.experiment.speech import SPEAKERS, Selection, check_selection, corpus_names, select
 from childasr.experiment.task import Task
+from childasr.experiment.tasks import RescoredTask
 from childasr.experiment.tier_task import TierTask
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
@@ -100,6 +101,8 @@ def _outline(
     for task_name, task in suited.items():
         needs = Has.TRAINED_TIERS if isinstance(task, TierTask) else Has.TRAINING
         outline.require(f"the task {task_name}", needs)
+        if isinstance(task, RescoredTask):
+            outline.require(f"the rescoring of the task {task_name}", Has.WHISPER)
     for study in system.studies:
         outline.require(f"the study {study}", Has.TRAINING)
     return Outline(outline.traits, steps)

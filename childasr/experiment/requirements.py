@@ -36,6 +36,7 @@ from childasr.training.mel_curve import LearnCurve
 from childasr.training.mllr import Mllr
 from childasr.training.mmi import Mmi
 from childasr.training.model_sets import TrainSets, TransformSets
+from childasr.training.neural.decoder import TuneDecoder
 from childasr.training.neural.likelihood import TrainNetwork
 from childasr.training.neural.mmi import NetworkMmi
 from childasr.training.neural.partner import AddPartner
@@ -59,6 +60,7 @@ class Has(Flag):
     CODEBOOK = auto()
     NETWORK = auto()
     ENCODER = auto()
+    WHISPER = auto()
     PROJECTION = auto()
     SETS = auto()
     BACKGROUND_MODEL = auto()
@@ -77,6 +79,7 @@ _NEEDED = {
     Has.MIXTURES: "a GMM for each state. Start from a system without a codebook or a network",
     Has.CODEBOOK: "a codebook. Put the stage polyphones before it",
     Has.NETWORK: "a network. Put the stage small_network or encoder_network before it",
+    Has.WHISPER: "Whisper with its padding. Start from encoder_network, with padded_recordings=4",
     Has.SETS: "model sets. Put train_sets or transform_sets before it, after tying and projection",
     Has.BACKGROUND_MODEL: "a background model. Put the stage generic before it, after projection",
     Has.TIERS: "articulatory tiers. Put the stage tier_start before it, after projection",
@@ -149,6 +152,7 @@ RULES: Mapping[type, _Rule] = {
         removes=~(Has.VOWELS | _SURROUNDINGS),
     ),
     NetworkMmi: _Rule(Has.NETWORK, Has.VARIED_FRONTENDS),
+    TuneDecoder: _Rule(Has.WHISPER),
     AddPartner: _Rule(Has.NETWORK, partner=Has.GAUSSIANS),
     Chain: _Rule(),
     MultiWarp: _Rule(excludes=Has.ENCODER, within=Has.VARIED_FRONTENDS),
@@ -188,6 +192,7 @@ class Outline:
             Has.CODEBOOK: isinstance(emission, SemiContinuous),
             Has.NETWORK: not gaussian,
             Has.ENCODER: model.encoder,
+            Has.WHISPER: model.encoder and model.encoder.padding is not None,
             Has.PROJECTION: model.frontend.projection,
             Has.SETS: model.sets,
             Has.BACKGROUND_MODEL: model.generic,
@@ -274,7 +279,9 @@ def _rule_of(method: Stage | Step) -> _Rule | None:
         case BackOff(group=str()):
             return rule._replace(gives=Has.GROUPED_TIERS)
         case TrainNetwork(encoder=encoder) if encoder:
-            return rule._replace(gives=rule.gives | Has.ENCODER)
+            is_padded = method.padded_recordings or encoder.padding is not None
+            whisper = Has.WHISPER if is_padded else Has.NOTHING
+            return rule._replace(gives=rule.gives | Has.ENCODER | whisper)
         case Augmented(transforms=transforms) if any(isinstance(t, Crop) for t in transforms):
             return rule._replace(needs=Has.TRAINING)
     return rule

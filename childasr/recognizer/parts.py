@@ -95,7 +95,7 @@ KINDS: dict[str, Callable[..., Any]] = {
 }
 _NAMES = {getattr(build, "__self__", build): name for name, build in KINDS.items()}
 # Arguments that the first release cannot read. While they are empty they are left out, so it can.
-_OPTIONAL = {"fingerprint", "tuned", "padding", "rescoring"}
+_OPTIONAL = {"fingerprint", "tuned", "padding", "adapters", "rescoring"}
 _allowed: dict[str, type[nn.Module]] = {}
 
 

@@ -34,6 +34,9 @@ stages:
       batch_seconds: 40.0
       shards: 1
       augmentation: ${...head.schedule.augmentation}
+  decoder:
+    _like_: ${..whisper_decoder}
+    schedule: {shards: 1}
   robust_head:
     _target_: childasr.training.augmented.Augmented
     versions: 1 # so that the encoder runs once
@@ -50,7 +53,7 @@ stages:
       - {_target_: childasr.nn.Codec, probability: 0.15}
     stage:
       _target_: childasr.training.stage.Chain
-      stages: ["${stages.head}", "${stages.head_mmi}"]
+      stages: ["${stages.head}", "${stages.head_mmi}", "${stages.decoder}"]
 
 systems:
   guide: # its alignments place the network's phones, and the words that are cropped

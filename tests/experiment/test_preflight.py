@@ -11,6 +11,7 @@ from childasr.experiment.building import build, inherited
 from childasr.experiment.config import Experiment
 from childasr.experiment.preflight import check_speakers, check_systems
 from childasr.experiment.requirements import RULES, with_inner_stages
+from childasr.experiment.tasks import RescoredTask
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.text.lexicon_file import english_lexicon
@@ -56,6 +57,7 @@ def test_every_shipped_experiment_passes_and_all_its_methods_have_rules(name, sm
         ("stages:[tier_start]", "task words needs a trained model"),
         (f"stages:[{GMM},projection,multi_triphones]", "has a projection already"),
         (f"stages:[{GMM},small_mmi]", "small_mmi needs a network"),
+        (f"stages:[{GMM},encoder_network,whisper_decoder]", "needs Whisper with its padding"),
         (f"stages:[{GMM},small_network,triphones]", "triphones needs a GMM-HMM"),
         (f"stages:[{GMM},polyphones,map]", "map needs a GMM for each state"),
         (f"stages:[{GMM},transform_sets,mllr]", "mllr cannot work on a model with model sets"),
@@ -113,6 +115,14 @@ def test_what_a_stage_cannot_do_within_another_or_alone_is_refused(overrides, me
 def test_a_wrong_target_or_argument_is_refused(overrides, message):
     with pytest.raises(SettingError, match=message):
         composed(*overrides)
+
+
+def test_rescoring_without_whisper_is_refused(small):
+    experiment = composed("only=[adult]", "systems.adult.tasks=[words]")
+    words = experiment.tasks["words"](small, None)
+    tasks = {"words": RescoredTask(words.grammar, words.references, words.grid)}
+    with pytest.raises(SettingError, match="rescoring of the task words needs Whisper"):
+        check_systems(experiment, small, tasks, Recognizer(Model.untrained(small.lexicon)))
 
 
 def test_what_follows_a_users_own_stage_is_not_judged(small):

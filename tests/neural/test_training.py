@@ -166,7 +166,7 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(
 def test_it_learns_in_mixed_precision_too(tiny, monophones, demo_adults, workspace, monkeypatch):
     def likelihoods(mixed):
         records = []
-        monkeypatch.setattr(precision, "_has_bfloat16", lambda device: mixed)
+        monkeypatch.setattr(precision, "has_bfloat16", lambda device: mixed)
         stage = scheduled(replace(tiny, knots=0), epochs=3)
         stage(monophones, demo_adults[:20], replace(workspace, report=records.append))
         return [record.value for record in records]

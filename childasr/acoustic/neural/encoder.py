@@ -47,6 +47,8 @@ class Encoder:
     """The weights that fine-tuning has changed."""
     padding: Tensor | None = None
     """Stands in for the silence that Whisper expects after a recording."""
+    adapters: Weights = ()
+    """What fine-tuning has added to Whisper's decoder. They do not change the features."""
 
     def __post_init__(self) -> None:
         if not self.layers or min(self.layers) < 1:
@@ -63,7 +65,7 @@ class Encoder:
         """By content, so that a model file which is opened again finds its encoder loaded."""
         if not isinstance(other, Encoder) or self._published != other._published:
             return False
-        ours, theirs = (dict(e.tuned, padding=e.padding) for e in (self, other))
+        ours, theirs = (dict(e.tuned + e.adapters, padding=e.padding) for e in (self, other))
         return ours.keys() == theirs.keys() and all(map(_same, ours.values(), theirs.values()))
 
     def pinned(self) -> Self:
@@ -117,8 +119,8 @@ class PretrainedEncoder(nn.Module):
     @classmethod
     def of(cls, encoder: Encoder, tuned_layers: int = 0) -> Self:
         module = cls(encoder.name, encoder.layers, tuned_layers, encoder.revision)
+        module._source = replace(module._source, padding=encoder.padding, adapters=encoder.adapters)
         if encoder.padding is not None:
-            module._source = replace(module._source, padding=encoder.padding)
             module.pretrained.padding = encoder.padding.float()
         if module.pretrained.load_state_dict(dict(encoder.tuned), strict=False).unexpected_keys:
             raise SettingError(f"{encoder.name}: lacks the layers that were fine-tuned. Check it.")

@@ -85,7 +85,7 @@ class TokenSearch:
         self, paths: list[Path], logits: Float[Tensor, "path token"]
     ) -> list[tuple[float, Path]]:
         """What may follow the tree's newest nodes, by the best score that each could have."""
-        extended, rows = [], spelt_out(logits, self._tokens)
+        extended, rows = [], self._tokens.spelt_out(logits)
         for node, path, row in zip(count(len(self._tree) - len(paths)), paths, rows):
             if not self._tree.has_room_after(node):
                 self._finish(path, 0.0)
@@ -186,11 +186,6 @@ def _best_first(paths: Iterable[_Scored]) -> list[_Scored]:
     return sorted(paths, key=lambda scored: -scored.score)
 
 
-def spelt_out(logits: Float[Tensor, "path token"], tokens: Tokens) -> Float[Tensor, "path token"]:
-    """Log probabilities, given that numbers are written as words, which the HMM can check."""
-    return logits.index_fill(1, tokens.numerals, -inf).log_softmax(dim=1)
-
-
 def _likeliest(row: Float[Tensor, " token"], among: Tensor, most: int) -> list[int]:
     return among[row[among].topk(min(most, len(among))).indices].tolist()
 
@@ -204,7 +199,7 @@ def unheard_log_probabilities(decoder: WhisperDecoder, paths: Sequence[Path]) ->
             nodes.setdefault(whole[:size], len(nodes) - 1)
     prefixes = list(nodes)[1:]
     tree = TokenTree(decoder, decoder.positions[:0])
-    rows = spelt_out(tree.add([p[-1] for p in prefixes], [nodes[p[:-1]] for p in prefixes]), tokens)
+    rows = tokens.spelt_out(tree.add([p[-1] for p in prefixes], [nodes[p[:-1]] for p in prefixes]))
     return [
         sum(
             float(rows[nodes[whole[:size]], (*whole, tokens.end)[size]])

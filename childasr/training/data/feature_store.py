@@ -73,7 +73,8 @@ class FeatureStore:
         return replace(model, encoder=self.caching(encoder))
 
     def caching(self, encoder: Encoder) -> "CachingEncoder":
-        shelf = content_digest([encoder, source_digest(Encoder.__module__)])[:24]
+        code = source_digest(Encoder.__module__)
+        shelf = content_digest([replace(encoder, adapters=()), code])[:24]
         parts = {field.name: getattr(encoder, field.name) for field in fields(Encoder)}
         return CachingEncoder(**parts, source=encoder, store=self, shelf=shelf)
 

@@ -42,6 +42,7 @@ class Shard(NamedTuple):
     targets: Float[Tensor, "batch frame/stride phone"] | None
     """The teacher's posteriors."""
     seed: int
+    words: Sequence[Sequence[str]]
 
 
 def network_speech(model: Model, utterances: Sequence[Utterance]) -> list[Usable]:
@@ -116,6 +117,7 @@ class NetworkBatches:
             pad_sequence(list(phones), batch_first=True, padding_value=PAUSE),
             pad_sequence(list(targets), batch_first=True) if self._teacher else None,
             hash((self._schedule.seed, epoch, number, shard)) % 2**63,
+            [example.words for example in examples],
         )
 
     def _example(self, index: int, epoch: int, device: torch.device) -> Example:

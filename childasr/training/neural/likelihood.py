@@ -23,8 +23,9 @@ from childasr.recognizer import Recognizer
 from childasr.recognizer.parts import allow
 from childasr.training.data.guide import Guide
 from childasr.training.data.network_batches import Shard, network_speech
-from childasr.training.neural.descent import Descent, network_batches
+from childasr.training.neural.descent import network_batches
 from childasr.training.neural.schedule import Schedule
+from childasr.training.neural.through_hmm import HmmDescent
 from childasr.training.stage import (
     LIKELIHOOD,
     Workspace,
@@ -142,7 +143,7 @@ class TrainNetwork:
         return Model(frontend, before.lexicon, tying, emission, transitions, encoder=encoder)
 
 
-class _Likelihood(Descent):
+class _Likelihood(HmmDescent):
     """The network follows the gradient. Priors and transitions take a step of EM in each epoch."""
 
     tag = LIKELIHOOD

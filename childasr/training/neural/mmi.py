@@ -13,8 +13,9 @@ from childasr.nn.losses import HmmLoss, MmiLoss, Scores
 from childasr.recognizer import Recognizer
 from childasr.training.data.guide import Guide
 from childasr.training.data.network_batches import Shard, network_speech
-from childasr.training.neural.descent import Descent, network_batches
+from childasr.training.neural.descent import network_batches
 from childasr.training.neural.schedule import Schedule
+from childasr.training.neural.through_hmm import HmmDescent
 from childasr.training.stage import Workspace, require_model_frontend, require_not_negative
 
 
@@ -46,7 +47,7 @@ class NetworkMmi:
         return replace(recognizer, model=trained)
 
 
-class _MutualInformation(Descent):
+class _MutualInformation(HmmDescent):
     tag = "objective_per_frame"
 
     def __init__(

@@ -12,7 +12,8 @@ from torch import Tensor, nn
 from childasr.acoustic.neural import hub
 from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.neural.packed import for_few_rows, for_many_rows, pack_linear_layers
-from childasr.acoustic.neural.whisper.layers import Layer, Memory
+from childasr.acoustic.neural.whisper.adapters import merge
+from childasr.acoustic.neural.whisper.layers import Hidden, Layer, Memory
 from childasr.acoustic.neural.whisper.padding import slots_after
 from childasr.acoustic.neural.whisper.tokens import Tokens
 from childasr.errors import SettingError
@@ -26,9 +27,10 @@ _loading = Lock()
 
 
 class WhisperDecoder(nn.Module):
-    """Frozen, and for inference only."""
+    """Frozen, with the encoder's adapters merged into its weights."""
 
-    def __init__(self, encoder: Encoder, device: torch.device) -> None:
+    def __init__(self, encoder: Encoder, device: torch.device, packed: bool = True) -> None:
+        """No gradient passes through one that is `packed`."""
         super().__init__()
         checkpoint = hub.Checkpoint.of(encoder.name, encoder.revision)
         config = checkpoint.config
@@ -49,16 +51,16 @@ class WhisperDecoder(nn.Module):
         checkpoint.fill(self, "decoder.")
         checkpoint.fill(encoder_norm, "encoder.layer_norm.")
         self.encoder_norm, self.tokens = encoder_norm, Tokens(checkpoint.file(hub.TOKENIZER), count)
-        self.requires_grad_(False).to(device)
+        merge(encoder.adapters, self.requires_grad_(False).to(device))
         self.embeddings, self.positions = (
             self.embed_tokens.weight.half(),
             self.embed_positions.weight,
         )
         del self.embed_positions
-        layer: Any
-        for layer in self.layers:
-            pack_linear_layers(layer.encoder_attn, for_many_rows, ("k_proj", "v_proj"))
-        pack_linear_layers(self, for_few_rows)
+        if packed:
+            for layer in list[Any](self.layers):
+                pack_linear_layers(layer.encoder_attn, for_many_rows, ("k_proj", "v_proj"))
+            pack_linear_layers(self, for_few_rows)
         self.silences = self.memories(encoder.padding[-1].to(device))
 
     def memories(self, encoded: Float[Tensor, "frame feature"]) -> list[Memory]:
@@ -66,6 +68,12 @@ class WhisperDecoder(nn.Module):
         norm = self.encoder_norm
         hidden = encoded[:, -len(norm.weight) :].float() * norm.weight + norm.bias
         return [layer.encoder_attn.memory(hidden) for layer in list[Any](self.layers)]
+
+    def embedded(self, tokens: Tensor | list[int], depths: Tensor | list[int]) -> Hidden:
+        return self.embeddings[tokens] + self.positions[depths]
+
+    def logits(self, hidden: Hidden) -> Float[Tensor, "place token"]:
+        return self.embed_tokens(self.layer_norm(hidden))
 
 
 def decoder_of(encoder: Encoder, device: torch.device) -> WhisperDecoder:
@@ -112,14 +120,12 @@ class TokenTree:
         while end > self._past.shape[3]:
             self._past = self._past.repeat(1, 1, 1, 2, 1)
         depths = [len(lineage) - 1 for lineage in self._lineages[first:]]
-        hidden = decoder.embeddings[list(tokens)] + decoder.positions[depths]
+        hidden = decoder.embedded(list(tokens), depths)
         sees = sees.to(hidden.device)
         layer: Any
         for layer, past, audio in zip(decoder.layers, self._past, self._audio, strict=True):
             normalised = layer.self_attn_layer_norm(hidden)
             past[0, :, first:end], past[1, :, first:end] = layer.self_attn.memory(normalised)
             hidden = hidden + layer.self_attn(normalised, Memory(*past[:, :, :end]), sees)
-            normalised = layer.encoder_attn_layer_norm(hidden)
-            hidden = hidden + layer.encoder_attn(normalised, audio, self._log_counts)
-            hidden = layer.feed_forward(hidden)
-        return decoder.embed_tokens(decoder.layer_norm(hidden)).cpu()
+            hidden = layer.feed_forward(layer.listen(hidden, audio, self._log_counts))
+        return decoder.logits(hidden).cpu()

@@ -55,5 +55,8 @@ class Layer(nn.Module):
         self.fc1, self.fc2 = nn.Linear(width, inner_width), nn.Linear(inner_width, width)
         self.final_layer_norm = nn.LayerNorm(width)
 
+    def listen(self, hidden: Hidden, audio: Memory, log_counts: Tensor) -> Hidden:
+        return hidden + self.encoder_attn(self.encoder_attn_layer_norm(hidden), audio, log_counts)
+
     def feed_forward(self, hidden: Hidden) -> Hidden:
         return hidden + self.fc2(functional.gelu(self.fc1(self.final_layer_norm(hidden))))

@@ -5,6 +5,8 @@ from functools import lru_cache
 from pathlib import Path
 
 import torch
+from jaxtyping import Float
+from torch import Tensor
 
 _LETTERS = re.compile(r" ?[a-zA-ZÀ-ÖØ-öø-ÿ']+")
 _MARKS = re.compile(r"[.,;:?!-]+\"?")
@@ -33,6 +35,10 @@ class Tokens:
             for matches in (_LETTERS.fullmatch, _MARKS.fullmatch, _NUMERAL.search)
         )
         self.of = lru_cache(_WORDS_KEPT)(self._of)
+
+    def spelt_out(self, logits: Float[Tensor, "place token"]) -> Float[Tensor, "place token"]:
+        """Log probabilities, given that numbers are written as words, which the HMM can check."""
+        return logits.index_fill(1, self.numerals.to(logits.device), -torch.inf).log_softmax(dim=1)
 
     def _of(self, text: str) -> tuple[int, ...]:
         return tuple(self._tokenizer.encode(text, add_special_tokens=False).ids)

@@ -1,0 +1,88 @@
+"""The stage that fine-tunes Whisper's decoder, for the second pass."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.acoustic.neural.whisper.adapters import Adapters
+from childasr.acoustic.neural.whisper.decoder import WhisperDecoder
+from childasr.acoustic.neural.whisper.forcing import ForcedBatch
+from childasr.corpus.utterance import Utterance
+from childasr.errors import SettingError
+from childasr.model import Model
+from childasr.precision import mixed_precision
+from childasr.recognizer import Recognizer
+from childasr.training.data.network_batches import NetworkBatches, Shard, network_speech
+from childasr.training.engine.hardware import result_settings
+from childasr.training.neural.descent import Descent, network_batches
+from childasr.training.neural.schedule import Schedule
+from childasr.training.stage import Workspace, require_positive
+
+
+@dataclass(frozen=True)
+class TuneDecoder:
+    """Learn low-rank adapters, in the place of any that the model has. The encoder stays frozen."""
+
+    schedule: Schedule = field(default_factory=lambda: Schedule(epochs=1, learning_rate=1e-3))
+    rank: int = 8
+
+    def __post_init__(self) -> None:
+        require_positive(self, "rank")
+        if self.schedule.tuned_layers or self.schedule.teacher_weight:
+            raise SettingError("Only the decoder learns. Make tuned_layers and teacher_weight 0.")
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        if (encoder := recognizer.model.encoder) is None:
+            raise SettingError("The model has no decoder. Train a head on Whisper's encoder first.")
+        model = replace(recognizer.model, encoder=replace(encoder, adapters=()))
+        speech = network_speech(model, utterances)
+        batches = network_batches(model, speech, self.schedule, workspace, None)
+        return replace(recognizer, model=_CrossEntropy(model, self, workspace).learn(batches))
+
+
+class _CrossEntropy(Descent):
+    tag = "log_probability_per_token"
+
+    def __init__(self, model: Model, stage: TuneDecoder, workspace: Workspace) -> None:
+        super().__init__(stage.schedule, workspace)
+        assert model.encoder
+        self.model, self._encoder = model, model.encoder
+        # Not a submodule, so that no checkpoint holds it. Each process loads its own.
+        self._decoders: dict[torch.device, WhisperDecoder] = {}
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(stage.schedule.seed)
+            self.adapters = Adapters(self._decoder(workspace.device), stage.rank)
+
+    def learn(self, batches: NetworkBatches) -> Model:
+        self.descend(batches)
+        return replace(self.model, encoder=replace(self._encoder, adapters=self.adapters.stored()))
+
+    def sums_of(self, shard: Shard) -> Float[Tensor, "3"]:
+        decoder, pairs = self._decoder(self.device), zip(shard.inputs, shard.lengths, strict=True)
+        with mixed_precision(self.device, result_settings(self.workspace.trainer).get("precision")):
+            batch = ForcedBatch(decoder, [frames[:length] for frames, length in pairs])
+            targets = batch.as_written(shard.words)
+            with self.adapters.applied(decoder):
+                rows = batch.log_probabilities([tokens[:-1] for tokens in targets])
+        scores = [
+            own[range(len(own)), tokens[1:]] for own, tokens in zip(rows, targets, strict=True)
+        ]
+        # A word with a digit in it cannot be written.
+        scores = [score[score.isfinite()] for score in scores]
+        totals = torch.stack([score.sum() for score in scores])
+        counts = totals.new_tensor([len(score) for score in scores])
+        return torch.stack([totals, torch.zeros_like(totals), counts]) @ shard.weights
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_decoders": {}}
+
+    def _decoder(self, device: torch.device) -> WhisperDecoder:
+        if device not in self._decoders:
+            self._decoders[device] = WhisperDecoder(self._encoder, device, packed=False)
+        return self._decoders[device]

@@ -1,0 +1,117 @@
+"""Teacher forcing and low-rank adapters, on a tiny Whisper with random weights."""
+
+import pickle
+from dataclasses import replace
+
+import pytest
+import torch
+
+import childasr
+from childasr.acoustic.neural.encoder import Encoder
+from childasr.acoustic.neural.whisper.adapters import Adapters
+from childasr.acoustic.neural.whisper.decoder import ROOT, TokenTree, WhisperDecoder
+from childasr.acoustic.neural.whisper.forcing import ForcedBatch
+from childasr.corpus.demo import Voice, speak
+from childasr.nn import AcousticModel
+from childasr.search.grammar import Rescoring
+from childasr.training.neural.decoder import TuneDecoder, _CrossEntropy
+from childasr.training.neural.schedule import Schedule
+
+CPU = torch.device("cpu")
+SEQUENCES = [[5, 6, 7, 8], [9, 5]]
+
+
+@pytest.fixture(autouse=True)
+def full_precision(monkeypatch):
+    monkeypatch.setattr("childasr.precision.has_bfloat16", lambda device: False)
+
+
+@pytest.fixture(scope="module")
+def waveforms():
+    return [speak(text, Voice()).audio.load(16000) for text in ("SIX ONE", "JANE WASHED THIS SHIP")]
+
+
+@pytest.fixture(scope="module")
+def encoder(encoders, waveforms):
+    return Encoder(str(encoders / "whisper"), (3,)).with_padding(waveforms)
+
+
+@pytest.fixture(scope="module")
+def head(tiny, encoder, adult_model):
+    model = replace(tiny, encoder=encoder, knots=0, stride=1).untrained(adult_model)
+    return childasr.Recognizer(replace(model, grammar=adult_model.grammar))
+
+
+def forced(encoder, waveforms, decoder=None):
+    decoder = decoder or WhisperDecoder(encoder, CPU, packed=False)
+    return ForcedBatch(decoder, [encoder(waveform) for waveform in waveforms])
+
+
+def test_a_batch_gives_each_recording_what_the_search_would(encoder, waveforms):
+    decoder, batch = WhisperDecoder(encoder, CPU), forced(encoder, waveforms)
+    for waveform, tokens, rows in zip(
+        waveforms, SEQUENCES, batch.log_probabilities(SEQUENCES), strict=True
+    ):
+        logits = TokenTree(decoder, encoder(waveform)).add(tokens, range(ROOT, len(tokens) - 1))
+        torch.testing.assert_close(rows, decoder.tokens.spelt_out(logits), atol=0.01, rtol=0)
+
+
+def test_merged_adapters_do_what_they_did_in_training(encoder, waveforms):
+    decoder = WhisperDecoder(encoder, CPU, packed=False)
+    adapters, batch = Adapters(decoder, 2), forced(encoder, waveforms, decoder)
+    published = batch.log_probabilities(SEQUENCES)
+    with adapters.applied(decoder):
+        torch.testing.assert_close(batch.log_probabilities(SEQUENCES), published)
+        for parameter in adapters.parameters():
+            torch.nn.init.normal_(parameter, std=0.2)
+        trained = batch.log_probabilities(SEQUENCES)
+    merged = forced(replace(encoder, adapters=adapters.stored()), waveforms)
+    torch.testing.assert_close(merged.log_probabilities(SEQUENCES), trained, atol=0.01, rtol=0)
+    torch.testing.assert_close(batch.log_probabilities(SEQUENCES), published)
+    assert not trained[0].allclose(published[0], atol=0.1)
+
+
+def test_targets_get_the_capitals_and_marks_that_the_decoder_expects(encoder, waveforms):
+    decoder = WhisperDecoder(encoder, CPU, packed=False)
+    batch, tokens = forced(encoder, waveforms, decoder), decoder.tokens
+    expects = {tokens.of(" washed")[-1]: ".", tokens.of(" gold")[-1]: " Jane"}
+
+    def log_probabilities(sequences):
+        rows = [torch.zeros(len(sequence), len(decoder.embeddings)) for sequence in sequences]
+        for place, token in enumerate(sequences[0]):
+            if token in expects:
+                rows[0][place, tokens.of(expects[token])[0]] = 9.0
+        return [own.log_softmax(dim=1) for own in rows]
+
+    batch.log_probabilities = log_probabilities
+    spoken, silent = batch.as_written([["I", "WASHED", "THIS", "GOLD", "JANE"], []])
+    assert spoken == [*tokens.start, *tokens.of(" I washed. This gold Jane"), tokens.end]
+    assert silent == [tokens.start[0], tokens.no_speech]
+
+
+def test_the_stage_raises_the_transcripts_probability_and_the_file_keeps_it(
+    head, demo_adults, workspace, tmp_path
+):
+    records, speech, stage = [], demo_adults[:6], TuneDecoder(Schedule(4, 0.02, batch_seconds=8))
+    tuned = stage(head, speech, replace(workspace, report=records.append, checkpoints=tmp_path))
+    assert records[-1].value > records[0].value + 0.3
+    (checkpoint,) = tmp_path.glob("*.ckpt")
+    assert all(name.startswith("adapters.") for name in torch.load(checkpoint)["state_dict"])
+
+    grammar = replace(head.model.grammar, rescoring=Rescoring())
+    childasr.Recognizer(replace(tuned.model, grammar=grammar)).save(tmp_path / "model")
+    opened = childasr.load(tmp_path / "model")
+    assert opened.model.encoder == tuned.model.encoder != head.model.encoder
+    assert AcousticModel.from_recognizer(opened).to_recognizer().model.encoder.adapters
+    waveform = speech[0].audio.load(16000)
+    assert opened.model.features(waveform).equal(head.model.features(waveform))
+
+
+def test_another_process_is_not_sent_the_decoder(head, workspace):
+    module = _CrossEntropy(head.model, TuneDecoder(), workspace)
+    assert module._decoders and not pickle.loads(pickle.dumps(module))._decoders
+
+
+def test_a_model_without_whisper_is_refused(adult_model, demo_adults, workspace):
+    with pytest.raises(childasr.SettingError, match="has no decoder"):
+        TuneDecoder()(childasr.Recognizer(adult_model), demo_adults, workspace)
