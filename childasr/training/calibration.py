@@ -12,7 +12,7 @@ from torch import Tensor
 
 from childasr.acoustic.calibration import Calibration, affine
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.corpus.utterance import Rating, Utterance, by_speaker
+from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.jit import map_threads
 from childasr.model import Model
@@ -148,13 +148,14 @@ def _statistics(model: Model, speech: Sequence[Utterance], workspace: Workspace)
 
 def _marked(model: Model, utterance: Utterance) -> Marked | None:
     """The utterance is aligned with the phones that the experts rated."""
-    rating = utterance.rating or Rating(None, None, ())
+    if not ((rating := utterance.rating) and rating.words):
+        return None
     with suppress(InputError):
         said = [word.phones for word in rating.words]
         words = model.variants([""] * len(said), said)
         model = replace(model, frontend=frontend_of(utterance, model.frontend))
         features = model.features(utterance.audio.load(model.frontend.sample_rate))
-        attempts = follow(model, features, words, ALIGNING) if words else None
+        attempts = follow(model, features, words, ALIGNING)
         if sounds := [attempt.sounds for attempt in attempts or () if attempt.finished]:
             return Marked(
                 goodness.measures(model, sounds),

@@ -66,7 +66,6 @@ systems:
   neural:
     parent: head
     portion: calibration # speakers that the network has not heard
-    speakers: speechocean762
     stages: [calibration, english_lexicon]
     tasks: [everyday]
 
