@@ -68,10 +68,11 @@ def test_the_voice_changes_as_asked_and_in_no_other_way(
 
 def test_a_childlike_voice_has_the_pitch_asked_for_and_a_tract_to_match(changed, adult_model):
     before = changed()
-    after = changed(asr.Childlike((2 * pitch(before),) * 2, (1.0, 1.0), (0.8, 0.8)))
-    factors = [Vtln().factor(adult_model, [example.waveform]) for example in (before, after)]
-    assert pitch(after) / pitch(before) == pytest.approx(2, rel=0.05)
-    assert factors[1] / factors[0] == pytest.approx(2**0.3, abs=0.06)
+    after = changed(asr.Childlike((1.5 * pitch(before),) * 2, (1.0, 1.0), (0.8, 0.8)))
+    higher = changed(asr.Pitch((1.5, 1.5)))  # A high pitch by itself raises VTLN's estimate.
+    factors = [Vtln().factor(adult_model, [example.waveform]) for example in (higher, after)]
+    assert pitch(after) / pitch(before) == pytest.approx(1.5, rel=0.05)
+    assert factors[1] / factors[0] == pytest.approx(1.5**0.3, abs=0.06)
     assert len(after.waveform) / len(before.waveform) == pytest.approx(1.25, abs=1e-3)
 
 
