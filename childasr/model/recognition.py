@@ -41,7 +41,7 @@ def recognise(
     first = model.decoder.start(model.transitions, model.search, LATTICE_BEAM).finish(scores)
     unchanged = Recognition(scores, first, first.n_best(alternatives) if alternatives else [])
     rescoring = model.grammar and model.grammar.rescoring
-    # Whisper hears words in any noise, so the HMM alone decides whether anybody spoke.
+    # Whisper hears words in any noise, so it is asked only if the HMM has heard some.
     if not (rescoring and first.words):
         return unchanged
     second = SecondPass(model, features, scores, first)

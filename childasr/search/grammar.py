@@ -17,13 +17,13 @@ class Rescoring:
     `lm_weight` times the n-gram's log probability, less `word_penalty` for each word.
     """
 
-    acoustic_weight: float = 0.04
-    lm_weight: float = 0.3
-    word_penalty: float = 0.0
+    acoustic_weight: float = 0.025
+    lm_weight: float = 0.4
+    word_penalty: float = 1.0
     paths: int = 5
     beam: float = 6.0
     """At most so many paths survive a token, and none that is further behind the best."""
-    closed_weight: float = 0.5
+    closed_weight: float = 0.15
     """Under a user's grammar, Whisper only reorders the first pass's sentences. Its log probability
     is added by this weight, after that of the same tokens without the audio is taken off."""
     open_vocabulary: bool = True

@@ -72,5 +72,5 @@ systems:
 # One setting for all of the model card's sets, chosen on their dev parts.
 tasks:
   everyday:
-    tuning: {lm_weights: [14], word_penalties: [0.5]}
-    rescoring: {acoustic_weight: 0.04, lm_weight: 0.3, word_penalty: 0.0, closed_weight: 0.5}
+    tuning: {lm_weights: [11], word_penalties: [1.0]}
+    rescoring: {acoustic_weight: 0.025, lm_weight: 0.4, word_penalty: 1.0, closed_weight: 0.15}

@@ -27,6 +27,9 @@ _UNCHECKED_TOKENS, _UNCHECKED_COST = 2, 2.5
 _BEST_GAIN = 4.0
 # An unknown word is mostly half of one. It is worth its G2P only if Whisper may end after it.
 _LEAST_ENDING = -8.0
+# The empty sentence scores so many times the log probability of Whisper's token for no speech,
+# plus so many nats. That outweighs a word heard in a baby's cry, but no whole sentence.
+_NO_SPEECH_WEIGHT, _NO_SPEECH_BONUS = 2.0, 7.0
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,8 @@ class TokenSearch:
         start, first = self._tokens.start, len(self._tree)
         logits = self._tree.add(start, [ROOT, *range(first, first + len(start) - 1)])
         if END in self._proposals.after((), 0):
-            self._finish(Path(), float(logits[0].log_softmax(dim=0)[self._tokens.no_speech]))
+            no_speech = float(logits[0].log_softmax(dim=0)[self._tokens.no_speech])
+            self._finish(Path(), _NO_SPEECH_WEIGHT * no_speech + _NO_SPEECH_BONUS)
         paths, logits = [Path()], logits[-1:]
         while paths := self._survivors(self._extended(paths, logits), most_paths, beam):
             logits = self._tree.add([p.tokens[-1] for p in paths], [p.parent for p in paths])
