@@ -3,7 +3,7 @@
 import hashlib
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import torch
 from safetensors import SafetensorError, safe_open
-from torch import nn
+from torch import Tensor, nn
 
 from childasr.errors import SettingError
 
@@ -70,20 +70,24 @@ class Checkpoint:
 
     def fill(self, module: nn.Module, prefix: str) -> None:
         """Give the module, in float32, the weights whose names start with the prefix."""
-        with self._tensors() as (names, read):
-            stored = {name.removeprefix("model.").removeprefix(prefix): name for name in names}
-            stored = {key: name for key, name in stored.items() if prefix in name}
-            state = {key: read(stored[key]).float() for key in module.state_dict() if key in stored}
+        names, read = self._tensors()
+        stored = {name.removeprefix("model.").removeprefix(prefix): name for name in names}
+        stored = {key: name for key, name in stored.items() if prefix in name}
+        state = {key: read(stored[key]).float() for key in module.state_dict() if key in stored}
         module.load_state_dict(state, assign=True)
 
-    @contextmanager
-    def _tensors(self) -> Iterator[tuple[list[str], Any]]:
-        if self.path.suffix == ".safetensors":
-            with safe_open(self.path, "pt") as file:
-                yield file.keys(), file.get_tensor
-        else:
+    def _tensors(self) -> tuple[list[str], Callable[[str], Tensor]]:
+        if self.path.suffix != ".safetensors":
             state = torch.load(self.path, "cpu", weights_only=True)
-            yield list(state), state.__getitem__
+            return list(state), state.__getitem__
+
+        def read(name: str) -> Tensor:
+            # A copy: any view would keep all of the file that has been read in memory.
+            with safe_open(self.path, "pt") as file:
+                return file.get_tensor(name).clone()
+
+        with safe_open(self.path, "pt") as file:
+            return file.keys(), read
 
 
 def fetch_promptly(name: str, revision: str) -> None:
