@@ -35,7 +35,9 @@ class WhisperEncoder(nn.Module):
         heads, inner_width = config["encoder_attention_heads"], config["encoder_ffn_dim"]
         self.conv1 = nn.Conv1d(config["num_mel_bins"], width, 3, padding=1)
         self.conv2 = nn.Conv1d(width, width, 3, stride=2, padding=1)
-        self.embed_positions = nn.Embedding(config["max_source_positions"], width)
+        # Random weights on the meta device would import PyTorch's compiler, which takes seconds.
+        positions = torch.empty(config["max_source_positions"], width)
+        self.embed_positions = nn.Embedding.from_pretrained(positions)
         self.layers = nn.ModuleList(Layer(width, heads, inner_width, False) for _ in range(depth))
         self._padding_memories: list[Memory] = []
 
