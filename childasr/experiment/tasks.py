@@ -79,6 +79,10 @@ class RescoredTask(GrammarTask):
     ) -> tuple[str, ...]:
         return self.equipped(model, settings).decode([scores])[0].words
 
+    def out_of_vocabulary(self, utterances: Iterable[Utterance]) -> Counter[str]:
+        is_open = self.grammar.rescoring and self.grammar.rescoring.open_vocabulary
+        return super().out_of_vocabulary(() if is_open else utterances)
+
 
 @dataclass(frozen=True)
 class Words:
