@@ -3,11 +3,15 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
+from childasr.audio import Seconds
 from childasr.reading.results import Word
 
 _SENTENCE_END = re.compile(r"[.?!]$")
 _ABBREVIATION = re.compile(r"(?i:mr|mrs|ms|dr|st)\.|(\w\.)+")
+_CAPITALISED = re.compile(r"[A-Z][a-z]")
+_SENTENCE_GAP: Seconds = 0.8
 _FIRST_PERSON = re.compile(r"i(?=$|'|[.,;:?!])")
 
 
@@ -29,15 +33,22 @@ def as_written(words: Sequence[Word], written: Sequence[str]) -> list[Word]:
 
 
 def as_sentences(words: Sequence[Word]) -> list[Word]:
-    """With a capital for each sentence and for `I`, and a full stop at the end if there is none."""
+    """With a capital for each sentence and for `I`, and any missing full stop at the end of one."""
     texts, starts = [], True
-    for word in words:
+    for word, following in zip_longest(words, words[1:]):
         capital = starts or _FIRST_PERSON.match(word.text)
-        texts.append(word.text[0].upper() + word.text[1:] if capital else word.text)
-        starts = ends_sentence(word.text)
+        text = word.text[0].upper() + word.text[1:] if capital else word.text
+        texts.append(text + "." * bool(following and _lacks_full_stop(word, following)))
+        starts = ends_sentence(texts[-1])
     if texts and not _SENTENCE_END.search(texts[-1]):
         texts[-1] = texts[-1].rstrip(",;:-") + "."
     return [replace(word, text=text) for word, text in zip(words, texts, strict=True)]
+
+
+def _lacks_full_stop(word: Word, following: Word) -> bool:
+    """Whisper often shows where a sentence starts only by its capital."""
+    is_pause = (following.start or 0.0) - (word.end or 0.0) >= _SENTENCE_GAP
+    return is_pause and word.text[-1].isalpha() and bool(_CAPITALISED.match(following.text))
 
 
 def ends_sentence(text: str) -> bool:
