@@ -1,15 +1,14 @@
-"""What three parts of the commands are worth: python -m benchmarks.reading"""
+"""What two parts of the commands are worth: python -m benchmarks.reading"""
 
 import numpy as np
-from scipy.stats import mannwhitneyu
 
 import childasr
-from benchmarks.corpus import RATE, corpus, record
+from benchmarks.corpus import RATE, record
 from childasr.corpus import load_demo
 from childasr.model.alignment.graph import ALIGNING
 from childasr.reading.describing import aligned
 from childasr.reading.reader import Reader, follow_all
-from childasr.search.edits import align_words, count_errors
+from childasr.search.edits import count_errors
 from childasr.text.g2p import G2P
 from childasr.text.lexicon import Lexicon
 from childasr.text.lexicon_file import english_lexicon
@@ -36,18 +35,6 @@ def edges() -> dict[str, float]:
     return {name: 100 * np.mean(np.abs(np.vstack(gaps)) <= 0.03) for name, gaps in offsets.items()}
 
 
-def confidence() -> float:
-    """Per cent of the pairs of a right and a wrong word in which the right one is the surer."""
-    right, wrong = [], []
-    for utterance in corpus().dev[::4]:
-        words = childasr.transcribe(utterance.audio.path).words
-        pairs = align_words([word.text.upper() for word in words], utterance.words or ())
-        matches = [recognised == said for recognised, said in pairs if recognised]
-        for word, match in zip(words, matches, strict=True):
-            (right if match else wrong).append(word.confidence)
-    return 100 * mannwhitneyu(right, wrong).statistic / (len(right) * len(wrong))
-
-
 def guesses() -> dict[str, float]:
     entries = dict(english_lexicon().entries)
     held = {word: entries.pop(word) for word in list(entries)[::400]}
@@ -61,4 +48,4 @@ def guesses() -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    record("reading", {"edges": edges(), "confidence": confidence(), "guesses": guesses()})
+    record("reading", {"edges": edges(), "guesses": guesses()})

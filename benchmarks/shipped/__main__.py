@@ -7,12 +7,12 @@ The transcripts are kept in outputs/results/shipped/; delete them after changing
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from benchmarks.corpus import record
 from benchmarks.shipped import peers
 from benchmarks.shipped.command import transcribed
-from benchmarks.shipped.figures import Figure, figure
+from benchmarks.shipped.figures import Figure, figure, ranking
 from benchmarks.shipped.sets import PARTS, SETS, recordings
 from childasr.shipped import DEFAULT, SHIPPED
 
@@ -21,9 +21,12 @@ def main(models: Sequence[str], part: str, names: Sequence[str]) -> None:
     figures: dict[str, dict[str, Figure]] = {}
     for name in names:
         chosen = recordings(name, part)
-        texts = {model: transcribed(model, chosen) for model in models}
+        texts = {}
         for model in models:
-            figures.setdefault(model, {})[name] = figure(chosen, texts[model])
+            heard = transcribed(model, chosen)
+            texts[model] = {id: " ".join(word.text for word in said) for id, said in heard.items()}
+            found = replace(figure(chosen, texts[model]), confidence=ranking(chosen, heard))
+            figures.setdefault(model, {})[name] = found
         for peer in peers.PEERS if part == "test" else ():
             if theirs := peers.kept(peer, name):
                 figures.setdefault(peer, {})[name] = figure(chosen, theirs, texts.get(DEFAULT))

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.corpus import RESULTS
 from benchmarks.shipped.sets import Recordings
@@ -12,7 +13,12 @@ from childasr.files import write_whole
 from childasr.shipped import SHIPPED
 
 
-def transcribed(model: str, recordings: Recordings) -> dict[str, str]:
+class Heard(NamedTuple):
+    text: str
+    confidence: float
+
+
+def transcribed(model: str, recordings: Recordings) -> dict[str, list[Heard]]:
     """By id. Results are kept under the hash of the model's file, and not made again."""
     file = SHIPPED.get(model) or Path(model)
     version = f"{file.stem}-{hashlib.sha256(file.read_bytes()).hexdigest()[:8]}"
@@ -27,6 +33,8 @@ def transcribed(model: str, recordings: Recordings) -> dict[str, str]:
         command = [sys.executable, "-m", "childasr", "transcribe", *map(str, missing), *options]
         subprocess.run(command, check=True)
     return {
-        utterance.id: " ".join(word["text"] for word in json.loads(result.read_bytes())["words"])
+        utterance.id: [
+            Heard(w["text"], w["confidence"]) for w in json.loads(result.read_bytes())["words"]
+        ]
         for utterance, result in results.items()
     }

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.stats import mannwhitneyu
 
 from benchmarks.shipped import text
+from benchmarks.shipped.command import Heard
 from benchmarks.shipped.sets import Recordings
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.experiment.scoring import Outcome, draw_speakers, percentile_interval, score
+from childasr.search.edits import align_words
 
 Texts = Mapping[str, str]
 Interval = tuple[float, float] | None
@@ -26,6 +29,8 @@ class Figure:
     difference: Interval = None
     groups: dict[str, float] = field(default_factory=dict)
     """The WER of each group of speakers, such as an age band."""
+    confidence: float | None = None
+    """For a model of ours, as `ranking` gives it."""
 
     def __str__(self) -> str:
         spread = " [{:.1f}, {:.1f}]".format(*self.interval) if self.interval else ""
@@ -55,6 +60,21 @@ def figure(recordings: Recordings, texts: Texts, default: Texts | None = None) -
     beside = [(row.error_rate, row.difference_interval) for row in paired] or [(None, None)]
     groups = {row.group: row.error_rate for row in rows if row.system == own.system}
     return Figure(own.error_rate, own.interval, len(utterances), *beside[0], groups=groups)
+
+
+def ranking(recordings: Recordings, heard: Mapping[str, list[Heard]]) -> float | None:
+    """Per cent of the pairs of a right and a wrong word in which the right one is the surer."""
+    right, wrong = [], []
+    for utterance in recordings.utterances:
+        words, said = heard[utterance.id], [word.lower() for word in utterance.words or ()]
+        pairs = align_words([word.text.lower() for word in words], said)
+        matches = [recognised == true for recognised, true in pairs if recognised]
+        for word, match in zip(words, matches, strict=True):
+            (right if match else wrong).append(word.confidence)
+    pairs_in_all = len(right) * len(wrong)
+    return (
+        float(100 * mannwhitneyu(right, wrong).statistic / pairs_in_all) if pairs_in_all else None
+    )
 
 
 def _identified(utterances: tuple[Utterance, ...], texts: Texts) -> Figure:

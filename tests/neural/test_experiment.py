@@ -1,9 +1,9 @@
 import json
-import sys
+from unittest.mock import Mock
 
 import pytest
 
-from childasr.acoustic.neural import encoder
+from childasr.acoustic.neural import encoder, hub
 from childasr.cli import main
 from childasr.recognizer import Recognizer
 
@@ -67,11 +67,11 @@ def test_transcribe_gives_the_experiments_words(out, small_folder, system, capsy
     assert said == [line.split()[1:] for line in lines[:6]]
 
 
-def test_without_the_extra_a_command_stops_once_and_says_what_to_install(
+def test_without_its_encoder_a_command_stops_once_and_says_why(
     out, small_folder, capsys, monkeypatch
 ):
     encoder._shared.cache_clear()
-    monkeypatch.setitem(sys.modules, "transformers", None)
+    monkeypatch.setattr(hub.Checkpoint, "of", Mock(side_effect=OSError("gone")))
     model = out / "models/neural.safetensors"
     assert main(["transcribe", "--model", str(model), str(small_folder / "test")]) == 2
-    assert capsys.readouterr().err.count("pip install --upgrade transformers") == 1
+    assert capsys.readouterr().err.count("the encoder cannot be loaded (gone)") == 1

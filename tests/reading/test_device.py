@@ -8,6 +8,7 @@ import childasr
 from childasr.cli import main
 from childasr.hmm import inference, kernels
 from childasr.model import Model
+from childasr.model.scorer import Scorer
 from tests.devices.pretend import pretending
 
 TEXT = "JANE WASHED THIS GOLD SHIP"
@@ -31,14 +32,15 @@ def files(recognizer, say, tmp_path_factory):
 @pytest.fixture
 def devices_used(monkeypatch):
     """The types of the devices on which features were made."""
-    types, features = set(), Model.features
+    types = set()
+    for owner in Model, Scorer:
 
-    def recorded(*arguments, **options):
-        made = features(*arguments, **options)
-        types.add(made.device.type)
-        return made
+        def recorded(*arguments, features=owner.features, **options):
+            made = features(*arguments, **options)
+            types.add(made.device.type)
+            return made
 
-    monkeypatch.setattr(Model, "features", recorded)
+        monkeypatch.setattr(owner, "features", recorded)
     monkeypatch.setattr(inference, "choose_kernel", lambda *_: kernels.cpu)
     return types
 
