@@ -17,6 +17,12 @@ class OutputError(ChildASRError):
     """A file or folder cannot be written."""
 
 
+def require_positive(settings: object, *names: str) -> None:
+    for name in names:
+        if not getattr(settings, name) > 0:
+            raise SettingError(f"{name} is {getattr(settings, name)}. Make it greater than 0.")
+
+
 def note(problem: str, problems: list[str] | None) -> None:
     """Add to the problems of a caller that wants them all, or else raise."""
     if problems is None:

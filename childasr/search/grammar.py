@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
-from childasr.errors import SettingError
+from childasr.errors import SettingError, require_positive
 from childasr.lm.ngram import NgramModel, uniform_model
 from childasr.text.lexicon import Lexicon
 
@@ -30,9 +30,7 @@ class Rescoring:
     """Whether Whisper may write words that the grammar lacks."""
 
     def __post_init__(self) -> None:
-        for name in ("acoustic_weight", "paths", "beam"):
-            if not getattr(self, name) > 0:
-                raise SettingError(f"{name} is {getattr(self, name)}. Make it greater than 0.")
+        require_positive(self, "acoustic_weight", "paths", "beam")
         if not (self.lm_weight >= 0 and self.closed_weight >= 0):
             raise SettingError("Make lm_weight and closed_weight 0 or more.")
 
@@ -82,6 +80,4 @@ class SearchSettings:
     """The beam narrows so that about this many paths at most survive a frame."""
 
     def __post_init__(self) -> None:
-        for name in ("lm_weight", "beam", "max_active"):
-            if not getattr(self, name) > 0:
-                raise SettingError(f"{name} is {getattr(self, name)}. Make it greater than 0.")
+        require_positive(self, "lm_weight", "beam", "max_active")

@@ -11,6 +11,7 @@ from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
+from childasr.errors import require_positive as require_positive
 from childasr.frontend import Frontend
 from childasr.model import Model
 from childasr.nn.dataset import SpeechDataset, Transform
@@ -137,9 +138,3 @@ def require_not_negative(stage: object, *names: str) -> None:
     for name in names:
         if not getattr(stage, name) >= 0:
             raise SettingError(f"{name} is {getattr(stage, name)}. Make it at least 0.")
-
-
-def require_positive(stage: object, *names: str) -> None:
-    for name in names:
-        if not getattr(stage, name) > 0:
-            raise SettingError(f"{name} is {getattr(stage, name)}. Make it greater than 0.")
