@@ -21,16 +21,7 @@ class Adapters(nn.Module):
         super().__init__()
         layers = {name: m for name, m in decoder.named_modules() if _ADAPTED.fullmatch(name)}
         self._names = list(layers)
-        self.changes = nn.ModuleList(
-            nn.Sequential(
-                nn.Linear(m.in_features, rank, False), nn.Linear(rank, m.out_features, False)
-            )
-            for m in layers.values()
-            if isinstance(m, nn.Linear)
-        )
-        for name, parameter in self.changes.named_parameters():
-            if name.endswith(".1.weight"):
-                nn.init.zeros_(parameter)
+        self.changes = nn.ModuleList(_no_change(layer, rank) for layer in layers.values())
 
     @contextmanager
     def applied(self, decoder: nn.Module) -> Iterator[None]:
@@ -49,6 +40,13 @@ class Adapters(nn.Module):
             for name, change in zip(self._names, self.changes, strict=True)
             for part, factor in zip(("down", "up"), change.parameters(), strict=True)
         )
+
+
+def _no_change(layer: nn.Module, rank: int) -> nn.Module:
+    outputs, inputs = layer.get_parameter("weight").shape
+    down, up = nn.Linear(inputs, rank, bias=False), nn.Linear(rank, outputs, bias=False)
+    nn.init.zeros_(up.weight)
+    return nn.Sequential(down, up)
 
 
 @torch.no_grad()
