@@ -18,10 +18,14 @@ def cosine_transform(
 
 
 def subtract_mean(
-    cepstra: Float[Tensor, "*warp batch frame cepstrum"], weights: Float[Tensor, "batch frame"]
+    cepstra: Float[Tensor, "*warp batch frame cepstrum"],
+    weights: Float[Tensor, "batch frame"],
+    prior: Float[Tensor, " cepstrum"],
+    prior_frames: float,
 ) -> Float[Tensor, "*warp batch frame cepstrum"]:
-    shares = weights / weights.sum(dim=1, keepdim=True).clamp(min=1e-6)
-    return cepstra - shares[:, None] @ cepstra
+    """The weighted mean, with `prior` counted as so many more frames."""
+    total = (weights.sum(dim=1, keepdim=True) + prior_frames).clamp(min=1e-6)
+    return cepstra - ((weights / total)[:, None] @ cepstra + prior_frames / total[:, None] * prior)
 
 
 def time_derivative(

@@ -1,6 +1,6 @@
 """The front end as a whole: MFCCs through a warped filterbank."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -19,6 +19,7 @@ from childasr.frontend.mel import to_hertz, to_mel, triangular_filters
 from childasr.frontend.pace import Pace
 from childasr.frontend.projection import Projection
 from childasr.frontend.psola import check_duration_factor, stretch
+from childasr.frontend.running import RunningMean
 from childasr.frontend.spectrum import WINDOWS, Spectra, fft_size, power_spectrum, windows_at
 from childasr.frontend.warps import Warp
 from childasr.precision import full_precision
@@ -62,6 +63,14 @@ class Frontend:
     """PSOLA first makes the speech last so many times as long."""
     affine: Affine | None = None
     """One speaker's map of the features, after the projection."""
+    prior_seconds: float = 0.0
+    """The mean starts from `prior_mean`, as if from so much speech. The mean of one short word
+    alone would remove its vowel."""
+    prior_mean: tuple[float, ...] = ()
+    """Each filter's average log energy in speech. The first stage of training measures it."""
+    memory: float | None = None
+    """Level and mean come from about so many seconds of the past, as live use needs. With None
+    they come from the whole recording."""
 
     def __post_init__(self) -> None:
         rules = {
@@ -78,6 +87,9 @@ class Frontend:
             "delta_reach": (1 <= self.delta_reach <= 20, "from 1 to 20"),
             "floor_db": (0 < self.floor_db <= 200, "from 1 to 200"),
             "speech_range_db": (self.speech_range_db >= 10, "at least 10"),
+            "prior_seconds": (0 <= self.prior_seconds <= 1000, "from 0 to 1000"),
+            "prior_mean": (len(self.prior_mean) in (0, self.filters), "empty, or one per filter"),
+            "memory": (self.memory is None or 0.5 <= self.memory <= 60, "from 0.5 to 60 seconds"),
         }
         for name, (holds, allowed) in rules.items():
             if not holds:
@@ -130,6 +142,8 @@ class Frontend:
         )
         lengths = torch.from_numpy(counts).to(power.device)
         inside = torch.arange(power.shape[1], device=power.device) < lengths[:, None]
+        if self.memory:
+            return Spectra(power, inside.to(power), lengths)
         mean_power = power.mean(dim=2, keepdim=True)
         speech = speech_weights(mean_power, inside, self.speech_range_db)
         level = (mean_power[..., 0] * speech).sum(dim=1) / speech.sum(dim=1).clamp(min=1e-6)
@@ -138,16 +152,36 @@ class Frontend:
     @full_precision
     def features(self, spectra: Spectra) -> Float[Tensor, "*warp batch frame feature"]:
         """Features under this front end's warps, whose leading axes broadcast with the batch."""
-        power, floor = spectra.power, 10 ** (-self.floor_db / 10)
-        levels = (torch.einsum("...tf,...fm->...tm", power, self.filterbank(power)) + floor).log()
-        if self.compression:
-            levels = self.compression(levels)
-        if self.cepstra:
-            levels = cosine_transform(levels, self.cepstra)
-        streams = [subtract_mean(levels, spectra.speech)]
+        streams = [self.normaliser()(spectra)]
         for _ in range(self.deltas):
             streams.append(time_derivative(streams[-1], spectra.lengths, self.delta_reach))
         return self.mapped(torch.cat(streams, dim=-1))
+
+    def normaliser(self) -> Callable[[Spectra], Float[Tensor, "*warp batch frame cepstrum"]]:
+        """From spectra to cepstra less their mean. With a `memory`, each call goes on from the
+        last, so a recording may come in chunks."""
+        prior, seconds = torch.zeros(self.filters), 0.0
+        if self.prior_mean:
+            prior, seconds = torch.tensor(self.prior_mean), self.prior_seconds
+        if self.memory:
+            running = RunningMean(self.frame_period, self.memory, seconds)
+            return lambda spectra: self._cepstra(
+                running(spectra.power, self.log_energies, prior.to(spectra.power))
+            )
+        return lambda spectra: subtract_mean(
+            self._cepstra(self.log_energies(spectra.power)),
+            spectra.speech,
+            self._cepstra(prior.to(spectra.power)),
+            seconds / self.frame_period,
+        )
+
+    def log_energies(
+        self, power: Float[Tensor, "*any frame bin"]
+    ) -> Float[Tensor, "*warp frame filter"]:
+        """Of the filters, for power spectra whose speech has a mean power of one."""
+        energies = torch.einsum("...tf,...fm->...tm", power, self.filterbank(power))
+        levels = (energies + 10 ** (-self.floor_db / 10)).log()
+        return self.compression(levels) if self.compression else levels
 
     def mapped(self, features: Float[Tensor, "*any input"]) -> Float[Tensor, "*any feature"]:
         """The last step of `features`: the projection, then the speaker's map."""
@@ -189,6 +223,9 @@ class Frontend:
     @property
     def _pace(self) -> Pace:
         return self.pace or Pace((max(self._samples(self.frame_period) / self.sample_rate, 0.001),))
+
+    def _cepstra(self, log_energies: Tensor) -> Tensor:
+        return cosine_transform(log_energies, self.cepstra) if self.cepstra else log_energies
 
     def _frame_starts(self, samples: int) -> Int[np.ndarray, " frame"]:
         most = samples / self.sample_rate / min(self._pace.periods)

@@ -13,7 +13,10 @@ WINDOWS = {"hamming": torch.hamming_window, "hann": torch.hann_window}
 
 
 class Spectra(NamedTuple):
-    """A padded batch of power spectra, each scaled so that its speech has a mean power of one."""
+    """A padded batch of power spectra, each scaled so that its speech has a mean power of one.
+
+    A front end with a `memory` leaves them unscaled, and counts every frame as speech.
+    """
 
     power: Float[Tensor, "batch frame bin"]
     speech: Float[Tensor, "batch frame"]

@@ -10,6 +10,7 @@ from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
+from childasr.training.data.prior_mean import with_prior_mean
 from childasr.training.stage import Workspace, require_positive
 
 # Pauses start from this share of each utterance's frames, the quietest.
@@ -30,6 +31,7 @@ class FlatStart:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model = recognizer.model
+        model = replace(model, frontend=with_prior_mean(model.frontend, utterances))
         device, size = workspace.device, 1 + 2 * model.frontend.size
         sums = torch.zeros(2, size, dtype=torch.double, device=device)
         # The first cepstrum is the level.

@@ -12,3 +12,5 @@ deltas: 3 # orders of time derivative
 delta_reach: 2 # frames each way
 floor_db: 45.0 # a flat spectrum this far below the speech is added
 speech_range_db: 35.0 # the mean is taken over frames within this range of the peak
+prior_seconds: 0.0 # the mean starts from that of all speech, as if from so much of it
+memory: null # level and mean come from so many seconds of the past; null is the whole recording
