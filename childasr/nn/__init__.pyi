@@ -13,6 +13,8 @@ from .losses import HmmLoss as HmmLoss
 from .losses import MmiLoss as MmiLoss
 from .transforms.channel import Bandwidth as Bandwidth
 from .transforms.channel import Codec as Codec
+from .transforms.channel import Equaliser as Equaliser
+from .transforms.channel import Gate as Gate
 from .transforms.removal import Crop as Crop
 from .transforms.removal import Masks as Masks
 from .transforms.room import Babble as Babble
@@ -21,5 +23,6 @@ from .transforms.room import Noise as Noise
 from .transforms.sounds import NoSpeech as NoSpeech
 from .transforms.voice import Childlike as Childlike
 from .transforms.voice import Pitch as Pitch
+from .transforms.voice import Speed as Speed
 from .transforms.voice import Tempo as Tempo
 from .transforms.voice import Warp as Warp

@@ -20,6 +20,7 @@ from childasr.nn.transforms.room import speech_power
 EVERY = [
     asr.Crop(), asr.Warp(), asr.Tempo(), asr.Pitch(), asr.Childlike(), asr.Echo(),
     asr.Noise(), asr.Babble(), asr.Bandwidth(), asr.Codec(), asr.Masks(), asr.NoSpeech(),
+    asr.Speed(), asr.Equaliser(), asr.Gate(),
 ]  # fmt: skip
 
 
@@ -50,6 +51,7 @@ def decibels(ratio):
     [
         (asr.Warp((1.25, 1.25)), 1.25, 1, 1.25),
         (asr.Warp((1.25, 1.25), (0.8, 0.8)), 1.25, 1.25, 1.25),
+        (asr.Speed((1.25, 1.25)), 1.25, 0.8, 1.25),
         (asr.Tempo((0.8, 0.8)), 1, 1.25, 1),
         (asr.Pitch((1.5, 1.5)), 1, 1, 1.5),
         (asr.Pitch((0.8, 0.8)), 1, 1, 0.8),
@@ -64,6 +66,22 @@ def test_the_voice_changes_as_asked_and_in_no_other_way(
     assert len(after.waveform) / len(before.waveform) == pytest.approx(duration, abs=1e-3)
     assert after.speed == pytest.approx(1 / duration)
     assert pitch(after) / pitch(before) == pytest.approx(pitch_factor, rel=0.04)
+
+
+def test_an_equaliser_colours_by_about_its_spread_and_delays_nothing():
+    noise = torch.randn(64000, generator=torch.manual_seed(0))
+    flat, coloured = (through(asr.Equaliser((db, db)), noise) for db in (0.0, 6.0))
+    torch.testing.assert_close(flat, noise, atol=0.02, rtol=0)
+    gains = 10 * np.log10(welch(coloured)[1] / welch(noise)[1])
+    assert 2 < gains[[2, 4, 8, 16, 32, 64, 127]].std() < 10
+    assert correlate(coloured, noise).argmax() == len(noise) - 1
+
+
+def test_a_gate_silences_what_is_faint_and_leaves_the_rest():
+    noise = torch.randn(8000, generator=torch.manual_seed(0))
+    gated = through(asr.Gate((30, 30)), torch.cat([noise / 100, noise, noise / 10]))
+    assert not gated[:7000].any()
+    assert gated[8000:].equal(torch.cat([noise, noise / 10]))
 
 
 def test_a_childlike_voice_has_the_pitch_asked_for_and_a_tract_to_match(changed, adult_model):

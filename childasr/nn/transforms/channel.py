@@ -1,4 +1,4 @@
-"""Transforms that simulate the microphone and the line: limited bandwidth, and lossy codecs."""
+"""Transforms that simulate the microphone and the line: colour, bandwidth, gates and codecs."""
 
 import io
 from dataclasses import dataclass, replace
@@ -9,6 +9,8 @@ import soundfile
 import soxr
 import torch
 from scipy.fft import next_fast_len
+from scipy.signal import firwin2, oaconvolve
+from torch.nn import functional
 
 from childasr.errors import SettingError
 from childasr.nn.dataset import Draw, Example
@@ -25,6 +27,9 @@ _CODECS: dict[str, tuple[str, str, int, Range | None]] = {
     "gsm": ("WAV", "GSM610", 8000, None),
 }
 _PEAK = 0.7
+_TAPS, _LOWEST_OCTAVE = 129, 125.0
+# The gate stays open for so many of its frames, centred on a loud one.
+_GATE_FRAME, _GATE_HOLD = 0.01, 9
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,38 @@ class Bandwidth(RandomTransform):
         # With no phase, so that nothing is delayed.
         spectrum = torch.fft.rfft(example.waveform, size) * torch.from_numpy(losses**-0.5).float()
         return replace(example, waveform=torch.fft.irfft(spectrum, size)[:samples])
+
+
+@dataclass(frozen=True)
+class Equaliser(RandomTransform):
+    """Colour the sound as a microphone does: each octave gets a gain with a spread of `db`."""
+
+    db: Range = (1.0, 7.0)
+    limits: ClassVar = {"db": (0.0, 30.0)}
+
+    def apply(self, example: Example, draw: Draw) -> Example:
+        hertz = np.linspace(0, example.sample_rate / 2, _TAPS // 2 + 1)
+        octaves = np.log2(hertz.clip(min=_LOWEST_OCTAVE) / _LOWEST_OCTAVE)
+        gains_db = draw.random.normal(0, draw.random.uniform(*self.db), int(octaves[-1]) + 2)
+        gains = 10 ** (np.interp(octaves, range(len(gains_db)), gains_db) / 20)
+        taps = firwin2(_TAPS, hertz / hertz[-1], gains).astype(np.float32)
+        samples = oaconvolve(example.waveform.numpy(), taps)[_TAPS // 2 : -(_TAPS // 2)]
+        return replace(example, waveform=torch.from_numpy(samples))
+
+
+@dataclass(frozen=True)
+class Gate(RandomTransform):
+    """A noise gate: what lies more than `below_db` under the peak becomes digital silence."""
+
+    below_db: Range = (30.0, 50.0)
+    limits: ClassVar = {"below_db": (10.0, 100.0)}
+
+    def apply(self, example: Example, draw: Draw) -> Example:
+        signal, frame = example.waveform, round(_GATE_FRAME * example.sample_rate)
+        power = functional.avg_pool1d(signal[None].square(), frame, ceil_mode=True)
+        least = power.max() * 10 ** (-draw.random.uniform(*self.below_db) / 10)
+        is_open = functional.max_pool1d(power, _GATE_HOLD, 1, _GATE_HOLD // 2)[0] >= least
+        return replace(example, waveform=signal * is_open.repeat_interleave(frame)[: len(signal)])
 
 
 @dataclass(frozen=True)

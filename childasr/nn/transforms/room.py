@@ -96,8 +96,8 @@ class Babble(RandomTransform):
         for other in others[:count]:
             with suppress(InputError):
                 voice = draw.dataset.waveform(other)
-                voice = voice / math.sqrt(speech_power(voice, rate) or 1)
-                voices.append(_excerpt(voice, len(example.waveform), random))
+                level = math.sqrt(speech_power(voice, rate) or 1)
+                voices.append(_excerpt(voice, len(example.waveform), random).div_(level))
         babble = sum(voices, torch.zeros_like(example.waveform))
         return _mixed(example, babble, random.uniform(*self.snr_db))
 
@@ -105,7 +105,8 @@ class Babble(RandomTransform):
 def speech_power(waveform: Waveform, sample_rate: int) -> float:
     """Pauses do not count, so a signal-to-noise ratio does not depend on them."""
     frame = min(round(_LEVEL_FRAME * sample_rate), len(waveform))
-    powers = waveform.unfold(0, frame, frame).var(dim=1, correction=0)
+    frames = waveform.unfold(0, frame, frame)
+    powers = (frames - frames.mean(dim=1, keepdim=True)).square_().mean(dim=1)
     return float(powers[powers >= powers.max() * 10 ** (-_SPEECH_RANGE_DB / 10)].mean())
 
 
@@ -117,4 +118,5 @@ def _mixed(example: Example, noise: Waveform, snr_db: float) -> Example:
 
 def _excerpt(waveform: Waveform, samples: int, random: np.random.Generator) -> Waveform:
     """From a random start, and around again if need be."""
-    return waveform[(int(random.integers(len(waveform))) + torch.arange(samples)) % len(waveform)]
+    start = int(random.integers(len(waveform)))
+    return torch.cat([waveform[start:], *[waveform] * -(-samples // len(waveform))])[:samples]

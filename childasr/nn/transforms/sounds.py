@@ -15,6 +15,8 @@ Samples = Float[np.ndarray, " sample"]
 
 _NOISE_BANDS, _NOISE_RIPPLE_DB, _NOISE_TILTS_DB = 12, 5.0, (-7.0, 2.0)
 _MOST_HARMONICS = 40
+# By then a burst has faded by 100 dB.
+_LENGTHS_HEARD = 3
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,10 @@ def _bursts(samples: int, sample_rate: int, random: np.random.Generator) -> Samp
     rise, is_held = length * log_uniform((0.02, 0.4), random), random.random() < 0.5
     envelope, start = np.zeros(samples), random.uniform(0, min(period, times[-1] / 2))
     while start < times[-1]:
-        since = (times - start).clip(min=0)
+        span = slice(*times.searchsorted([start, start + _LENGTHS_HEARD * length]))
+        since = times[span] - start
         fall = ((length - since) / rise).clip(0, 1) if is_held else np.exp(-4 * since / length)
-        envelope += (since / rise).clip(max=1) * fall * random.uniform(0.3, 1)
+        envelope[span] += (since / rise).clip(max=1) * fall * random.uniform(0.3, 1)
         start += period * (1 + unevenness * random.uniform(-1, 1))
     return envelope
 

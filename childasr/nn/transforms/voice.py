@@ -34,6 +34,21 @@ class Warp(RandomTransform):
 
 
 @dataclass(frozen=True)
+class Speed(RandomTransform):
+    """Play the recording at one of `factors` times its speed: higher and faster alike.
+
+    It only resamples, so it costs a tenth of a `Warp`.
+    """
+
+    factors: Range = (0.9, 1.1)
+    limits: ClassVar = {"factors": (0.5, 2.0)}
+
+    def apply(self, example: Example, draw: Draw) -> Example:
+        factor = log_uniform(self.factors, draw.random)
+        return replace(example, waveform=_played(example, factor), speed=example.speed * factor)
+
+
+@dataclass(frozen=True)
 class Childlike(RandomTransform):
     """Give any voice a child's: a median `pitch` in hertz, a vocal tract to match, and a `tempo`.
 
@@ -86,7 +101,10 @@ class Pitch(RandomTransform):
 
 
 def _warped(example: Example, factor: float, tempo: float, pitch: float = 1.0) -> Example:
-    rate = example.sample_rate
-    faster = torch.from_numpy(soxr.resample(example.waveform.numpy(), rate * factor, rate))
-    waveform = stretch(faster, rate, factor / tempo, pitch)
+    waveform = stretch(_played(example, factor), example.sample_rate, factor / tempo, pitch)
     return replace(example, waveform=waveform, speed=example.speed * tempo)
+
+
+def _played(example: Example, speed: float) -> torch.Tensor:
+    rate = example.sample_rate
+    return torch.from_numpy(soxr.resample(example.waveform.numpy(), rate * speed, rate))
