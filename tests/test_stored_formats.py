@@ -20,7 +20,7 @@ from tests.nn.networks import Tiny
 
 FIXTURES = Path(__file__).parent / "fixtures"
 MODELS = ["model", "mixtures", "codebook", "network", "head", "interpolated", "module", "tuned"]
-MODELS += ["rescoring"]
+MODELS += ["rescoring", "live"]
 RECORDING = FIXTURES / "six-one-nine.flac"
 
 
@@ -68,6 +68,7 @@ def test_opening_a_model_and_saving_it_loses_nothing(name, tmp_path):
         ("network", 376.56),
         ("interpolated", -1861.56),
         ("module", 421.79),
+        ("live", 452.45),
     ],
 )
 def test_a_stored_model_still_hears_what_it_heard(name, score):

@@ -4,9 +4,10 @@ import gzip
 import math
 import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import torch
@@ -66,7 +67,9 @@ def write_arpa(model: NgramModel, path: Path) -> None:
             raise OutputError(
                 f'{path}: ARPA cannot hold the word "{word}". Spell it without spaces.'
             )
-    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    # The highest level takes several times as long, and saves little.
+    compressed: Callable[..., IO[Any]] = partial(gzip.open, compresslevel=3)
+    opener = compressed if path.suffix.lower() == ".gz" else open
     with writing(path) as temporary, opener(temporary, "wt", encoding="utf-8", newline="") as file:
         file.writelines(_format(model))
 

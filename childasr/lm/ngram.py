@@ -57,11 +57,12 @@ class NgramModel:
 
     def score(self, sentence: Sequence[str]) -> float:
         """The log-probability of the words and `END` after `START`; -inf if a word is unknown."""
-        if any(word not in self._ids for word in sentence):
-            return -math.inf
-        ids = [-1] * self.order + [self._ids[word] for word in (START, *sentence, END)]
-        grams = np.lib.stride_tricks.sliding_window_view(ids, self.order)[2:]
-        return float(self.lookup.score(grams).sum())
+        return float(self.word_scores(sentence).sum())
+
+    def word_scores(self, sentence: Sequence[str]) -> Float[np.ndarray, " word+1"]:
+        """The terms of `score`."""
+        ids = [-1] * self.order + [self._ids.get(word, -1) for word in (START, *sentence, END)]
+        return self.lookup.score(np.lib.stride_tricks.sliding_window_view(ids, self.order)[2:])
 
     @cached_property
     def lookup(self) -> NgramLookup:

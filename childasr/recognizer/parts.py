@@ -16,6 +16,7 @@ from childasr.acoustic.calibration import Calibration
 from childasr.acoustic.gaussian.interpolated import Interpolated
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
+from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.convolutions import Convolutions
 from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.neural.posteriors import Neural
@@ -44,22 +45,24 @@ from childasr.frontend.compression import Compression
 from childasr.frontend.projection import Projection
 from childasr.hmm.transitions import Transitions
 from childasr.lm.ngram import NgramModel
+from childasr.lm.packed import PackedNgram, is_large
 from childasr.model import Model, ModelSet
 from childasr.model.partner import Partner
 from childasr.search.grammar import Grammar, Rescoring, SearchSettings
 from childasr.text.lexicon import Lexicon
-from childasr.text.lexicon_file import EnglishLexicon, english_lexicon
+from childasr.text.lexicon_file import EnglishLexicon, beyond_english, english_with
 
 KINDS: dict[str, Callable[..., Any]] = {
     "affine": Affine,
     "best_duration": BestDuration,
     "best_set": BestSet,
     "calibration": Calibration,
+    "causal_convolutions": CausalConvolutions,
     "compression": Compression,
     "constraints": Constraints,
     "convolutions": Convolutions,
     "encoder": Encoder,
-    "english_lexicon": english_lexicon,
+    "english_lexicon": english_with,
     "factor_grid": FactorGrid,
     "feature_table": FeatureTable,
     "fmllr": Fmllr,
@@ -73,6 +76,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "neural": Neural,
     "ngram": NgramModel,
     "pace": Pace,
+    "packed_ngram": PackedNgram,
     "partner": Partner,
     "period_by_likelihood": PeriodByLikelihood,
     "period_by_rate": PeriodByRate,
@@ -95,7 +99,13 @@ KINDS: dict[str, Callable[..., Any]] = {
 }
 _NAMES = {getattr(build, "__self__", build): name for name, build in KINDS.items()}
 # Arguments that the first release cannot read. While they are empty they are left out, so it can.
-_OPTIONAL = {"fingerprint", "tuned", "padding", "adapters", "rescoring"}
+_OPTIONAL = {
+    "encoder": ("tuned", "padding", "adapters"),
+    "frontend": ("prior_seconds", "prior_mean", "memory"),
+    "grammar": ("rescoring",),
+    "neural": ("fingerprint",),
+    "user_emission": ("fingerprint",),
+}
 _allowed: dict[str, type[nn.Module]] = {}
 
 
@@ -123,9 +133,13 @@ def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
         return [describe(item, tensors, f"{name}.{i}") for i, item in enumerate(part)]
     if isinstance(part, EnglishLexicon):
         return {"kind": "english_lexicon"}
+    if isinstance(part, Lexicon) and (added := beyond_english(part)):
+        return {"kind": "english_lexicon", "added": describe(added, tensors, name)}
     if isinstance(part, Lexicon):
         entries = [[w, p, *phones] for w in part.words for phones, p in part.entries[w].items()]
         return {"kind": "lexicon", "entries": entries}
+    if isinstance(part, NgramModel) and is_large(part):
+        part = PackedNgram.of(part)
     if isinstance(part, nn.Module) and is_users(part):
         return {"kind": "user_module", "name": type(part).__qualname__, "with": arguments_of(part)}
     if type(part) not in _NAMES:
@@ -135,7 +149,7 @@ def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
     return {"kind": kind} | {
         key: describe(value, tensors, f"{name}.{key}")
         for key, value in values.items()
-        if key not in _OPTIONAL or isinstance(value, Tensor) or value
+        if key not in _OPTIONAL.get(kind, ()) or isinstance(value, Tensor) or value
     }
 
 
@@ -166,4 +180,5 @@ def rebuild(data: Any, tensors: Mapping[str, Tensor], code: list[UserCode]) -> A
         raise UnknownPart(kind)
     if unknown := sorted(arguments.keys() - inspect.signature(KINDS[kind]).parameters.keys()):
         raise UnknownPart(f"{kind}.{unknown[0]}")
-    return KINDS[kind](**{key: rebuild(value, tensors, code) for key, value in arguments.items()})
+    part = KINDS[kind](**{key: rebuild(value, tensors, code) for key, value in arguments.items()})
+    return part.unpacked() if isinstance(part, PackedNgram) else part

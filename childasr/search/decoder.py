@@ -1,6 +1,5 @@
 """Log-emissions to words."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,44 +10,17 @@ from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.jit import map_threads
-from childasr.lm.ngram import END, START
-from childasr.search.beam_search import BeamSearch, SearchSpace
+from childasr.search.beam_search import BeamSearch
+from childasr.search.compiling import search_space
 from childasr.search.grammar import Grammar, SearchSettings
-from childasr.search.histories import compile_histories
 from childasr.search.lattice import Hypothesis
-from childasr.search.network import compile_network
-from childasr.search.traceback import WordEntry
 
 
 class Decoder:
     """A grammar compiled for one tying of states. Compile once, and decode with any settings."""
 
     def __init__(self, grammar: Grammar, tying: Tying) -> None:
-        model, lexicon = grammar.language_model, grammar.lexicon
-        if unknown := sorted(set(lexicon.phones) - set(tying.phones)):
-            raise SettingError(
-                f"The lexicon has phones that the model lacks: {' '.join(unknown)}. "
-                f"Write its words with these: {' '.join(tying.phones[1:])}"
-            )
-        variants = [
-            (number, tuple([tying.numbers[phone] for phone in phones]), math.log(probability))
-            for number, word in enumerate(model.words)
-            if word in lexicon and word not in (START, END)
-            for phones, probability in lexicon.entries[word].items()
-        ]
-        spoken = [phones for _, phones, _ in variants]
-        network, order = compile_network(spoken, tying, grammar.word_boundaries)
-        words, spoken_in_order, log_weights = zip(*(variants[i] for i in order), strict=True)
-        self._space = SearchSpace(
-            network,
-            compile_histories(model, np.array(words), np.array(log_weights)),
-            [
-                WordEntry(model.words[n], phones)
-                for n, phones in zip(words, spoken_in_order, strict=True)
-            ],
-            np.isin(np.arange(tying.states), tying.pause_states.numpy()),
-        )
-        self._states = tying.states
+        self._space, self._states = search_space(grammar, tying), tying.states
 
     def __call__(
         self,

@@ -34,6 +34,8 @@ _BETWEEN_VARIANTS = re.compile(r"(?<=[^\s\d]),|(?<=\d),(?!\d)|\s,\s")
 _HEADING = re.compile(r"words?\s.*\b(pronunciations?|phones|phonemes|transcription)", re.IGNORECASE)
 _LONG_WORD = re.compile(r"[^\W\d_]{5,}")
 _RANGE = "Give one above 0 and at most 1, or none."
+# A smaller lexicon is not worth reading the dictionary for.
+_ENGLISH_WORDS_AT_LEAST = 100_000
 _COLUMNS = Columns(
     {
         "word": "word words headword spelling orthography grapheme graphemes entry token",
@@ -119,6 +121,28 @@ def english_lexicon() -> EnglishLexicon:
         word, *phones = line.split()
         entries.setdefault(word.partition("(")[0], {})[tuple(phones)] = 1.0
     return EnglishLexicon(entries)
+
+
+def english_with(added: Lexicon | None = None) -> Lexicon:
+    """The English dictionary, with any `added` words and pronunciations in place of its own."""
+    english = english_lexicon()
+    return Lexicon({**english.entries, **added.entries}) if added else english
+
+
+def beyond_english(lexicon: Lexicon) -> Lexicon | None:
+    """The inverse of `english_with`; None for a lexicon that lacks some English word."""
+    if len(lexicon.entries) < _ENGLISH_WORDS_AT_LEAST:
+        return None
+    english = english_lexicon().entries
+    if not lexicon.entries.keys() >= english.keys():
+        return None
+    return Lexicon(
+        {
+            word: ways
+            for word, ways in lexicon.entries.items()
+            if ways is not english.get(word) and [*ways.items()] != [*english.get(word, {}).items()]
+        }
+    )
 
 
 def english_file(name: str) -> Path:

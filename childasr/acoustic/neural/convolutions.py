@@ -23,10 +23,7 @@ class Convolutions(nn.Module):
     ) -> None:
         """With `channels`, two layers first convolve over frequency too, as suits a filterbank."""
         super().__init__()
-        if not (0 < width <= 4096 and 0 <= blocks <= 64 and 0 <= channels <= 512):
-            raise SettingError("Make width from 1 to 4096, blocks up to 64, and channels to 512.")
-        if not (0 < kernel < 256 and kernel % 2 and 0 <= dropout < 1):
-            raise SettingError("Make kernel odd and below 256, and dropout from 0 to below 1.")
+        check_sizes(width, blocks, kernel, channels, dropout)
         self.size, self.stride, self.width, self.blocks = size, stride, width, blocks
         self.kernel, self.channels, self.dropout = kernel, channels, dropout
         inputs = size * stride
@@ -59,18 +56,30 @@ class Convolutions(nn.Module):
         return self.coarse(image * inside[:, None, :, None]).relu().permute(0, 2, 3, 1).flatten(2)
 
 
+def check_sizes(width: int, blocks: int, kernel: int, channels: int, dropout: float) -> None:
+    if not (0 < width <= 4096 and 0 <= blocks <= 64 and 0 <= channels <= 512):
+        raise SettingError("Make width from 1 to 4096, blocks up to 64, and channels to 512.")
+    if not (0 < kernel < 256 and kernel % 2 and 0 <= dropout < 1):
+        raise SettingError("Make kernel odd and below 256, and dropout from 0 to below 1.")
+
+
+def mixing(width: int, dropout: float) -> nn.Sequential:
+    """The part of a block that works on each frame alone."""
+    return nn.Sequential(
+        nn.LayerNorm(width),
+        nn.Linear(width, 2 * width),
+        nn.ReLU(inplace=True),
+        nn.Linear(2 * width, width),
+        nn.Dropout(dropout),
+    )
+
+
 class _Block(nn.Module):
     def __init__(self, width: int, kernel: int, dropout: float) -> None:
         super().__init__()
         # In two dimensions, with the channels last, since nothing then needs to be transposed.
         self.over_time = nn.Conv2d(width, width, (kernel, 1), 1, (kernel // 2, 0), groups=width)
-        self.mixing = nn.Sequential(
-            nn.LayerNorm(width),
-            nn.Linear(width, 2 * width),
-            nn.ReLU(inplace=True),
-            nn.Linear(2 * width, width),
-            nn.Dropout(dropout),
-        )
+        self.mixing = mixing(width, dropout)
 
     def forward(
         self, hidden: Float[Tensor, "batch frame width"], inside: Bool[Tensor, "batch frame"]
