@@ -141,7 +141,7 @@ class Model:
     def require_tiers(self) -> Tiers:
         if self.tiers is None:
             raise SettingError(
-                "The model has no articulatory tiers. Train one that has with "
+                "The model has no articulatory tiers. Use english, or train one with "
                 "`childasr run experiment=articulatory`."
             )
         return self.tiers

@@ -58,17 +58,20 @@ class Neural(Emission):
     def forward(
         self, features: Float[Tensor, "batch frame feature"], lengths: Int[Tensor, " batch"]
     ) -> tuple[Float[Tensor, "batch frame/stride state"], Int[Tensor, " batch"]]:
-        """`SCALE` times log p(state | speech) - log p(state).
-
-        That difference is the log-likelihood, less a constant for each frame.
-        """
         self.check_size(features)
         frames = features.shape[1] // self.stride
         if frames == 0:
             return self.occupancy.new_zeros(len(features), 0, self.states), lengths * 0
         hidden = self.network(at_least_float32(features), lengths)[:, :frames]
-        log_posteriors = at_least_float32(self.output(hidden)).log_softmax(dim=2)
-        return SCALE * (log_posteriors - log_priors(self.occupancy)), lengths // self.stride
+        return self.scores_of(hidden), lengths // self.stride
+
+    def scores_of(self, hidden: Float[Tensor, "*any width"]) -> Float[Tensor, "*any state"]:
+        """`SCALE` times log p(state | speech) - log p(state), from the network's output.
+
+        That difference is the log-likelihood, less a constant for each frame.
+        """
+        log_posteriors = at_least_float32(self.output(hidden)).log_softmax(dim=-1)
+        return SCALE * (log_posteriors - log_priors(self.occupancy))
 
 
 class ScaledLikelihoods(nn.Module):

@@ -1,6 +1,7 @@
 """Batches for a network: transformed speech, its graphs, and what a guide and a teacher know."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, NamedTuple
@@ -13,6 +14,7 @@ from torch.nn.utils.rnn import pad_sequence
 from childasr.acoustic.states.tying import PAUSE
 from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance
+from childasr.errors import InputError
 from childasr.hmm import Graph
 from childasr.jit import map_threads
 from childasr.model import Model
@@ -33,24 +35,32 @@ class Shard(NamedTuple):
     """A part of a batch. It is the same whichever process takes it."""
 
     inputs: Float[Tensor, "batch sample"] | Float[Tensor, "batch frame feature"]
-    """Waveforms, or a frozen encoder's output."""
+    """Waveforms, or what a frozen encoder or a fixed front end has made of them."""
     lengths: Int[Tensor, " batch"]
-    graph: Graph
+    graph: Callable[[], Graph]
+    """Not every criterion needs it."""
     weights: Float[Tensor, " batch"]
-    phones: Int[Tensor, "batch frame"]
-    """For each frame of features, as the guide aligned them; or `UNKNOWN`."""
+    contexts: Int[Tensor, "batch frame 4"]
+    """For each frame of features, as the guide aligned them: the left phone, the phone, the right
+    phone and the position among the model's states; or `UNKNOWN`."""
     targets: Float[Tensor, "batch frame/stride phone"] | None
     """The teacher's posteriors."""
     seed: int
     words: Sequence[Sequence[str]]
 
 
-def network_speech(model: Model, utterances: Sequence[Utterance]) -> list[Usable]:
+def network_speech(
+    model: Model, utterances: Sequence[Utterance], longest: Seconds = math.inf
+) -> list[Usable]:
     """The utterances that a network with this model's phones and frame period can learn from."""
     rate = model.frontend.sample_rate
-    return trainable(
-        model, utterances, lambda u: int(len(u.audio.load(rate)) / rate / model.frame_period)
-    )
+
+    def frames(utterance: Utterance) -> int:
+        if (seconds := len(utterance.audio.load(rate)) / rate) > longest:
+            raise InputError(f"It lasts over {longest:g} s. Cut it into sentences.")
+        return int(seconds / model.frame_period)
+
+    return trainable(model, utterances, frames)
 
 
 class NetworkBatches:
@@ -77,8 +87,11 @@ class NetworkBatches:
         self._encoder = None if schedule.tuned_layers else model.encoder
         repeats = not self._variation.transforms or self._variation.versions is not None
         on_frames = all(getattr(t, "on_frames", False) for t in self._transforms)
+        # A front end costs little by itself, but the transforms before it cost much.
+        is_fixed = not (model.encoder or model.frontend.modules())
+        is_kept = self._encoder or (is_fixed and self._variation.transforms)
         self._encoded_examples, frames = None, [frames for _, frames in speech]
-        if self._encoder and repeats and on_frames:
+        if is_kept and repeats and on_frames:
             self._encoded_examples = EncodedExamples(self._dataset, model, workspace.features)
         # Now, so that other processes find the work done.
         if guide:
@@ -108,21 +121,21 @@ class NetworkBatches:
         if not (indices := self._groups[number][shard :: self._schedule.shards]):
             return None
         examples = map_threads(lambda index: self._example(index, epoch, device), indices)
-        phones, targets = zip(*map(self._labels, examples), strict=True)
+        contexts, targets = zip(*map(self._labels, examples), strict=True)
         return Shard(
             pad_sequence([example.waveform for example in examples], batch_first=True),
             torch.tensor([len(example.waveform) for example in examples]),
-            self._transcripts.graph([example.transcript for example in examples]),
+            partial(self._transcripts.graph, [example.transcript for example in examples]),
             torch.tensor([example.utterance.weight for example in examples]),
-            pad_sequence(list(phones), batch_first=True, padding_value=PAUSE),
+            pad_sequence(list(contexts), batch_first=True, padding_value=PAUSE),
             pad_sequence(list(targets), batch_first=True) if self._teacher else None,
             hash((self._schedule.seed, epoch, number, shard)) % 2**63,
             [example.words for example in examples],
         )
 
     def _example(self, index: int, epoch: int, device: torch.device) -> Example:
-        """A frozen encoder's frames take the waveform's place: before the last transforms if they
-        can change frames, so that it is cached, or else after them."""
+        """Frames that can be cached take the waveform's place before the last transforms. An
+        encoder's that cannot be take it after them."""
         version, seed = self._variation.seed_of(epoch), [self._schedule.seed, epoch, index, 1]
         if self._encoded_examples:
             example = self._encoded_examples.example(index, version, device)
@@ -137,18 +150,20 @@ class NetworkBatches:
         model, utterance, frames = self._model, example.utterance, len(example.waveform)
         if example.waveform.ndim == 1:
             frames = model.frontend.frame_count(frames)
-        phones, targets = torch.full([frames], UNKNOWN), torch.zeros(0)
+        contexts, targets = torch.full([frames, 4], UNKNOWN), torch.zeros(0)
         if self._guide:
             times = centres(model.frontend.boundary_times(frames))
-            phones = self._guide.contexts(utterance, example.start + example.speed * times)[:, 1]
+            contexts = self._guide.contexts(utterance, example.start + example.speed * times)
+            positions, theirs = model.tying.states_per_phone, self._guide.model.tying
+            contexts[:, 3] = contexts[:, 3] * positions // theirs.states_per_phone
         if not example.words:
-            phones = torch.full([frames], PAUSE)
+            contexts[:, :3] = PAUSE
         if self._teacher:
             times = centres(model.boundary_times(frames // model.emission.stride))
             targets = self._teacher.posteriors(utterance, example.start + example.speed * times)
             if not example.words:
                 targets = torch.eye(targets.shape[1])[PAUSE].expand_as(targets)
-        return phones, targets
+        return contexts, targets
 
 
 @dataclass(frozen=True)

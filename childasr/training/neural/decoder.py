@@ -8,11 +8,12 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.acoustic.neural.whisper.adapters import Adapters
+from childasr.acoustic.neural.whisper.adapters import Adapters, joined
 from childasr.acoustic.neural.whisper.decoder import WhisperDecoder
 from childasr.acoustic.neural.whisper.forcing import ForcedBatch
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
+from childasr.frontend.pauses import LONGEST_WHOLE
 from childasr.model import Model
 from childasr.precision import mixed_precision
 from childasr.recognizer import Recognizer
@@ -29,6 +30,8 @@ class TuneDecoder:
 
     schedule: Schedule = field(default_factory=lambda: Schedule(epochs=1, learning_rate=1e-3))
     rank: int = 8
+    keep: bool = False
+    """The new adapters are added to those that the model has."""
 
     def __post_init__(self) -> None:
         require_positive(self, "rank")
@@ -40,8 +43,9 @@ class TuneDecoder:
     ) -> Recognizer:
         if (encoder := recognizer.model.encoder) is None:
             raise SettingError("The model has no decoder. Train a head on Whisper's encoder first.")
-        model = replace(recognizer.model, encoder=replace(encoder, adapters=()))
-        speech = network_speech(model, utterances)
+        adapters = encoder.adapters if self.keep else ()
+        model = replace(recognizer.model, encoder=replace(encoder, adapters=adapters))
+        speech = network_speech(model, utterances, LONGEST_WHOLE)
         batches = network_batches(model, speech, self.schedule, workspace, None)
         return replace(recognizer, model=_CrossEntropy(model, self, workspace).learn(batches))
 
@@ -61,7 +65,8 @@ class _CrossEntropy(Descent):
 
     def learn(self, batches: NetworkBatches) -> Model:
         self.descend(batches)
-        return replace(self.model, encoder=replace(self._encoder, adapters=self.adapters.stored()))
+        adapters = joined(self._encoder.adapters, self.adapters.stored())
+        return replace(self.model, encoder=replace(self._encoder, adapters=adapters))
 
     def sums_of(self, shard: Shard) -> Float[Tensor, "3"]:
         decoder, pairs = self._decoder(self.device), zip(shard.inputs, shard.lengths, strict=True)

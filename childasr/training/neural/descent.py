@@ -1,7 +1,8 @@
 """Gradient descent on batches of transformed speech: what the stages of networks share."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -16,11 +17,16 @@ from childasr.training.data.guide import Guide
 from childasr.training.data.network_batches import NetworkBatches, Shard
 from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.neural.schedule import Schedule
+from childasr.training.neural.soap import Soap
 from childasr.training.stage import Workspace
 
 logger = logging.getLogger(__name__)
 
 _WARM_UP, _LARGEST_GRADIENT = 0.05, 1.0
+_OPTIMIZERS: Mapping[str, Callable[..., torch.optim.Optimizer]] = {
+    "adamw": partial(torch.optim.AdamW, weight_decay=0),
+    "soap": Soap,
+}
 
 
 def network_batches(
@@ -45,7 +51,7 @@ def network_batches(
 
 
 class Descent(StageModule):
-    """AdamW on batches in shards. A subclass says what is to be raised."""
+    """Descends on batches in shards. A subclass says what is to be raised."""
 
     tag: str
 
@@ -84,7 +90,7 @@ class Descent(StageModule):
             {"params": [p for p in rest if p.ndim <= 1]},
             {"params": encoder, "lr": schedule.encoder_learning_rate},
         ]
-        optimizer = torch.optim.AdamW(groups, schedule.learning_rate, (0.9, 0.98), weight_decay=0)
+        optimizer = _OPTIMIZERS[schedule.optimizer](groups, schedule.learning_rate, (0.9, 0.98))
         rates = torch.optim.lr_scheduler.LambdaLR(
             optimizer, lambda step: min((step + 1) / (_WARM_UP * steps), 1 - step / steps)
         )

@@ -8,6 +8,7 @@ from typing import Protocol
 import torch
 from torch import Tensor, nn
 
+from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.convolutions import Convolutions
 from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.neural.posteriors import Neural
@@ -21,8 +22,9 @@ from childasr.model import Model
 from childasr.nn.losses import HmmLoss, Scores
 from childasr.recognizer import Recognizer
 from childasr.recognizer.parts import allow
-from childasr.training.data.guide import Guide
+from childasr.training.data.guide import UNKNOWN, Guide
 from childasr.training.data.network_batches import Shard, network_speech
+from childasr.training.data.prior_mean import with_prior_mean
 from childasr.training.neural.descent import network_batches
 from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.through_hmm import HmmDescent
@@ -62,6 +64,22 @@ class Convolutional:
 
 
 @dataclass(frozen=True)
+class Causal:
+    """With a front end that has a `memory`, it can run live."""
+
+    width: int = 128
+    hidden: int = 192
+    blocks: int = 7
+    blocks_ahead: int = 3
+    kernel: int = 5
+    channels: int = 16
+    dropout: float = 0.0
+
+    def __call__(self, size: int, stride: int) -> nn.Module:
+        return CausalConvolutions(size, stride, **vars(self))
+
+
+@dataclass(frozen=True)
 class TrainNetwork:
     """A trained model before it is the guide, whose alignment ties and constrains the new states.
 
@@ -83,6 +101,8 @@ class TrainNetwork:
     """At most so many tied triphone states. There are never fewer than monophones have."""
     padded_recordings: int = 0
     """Whisper's padding is measured on so many recordings, and stored. With 0 it runs unpadded."""
+    cross_entropy: bool = False
+    """Learn the guide's state at each frame, in place of a sum over the alignments near it."""
 
     def __post_init__(self) -> None:
         require_positive(self, "stride")
@@ -109,18 +129,20 @@ class TrainNetwork:
         if guide:
             tied = guide.tied_states(usable, self.states, self.states_per_phone)
             model = self.untrained(recognizer.model, *tied)
+        elif self.cross_entropy:
+            raise SettingError("cross_entropy needs alignments. Put a trained model before it.")
         elif self.states > model.tying.states:
             logger.warning(
                 "A network that starts flat has monophones, so states has no effect. "
                 "To tie triphones, run the stage once more after it."
             )
+        model = replace(model, frontend=with_prior_mean(model.frontend, usable))
         if model.encoder and (count := self.padded_recordings):
             sample = usable[:: len(usable) // count + 1]
             model = replace(model, encoder=workspace.features.padded(model.encoder, sample))
         batches = network_batches(model, speech, self.schedule, workspace, guide)
-        return Recognizer(
-            _Likelihood(model, self.schedule, workspace, flat=not guide).learn(batches)
-        )
+        criterion = _CrossEntropy if self.cross_entropy else _Likelihood
+        return Recognizer(criterion(model, self.schedule, workspace, not guide).learn(batches))
 
     def untrained(
         self, before: Model, tying: Tying | None = None, occupancy: Tensor | None = None
@@ -153,8 +175,9 @@ class _Likelihood(HmmDescent):
         self.hmm, self._flat = HmmLoss.of(model).requires_grad_(False), flat
         self.hmm.decay = 1.0
 
-    def objective(self, scores: Scores, penalties: Scores, lengths: Tensor, shard: Shard) -> Tensor:
-        return self.hmm.log_likelihoods(scores - penalties, lengths, shard.graph, shard.weights)
+    def objective(self, scores: Scores, lengths: Tensor, shard: Shard) -> Tensor:
+        scores = scores - self.penalties(shard, scores.shape[1])
+        return self.hmm.log_likelihoods(scores, lengths, shard.graph(), shard.weights)
 
     def on_train_batch_end(self, *_: object) -> None:
         # Equal priors would let the pause take over nearly every frame within the first epoch.
@@ -170,3 +193,18 @@ class _Likelihood(HmmDescent):
 
     def on_fit_end(self) -> None:
         self.hmm.requires_grad_(True)
+
+
+class _CrossEntropy(_Likelihood):
+    """The likelihood of one alignment, the guide's."""
+
+    def objective(self, scores: Scores, lengths: Tensor, shard: Shard) -> Tensor:
+        stride, frames = self.emission.stride, scores.shape[1]
+        contexts = shard.contexts[:, stride // 2 :: stride][:, :frames]
+        states = self.model.tying.table.to(contexts.device)[contexts.unbind(2)].long()
+        inside = torch.arange(frames, device=states.device) < lengths.to(states)[:, None]
+        inside &= contexts[..., 1] != UNKNOWN
+        leaves = states != states.roll(-1, dims=1)
+        counts = (inside * shard.weights[:, None]).flatten()
+        self.hmm.counts.view(-1).index_add_(0, (2 * states + leaves).flatten(), counts)
+        return (scores.gather(2, states[..., None])[..., 0] * inside).sum(dim=1)

@@ -56,5 +56,6 @@ class _MutualInformation(HmmDescent):
         super().__init__(model, schedule, workspace)
         self.loss = loss
 
-    def objective(self, scores: Scores, penalties: Scores, lengths: Tensor, shard: Shard) -> Tensor:
-        return self.loss.objectives(scores, lengths, shard.graph, penalties)
+    def objective(self, scores: Scores, lengths: Tensor, shard: Shard) -> Tensor:
+        penalties = self.penalties(shard, scores.shape[1])
+        return self.loss.objectives(scores, lengths, shard.graph(), penalties)

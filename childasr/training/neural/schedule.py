@@ -39,7 +39,7 @@ class Augmentation:
 
 @dataclass(frozen=True)
 class Schedule:
-    """AdamW, at a rate that rises briefly and then falls to zero."""
+    """The learning rate rises briefly, and then falls to zero."""
 
     epochs: int = 10
     learning_rate: float = 0.002
@@ -58,6 +58,8 @@ class Schedule:
     encoder_learning_rate: float = 5e-5
     teacher_weight: float = 0.0
     """Of the divergence from the phone posteriors of the system's partner, on the clean speech."""
+    optimizer: str = "adamw"
+    """Or `soap`, whose steps cost a little more, and which needs fewer of them."""
 
     def __post_init__(self) -> None:
         require_positive(
@@ -66,3 +68,5 @@ class Schedule:
         require_not_negative(
             self, "weight_decay", "tolerance", "seed", "tuned_layers", "teacher_weight"
         )
+        if self.optimizer not in ("adamw", "soap"):
+            raise SettingError(f"optimizer is {self.optimizer!r}. Make it adamw or soap.")

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.neural.encoder import PretrainedEncoder
@@ -41,9 +41,7 @@ class HmmDescent(Descent):
                 )
             self.features = PretrainedEncoder.of(model.encoder, schedule.tuned_layers)
 
-    def objective(
-        self, scores: Scores, penalties: Scores, lengths: Tensor, shard: Shard
-    ) -> Float[Tensor, " batch"]:
+    def objective(self, scores: Scores, lengths: Tensor, shard: Shard) -> Float[Tensor, " batch"]:
         """Not finite for an utterance that has become too short for its words."""
         raise NotImplementedError
 
@@ -72,17 +70,16 @@ class HmmDescent(Descent):
                 inputs, lengths = self.features(inputs, lengths)
             scores, lengths = self.emission(inputs, lengths)
         scores = scores / SCALE
-        objective = self.objective(
-            scores, self._penalties(shard.phones, scores.shape[1]), lengths, shard
-        )
+        objective = self.objective(scores, lengths, shard)
         usable, divergence = objective != -torch.inf, torch.zeros_like(objective)
         if shard.targets is not None:
             logits = scores + log_priors(self.emission.occupancy)
             divergence = divergences(shard.targets, logits, lengths, self.model.tying)
         return torch.stack([objective, divergence, lengths]).where(usable, 0) @ shard.weights
 
-    def _penalties(self, phones: Int[Tensor, "batch frame"], frames: int) -> Scores:
-        tying, stride = self.model.tying, self.emission.stride
+    def penalties(self, shard: Shard, frames: int) -> Scores:
+        """The alignment constraint."""
+        tying, stride, phones = self.model.tying, self.emission.stride, shard.contexts[..., 1]
         reach = round(self.schedule.tolerance / self.model.frontend.frame_period)
         every = torch.arange(len(tying.phones), device=phones.device)
         here = ((phones[:, None] == every[:, None]) | (phones[:, None] == UNKNOWN)).float()

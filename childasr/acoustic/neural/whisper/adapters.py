@@ -49,6 +49,15 @@ def _no_change(layer: nn.Module, rank: int) -> nn.Module:
     return nn.Sequential(down, up)
 
 
+def joined(first: Weights, second: Weights) -> Weights:
+    """Adapters that make both changes, with the sum of the ranks."""
+    earlier = dict(first)
+    return tuple(
+        (name, torch.cat([earlier[name], factor], int(name.endswith(".up"))) if first else factor)
+        for name, factor in second
+    )
+
+
 @torch.no_grad()
 def merge(adapters: Weights, decoder: nn.Module) -> None:
     """Add the stored changes to the weights, so that they cost no time."""

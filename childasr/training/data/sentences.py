@@ -1,0 +1,65 @@
+"""Cutting long recordings between words, into pieces that any model can train on."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+
+from childasr.audio import Seconds
+from childasr.audio.sources import AudioSamples
+from childasr.corpus.utterance import Utterance
+from childasr.errors import InputError
+from childasr.jit import map_threads
+from childasr.model import Model, Span
+from childasr.nn.dataset import SpeechDataset
+
+_LONGEST: Seconds = 20.0
+_MARGIN: Seconds = 0.3
+
+
+def in_sentences(utterances: Sequence[Utterance], model: Model) -> list[Utterance]:
+    """One that cannot be read, or whose words cannot all be found in it, stays whole."""
+    rate = model.frontend.sample_rate
+    dataset = SpeechDataset([], sample_rate=rate, aligner=model)
+
+    def pieces(utterance: Utterance) -> list[Utterance]:
+        words, given = utterance.words or (), utterance.pronunciations
+        with suppress(InputError):
+            waveform = utterance.audio.load(rate)
+            spans = dataset.word_spans(utterance) if len(waveform) > _LONGEST * rate else []
+            if words and len(spans) == len(words):
+                return [
+                    replace(
+                        utterance,
+                        id=f"{utterance.id}-{run.start}",
+                        audio=AudioSamples(waveform[_samples(spans, run, rate)].numpy(), rate),
+                        words=words[run],
+                        pronunciations=given and given[run],
+                        phones=None,
+                        rating=None,
+                    )
+                    for run in _runs(spans, 0, len(spans))
+                ]
+        return [utterance]
+
+    return list(chain.from_iterable(map_threads(pieces, utterances)))
+
+
+def _runs(spans: Sequence[Span], first: int, stop: int) -> Iterator[slice]:
+    """Halve at the longest gap, or the one nearest the middle, until all are short enough."""
+    if stop - first < 2 or spans[stop - 1].end - spans[first].start <= _LONGEST:
+        yield slice(first, stop)
+        return
+    cut = max(
+        range(first + 1, stop),
+        key=lambda n: (spans[n].start - spans[n - 1].end, min(n - first, stop - n)),
+    )
+    yield from _runs(spans, first, cut)
+    yield from _runs(spans, cut, stop)
+
+
+def _samples(spans: Sequence[Span], run: slice, rate: int) -> slice:
+    before = spans[run.start - 1].end if run.start else 0
+    after = [span.start for span in spans[run.stop : run.stop + 1]]
+    start = max(spans[run.start].start - _MARGIN, before)
+    return slice(round(start * rate), round(min([spans[run][-1].end + _MARGIN, *after]) * rate))

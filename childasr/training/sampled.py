@@ -1,0 +1,26 @@
+"""The stage that runs another on a part of the speech."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from childasr.corpus.utterance import Utterance
+from childasr.recognizer import Recognizer
+from childasr.training.stage import Stage, Workspace, require_positive
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Run `stage` on at most so many evenly spaced utterances. Small models need no more."""
+
+    stage: Stage
+    utterances: int
+
+    def __post_init__(self) -> None:
+        require_positive(self, "utterances")
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        count = min(self.utterances, len(utterances))
+        sample = [utterances[number * len(utterances) // count] for number in range(count)]
+        return self.stage(recognizer, sample, workspace)
