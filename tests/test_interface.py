@@ -97,8 +97,10 @@ def test_all_that_was_released_is_still_there_and_nothing_is_exported_by_acciden
     assert {name for name, *_ in released} == now.keys()
     for name, *items in released:
         if name.startswith("childasr"):
-            # A new parameter comes last, and has a default.
-            assert now[name][: len(items)] == items, name
+            # A parameter may gain a default. A new one comes last, and has one.
+            assert len(now[name]) >= len(items), name
+            pairs = zip(items, now[name], strict=False)
+            assert all(new in (old, f"{old}=") for old, new in pairs), name
             assert all(added.endswith("=") for added in now[name][len(items) :]), name
         else:
             assert set(items) <= set(now[name]), name

@@ -1,7 +1,7 @@
 """What each set measures, from any recogniser's texts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.stats import mannwhitneyu
@@ -47,6 +47,11 @@ def figure(recordings: Recordings, texts: Texts, default: Texts | None = None) -
             t and sum(len(text.words(t[u.id])) for u in utterances) for t in (texts, default)
         )
         return Figure(count or 0, None, len(utterances), ours if default else None)
+    return error_rate(replace(recordings, utterances=utterances), texts, default)
+
+
+def error_rate(recordings: Recordings, texts: Texts, default: Texts | None = None) -> Figure:
+    utterances = recordings.utterances
     references = tuple(text.words(" ".join(u.words or ())) for u in utterances)
     outcomes = []
     for name, said in {"peer": texts, "default": default}.items():

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from childasr.experiment.speech import PORTIONS, ChildSpeech, first_speakers, se
 from childasr.experiment.study import Study
 from childasr.experiment.task import Task, TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
+from childasr.search.grammar import SearchSettings
 from childasr.training.engine.hardware import device_of
 from childasr.training.stage import Stage, require_positive
 
@@ -50,12 +51,17 @@ class System:
 
 @dataclass(frozen=True)
 class Decoding:
-    beam: float
-    max_active: int
-    tuning_utterances: int
+    beam: float | None = None
+    max_active: int | None = None
+    """None keeps that of the run's saved model."""
+    tuning_utterances: int = 240
 
     def __post_init__(self) -> None:
-        require_positive(self, "beam", "max_active", "tuning_utterances")
+        require_positive(self, *(name for name, value in vars(self).items() if value is not None))
+
+    def applied_to(self, search: SearchSettings) -> SearchSettings:
+        beam, max_active = self.beam or search.beam, self.max_active or search.max_active
+        return replace(search, beam=beam, max_active=max_active)
 
 
 @dataclass(frozen=True)

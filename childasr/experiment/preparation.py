@@ -6,6 +6,7 @@ from pathlib import Path
 
 from childasr.corpus.utterance import Corpus
 from childasr.errors import SettingError
+from childasr.experiment.adapted_words import AdaptedWords
 from childasr.experiment.config import Experiment
 from childasr.experiment.ignored import complaints, ignored_settings
 from childasr.experiment.language_models import mix_by_corpus
@@ -46,7 +47,7 @@ def prepare(experiment: Experiment, folder: Path) -> tuple[Corpus, dict[str, Tas
         f"{len(corpus.test):,} test utterances; {len(corpus.lexicon.entries):,} words"
     )
     check_speakers(experiment, corpus)
-    tasks = _tasks(experiment, corpus, language_model)
+    tasks = _tasks(experiment, corpus, language_model, saved)
     check_systems(experiment, corpus, tasks, start)
 
     _warn_of_untested(experiment, corpus, tasks)
@@ -60,11 +61,17 @@ def prepare(experiment: Experiment, folder: Path) -> tuple[Corpus, dict[str, Tas
 
 
 def _tasks(
-    experiment: Experiment, corpus: Corpus, language_model: NgramModel | None
+    experiment: Experiment,
+    corpus: Corpus,
+    language_model: NgramModel | None,
+    saved: Recognizer | None,
 ) -> dict[str, Task]:
-    tasks = {}
+    tasks: dict[str, Task] = {}
     for name in experiment.in_use("tasks"):
-        if task := experiment.tasks[name](corpus, language_model):
+        recipe = experiment.tasks[name]
+        if saved and isinstance(recipe, AdaptedWords):
+            tasks[name] = recipe.for_model(corpus, language_model, saved.model)
+        elif task := recipe(corpus, language_model):
             tasks[name] = task
         else:
             logger.warning(f"{corpus.name} does not suit the task {name}, which is left out.")

@@ -22,6 +22,7 @@ from childasr.errors import SettingError
 from childasr.nn.transforms.removal import Crop
 from childasr.recognizer import Recognizer
 from childasr.text.lexicon import is_vowel
+from childasr.training.adapt import Adapt
 from childasr.training.augmented import Augmented
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.best_factor import BestFactor
@@ -42,6 +43,7 @@ from childasr.training.neural.mmi import NetworkMmi
 from childasr.training.neural.partner import AddPartner
 from childasr.training.polyphones import Polyphones
 from childasr.training.projection import LearnProjection
+from childasr.training.sampled import Sampled
 from childasr.training.simplex_curve import SimplexCurve
 from childasr.training.stage import Chain, Stage
 from childasr.training.tier_context import BackOff
@@ -154,7 +156,9 @@ RULES: Mapping[type, _Rule] = {
     NetworkMmi: _Rule(Has.NETWORK, Has.VARIED_FRONTENDS),
     TuneDecoder: _Rule(Has.WHISPER),
     AddPartner: _Rule(Has.NETWORK, partner=Has.GAUSSIANS),
+    Adapt: _Rule(Has.TRAINING),
     Chain: _Rule(),
+    Sampled: _Rule(),
     MultiWarp: _Rule(excludes=Has.ENCODER, within=Has.VARIED_FRONTENDS),
     Perturbed: _Rule(excludes=Has.ENCODER, within=Has.VARIED_FRONTENDS),
     Normalised: _Rule(within=Has.VARIED_FRONTENDS),
@@ -222,6 +226,9 @@ class Outline:
         if rule is None or self.traits is None:
             return Outline(None)
         self.require(subject, rule.needs, rule.excludes)
+        if isinstance(stage, Adapt):
+            method = stage.method(Has.GAUSSIANS in self.traits, Has.WHISPER in self.traits)
+            return self.after(subject, method, partner)
         if rule.partner is not None:
             if partner is None:
                 raise SettingError(f"{subject} needs a second model. Give the system a partner.")
@@ -261,6 +268,8 @@ def may_use_partner(stage: Stage) -> bool:
 def _inner_stages(stage: Any) -> tuple[Stage, ...]:
     if isinstance(stage, Chain):
         return stage.stages
+    if isinstance(stage, Adapt):
+        return stage.stage, stage.network, stage.whisper
     return (stage.stage,) if callable(getattr(stage, "stage", None)) else ()
 
 
@@ -282,6 +291,8 @@ def _rule_of(method: Stage | Step) -> _Rule | None:
             is_padded = method.padded_recordings or encoder.padding is not None
             whisper = Has.WHISPER if is_padded else Has.NOTHING
             return rule._replace(gives=rule.gives | Has.ENCODER | whisper)
+        case TrainNetwork(cross_entropy=True):
+            return rule._replace(needs=Has.TRAINING)
         case Augmented(transforms=transforms) if any(isinstance(t, Crop) for t in transforms):
             return rule._replace(needs=Has.TRAINING)
     return rule

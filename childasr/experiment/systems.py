@@ -131,7 +131,7 @@ class Builder:
         Its steps use that grammar in every task, so they adapt as they will for a user.
         """
         model, decoding = built.recognizer.model, self._experiment.decoding
-        untuned = SearchSettings(beam=decoding.beam, max_active=decoding.max_active)
+        untuned = decoding.applied_to(self._start.model.search)
         suited = filter(self._tasks.__contains__, self._experiment.systems[name].tasks)
         for task_name in reversed([task] if task else list(suited)):
             model = self._tasks[task_name].equipped(model, built.settings.get(task_name, untuned))

@@ -16,13 +16,14 @@ from childasr.search.grammar import SearchSettings
 
 @dataclass(frozen=True)
 class Grid:
-    """The settings that tuning chooses from."""
+    """The settings that tuning chooses from. None keeps that of the run's saved model."""
 
-    lm_weights: tuple[float, ...]
-    word_penalties: tuple[float, ...]
+    lm_weights: tuple[float, ...] | None = None
+    word_penalties: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
-        if not (self.word_penalties and self.lm_weights and min(self.lm_weights) > 0):
+        lines = [line for line in (self.lm_weights, self.word_penalties) if line is not None]
+        if not (all(lines) and min(self.lm_weights or [1]) > 0):
             raise SettingError("Give at least one penalty and one weight, and weights above 0.")
 
 

@@ -1,7 +1,7 @@
 """Tasks of recognising words or phones. Only `Prompts` sees a dev or a test transcript."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from childasr.lm.english import commonest_words, english_ngram
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.mixing import mix, prune
 from childasr.lm.ngram import NgramModel
+from childasr.lm.packed import in_half_precision, is_large
 from childasr.model import Model
 from childasr.recognizer.file import content_digest
 from childasr.search.grammar import Grammar, Rescoring, SearchSettings
@@ -90,7 +91,7 @@ class Words:
 
     order: int
     tuning: Grid
-    text_weight: float = 0.0
+    text_weight: float | None = 0.0
     """Where a language model is given, the n-gram of the text is mixed into it by this weight."""
     english_weight: float = 0.0
     """A trigram of general English is mixed in by this weight."""
@@ -98,15 +99,26 @@ class Words:
     """A mixture is pruned to this size."""
 
     def __post_init__(self) -> None:
-        if not (0 <= self.text_weight < 1 and 0 <= self.english_weight < 1 <= self.most_ngrams):
+        weights = self.text_weight or 0, self.english_weight
+        if not 0 <= min(weights) <= max(weights) < 1 <= self.most_ngrams:
             raise SettingError("Make the weights from 0 to below 1, and most_ngrams at least 1.")
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
-        lexicon, text_weight = corpus.lexicon, self.text_weight if language_model else 1.0
+        return self.task(corpus, language_model, vocabularies_of(corpus), self.text_weight or 0.0)
+
+    def task(
+        self,
+        corpus: Corpus,
+        language_model: NgramModel | None,
+        vocabularies: Mapping[str | None, Collection[str]],
+        text_weight: float,
+    ) -> GrammarTask:
+        """`vocabularies` are those of each corpus's n-gram."""
+        lexicon, text_weight = corpus.lexicon, text_weight if language_model else 1.0
         parts = [(respelt(lexicon, language_model), 1 - text_weight)] if language_model else []
         if text_weight:
             text = {utterance.id: utterance.words or () for utterance in corpus.train}
-            parts += text_ngrams(corpus, text, vocabularies_of(corpus), self.order, text_weight)
+            parts += text_ngrams(corpus, text, vocabularies, self.order, text_weight)
         if self.english_weight:
             english = english_ngram(lexicon.words)
             if 2 * sum(word in lexicon for word in english.words) < len(lexicon.words):
@@ -123,7 +135,7 @@ class Words:
     def ignored(self, corpus: Corpus, has_language_model: bool) -> dict[str, str]:
         """The settings that have no effect, each with the reason."""
         reasons = {}
-        uses_text = self.text_weight or not has_language_model
+        uses_text = self.text_weight != 0 or not has_language_model
         if not has_language_model:
             reasons["text_weight"] = "there is no data.lm to mix the training text into"
         if not uses_text:
@@ -163,7 +175,9 @@ class EverydayWords:
             *text_ngrams(corpus, text, vocabularies, 3, self.text_weight),
         ]
         said = {u.id: tuple(map(str.lower, u.words)) for u in _held_out(corpus) if u.words}
-        grammar = Grammar(lexicon, _mixed(parts, self.most_ngrams), rescoring=self.rescoring)
+        mixture = _mixed(parts, self.most_ngrams)
+        mixture = in_half_precision(mixture) if is_large(mixture) else mixture
+        grammar = Grammar(lexicon, mixture, rescoring=self.rescoring)
         return (RescoredTask if self.rescoring else GrammarTask)(grammar, said, self.tuning)
 
 

@@ -22,10 +22,12 @@ def tuning_subset(utterances: Sequence[Utterance], most: int) -> list[Utterance]
 def tune(recognizer: Recognizer, task: Task, utterances: Sequence[Utterance]) -> SearchSettings:
     """The settings with the fewest errors. All that are tried share one scoring."""
     speakers = by_speaker(utterances).values()
-    batch = [item for spoken in speakers for item in scored(recognizer, spoken, [task])]
+    batch = cache(
+        lambda: [item for spoken in speakers for item in scored(recognizer, spoken, [task])]
+    )
 
     def errors(settings: SearchSettings) -> int:
-        decoded = decode(batch, Search(task, settings, "dev")).items()
+        decoded = decode(batch(), Search(task, settings, "dev")).items()
         return sum(count_errors(task.references[id], words).errors for id, words in decoded)
 
     return descend(recognizer.model.search, task.grid, errors)
@@ -39,7 +41,8 @@ def descend(
     The penalty is multiplied by the weight, so the best one hardly depends on it.
     """
     errors = cache(errors)
-    weights, penalties = sorted(grid.lm_weights), sorted(grid.word_penalties)
+    weights = sorted(grid.lm_weights or [start.lm_weight])
+    penalties = sorted(grid.word_penalties or [start.word_penalty])
     start = replace(start, word_penalty=penalties[len(penalties) // 2])
     start = _best([replace(start, lm_weight=weight) for weight in weights], errors)
     return _best([replace(start, word_penalty=penalty) for penalty in penalties], errors)
@@ -47,6 +50,8 @@ def descend(
 
 def _best(line: list[SearchSettings], errors: Callable[[SearchSettings], int]) -> SearchSettings:
     """The fewest errors. A tie goes to the better neighbours, and then to the middle."""
+    if len(line) == 1:
+        return line[0]
     counts = [errors(settings) for settings in line]
     around = [counts[0], *counts, counts[-1]]
     middle = len(line) // 2

@@ -1,24 +1,57 @@
 # @package _global_
-# Adapt a saved model to your own small corpus: childasr run experiment=adapt model=FILE data=...
+# Adapt any model to minutes of your speech: childasr run experiment=adapt model=NAME data=folder data.root=DIR
 # It needs nothing of the speech that the model was trained on, and no ages.
 evaluate: all
 
+decoding: {beam: null, max_active: null} # the model's own
+
 tasks:
   words:
-    text_weight: 0.5 # your text's share of the language model; the rest is the model's own
+    _target_: childasr.experiment.adapted_words.AdaptedWords
+    text_weight: null # your text's share of the language model; null chooses up to 0.5 on dev
+    most_ngrams: 5000000
+    tuning: {lm_weights: null, word_penalties: null} # the model's own; minutes are too few to tune on
+  own_words: # with the model's own language model
+    _like_: ${..words}
+    text_weight: 0.0
 
 stages:
-  adaptation: # MLLR and MAP, after the model's own steps have adapted to each speaker
-    _target_: childasr.training.heard_speech.Normalised
-    stage:
+  adaptation:
+    _target_: childasr.training.adapt.Adapt
+    original_weight: 0.3 # the original's share of the result; more is kinder to other speech
+    stage: # for Gaussians: MLLR and MAP, after the model's own steps have adapted to each speaker
       _target_: childasr.training.stage.Chain
       stages: ["${stages.mllr}", "${stages.map}"]
+    network:
+      _target_: childasr.training.augmented.Augmented
+      transforms:
+        - {_target_: childasr.nn.Speed, probability: 0.8, factors: [0.9, 1.1]}
+        - {_target_: childasr.nn.Masks, probability: 0.5}
+      stage:
+        _target_: childasr.training.neural.mmi.NetworkMmi
+        likelihood_weight: 0.1
+        schedule: {epochs: 10, learning_rate: 0.0005, batch_seconds: 15.0, shards: 1, weight_decay: 0.0}
+    whisper: # the encoder runs once; its head and the decoder learn
+      _target_: childasr.training.stage.Chain
+      stages:
+        - _target_: childasr.training.neural.mmi.NetworkMmi
+          likelihood_weight: 0.1
+          schedule:
+            epochs: 8
+            learning_rate: 0.0005
+            batch_seconds: 15.0
+            shards: 1
+            weight_decay: 0.0
+            augmentation: {tempo: 1.2, masked_time: 0.05, masked_features: 0.1}
+        - _target_: childasr.training.neural.decoder.TuneDecoder
+          keep: true
+          schedule: {epochs: 2, learning_rate: 0.001, batch_seconds: 12.0, shards: 1}
 
 systems:
   original:
-    tasks: [words]
+    tasks: [words, own_words]
   adapted:
     parent: original
     stages: [adaptation]
     tune: true
-    tasks: [words]
+    tasks: [words, own_words]

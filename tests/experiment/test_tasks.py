@@ -4,9 +4,11 @@ from dataclasses import replace
 import pytest
 
 from childasr.errors import SettingError
+from childasr.experiment.adapted_words import AdaptedWords
 from childasr.experiment.task import Grid
 from childasr.experiment.tasks import Phones, Prompts, WordLoop, Words
 from childasr.lm.kneser_ney import estimate_ngram
+from childasr.lm.ngram import uniform_model
 from childasr.recognizer.file import content_digest
 from childasr.text.lexicon import Lexicon
 
@@ -94,3 +96,17 @@ def test_a_users_language_model_is_matched_in_any_case(demo, caplog):
     model = Words(3, GRID)(demo, given).grammar.language_model
     assert model.score(["RED", "KITE"]) == given.score(["red", "kite"])
     assert "zebra" in caplog.text
+
+
+def test_adapting_trusts_the_text_as_far_as_dev_bears_it_out(demo, adult_model):
+    general = uniform_model(demo.lexicon.words)
+
+    def chance_of_six(dev_words):
+        train = tuple(replace(u, words=("SIX",) * 5) for u in demo.train)
+        corpus = replace(demo, train=train, dev=(replace(demo.dev[0], words=dev_words),))
+        task = AdaptedWords(1, GRID).for_model(corpus, general, adult_model)
+        assert set(task.language_model.words) == set(general.words)
+        return math.exp(task.language_model.word_scores(["SIX"])[0])
+
+    assert chance_of_six(("SIX",) * 5) == pytest.approx(0.5 * 5 / 6, abs=0.02)
+    assert chance_of_six(("ONE",) * 50) == pytest.approx(0.05 * 5 / 6, abs=0.02)

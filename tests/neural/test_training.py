@@ -23,8 +23,10 @@ from childasr.nn import Crop, Noise
 from childasr.reading.reader import Reader
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
+from childasr.training.adapt import Adapt
 from childasr.training.augmented import Augmented
 from childasr.training.baum_welch import BaumWelch
+from childasr.training.blending import blended
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine import processes
 from childasr.training.heard_speech import MultiWarp
@@ -326,3 +328,15 @@ def test_a_method_for_networks_says_so(tiny, monophones, adults, workspace):
         NetworkMmi()(monophones, adults[:2], workspace)
     with pytest.raises(SettingError, match="needs one front end"):
         MultiWarp(tiny, FactorGrid(1, 1.2, 2))(monophones, adults[:2], workspace)
+
+
+def test_adapting_a_network_learns_children_and_the_blend_lies_between(
+    tiny, network, demo, children, workspace
+):
+    speech = [utterance for utterance in demo.train if utterance.is_child][::3]
+    method = NetworkMmi(replace(tiny.schedule, epochs=2, learning_rate=0.003))
+    bare = Adapt(None, method, None, 0.0)(Recognizer(network), speech, workspace).model
+    blend = blended(network, bare, 0.25)
+    assert errors_of(blend, children) < 0.75 * errors_of(network, children)
+    old, new, mean = (model.emission.output.weight for model in (network, bare, blend))
+    torch.testing.assert_close(mean, 0.25 * old + 0.75 * new, atol=1e-3, rtol=0)

@@ -12,8 +12,12 @@ from childasr.acoustic.neural.whisper.adapters import Adapters
 from childasr.acoustic.neural.whisper.decoder import ROOT, TokenTree, WhisperDecoder
 from childasr.acoustic.neural.whisper.forcing import ForcedBatch
 from childasr.corpus.demo import Voice, speak
+from childasr.experiment.adapted_words import AdaptedWords
+from childasr.experiment.task import Grid
 from childasr.nn import AcousticModel
 from childasr.search.grammar import Rescoring
+from childasr.training.adapt import Adapt
+from childasr.training.blending import blended
 from childasr.training.neural.decoder import TuneDecoder, _CrossEntropy
 from childasr.training.neural.schedule import Schedule
 
@@ -115,3 +119,30 @@ def test_another_process_is_not_sent_the_decoder(head, workspace):
 def test_a_model_without_whisper_is_refused(adult_model, demo_adults, workspace):
     with pytest.raises(childasr.SettingError, match="has no decoder"):
         TuneDecoder()(childasr.Recognizer(adult_model), demo_adults, workspace)
+
+
+def test_adapting_adds_to_the_adapters_and_the_blend_scales_only_what_it_added(
+    head, demo_adults, workspace
+):
+    stage, speech = TuneDecoder(Schedule(1, 0.02, batch_seconds=4), rank=2), demo_adults[:4]
+    first = stage(head, speech, workspace)
+    further = Adapt(None, None, replace(stage, keep=True), original_weight=0.0)
+    whole = further(first, speech, workspace).model
+
+    def change(model):
+        factors = dict(model.encoder.adapters)
+        return factors["layers.0.fc1.up"].float() @ factors["layers.0.fc1.down"].float()
+
+    old, new = change(first.model), change(whole)
+    assert not new.allclose(old, atol=1e-3)
+    blend = change(blended(first.model, whole, 0.25))
+    torch.testing.assert_close(blend, 0.25 * old + 0.75 * new, atol=1e-4, rtol=0)
+
+
+def test_a_saved_models_second_pass_stays_in_its_adapted_grammar(head, small):
+    grammar = replace(head.model.grammar, rescoring=Rescoring(paths=2))
+    task = AdaptedWords(3, Grid(None, None)).for_model(
+        small, grammar.language_model, replace(head.model, grammar=grammar)
+    )
+    assert task.grammar.rescoring == grammar.rescoring
+    assert task.takes_waveform

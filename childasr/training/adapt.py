@@ -1,0 +1,48 @@
+"""The stage that adapts any trained model to minutes of speech, with none of its training data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from childasr.acoustic.contract import Framewise
+from childasr.adaptation.step import Step
+from childasr.corpus.utterance import Utterance
+from childasr.errors import SettingError
+from childasr.recognizer import Recognizer
+from childasr.training.blending import blended
+from childasr.training.data.sentences import in_sentences
+from childasr.training.heard_speech import Normalised
+from childasr.training.stage import Stage, Workspace
+
+
+@dataclass(frozen=True)
+class Adapt:
+    """Run the method that suits the model, and blend the result with the original."""
+
+    stage: Stage
+    """For Gaussians. It runs after `steps` have adapted to each speaker, as in `Normalised`."""
+    network: Stage
+    whisper: Stage
+    """For a network on Whisper's encoder, with its decoder."""
+    original_weight: float = 0.3
+    """The original's share of the blend. The more, the less other speech suffers."""
+    steps: tuple[Step, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.original_weight < 1:
+            raise SettingError(
+                f"original_weight is {self.original_weight}. Make it from 0 to below 1."
+            )
+
+    def method(self, gaussians: bool, whisper: bool) -> Stage:
+        if gaussians:
+            return Normalised(self.stage, self.steps)
+        return self.whisper if whisper else self.network
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        model = recognizer.model
+        whisper = bool(model.encoder and model.encoder.padding is not None)
+        method = self.method(isinstance(model.emission, Framewise), whisper)
+        adapted = method(recognizer, in_sentences(utterances, model), workspace)
+        return replace(adapted, model=blended(model, adapted.model, self.original_weight))
