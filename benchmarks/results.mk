@@ -6,10 +6,11 @@ CODE := $(shell find childasr conf -name '*.py' -o -name '*.yaml')
 SHIPPED := $(patsubst %,childasr/shipped/%.safetensors,english neural neural_small)
 RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \
 	"data.root=$(or $(CHILDASR_CORPUS),null)" threads=1
+MIX := data.corpora.speechocean762.weight=2
 EXPERIMENTS := mismatch vocal_tract speaking_rate interpolation best articulatory assessment neural \
 	minutes/2 minutes/5 minutes/10 minutes/20
 BENCHMARKS := alignment commands decoding_time fine_tuning librispeech psola reading scale shipped \
-	shipped_assessment shipped_speed youngest
+	shipped_adaptation shipped_assessment shipped_speed youngest
 
 results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs
@@ -33,23 +34,17 @@ $(OUT)/librispeech/results.json: $(CODE) | install
 		'systems.baseline.tasks=[everyday]' 'tasks.everyday.tuning.lm_weights=[5,8,11,14]' \
 		hydra.run.dir=$(@D)
 
-$(OUT)/english_neural/results.json: RUN += "only=[neural_small]"
-
-childasr/shipped/english.safetensors: $(OUT)/english/results.json
+childasr/shipped/%.safetensors: $(OUT)/shipped_%/results.json
 	cp $(<D)/models/$(@F) $@
 
-childasr/shipped/neural_small.safetensors: $(OUT)/english_neural/results.json
-	cp $(<D)/models/$(@F) $@
-
-childasr/shipped/neural.safetensors: $(OUT)/shipped_neural/results.json
-	cp $(<D)/models/$(@F) $@
-
-$(OUT)/shipped_neural/results.json: $(CODE) | install
-	$(BIN)/childasr run experiment=shipped_neural data=mixed data.corpora.librispeech.hours=4 \
+$(OUT)/shipped_neural/results.json: MIX := data.corpora.librispeech.hours=4
+$(OUT)/shipped_%/results.json: $(CODE) | install
+	$(BIN)/childasr run experiment=shipped_$* data=mixed $(MIX) \
 		"data.corpora.speechocean762.root=$(or $(CHILDASR_CORPUS),null)" \
 		"data.corpora.librispeech.root=$(or $(CHILDASR_LIBRISPEECH),null)" \
 		data.corpora.speechocean762.half_test=true data.corpora.librispeech.half_test=true \
 		hydra.run.dir=$(@D)
+.PRECIOUS: $(OUT)/shipped_%/results.json
 
 $(OUT)/decoding_time.json: $(OUT)/vocal_tract/results.json
 $(OUT)/librispeech.json: $(OUT)/librispeech/results.json

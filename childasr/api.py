@@ -106,9 +106,13 @@ def assess(
 
 
 def articulate(
-    audio: AnyAudio, *, model: AnyModel, sample_rate: int | None = None, device: AnyDevice = None
+    audio: AnyAudio,
+    *,
+    model: AnyModel = FOR_ALIGNING,
+    sample_rate: int | None = None,
+    device: AnyDevice = None,
 ) -> dict[str, list[Span]]:
-    """Each articulatory tier's values, with their times. The model must have tiers."""
+    """Each articulatory tier's values, with their times. The default model is "english"."""
     recognizer = recognizer_on(model, device)
     waveform = _source(audio, sample_rate).load(recognizer.model.frontend.sample_rate)
     return articulation.articulate(recognizer, waveform)

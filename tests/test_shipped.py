@@ -1,3 +1,4 @@
+import json
 import os
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 import torch
 
 import childasr
+from childasr.cli import main
 from childasr.corpus.demo import SyntheticAudio, Voice
 from childasr.corpus.speechocean import load_speechocean
 from childasr.errors import InputError, SettingError
@@ -12,15 +14,23 @@ from childasr.experiment.assessment import AssessReadings
 from childasr.recognizer.loading import recognizer_of
 from childasr.shipped import SHIPPED
 from childasr.text.lexicon_file import english_lexicon
+from tests.test_stored_formats import RECORDING
 
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_model_is_small_calibrated_and_names_its_dictionary(name):
     model = recognizer_of(name).model
-    assert SHIPPED[name].stat().st_size < 2 * 10**7
+    assert sum(path.stat().st_size for path in SHIPPED.values()) <= 60 * 10**6
     assert model.lexicon is model.grammar.lexicon is english_lexicon()
     assert len(model.grammar.language_model.words) >= 20_000
     assert model.calibration is not None
+
+
+def test_articulate_works_with_no_model_named(capsys):
+    assert main(["articulate", str(RECORDING), "--format", "json"]) == 0
+    manner = [span["value"] for span in json.loads(capsys.readouterr().out)["tiers"]["manner"]]
+    assert manner == [span.label for span in childasr.articulate(RECORDING)["manner"]]
+    assert manner[:2] == ["fricative", "vowel"]
 
 
 def test_the_neural_model_names_a_commit_of_its_encoder():

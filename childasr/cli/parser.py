@@ -58,7 +58,7 @@ def parser() -> argparse.ArgumentParser:
         )
 
     articulate = verb("articulate", "recognise how each sound is made, on six tiers")
-    _add_files(articulate, ["textgrid", "json"], model=None)
+    _add_files(articulate, ["textgrid", "json"], FOR_ALIGNING)
 
     check = verb("check", "list all that is wrong with a corpus")
     check.add_argument("corpus", type=Path, metavar="CORPUS", help="a folder or a manifest")
@@ -72,15 +72,13 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str | None) -> None:
+def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str) -> None:
     verb.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
-    trained = "a file from a run's models/ folder"
     shipped = f"{', '.join(SHIPPED)} (the first is the best, and needs one download)"
     verb.add_argument(
         "--model",
         default=model if model in SHIPPED else None,
-        required=not model,
-        help=f"{shipped}; or {trained}. Default: {model}" if model else trained,
+        help=f"{shipped}; or a file from a run's models/ folder. Default: {model}",
     )
     verb.add_argument("--device", help="where the model runs: cpu (the default), cuda, cuda:1, mps")
     verb.add_argument("--format", choices=formats, default=formats[0], help="default: %(default)s")
