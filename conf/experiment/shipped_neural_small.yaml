@@ -3,6 +3,12 @@
 defaults: [shipped_english, _self_] # for its guide, whose alignments place the network's phones
 only: [neural_small]
 
+# One setting for all of the model card's sets, chosen on their dev parts.
+tasks:
+  everyday:
+    tuning: {lm_weights: [10], word_penalties: [0.6]}
+decoding: {beam: 11.0, max_active: 1500}
+
 stages:
   live_network:
     _target_: childasr.training.neural.likelihood.TrainNetwork
