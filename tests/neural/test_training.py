@@ -33,7 +33,7 @@ from childasr.training.heard_speech import MultiWarp
 from childasr.training.mel_curve import LearnCurve
 from childasr.training.neural.mmi import NetworkMmi
 from childasr.training.neural.partner import AddPartner
-from childasr.training.neural.schedule import Augmentation
+from childasr.training.neural.schedule import Augmentation, Schedule
 from childasr.training.stage import Workspace
 from tests.neural.stand_in import StandIn
 from tests.recognition import errors_of
@@ -331,10 +331,10 @@ def test_a_method_for_networks_says_so(tiny, monophones, adults, workspace):
 
 
 def test_adapting_a_network_learns_children_and_the_blend_lies_between(
-    tiny, network, demo, children, workspace
+    network, demo, children, workspace
 ):
     speech = [utterance for utterance in demo.train if utterance.is_child][::3]
-    method = NetworkMmi(replace(tiny.schedule, epochs=2, learning_rate=0.003))
+    method = NetworkMmi(Schedule(6, 0.003, batch_seconds=8, shards=1))
     bare = Adapt(None, method, None, 0.0)(Recognizer(network), speech, workspace).model
     blend = blended(network, bare, 0.25)
     assert errors_of(blend, children) < 0.75 * errors_of(network, children)
