@@ -7,7 +7,7 @@ from array import array
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import torch
@@ -68,7 +68,7 @@ def write_arpa(model: NgramModel, path: Path) -> None:
                 f'{path}: ARPA cannot hold the word "{word}". Spell it without spaces.'
             )
     # The highest level takes several times as long, and saves little.
-    compressed: Callable[..., IO[Any]] = partial(gzip.open, compresslevel=3)
+    compressed: Callable[..., Any] = partial(gzip.open, compresslevel=3)
     opener = compressed if path.suffix.lower() == ".gz" else open
     with writing(path) as temporary, opener(temporary, "wt", encoding="utf-8", newline="") as file:
         file.writelines(_format(model))
