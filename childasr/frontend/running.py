@@ -39,7 +39,7 @@ class RunningMean:
         self,
         power: Float[Tensor, "batch frame bin"],
         log_energies: Callable[[Tensor], Tensor],
-        prior: Float[Tensor, " filter"] | float,
+        prior: Float[Tensor, " filter"],
     ) -> Float[Tensor, "*warp batch frame filter"]:
         """The `log_energies` of the power at the running level, less their running mean."""
         mean_power = power.mean(dim=2, keepdim=True) + _LEAST_POWER

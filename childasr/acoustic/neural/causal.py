@@ -47,11 +47,6 @@ class CausalConvolutions(nn.Module):
         self.layers = nn.ModuleList(self.windows)
         self.exit = nn.Sequential(nn.LayerNorm(hidden), nn.Linear(hidden, _POOLED * width))
 
-    @property
-    def lookahead(self) -> int:
-        """The most frames of features that an output needs after the first of its own."""
-        return self.stride * (_POOLED * (1 + self.blocks_ahead) + 1) - 1
-
     def forward(
         self, features: Float[Tensor, "batch frame feature"], lengths: Int[Tensor, " batch"]
     ) -> Float[Tensor, "batch frame/stride width"]:
