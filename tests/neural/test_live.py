@@ -40,6 +40,8 @@ def speech():
 @pytest.mark.parametrize("frames", [3, 4, 17, 30])
 def test_a_batch_one_utterance_and_a_stream_agree(stride, frames):
     network = CausalConvolutions(10, stride, 6, 8, 3, 2, 5, 2, 0.1).eval()
+    for parameter in network.parameters():  # A new block changes nothing, which would hide it.
+        torch.nn.init.normal_(parameter, std=0.2)
     features = torch.randn(3, 31, 10)
     together = network(features, torch.tensor([31, frames, 9]))
     alone = network(features[1:2, :frames], torch.tensor([frames]))[0]
