@@ -11,6 +11,7 @@ from .emissions import ScaledLikelihoods as ScaledLikelihoods
 from .features import Features as Features
 from .losses import HmmLoss as HmmLoss
 from .losses import MmiLoss as MmiLoss
+from .transforms.calls import Calls as Calls
 from .transforms.channel import Bandwidth as Bandwidth
 from .transforms.channel import Codec as Codec
 from .transforms.channel import Equaliser as Equaliser

@@ -68,14 +68,39 @@ stages:
     stage:
       _target_: childasr.training.stage.Chain
       stages: ["${stages.live_network}", "${stages.live_mmi}"]
+  sharper_network: # new draws, with more sounds that are not speech
+    _like_: ${..robust_network}
+    seed: 1
+    versions: 3
+    transforms:
+      - {_target_: childasr.nn.Crop, probability: 0.1, words: [1, 2], margin: [0.0, 0.3]}
+      - ${stages.robust_network.transforms.1}
+      - ${stages.robust_network.transforms.2}
+      - {_target_: childasr.nn.Calls, probability: 0.11}
+      - {_target_: childasr.nn.NoSpeech, probability: 0.03}
+      - ${stages.robust_network.transforms.4}
+      - {_target_: childasr.nn.Babble, probability: 0.25, snr_db: [7.0, 24.0], talkers: [3, 8]}
+      - ${stages.robust_network.transforms.6}
+      - ${stages.robust_network.transforms.7}
+      - ${stages.robust_network.transforms.8}
+      - ${stages.robust_network.transforms.9}
+      - ${stages.robust_network.transforms.10}
+    stage:
+      stages:
+        - _like_: ${stages.live_mmi}
+          schedule: {epochs: 3, learning_rate: 0.0015, seed: 2}
 
 systems:
   network:
     parent: guide
     portion: acoustic
     stages: [robust_network]
-  neural_small:
+  sharper:
     parent: network
+    portion: acoustic
+    stages: [sharper_network]
+  neural_small:
+    parent: sharper
     portion: calibration # speakers that the network has not heard
     stages: [calibration, english_lexicon]
     tasks: [everyday]

@@ -32,7 +32,7 @@ class NoSpeech(RandomTransform):
         for _ in range(random.integers(1, 3, endpoint=True)):
             is_tone, is_steady = random.random() < 0.55, random.random() < 0.25
             source = _tone(samples, rate, random) if is_tone else random.standard_normal(samples)
-            layer = _coloured(source, rate, random)[:samples]
+            layer = coloured(source, rate, random)[:samples]
             layer = layer if is_steady else layer * _bursts(samples, rate, random)
             sound += layer / (layer.std() or 1) * 10 ** (random.uniform(-25, 0) / 20)
         waveform = torch.from_numpy(sound).float() * example.waveform.std(correction=0)
@@ -43,14 +43,14 @@ def synthetic_noise(
     samples: int, sample_rate: int, random: np.random.Generator
 ) -> Float[Tensor, " sample"]:
     """With a random spectrum, and a level that is steady or fluctuates."""
-    noise = _coloured(random.standard_normal(samples), sample_rate, random)[:samples]
+    noise = coloured(random.standard_normal(samples), sample_rate, random)[:samples]
     # The level takes a new value up to eight times a second, with a spread of up to 8 dB.
     changes = 2 + int(random.uniform(0.5, 8) * samples / sample_rate)
     levels_db = random.normal(0, max(random.uniform(-8, 8), 0), changes)
-    return torch.from_numpy(noise * _spread(10 ** (levels_db / 20), samples)).float()
+    return torch.from_numpy(noise * spread(10 ** (levels_db / 20), samples)).float()
 
 
-def _coloured(source: Samples, sample_rate: int, random: np.random.Generator) -> Samples:
+def coloured(source: Samples, sample_rate: int, random: np.random.Generator) -> Samples:
     size = next_fast_len(len(source), real=True)
     octaves = np.log2(np.fft.rfftfreq(size, 1 / sample_rate).clip(min=50) / 50)
     bands = np.linspace(0, octaves[-1], _NOISE_BANDS)
@@ -64,18 +64,23 @@ def _tone(samples: int, sample_rate: int, random: np.random.Generator) -> Sample
     """Harmonics of a pitch that glides or steps, with some roughness and breath."""
     seconds = samples / sample_rate
     octaves = random.normal(0, random.uniform(0, 0.4), 2 + int(random.uniform(0.5, 6) * seconds))
-    contour = _spread(octaves, samples)
+    contour = spread(octaves, samples)
     if random.random() < 0.3:
         contour = octaves[np.arange(samples) * len(octaves) // samples]
     roughness = random.normal(0, log_uniform((0.002, 0.08), random), 2 + int(200 * seconds))
-    pitch = log_uniform((70, 1200), random) * 2 ** (contour + _spread(roughness, samples))
+    pitch = log_uniform((70, 1200), random) * 2 ** (contour + spread(roughness, samples))
+    tone = harmonics(pitch, sample_rate)
+    return tone + tone.std() * log_uniform((0.01, 0.7), random) * random.standard_normal(samples)
+
+
+def harmonics(pitch: Samples, sample_rate: int) -> Samples:
+    """All equally strong. `pitch` is in hertz, at each sample."""
     phase = 2 * np.pi * pitch.cumsum() / sample_rate
-    harmonics = (sample_rate / 2 // pitch).clip(1, _MOST_HARMONICS)
+    count = (sample_rate / 2 // pitch).clip(1, _MOST_HARMONICS)
     # The sum of so many cosines, in closed form.
     halves = np.sin(phase / 2)
-    tone = np.sin((harmonics + 0.5) * phase) / (2 * np.where(abs(halves) < 1e-9, 1e-9, halves))
-    tone -= tone.mean()
-    return tone + tone.std() * log_uniform((0.01, 0.7), random) * random.standard_normal(samples)
+    tone = np.sin((count + 0.5) * phase) / (2 * np.where(abs(halves) < 1e-9, 1e-9, halves))
+    return tone - tone.mean()
 
 
 def _bursts(samples: int, sample_rate: int, random: np.random.Generator) -> Samples:
@@ -93,5 +98,5 @@ def _bursts(samples: int, sample_rate: int, random: np.random.Generator) -> Samp
     return envelope
 
 
-def _spread(values: np.ndarray, samples: int) -> Samples:
+def spread(values: np.ndarray, samples: int) -> Samples:
     return np.interp(np.linspace(0, len(values) - 1, samples), range(len(values)), values)
