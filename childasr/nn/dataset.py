@@ -1,9 +1,7 @@
 """The one path from utterances to training: waveforms, through transforms, into padded batches."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,10 +15,9 @@ from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, SettingError
 from childasr.model import Model, Span
-from childasr.model.alignment import align
-from childasr.nn.transcripts import Transcripts
+from childasr.nn.word_times import WordTimes
 from childasr.recognizer import Recognizer
-from childasr.text.lexicon import Lexicon, Pronunciation
+from childasr.text.lexicon import Pronunciation
 
 # In each process: half a gigabyte, or over two hours at 16 kHz.
 _MOST_SAMPLES_KEPT = 2**27
@@ -95,7 +92,7 @@ class SpeechDataset(Dataset[Example]):
         self.aligner = aligner.model if isinstance(aligner, Recognizer) else aligner
         self._waveforms: dict[int, Tensor] = {}
         self._samples_kept = 0
-        self._word_spans: dict[str, list[Span]] = {}
+        self._word_times = self.aligner and WordTimes(self.aligner)
         for utterance in self.utterances:
             if utterance.words is None:
                 raise InputError(
@@ -138,24 +135,12 @@ class SpeechDataset(Dataset[Example]):
 
     def word_spans(self, utterance: Utterance) -> list[Span]:
         """By forced alignment of the recording; none if it does not fit its words."""
-        if self.aligner is None:
+        if self._word_times is None:
             raise SettingError(
                 "Crop needs the words' times. Give the dataset a trained model, as in "
                 'aligner=childasr.load("english"), or crop in a stage that follows a trained one.'
             )
-        if utterance.id not in self._word_spans:
-            words, spans = utterance.words or (), []
-            lexicon = Lexicon({word: self._transcripts.variants(word) for word in words})
-            with suppress(InputError):
-                waveform = utterance.audio.load(self.aligner.frontend.sample_rate)
-                spans = align(replace(self.aligner, lexicon=lexicon), waveform, words).words
-            self._word_spans[utterance.id] = spans
-        return self._word_spans[utterance.id]
-
-    @cached_property
-    def _transcripts(self) -> Transcripts:
-        assert self.aligner
-        return Transcripts(self.aligner.lexicon, self.aligner.tying)
+        return self._word_times(utterance)
 
 
 def collate(examples: Sequence[Example]) -> Batch:

@@ -16,7 +16,7 @@ def blended(original: Model, adapted: Model, weight: float) -> Model:
     """`weight` is the original's share.
 
     Each state keeps the Gaussians of both. A network's parameters are averaged (Wortsman and
-    others, 2022), and so are the changes to Whisper's decoder.
+    others, 2022), and so are the low-rank changes to Whisper.
     """
     if not weight:
         return adapted
@@ -31,7 +31,8 @@ def blended(original: Model, adapted: Model, weight: float) -> Model:
     round_to_half(model.emission.parameters())
     if old.encoder and model.encoder:
         adapters = _faded(old.encoder.adapters, model.encoder.adapters, weight)
-        model = replace(model, encoder=replace(model.encoder, adapters=adapters))
+        tuned = _faded(old.encoder.tuned, model.encoder.tuned, weight)
+        model = replace(model, encoder=replace(model.encoder, adapters=adapters, tuned=tuned))
     return model
 
 
@@ -47,7 +48,7 @@ def _pooled(old: GaussianMixtures, new: GaussianMixtures, weight: float) -> Gaus
 
 def _faded(old: Weights, new: Weights, weight: float) -> Weights:
     """The ranks that adaptation has added follow the original's."""
-    ranks = {name: factor.shape[1] for name, factor in old}
+    ranks = {name: factor.shape[1] for name, factor in old if name.endswith(".up")}
     faded = tuple((name, factor.clone()) for name, factor in new)
     for name, factor in faded:
         if name.endswith(".up"):

@@ -18,7 +18,7 @@ tasks:
 stages:
   adaptation:
     _target_: childasr.training.adapt.Adapt
-    original_weight: 0.3 # the original's share of the result; more is kinder to other speech
+    original_weight: 0.1 # the original's share of the result; more is kinder to other speech
     stage: # for Gaussians: MLLR and MAP, after the model's own steps have adapted to each speaker
       _target_: childasr.training.stage.Chain
       stages: ["${stages.mllr}", "${stages.map}"]
@@ -26,14 +26,32 @@ stages:
       _target_: childasr.training.augmented.Augmented
       transforms:
         - {_target_: childasr.nn.Speed, probability: 0.8, factors: [0.9, 1.1]}
-        - {_target_: childasr.nn.Masks, probability: 0.5}
+      versions: 4
       stage:
         _target_: childasr.training.neural.mmi.NetworkMmi
-        likelihood_weight: 0.1
-        schedule: {epochs: 10, learning_rate: 0.0005, batch_seconds: 15.0, shards: 1, weight_decay: 0.0}
-    whisper: # the encoder runs once; its head and the decoder learn
+        likelihood_weight: 0.05
+        rehearsal_weight: 1.0 # on synthetic speech, so that other speech is not forgotten
+        schedule:
+          epochs: 24
+          learning_rate: 0.001
+          batch_seconds: 15.0
+          shards: 1
+          weight_decay: 0.0
+          tolerance: 1.0 # the original may misplace the phones of a new domain
+          augmentation: {tempo: 1.15, masked_time: 0.05, masked_features: 0.08}
+    whisper:
       _target_: childasr.training.stage.Chain
       stages:
+        - _target_: childasr.training.neural.decoder.TuneDecoder
+          keep: true
+          schedule:
+            epochs: 2
+            learning_rate: 0.0005
+            tuned_layers: 12 # of the encoder; 0 is quicker, and enough for new words or voices
+            encoder_learning_rate: 0.0015
+            batch_seconds: 8.0
+            shards: 1
+            weight_decay: 0.0
         - _target_: childasr.training.neural.mmi.NetworkMmi
           likelihood_weight: 0.1
           schedule:
@@ -43,9 +61,6 @@ stages:
             shards: 1
             weight_decay: 0.0
             augmentation: {tempo: 1.2, masked_time: 0.05, masked_features: 0.1}
-        - _target_: childasr.training.neural.decoder.TuneDecoder
-          keep: true
-          schedule: {epochs: 2, learning_rate: 0.001, batch_seconds: 12.0, shards: 1}
 
 systems:
   original:

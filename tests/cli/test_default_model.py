@@ -68,10 +68,8 @@ def test_results_name_their_model(capsys):
     assert childasr.transcribe(RECORDING).model == "neural_small"
 
 
-def test_a_model_that_knows_no_punctuation_writes_one_sentence_and_says_so(tmp_path, capsys):
-    (digits := tmp_path / "digits.txt").write_text("one two three four five six seven eight nine")
-    options = "--model=neural_small", f"--vocabulary={digits}", "--punctuate"
-    assert main(["transcribe", RECORDING, *options]) == 0
+def test_a_model_that_knows_no_punctuation_writes_one_sentence_and_says_so(capsys):
+    assert main(["transcribe", RECORDING, "--model=neural_small", "--punctuate"]) == 0
     out, error = capsys.readouterr()
     assert out.endswith("\tSix one nine.\n") and "cannot tell where sentences end" in error
     assert main(["transcribe", RECORDING, "--phones", "--punctuate"]) == 2

@@ -111,9 +111,29 @@ def test_the_stage_raises_the_transcripts_probability_and_the_file_keeps_it(
     assert opened.model.features(waveform).equal(head.model.features(waveform))
 
 
-def test_another_process_is_not_sent_the_decoder(head, workspace):
-    module = _CrossEntropy(head.model, TuneDecoder(), workspace)
-    assert module._decoders and not pickle.loads(pickle.dumps(module))._decoders
+def test_the_encoders_adapters_learn_and_are_stored_small_and_blended(
+    head, demo_adults, workspace, tmp_path
+):
+    schedule = Schedule(3, 1e-9, batch_seconds=8, tuned_layers=2, encoder_learning_rate=0.02)
+    records, speech = [], demo_adults[:4]
+    TuneDecoder(schedule, rank=2)(head, speech, replace(workspace, report=records.append)).save(
+        tmp_path / "model"
+    )
+    assert records[-1].value > records[0].value
+    tuned, waveform = childasr.load(tmp_path / "model").model, speech[0].audio.load(16000)
+    assert {name.split(".")[2] for name, _ in tuned.encoder.tuned} == {"1", "2"}
+    assert all(min(factor.shape) == 2 for _, factor in tuned.encoder.tuned)
+    before, after, blend = (
+        model.features(waveform).float()
+        for model in (head.model, tuned, blended(head.model, tuned, 0.9))
+    )
+    assert 0 < (blend - before).norm() < (after - before).norm() / 4
+
+
+def test_another_process_is_not_sent_whisper(head, workspace):
+    module = _CrossEntropy(head.model, TuneDecoder(Schedule(tuned_layers=1)), workspace)
+    sent = pickle.loads(pickle.dumps(module))
+    assert module._decoders and module._encoders and not (sent._decoders or sent._encoders)
 
 
 def test_a_model_without_whisper_is_refused(adult_model, demo_adults, workspace):

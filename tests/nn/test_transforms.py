@@ -20,7 +20,7 @@ from childasr.nn.transforms.room import speech_power
 EVERY = [
     asr.Crop(), asr.Warp(), asr.Tempo(), asr.Pitch(), asr.Childlike(), asr.Echo(),
     asr.Noise(), asr.Babble(), asr.Bandwidth(), asr.Codec(), asr.Masks(), asr.NoSpeech(),
-    asr.Speed(), asr.Equaliser(), asr.Gate(),
+    asr.Speed(), asr.Equaliser(), asr.Gate(), asr.Calls(),
 ]  # fmt: skip
 
 
@@ -95,8 +95,9 @@ def test_a_childlike_voice_has_the_pitch_asked_for_and_a_tract_to_match(changed,
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_no_speech_leaves_a_sound_but_neither_the_voice_nor_its_words(changed, seed):
-    before, after = changed(), changed(asr.NoSpeech(), seed=seed)
+@pytest.mark.parametrize("sounds", [asr.NoSpeech(), asr.Calls()])
+def test_no_speech_leaves_a_sound_but_neither_the_voice_nor_its_words(changed, sounds, seed):
+    before, after = changed(), changed(sounds, seed=seed)
     assert after.words == () and after.waveform.shape == before.waveform.shape
     assert after.waveform.std() > before.waveform.std() / 50
     assert abs(np.corrcoef(before.waveform, after.waveform)[0, 1]) < 0.1

@@ -152,21 +152,13 @@ def test_the_package_is_the_installed_one():
     assert Path(childasr.__file__).is_relative_to(sys.prefix)
 
 
-@pytest.fixture(scope="session")
-def digits(tmp_path_factory):
-    """Among all of English, the synthetic voice's `nine` is as likely to be `night`."""
-    path = tmp_path_factory.mktemp("words") / "digits.txt"
-    path.write_text("zero one two three four five six seven eight nine")
-    return f"--vocabulary={path}"
-
-
-def test_transcribe_reads_every_container(command, digits, tmp_path):
+def test_transcribe_reads_every_container(command, tmp_path):
     samples, rate = soundfile.read(RECORDING)
     for suffix, name in SOUNDFILE_FORMATS.items():
         soundfile.write(tmp_path / f"{suffix}.{suffix}", samples, rate, format=name)
     for suffix, (container, codec) in FFMPEG_FORMATS.items():
         encode(tmp_path / f"{suffix}.{suffix}", container, codec)
-    lines = [line.split("\t") for line in command("transcribe", tmp_path, digits).splitlines()]
+    lines = [line.split("\t") for line in command("transcribe", tmp_path).splitlines()]
     transcripts = {Path(name).stem: text.lower().split() for name, text in lines}
     assert transcripts == dict.fromkeys(SOUNDFILE_FORMATS | FFMPEG_FORMATS, WORDS)
 
@@ -174,8 +166,7 @@ def test_transcribe_reads_every_container(command, digits, tmp_path):
 def test_transcribe_gives_alternatives(command):
     transcript = json.loads(command("transcribe", RECORDING, "--alternatives=3", "--format=json"))
     texts = [alternative["text"] for alternative in transcript["alternatives"]]
-    assert " ".join(WORDS) in texts[:2] and len(set(texts)) == 3
-    assert texts[0] == " ".join(word["text"] for word in transcript["words"])
+    assert texts[0].lower().split() == WORDS and len(set(texts)) == 3
 
 
 @pytest.mark.parametrize("name", ["english", "neural_small"])

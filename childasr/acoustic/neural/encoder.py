@@ -19,6 +19,7 @@ from childasr.acoustic.neural.hub import SAMPLE_RATE
 from childasr.acoustic.neural.packed import for_many_rows, pack_linear_layers
 from childasr.acoustic.neural.pretrained import Whisper, load_pretrained
 from childasr.acoustic.neural.weights import Weights, stored_weights
+from childasr.acoustic.neural.whisper.adapters import is_factor, merge
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
 from childasr.precision import has_bfloat16, mixed_precision
@@ -44,7 +45,7 @@ class Encoder:
     revision: str | None = None
     """A commit on the hub, or the hash of a folder's weights. None is the newest."""
     tuned: Weights = ()
-    """The weights that fine-tuning has changed."""
+    """The weights that fine-tuning has changed, or the factors of low-rank changes to them."""
     padding: Tensor | None = None
     """Stands in for the silence that Whisper expects after a recording."""
     adapters: Weights = ()
@@ -122,8 +123,10 @@ class PretrainedEncoder(nn.Module):
         module._source = replace(module._source, padding=encoder.padding, adapters=encoder.adapters)
         if encoder.padding is not None:
             module.pretrained.padding = encoder.padding.float()
-        if module.pretrained.load_state_dict(dict(encoder.tuned), strict=False).unexpected_keys:
+        whole = {name: weight for name, weight in encoder.tuned if not is_factor(name)}
+        if module.pretrained.load_state_dict(whole, strict=False).unexpected_keys:
             raise SettingError(f"{encoder.name}: lacks the layers that were fine-tuned. Check it.")
+        merge(tuple(pair for pair in encoder.tuned if is_factor(pair[0])), module.pretrained)
         return module
 
     def to_encoder(self) -> Encoder:

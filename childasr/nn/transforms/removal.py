@@ -12,6 +12,7 @@ from childasr.errors import SettingError
 from childasr.frontend.mel import to_mel
 from childasr.nn.dataset import Draw, Example
 from childasr.nn.transforms.random_transform import RandomTransform, Range
+from childasr.nn.word_times import extent
 
 # The longest stretch that is masked, in seconds, and the number of bands.
 _LONGEST_MASK, _BANDS = 0.1, 2
@@ -35,9 +36,8 @@ class Crop(RandomTransform):
             return example
         count = min(int(random.integers(*self.words, endpoint=True)), len(spans))
         first = int(random.integers(len(spans) - count, endpoint=True))
-        kept, (before, after) = slice(first, first + count), random.uniform(*self.margin, 2)
-        start = max([spans[first].start - before, *(span.end for span in spans[:first])])
-        end = min([spans[kept][-1].end + after, *(span.start for span in spans[kept.stop :])])
+        kept = slice(first, first + count)
+        start, end = extent(spans, kept, *random.uniform(*self.margin, 2))
         pronunciations = example.pronunciations and example.pronunciations[kept]
         return replace(
             example.cut(start, end), words=example.words[kept], pronunciations=pronunciations

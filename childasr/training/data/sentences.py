@@ -11,7 +11,7 @@ from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.jit import map_threads
 from childasr.model import Model, Span
-from childasr.nn.dataset import SpeechDataset
+from childasr.nn.word_times import WordTimes, extent
 
 _LONGEST: Seconds = 20.0
 _MARGIN: Seconds = 0.3
@@ -19,15 +19,13 @@ _MARGIN: Seconds = 0.3
 
 def in_sentences(utterances: Sequence[Utterance], model: Model) -> list[Utterance]:
     """One that cannot be read, or whose words cannot all be found in it, stays whole."""
-    rate = model.frontend.sample_rate
-    dataset = SpeechDataset([], sample_rate=rate, aligner=model)
+    rate, word_times = model.frontend.sample_rate, WordTimes(model)
 
     def pieces(utterance: Utterance) -> list[Utterance]:
         words, given = utterance.words or (), utterance.pronunciations
         with suppress(InputError):
             waveform = utterance.audio.load(rate)
-            spans = dataset.word_spans(utterance) if len(waveform) > _LONGEST * rate else []
-            if words and len(spans) == len(words):
+            if len(waveform) > _LONGEST * rate and (spans := word_times(utterance)):
                 return [
                     replace(
                         utterance,
@@ -58,8 +56,5 @@ def _runs(spans: Sequence[Span], first: int, stop: int) -> Iterator[slice]:
     yield from _runs(spans, cut, stop)
 
 
-def _samples(spans: Sequence[Span], run: slice, rate: int) -> slice:
-    before = spans[run.start - 1].end if run.start else 0
-    after = [span.start for span in spans[run.stop : run.stop + 1]]
-    start = max(spans[run.start].start - _MARGIN, before)
-    return slice(round(start * rate), round(min([spans[run][-1].end + _MARGIN, *after]) * rate))
+def _samples(spans: list[Span], run: slice, rate: int) -> slice:
+    return slice(*(round(time * rate) for time in extent(spans, run, _MARGIN, _MARGIN)))

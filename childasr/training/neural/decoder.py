@@ -1,4 +1,4 @@
-"""The stage that fine-tunes Whisper's decoder, for the second pass."""
+"""The stage that fine-tunes Whisper by the cross-entropy of its decoder, for the second pass."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,6 +8,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.acoustic.neural.encoder import PretrainedEncoder
 from childasr.acoustic.neural.whisper.adapters import Adapters, joined
 from childasr.acoustic.neural.whisper.decoder import WhisperDecoder
 from childasr.acoustic.neural.whisper.forcing import ForcedBatch
@@ -26,7 +27,11 @@ from childasr.training.stage import Workspace, require_positive
 
 @dataclass(frozen=True)
 class TuneDecoder:
-    """Learn low-rank adapters, in the place of any that the model has. The encoder stays frozen."""
+    """Learn low-rank adapters, in the place of any that the model has.
+
+    So many of the encoder's last layers as `schedule.tuned_layers` get some too, beside any earlier
+    ones. That changes the head's features, so train the head afterwards.
+    """
 
     schedule: Schedule = field(default_factory=lambda: Schedule(epochs=1, learning_rate=1e-3))
     rank: int = 8
@@ -35,8 +40,8 @@ class TuneDecoder:
 
     def __post_init__(self) -> None:
         require_positive(self, "rank")
-        if self.schedule.tuned_layers or self.schedule.teacher_weight:
-            raise SettingError("Only the decoder learns. Make tuned_layers and teacher_weight 0.")
+        if self.schedule.teacher_weight:
+            raise SettingError("The decoder has no teacher. Make teacher_weight 0.")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
@@ -57,21 +62,32 @@ class _CrossEntropy(Descent):
         super().__init__(stage.schedule, workspace)
         assert model.encoder
         self.model, self._encoder = model, model.encoder
-        # Not a submodule, so that no checkpoint holds it. Each process loads its own.
+        # Not submodules, so that no checkpoint holds them. Each process loads its own.
         self._decoders: dict[torch.device, WhisperDecoder] = {}
+        self._encoders: dict[torch.device, PretrainedEncoder] = {}
+        self.encoder_adapters: Adapters | None = None
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(stage.schedule.seed)
             self.adapters = Adapters(self._decoder(workspace.device), stage.rank)
+            if count := stage.schedule.tuned_layers:
+                pretrained = self._own_encoder(workspace.device).pretrained
+                layers = range(len(pretrained.layers))[-count:]
+                self.encoder_adapters = Adapters.of_encoder(pretrained, stage.rank, layers)
 
     def learn(self, batches: NetworkBatches) -> Model:
         self.descend(batches)
         adapters = joined(self._encoder.adapters, self.adapters.stored())
-        return replace(self.model, encoder=replace(self._encoder, adapters=adapters))
+        added = self.encoder_adapters.stored() if self.encoder_adapters else ()
+        tuned = joined(self._encoder.tuned, added)
+        return replace(self.model, encoder=replace(self._encoder, adapters=adapters, tuned=tuned))
+
+    def encoder_parameters(self) -> list[Tensor]:
+        return [*self.encoder_adapters.parameters()] if self.encoder_adapters else []
 
     def sums_of(self, shard: Shard) -> Float[Tensor, "3"]:
         decoder, pairs = self._decoder(self.device), zip(shard.inputs, shard.lengths, strict=True)
         with mixed_precision(self.device, result_settings(self.workspace.trainer).get("precision")):
-            batch = ForcedBatch(decoder, [frames[:length] for frames, length in pairs])
+            batch = ForcedBatch(decoder, [self._frames(row[:length]) for row, length in pairs])
             targets = batch.as_written(shard.words)
             with self.adapters.applied(decoder):
                 rows = batch.log_probabilities([tokens[:-1] for tokens in targets])
@@ -85,7 +101,20 @@ class _CrossEntropy(Descent):
         return torch.stack([totals, torch.zeros_like(totals), counts]) @ shard.weights
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_decoders": {}}
+        return super().__getstate__() | {"_decoders": {}, "_encoders": {}}
+
+    def _frames(self, inputs: Tensor) -> Float[Tensor, "frame feature"]:
+        """The batches hold waveforms if the encoder learns, and else its frames."""
+        if self.encoder_adapters is None:
+            return inputs
+        encoder = self._own_encoder(self.device)
+        with self.encoder_adapters.applied(encoder.pretrained):
+            return encoder.encode(inputs)
+
+    def _own_encoder(self, device: torch.device) -> PretrainedEncoder:
+        if device not in self._encoders:
+            self._encoders[device] = PretrainedEncoder.of(self._encoder).to(device)
+        return self._encoders[device]
 
     def _decoder(self, device: torch.device) -> WhisperDecoder:
         if device not in self._decoders:

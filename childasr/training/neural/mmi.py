@@ -7,6 +7,7 @@ from torch import Tensor
 
 from childasr.acoustic.emission import as_neural
 from childasr.corpus.utterance import Utterance
+from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.nn.losses import HmmLoss, MmiLoss, Scores
@@ -14,6 +15,7 @@ from childasr.recognizer import Recognizer
 from childasr.training.data.guide import Guide
 from childasr.training.data.network_batches import Shard, network_speech
 from childasr.training.neural.descent import network_batches
+from childasr.training.neural.rehearsal import Rehearsal
 from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.through_hmm import HmmDescent
 from childasr.training.stage import Workspace, require_model_frontend, require_not_negative
@@ -26,15 +28,19 @@ class NetworkMmi:
     schedule: Schedule = field(default_factory=Schedule)
     likelihood_weight: float = 0.1
     """So much of the transcript's own score is added, which keeps the outputs posteriors."""
+    rehearsal_weight: float = 0.0
+    """Of the divergence from what the network made of synthetic speech before this stage."""
 
     def __post_init__(self) -> None:
-        require_not_negative(self, "likelihood_weight")
+        require_not_negative(self, "likelihood_weight", "rehearsal_weight")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         require_model_frontend(self, utterances)
         as_neural(recognizer.model.emission)
+        if self.rehearsal_weight and recognizer.model.encoder:
+            raise SettingError("A head on an encoder cannot rehearse. Make rehearsal_weight 0.")
         # Within `Augmented`, the network has not heard the clean speech that would be aligned.
         guide = Guide(workspace.variation.aligner or recognizer.model, workspace)
         model = recognizer.model.to("cpu")
@@ -43,7 +49,7 @@ class NetworkMmi:
         # Even odds to stay or leave give every path the same weight, so only the bigram counts.
         hmm = HmmLoss.of(replace(model, transitions=Transitions.uniform(model.tying.states, 0.5)))
         loss = MmiLoss(hmm.requires_grad_(False), batches.graphs(), self.likelihood_weight)
-        trained = _MutualInformation(model, loss, self.schedule, workspace).learn(batches)
+        trained = _MutualInformation(model, loss, self, workspace).learn(batches)
         return replace(recognizer, model=trained)
 
 
@@ -51,11 +57,16 @@ class _MutualInformation(HmmDescent):
     tag = "objective_per_frame"
 
     def __init__(
-        self, model: Model, loss: MmiLoss, schedule: Schedule, workspace: Workspace
+        self, model: Model, loss: MmiLoss, stage: NetworkMmi, workspace: Workspace
     ) -> None:
-        super().__init__(model, schedule, workspace)
-        self.loss = loss
+        super().__init__(model, stage.schedule, workspace)
+        self.loss, self._rehearsal_weight = loss, stage.rehearsal_weight
+        self._rehearsal = Rehearsal(model) if stage.rehearsal_weight else None
 
     def objective(self, scores: Scores, lengths: Tensor, shard: Shard) -> Tensor:
         penalties = self.penalties(shard, scores.shape[1])
-        return self.loss.objectives(scores, lengths, shard.graph(), penalties)
+        objectives = self.loss.objectives(scores, lengths, shard.graph(), penalties)
+        if self._rehearsal is None:
+            return objectives
+        divergence = self._rehearsal.divergence(self.emission, shard.seed)
+        return objectives - self._rehearsal_weight * divergence * lengths

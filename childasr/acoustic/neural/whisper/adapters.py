@@ -1,36 +1,42 @@
-"""Low-rank changes to the linear layers of Whisper's decoder (LoRA; Hu and others, 2022)."""
+"""Low-rank changes to Whisper's linear layers (LoRA; Hu and others, 2022)."""
 
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from typing import Self
 
 import torch
 from torch import Tensor, nn
 
 from childasr.acoustic.neural.weights import Weights
 
-# The keys and values of the audio stay as they are, so no gradient runs over its many frames.
-_ADAPTED = re.compile(r"layers\.\d+\.(self_attn\.v_proj|\w+_attn\.(q|out)_proj|fc[12])")
+# The keys and values of the audio stay as they are, so those of its padding are computed once.
+_ADAPTED = r"layers\.\d+\.(self_attn\.v_proj|\w+_attn\.(q|out)_proj|fc[12])"
+_ADAPTED_IN_ENCODER = r"network\.layers\.({})\.(self_attn\.(q|out)_proj|fc[12])"
 
 
 class Adapters(nn.Module):
-    """They hold no part of the decoder, so a checkpoint is small. At first they change nothing."""
+    """They hold no part of the network, so a checkpoint is small. At first they change nothing."""
 
-    def __init__(self, decoder: nn.Module, rank: int) -> None:
+    def __init__(self, network: nn.Module, rank: int, adapted: str = _ADAPTED) -> None:
         super().__init__()
-        layers = {name: m for name, m in decoder.named_modules() if _ADAPTED.fullmatch(name)}
+        layers = {name: m for name, m in network.named_modules() if re.fullmatch(adapted, name)}
         self._names = list(layers)
         self.changes = nn.ModuleList(_no_change(layer, rank) for layer in layers.values())
 
+    @classmethod
+    def of_encoder(cls, pretrained: nn.Module, rank: int, layers: range) -> Self:
+        return cls(pretrained, rank, _ADAPTED_IN_ENCODER.format("|".join(map(str, layers))))
+
     @contextmanager
-    def applied(self, decoder: nn.Module) -> Iterator[None]:
+    def applied(self, network: nn.Module) -> Iterator[None]:
         def add(change: nn.Module, _: nn.Module, inputs: tuple[Tensor], output: Tensor) -> Tensor:
             return output + change(*inputs)
 
         with ExitStack() as hooks:
             for name, change in zip(self._names, self.changes, strict=True):
-                layer = decoder.get_submodule(name)
+                layer = network.get_submodule(name)
                 hooks.enter_context(layer.register_forward_hook(partial(add, change)))
             yield
 
@@ -51,17 +57,21 @@ def _no_change(layer: nn.Module, rank: int) -> nn.Module:
 
 def joined(first: Weights, second: Weights) -> Weights:
     """Adapters that make both changes, with the sum of the ranks."""
-    earlier = dict(first)
-    return tuple(
-        (name, torch.cat([earlier[name], factor], int(name.endswith(".up"))) if first else factor)
-        for name, factor in second
-    )
+    both = dict(first)
+    for name, factor in second:
+        parts = [both[name], factor] if name in both else [factor]
+        both[name] = torch.cat(parts, int(name.endswith(".up")))
+    return tuple(both.items())
+
+
+def is_factor(name: str) -> bool:
+    return name.endswith((".down", ".up"))
 
 
 @torch.no_grad()
-def merge(adapters: Weights, decoder: nn.Module) -> None:
+def merge(adapters: Weights, network: nn.Module) -> None:
     """Add the stored changes to the weights, so that they cost no time."""
     factors = dict(adapters)
     for name in {key.rpartition(".")[0] for key in factors}:
-        weight = decoder.get_parameter(f"{name}.weight")
+        weight = network.get_parameter(f"{name}.weight")
         weight.addmm_(factors[f"{name}.up"].to(weight), factors[f"{name}.down"].to(weight))

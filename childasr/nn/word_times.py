@@ -1,0 +1,41 @@
+"""When each word of an utterance was said, for whatever cuts speech between words."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+from childasr.corpus.utterance import Utterance
+from childasr.errors import InputError
+from childasr.model import Model, Span
+from childasr.model.alignment import align
+from childasr.nn.transcripts import Transcripts
+from childasr.text.lexicon import Lexicon
+
+
+class WordTimes:
+    """Each utterance is aligned once."""
+
+    def __init__(self, aligner: Model) -> None:
+        self._aligner = aligner
+        self._spans: dict[Utterance, list[Span]] = {}
+
+    def __call__(self, utterance: Utterance) -> list[Span]:
+        """A span for each word; or none, if the recording does not fit its words."""
+        if utterance not in self._spans:
+            words, spans = utterance.words or (), []
+            with suppress(InputError):
+                lexicon = Lexicon({word: self._transcripts.variants(word) for word in words})
+                waveform = utterance.audio.load(self._aligner.frontend.sample_rate)
+                spans = align(replace(self._aligner, lexicon=lexicon), waveform, words).words
+            self._spans[utterance] = spans if len(spans) == len(words) else []
+        return self._spans[utterance]
+
+    @cached_property
+    def _transcripts(self) -> Transcripts:
+        return Transcripts(self._aligner.lexicon, self._aligner.tying)
+
+
+def extent(spans: list[Span], run: slice, before: float, after: float) -> tuple[float, float]:
+    """When a run of words starts and ends, with up to so many seconds of any pause on each side."""
+    start = max([spans[run][0].start - before, 0, *(span.end for span in spans[: run.start])])
+    return start, min([spans[run][-1].end + after, *(span.start for span in spans[run.stop :])])
