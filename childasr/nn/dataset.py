@@ -92,7 +92,7 @@ class SpeechDataset(Dataset[Example]):
         self.aligner = aligner.model if isinstance(aligner, Recognizer) else aligner
         self._waveforms: dict[int, Tensor] = {}
         self._samples_kept = 0
-        self._word_times = self.aligner and WordTimes(self.aligner)
+        self._word_times = WordTimes(self.aligner) if self.aligner else None
         for utterance in self.utterances:
             if utterance.words is None:
                 raise InputError(

@@ -24,14 +24,15 @@ class Adapt:
     whisper: Stage
     """For a network on Whisper's encoder, with its decoder."""
     original_weight: float = 0.3
-    """The original's share of the blend. The more, the less other speech suffers."""
+    """The original's share of a blend of Gaussians. The more, the less other speech suffers."""
     steps: tuple[Step, ...] | None = None
+    original_network_weight: float = 0.1
+    """The same for a network, which forgets less."""
 
     def __post_init__(self) -> None:
-        if not 0 <= self.original_weight < 1:
-            raise SettingError(
-                f"original_weight is {self.original_weight}. Make it from 0 to below 1."
-            )
+        for name in ("original_weight", "original_network_weight"):
+            if not 0 <= (weight := getattr(self, name)) < 1:
+                raise SettingError(f"{name} is {weight}. Make it from 0 to below 1.")
 
     def method(self, gaussians: bool, whisper: bool) -> Stage:
         if gaussians:
@@ -43,6 +44,7 @@ class Adapt:
     ) -> Recognizer:
         model = recognizer.model
         whisper = bool(model.encoder and model.encoder.padding is not None)
-        method = self.method(isinstance(model.emission, Framewise), whisper)
+        method = self.method(gaussians := isinstance(model.emission, Framewise), whisper)
         adapted = method(recognizer, in_sentences(utterances, model), workspace)
-        return replace(adapted, model=blended(model, adapted.model, self.original_weight))
+        weight = self.original_weight if gaussians else self.original_network_weight
+        return replace(adapted, model=blended(model, adapted.model, weight))

@@ -58,4 +58,7 @@ def _faded(old: Weights, new: Weights, weight: float) -> Weights:
 
 def _require(same_shape: bool) -> None:
     if not same_shape:
-        raise SettingError("Adaptation has changed the model's shape. Make original_weight 0.")
+        raise SettingError(
+            "Adaptation has changed the model's shape. "
+            "Make original_weight 0, or original_network_weight for a network."
+        )

@@ -18,7 +18,8 @@ tasks:
 stages:
   adaptation:
     _target_: childasr.training.adapt.Adapt
-    original_weight: 0.1 # the original's share of the result; more is kinder to other speech
+    original_weight: 0.3 # the original's share of the Gaussians; more is kinder to other speech
+    original_network_weight: 0.1 # and of a network
     stage: # for Gaussians: MLLR and MAP, after the model's own steps have adapted to each speaker
       _target_: childasr.training.stage.Chain
       stages: ["${stages.mllr}", "${stages.map}"]

@@ -146,7 +146,7 @@ def test_adapting_adds_to_the_adapters_and_the_blend_scales_only_what_it_added(
 ):
     stage, speech = TuneDecoder(Schedule(1, 0.02, batch_seconds=4), rank=2), demo_adults[:4]
     first = stage(head, speech, workspace)
-    further = Adapt(None, None, replace(stage, keep=True), original_weight=0.0)
+    further = Adapt(None, None, replace(stage, keep=True), original_network_weight=0.0)
     whole = further(first, speech, workspace).model
 
     def change(model):

@@ -27,7 +27,8 @@ class Calls(RandomTransform):
 
     def apply(self, example: Example, draw: Draw) -> Example:
         samples, rate, random = len(example.waveform), example.sample_rate, draw.random
-        kind = random.choice([_cry, _cry, _vowel, _vowel, _blow, _knock])
+        kinds = _cry, _cry, _vowel, _vowel, _blow, _knock
+        kind = kinds[random.integers(len(kinds))]
         call = kind(example, random)
         sound, start = np.zeros(samples), int(random.uniform(0, 0.3) * samples)
         gap = log_uniform((0.05, 1.5), random)
