@@ -29,6 +29,9 @@ studies: # what can be measured other than errors. A system lists its studies by
 child_speech: # how much of the train children's speech any system may learn from
   minutes: null # null is all
   validation: 0.2 # the share of the children that interpolation sets aside
+  common_words: null # of the others, keep just enough to hold so many of the commonest words,
+  tokens: 6 # each so many times
+  aligner: ${tasks.small_vocabulary.aligner} # cuts those words out, for the portion other_words
 
 warps: # the vocal tracts that model sets and multi-warp training cater for
   lowest: 1.0

@@ -33,6 +33,13 @@ stages:
     starts: {lowest: 0.8, highest: 1.5, count: 8} # the best of these linear warps is the start
     seed: 0
     compression_pieces: 0 # above 0, a curve in place of the logarithm is learnt too
+  joint_curve: # with the Gaussians; before the projection
+    _target_: childasr.training.joint_curve.JointCurve
+    knots: ${..curve.knots}
+    utterances: ${..curve.utterances}
+    iterations: 40
+    learning_rate: 0.08
+    seed: ${..curve.seed}
   simplex_curve:
     _target_: childasr.training.simplex_curve.SimplexCurve
     knots: ${..curve.knots}
@@ -112,12 +119,20 @@ stages:
   interpolation: # needs a system with a partner
     _target_: childasr.training.interpolation.Interpolate
     partners: 50
-    least_divergence: 1.0 # of a partner from those already chosen, in nats per state
+    least_divergence: 0.3 # of a partner from those already chosen, in nats per state
     merge_frames: 50.0 # the weight of the partner's codeword in a pair; null is equal, 0 is none
     method: em # or gradient
     iterations: 50
     prior_frames: 5.0 # of each state's own weights, added to its validation counts
     parent_frames: 5.0 # and of the counts of the state with less context
+    passes: 3 # each counts the codewords anew, under the last one's model
+    ascents: [] # further learning through the HMM, as in mixture_interpolation
+  mixture_interpolation: # for continuous mixtures; needs a system with a partner
+    _target_: childasr.training.mixture_interpolation.InterpolateMixtures
+    partners: 4
+    components: 24 # each state keeps so many Gaussians
+    ascents: # they learn the weights, one after another
+      - {criterion: likelihood, iterations: 4, learning_rate: 1.0, damping_frames: 5.0}
   map:
     _target_: childasr.training.map.Map
     prior_frames: 10.0 # a Gaussian with so many new frames moves halfway

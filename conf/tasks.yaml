@@ -6,6 +6,7 @@ tasks:
     text_weight: 0.0 # with data.lm: mix the training text's n-gram into it by this weight
     english_weight: 0.0 # mix in a trigram of general English by this weight
     most_ngrams: 200000 # a mixture is pruned to this size
+    corpus: null # with data=mixed: the utterances, words and text of this corpus alone
     tuning:
       lm_weights: [13, 16, 19, 23]
       word_penalties: [-0.3, 0.5, 1.3] # a log probability taken from every word
@@ -19,6 +20,7 @@ tasks:
   phones:
     _target_: childasr.experiment.tasks.Phones
     order: 2
+    corpus: ${..words.corpus}
     tuning:
       lm_weights: [8, 12, 17]
       word_penalties: [-1, 0, 1]
@@ -39,6 +41,14 @@ tasks:
     tuning:
       lm_weights: [13, 17, 22]
       word_penalties: [0.5]
+  small_vocabulary: # runs of the train children's commonest words, with no language model
+    _target_: childasr.experiment.small_vocabulary.SmallVocabulary
+    words: 70
+    shortest_run: 2
+    aligner: neural_small # cuts the runs out; a shipped model or a file
+    tuning:
+      lm_weights: [14] # in a free loop it only scales the penalty and the beam
+      word_penalties: [-2.2, -1.2, -0.3, 0.6, 2, 3.5, 5]
   manner:
     _target_: childasr.experiment.tier_task.TierValues
     tier: manner

@@ -95,3 +95,10 @@ def adapting(adult_model):
 def with_tiers(adult_model, demo_adults, workspace):
     training = EachTier(Chain((FlatStart(), BaumWelch(max_iterations=5))))
     return Chain((StartTiers(), training))(Recognizer(adult_model), demo_adults[::2], workspace)
+
+
+@pytest.fixture(scope="session")
+def model_file(adapting, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "model.safetensors"
+    adapting.save(path)
+    return str(path)

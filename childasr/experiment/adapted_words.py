@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from childasr.corpus.utterance import Corpus
-from childasr.experiment.language_models import respelt, text_ngrams, vocabularies_of
+from childasr.experiment.language_models import member_of, respelt, text_ngrams, vocabularies_of
 from childasr.experiment.tasks import GrammarTask, RescoredTask, Words
 from childasr.lm.mixing import mix
 from childasr.lm.ngram import NgramModel
@@ -27,6 +27,7 @@ class AdaptedWords(Words):
     def for_model(
         self, corpus: Corpus, language_model: NgramModel | None, model: Model
     ) -> GrammarTask:
+        corpus = member_of(corpus, self.corpus)
         vocabularies, weight = vocabularies_of(corpus), self.text_weight
         if language_model:
             said = {word for utterance in corpus.train for word in utterance.words or ()}

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from childasr.adaptation.step import Step
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.experiment.data import Data, Mixed
+from childasr.experiment.rates import fastest_speakers
 from childasr.experiment.speech import PORTIONS, ChildSpeech, first_speakers, select
 from childasr.experiment.study import Study
 from childasr.experiment.task import Task, TaskRecipe
@@ -36,10 +37,13 @@ class System:
     """Whose speech the stages learn from: groups, corpora, or `CORPUS/GROUP`."""
     most_speakers: int | None = None
     """Only the first so many of them, by name, from each corpus in turn."""
+    fastest: float = field(default=1.0, kw_only=True)
+    """Only this share of them: those who speak fastest."""
     part: str = "train"
     """The part that they are taken from. A system that learns from test must be `*_oracle`."""
     portion: str = "all"
     """Of the train part: `validation` is some children set aside, and `training` the rest.
+    `other_words` is the validation speech less `child_speech.common_words`.
     `calibration` is one speaker in seven, of every corpus and age, and `acoustic` the rest."""
     stages: tuple[str, ...] = ()
     steps: tuple[str, ...] = ()
@@ -110,6 +114,8 @@ class Experiment:
             _known(f"systems.{name}.part", [system.part], ("train", "dev", "test"))
             if system.most_speakers is not None:
                 require_positive(system, "most_speakers")
+            if not 0 < system.fastest <= 1:
+                raise SettingError(f"Make systems.{name}.fastest above 0, and at most 1.")
             if not (system.parent or system.stages or self.model):
                 raise SettingError(
                     f"systems.{name} has no model. Add model=FILE, or give it a parent or stages."
@@ -145,7 +151,8 @@ class Experiment:
         utterances = getattr(corpus, system.part)
         if system.part == "train":
             utterances = self.child_speech.portion(utterances, system.portion)
-        return first_speakers(select(utterances, system.speakers), system.most_speakers)
+        chosen = first_speakers(select(utterances, system.speakers), system.most_speakers)
+        return fastest_speakers(chosen, system.fastest, corpus.lexicon)
 
     def borrowed(self, name: str, corpus: Corpus, tasks: Mapping[str, Task]) -> list[Utterance]:
         """All speech of the train speakers whom one of the system's tasks tests on."""

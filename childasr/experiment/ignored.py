@@ -92,7 +92,7 @@ def _ignored_in_system(
 ) -> Iterator[tuple[str, str]]:
     system = experiment.systems[name]
     if not system.stages:
-        for key in ("speakers", "most_speakers", "part", "portion"):
+        for key in ("speakers", "most_speakers", "fastest", "part", "portion"):
             yield key, f"{name} has no stages, so learns from nobody"
     else:
         if system.part != "train":

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from statistics import fmean
 
 from childasr.corpus.utterance import Corpus
+from childasr.errors import SettingError
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.mixing import mix
 from childasr.lm.ngram import NgramModel
@@ -51,6 +52,22 @@ def text_ngrams(
         )
         for name, spoken in members.items()
     ]
+
+
+def member_of(corpus: Corpus, name: str | None) -> Corpus:
+    """One corpus of a mixture, with its own lexicon. None is the whole."""
+    if name is None:
+        return corpus
+    if name not in corpus.lexicons:
+        raise SettingError(
+            f"A task's corpus is {name!r}, which {corpus.name} does not mix in. "
+            f"Add data=mixed, and choose from: {', '.join([*corpus.lexicons, 'null'])}"
+        )
+    train, dev, test = (
+        tuple(utterance for utterance in part if utterance.corpus == name)
+        for part in (corpus.train, corpus.dev, corpus.test)
+    )
+    return Corpus(name, train, dev, test, corpus.lexicons[name], corpus.credit)
 
 
 def vocabularies_of(corpus: Corpus) -> dict[str | None, Collection[str]]:

@@ -13,7 +13,7 @@ from childasr.experiment.language_models import mix_by_corpus
 from childasr.experiment.preflight import check_speakers, check_systems
 from childasr.experiment.saved_model import with_words_of
 from childasr.experiment.speech import corpus_names, select
-from childasr.experiment.task import Task
+from childasr.experiment.task import Task, held_out
 from childasr.experiment.tasks import GrammarTask, Phones
 from childasr.experiment.tier_task import TierValues
 from childasr.lm.arpa import read_arpa
@@ -90,7 +90,8 @@ def _warn_of_untested(experiment: Experiment, corpus: Corpus, tasks: dict[str, T
                 f"{name} gets no results: its test speakers are not among '{evaluated}'. "
                 "Add evaluate=all to recognise everyone."
             )
-    candidates = test + select(corpus.train, experiment.evaluate)
+    candidates = [*held_out(corpus, "test", tasks.values()), *corpus.train]
+    candidates = select(candidates, experiment.evaluate)
     empty = [n for n, task in tasks.items() if not any(u.id in task.references for u in candidates)]
     if empty:
         problem = f"No test utterance of '{evaluated}' belongs to the task {' or '.join(empty)}"
@@ -98,8 +99,10 @@ def _warn_of_untested(experiment: Experiment, corpus: Corpus, tasks: dict[str, T
             raise SettingError(f"{problem}. Choose other tasks, or add evaluate=all.")
         logger.warning(f"{problem}, which gets no test result.")
     for name, task in tasks.items():
-        unscored = sum(utterance.id not in task.references for utterance in test)
-        if unscored and isinstance(experiment.tasks[name], Phones | TierValues):
+        recipe = experiment.tasks[name]
+        own = select(test, getattr(recipe, "corpus", None) or "all")
+        unscored = sum(utterance.id not in task.references for utterance in own)
+        if unscored and isinstance(recipe, Phones | TierValues):
             logger.warning(
                 f"Tasks of phones and tiers leave out {unscored:,} of {len(test):,} test "
                 "utterances, which have words that the lexicon lacks."

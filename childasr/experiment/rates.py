@@ -1,11 +1,14 @@
 """Each utterance's speaking rate, from its text and its level, and so alike for every system."""
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from childasr.adaptation.speaking_rate import SHORTEST_PAUSE
-from childasr.corpus.utterance import Corpus, Utterance
+from childasr.audio import Seconds
+from childasr.corpus.utterance import Audio, Corpus, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment.scoring import RATE_GROUPS, Group
 from childasr.frontend import Frontend
@@ -16,23 +19,28 @@ from childasr.text.lexicon import Lexicon, is_vowel
 
 def speaking_rates(utterances: Sequence[Utterance], lexicon: Lexicon) -> dict[str, float]:
     """Syllables a second, by id, for the utterances that have both. Pauses do not count."""
-    frontend = Frontend()
+    seconds = map_threads(_spoken_seconds, [utterance.audio for utterance in utterances])
+    rates = {
+        utterance.id: round(_syllables(utterance, lexicon) / spoken, 3)
+        for utterance, spoken in zip(utterances, seconds, strict=True)
+        if spoken
+    }
+    return {id: rate for id, rate in rates.items() if rate}
 
-    def rate(utterance: Utterance) -> float:
-        try:
-            spectra = frontend.spectra([utterance.audio.load(frontend.sample_rate)])
-        except InputError:
-            return 0.0
-        if is_silent(spectra.power[0]):
-            return 0.0
-        voiced = voiced_frames(spectra, frontend.nyquist)[0].nonzero()[:, 0]
-        gaps = voiced.diff() * frontend.frame_period
-        # The consonants on either side of a pause take about as long as the shortest pause.
-        seconds = float(gaps.clamp(max=SHORTEST_PAUSE).sum()) + SHORTEST_PAUSE
-        return _syllables(utterance, lexicon) / seconds
 
-    rates = zip(utterances, map_threads(rate, utterances), strict=True)
-    return {utterance.id: round(value, 3) for utterance, value in rates if value}
+def fastest_speakers(
+    utterances: Sequence[Utterance], share: float, lexicon: Lexicon
+) -> list[Utterance]:
+    """The speech of that share of the speakers whose median rate is highest."""
+    if share == 1:
+        return list(utterances)
+    rates = speaking_rates(utterances, lexicon)
+    medians = {
+        name: np.median([rates.get(utterance.id, 0) for utterance in spoken])
+        for name, spoken in by_speaker(utterances).items()
+    }
+    chosen = sorted(medians, key=lambda name: -medians[name])[: math.ceil(share * len(medians))]
+    return [utterance for utterance in utterances if utterance.speaker in chosen]
 
 
 def rate_groups(corpus: Corpus, rates: Mapping[str, float]) -> dict[str, Group]:
@@ -55,3 +63,18 @@ def _syllables(utterance: Utterance, lexicon: Lexicon) -> int:
         return sum(map(is_vowel, utterance.phones))
     variants = [lexicon.entries.get(word) for word in utterance.words or ()]
     return sum(sum(map(is_vowel, next(iter(known)))) if known else 1 for known in variants)
+
+
+@lru_cache(maxsize=100_000)
+def _spoken_seconds(audio: Audio) -> Seconds:
+    frontend = Frontend()
+    try:
+        spectra = frontend.spectra([audio.load(frontend.sample_rate)])
+    except InputError:
+        return 0.0
+    if is_silent(spectra.power[0]):
+        return 0.0
+    voiced = voiced_frames(spectra, frontend.nyquist)[0].nonzero()[:, 0]
+    gaps = voiced.diff() * frontend.frame_period
+    # The consonants on either side of a pause take about as long as the shortest pause.
+    return float(gaps.clamp(max=SHORTEST_PAUSE).sum()) + SHORTEST_PAUSE

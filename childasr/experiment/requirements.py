@@ -32,8 +32,10 @@ from childasr.training.flat_start import FlatStart
 from childasr.training.generic import TrainGeneric
 from childasr.training.heard_speech import MultiWarp, Normalised, Perturbed
 from childasr.training.interpolation import Interpolate
+from childasr.training.joint_curve import JointCurve
 from childasr.training.map import Map
 from childasr.training.mel_curve import LearnCurve
+from childasr.training.mixture_interpolation import InterpolateMixtures
 from childasr.training.mllr import Mllr
 from childasr.training.mmi import Mmi
 from childasr.training.model_sets import TrainSets, TransformSets
@@ -92,7 +94,7 @@ _NEEDED = {
 }
 _EXCLUDED = {
     Has.ENCODER: "a pretrained encoder, which has no front end to change. Take it out",
-    Has.PROJECTION: "a model that has a projection already. Take one of the two stages out",
+    Has.PROJECTION: "a model that has a projection already. Put it before the only one",
     Has.SETS: "a model with model sets. Put it before the stage that makes them",
     Has.GROUPED_TIERS: "tiers that depend on a speaker group. Put it before that stage",
     Has.VARIED_FRONTENDS: "speech with several front ends. "
@@ -130,6 +132,7 @@ RULES: Mapping[type, _Rule] = {
         removes=Has.CODEBOOK | Has.SETS | Has.BACKGROUND_MODEL | _ALL_TIERS,
     ),
     LearnCurve: _Rule(_GMM, Has.VARIED_FRONTENDS),
+    JointCurve: _Rule(_MIXTURES, Has.VARIED_FRONTENDS | Has.PROJECTION | Has.SETS),
     SimplexCurve: _Rule(_MIXTURES, Has.VARIED_FRONTENDS),
     BestFactor: _Rule(Has.TRAINING | Has.GRAMMAR, Has.ENCODER | _SURROUNDINGS),
     TrainGeneric: _Rule(Has.GAUSSIANS, gives=Has.BACKGROUND_MODEL),
@@ -137,6 +140,7 @@ RULES: Mapping[type, _Rule] = {
     TransformSets: _Rule(_MIXTURES, gives=Has.SETS),
     Polyphones: _Rule(_GMM, gives=Has.CODEBOOK, removes=Has.MIXTURES | Has.SETS),
     Interpolate: _Rule(Has.CODEBOOK, partner=Has.CODEBOOK),
+    InterpolateMixtures: _Rule(_MIXTURES, Has.SETS, partner=Has.MIXTURES),
     Map: _ADAPTS_MIXTURES,
     Mllr: _ADAPTS_MIXTURES,
     Mmi: _ADAPTS_MIXTURES,

@@ -11,14 +11,16 @@ from childasr.audio import Seconds
 from childasr.corpus.splits import first_seconds
 from childasr.corpus.utterance import Audio, Corpus, Utterance, by_speaker
 from childasr.errors import InputError, SettingError
+from childasr.experiment.excerpts import runs_of
 from childasr.experiment.scoring import GROUPS
+from childasr.experiment.small_vocabulary import commonest, covering
 
 SPEAKERS: Mapping[str, Callable[[Utterance], bool]] = {
     **GROUPS,
     "men": lambda utterance: utterance.is_adult and utterance.sex == "m",
     "women": lambda utterance: utterance.is_adult and utterance.sex == "f",
 }
-PORTIONS = ("all", "training", "validation", "acoustic", "calibration")
+PORTIONS = ("all", "training", "validation", "other_words", "acoustic", "calibration")
 
 _SAMPLE_RATE = 16000
 _SPEAKERS_PER_HELD_OUT = 7
@@ -75,13 +77,26 @@ class ChildSpeech:
     """Of recordings, with their pauses, taken from each child in turn. None is all."""
     validation: float = 0.2
     """The share of the children that a system may set aside. Their minutes count."""
+    common_words: int | None = None
+    """Of the other children, keep just enough to hold so many of the commonest words `tokens` times
+    each. The portion `other_words` is then the validation speech with those words cut out."""
+    tokens: int = 6
+    aligner: str = "neural_small"
 
     def __post_init__(self) -> None:
         if (self.minutes is not None and self.minutes <= 0) or not 0 < self.validation < 1:
             raise SettingError("Make minutes greater than 0 or null, and validation within 0 to 1.")
+        if min(self.tokens, 1 if self.common_words is None else self.common_words) < 1:
+            raise SettingError("Make tokens at least 1, and common_words too, or null.")
 
     def portion(self, train: Sequence[Utterance], name: str) -> list[Utterance]:
         """One of `PORTIONS`. Less speech is a part of more, and the adults are always training."""
+        if name == "other_words":
+            if self.common_words is None:
+                raise SettingError("The portion other_words needs child_speech.common_words.")
+            words = commonest(train, self.common_words)
+            validation = self.portion(train, "validation")
+            return [*runs_of(validation, lambda word: word not in words, 1, self.aligner)]
         voices = by_speaker(select(train, "children"))
         speakers = Random(0).sample(sorted(voices), len(voices))
         # Spread through the order, from the second on, so that any amount has some of each kind.
@@ -92,6 +107,10 @@ class ChildSpeech:
         else:
             in_order = (voices[speaker] for speaker in speakers)
             kept, _ = first_seconds(in_order, 60 * self.minutes, lambda u: _duration(u.audio))
+        if self.common_words:
+            spare = [u for s in speakers if s not in validating for u in voices[s] if u.id in kept]
+            needed = covering(spare, commonest(train, self.common_words), self.tokens)
+            kept = kept - {u.id for u in spare} | {u.id for u in needed}
         calibrating = _calibration_speakers(train)
         return [
             utterance

@@ -22,7 +22,7 @@ from childasr.experiment.results import Measure
 from childasr.experiment.scoring import Outcome
 from childasr.experiment.speech import select
 from childasr.experiment.study import measures
-from childasr.experiment.task import Task
+from childasr.experiment.task import Task, held_out
 from childasr.experiment.tuning import tune, tuning_subset
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
@@ -77,8 +77,8 @@ class Builder:
         self._cache, self._features = Cache(cache / "results"), FeatureStore(cache / "features")
         self._device = device_of(experiment.trainer)
         self._parts = {
-            "dev": select(corpus.dev, experiment.evaluate),
-            "test": select(corpus.test, experiment.evaluate),
+            part: select(held_out(corpus, part, tasks.values()), experiment.evaluate)
+            for part in ("dev", "test")
         }
         self.built: dict[str, Built] = {}
 
@@ -244,7 +244,8 @@ class Builder:
 
     def _study(self, name: str, study_name: str, part: str, built: Built) -> None:
         """Add what a study finds on one part to `built`."""
-        study, utterances = self._experiment.studies[study_name], self._parts[part]
+        study = self._experiment.studies[study_name]
+        utterances = select(getattr(self._corpus, part), self._experiment.evaluate)
         inputs = _digest(built.recognizer), audio_of(utterances), labels_of(utterances)
 
         def compute() -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """What the runner needs to know of a task."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.corpus.utterance import Corpus
+from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
@@ -60,6 +60,12 @@ class Task(Protocol):
 class TaskRecipe(Protocol):
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> Task | None:
         """The task on this corpus, given the user's language model; None if it has no such task."""
+
+
+def held_out(corpus: Corpus, part: str, tasks: Iterable[Task]) -> list[Utterance]:
+    """Dev or test, and any `excerpts` that the tasks have cut from it."""
+    cut = {u.id: u for task in tasks for u in getattr(task, "excerpts", {}).get(part, ())}
+    return [*getattr(corpus, part), *cut.values()]
 
 
 def takes_waveform(task: Task) -> bool:

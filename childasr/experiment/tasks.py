@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from torch import Tensor
 
 from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
 from childasr.errors import SettingError
-from childasr.experiment.language_models import respelt, text_ngrams, vocabularies_of
+from childasr.experiment.language_models import member_of, respelt, text_ngrams, vocabularies_of
 from childasr.experiment.task import Grid
 from childasr.lm.english import commonest_words, english_ngram
 from childasr.lm.kneser_ney import estimate_ngram
@@ -97,6 +97,8 @@ class Words:
     """A trigram of general English is mixed in by this weight."""
     most_ngrams: int = 200_000
     """A mixture is pruned to this size."""
+    corpus: str | None = field(default=None, kw_only=True)
+    """In a run on several, take the utterances, the words and the text of this one alone."""
 
     def __post_init__(self) -> None:
         weights = self.text_weight or 0, self.english_weight
@@ -104,6 +106,7 @@ class Words:
             raise SettingError("Make the weights from 0 to below 1, and most_ngrams at least 1.")
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
+        corpus = member_of(corpus, self.corpus)
         return self.task(corpus, language_model, vocabularies_of(corpus), self.text_weight or 0.0)
 
     def task(
@@ -134,7 +137,7 @@ class Words:
 
     def ignored(self, corpus: Corpus, has_language_model: bool) -> dict[str, str]:
         """The settings that have no effect, each with the reason."""
-        reasons = {}
+        corpus, reasons = member_of(corpus, self.corpus), {}
         uses_text = self.text_weight != 0 or not has_language_model
         if not has_language_model:
             reasons["text_weight"] = "there is no data.lm to mix the training text into"
@@ -187,8 +190,10 @@ class Phones:
 
     order: int
     tuning: Grid
+    corpus: str | None = None
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
+        corpus = member_of(corpus, self.corpus)
         phones = corpus.lexicon.phones
         text = spoken_phones(corpus.train, corpus.lexicon)
         parts = text_ngrams(

@@ -28,6 +28,7 @@ from childasr.recognizer.file import content_digest
 from childasr.training.data.batches import Batches
 from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.expectation import expectations
+from childasr.training.interpolation_weights import Ascent, MixedCodewords
 from childasr.training.stage import Workspace, require_positive
 
 _STEPS_PER_EPOCH = 10
@@ -53,9 +54,13 @@ class Interpolate:
     """So many frames of each state's own weights are added to its validation counts."""
     parent_frames: float = 5.0
     """And so many of the counts of the state with less context. The paper has neither."""
+    passes: int = 1
+    """Each further one counts the codewords anew, under the model that the last has made."""
+    ascents: tuple[Ascent, ...] = ()
+    """They go on from there through the HMM, one after another."""
 
     def __post_init__(self) -> None:
-        require_positive(self, "partners", "iterations")
+        require_positive(self, "partners", "iterations", "passes")
         frames = self.prior_frames, self.parent_frames, self.merge_frames or 0
         if self.method not in ("em", "gradient") or min(frames) < 0:
             raise SettingError("Make method em or gradient, and the frames at least 0.")
@@ -63,7 +68,7 @@ class Interpolate:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        model, partner = recognizer.model.to("cpu"), _partner(recognizer.model, workspace)
+        model, partner = recognizer.model.to("cpu"), partner_of(recognizer.model, workspace)
         native, partner_emission = (
             as_semi_continuous(model.emission),
             as_semi_continuous(partner.emission),
@@ -76,24 +81,10 @@ class Interpolate:
             1, places, partner_emission.weights.detach()
         ).clamp(min=1e-9)
 
-        batches = Batches(model, utterances, workspace)
-        scorer = model.to(workspace.device)
-        by_batch = (
-            expectations(scorer.emission, scorer.transitions, batch)["emission"]
-            for batch in batches.on(scorer.device)
-        )
-        weights = native.weights.detach()
-        counts = native.counts(sum(by_batch, torch.zeros(())).cpu(), self.parent_frames).float()
-        counts += self.prior_frames * weights
-        if self.fixed:
-            chosen = states_of(partner.tying, model.tying.polyphones)[:, None]
-        else:
-            chosen = self._search(counts, weights, partner_weights, model.tying.states_per_phone)
-        mix = Interpolation(chosen, shared=self.fixed)
-        steps = [(counts, weights, partner_weights)] * math.gcd(self.iterations, _STEPS_PER_EPOCH)
-        fit(_Estimation(mix, self.method, workspace), steps, "mix", self.iterations // len(steps))
+        batches, weights = Batches(model, utterances, workspace), native.weights.detach()
 
-        with torch.no_grad():
+        @torch.no_grad()
+        def mixed(mix: Interpolation) -> Model:
             emission = SemiContinuous(
                 native.codebook,
                 mix(weights, partner_weights),
@@ -101,11 +92,41 @@ class Interpolate:
                 native.parents,
                 native.parent_frames,
             )
-            stays = mix(
-                *(source.transitions.log_probabilities.exp() for source in (model, partner))
+            stays = mix(*(m.transitions.log_probabilities.exp() for m in (model, partner)))
+            return replace(model, emission=emission, transitions=Transitions(stays.log()))
+
+        result = model
+        for number in range(self.passes):
+            counts = (
+                self._counts(result.to(workspace.device), batches) + self.prior_frames * weights
             )
-        model = replace(model, emission=emission, transitions=Transitions(stays.log()))
-        return replace(recognizer, model=model)
+            if self.fixed:
+                chosen = states_of(partner.tying, model.tying.polyphones)[:, None]
+            else:
+                chosen = self._search(
+                    counts, weights, partner_weights, model.tying.states_per_phone
+                )
+            mix = Interpolation(chosen, shared=self.fixed)
+            steps = [(counts, weights, partner_weights)] * math.gcd(
+                self.iterations, _STEPS_PER_EPOCH
+            )
+            estimation = _Estimation(mix, self.method, workspace)
+            fit(estimation, steps, f"mix-{number}", self.iterations // len(steps))
+            result = mixed(mix)
+        for number, ascent in enumerate(self.ascents, 1):
+            scorer = MixedCodewords(native, partner_weights, mix)
+            ascent(scorer, result, batches, workspace.part(f"ascent_{number}"))
+        return replace(recognizer, model=mixed(mix))
+
+    def _counts(self, model: Model, batches: Batches) -> Float[Tensor, "state codeword"]:
+        by_batch = (
+            expectations(model.emission, model.transitions, batch)["emission"]
+            for batch in batches.on(model.device)
+        )
+        statistics = sum(by_batch, torch.zeros(()))
+        return (
+            as_semi_continuous(model.emission).counts(statistics, self.parent_frames).float().cpu()
+        )
 
     def _search(
         self,
@@ -127,7 +148,7 @@ class Interpolate:
         return states.where(units != NO_PARTNER, NO_PARTNER).flatten(0, 1)
 
 
-def _partner(model: Model, workspace: Workspace) -> Model:
+def partner_of(model: Model, workspace: Workspace) -> Model:
     if workspace.partner is None:
         raise SettingError("Interpolation needs a second model. Give the system a partner.")
     kinds = {

@@ -14,6 +14,12 @@ tasks:
 stages:
   interpolation_1: {_like_: "${..interpolation}", partners: 1}
   interpolation_20: {_like_: "${..interpolation}", partners: 20}
+  mmi_interpolation:
+    _like_: ${..interpolation}
+    ascents: [{criterion: mmi, iterations: 4, learning_rate: 2.0, acoustic_scale: 0.3}]
+  mixture_mmi:
+    _like_: ${..mixture_interpolation}
+    ascents: [{criterion: mmi, iterations: 4, learning_rate: 2.0, acoustic_scale: 0.2}]
   fixed_interpolation:
     _like_: ${..interpolation}
     fixed: true
@@ -53,6 +59,7 @@ systems:
     speakers: children
     portion: validation
     stages: [interpolation_1]
+    tune: true
     tasks: ${..adult.tasks}
   interpolated_20:
     parent: semi_child
@@ -60,6 +67,7 @@ systems:
     speakers: children
     portion: validation
     stages: [interpolation_20]
+    tune: true
     tasks: ${..adult.tasks}
   interpolated_50:
     parent: semi_child
@@ -67,6 +75,7 @@ systems:
     speakers: children
     portion: validation
     stages: [interpolation]
+    tune: true
     tasks: ${..adult.tasks}
   fixed_partner:
     parent: semi_child
@@ -74,6 +83,23 @@ systems:
     speakers: children
     portion: validation
     stages: [fixed_interpolation]
+    tune: true
+    tasks: ${..adult.tasks}
+  interpolated_mmi:
+    parent: semi_child
+    partner: semi_adult
+    speakers: children
+    portion: validation
+    stages: [mmi_interpolation]
+    tune: true
+    tasks: ${..adult.tasks}
+  smoothed: # its partners are its own other units, and no adult's
+    parent: semi_child
+    partner: semi_child
+    speakers: children
+    portion: validation
+    stages: [interpolation]
+    tune: true
     tasks: ${..adult.tasks}
   semi_child_plus_validation:
     parent: semi_adult
@@ -97,25 +123,51 @@ systems:
     speakers: children
     portion: validation
     stages: [normalised_interpolation]
+    tune: true
     tasks: ${..adult.tasks}
 
   map:
     parent: adult
     speakers: children
     stages: [map]
+    tune: true
+    tasks: ${..adult.tasks}
+  map_training:
+    parent: adult
+    speakers: children
+    portion: training
+    stages: [map]
+  mixtures_interpolated:
+    parent: map_training
+    partner: adult
+    baseline: map
+    speakers: children
+    portion: validation
+    stages: [mixture_interpolation]
+    tune: true
+    tasks: ${..adult.tasks}
+  mixtures_mmi:
+    parent: map
+    partner: adult
+    speakers: children
+    stages: [mixture_mmi]
+    tune: true
     tasks: ${..adult.tasks}
   mllr:
     parent: adult
     speakers: children
     stages: [mllr]
+    tune: true
     tasks: ${..adult.tasks}
   child:
     baseline: adult
     speakers: children
     stages: ${..adult.stages}
+    tune: true
     tasks: ${..adult.tasks}
   pooled:
     baseline: adult
     speakers: all
     stages: ${..adult.stages}
+    tune: true
     tasks: ${..adult.tasks}

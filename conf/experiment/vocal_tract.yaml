@@ -140,3 +140,8 @@ systems:
     speakers: children
     stages: [curve]
     tasks: ${..men_curve.tasks}
+  child_joint_curve:
+    baseline: child
+    speakers: children
+    stages: [flat_start, monophones, joint_curve, tying, projection, triphones]
+    tasks: ${..men_curve.tasks}

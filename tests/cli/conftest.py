@@ -27,10 +27,3 @@ def finished(arguments, tmp_path_factory):
     out = tmp_path_factory.mktemp("run")
     assert main(arguments(out)) == 0
     return out
-
-
-@pytest.fixture(scope="session")
-def model_file(adapting, tmp_path_factory):
-    path = tmp_path_factory.mktemp("model") / "model.safetensors"
-    adapting.save(path)
-    return str(path)

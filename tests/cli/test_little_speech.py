@@ -12,6 +12,9 @@ INTERPOLATION = [
     "stages.polyphones.codewords=64",
     "stages.polyphones.least_tokens=10",
     "systems.adult.tasks=[words]",
+    "stages.interpolation.passes=1",
+    "stages.interpolation.iterations=10",
+    "stages.mmi_interpolation.ascents=[{criterion:mmi,iterations:1}]",
 ]
 
 
@@ -32,7 +35,7 @@ def interpolated(arguments, tmp_path_factory):
 
 def test_a_few_children_help_the_adult_model_by_every_method(interpolated):
     results = errors(interpolated)
-    assert len(results) == 14
+    assert len(results) == 18
     assert max(results["map"], results["mllr"]) < results["adult"]
     assert results["interpolated_50"] < results["semi_adult"]
 
@@ -44,6 +47,27 @@ def test_an_interpolated_model_is_as_plain_as_its_parent(interpolated):
     )
     assert after.weights.shape == before.weights.shape
     assert not after.weights.equal(before.weights)
+
+
+def test_steidls_protocol_tests_runs_of_common_words(arguments, interpolated, tmp_path):
+    task = "tasks.small_vocabulary"
+    aligner = f"{task}.aligner={interpolated / 'models' / 'map.safetensors'}"
+    quick = (
+        "only=[interpolated_other_words]",
+        f"{task}.words=25",
+        f"{task}.tuning.word_penalties=[0]",
+    )
+    same = (
+        "states_per_phone=5",
+        "frontend.prior_seconds=0.0",
+        *INTERPOLATION[1:2],
+        *INTERPOLATION[4:6],
+    )
+    assert main(arguments(tmp_path, "paper=steidl", aligner, *quick, *same)) == 0
+    results = errors(tmp_path, "small_vocabulary")
+    assert list(results) == ["adult", "semi_adult", "semi_child", "interpolated_other_words"]
+    lines = (tmp_path / "hypotheses/adult/small_vocabulary.txt").read_text().splitlines()
+    assert lines and all("@" in line.split()[0] for line in lines)
 
 
 def test_a_sweep_plots_error_against_minutes(arguments, interpolated, tmp_path):

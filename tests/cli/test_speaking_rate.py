@@ -7,6 +7,8 @@ from childasr.cli import main
 QUICK = [
     "durations={lowest:0.8,highest:1.2,count:3}",
     "periods.count=3",
+    "tasks.words.tuning={lm_weights:[15],word_penalties:[0.5]}",
+    "tasks.phones.tuning.word_penalties=[0]",
     "stages.generic.components=8",
 ]
 
@@ -24,7 +26,7 @@ def numbers(path):
 
 def test_the_childrens_utterances_are_split_into_thirds_by_rate(out):
     rows = json.loads((out / "results.json").read_text())["rows"]
-    assert len({row["system"] for row in rows}) == 12
+    assert len({row["system"] for row in rows}) == 14
     results = {
         row["group"]: row
         for row in rows

@@ -1,6 +1,7 @@
 import pytest
 
 from childasr.corpus.utterance import Utterance
+from childasr.experiment.rates import fastest_speakers
 from childasr.experiment.speech import ChildSpeech, select
 
 
@@ -43,3 +44,9 @@ def test_calibration_has_speakers_of_its_own_of_both_ages(demo):
     assert len(held_out) < len(acoustic) == len(demo.train) - len(held_out)
     assert not {u.speaker for u in acoustic} & {u.speaker for u in held_out}
     assert {utterance.is_child for utterance in held_out} == {True, False}
+
+
+def test_the_fastest_speakers_are_those_of_the_highest_tempo(small):
+    chosen = {u.speaker for u in fastest_speakers(small.train, 0.25, small.lexicon)}
+    tempos = {u.speaker: u.audio.voice.tempo for u in small.train}
+    assert len(chosen) == 2 and chosen < set(sorted(tempos, key=tempos.get)[-4:])

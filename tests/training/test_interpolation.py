@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 import torch
 
+from childasr.acoustic.gaussian.interpolated import Interpolated
 from childasr.acoustic.states.polyphones import grow_polyphones, parent_states
 from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
@@ -10,7 +11,9 @@ from childasr.recognizer import Recognizer
 from childasr.search.grammar import SearchSettings
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.interpolation import Interpolate
+from childasr.training.interpolation_weights import Ascent
 from childasr.training.map import Map
+from childasr.training.mixture_interpolation import InterpolateMixtures, folded
 from childasr.training.polyphones import Polyphones
 from tests.recognition import errors_of
 
@@ -73,8 +76,13 @@ def test_the_decoder_and_the_transcript_give_wide_polyphones_the_same_score(many
 
 @pytest.mark.parametrize(
     "stage",
-    [Interpolate(), Interpolate(method="gradient", merge_frames=None), Interpolate(fixed=True)],
-    ids=["em", "gradient", "fixed"],
+    [
+        Interpolate(),
+        Interpolate(method="gradient", merge_frames=None),
+        Interpolate(fixed=True),
+        Interpolate(ascents=(Ascent("mmi", 2),)),
+    ],
+    ids=["em", "gradient", "fixed", "mmi"],
 )
 def test_a_starved_model_gains_from_a_well_fed_one(many, few, others, workspace, stage, tmp_path):
     def errors(recognizer):
@@ -88,6 +96,45 @@ def test_a_starved_model_gains_from_a_well_fed_one(many, few, others, workspace,
     assert mixed.model.emission.weights.shape == before.shape
     for table in (mixed.model.emission.weights, mixed.model.transitions.log_probabilities.exp()):
         torch.testing.assert_close(table.sum(dim=1), torch.ones(len(table)))
+
+
+def test_mmi_raises_its_objective(adult_model, demo, workspace):
+    children, records = [u for u in demo.dev if u.is_child][:12], []
+    stage = InterpolateMixtures(3, (Ascent("mmi", 4, learning_rate=2.0, acoustic_scale=0.1),))
+    workspace = replace(workspace, partner=adult_model, report=records.append)
+    stage(Recognizer(adult_model), children, workspace)
+    objectives = [record.value for record in records]
+    assert objectives == sorted(set(objectives)) and len(objectives) == 4 and objectives[-1] < 0
+
+
+def test_each_mixture_learns_to_trust_the_model_that_is_right_about_it(
+    adult_model, others, workspace
+):
+    own, partner, records = adult_model.to("cpu"), adult_model.to("cpu"), []
+    for parity, model in enumerate((own, partner)):
+        model.emission.means.data[parity::2] += 1.0
+    stage = InterpolateMixtures(2, (Ascent("likelihood", 4, learning_rate=2.0),), components=2)
+    workspace = replace(workspace, partner=partner, report=records.append)
+    mixed = stage(Recognizer(own), others[:24], workspace).model
+    assert records[-1].value > records[0].value
+
+    def distance(model):
+        ours, true = (m.emission.merged().means for m in (model, adult_model))
+        return float((ours - true).detach().abs().mean())
+
+    assert distance(mixed) < 0.7 * distance(own)
+
+
+def test_folding_keeps_the_interpolated_densities(adult_model, others):
+    emission, random = adult_model.emission, torch.Generator().manual_seed(0)
+    partners = torch.randint(emission.states, (emission.states, 2), generator=random)
+    mix = Interpolated(
+        emission, emission, partners, torch.randn(len(partners), 3, generator=random)
+    )
+    features = adult_model.features(others[0].audio.load(16000))[None]
+    torch.testing.assert_close(
+        folded(mix, 6).score_states(features), mix.score_states(features), atol=0.01, rtol=0
+    )
 
 
 def test_models_that_cannot_be_combined_are_refused(many, monophones, others, workspace):

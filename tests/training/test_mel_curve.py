@@ -4,8 +4,12 @@ import pytest
 import torch
 
 from childasr.corpus.demo import speak
+from childasr.frontend import LinearWarp
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
+from childasr.training.baum_welch import BaumWelch
+from childasr.training.flat_start import FlatStart
+from childasr.training.joint_curve import JointCurve
 from childasr.training.mel_curve import LearnCurve
 from childasr.training.simplex_curve import SimplexCurve
 
@@ -35,3 +39,20 @@ def test_a_curve_recovers_a_warp_that_no_factor_can(stage, tolerance, demo, adul
     )
     unwarped = replace(learnt, frontend=adult_model.frontend)
     assert content_digest(unwarped) == content_digest(adult_model)
+
+
+def test_a_joint_curve_leaves_a_bad_warp_that_a_frozen_model_keeps(
+    monophones, demo_adults, workspace
+):
+    speech, crowded = demo_adults[::3], monophones.model.warped(LinearWarp(4.0))
+    recognizer = Recognizer(crowded)
+    for stage in (FlatStart(), BaumWelch(max_iterations=6)):
+        recognizer = stage(recognizer, speech, workspace)
+    records, second_formant = [], torch.tensor([1800.0])
+    joint = JointCurve(iterations=15)(recognizer, speech, replace(workspace, report=records.append))
+    frozen = LearnCurve(epochs=2)(recognizer, speech, workspace)
+    before, by_frozen, by_joint = (
+        r.model.frontend.heard(second_formant).item() for r in (recognizer, frozen, joint)
+    )
+    assert records[-2].value > records[0].value
+    assert by_joint - before > 2 * abs(by_frozen - before)

@@ -58,7 +58,7 @@ class SemiContinuous(Framewise):
 
     @full_precision
     def score_states(self, features: Tensor, states: Tensor | None = None) -> Tensor:
-        densities, log_scales = self._densities(features)
+        densities, log_scales = self.densities(features)
         weights = self.weights if states is None else self.weights[states]
         return (densities @ weights.mT.to(densities)).log() + log_scales
 
@@ -70,7 +70,7 @@ class SemiContinuous(Framewise):
         occupancy: Float[Tensor, "batch frame used"],
     ) -> Float[Tensor, "codeword state+moment"]:
         """Each codeword's count in each state, then its sums of `moments`. They add up."""
-        (densities, _), weights = self._densities(features), self.weights[states]
+        (densities, _), weights = self.densities(features), self.weights[states]
         ratios = occupancy.where(occupancy > 1e-6, 0) / (densities @ weights.mT)
         by_state = (ratios.mT @ densities * weights).flatten(0, 1)
         counts = torch.zeros_like(self.weights).index_add_(0, states.flatten(), by_state)
@@ -98,7 +98,7 @@ class SemiContinuous(Framewise):
         weights = normalize(counts + 1e-9 * counts.sum(dim=0) / counts.sum(), p=1)
         self.mixing.assign((1 - _FLOOR) * weights + _FLOOR / self.components)
 
-    def _densities(self, features: Tensor) -> tuple[Tensor, Tensor]:
+    def densities(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Each codeword's density over that of the frame's best, and the log of the best."""
         scores = self.codebook.score_states(features.flatten(0, 1)[None])
         scores = scores.view(*features.shape[:2], self.components)

@@ -1,0 +1,97 @@
+"""A warp curve and the Gaussians, learnt together.
+
+Stemmer (section 6.1) trains a classifier anew for every curve that he tries. Under a fixed
+alignment the best Gaussians have a closed form, so here the gradient passes through their training.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from childasr.acoustic.emission import as_mixtures
+from childasr.corpus.utterance import Utterance
+from childasr.frontend import Frontend, SplineWarp
+from childasr.frontend.jacobian import log_jacobian
+from childasr.recognizer import Recognizer
+from childasr.training.data.spectra_sample import sample_spectra
+from childasr.training.stage import (
+    Record,
+    Workspace,
+    curve_record,
+    require_model_frontend,
+    require_not_negative,
+    require_positive,
+)
+
+_BATCH, _STARVED = 16, 5.0
+
+
+@dataclass(frozen=True)
+class JointCurve:
+    """Add the spline under which the states are told apart best, and fit the Gaussians to it."""
+
+    knots: int = 12
+    utterances: int = 240
+    iterations: int = 40
+    learning_rate: float = 0.08
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_positive(self, "utterances", "iterations", "learning_rate")
+        require_not_negative(self, "seed")
+        SplineWarp.identity(self.knots)
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        require_model_frontend(self, utterances)
+        model = recognizer.model.to(workspace.device)
+        mixtures, paths = as_mixtures(model.emission), []
+        batches = sample_spectra(
+            model, utterances, self.utterances, _BATCH, self.seed, workspace.variation
+        )
+        with torch.no_grad():
+            for spectra, graph in batches:
+                graph = graph.to(model.device)
+                path = model.best_path(model.frontend.features(spectra), spectra.lengths, graph)
+                paths.append((path.states >= 0, graph.columns.gather(1, path.states.clamp(min=0))))
+        states = torch.cat([columns[inside] for inside, columns in paths]).long()
+
+        def frames(frontend: Frontend) -> Float[Tensor, "frame feature"]:
+            pairs = zip(batches, paths, strict=True)
+            return torch.cat([frontend.features(b.spectra)[inside] for b, (inside, _) in pairs])
+
+        curve = SplineWarp.identity(self.knots).to(model.device)
+        frontend = model.frontend.warped(curve)
+        optimizer = torch.optim.Adam(curve.parameters(), self.learning_rate, maximize=True)
+        rates = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.iterations)
+        for _ in range(self.iterations):
+            objective = separation(frames(frontend), states, mixtures.variance_floor)
+            (curve.log_rises.grad,) = torch.autograd.grad(objective, curve.log_rises)
+            optimizer.step()
+            rates.step()
+            workspace.report(Record("objective", objective.item()))
+        workspace.report(curve_record(frontend))
+
+        with torch.no_grad():
+            every, features = torch.arange(mixtures.states).to(states)[None], frames(frontend)
+            occupancy = (states[:, None] == every).float()
+            mixtures.update(mixtures.collect(features[None], every, occupancy[None]), _STARVED)
+        return replace(recognizer, model=replace(model, frontend=frontend).to("cpu"))
+
+
+def separation(
+    frames: Float[Tensor, "frame feature"], states: Int[Tensor, " frame"], floor: Tensor
+) -> Float[Tensor, ""]:
+    """The log-likelihood per frame, with the log Jacobian, of Gaussians fitted to these frames.
+
+    They have a mean for each state and share a full covariance, so no linear map of the features
+    changes it, and a projection that is learnt afterwards keeps the gain.
+    """
+    counts = states.bincount().clamp(min=1)
+    sums = frames.new_zeros(len(counts), frames.shape[1]).index_add(0, states, frames)
+    residuals = frames - (sums / counts[:, None]).index_select(0, states)
+    return log_jacobian(frames, floor) - log_jacobian(residuals, floor)
