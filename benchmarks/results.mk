@@ -6,11 +6,16 @@ CODE := $(shell find childasr conf -name '*.py' -o -name '*.yaml')
 SHIPPED := $(patsubst %,childasr/shipped/%.safetensors,english neural neural_small)
 RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \
 	"data.root=$(or $(CHILDASR_CORPUS),null)" threads=1
+RUN_MIXED := $(BIN)/childasr run data=mixed \
+	"data.corpora.speechocean762.root=$(or $(CHILDASR_CORPUS),null)" \
+	"data.corpora.librispeech.root=$(or $(CHILDASR_LIBRISPEECH),null)" \
+	data.corpora.speechocean762.half_test=true data.corpora.librispeech.half_test=true
+PAPER := $(RUN_MIXED) data.corpora.librispeech.hours=2.5 threads=1
 MIX := data.corpora.speechocean762.weight=2
-EXPERIMENTS := mismatch vocal_tract speaking_rate interpolation best articulatory assessment neural \
-	minutes/2 minutes/5 minutes/10 minutes/20
-BENCHMARKS := alignment commands decoding_time fine_tuning librispeech psola reading scale shipped \
-	shipped_adaptation shipped_assessment shipped_speed youngest
+EXPERIMENTS := mismatch vocal_tract tsuge tsuge_control best articulatory assessment neural \
+	steidl/2 steidl/5 steidl/10 steidl/52
+BENCHMARKS := alignment commands decoding_time duration_oracle fine_tuning librispeech psola reading \
+	scale shipped shipped_adaptation shipped_assessment shipped_speed youngest
 
 results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs
@@ -24,9 +29,20 @@ bench: $(VENV)/peers  ## beside the peers; ARGS="gmm decode" runs some
 $(OUT)/%/results.json: $(CODE) | install
 	$(RUN) experiment=$* hydra.run.dir=$(@D)
 
-$(OUT)/minutes/%/results.json: $(CODE) | install
-	$(RUN) experiment=interpolation 'only=[child,pooled,map,mllr,interpolated_50]' \
-		'systems.adult.tasks=[words]' child_speech.minutes=$* hydra.run.dir=$(@D)
+$(OUT)/tsuge/results.json: $(CODE) | install
+	$(PAPER) experiment=speaking_rate paper=tsuge hydra.run.dir=$(@D)
+
+$(OUT)/tsuge_control/results.json: $(CODE) | install
+	$(PAPER) experiment=speaking_rate paper=tsuge systems.adult.speakers=speechocean762/adults \
+		+systems.adult.fastest=0.5 'systems.adult.tasks=[words]' \
+		'only=[period_by_rate,psola_speaker]' hydra.run.dir=$(@D)
+
+$(OUT)/steidl/52/results.json: $(CODE) | install
+	$(PAPER) experiment=interpolation paper=steidl hydra.run.dir=$(@D)
+
+$(OUT)/steidl/%/results.json: $(CODE) | install
+	$(PAPER) experiment=interpolation paper=steidl child_speech.minutes=$* hydra.run.dir=$(@D) \
+		'only=[interpolated_50,smoothed,semi_child_plus_validation,map,mixtures_interpolated,mixtures_mmi,pooled]'
 
 $(OUT)/librispeech/results.json: $(CODE) | install
 	$(BIN)/childasr run experiment=baseline data=librispeech data.half_test=true threads=1 \
@@ -39,14 +55,11 @@ childasr/shipped/%.safetensors: $(OUT)/shipped_%/results.json
 
 $(OUT)/shipped_neural/results.json: MIX := data.corpora.librispeech.hours=4
 $(OUT)/shipped_%/results.json: $(CODE) | install
-	$(BIN)/childasr run experiment=shipped_$* data=mixed $(MIX) \
-		"data.corpora.speechocean762.root=$(or $(CHILDASR_CORPUS),null)" \
-		"data.corpora.librispeech.root=$(or $(CHILDASR_LIBRISPEECH),null)" \
-		data.corpora.speechocean762.half_test=true data.corpora.librispeech.half_test=true \
-		hydra.run.dir=$(@D)
+	$(RUN_MIXED) experiment=shipped_$* $(MIX) hydra.run.dir=$(@D)
 .PRECIOUS: $(OUT)/shipped_%/results.json
 
 $(OUT)/decoding_time.json: $(OUT)/vocal_tract/results.json
+$(OUT)/duration_oracle.json: $(OUT)/tsuge/results.json
 $(OUT)/librispeech.json: $(OUT)/librispeech/results.json
 $(OUT)/youngest.json: $(OUT)/mismatch/results.json
 $(OUT)/shipped_%.json: $(SHIPPED) | $(VENV)/peers

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.manual.__main__ import BLOCK, environment, filled
 from childasr.cli import main
 from tests.recognition import errors_of
 
@@ -35,3 +36,13 @@ def test_the_page_on_pytorch_trains_a_network_that_transcribes(tmp_path, monkeyp
     unseen = names["corpus"].test[::8]
     assert errors_of(names["recognizer"], unseen) < 0.2 * sum(len(u.words) for u in unseen)
     assert main(["align", str(RECORDING), "--text=six one nine", "--model=tuned.safetensors"]) == 0
+
+
+@pytest.mark.parametrize("name", ["papers", "speaking_rate", "little_speech", "adapting", "model"])
+def test_the_tables_say_what_the_kept_results_do(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("benchmarks.manual.kept.RESULTS", tmp_path)
+    page = ROOT / "docs" / f"{name}.md"
+    assert filled(page, environment()) == page.read_text("utf-8")
+    emptied = tmp_path / page.name
+    emptied.write_text(BLOCK.sub(r"\1\3", page.read_text("utf-8")), "utf-8")
+    assert filled(emptied, environment()) != emptied.read_text("utf-8")

@@ -1,7 +1,8 @@
 """usage: python -m benchmarks.manual [PAGE ...]
 
 A page holds `<!-- results: NAME -->` and later `<!-- end -->`. What lies between is replaced by
-the macro NAME from the page's template in blocks/.
+the macro NAME from the page's template in blocks/. The figures that it uses are copied into
+docs/results/. A block whose figures are neither there nor in outputs/ stays as it is.
 """
 
 import json
@@ -12,17 +13,17 @@ from typing import Any
 
 import jinja2
 
-from benchmarks.corpus import RESULTS
 from benchmarks.manual import claims, pictures
+from benchmarks.manual.kept import kept
 from benchmarks.manual.runs import brackets, difference, run, signed
-from childasr import Row
+from childasr import InputError, Row
 from childasr.files import write_whole
 
 BLOCK = re.compile(r"(<!-- results: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def measured(name: str) -> Any:
-    return json.loads((RESULTS / f"{name}.json").read_bytes())
+    return json.loads(kept(name, f"{name}.json").read_bytes())
 
 
 def environment() -> jinja2.Environment:
@@ -37,17 +38,19 @@ def environment() -> jinja2.Environment:
     return templates
 
 
-def fill(page: Path, templates: jinja2.Environment) -> None:
-    def filled(block: re.Match[str]) -> str:
+def filled(page: Path, templates: jinja2.Environment) -> str:
+    def fill(block: re.Match[str]) -> str:
         macro = getattr(templates.get_template(f"{page.name}.j2").module, block[2])
-        return f"{block[1]}{macro().strip()}\n{block[3]}"
+        try:
+            return f"{block[1]}{macro().strip()}\n{block[3]}"
+        except InputError as error:
+            print(f"{page.name}: {block[2]} stays as it is: {error}", file=sys.stderr)
+            return block[0]
 
-    old = page.read_text("utf-8")
-    if (new := BLOCK.sub(filled, old)) != old:
-        write_whole(page, new)
+    return BLOCK.sub(fill, page.read_text("utf-8"))
 
 
 if __name__ == "__main__":
     templates = environment()
     for page in [*map(Path, sys.argv[1:])] or [Path("README.md"), *Path("docs").glob("*.md")]:
-        fill(page, templates)
+        write_whole(page, filled(page, templates))

@@ -1,13 +1,12 @@
-"""Our side of a paper's claim, and a verdict that follows from the interval by rule."""
+"""Our side of a paper's claim, and a verdict that follows from it by the rule in docs/papers.md."""
 
-from statistics import mean
-
-from scipy.stats import pearsonr
-
-from benchmarks.corpus import corpus
-from benchmarks.manual.runs import Run, brackets, signed
+from benchmarks.manual.runs import signed
 from childasr import Row
-from childasr.corpus.utterance import by_speaker
+
+# A gain is near the paper's from this share of it on.
+_NEAR = 2 / 3
+# In per cent of the errors: two systems are level if the interval lies within this of zero.
+_LEVEL = 10.0
 
 
 def cut(row: Row) -> str:
@@ -19,37 +18,36 @@ def cut(row: Row) -> str:
 
 def gain(row: Row, claimed: float) -> str:
     """Two cells, for the claim that so many per cent of the errors are saved."""
-    _, low, high = _cut(row)
-    if low > 0:
-        verdict = "holds" if high >= claimed else "**smaller**"
-    else:
-        verdict = "**reversed**" if high < 0 else "**not found**"
-    return f"{cut(row)} | {verdict}"
+    return f"{cut(row)} | {_verdict(*_cut(row), claimed)}"
 
 
 def level(row: Row) -> str:
     """Two cells, for the claim that two systems do equally well."""
-    return f"{cut(row)} | {'**they differ**' if row.differs else 'holds'}"
+    _, low, high = _cut(row)
+    narrow = "holds" if max(-low, high) <= _LEVEL else "undecided"
+    return f"{cut(row)} | {'**they differ**' if row.differs else narrow}"
 
 
 def no_gain(row: Row) -> str:
     """Two cells, for the claim that a method does not help."""
-    return f"{cut(row)} | {'**it helps**' if _cut(row)[1] > 0 else 'holds'}"
+    _, low, high = _cut(row)
+    narrow = "holds" if high <= _LEVEL else "undecided"
+    return f"{cut(row)} | {'**it helps**' if low > 0 else narrow}"
 
 
-def fluency(run: Run, system: str) -> str:
-    """Two cells, for the claim that more fluent readers need less speeding up."""
-    lines = (run.folder / "duration_factors" / f"{system}.txt").read_text().splitlines()
-    factors = dict(map(str.split, lines))
-    pairs = [
-        (float(factors[name]), mean(u.fluency for u in utterances if u.fluency is not None))
-        for name, utterances in by_speaker(corpus().test).items()
-        if name in factors
-    ]
-    correlation = pearsonr(*zip(*pairs, strict=True))
-    low, high = correlation.confidence_interval()
-    verdict = "holds" if low > 0 else "**not found**"
-    return f"{signed(f'{correlation.statistic:.2f}')}{brackets((low, high), '.2f')} | {verdict}"
+def correlation(value: float, interval: tuple[float, float], claimed: float) -> str:
+    """Two cells, for the claim of a positive correlation."""
+    low, high = interval
+    figures = signed(f"{value:.2f} [{low:.2f}, {high:.2f}]")
+    return f"{figures} | {_verdict(value, low, high, claimed)}"
+
+
+def _verdict(value: float, low: float, high: float, claimed: float) -> str:
+    if low > 0:
+        return "holds" if value >= _NEAR * claimed else "**smaller**"
+    if high < 0:
+        return "**reversed**"
+    return "undecided" if high >= _NEAR * claimed else "**not found**"
 
 
 def _cut(row: Row) -> tuple[float, float, float]:

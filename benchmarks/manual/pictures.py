@@ -1,14 +1,13 @@
 """The plots of the docs. Each function draws one into docs/, and returns its file's name."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import torch
 from matplotlib.figure import Figure
 
 from benchmarks.corpus import trained
-from benchmarks.manual.runs import Run, run
-from childasr.experiment.report.plot import GREY, add_legend, panels, series_style
+from benchmarks.manual.runs import run
+from childasr.experiment.report.plot import GREY, panels, series_style
 
 _WARPS = {
     "men": "no warp",
@@ -36,21 +35,6 @@ def warp() -> str:
     errors.set_title("A model of men, hearing children", fontsize="medium")
     errors.grid(False, axis="y")
     return _saved(figure, "warp.png")
-
-
-def minutes(runs: Mapping[str, Run], systems: Sequence[str]) -> str:
-    figure, (axes,) = panels(1, 3.2)
-    legend = {
-        "adult": axes.axhline(
-            next(iter(runs.values())).row("adult").error_rate, linestyle="--", color=GREY
-        )
-    }
-    for index, system in enumerate(systems):
-        rates = [limited.row(system).error_rate for limited in runs.values()]
-        (legend[system],) = axes.plot(list(runs), rates, **series_style(index))
-    axes.set(xlabel="Minutes of children's speech", ylabel="Word error rate (%)")
-    add_legend(figure, legend)
-    return _saved(figure, "minutes.png")
 
 
 def _saved(figure: Figure, name: str) -> str:

@@ -1,9 +1,9 @@
 """The figures of one finished run, worded for a table."""
 
 from functools import cache
-from pathlib import Path
 
 from benchmarks.corpus import RESULTS, corpus
+from benchmarks.manual.kept import kept
 from childasr import Measure, Row, read_results
 from childasr.experiment.scoring import Outcome, score
 
@@ -11,8 +11,8 @@ from childasr.experiment.scoring import Outcome, score
 class Run:
     """Unless they are told otherwise, its methods speak of `words` on all of the test split."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.results = folder, read_results(folder / "results.json")
+    def __init__(self, name: str) -> None:
+        self.folder, self.results = RESULTS / name, read_results(kept(name, f"{name}/results.json"))
         self._rows = {(r.system, r.task, r.group, r.part): r for r in self.results.rows}
         self.systems = list(dict.fromkeys(row.system for row in self.results.rows))
 
@@ -79,7 +79,7 @@ class Run:
 
 @cache
 def run(name: str) -> Run:
-    return Run(RESULTS / name)
+    return Run(name)
 
 
 def difference(row: Row, interval: bool = False) -> str:
