@@ -1,5 +1,8 @@
 # @package _global_
-# Tsuge and others' mismatch, for experiment=speaking_rate data=mixed: a model of fast native readers.
+# Tsuge and others' mismatch, for data=mixed: a model of fast native readers.
+defaults:
+  - override /experiment: speaking_rate
+
 only: [adult_vtln, period_by_rate, period_by_rate_oracle, period_by_likelihood,
   period_by_likelihood_oracle, period_local, psola, psola_speaker, vtln_period, vtln_psola]
 states_per_phone: 3

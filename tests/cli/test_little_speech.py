@@ -12,6 +12,8 @@ INTERPOLATION = [
     "stages.polyphones.codewords=64",
     "stages.polyphones.least_tokens=10",
     "systems.adult.tasks=[words]",
+    "tasks.words.tuning.lm_weights=[12]",
+    "decoding={beam:9.0,max_active:300}",
     "stages.interpolation.passes=1",
     "stages.interpolation.iterations=10",
     "stages.mmi_interpolation.ascents=[{criterion:mmi,iterations:1}]",
@@ -61,7 +63,7 @@ def test_steidls_protocol_tests_runs_of_common_words(arguments, interpolated, tm
         "states_per_phone=5",
         "frontend.prior_seconds=0.0",
         *INTERPOLATION[1:2],
-        *INTERPOLATION[4:6],
+        *INTERPOLATION[4:8],
     )
     assert main(arguments(tmp_path, "paper=steidl", aligner, *quick, *same)) == 0
     results = errors(tmp_path, "small_vocabulary")

@@ -15,6 +15,8 @@ QUICK = [
     "stages.small_curve.epochs=1",
     "steps.speaker_curve.iterations=2",
     "tasks.prompts.tuning.lm_weights=[16]",
+    "tasks.words.tuning={lm_weights:[15],word_penalties:[0.5]}",
+    "stages.joint_curve.iterations=2",
 ]
 
 

@@ -158,7 +158,10 @@ def test_transcribe_reads_every_container(command, tmp_path):
         soundfile.write(tmp_path / f"{suffix}.{suffix}", samples, rate, format=name)
     for suffix, (container, codec) in FFMPEG_FORMATS.items():
         encode(tmp_path / f"{suffix}.{suffix}", container, codec)
-    lines = [line.split("\t") for line in command("transcribe", tmp_path).splitlines()]
+    # Among all of English, a lossy codec can turn the synthetic voice's `nine` into `night`.
+    (digits := tmp_path / "digits.txt").write_text("one two three four five six seven eight nine")
+    printed = command("transcribe", tmp_path, f"--vocabulary={digits}")
+    lines = [line.split("\t") for line in printed.splitlines()]
     transcripts = {Path(name).stem: text.lower().split() for name, text in lines}
     assert transcripts == dict.fromkeys(SOUNDFILE_FORMATS | FFMPEG_FORMATS, WORDS)
 
