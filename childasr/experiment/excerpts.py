@@ -12,7 +12,7 @@ from torch import Tensor
 from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
-from childasr.nn.word_times import WordTimes, extent
+from childasr.nn.word_times import WordTimes, extent, run_of
 from childasr.recognizer.file import content_digest
 from childasr.recognizer.loading import recognizer_of
 
@@ -24,20 +24,12 @@ def runs_of(
 ) -> Iterator[Utterance]:
     """Every run of at least so many wanted words. `aligner` names the model that finds them."""
     for utterance in utterances:
-        stop, given = 0, utterance.pronunciations
+        stop = 0
         for is_wanted, run in itertools.groupby(utterance.words or (), wanted):
-            words = tuple(run)
-            first, stop = stop, stop + len(words)
-            if is_wanted and len(words) >= least:
-                yield replace(
-                    utterance,
-                    id=f"{utterance.id}@{first}-{stop}",
-                    audio=_Excerpt(utterance, first, stop, aligner),
-                    words=words,
-                    pronunciations=given and given[first:stop],
-                    phones=None,
-                    rating=None,
-                )
+            first, stop = stop, stop + len(tuple(run))
+            if is_wanted and stop - first >= least:
+                audio = _Excerpt(utterance, first, stop, aligner)
+                yield run_of(utterance, slice(first, stop), f"{utterance.id}@{first}-{stop}", audio)
 
 
 @dataclass(frozen=True)

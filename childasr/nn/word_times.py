@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
-from childasr.corpus.utterance import Utterance
+from childasr.corpus.utterance import Audio, Utterance
 from childasr.errors import InputError
 from childasr.model import Model, Span
 from childasr.model.alignment import align
@@ -17,18 +17,19 @@ class WordTimes:
 
     def __init__(self, aligner: Model) -> None:
         self._aligner = aligner
-        self._spans: dict[Utterance, list[Span]] = {}
+        self._spans: dict[tuple[Audio, tuple[str, ...]], list[Span]] = {}
 
     def __call__(self, utterance: Utterance) -> list[Span]:
         """A span for each word; or none, if the recording does not fit its words."""
-        if utterance not in self._spans:
-            words, spans = utterance.words or (), []
+        words = tuple(utterance.words or ())
+        if (key := (utterance.audio, words)) not in self._spans:
+            spans = []
             with suppress(InputError):
                 lexicon = Lexicon({word: self._transcripts.variants(word) for word in words})
                 waveform = utterance.audio.load(self._aligner.frontend.sample_rate)
                 spans = align(replace(self._aligner, lexicon=lexicon), waveform, words).words
-            self._spans[utterance] = spans if len(spans) == len(words) else []
-        return self._spans[utterance]
+            self._spans[key] = spans if len(spans) == len(words) else []
+        return self._spans[key]
 
     @cached_property
     def _transcripts(self) -> Transcripts:
@@ -39,3 +40,12 @@ def extent(spans: list[Span], run: slice, before: float, after: float) -> tuple[
     """When a run of words starts and ends, with up to so many seconds of any pause on each side."""
     start = max([spans[run][0].start - before, 0, *(span.end for span in spans[: run.start])])
     return start, min([spans[run][-1].end + after, *(span.start for span in spans[run.stop :])])
+
+
+def run_of(utterance: Utterance, run: slice, id: str, audio: Audio) -> Utterance:
+    """A run of its words, without what is known only of the whole."""
+    words, given = (utterance.words or ())[run], utterance.pronunciations
+    given = given and given[run]
+    return replace(
+        utterance, id=id, audio=audio, words=words, pronunciations=given, phones=None, rating=None
+    )

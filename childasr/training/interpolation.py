@@ -95,23 +95,19 @@ class Interpolate:
             stays = mix(*(m.transitions.log_probabilities.exp() for m in (model, partner)))
             return replace(model, emission=emission, transitions=Transitions(stays.log()))
 
-        result = model
+        result, positions = model, model.tying.states_per_phone
+        repeats = math.gcd(self.iterations, _STEPS_PER_EPOCH)
         for number in range(self.passes):
-            counts = (
-                self._counts(result.to(workspace.device), batches) + self.prior_frames * weights
-            )
+            counts = self._counts(result.to(workspace.device), batches)
+            counts += self.prior_frames * weights
             if self.fixed:
                 chosen = states_of(partner.tying, model.tying.polyphones)[:, None]
             else:
-                chosen = self._search(
-                    counts, weights, partner_weights, model.tying.states_per_phone
-                )
+                chosen = self._search(counts, weights, partner_weights, positions)
             mix = Interpolation(chosen, shared=self.fixed)
-            steps = [(counts, weights, partner_weights)] * math.gcd(
-                self.iterations, _STEPS_PER_EPOCH
-            )
+            steps = [(counts, weights, partner_weights)] * repeats
             estimation = _Estimation(mix, self.method, workspace)
-            fit(estimation, steps, f"mix-{number}", self.iterations // len(steps))
+            fit(estimation, steps, f"mix-{number}", self.iterations // repeats)
             result = mixed(mix)
         for number, ascent in enumerate(self.ascents, 1):
             scorer = MixedCodewords(native, partner_weights, mix)
@@ -119,14 +115,12 @@ class Interpolate:
         return replace(recognizer, model=mixed(mix))
 
     def _counts(self, model: Model, batches: Batches) -> Float[Tensor, "state codeword"]:
+        emission = as_semi_continuous(model.emission)
         by_batch = (
-            expectations(model.emission, model.transitions, batch)["emission"]
+            expectations(emission, model.transitions, batch)["emission"]
             for batch in batches.on(model.device)
         )
-        statistics = sum(by_batch, torch.zeros(()))
-        return (
-            as_semi_continuous(model.emission).counts(statistics, self.parent_frames).float().cpu()
-        )
+        return emission.counts(sum(by_batch, torch.zeros(())), self.parent_frames).float().cpu()
 
     def _search(
         self,

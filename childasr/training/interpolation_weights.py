@@ -1,6 +1,5 @@
 """Learning interpolation weights by their gradient through the HMM, for likelihood or for MMI."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -11,6 +10,7 @@ from torch import Tensor, nn
 from childasr.acoustic.gaussian.interpolation import Interpolation
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.errors import SettingError
+from childasr.hmm import Graph
 from childasr.hmm.inference import forward_backward
 from childasr.model import Model
 from childasr.nn.losses import HmmLoss, MmiLoss
@@ -85,13 +85,18 @@ class _Climbing(SummingModule):
 
     def statistics(self, batch: FeatureBatch) -> dict[str, Tensor]:
         scores, weights = self.mix.score_states(batch.features), batch.weights
-        numerator, *denominator = self._passes(scores.detach(), batch)
-        total, occupancy = numerator
+        if self.settings.criterion == "mmi":
+            scaled = scores.detach() * self.settings.acoustic_scale
+            (total, occupancy), (competing_total, competing) = (
+                self._pass(scaled, graph, batch) for graph in self.loss.graphs(batch.graph)
+            )
+            total, slopes = total - competing_total, occupancy - competing
+        else:
+            total, occupancy = self._pass(scores.detach(), batch.graph, batch)
+            slopes = occupancy
         frames = weights @ occupancy.sum(dim=1)
-        for competing_total, competing in denominator:
-            total, occupancy = total - competing_total, occupancy - competing
         (gradient,) = torch.autograd.grad(
-            scores, self.mix.interpolation.logits, occupancy * weights[:, None, None]
+            scores, self.mix.interpolation.logits, slopes * weights[:, None, None]
         )
         objective = total.double().nan_to_num(0, 0, 0) @ weights.double()
         return {"gradient": gradient, "frames": frames, "objective": objective}
@@ -106,10 +111,6 @@ class _Climbing(SummingModule):
         self.report(f"{settings.criterion}_per_frame", objective)
 
     @torch.no_grad()
-    def _passes(self, scores: Tensor, batch: FeatureBatch) -> Iterable[tuple[Tensor, Tensor]]:
-        """The score and the occupancies of the transcript, and for MMI of its competitors."""
-        graphs = [batch.graph]
-        if self.settings.criterion == "mmi":
-            graphs, scores = [*self.loss.graphs(batch.graph)], scores * self.settings.acoustic_scale
-        weighted = map(self.loss.hmm.transitions, graphs)
-        return [forward_backward(scores, graph, batch.lengths) for graph in weighted]
+    def _pass(self, scores: Tensor, graph: Graph, batch: FeatureBatch) -> tuple[Tensor, Tensor]:
+        """The scores of all paths through the graph, and the occupancies."""
+        return forward_backward(scores, self.loss.hmm.transitions(graph), batch.lengths)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import chain
 
 from childasr.audio import Seconds
@@ -11,7 +10,7 @@ from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.jit import map_threads
 from childasr.model import Model, Span
-from childasr.nn.word_times import WordTimes, extent
+from childasr.nn.word_times import WordTimes, extent, run_of
 
 _LONGEST: Seconds = 20.0
 _MARGIN: Seconds = 0.3
@@ -22,19 +21,15 @@ def in_sentences(utterances: Sequence[Utterance], model: Model) -> list[Utteranc
     rate, word_times = model.frontend.sample_rate, WordTimes(model)
 
     def pieces(utterance: Utterance) -> list[Utterance]:
-        words, given = utterance.words or (), utterance.pronunciations
         with suppress(InputError):
             waveform = utterance.audio.load(rate)
             if len(waveform) > _LONGEST * rate and (spans := word_times(utterance)):
                 return [
-                    replace(
+                    run_of(
                         utterance,
-                        id=f"{utterance.id}-{run.start}",
-                        audio=AudioSamples(waveform[_samples(spans, run, rate)].numpy(), rate),
-                        words=words[run],
-                        pronunciations=given and given[run],
-                        phones=None,
-                        rating=None,
+                        run,
+                        f"{utterance.id}-{run.start}",
+                        AudioSamples(waveform[_samples(spans, run, rate)].numpy(), rate),
                     )
                     for run in _runs(spans, 0, len(spans))
                 ]
