@@ -9,10 +9,12 @@ systems:
     tasks: [words, phones, digits]
   adult_vtln:
     parent: adult
+    tune: true
     steps: [vtln]
     tasks: ${..adult.tasks}
   adult_curve:
     parent: adult
+    tune: true
     speakers: children
     stages: [curve]
     tasks: ${..adult.tasks}

@@ -33,15 +33,18 @@ systems:
   men_vtln:
     parent: men
     steps: [vtln]
+    tune: true
     tasks: ${..men.tasks}
   men_vtln_plain:
     parent: men
     baseline: men_vtln
     steps: [plain_vtln]
+    tune: true
     tasks: [words, digits, all_digits]
   men_vtln_decoded:
     parent: men
     steps: [vtln_by_decoding]
+    tune: true
     tasks: [digits, all_digits]
   men_vtln_trained:
     parent: men
@@ -49,24 +52,28 @@ systems:
     baseline: men_vtln
     stages: [normalised_triphones]
     steps: [vtln]
+    tune: true
     tasks: [words, digits, all_digits]
   men_vtla:
     parent: men
     speakers: men
     stages: [train_sets]
     steps: [best_set]
+    tune: true
     tasks: [digits, all_digits]
   men_phone_warp:
     parent: men
     speakers: men
     stages: [train_sets]
     steps: [phone_sets]
+    tune: true
     tasks: [digits, all_digits]
   men_model_warp:
     parent: men
     speakers: men
     stages: [transform_sets]
     steps: [best_set]
+    tune: true
     tasks: [digits, all_digits]
   men_multi_warp:
     speakers: men
@@ -76,11 +83,13 @@ systems:
     parent: men
     speakers: children
     stages: [simplex_curve]
+    tune: true
     tasks: ${..men_curve.tasks}
   men_curve:
     parent: men
     speakers: children
     stages: [curve]
+    tune: true
     tasks: [words, prompts, digits]
     baseline: men_curve_simplex
   men_curve_two:
@@ -88,23 +97,27 @@ systems:
     speakers: children
     most_speakers: 2
     stages: [small_curve]
+    tune: true
     tasks: ${..men_curve.tasks}
   men_curve_compression:
     parent: men
     speakers: children
     baseline: men_curve
     stages: [compression]
+    tune: true
     tasks: ${..men_curve.tasks}
   men_speaker_curve:
     parent: men_curve
     baseline: men_vtln
     steps: [speaker_curve]
+    tune: true
     tasks: ${..men_curve.tasks}
   men_linear_oracle:
     parent: men
     speakers: children
     part: test
     stages: [best_factor]
+    tune: true
     tasks: ${..men_curve.tasks}
 
   adult:
@@ -114,6 +127,7 @@ systems:
   adult_vtln:
     parent: adult
     steps: [vtln]
+    tune: true
     tasks: ${..men.tasks}
   adult_multi_warp:
     speakers: adults
@@ -124,11 +138,13 @@ systems:
     parent: adult
     speakers: children
     stages: [curve]
+    tune: true
     tasks: ${..men_curve.tasks}
   adult_speaker_curve:
     parent: adult_curve
     baseline: adult_vtln
     steps: [speaker_curve]
+    tune: true
     tasks: ${..men_curve.tasks}
 
   child:
@@ -139,6 +155,7 @@ systems:
     parent: child
     speakers: children
     stages: [curve]
+    tune: true
     tasks: ${..men_curve.tasks}
   child_joint_curve:
     baseline: child
