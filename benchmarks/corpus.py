@@ -2,13 +2,15 @@
 
 import json
 import os
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from childasr import Model, Recognizer
+from childasr import Model, Recognizer, load
 from childasr.corpus import Corpus, Utterance, load_speechocean
-from childasr.files import write_whole
+from childasr.files import cache_folder, write_whole
+from childasr.training.data.feature_store import FeatureStore
 
 RATE = 16000
 RESULTS = Path("outputs/results")
@@ -26,6 +28,12 @@ def dev_children() -> list[Utterance]:
 
 def trained(experiment: str, system: str) -> Model:
     return Recognizer.load(RESULTS / experiment / "models" / f"{system}.safetensors").model
+
+
+def with_cache(model: str) -> Recognizer:
+    """A shipped model or a file, with its encoder's output kept from one benchmark to the next."""
+    recognizer, store = load(model), FeatureStore(cache_folder() / "features")
+    return replace(recognizer, model=store.serving(recognizer.model))
 
 
 def record(name: str, figures: Any, shown: str | None = None) -> None:

@@ -5,9 +5,9 @@ import numpy as np
 import childasr
 from benchmarks.corpus import RATE, record
 from childasr.corpus import load_demo
-from childasr.model.alignment.graph import ALIGNING
-from childasr.reading.describing import aligned
-from childasr.reading.reader import Reader, follow_all
+from childasr.model.alignment.aligner import follow_text, times_of
+from childasr.model.alignment.graph import EVERY_WORD
+from childasr.reading.reader import Reader
 from childasr.search.edits import count_errors
 from childasr.text.g2p import G2P
 from childasr.text.lexicon import Lexicon
@@ -18,7 +18,7 @@ from childasr.training.triphones import TieTriphones
 
 
 def edges() -> dict[str, float]:
-    """Per cent of word boundaries within 30 ms of the truth, on synthetic speech."""
+    """Per cent of the phones' starts and ends within 20 ms of the truth, on synthetic speech."""
     demo = load_demo()
     training = Chain((FlatStart(), BaumWelch(), TieTriphones(), LearnProjection(), BaumWelch(2)))
     start = childasr.Recognizer(childasr.Model.untrained(demo.lexicon))
@@ -26,13 +26,13 @@ def edges() -> dict[str, float]:
     offsets: dict[str, list[np.ndarray]] = {}
     for utterance in demo.dev:
         recording = reader.prepare(utterance.audio.load(RATE), utterance.id)
-        script = reader.vocabulary.script(" ".join(utterance.words), utterance.id)
-        truth = np.array([span[1:] for span in utterance.audio.word_spans])
-        followed = follow_all(recording, script, ALIGNING)
-        for name, times in ("untrimmed", recording.times), ("trimmed", followed.times):
-            words = aligned(followed._replace(times=times)).words
-            offsets.setdefault(name, []).append(truth - [(w.start, w.end) for w in words])
-    return {name: 100 * np.mean(np.abs(np.vstack(gaps)) <= 0.03) for name, gaps in offsets.items()}
+        words = [{phones: 1.0} for phones in utterance.audio.pronunciations]
+        attempts = follow_text(recording, words, EVERY_WORD)
+        frames = [(s.start, s.end) for a in attempts if a.finished for s in a.sounds]
+        truth = np.array([span[1:] for span in utterance.audio.phone_spans])
+        for name, times in ("raw", recording.times), ("refined", times_of(recording, attempts)):
+            offsets.setdefault(name, []).append(truth - np.array(times)[np.array(frames)])
+    return {name: 100 * np.mean(np.abs(np.vstack(gaps)) <= 0.02) for name, gaps in offsets.items()}
 
 
 def guesses() -> dict[str, float]:

@@ -1,5 +1,6 @@
 """What the commands do to one recording, each in one call."""
 
+import logging
 from dataclasses import replace
 from functools import cache
 from os import PathLike
@@ -18,12 +19,16 @@ from childasr.model.alignment.recording import FramedRecording
 from childasr.reading import articulation
 from childasr.reading.default_model import default_model
 from childasr.reading.device import recognizer_on
-from childasr.reading.reader import Reader
-from childasr.reading.results import Assessment, Reading
+from childasr.reading.marking import Rules
+from childasr.reading.notation import Result, in_ipa, warn_unless_arpabet
+from childasr.reading.reader import Reader, mismatch
+from childasr.reading.results import Assessment, Reading, Strictness
 from childasr.reading.transcriber import Transcriber
 from childasr.reading.vocabulary import Script
 from childasr.recognizer import Recognizer
 from childasr.shipped import FOR_ALIGNING, SHIPPED
+
+logger = logging.getLogger(__name__)
 
 AnyAudio: TypeAlias = str | PathLike[str] | np.ndarray | Tensor
 AnyModel: TypeAlias = Recognizer | Path | str
@@ -44,6 +49,7 @@ def transcribe(
     alternatives: int | None = None,
     device: AnyDevice = None,
     punctuate: bool = False,
+    ipa: bool = False,
 ) -> Reading:
     """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
 
@@ -54,7 +60,7 @@ def transcribe(
     sequence of `phones`. With `alternatives`, the result also has up to so many different word
     sequences, best first. The model runs on `device`, such as "cuda". Without one, a `Recognizer`
     stays where it is, and any other model runs on the CPU. `punctuate` adds capitals and
-    punctuation.
+    punctuation. `ipa` writes phones in the International Phonetic Alphabet.
     """
     model = model or default_model()
     grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}
@@ -64,6 +70,7 @@ def transcribe(
         phones=phones,
         alternatives=alternatives,
         punctuate=punctuate,
+        ipa=ipa,
     )
     waveform = _source(audio, sample_rate).load(transcriber.sample_rate)
     return replace(transcriber([waveform])[0], model=_name(model))
@@ -77,14 +84,15 @@ def align(
     model: AnyModel = FOR_ALIGNING,
     lexicon: AnyFile = None,
     device: AnyDevice = None,
+    ipa: bool = False,
 ) -> Reading:
     """When each word and phone of the text was said.
 
     Without `text`, it lies beside the file. The other arguments are those of `transcribe`, but
-    the default model is "english".
+    the default model is "english". If the recording is of another text, `matches_text` is false.
     """
-    reader = _reader(model, lexicon, device)
-    return replace(reader.align(*_inputs(reader, audio, text, sample_rate)), model=_name(model))
+    recording, script = _inputs(reader := _reader(model, lexicon, device), audio, text, sample_rate)
+    return _finished(reader.align(recording, script), recording, model, ipa)
 
 
 def assess(
@@ -95,14 +103,19 @@ def assess(
     model: AnyModel | None = None,
     lexicon: AnyFile = None,
     device: AnyDevice = None,
+    strictness: Strictness = "normal",
+    seconds: float | None = None,
+    ipa: bool = False,
 ) -> Assessment:
     """How well the text was read: scores, miscues and rates.
 
-    The arguments are those of `align`, and the default model is that of `transcribe`.
+    The arguments are those of `align`, and the default model is that of `transcribe`. `strictness`
+    is "lenient", "normal" or "strict". With `seconds`, only what is read within so long of the
+    first word counts.
     """
-    model = model or default_model()
-    reader = _reader(model, lexicon, device)
-    return replace(reader.assess(*_inputs(reader, audio, text, sample_rate)), model=_name(model))
+    rules, model = Rules(strictness, seconds), model or default_model()
+    recording, script = _inputs(reader := _reader(model, lexicon, device), audio, text, sample_rate)
+    return _finished(reader.assess(recording, script, rules), recording, model, ipa)
 
 
 def articulate(
@@ -121,11 +134,19 @@ def articulate(
 def _reader(model: AnyModel, lexicon: AnyFile, device: AnyDevice) -> Reader:
     # Files may change between calls, so only the shipped models are kept.
     if lexicon is None and model in SHIPPED:
-        return _kept_reader(recognizer_on(model, device))
-    return Reader(recognizer_on(model, device), lexicon)
+        return _kept_reader(recognizer_on(model, device), None, _name(model))
+    return Reader(recognizer_on(model, device), lexicon, _name(model))
 
 
 _kept_reader = cache(Reader)
+
+
+def _finished(result: Result, recording: FramedRecording, model: AnyModel, ipa: bool) -> Result:
+    if not result.matches_text:
+        logger.warning(mismatch(recording.name))
+    if ipa:
+        warn_unless_arpabet(recording.model)
+    return replace(in_ipa(result) if ipa else result, model=_name(model))
 
 
 def _name(model: AnyModel) -> str | None:

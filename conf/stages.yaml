@@ -156,6 +156,8 @@ stages:
     epochs: 12
     learning_rate: 0.005
     weight_decay: 1.0
+    natives: [] # corpora of a mixture whose speakers read without fault, and so need no ratings
+    planted_utterances: 1000 # misreadings are planted in so many texts, to learn to detect them
   english_lexicon:
     _target_: childasr.training.english_lexicon.UseEnglishLexicon
   tier_start:

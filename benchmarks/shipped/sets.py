@@ -107,7 +107,7 @@ def _hillenbrand(part: str) -> list[Utterance]:
     """Dev is the adults and seven children, and test the other children."""
     paths = {path.stem: path for path in find_recordings(_folder("CHILDASR_HILLENBRAND"))}
     utterances = []
-    for row in _hillenbrand_table():
+    for row in hillenbrand_table():
         name, talker = row["name"], row["name"][:3]
         is_child = talker[0] in "bg"
         if (is_child and talker not in _HILLENBRAND_DEV_CHILDREN) == (part == "test"):
@@ -118,10 +118,10 @@ def _hillenbrand(part: str) -> list[Utterance]:
 
 
 def _hillenbrand_words() -> dict[str, str]:
-    return {row["word"]: f"HH {row['vowel']} D" for row in _hillenbrand_table()}
+    return {row["word"]: f"HH {row['vowel']} D" for row in hillenbrand_table()}
 
 
-def _hillenbrand_table() -> list[dict[str, str]]:
+def hillenbrand_table() -> list[dict[str, str]]:
     with (_folder("CHILDASR_HILLENBRAND") / "words.csv").open() as file:
         return list(csv.DictReader(file))
 

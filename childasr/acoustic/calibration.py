@@ -7,6 +7,26 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 
+class MisreadingDetector(nn.Module):
+    """For each rival of a word, the log odds that it was said, and not the word."""
+
+    def __init__(
+        self, hidden: Float[Tensor, "measure+1 unit"], output: Float[Tensor, " unit+1"]
+    ) -> None:
+        super().__init__()
+        self.hidden, self.output = nn.Parameter(hidden.detach()), nn.Parameter(output.detach())
+
+    @classmethod
+    def untrained(cls, measures: int, units: int, seed: int) -> Self:
+        random = torch.Generator().manual_seed(seed)
+        hidden = torch.randn(measures + 1, units, generator=random) / measures**0.5 / 2
+        return cls(hidden, torch.randn(units + 1, generator=random) / units**0.5 / 2)
+
+    def forward(self, measures: Float[Tensor, "*any measure"]) -> Float[Tensor, "*any"]:
+        hidden = affine(measures.to(self.hidden), self.hidden)
+        return affine(nn.functional.silu(hidden), self.output)
+
+
 class Calibration(nn.Module):
     """Scores run from 0 to 1. A phone's comes from a network of one hidden layer; a word's and a
     sentence's are linear in what their phones got. Each matrix has its bias as its last row."""
@@ -25,13 +45,16 @@ class Calibration(nn.Module):
         word: Float[Tensor, " summary+1"],
         sentence: Float[Tensor, " summary+1"],
         least_correct: float,
+        delivery: Float[Tensor, "summary+1 2"] | None = None,
+        detector: MisreadingDetector | None = None,
     ) -> None:
-        """A word that scores below `least_correct` is mispronounced."""
+        """A word that scores below `least_correct` is mispronounced. `delivery` gives a sentence's
+        fluency and prosody."""
         super().__init__()
         self.hidden, self.output = nn.Parameter(hidden.detach()), nn.Parameter(output.detach())
         for name, value in dict(centre=centre, spread=spread, word=word, sentence=sentence).items():  # noqa: C408
             self.register_buffer(name, value.float())
-        self.least_correct = least_correct
+        self.least_correct, self.delivery, self.detector = least_correct, delivery, detector
 
     @classmethod
     def untrained(cls, measures: Float[Tensor, "phone measure"], units: int, seed: int) -> Self:

@@ -23,7 +23,7 @@ def parser() -> argparse.ArgumentParser:
 
     transcribe = verb("transcribe", "write what is said in each recording")
     _add_files(transcribe, ["text", "json", "ctm", "srt", "vtt"], _BEST_AT_HAND)
-    _add_lexicon(transcribe)
+    _add_phones(transcribe)
     transcribe.add_argument(
         "--speaker-per",
         choices=["file", "folder"],
@@ -52,10 +52,22 @@ def parser() -> argparse.ArgumentParser:
     ):
         reading = verb(name, summary)
         _add_files(reading, formats, FOR_ALIGNING if name == "align" else _BEST_AT_HAND)
-        _add_lexicon(reading)
+        _add_phones(reading)
         reading.add_argument(
             "--text", help="what was read; by default the .txt or .lab file beside each recording"
         )
+    reading.add_argument(
+        "--seconds",
+        type=float,
+        metavar="S",
+        help="count only what is read within S seconds of the first word, as in a one-minute test",
+    )
+    reading.add_argument(
+        "--strictness",
+        choices=["lenient", "normal", "strict"],
+        default="normal",
+        help="lenient marks only clear misreadings, and strict an accent too. Default: %(default)s",
+    )
 
     articulate = verb("articulate", "recognise how each sound is made, on six tiers")
     _add_files(articulate, ["textgrid", "json"], FOR_ALIGNING)
@@ -91,5 +103,6 @@ def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str
     )
 
 
-def _add_lexicon(verb: argparse.ArgumentParser) -> None:
+def _add_phones(verb: argparse.ArgumentParser) -> None:
     verb.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations of your own")
+    verb.add_argument("--ipa", action="store_true", help="write phones in IPA, not in ARPAbet")

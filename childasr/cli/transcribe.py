@@ -34,7 +34,12 @@ def transcribe(options: Namespace) -> int:
         phones=options.phones,
         alternatives=options.alternatives,
         punctuate=options.punctuate or (subtitles and not options.phones),
+        ipa=options.ipa,
     )
+    if options.ipa and not (options.phones or options.format == "json"):
+        logger.warning(
+            f"--ipa has no effect: {options.format} has no phones. Use json or --phones."
+        )
     if options.punctuate and not transcriber.knows_punctuation:
         logger.warning(
             f"{model} cannot tell where sentences end, so each recording is written as one. "

@@ -33,7 +33,10 @@ def read_ratings(path: Path) -> dict[str, Rating]:
     for id, entry in entries:
         try:
             words = tuple(map(_word, entry.get("words") or ()))
-            ratings[id] = Rating(_mark(entry.get("total")), _mark(entry.get("fluency")), words)
+            total, fluency, prosody = (
+                _mark(entry.get(k)) for k in ("total", "fluency", "prosodic")
+            )
+            ratings[id] = Rating(total, fluency, words, prosody=prosody)
         except (AttributeError, KeyError, TypeError, ValueError):
             odd.append(id)
     if odd:

@@ -40,6 +40,7 @@ class Rating:
     total: float | None
     fluency: float | None
     words: tuple[WordRating, ...]
+    prosody: float | None = field(default=None, kw_only=True)
     BEST: ClassVar[float] = 10
     BEST_PHONE: ClassVar[float] = 2
 

@@ -1,7 +1,8 @@
 """How `assess` compares with the experts, and how well it finds miscues that were planted.
 
 A recording cannot be edited naturally, so its text is: a word added to the text is one that the
-reader skipped, and a word removed from it is one that the reader inserted.
+reader skipped, and a word removed from it is one that the reader inserted. A word
+that is changed by one sound is one that the reader misread.
 """
 
 import logging
@@ -10,14 +11,13 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any, TypedDict
 
-from torch import Tensor
-
 from childasr.corpus.utterance import Rating, Utterance
 from childasr.errors import InputError
 from childasr.experiment.report.agreement import agreement_plot
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.study import Statistic
 from childasr.jit import map_threads
+from childasr.model.alignment.recording import FramedRecording
 from childasr.reading.reader import Reader
 from childasr.reading.results import Assessment
 from childasr.reading.vocabulary import Script
@@ -45,14 +45,13 @@ class AssessReadings:
     def observe(self, recognizer: Recognizer, utterances: Sequence[Utterance]) -> dict[str, Any]:
         reader = Reader(recognizer)
         texts = {u.id: text for u in utterances if (text := _text(recognizer, u))}
-        # Drawn as often as they are said, so most are short, and hard to miss.
-        pool = [word for text in texts.values() for word in text]
+        pool = list(texts.values())
 
         def one(utterance: Utterance) -> Observed | None:
             try:
-                waveform = utterance.audio.load(reader.sample_rate)
+                recording = reader.prepare(utterance.audio.load(reader.sample_rate), utterance.id)
                 random = Random(f"{self.seed} {utterance.id}")
-                return _observed(reader, waveform, utterance, texts[utterance.id], pool, random)
+                return _observed(reader, recording, utterance, texts[utterance.id], pool, random)
             except InputError as error:
                 logger.warning(f"{error} It is left out of the assessment.")
                 return None
@@ -64,7 +63,7 @@ class AssessReadings:
     def statistics(self, observed: Sequence[Observed]) -> Mapping[str, Statistic]:
         correlations = {
             f"{level}_correlation": Statistic.correlation(_pairs(observed, level))
-            for level in _LEVELS
+            for level in (*_LEVELS, "fluency", "prosody")
         }
         return correlations | {
             name: Statistic.share([hit for reading in observed for hit in reading["hits"][name]])
@@ -94,14 +93,12 @@ def _text(recognizer: Recognizer, utterance: Utterance) -> list[Variants]:
 
 def _observed(
     reader: Reader,
-    waveform: Tensor,
+    recording: FramedRecording,
     utterance: Utterance,
     text: list[Variants],
-    pool: Sequence[Variants],
+    texts: Sequence[list[Variants]],
     random: Random,
 ) -> Observed:
-    recording = reader.prepare(waveform, utterance.id)
-
     def assess(words: Sequence[Variants]) -> Assessment:
         return reader.assess(recording, Script.of_words([""] * len(words), words))
 
@@ -115,13 +112,17 @@ def _observed(
         ],
         "word": [(word.score, expert.accuracy) for word, expert in rated],
         "sentence": [(assessment.score, rating.total)],
+        "fluency": [(assessment.fluency, rating.fluency)],
+        "prosody": [(assessment.prosody, rating.prosody)],
     }
     # Without ratings, every word is taken to have been read well.
-    flawless = [word for word, expert in rated if expert.accuracy == rating.BEST]
-    good = flawless if rated else list(assessment.words)
+    flawless = [n for n in range(len(text)) if not rated or rated[n][1].accuracy == rating.BEST]
+    good = [assessment.words[n] for n in flawless]
 
     place, gap = random.randrange(len(text)), random.randrange(len(text) + 1)
-    others = [word for word in random.choices(pool, k=20) if word not in text] or pool
+    # Drawn as often as they are said, so most are short, and hard to miss.
+    drawn = [random.choice(other) for other in random.choices(texts, [*map(len, texts)], k=20)]
+    others = [word for word in drawn if word not in text] or drawn
     added = assess([*text[:gap], others[0], *text[gap:]])
     replaced = assess([*text[:place], others[-1], *text[place + 1 :]])
     hits = {
@@ -130,12 +131,25 @@ def _observed(
         "removed_word_inserted": [],
         "good_word_skipped": [word.status == "skipped" for word in good],
         "good_word_mispronounced": [word.status == "mispronounced" for word in good],
+        "good_word_flagged": [word.status != "correct" for word in good],
         "good_reading_with_insertion": [bool(assessment.insertions)] * (len(good) == len(text)),
+        "misread_word_marked": [],
+        "misread_word_named": [],
+        "right_text_rejected": [not assessment.matches_text],
+        "wrong_text_rejected": [],
     }
     start, end = assessment.words[place].start, assessment.words[place].end
     if len(text) > 1 and start and end:
         insertions = assess([*text[:place], *text[place + 1 :]]).insertions
         hits["removed_word_inserted"] = [any(i.start < end and start < i.end for i in insertions)]
+    near = {n: other for n in flawless if (other := reader.misreadings.near_miss(text[n], random))}
+    if near:
+        place = random.choice(list(near))
+        word = assess([*text[:place], near[place], *text[place + 1 :]]).words[place]
+        hits["misread_word_marked"] = [word.status != "correct"]
+        hits["misread_word_named"] = [word.said in text[place]] * bool(word.misread)
+    if (wrong := random.choice(texts)) != text:
+        hits["wrong_text_rejected"] = [not assess(wrong).matches_text]
     known = {
         n: [(a, b) for a, b in both if a is not None and b is not None] for n, both in pairs.items()
     }

@@ -7,17 +7,27 @@ from typing import Any
 
 from childasr.audio import Seconds
 from childasr.model import Span
-from childasr.reading.results import Reading
+from childasr.reading.results import Assessment, Reading
 
 # Keys that are left out where they were not measured. Times stay, as null.
-_OPTIONAL = ("status", "score", "confidence", "alternatives")
+_OPTIONAL = {
+    *("status", "score", "confidence", "alternatives", "matches_text", "reached", "said"),
+    *("said_text", "misread", "line"),
+}
 
 
 def as_json(reading: Reading, name: str) -> str:
-    def present(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        return {key: value for key, value in pairs if value is not None or key not in _OPTIONAL}
+    return _line(as_data(reading, name))
 
-    return _line({"audio": name, "model": reading.model, **asdict(reading, dict_factory=present)})
+
+def as_data(reading: Reading, name: str) -> dict[str, Any]:
+    # In an assessment, a phone that was left out was said as null.
+    optional = _OPTIONAL - {"said"} if isinstance(reading, Assessment) else _OPTIONAL
+
+    def present(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {key: value for key, value in pairs if value is not None or key not in optional}
+
+    return {"audio": name, "model": reading.model, **asdict(reading, dict_factory=present)}
 
 
 def tiers_as_json(

@@ -10,12 +10,12 @@ from childasr.reading.results import Assessment
 
 
 def summary_row(assessment: Assessment, name: str) -> dict[str, Any]:
-    statuses = [word.status for word in assessment.words]
+    statuses = [word.status for word in assessment.words if word.reached is not False]
     return {
         # A spreadsheet would run a name that starts like a formula.
         "audio": f"'{name}" if re.match(r"\s*[=+\-@]|[\t\r]", name) else name,
         "score": assessment.score,
-        "words": len(statuses),
+        "words": len(assessment.words),
         **{status: statuses.count(status) for status in ("correct", "mispronounced", "skipped")},
         "insertions": len(assessment.insertions),
         "words_correct_per_minute": assessment.words_correct_per_minute,
@@ -24,6 +24,12 @@ def summary_row(assessment: Assessment, name: str) -> dict[str, Any]:
         "pauses": len(assessment.pauses),
         "pause_seconds": round(sum(pause.end - pause.start for pause in assessment.pauses), 2),
         "duration": round(assessment.duration, 2),
+        "accuracy": assessment.accuracy,
+        "not_reached": len(assessment.words) - len(statuses),
+        "self_corrections": sum(extra.self_correction for extra in assessment.insertions),
+        "fluency": assessment.fluency,
+        "prosody": assessment.prosody,
+        "matches_text": assessment.matches_text is not False,
     }
 
 

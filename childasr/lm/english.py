@@ -18,8 +18,14 @@ _UNIGRAM = np.dtype([("probability", "<f4"), ("backoff", "<f4"), ("next", "<u4")
 
 def commonest_words() -> list[str]:
     """All of the model's words, the likeliest first."""
-    names, tables = _read_trie()
-    return [names[number] for number in np.argsort(-tables[0][1], kind="stable")]
+    return list(english_unigram())
+
+
+def english_unigram() -> dict[str, float]:
+    """Each word's log probability, the likeliest first."""
+    names, ((_, scores),) = _read_trie(unigrams_only=True)
+    order = np.argsort(-scores, kind="stable").tolist()
+    return dict(zip((names[n] for n in order), (scores[order] * _LOG_BASE).tolist(), strict=True))
 
 
 def english_ngram(vocabulary: Sequence[str]) -> NgramModel:
@@ -37,7 +43,9 @@ def english_ngram(vocabulary: Sequence[str]) -> NgramModel:
     return normalised_model(tuple(spellings.values()), kept)
 
 
-def _read_trie() -> tuple[list[str], list[tuple[np.ndarray, np.ndarray]]]:
+def _read_trie(
+    unigrams_only: bool = False,
+) -> tuple[list[str], list[tuple[np.ndarray, np.ndarray]]]:
     """The words, and each order's n-grams with their probabilities. The trie runs backwards."""
     path, place = english_file("en-us.lm.bin"), len(_MAGIC)
     if not (content := path.read_bytes()).startswith(_MAGIC):
@@ -54,7 +62,10 @@ def _read_trie() -> tuple[list[str], list[tuple[np.ndarray, np.ndarray]]]:
     def packed(count: int, *widths: int) -> list[np.ndarray]:
         size = ((count + 1) * sum(widths) + 7) // 8 + 8
         eights = np.ndarray(size - 7, "<u8", take("u1", size), strides=(1,))
-        rows, fields = np.arange(count + 1, dtype=np.uint64) * np.uint64(sum(widths)), []
+        rows = np.arange(0 if unigrams_only else count + 1, dtype=np.uint64) * np.uint64(
+            sum(widths)
+        )
+        fields = []
         for width in widths:
             fields.append((eights[rows // 8] >> rows % 8).astype(np.int64) & (1 << width) - 1)
             rows += np.uint64(width)
@@ -68,12 +79,15 @@ def _read_trie() -> tuple[list[str], list[tuple[np.ndarray, np.ndarray]]]:
     )
     first, trigram_level = packed(trigrams, words.bit_length(), 16)
     names = content[place + 4 :].decode().split("\0")[:words]
+    single = np.arange(words)[:, None], unigrams["probability"][:words]
+    if unigrams_only:
+        return names, [single]
 
     last = np.repeat(np.arange(words), np.diff(unigrams["next"]).astype(np.int64))
     pairs = np.stack([before[: len(last)], last], axis=1)
     ends = np.repeat(pairs, np.diff(onward[: len(pairs) + 1]), axis=0)
     return names, [
-        (np.arange(words)[:, None], unigrams["probability"][:words]),
+        single,
         (pairs, bigram_levels[bigram_level[: len(pairs)]]),
         (np.column_stack([first[: len(ends)], ends]), trigram_levels[trigram_level[: len(ends)]]),
     ]

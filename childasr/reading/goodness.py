@@ -11,6 +11,8 @@ from childasr.acoustic.calibration import affine
 from childasr.adaptation.speaking_rate import DurationStatistics
 from childasr.model import Model
 from childasr.model.alignment.following import Sound
+from childasr.reading.delivery import delivery_measures
+from childasr.reading.describing import Followed
 
 # A phone is measured together with so many on either side, which is about a sentence.
 _REACH = 15
@@ -27,10 +29,13 @@ class Scores(NamedTuple):
     words: list[float]
     whole: float
     least_correct: float
+    fluency: float | None = None
+    prosody: float | None = None
 
 
 @torch.no_grad()
-def score(model: Model, words: Words) -> Scores:
+def score(followed: Followed) -> Scores:
+    model, words = followed.recording.model, [attempt.sounds for attempt in followed.read.values()]
     if not words:
         return Scores([], [], 0.0, 1.0)
     calibration = model.calibration
@@ -42,10 +47,13 @@ def score(model: Model, words: Words) -> Scores:
     measured = measures(model, words)
     phones = by_word(calibration(measured).cpu(), words)
     word_scores = affine(word_summaries(phones), calibration.word).clamp(0, 1)
-    whole = affine(sentence_summary(phones, measured), calibration.sentence).clamp(0, 1)
-    return Scores(
-        [p.tolist() for p in phones], word_scores.tolist(), float(whole), calibration.least_correct
-    )
+    summary = sentence_summary(phones, measured)
+    whole, delivery = float(affine(summary, calibration.sentence).clamp(0, 1)), []
+    if calibration.delivery is not None:
+        summary = torch.cat([summary, delivery_measures(followed)])
+        delivery = affine(summary, calibration.delivery).clamp(0, 1).tolist()
+    by_phone = [word.tolist() for word in phones]
+    return Scores(by_phone, word_scores.tolist(), whole, calibration.least_correct, *delivery)
 
 
 def measures(model: Model, words: Words) -> Float[Tensor, "phone measure"]:

@@ -1,27 +1,45 @@
 """Aligning and assessing a recording of a known text."""
 
 import logging
+from functools import partial
 from pathlib import Path
+from threading import Lock
 
 from jaxtyping import Float
 from torch import Tensor
 
 from childasr.adaptation.loop import apply_steps
-from childasr.errors import InputError
 from childasr.frontend.pauses import cut_at_pauses
 from childasr.model import Model
 from childasr.model.alignment.aligner import follow_text
-from childasr.model.alignment.graph import ALIGNING, ASSESSING, Costs
+from childasr.model.alignment.graph import ASSESSING
 from childasr.model.alignment.recording import FramedRecording, frame_recording
-from childasr.reading.describing import Followed, aligned, assessed
+from childasr.reading.describing import Followed, aligned
+from childasr.reading.device import recognizer_on
+from childasr.reading.extent import (
+    match_log_odds,
+    with_broken_words_whole,
+    without_closing_talk,
+    without_lower_voices,
+)
+from childasr.reading.forced_alignment import forced_alignment
+from childasr.reading.marking import Rules, assessed
+from childasr.reading.misreading import Misreadings
 from childasr.reading.results import Assessment, Reading
 from childasr.reading.vocabulary import Script, Vocabulary
 from childasr.recognizer import Recognizer
+from childasr.shipped import SECOND_OPINIONS
 
 logger = logging.getLogger(__name__)
 
 # A long recording is adapted to on so many of its pieces.
 _PIECES_ADAPTED_TO = 12
+# A recording that is stopped by hand at the time limit may fall so many seconds short of it.
+_LEEWAY = 3.0
+# The log odds that make a match in `assess`, chosen on dev.
+_MATCH = -1.0
+
+_loading = Lock()
 
 
 def adapt_for_alignment(recognizer: Recognizer, waveform: Float[Tensor, " sample"]) -> Model:
@@ -36,9 +54,14 @@ def adapt_for_alignment(recognizer: Recognizer, waveform: Float[Tensor, " sample
 class Reader:
     """Keep one for many recordings, from any number of threads."""
 
-    def __init__(self, recognizer: Recognizer, lexicon: Path | str | None = None) -> None:
-        self._recognizer = recognizer
+    def __init__(
+        self, recognizer: Recognizer, lexicon: Path | str | None = None, name: str | None = None
+    ) -> None:
+        """`name` is the model's, if it is a shipped one."""
+        self._recognizer, second = recognizer, SECOND_OPINIONS.get(name or "")
+        self._second_opinion = partial(_reframed, second) if second else None
         self.vocabulary = Vocabulary(recognizer.model, lexicon)
+        self.misreadings = Misreadings(recognizer.model)
         self.sample_rate = recognizer.model.frontend.sample_rate
 
     def prepare(self, waveform: Float[Tensor, " sample"], name: str) -> FramedRecording:
@@ -46,23 +69,44 @@ class Reader:
         return frame_recording(adapt_for_alignment(self._recognizer, waveform), waveform, name)
 
     def align(self, recording: FramedRecording, script: Script) -> Reading:
-        followed = follow_all(recording, script, ALIGNING)
-        if not followed.attempts:
-            raise InputError(
-                f"{recording.name}: the text is nowhere in it. Check that it holds speech."
-            )
-        reading = aligned(followed)
-        if lost := [word.text for word in reading.words if word.start is None]:
+        reading = aligned(forced_alignment(recording, script, self._second_opinion))
+        if reading.matches_text and (lost := [w.text for w in reading.words if w.start is None]):
             logger.warning(
                 f"{recording.name}: {len(lost):,} words were not found, and have no times. "
                 f'The first is "{lost[0]}". Check that the text is what was read.'
             )
         return reading
 
-    def assess(self, recording: FramedRecording, script: Script) -> Assessment:
-        return assessed(follow_all(recording, script, ASSESSING))
+    def assess(
+        self, recording: FramedRecording, script: Script, rules: Rules | None = None
+    ) -> Assessment:
+        attempts = follow_text(recording, script.variants, ASSESSING)
+        attempts = with_broken_words_whole(recording, attempts, script.variants)
+        attempts = without_lower_voices(recording, attempts)
+        matches = match_log_odds(attempts, script.variants) >= _MATCH
+        attempts = without_closing_talk(recording, attempts) if matches else []
+        followed = Followed(recording, script, attempts, matches)
+        assessment = assessed(followed, self.misreadings, rules := rules or Rules())
+        if followed.read and assessment.seconds == rules.seconds:
+            left = recording.duration - followed.span(followed.read[min(followed.read)])[0]
+            if left < assessment.seconds - _LEEWAY:
+                logger.warning(
+                    f"{recording.name}: ends {left:.0f} s after its first word, but the rates are "
+                    f"over {rules.seconds:g} s. If it was cut short, assess it with no time limit."
+                )
+        return assessment
 
 
-def follow_all(recording: FramedRecording, script: Script, costs: Costs) -> Followed:
-    attempts, times = follow_text(recording, script.variants, costs, len(script.texts))
-    return Followed(recording.model, script, attempts, times, recording.duration)
+def _reframed(model: str, recording: FramedRecording) -> FramedRecording:
+    """The shipped models all have one sample rate."""
+    with _loading:
+        recognizer = recognizer_on(model, recording.model.device)
+    return frame_recording(recognizer.model, recording.waveform, recording.name)
+
+
+def mismatch(name: str) -> str:
+    """The message for a result whose `matches_text` is false."""
+    return (
+        f"{name}: is not a reading of its text, so no word has times or credit. "
+        "Check that text and audio belong together."
+    )

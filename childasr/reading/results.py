@@ -6,6 +6,7 @@ from typing import Literal
 from childasr.audio import Seconds
 
 Status = Literal["correct", "mispronounced", "skipped"]
+Strictness = Literal["lenient", "normal", "strict"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,10 @@ class Phone:
     """None if it was not found."""
     score: float | None = None
     """From `assess`."""
+    said: str | None = field(default=None, kw_only=True)
+    """From `assess`: the phone that was heard in its place, or None if it was left out."""
+    confidence: float | None = field(default=None, kw_only=True)
+    """From `align`: 0 to 1."""
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,19 @@ class Word:
     phones: tuple[Phone, ...]
     status: Status | None = None
     score: float | None = None
-    """These two are from `assess`."""
+    """These two are from `assess`. In `align`, a word that has no times is `skipped` too."""
     confidence: float | None = None
-    """From `transcribe`: 0 to 1."""
+    """From `transcribe` and `align`: 0 to 1."""
+    reached: bool | None = field(default=None, kw_only=True)
+    """From `align` and `assess`: false after the reader stopped."""
+    said: tuple[str, ...] | None = field(default=None, kw_only=True)
+    """From `assess`, as are the rest: the phones that were heard."""
+    said_text: str | None = field(default=None, kw_only=True)
+    """Their spelling, if they are another word than this one."""
+    misread: bool | None = field(default=None, kw_only=True)
+    """Whether something else was said. If not, a `mispronounced` word was only said poorly."""
+    line: int | None = field(default=None, kw_only=True, compare=False)
+    """Of the text, from 1."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +70,8 @@ class Reading:
     """From `transcribe`, on request: different word sequences, best first."""
     model: str | None = field(default=None, kw_only=True, compare=False)
     """A shipped model's name, or a model file's path. None if a `Recognizer` was given."""
+    matches_text: bool | None = field(default=None, kw_only=True)
+    """From `align` and `assess`: false if the recording is not a reading of this text."""
 
     @property
     def text(self) -> str:
@@ -70,6 +87,8 @@ class Insertion:
     """The word that was meant, unless the kind is `other`."""
     start: Seconds
     end: Seconds
+    self_correction: bool = field(default=False, kw_only=True)
+    """Whether it was a misreading that the reader then put right."""
 
 
 @dataclass(frozen=True)
@@ -82,8 +101,7 @@ class Pause:
 
 @dataclass(frozen=True)
 class Assessment(Reading):
-    """A reading with its scores and miscues. Rates are over the time from the first word that was
-    read to the last."""
+    """A reading with its scores and miscues."""
 
     score: float
     insertions: tuple[Insertion, ...]
@@ -92,3 +110,13 @@ class Assessment(Reading):
     words_per_minute: float
     syllables_per_second: float
     """While speaking the text, so without the pauses."""
+    accuracy: float = field(default=0.0, kw_only=True)
+    """The per cent of the words reached that are correct."""
+    seconds: Seconds = field(default=0.0, kw_only=True)
+    """What the words per minute are taken over: from the first word to the last, or the limit."""
+    fluency: float | None = field(default=None, kw_only=True)
+    prosody: float | None = field(default=None, kw_only=True)
+    """These two are None unless the model has learnt them from experts' ratings."""
+    calibrated: bool = field(default=False, kw_only=True)
+    """If not, the scores only rank, and are no estimate of an expert's rating."""
+    strictness: Strictness = field(default="normal", kw_only=True)

@@ -11,10 +11,11 @@ from childasr.adaptation.step import Waveforms
 from childasr.errors import SettingError
 from childasr.frontend.pauses import Piece
 from childasr.model import Model
-from childasr.model.alignment.edges import band_powers, trimmed
+from childasr.model.alignment.boundaries import levels_of, refined
 from childasr.model.recognition import recognise
 from childasr.reading import grammars
 from childasr.reading.confidence import word_confidences
+from childasr.reading.notation import in_ipa, warn_unless_arpabet
 from childasr.reading.pieces import map_pieces
 from childasr.reading.punctuation import as_sentences, as_written
 from childasr.reading.results import Alternative, Phone, Reading, Word
@@ -37,6 +38,7 @@ class Transcriber:
         phones: bool = False,
         alternatives: int | None = None,
         punctuate: bool = False,
+        ipa: bool = False,
     ) -> None:
         """The model's grammar may be replaced by a list of words, a text to make a trigram of, an
         ARPA file, or any sequence of phones. `alternatives` is the length of an n-best list."""
@@ -69,6 +71,9 @@ class Transcriber:
             model = replace(model, lexicon=model.grammar.lexicon)
         self._recognizer = replace(recognizer, model=model)
         self._alternatives, self._punctuate = alternatives or 0, punctuate
+        self._ipa, self._phones = ipa, phones
+        if ipa:
+            warn_unless_arpabet(model)
         self.sample_rate = model.frontend.sample_rate
 
     @property
@@ -84,18 +89,19 @@ class Transcriber:
     def __call__(self, waveforms: Waveforms) -> list[Reading]:
         """Recordings of one speaker, to all of which the model adapts."""
         recordings = map_pieces(self._recognizer, waveforms, self._recognise)
-        return [
+        readings = [
             self._joined(pieces, len(waveform) / self.sample_rate)
             for pieces, waveform in zip(recordings, waveforms, strict=True)
         ]
+        return [in_ipa(reading, self._phones) for reading in readings] if self._ipa else readings
 
     def _recognise(self, model: Model, piece: Piece) -> tuple[list[Word], list[Hypothesis]]:
         """The best words and the n-best list, from one search."""
         recognition = recognise(model, piece.waveform, self._alternatives, self._punctuate)
         scores, decoding = recognition.scores, recognition.best
-        times = trimmed(
+        times = refined(
             model.boundary_times(len(scores)).clip(max=piece.end - piece.start).tolist(),
-            band_powers(piece.waveform, self.sample_rate),
+            levels_of(piece.waveform, self.sample_rate),
             [word.boundaries for word in decoding.words],
         )
         words, confidences = [], word_confidences(model, recognition)

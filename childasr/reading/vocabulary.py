@@ -1,6 +1,8 @@
 """A user's text and lexicon, in the phones of a model. No word is left without a pronunciation."""
 
+import itertools
 import logging
+import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -29,10 +31,24 @@ class Script(NamedTuple):
     tokens: list[int]
     """For each spoken word, its token."""
     variants: list[Variants]
+    lines: list[int]
+    """For each token."""
 
     @classmethod
     def of_words(cls, words: Sequence[str], variants: Sequence[Variants]) -> "Script":
-        return cls(list(words), list(range(len(words))), list(variants))
+        return cls(list(words), list(range(len(words))), list(variants), [1] * len(words))
+
+    @property
+    def spoken_words(self) -> list[list[int]]:
+        """For each token."""
+        groups = itertools.groupby(range(len(self.tokens)), self.tokens.__getitem__)
+        return [list(words) for _, words in groups]
+
+    @property
+    def sentence_ends(self) -> set[int]:
+        """The spoken words after which a reader is expected to pause."""
+        pairs = zip(self.texts, self.spoken_words, strict=True)
+        return {words[-1] for text, words in pairs if re.search(r"[.?!;:]\W*$", text)}
 
 
 class Vocabulary:
@@ -56,6 +72,7 @@ class Vocabulary:
             [token.text for token in tokens],
             [number for number, _, _ in spoken],
             [_given(token) or entries[word] for _, token, word in spoken],
+            [token.line for token in tokens],
         )
 
     def script_in(self, path: Path) -> Script:

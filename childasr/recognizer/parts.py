@@ -12,7 +12,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from childasr.acoustic.calibration import Calibration
+from childasr.acoustic.calibration import Calibration, MisreadingDetector
 from childasr.acoustic.gaussian.interpolated import Interpolated
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
@@ -71,6 +71,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "grammar": Grammar,
     "interpolated": Interpolated,
     "linear_warp": LinearWarp,
+    "misreading_detector": MisreadingDetector,
     "model": Model,
     "model_set": ModelSet,
     "neural": Neural,
@@ -100,6 +101,7 @@ KINDS: dict[str, Callable[..., Any]] = {
 _NAMES = {getattr(build, "__self__", build): name for name, build in KINDS.items()}
 # Arguments that the first release cannot read. While they are empty they are left out, so it can.
 _OPTIONAL = {
+    "calibration": ("delivery", "detector"),
     "encoder": ("tuned", "padding", "adapters"),
     "frontend": ("prior_seconds", "prior_mean", "memory"),
     "grammar": ("rescoring",),

@@ -10,3 +10,5 @@ SHIPPED = {
     name: Path(__file__).with_name(f"{name}.safetensors")
     for name in (DEFAULT, OFFLINE, FOR_ALIGNING)
 }
+SECOND_OPINIONS = {FOR_ALIGNING: OFFLINE}
+"""Where the first is unsure which words of a text were said, `align` asks the second."""

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from childasr.errors import InputError
@@ -29,6 +29,7 @@ class Token:
     """Never empty. A word that the lexicon lacks is here too, in the lexicon's letter case."""
     pronunciation: Pronunciation | None = None
     """The phones in braces after it; `words` is then a single word."""
+    line: int = field(default=1, compare=False)
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,9 @@ class Speller:
                 f"{place}: has more than {MAX_TRANSCRIPT_CHARACTERS:,} characters. Split it."
             )
         tokens: list[Token] = []
-        word_end = -1
-        for piece in _PIECE.finditer(unicodedata.normalize("NFC", text)):
+        word_end, line, counted = -1, 1, 0
+        for piece in _PIECE.finditer(text := unicodedata.normalize("NFC", text)):
+            line, counted = line + text.count("\n", counted, piece.start()), piece.start()
             if piece["brace"]:
                 raise InputError(
                     f"{place}: has a brace without its partner. "
@@ -64,7 +66,7 @@ class Speller:
                 )
             if piece["phones"] is None:
                 piece_tokens = self._tokens_of(piece[0])
-                tokens += piece_tokens
+                tokens += (replace(token, line=line) for token in piece_tokens)
                 word_end = piece.end() if piece_tokens else -1
             elif piece.start() == word_end or not NON_SPEECH.fullmatch(piece[0]):
                 if word_end < 0:

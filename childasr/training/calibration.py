@@ -1,29 +1,35 @@
 """Learning to score pronunciation as the experts who rated the speech did."""
 
 import logging
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from random import Random
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
-from childasr.acoustic.calibration import Calibration, affine
+from childasr.acoustic.calibration import Calibration, MisreadingDetector, affine
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.corpus.utterance import Rating, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.jit import map_threads
 from childasr.model import Model
-from childasr.model.alignment.following import follow
-from childasr.model.alignment.graph import ALIGNING
+from childasr.model.alignment.aligner import follow_text
+from childasr.model.alignment.graph import EVERY_WORD
+from childasr.model.alignment.recording import frame_recording
 from childasr.reading import goodness
+from childasr.reading.delivery import delivery_measures
+from childasr.reading.describing import Followed
+from childasr.reading.misreading import Misreadings
+from childasr.reading.vocabulary import Script
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.data.feature_store import frontend_of
 from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.expectation import expectations
+from childasr.training.misreadings import Example, detection_loss, examples
 from childasr.training.stage import (
     Workspace,
     adaptable,
@@ -34,8 +40,10 @@ from childasr.training.stage import (
 
 logger = logging.getLogger(__name__)
 
-_PHONES_PER_BATCH = 512
-_LEAST_UTTERANCES = 20
+_PHONES_PER_BATCH, _WORDS_PER_BATCH = 512, 256
+_LEAST_UTTERANCES, _LEAST_MISREADINGS = 20, 500
+# Of the detector: its hidden units, its learning rate and weight decay, and its steps at least.
+_UNITS, _RATE, _DECAY, _STEPS = 64, 0.01, 0.5, 900
 # A word that the experts gave less than this share of full marks is mispronounced.
 _PASS_MARK = 0.6
 
@@ -47,7 +55,14 @@ class Marked(NamedTuple):
     sizes: list[int]
     phones: Tensor
     words: Tensor
-    whole: float
+    sentence: Tensor
+    """The total, fluency and prosody."""
+    delivery: Tensor
+
+
+class Measured(NamedTuple):
+    marked: Marked | None
+    examples: list[Example]
 
 
 @dataclass(frozen=True)
@@ -61,17 +76,24 @@ class Calibrate:
     learning_rate: float = 0.005
     weight_decay: float = 1.0
     seed: int = 0
+    natives: tuple[str, ...] = ()
+    """Corpora of a mixture that need no ratings, since their speakers read without fault."""
+    planted_utterances: int = 1000
+    """Misreadings are planted in the texts of about so many."""
 
     def __post_init__(self) -> None:
         require_positive(self, "folds", "units", "epochs", "learning_rate")
-        require_not_negative(self, "weight_decay", "seed")
+        require_not_negative(self, "weight_decay", "seed", "planted_utterances")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         require_no_transforms(self, workspace)
         rated = any(utterance.rating and utterance.rating.words for utterance in utterances)
-        marked = self.measure(recognizer.model, utterances, workspace) if rated else []
+        if unknown := set(self.natives) - {utterance.corpus for utterance in utterances}:
+            logger.warning(f"natives has no effect: there is no speech of {', '.join(unknown)}.")
+        measured = self.measure(recognizer.model, utterances, workspace) if rated else []
+        marked = [utterance.marked for utterance in measured if utterance.marked]
         if len(marked) < _LEAST_UTTERANCES:
             logger.warning(
                 f"Scores stay uncalibrated: {len(marked)} utterances have usable ratings, and "
@@ -79,24 +101,29 @@ class Calibrate:
             )
             return recognizer
         calibration = self.learn(marked, workspace)
+        calibration.detector = self.learn_detector(
+            [example for utterance in measured for example in utterance.examples], workspace
+        )
         return replace(recognizer, model=replace(recognizer.model, calibration=calibration))
 
     def measure(
         self, model: Model, speech: Sequence[Utterance], workspace: Workspace
-    ) -> list[Marked]:
+    ) -> list[Measured]:
         """A model knows its own speakers' mistakes, so it would score them better than new ones.
 
         Only mixtures are cheap to estimate again for each fold. The rest are measured as they are.
         """
+        usable = sum(bool(u.rating) or u.corpus in self.natives for u in speech)
+        measure = partial(self._measured, Misreadings(model), self.planted_utterances / usable)
         if not isinstance(model.emission, GaussianMixtures):
             model = workspace.features.serving(model.to(workspace.device))
-            return list(filter(None, map_threads(partial(_marked, model), speech)))
+            return map_threads(partial(measure, model), speech)
         speakers = list(by_speaker(speech).values())
         count = min(self.folds, len(speakers))
         folds = [[u for spoken in speakers[first::count] for u in spoken] for first in range(count)]
         model = model.to(workspace.device)
         sums = [_statistics(model, fold, workspace) for fold in folds]
-        marked: list[Marked | None] = []
+        measured: list[Measured] = []
         for fold, fold_sums in zip(folds, sums, strict=True):
             others = model.to(model.device)
             if count > 1:
@@ -104,8 +131,52 @@ class Calibrate:
                     [other_sums for other_sums in sums if other_sums is not fold_sums]
                 ).sum(dim=0)
                 adaptable(others).update(rest, starved=1.0)
-            marked += map_threads(partial(_marked, others), fold)
-        return list(filter(None, marked))
+            measured += map_threads(partial(measure, others), fold)
+        return measured
+
+    def _measured(
+        self, misreadings: Misreadings, planted_share: float, model: Model, utterance: Utterance
+    ) -> Measured:
+        """A rated utterance is aligned with the phones that the experts rated."""
+        rating, is_native = utterance.rating, utterance.corpus in self.natives
+        rated, random = rating.words if rating else (), Random(f"{self.seed} {utterance.id}")
+        is_planted = random.random() < planted_share
+        if not (rated or (is_native and is_planted and utterance.words)):
+            return Measured(None, [])
+        words = [""] * len(rated) or utterance.words or ()
+        model = replace(model, frontend=frontend_of(utterance, model.frontend))
+        try:
+            text = model.variants(words, [w.phones for w in rated] or utterance.pronunciations)
+            waveform = utterance.audio.load(model.frontend.sample_rate)
+        except InputError:
+            return Measured(None, [])
+        recording, marked = frame_recording(model, waveform, utterance.id), None
+        if rating and rated:
+            attempts = follow_text(recording, text, EVERY_WORD)
+            marked = _marked(Followed(recording, Script.of_words(words, text), attempts), rating)
+        if not is_planted:
+            return Measured(marked, [])
+        shares = [(word.accuracy or 0) / Rating.BEST for word in rated] or [1.0] * len(text)
+        acceptable, flawless = [s > _PASS_MARK for s in shares], [s == 1 for s in shares]
+        found = examples(misreadings, recording, text, acceptable, flawless, random)
+        return Measured(marked, list(found))
+
+    def learn_detector(
+        self, words: Sequence[Example], workspace: Workspace
+    ) -> MisreadingDetector | None:
+        """None if there are too few examples. A fixed rule then serves."""
+        if sum(bool(word.is_misread) for word in words) < _LEAST_MISREADINGS:
+            return None
+        columns = [torch.stack(column) for column in zip(*words, strict=True)]
+        order = torch.randperm(len(words), generator=torch.Generator().manual_seed(self.seed))
+        batches = [Example(*(c[rows] for c in columns)) for rows in order.split(_WORDS_PER_BATCH)]
+        detector = MisreadingDetector.untrained(columns[0].shape[-1], _UNITS, self.seed)
+        epochs = _STEPS // len(batches) + 1
+        optimizer = partial(torch.optim.AdamW, lr=_RATE, weight_decay=_DECAY)
+        steps = epochs * len(batches)
+        descent = _Descent(detector, detection_loss, "misreading_loss", optimizer, steps, workspace)
+        fit(descent, batches, "misreadings", epochs)
+        return detector.cpu()
 
     def learn(self, marked: Sequence[Marked], workspace: Workspace) -> Calibration:
         measures, marks = (
@@ -116,24 +187,26 @@ class Calibrate:
         order = torch.randperm(len(known), generator=torch.Generator().manual_seed(self.seed))
         batches = [(measures[rows], marks[rows]) for rows in known[order].split(_PHONES_PER_BATCH)]
         calibration = Calibration.untrained(measures, self.units, self.seed)
-        fit(
-            _PhoneRegression(calibration, self, len(batches), workspace),
-            batches,
-            "calibration",
-            self.epochs,
+        optimizer = partial(
+            torch.optim.AdamW, lr=self.learning_rate, weight_decay=self.weight_decay
         )
+        steps = self.epochs * len(batches)
+        descent = _Descent(calibration, _phone_loss, "squared_error", optimizer, steps, workspace)
+        fit(descent, batches, "calibration", self.epochs)
 
         with torch.no_grad():
             phones = [calibration(reading.measures).split(reading.sizes) for reading in marked]
         summaries = goodness.word_summaries([word for sentence in phones for word in sentence])
         words = torch.cat([reading.words for reading in marked])
         calibration.word = _least_squares(summaries, words)
-        wholes = list(
-            map(goodness.sentence_summary, phones, (reading.measures for reading in marked))
+        wholes = torch.stack(
+            [*map(goodness.sentence_summary, phones, (m.measures for m in marked))]
         )
-        calibration.sentence = _least_squares(
-            torch.stack(wholes), torch.tensor([m.whole for m in marked])
-        )
+        total, *delivery = torch.stack([reading.sentence for reading in marked]).T
+        calibration.sentence = _least_squares(wholes, total)
+        if all(ratings.isfinite().sum() >= _LEAST_UTTERANCES for ratings in delivery):
+            wholes = torch.cat([wholes, torch.stack([m.delivery for m in marked])], dim=1)
+            calibration.delivery = torch.stack([_least_squares(wholes, d) for d in delivery], dim=1)
         # The threshold flags the share of the words that the experts rated below the pass mark.
         failed = (words[words.isfinite()] < _PASS_MARK).float().mean().nan_to_num()
         calibration.least_correct = float(affine(summaries, calibration.word).quantile(failed))
@@ -146,25 +219,19 @@ def _statistics(model: Model, speech: Sequence[Utterance], workspace: Workspace)
     return sum(by_batch, torch.zeros(()))
 
 
-def _marked(model: Model, utterance: Utterance) -> Marked | None:
-    """The utterance is aligned with the phones that the experts rated."""
-    if not ((rating := utterance.rating) and rating.words):
+def _marked(followed: Followed, rating: Rating) -> Marked | None:
+    """None unless every word was found."""
+    sounds = [attempt.sounds for attempt in followed.read.values()]
+    if len(sounds) < len(rating.words):
         return None
-    with suppress(InputError):
-        said = [word.phones for word in rating.words]
-        words = model.variants([""] * len(said), said)
-        model = replace(model, frontend=frontend_of(utterance, model.frontend))
-        features = model.features(utterance.audio.load(model.frontend.sample_rate))
-        attempts = follow(model, features, words, ALIGNING)
-        if sounds := [attempt.sounds for attempt in attempts or () if attempt.finished]:
-            return Marked(
-                goodness.measures(model, sounds),
-                [len(phones) for phones in said],
-                _shares([mark for word in rating.words for mark in word.marks], rating.BEST_PHONE),
-                _shares([word.accuracy for word in rating.words], rating.BEST),
-                float(_shares([rating.total], rating.BEST)),
-            )
-    return None
+    return Marked(
+        goodness.measures(followed.recording.model, sounds),
+        [len(word.phones) for word in rating.words],
+        _shares([mark for word in rating.words for mark in word.marks], rating.BEST_PHONE),
+        _shares([word.accuracy for word in rating.words], rating.BEST),
+        _shares([rating.total, rating.fluency, rating.prosody], rating.BEST),
+        delivery_measures(followed),
+    )
 
 
 def _shares(marks: Sequence[float | None], best: float) -> Tensor:
@@ -179,25 +246,34 @@ def _least_squares(summaries: Tensor, marks: Tensor) -> Tensor:
     return torch.linalg.solve(inputs.T @ inputs + prior, targets).float()
 
 
-class _PhoneRegression(StageModule):
+def _phone_loss(calibration: Calibration, batch: tuple[Tensor, Tensor]) -> Tensor:
+    return torch.nn.functional.mse_loss(calibration(batch[0]), batch[1])
+
+
+class _Descent(StageModule):
     def __init__(
-        self, calibration: Calibration, settings: Calibrate, batches: int, workspace: Workspace
+        self,
+        network: torch.nn.Module,
+        loss: Callable[[Any, Any], Tensor],
+        tag: str,
+        optimizer: Callable[..., torch.optim.Optimizer],
+        steps: int,
+        workspace: Workspace,
     ) -> None:
         super().__init__(workspace)
-        self.calibration, self.settings = calibration, settings
-        self.steps, self.errors = batches * settings.epochs, list[Tensor]()
+        self.network, self.loss, self.tag = network, loss, tag
+        self.make_optimizer, self.steps, self.losses = optimizer, steps, list[Tensor]()
 
     def configure_optimizers(self) -> Any:
-        rate, decay = self.settings.learning_rate, self.settings.weight_decay
-        optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=decay)
+        optimizer = self.make_optimizer(self.parameters())
         schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.steps)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
-    def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
-        error = torch.nn.functional.mse_loss(self.calibration(batch[0]), batch[1])
-        self.errors.append(error.detach())
-        return error
+    def training_step(self, batch: Any) -> Tensor:
+        loss = self.loss(self.network, batch)
+        self.losses.append(loss.detach())
+        return loss
 
     def on_train_epoch_end(self) -> None:
-        self.report("squared_error", float(torch.stack(self.errors).mean()))
-        self.errors.clear()
+        self.report(self.tag, float(torch.stack(self.losses).mean()))
+        self.losses.clear()

@@ -5,6 +5,7 @@ only: [neural]
 evaluate: all
 
 stages:
+  calibration: {natives: [librispeech]}
   guide_triphones: {_like_: "${..triphones}", components: 4}
   head:
     _like_: ${..encoder_network}

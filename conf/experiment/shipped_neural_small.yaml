@@ -10,6 +10,7 @@ tasks:
 decoding: {beam: 11.0, max_active: 1500}
 
 stages:
+  calibration: {natives: [librispeech]}
   live_network:
     _target_: childasr.training.neural.likelihood.TrainNetwork
     frontend:

@@ -193,7 +193,14 @@ def test_every_recording_gets_a_file_of_its_own_and_no_input_is_replaced(run, tm
     written = sorted(
         p.relative_to(tmp_path / "out").as_posix() for p in tmp_path.glob("out/**/*.*")
     )
-    assert written == ["a/b.html", "c/b.flac.html", "c/b.wav.html", "d.e.html", "summary.csv"]
+    assert written == [
+        "a/b.html",
+        "c/b.flac.html",
+        "c/b.wav.html",
+        "d.e.html",
+        "summary.csv",
+        "summary.html",
+    ]
     assert len((tmp_path / "out/summary.csv").read_text().splitlines()) == 5
 
     assert "Add -o DIR" in run("assess", tmp_path / "in", code=2).err

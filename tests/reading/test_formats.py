@@ -1,23 +1,19 @@
 import csv
 import io
 import json
-import shutil
 
 import parselmouth
-import pytest
-import torch
 from parselmouth.praat import call
 
-from childasr.formats.page import as_page
 from childasr.formats.readings import as_format
 from childasr.formats.summary import as_csv, summary_row
 from childasr.reading.results import Assessment, Insertion, Pause, Phone, Word
 
 AWKWARD = '"<b>Zoë</b>&{{7*7}}'
 WORDS = (
-    Word(AWKWARD, 0.2, 0.6, (Phone("Z", 0.2, 0.6, 91),), "correct", 91),
+    Word(AWKWARD, 0.2, 0.6, (Phone("Z", 0.2, 0.6, 91, said="Z"),), "correct", 91),
     Word("lost", None, None, (Phone("L", None, None, 0),), "skipped", 0),
-    Word("fair", 2.0, 2.3, (Phone("F", 2.0, 2.3, 70),), "correct", 70),
+    Word("fair", 2.0, 2.3, (Phone("F", 2.0, 2.3, 70, said="F"),), "correct", 70),
     Word(
         "end.",
         2.3,
@@ -47,8 +43,8 @@ def test_praat_opens_the_textgrid_and_reads_the_users_words(tmp_path):
 
 def test_json_keeps_null_times_and_leaves_out_what_was_not_measured():
     words = json.loads(written("json"))["words"]
-    phones = [{"phone": "L", "start": None, "end": None, "score": 0}]
-    skipped = {"status": "skipped", "score": 0}
+    phones = [{"phone": "L", "start": None, "end": None, "score": 0, "said": None}]
+    skipped = {"status": "skipped", "score": 0, "said": None}
     assert words[1] == {"text": "lost", "start": None, "end": None, "phones": phones, **skipped}
 
 
@@ -66,35 +62,3 @@ def test_a_file_name_is_no_formula_in_the_summary():
     text = as_csv([summary_row(ASSESSMENT, '=1+1,"x"')])
     (row,) = csv.DictReader(io.StringIO(text.removeprefix("\ufeff")))
     assert (row["audio"], row["correct"], row["pause_seconds"]) == ('\'=1+1,"x"', "2", "1.1")
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_in_a_browser_a_click_plays_just_that_word_and_nothing_is_fetched(tmp_path):
-    from playwright.sync_api import sync_playwright
-
-    path, requests, errors = tmp_path / "page.html", [], []
-    path.write_text(as_page(ASSESSMENT, AWKWARD, torch.arange(48000.0).sin(), 16000), "utf-8")
-    with sync_playwright() as playwright:
-        quiet = ["--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        page = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=quiet
-        ).new_page()
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto(path.as_uri())
-        assert page.locator("main .word span").all_inner_texts() == [word.text for word in WORDS]
-        assert page.locator("h1").inner_text() == AWKWARD
-        looks = page.locator("main .word span").evaluate_all(
-            "all => all.map(each => getComputedStyle(each))"
-            ".map(style => style.textDecorationLine + style.textDecorationStyle)"
-        )
-        assert len(set(looks)) == 4  # Each band can be told without its colour.
-
-        page.get_by_role("button", name="fair").click()
-        page.wait_for_function("() => audio.paused && audio.played.length > 0")
-        start, end = page.evaluate("[audio.played.start(0), audio.played.end(0)]")
-        assert start == pytest.approx(2.0, abs=0.01)
-        assert 2.29 < end < 2.9
-        assert page.locator("#phones").inner_text() == "fair: F 70"
-    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
-    assert not errors

@@ -1,5 +1,4 @@
 import itertools
-from random import Random
 
 import numpy as np
 import pytest
@@ -8,37 +7,25 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from childasr.corpus.demo import SyntheticAudio, Voice
-from childasr.corpus.demo.grammar import draw_sentence
 from childasr.errors import InputError
 from childasr.model.alignment import following
 from childasr.model.alignment.following import longest_rise
-
-TEXT = "JANE WASHED THIS YOUNG GOLD SHIP"
-
-
-def read(reader, waveform, text, verb="assess"):
-    script = reader.vocabulary.script(text, "the text")
-    return getattr(reader, verb)(reader.prepare(waveform, "child.wav"), script)
+from tests.reading.readings import TEXT, offsets, read, sentences
 
 
-def offsets(words, spans):
-    return np.abs(np.array([(word.start, word.end) for word in words]) - np.array(spans))
-
-
-def sentences(count, seed=0):
-    random = Random(seed)
-    return [" ".join(draw_sentence(random)) for _ in range(count)]
-
-
-def test_nine_word_boundaries_in_ten_lie_within_30_ms_of_the_truth(reader, demo):
-    errors = []
+def test_nine_boundaries_in_ten_lie_near_the_truth(reader, demo):
+    errors, of_phones = [], []
     for utterance in demo.test[::3]:
         words = read(reader, utterance.audio.load(16000), " ".join(utterance.words), "align").words
         errors += [offsets(words, [span[1:] for span in utterance.audio.word_spans]).ravel()]
+        phones, truth = [p for word in words for p in word.phones], utterance.audio.phone_spans
+        if len(phones) == len(truth):
+            of_phones += [offsets(phones, [span[1:] for span in truth]).ravel()]
         for word in words:
             assert (word.start, word.end) == (word.phones[0].start, word.phones[-1].end)
             assert all(a.start < a.end == b.start for a, b in itertools.pairwise(word.phones))
     assert np.mean(np.concatenate(errors) <= 0.03) >= 0.9
+    assert np.mean(np.concatenate(of_phones) <= 0.02) >= 0.9
 
 
 def test_a_good_reading_has_no_miscue_and_its_true_rate(reader, say):
@@ -141,12 +128,6 @@ def test_a_chapter_is_searched_in_bounded_pieces_despite_a_skipped_page_and_talk
     pairs = zip(words[:b] + words[c:], spans[:a] + spans[a + 16 :], strict=True)
     assert np.mean([abs((word.start or -1) - start) < 0.08 for word, (start, _) in pairs]) > 0.97
     assert max(sizes) < 6_000_000
-
-
-@pytest.mark.parametrize("verb", ["align", "assess"])
-def test_more_text_than_the_audio_can_hold_is_named(reader, say, verb):
-    with pytest.raises(InputError, match=r"child\.wav: .* too short for 180 words"):
-        read(reader, say(TEXT)[0], " ".join([TEXT] * 30), verb)
 
 
 def test_silence_has_no_words(reader):

@@ -8,11 +8,13 @@ from childasr.corpus.utterance import Rating, WordRating
 from childasr.experiment.assessment import AssessReadings
 from childasr.experiment.study import Statistic, measures
 from childasr.recognizer import Recognizer
+from childasr.training import calibration
 from childasr.training.calibration import Calibrate
 
 
 def rated(utterance):
-    """A synthetic expert: now and then asks for another vowel than was said, and hates every S."""
+    """A synthetic expert: now and then asks for another vowel than was said, hates every S,
+    and takes speed for fluency."""
     random, words = Random(utterance.id), []
     for said in utterance.audio.pronunciations:
         wanted = tuple("UW" if p[0] in "AE" and random.random() < 0.3 else p for p in said)
@@ -21,12 +23,16 @@ def rated(utterance):
         )
         words.append(WordRating(5 * min(marks), wanted, marks))
     total = float(np.mean([word.accuracy for word in words]))
-    return replace(utterance, rating=Rating(total, None, tuple(words)))
+    spans = utterance.audio.phone_spans
+    tempo = 0.6 * len(spans) / (spans[-1].end - spans[0].start)
+    return replace(utterance, rating=Rating(total, tempo, tuple(words), prosody=total))
 
 
 def test_calibration_learns_an_experts_ways_and_survives_saving(
-    adult_model, demo, demo_adults, workspace, tmp_path
+    adult_model, demo, demo_adults, workspace, tmp_path, monkeypatch
 ):
+    monkeypatch.setattr(calibration, "_LEAST_MISREADINGS", 50)
+    monkeypatch.setattr(calibration, "_STEPS", 100)
     plain, study = Recognizer(adult_model), AssessReadings()
     stage = Calibrate(folds=2, epochs=60, learning_rate=0.02)
     stage(plain, [*map(rated, demo_adults[::2])], workspace).save(tmp_path / "model")
@@ -41,6 +47,10 @@ def test_calibration_learns_an_experts_ways_and_survives_saving(
     )
     assert before["phone_correlation"].value < 0.8 < after["phone_correlation"].value
     assert after["word_correlation"].value > 0.75
+    assert after["fluency_correlation"].value > 0.6
+    assert "fluency_correlation" not in before
+    assert Recognizer.load(tmp_path / "model").model.calibration.detector
+    assert after["misread_word_marked"].value > 80
     assert after["added_word_skipped"].value > 80 > 5 > after["good_word_skipped"].value
     assert after["phone_correlation"].count == sum(len(utterance.phones) for utterance in unseen)
 

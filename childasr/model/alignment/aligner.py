@@ -13,9 +13,9 @@ from childasr.audio import Seconds
 from childasr.errors import InputError
 from childasr.jit import map_threads
 from childasr.model.alignment.anchors import Cut, find_cuts
-from childasr.model.alignment.edges import trimmed
+from childasr.model.alignment.boundaries import refined
 from childasr.model.alignment.following import Attempt, final_attempts, follow, is_within_reach
-from childasr.model.alignment.graph import ALIGNING, FORCED, OTHER_SPEECH, Costs
+from childasr.model.alignment.graph import EVERY_WORD, FORCED, OTHER_SPEECH, Costs
 from childasr.model.alignment.recording import FramedRecording, frame_recording
 from childasr.model.model import Model
 from childasr.model.spans import Alignment, Span
@@ -31,21 +31,25 @@ def align(
     *,
     as_trained: bool = False,
 ) -> Alignment:
-    """The times that `childasr align` gives. In a chapter, words that were not read are left out.
+    """The times of words that were all read. Only in a chapter may a passage be left out.
 
     With `as_trained`, every frame belongs to a word or a pause, and no word's edges are trimmed.
     Only such durations compare with the model's own duration statistics.
     """
     variants = model.variants(words)
+    too_short = InputError(f"The recording is too short for {len(words)} words. Check the text.")
     if as_trained:
         features = model.features(waveform, keep_silence=True)
         attempts = follow(model, features, variants, FORCED)
         if attempts is None:
-            raise InputError(f"The recording is too short for {len(words)} words. Check the text.")
+            raise too_short
         times = model.boundary_times(len(features)).tolist()
     else:
         recording = frame_recording(model, waveform, "the recording")
-        attempts, times = follow_text(recording, variants, ALIGNING, len(words))
+        if 0 < len(recording.features) < least_frames(variants, model.tying):
+            raise too_short
+        attempts = follow_text(recording, variants, EVERY_WORD)
+        times = times_of(recording, attempts)
         if words and not attempts:
             raise InputError("The text is nowhere in the recording. Check that it holds speech.")
     read, names = final_attempts(attempts).values(), model.tying.phones
@@ -56,19 +60,11 @@ def align(
 
 
 def follow_text(
-    recording: FramedRecording, words: Sequence[Variants], costs: Costs, written_words: int
-) -> tuple[list[Attempt], list[Seconds]]:
-    """The attempts at a text of any length, and the frames' times with the words' edges trimmed.
-
-    `written_words` is the count that a message gives, in which `21st` is one word.
-    """
+    recording: FramedRecording, words: Sequence[Variants], costs: Costs
+) -> list[Attempt]:
+    """The attempts at a text of any length."""
     model, features = recording.model, recording.features
-    if 0 < len(features) < least_frames(words, model.tying):
-        raise InputError(
-            f"{recording.name}: lasts {recording.duration:.2f} s, which is too short for "
-            f"{written_words:,} words. Check that text and audio match."
-        )
-    cuts = [Cut(0, 0), Cut(len(features), len(words))]
+    cuts = [Cut(0, 0), last := Cut(len(features), len(words))]
     if words and not is_within_reach(model, len(features), words):
         cuts = find_cuts(model, features, recording.pieces, words)
         # In a chapter, a passage that was not read must not be squeezed in beside the rest.
@@ -80,8 +76,17 @@ def follow_text(
     @cache
     def between(ends: tuple[Cut, Cut]) -> list[Attempt]:
         start, end = ends
+        allowed = costs if end == last else replace(costs, stop=inf)
+        # The reader may have stopped or begun anywhere, so the words next to the anchor are kept.
+        while not within_reach(start, end) and (spare := (end.word - start.word) // 4):
+            if ends[1] == last:
+                end = end._replace(word=end.word - spare)
+            elif start.frame == 0:
+                start = start._replace(word=start.word + spare)
+            else:
+                return []
         frames, text = features[start.frame : end.frame], words[start.word : end.word]
-        return (follow(model, frames, text, costs, *start) or []) if within_reach(*ends) else []
+        return follow(model, frames, text, allowed, *start) or []
 
     def search(cuts: list[Cut]) -> list[Attempt]:
         return [*itertools.chain(*map_threads(between, [*itertools.pairwise(cuts)]))]
@@ -91,7 +96,11 @@ def follow_text(
     for before, cut, after in zip(cuts, cuts[1:], cuts[2:], strict=False):
         if read.issuperset(range(before.word, after.word)) or not within_reach(trusted[-1], after):
             trusted.append(cut)
-    attempts = search([*trusted, cuts[-1]])
+    return search([*trusted, last])
+
+
+def times_of(recording: FramedRecording, attempts: Sequence[Attempt]) -> list[Seconds]:
+    """At which each frame starts, and the last ends, with the phones' boundaries refined."""
     spoken = [attempt.boundaries for attempt in attempts if attempt.word != OTHER_SPEECH]
     other = [attempt.boundaries for attempt in attempts if attempt.word == OTHER_SPEECH]
-    return attempts, trimmed(recording.times, recording.powers, spoken, other)
+    return refined(recording.times, recording.levels, spoken, other)

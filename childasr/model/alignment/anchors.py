@@ -89,8 +89,6 @@ def _recognise(model: Model, features: Tensor, piece: slice) -> list[_Recognised
     names = model.decode_scores([model.score(features[piece])])[0].words
     attempts = follow(model, features[piece], model.variants(names), FORCED, piece.start)
     return [
-        _RecognisedWord(
-            names[word], sounds[0].start, sounds[-1].end, sum(s.fit for s in sounds) / len(sounds)
-        )
-        for word, sounds, _ in attempts or ()
+        _RecognisedWord(names[attempt.word], attempt.start, attempt.end, attempt.fit)
+        for attempt in attempts or ()
     ]

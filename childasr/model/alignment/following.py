@@ -52,6 +52,19 @@ class Attempt(NamedTuple):
         return self.sounds[-1].end
 
     @property
+    def frames(self) -> int:
+        return self.end - self.start
+
+    @property
+    def phones(self) -> tuple[int, ...]:
+        return tuple(sound.phone for sound in self.sounds)
+
+    @property
+    def fit(self) -> float:
+        """The mean of its phones'."""
+        return sum(sound.fit for sound in self.sounds) / len(self.sounds)
+
+    @property
     def boundaries(self) -> list[int]:
         return [*(sound.start for sound in self.sounds), self.end]
 
@@ -112,7 +125,7 @@ def final_attempts(attempts: Sequence[Attempt]) -> dict[int, Attempt]:
     for attempt in attempts:
         if attempt.finished:
             bouts[-1].append(attempt)
-        elif attempt.end - attempt.start > _LONG_TALK:
+        elif attempt.frames > _LONG_TALK:
             bouts.append([])
     home = {attempt.word: bout for bout in sorted(bouts, key=len) for attempt in bout}
     finished = [attempt for bout in bouts for attempt in bout if home[attempt.word] is bout]

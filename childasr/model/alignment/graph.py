@@ -29,6 +29,8 @@ class Costs:
     skip: float = inf
     further_skip: float = 1.0
     """For each skipped word after the first."""
+    stop: float = inf
+    """For leaving the rest of the text unread, however long it is."""
     repeat: float = inf
     false_start: float = inf
     worst_fit: float = inf
@@ -40,8 +42,13 @@ class Costs:
 
 FORCED = Costs(0.0, aside=inf, insertion=inf)
 # These were chosen on the dev split of speechocean762.
-ALIGNING = Costs(2.0, aside=60, insertion=90)
-ASSESSING = Costs(1.0, aside=50, insertion=30, skip=28, repeat=60, false_start=60, worst_fit=10)
+EVERY_WORD = Costs(2.0, aside=60, insertion=90)
+ALIGNING = Costs(2.0, aside=60, insertion=60, skip=120, further_skip=2, stop=100, worst_fit=10)
+ASSESSING = Costs(
+    1.0, aside=50, insertion=30, skip=28, stop=28, repeat=60, false_start=60, worst_fit=10
+)
+ANYHOW = Costs(0.0, aside=inf, insertion=inf, worst_fit=ASSESSING.worst_fit)
+"""For laying a word over a stretch that is something like it."""
 
 
 class ReadingGraph(NamedTuple):
@@ -87,7 +94,7 @@ def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> Re
         entries[pause] |= _costing([EDGE], costs.skipping(gap)) | ready(gap)
         cost = costs.aside if gap in (0, len(words)) else costs.insertion
         entries[other] |= _costing([*word_ends[gap], pause], cost)
-        last |= ready(gap, costs.skipping(len(words) - gap))
+        last |= ready(gap, min(costs.skipping(len(words) - gap), costs.stop))
     last.pop(EDGE, None)
     lasts = {slot for ends in word_ends[1:] for slot in ends}
     return ReadingGraph(compile_phone_graph(slots, last, tying, merge=True), firsts, lasts)

@@ -1,7 +1,8 @@
 """A recording of any length as the frames in which a text is sought."""
 
 import itertools
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -10,22 +11,43 @@ from torch import Tensor
 
 from childasr.audio import Seconds
 from childasr.frontend.pauses import Piece, cut_at_pauses
+from childasr.frontend.pitch import PITCH_HOP, track_pitch
 from childasr.jit import map_threads
-from childasr.model.alignment.edges import band_powers
+from childasr.model.alignment.boundaries import Levels, levels_of
 from childasr.model.model import Model
 
 
-class FramedRecording(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class FramedRecording:
     name: str
     """For messages."""
     model: Model
+    """Adapted to the recording."""
+    waveform: Float[Tensor, " sample"]
     features: Float[Tensor, "frame feature"]
     pieces: list[slice]
     """The frames between pauses."""
     times: list[Seconds]
     """At which each frame starts, and the last ends."""
-    powers: Float[np.ndarray, "hop 2"]
-    duration: Seconds
+
+    @property
+    def duration(self) -> Seconds:
+        return len(self.waveform) / self.model.frontend.sample_rate
+
+    @cached_property
+    def levels(self) -> Levels:
+        return levels_of(self.waveform, self.model.frontend.sample_rate)
+
+    def pitches(self, start: int, end: int) -> Float[np.ndarray, " voiced"]:
+        """In hertz, where the speech between two frames is voiced."""
+        track = self._pitch[
+            round(self.times[start] / PITCH_HOP) : round(self.times[end] / PITCH_HOP)
+        ]
+        return track[track > 0]
+
+    @cached_property
+    def _pitch(self) -> Float[np.ndarray, " hop"]:
+        return track_pitch(self.waveform, self.model.frontend.sample_rate).numpy()
 
 
 def frame_recording(model: Model, waveform: Float[Tensor, " sample"], name: str) -> FramedRecording:
@@ -41,12 +63,5 @@ def frame_recording(model: Model, waveform: Float[Tensor, " sample"], name: str)
     for piece, length in zip(pieces, lengths, strict=True):
         times[-1:] = piece.in_recording(model.boundary_times(length))
     bounds = itertools.pairwise([0, *itertools.accumulate(lengths)])
-    return FramedRecording(
-        name,
-        model,
-        torch.cat(features),
-        [slice(*pair) for pair in bounds],
-        times,
-        band_powers(waveform, rate),
-        duration,
-    )
+    spans = [slice(*pair) for pair in bounds]
+    return FramedRecording(name, model, waveform, torch.cat(features), spans, times)

@@ -1,0 +1,113 @@
+"""usage: python -m benchmarks.shipped.fluency [--part dev] [MODEL ...]
+
+Fluency tests that are assembled from speechocean762: a child's flawless utterances are joined into
+20 to 70 seconds. The text runs on past them, and has planted misreadings and an unread line. Every
+second recording ends with an adult's remark. The true counts follow from the construction.
+"""
+
+import argparse
+import logging
+from collections.abc import Iterator
+from random import Random
+from statistics import fmean
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+import childasr
+from benchmarks.corpus import RATE, corpus, record, with_cache
+from benchmarks.shipped.sets import PARTS
+from childasr.corpus.utterance import Rating, Utterance, by_speaker
+from childasr.reading.misreading import Misreadings
+from childasr.reading.reader import Reader
+from childasr.reading.vocabulary import Script
+from childasr.search.transcript import Variants
+from childasr.shipped import DEFAULT, FOR_ALIGNING, OFFLINE
+
+_SHORTEST, _LONGEST, _MISREAD_SHARE, _UNREAD_SENTENCES = 20, 70, 0.06, 15
+
+
+class FluencyTest(NamedTuple):
+    waveform: Tensor
+    text: list[Variants]
+    correct: int
+    spoken: int
+    reached: int
+
+    @property
+    def script(self) -> Script:
+        return Script.of_words([""] * len(self.text), self.text)
+
+
+def fluency_tests(part: str) -> Iterator[FluencyTest]:
+    model = childasr.load(FOR_ALIGNING).model
+    misreadings, lexicon = Misreadings(model), model.lexicon.entries
+
+    def text_of(utterances: list[Utterance]) -> list[Variants]:
+        return [lexicon[word.lower()] for u in utterances for word in u.words or ()]
+
+    known = [u for u in getattr(corpus(), part) if all(word.lower() in lexicon for word in u.words)]
+    flawless = [u for u in known if all(word.accuracy == Rating.BEST for word in u.rating.words)]
+    for number, (child, spoken) in enumerate(by_speaker(u for u in flawless if u.is_child).items()):
+        random, waveforms = Random(child), [utterance.audio.load(RATE) for utterance in spoken]
+        limit = RATE * random.uniform(_SHORTEST + 5, _LONGEST)
+        while sum(map(len, waveforms)) > limit:
+            spoken, waveforms = spoken[:-1], waveforms[:-1]
+        if sum(map(len, waveforms)) < _SHORTEST * RATE:
+            continue
+        if number % 2:
+            waveforms.append(random.choice([u for u in known if u.is_adult]).audio.load(RATE))
+        text = text_of(spoken)
+        near = {
+            n: other
+            for n, word in enumerate(text)
+            if (other := misreadings.near_miss(word, random))
+        }
+        misread = random.sample(list(near), round(_MISREAD_SHARE * len(text)))
+        text = [near[n] if n in misread else word for n, word in enumerate(text)]
+        said = {utterance.words for utterance in spoken}
+        others = [u for u in known if u.is_child and u.words not in said]
+        line, *rest = random.sample(others, _UNREAD_SENTENCES)
+        place = len(text_of(spoken[: random.randrange(1, len(spoken))]))
+        reached = [*text[:place], *text_of([line]), *text[place:]]
+        counts = len(text) - len(misread), len(text), len(reached)
+        yield FluencyTest(torch.cat(waveforms), reached + text_of(rest), *counts)
+
+
+def assessed(model: str, tests: list[FluencyTest]) -> dict[str, float]:
+    reader, counts, rates, ends = Reader(with_cache(model)), [], [], []
+    for test in tests:
+        marked = reader.assess(reader.prepare(test.waveform, "the test"), test.script)
+        count = abs(sum(word.status == "correct" for word in marked.words) - test.correct)
+        counts.append(100 * count / test.correct)
+        rates.append(60 * count / (marked.seconds or marked.duration))
+        ends.append(abs(sum(bool(word.reached) for word in marked.words) - test.reached))
+    return {"count_off_per_cent": fmean(counts), "rate_off": fmean(rates), **_spread(ends)}
+
+
+def aligned(tests: list[FluencyTest]) -> dict[str, float]:
+    reader, offsets = Reader(with_cache(FOR_ALIGNING), name=FOR_ALIGNING), []
+    for test in tests:
+        timed = reader.align(reader.prepare(test.waveform, "the test"), test.script)
+        offsets.append(abs(sum(word.start is not None for word in timed.words) - test.spoken))
+    return _spread(offsets)
+
+
+def _spread(offsets: list[int]) -> dict[str, float]:
+    return {"words_off": fmean(offsets), "within_one": sum(offset <= 1 for offset in offsets)}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(usage=__doc__.removeprefix("usage: "))
+    parser.add_argument("models", nargs="*", default=[DEFAULT, OFFLINE])
+    parser.add_argument("--part", choices=PARTS, default="test")
+    options = parser.parse_args()
+    logging.disable(logging.WARNING)
+    assembled = list(fluency_tests(options.part))
+    figures = {
+        "tests": len(assembled),
+        "assess": {model: assessed(model, assembled) for model in options.models},
+        "align": aligned(assembled),
+    }
+    record("shipped_fluency" + "_dev" * (options.part == "dev"), figures)

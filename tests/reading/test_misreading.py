@@ -1,0 +1,135 @@
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+import pytest
+import torch
+
+from childasr.acoustic.states.tying import PAUSE
+from childasr.corpus.demo import SyntheticAudio, Voice
+from childasr.errors import SettingError
+from childasr.hmm import viterbi
+from childasr.model.alignment.evidence import weigh
+from childasr.model.alignment.following import Attempt, Sound
+from childasr.model.alignment.graph import ASSESSING
+from childasr.model.alignment.neighbours import log_likelihoods, padded, single_edits
+from childasr.reading import misreading
+from childasr.reading.notation import in_ipa
+from childasr.search.edits import count_errors
+from childasr.search.phone_graph import EDGE, Slot, compile_phone_graph
+from childasr.text.ipa import as_ipa
+from childasr.text.lexicon import Lexicon
+from childasr.text.near_words import NearWords
+from tests.reading.readings import TEXT, read
+
+
+def test_the_neighbours_are_all_the_sequences_one_edit_away():
+    word, phones = (1, 2, 2), range(1, 4)
+    every = (
+        tuple(np.add(s, 1).tolist()) for n in range(1, 5) for s in np.ndindex(*[len(phones)] * n)
+    )
+    near = {
+        other for other in every if count_errors([*map(str, word)], [*map(str, other)]).errors == 1
+    }
+    assert single_edits(word, 4).keys() == near
+
+
+def test_each_neighbours_score_is_that_of_its_own_graph(adult_model, say):
+    waveform, ((start, end),) = say("SHIP")
+    features = adult_model.features(waveform)[round(100 * start) : round(100 * end)]
+    tying, word = adult_model.tying, tuple(adult_model.tying.numbers[p] for p in ("SH", "IH", "P"))
+    candidates = [word, *list(single_edits(word, len(tying.phones)))[::3]]
+    attempt = Attempt(0, [Sound(word[0], 0, len(features), 0.0, torch.zeros(0))], True)
+    ours = log_likelihoods(adult_model, features, [attempt], 0, padded(candidates))
+
+    fits = weigh(adult_model, features, torch.arange(tying.states)).fits
+    fits = fits.clamp(min=-ASSESSING.worst_fit)
+    pauses = torch.cat([torch.zeros(1), fits[:, tying.state_phones == PAUSE].amax(dim=1).cumsum(0)])
+    for phones, score in list(zip(candidates, ours, strict=True))[::9]:
+        slots = [Slot(p, 0, {n - 1 if n else EDGE: 0.0}) for n, p in enumerate(phones)]
+        graph = compile_phone_graph(slots, {len(phones) - 1: 0.0}, tying).graph
+        spans = [(a, b) for a in range(len(fits)) for b in range(a + 1, len(fits) + 1)]
+        rows = torch.nn.utils.rnn.pad_sequence([fits[a:b] for a, b in spans], batch_first=True)
+        with torch.no_grad():
+            graph = adult_model.transitions(graph)
+            inner = viterbi(rows, graph, torch.tensor([b - a for a, b in spans])).scores
+        outer = torch.stack([pauses[a] + pauses[-1] - pauses[b] for a, b in spans])
+        assert score == pytest.approx(float((inner + outer).max()), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("written", "in_place"),
+    [
+        ("sheep{SH IY P}", ["SH", "IH", "P"]),
+        ("ships{SH IH P S}", ["SH", "IH", "P", None]),
+        ("shipping{SH IH P IH NG}", ["SH", "IH", "P", None, None]),
+        ("ip{IH P}", ["IH", "P"]),
+    ],
+    ids=["changed", "dropped", "another ending", "added"],
+)
+def test_a_word_misread_by_one_sound_is_marked_with_what_was_said(reader, say, written, in_place):
+    assessment = read(reader, say(TEXT)[0], TEXT.replace("SHIP", written))
+    *others, word = assessment.words
+    assert (word.status, word.misread, word.said_text) == ("mispronounced", True, "ship")
+    assert (word.said, [phone.said for phone in word.phones]) == (("SH", "IH", "P"), in_place)
+    assert word.score <= 60
+    assert {(other.status, other.misread) for other in others} == {("correct", False)}
+    assert all(other.said == tuple(phone.phone for phone in other.phones) for other in others)
+    assert assessment.accuracy == pytest.approx(500 / 6, abs=0.1)
+    assert in_ipa(assessment).words[-1].said == ("ʃ", "\N{LATIN LETTER SMALL CAPITAL I}", "p")
+
+
+def test_strictness_changes_the_marks_and_not_what_was_heard(reader, say, monkeypatch):
+    doubts = {2: 1.0, 4: 2.5, 5: 9.0}
+
+    def judge(self, contest, attempt, others):
+        return misreading.Verdict(doubts.get(attempt.word, -5.0), ("AA",), None)
+
+    monkeypatch.setattr(misreading.Misreadings, "judge", judge)
+    marked = [
+        read(reader, say(TEXT)[0], TEXT, strictness=s) for s in ("lenient", "normal", "strict")
+    ]
+    misread = [[n for n, word in enumerate(one.words) if word.misread] for one in marked]
+    assert misread == [[5], [4, 5], [2, 4, 5]]
+    assert len({tuple(replace(w, status=None, misread=None) for w in m.words) for m in marked}) == 1
+    with pytest.raises(SettingError, match="lenient, normal, strict"):
+        read(reader, say(TEXT)[0], TEXT, strictness="harsh")
+
+
+@pytest.mark.parametrize(
+    ("first", "corrected"),
+    [(("SH", "AA", "P"), True), (("SH", "IH", "P"), False), (("G", "OW", "L", "D"), False)],
+)
+def test_a_misreading_that_is_put_right_is_a_self_correction(reader, say, first, corrected):
+    attempt = SyntheticAudio(("first",), (first,), Voice()).load(16000)
+    waveform = torch.cat([say("JANE WASHED THIS")[0], attempt, say("SHIP SEVEN")[0]])
+    assessment = read(reader, waveform, "JANE WASHED THIS SHIP SEVEN")
+    assert assessment.accuracy == 100
+    assert [insertion.self_correction for insertion in assessment.insertions] == [corrected]
+
+
+def test_a_planted_misreading_is_one_sound_away_and_of_every_kind(reader):
+    word, random = {("T", "EH", "N"): 1.0}, Random(0)
+    others = [reader.misreadings.near_miss(word, random) for _ in range(30)]
+    assert all(min(count_errors(*word, ways).errors for ways in other) == 1 for other in others)
+    assert {len(next(iter(other))) for other in others} >= {2, 3, 4}
+
+
+def test_an_offensive_word_is_never_spelt_out():
+    lexicon = Lexicon({"shit": {("SH", "IH", "T"): 1.0}, "shin": {("SH", "IH", "N"): 1.0}})
+    words = NearWords(lexicon, dict.fromkeys(lexicon.entries, -5.0))
+    assert [words.spelling(("SH", "IH", end)) for end in "TN"] == [None, "shin"]
+
+
+@pytest.mark.parametrize(
+    ("arpabet", "ipa"),
+    [
+        ("K AH P", "kʌp"),
+        ("DH AH", "ðə"),
+        ("AH B AW T", "əbaʊt"),
+        ("M AH DH ER", "mʌðɚ"),
+        ("k x", "kx"),
+    ],
+)
+def test_ipa(arpabet, ipa):
+    assert "".join(as_ipa(arpabet.split())) == ipa
