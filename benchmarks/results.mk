@@ -12,10 +12,10 @@ RUN_MIXED := $(BIN)/childasr run data=mixed \
 	data.corpora.speechocean762.half_test=true data.corpora.librispeech.half_test=true
 PAPER := $(RUN_MIXED) data.corpora.librispeech.hours=2.5 threads=1
 MIX := data.corpora.speechocean762.weight=2
-EXPERIMENTS := mismatch vocal_tract tsuge tsuge_control best articulatory assessment neural \
-	steidl/2 steidl/5 steidl/10 steidl/52
-BENCHMARKS := alignment commands decoding_time duration_oracle fine_tuning librispeech psola reading \
-	scale shipped shipped_adaptation shipped_assessment shipped_speed youngest
+EXPERIMENTS := mismatch vocal_tract native_children tsuge tsuge_control best articulatory \
+	articulatory_adults steidl/2 steidl/5 steidl/10 steidl/52
+BENCHMARKS := alignment commands decoding_time duration_oracle fine_tuning psola reading scale \
+	shipped shipped_adaptation shipped_assessment shipped_fluency shipped_speed shipped_vowels youngest
 
 results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs
@@ -44,11 +44,18 @@ $(OUT)/steidl/%/results.json: $(CODE) | install
 	$(PAPER) experiment=interpolation paper=steidl child_speech.minutes=$* hydra.run.dir=$(@D) \
 		'only=[interpolated_50,smoothed,semi_child_plus_validation,map,mixtures_interpolated,mixtures_mmi,pooled]'
 
-$(OUT)/librispeech/results.json: $(CODE) | install
-	$(BIN)/childasr run experiment=baseline data=librispeech data.half_test=true threads=1 \
-		"data.root=$(or $(CHILDASR_LIBRISPEECH),null)" 'data.train=[train-clean-5,dev-clean]' \
-		'systems.baseline.tasks=[everyday]' 'tasks.everyday.tuning.lm_weights=[5,8,11,14]' \
-		hydra.run.dir=$(@D)
+$(OUT)/native_children/results.json: $(CODE) | install
+	$(BIN)/python -m benchmarks.hillenbrand $(OUT)/hillenbrand
+	$(BIN)/childasr run --config-dir benchmarks/conf experiment=native_children data=mixed threads=1 \
+		data.corpora.speechocean762=null +data.corpora.hillenbrand.root=$(OUT)/hillenbrand \
+		"data.corpora.librispeech.root=$(or $(CHILDASR_LIBRISPEECH),null)" \
+		data.corpora.librispeech.half_test=true data.corpora.librispeech.hours=2.5 hydra.run.dir=$(@D)
+
+$(OUT)/articulatory_adults/results.json: $(CODE) | install
+	$(BIN)/childasr run experiment=articulatory data=librispeech data.half_test=true data.hours=1 \
+		"data.root=$(or $(CHILDASR_LIBRISPEECH),null)" threads=1 'only=[context,context_sex]' \
+		systems.context.baseline=null 'systems.independent.tasks=[manner,place,vowel_type,vowel_height]' \
+		decoding.tuning_utterances=60 hydra.run.dir=$(@D)
 
 childasr/shipped/%.safetensors: $(OUT)/shipped_%/results.json
 	cp $(<D)/models/$(@F) $@
@@ -60,7 +67,6 @@ $(OUT)/shipped_%/results.json: $(CODE) | install
 
 $(OUT)/decoding_time.json: $(OUT)/vocal_tract/results.json
 $(OUT)/duration_oracle.json: $(OUT)/tsuge/results.json
-$(OUT)/librispeech.json: $(OUT)/librispeech/results.json
 $(OUT)/youngest.json: $(OUT)/mismatch/results.json
 $(OUT)/shipped_%.json: $(SHIPPED) | $(VENV)/peers
 	$(BIN)/python -m benchmarks.shipped.$*

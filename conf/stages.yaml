@@ -158,6 +158,9 @@ stages:
     weight_decay: 1.0
     natives: [] # corpora of a mixture whose speakers read without fault, and so need no ratings
     planted_utterances: 1000 # misreadings are planted in so many texts, to learn to detect them
+    embedding: 0 # so many principal components of an encoder's output join each phone's features
+    dropout: 0.0
+    keep_scores: false # learn only the detector, for a model that has its scores already
   english_lexicon:
     _target_: childasr.training.english_lexicon.UseEnglishLexicon
   tier_start:

@@ -1,6 +1,9 @@
 """The figures behind the docs' tables, kept in the repository so that a reader can check them."""
 
+import json
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from benchmarks.corpus import RESULTS
 from childasr.errors import InputError
@@ -17,3 +20,16 @@ def kept(name: str, measured: str) -> Path:
     if not path.exists():
         raise InputError(f"{fresh}: has not been measured. Run make results.")
     return path
+
+
+def derived(run: str, key: str, compute: Callable[[], Any]) -> Any:
+    """A figure that needs more of a run than its `results.json`, such as its hypotheses. It is
+    computed if the run is at hand, and kept beside the run's results."""
+    path = KEPT / f"{run.replace('/', '_')}_derived.json"
+    figures = json.loads(path.read_bytes()) if path.exists() else {}
+    if (RESULTS / run / "results.json").exists():
+        figures[key] = json.loads(json.dumps(compute()))
+        write_whole(path, json.dumps(figures, indent=1, sort_keys=True) + "\n")
+    if key not in figures:
+        raise InputError(f"{RESULTS / run}: has not been run. Run make results.")
+    return figures[key]

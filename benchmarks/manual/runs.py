@@ -1,9 +1,10 @@
 """The figures of one finished run, worded for a table."""
 
+from dataclasses import asdict
 from functools import cache
 
 from benchmarks.corpus import RESULTS, corpus
-from benchmarks.manual.kept import kept
+from benchmarks.manual.kept import derived, kept
 from childasr import Measure, Row, read_results
 from childasr.experiment.scoring import Outcome, score
 
@@ -13,6 +14,7 @@ class Run:
 
     def __init__(self, name: str) -> None:
         self.folder, self.results = RESULTS / name, read_results(kept(name, f"{name}/results.json"))
+        self._name = name
         self._rows = {(r.system, r.task, r.group, r.part): r for r in self.results.rows}
         self.systems = list(dict.fromkeys(row.system for row in self.results.rows))
 
@@ -52,9 +54,18 @@ class Run:
         self, system: str, baseline: str, task: str = "words", baseline_task: str | None = None
     ) -> Row:
         """A comparison of words that the run did not make, from its hypotheses."""
-        theirs = self._outcome("baseline", baseline, baseline_task or task)
-        rows = score([self._outcome(system, system, task), theirs])
-        return next(row for row in rows if (row.system, row.group) == (system, "all"))
+
+        def compared() -> dict[str, object]:
+            theirs = self._outcome("baseline", baseline, baseline_task or task)
+            rows = score([self._outcome(system, system, task), theirs])
+            return asdict(next(row for row in rows if (row.system, row.group) == (system, "all")))
+
+        key = f"{system} on {task} against {baseline} on {baseline_task or task}"
+        return Row(**derived(self._name, key, compared))
+
+    def megabytes(self, system: str) -> float:
+        path = self.folder / "models" / f"{system}.safetensors"
+        return derived(self._name, f"bytes of {system}", lambda: path.stat().st_size) / 1e6
 
     def paired_delta(self, *comparison: str, interval: bool = False) -> str:
         return difference(self.paired(*comparison), interval)

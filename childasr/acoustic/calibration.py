@@ -47,14 +47,17 @@ class Calibration(nn.Module):
         least_correct: float,
         delivery: Float[Tensor, "summary+1 2"] | None = None,
         detector: MisreadingDetector | None = None,
+        projection: Float[Tensor, "feature+phone embedding"] | None = None,
     ) -> None:
         """A word that scores below `least_correct` is mispronounced. `delivery` gives a sentence's
-        fluency and prosody."""
+        fluency and prosody. `projection` maps an encoder's features to embeddings, and its last
+        rows are each phone's mean embedding."""
         super().__init__()
         self.hidden, self.output = nn.Parameter(hidden.detach()), nn.Parameter(output.detach())
         for name, value in dict(centre=centre, spread=spread, word=word, sentence=sentence).items():  # noqa: C408
             self.register_buffer(name, value.float())
         self.least_correct, self.delivery, self.detector = least_correct, delivery, detector
+        self.projection = projection
 
     @classmethod
     def untrained(cls, measures: Float[Tensor, "phone measure"], units: int, seed: int) -> Self:
@@ -63,8 +66,17 @@ class Calibration(nn.Module):
         spread, none = measures.std(dim=0).clamp(min=0.3), torch.zeros(0)
         return cls(measures.mean(dim=0), spread, hidden, torch.zeros(units + 1), none, none, 0.0)
 
-    def forward(self, measures: Float[Tensor, "phone measure"]) -> Float[Tensor, " phone"]:
-        standard = ((measures.to(self.centre) - self.centre) / self.spread).clamp(-5, 5)
+    def embed(self, features: Float[Tensor, "frame feature"]) -> Float[Tensor, "frame embedding"]:
+        """None of the features is kept if there is no projection."""
+        if self.projection is None:
+            return features[:, :0]
+        return features.float() @ self.projection[: features.shape[1]].to(features.device).float()
+
+    def forward(
+        self, measures: Float[Tensor, "phone measure"], mask: Tensor | float = 1.0
+    ) -> Float[Tensor, " phone"]:
+        """`mask` is for dropout."""
+        standard = ((measures.to(self.centre) - self.centre) / self.spread).clamp(-5, 5) * mask
         return affine(nn.functional.silu(affine(standard, self.hidden)), self.output).sigmoid()
 
 

@@ -45,6 +45,11 @@ def score(followed: Followed) -> Scores:
         means = [float(word.mean()) for word in phones]
         return Scores([p.tolist() for p in phones], means, sum(means) / len(means), _LEAST_CORRECT)
     measured = measures(model, words)
+    if calibration.projection is not None:
+        usual = calibration.projection[-len(model.tying.phones) :]
+        phone_numbers = [sound.phone for word in words for sound in word]
+        unusual = embeddings(followed) - usual[phone_numbers]
+        measured = torch.cat([measured, unusual], dim=1)
     phones = by_word(calibration(measured).cpu(), words)
     word_scores = affine(word_summaries(phones), calibration.word).clamp(0, 1)
     summary = sentence_summary(phones, measured)
@@ -79,6 +84,13 @@ def measures(model: Model, words: Words) -> Float[Tensor, "phone measure"]:
     ]
     context = padded[:-2], padded[2:], of_word, around, torch.tensor(places)
     return torch.cat([basic, *context, torch.eye(len(names))[phones], log_posteriors], dim=1)
+
+
+def embeddings(followed: Followed) -> Float[Tensor, "phone embedding"]:
+    """The mean over each phone that was read."""
+    frames = followed.recording.embeddings
+    sounds = (sound for attempt in followed.read.values() for sound in attempt.sounds)
+    return torch.stack([frames[sound.start : sound.end].mean(dim=0) for sound in sounds])
 
 
 def by_word(values: Tensor, words: Words) -> list[Tensor]:

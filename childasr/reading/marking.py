@@ -39,8 +39,8 @@ class _Standard(NamedTuple):
 # These were chosen on dev.
 STANDARDS: dict[Strictness, _Standard] = {
     "lenient": _Standard(3.5, 0.0),
-    "normal": _Standard(1.9, None),
-    "strict": _Standard(0.0, 0.8),
+    "normal": _Standard(1.9, 0.5),
+    "strict": _Standard(0.0, None),
 }
 
 

@@ -101,7 +101,7 @@ KINDS: dict[str, Callable[..., Any]] = {
 _NAMES = {getattr(build, "__self__", build): name for name, build in KINDS.items()}
 # Arguments that the first release cannot read. While they are empty they are left out, so it can.
 _OPTIONAL = {
-    "calibration": ("delivery", "detector"),
+    "calibration": ("delivery", "detector", "projection"),
     "encoder": ("tuned", "padding", "adapters"),
     "frontend": ("prior_seconds", "prior_mean", "memory"),
     "grammar": ("rescoring",),

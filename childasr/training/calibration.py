@@ -1,5 +1,6 @@
 """Learning to score pronunciation as the experts who rated the speech did."""
 
+import copy
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,11 +14,11 @@ from torch import Tensor
 from childasr.acoustic.calibration import Calibration, MisreadingDetector, affine
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Rating, Utterance, by_speaker
-from childasr.errors import InputError
+from childasr.errors import InputError, SettingError
 from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.model.alignment.aligner import follow_text
-from childasr.model.alignment.graph import EVERY_WORD
+from childasr.model.alignment.graph import ASSESSING, EVERY_WORD
 from childasr.model.alignment.recording import frame_recording
 from childasr.reading import goodness
 from childasr.reading.delivery import delivery_measures
@@ -46,6 +47,7 @@ _LEAST_UTTERANCES, _LEAST_MISREADINGS = 20, 500
 _UNITS, _RATE, _DECAY, _STEPS = 64, 0.01, 0.5, 900
 # A word that the experts gave less than this share of full marks is mispronounced.
 _PASS_MARK = 0.6
+_AS_ASSESSED = replace(EVERY_WORD, worst_fit=ASSESSING.worst_fit)
 
 
 class Marked(NamedTuple):
@@ -58,6 +60,8 @@ class Marked(NamedTuple):
     sentence: Tensor
     """The total, fluency and prosody."""
     delivery: Tensor
+    phone_numbers: Tensor
+    encoded: Tensor
 
 
 class Measured(NamedTuple):
@@ -80,15 +84,24 @@ class Calibrate:
     """Corpora of a mixture that need no ratings, since their speakers read without fault."""
     planted_utterances: int = 1000
     """Misreadings are planted in the texts of about so many."""
+    embedding: int = 0
+    """So many principal components of an encoder's output join each phone's features."""
+    dropout: float = 0.0
+    keep_scores: bool = False
+    """Learn only the detector of misreadings, for a model that has its scores already."""
 
     def __post_init__(self) -> None:
         require_positive(self, "folds", "units", "epochs", "learning_rate")
-        require_not_negative(self, "weight_decay", "seed", "planted_utterances")
+        require_not_negative(self, "weight_decay", "seed", "planted_utterances", "embedding")
+        if not 0 <= self.dropout < 1:
+            raise SettingError(f"dropout is {self.dropout}. Make it from 0 to below 1.")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         require_no_transforms(self, workspace)
+        if self.embedding and recognizer.model.encoder is None:
+            raise SettingError("embedding needs a network on a pretrained encoder. Make it 0.")
         rated = any(utterance.rating and utterance.rating.words for utterance in utterances)
         if unknown := set(self.natives) - {utterance.corpus for utterance in utterances}:
             logger.warning(f"natives has no effect: there is no speech of {', '.join(unknown)}.")
@@ -100,7 +113,10 @@ class Calibrate:
                 f"{_LEAST_UTTERANCES} are needed. Give them in scores.json."
             )
             return recognizer
-        calibration = self.learn(marked, workspace)
+        if self.keep_scores and recognizer.model.calibration:
+            calibration = copy.deepcopy(recognizer.model.calibration)
+        else:
+            calibration = self.learn(marked, len(recognizer.model.tying.phones), workspace)
         calibration.detector = self.learn_detector(
             [example for utterance in measured for example in utterance.examples], workspace
         )
@@ -150,9 +166,11 @@ class Calibrate:
             waveform = utterance.audio.load(model.frontend.sample_rate)
         except InputError:
             return Measured(None, [])
-        recording, marked = frame_recording(model, waveform, utterance.id), None
+        model = replace(model, calibration=None)
+        recording = frame_recording(model, waveform, utterance.id, bool(self.embedding))
+        marked = None
         if rating and rated:
-            attempts = follow_text(recording, text, EVERY_WORD)
+            attempts = follow_text(recording, text, _AS_ASSESSED)
             marked = _marked(Followed(recording, Script.of_words(words, text), attempts), rating)
         if not is_planted:
             return Measured(marked, [])
@@ -172,13 +190,17 @@ class Calibrate:
         batches = [Example(*(c[rows] for c in columns)) for rows in order.split(_WORDS_PER_BATCH)]
         detector = MisreadingDetector.untrained(columns[0].shape[-1], _UNITS, self.seed)
         epochs = _STEPS // len(batches) + 1
-        optimizer = partial(torch.optim.AdamW, lr=_RATE, weight_decay=_DECAY)
         steps = epochs * len(batches)
-        descent = _Descent(detector, detection_loss, "misreading_loss", optimizer, steps, workspace)
+        descent = _Descent(
+            detector, detection_loss, "misreading_loss", (_RATE, _DECAY), steps, workspace
+        )
         fit(descent, batches, "misreadings", epochs)
         return detector.cpu()
 
-    def learn(self, marked: Sequence[Marked], workspace: Workspace) -> Calibration:
+    def learn(self, marked: Sequence[Marked], phones: int, workspace: Workspace) -> Calibration:
+        projection = None
+        if self.embedding:
+            projection, marked = _embedded(marked, phones, self.embedding)
         measures, marks = (
             torch.cat([m.measures for m in marked]),
             torch.cat([m.phones for m in marked]),
@@ -187,20 +209,21 @@ class Calibrate:
         order = torch.randperm(len(known), generator=torch.Generator().manual_seed(self.seed))
         batches = [(measures[rows], marks[rows]) for rows in known[order].split(_PHONES_PER_BATCH)]
         calibration = Calibration.untrained(measures, self.units, self.seed)
-        optimizer = partial(
-            torch.optim.AdamW, lr=self.learning_rate, weight_decay=self.weight_decay
-        )
+        calibration.projection = projection
+        calibration.output.data[-1] = marks[known].mean().logit(eps=0.01).nan_to_num()
+        loss = partial(_phone_loss, self.dropout, torch.Generator().manual_seed(self.seed))
+        pace = self.learning_rate, self.weight_decay
         steps = self.epochs * len(batches)
-        descent = _Descent(calibration, _phone_loss, "squared_error", optimizer, steps, workspace)
+        descent = _Descent(calibration, loss, "squared_error", pace, steps, workspace)
         fit(descent, batches, "calibration", self.epochs)
 
         with torch.no_grad():
-            phones = [calibration(reading.measures).split(reading.sizes) for reading in marked]
-        summaries = goodness.word_summaries([word for sentence in phones for word in sentence])
+            scores = [calibration(reading.measures).split(reading.sizes) for reading in marked]
+        summaries = goodness.word_summaries([word for sentence in scores for word in sentence])
         words = torch.cat([reading.words for reading in marked])
         calibration.word = _least_squares(summaries, words)
         wholes = torch.stack(
-            [*map(goodness.sentence_summary, phones, (m.measures for m in marked))]
+            [*map(goodness.sentence_summary, scores, (m.measures for m in marked))]
         )
         total, *delivery = torch.stack([reading.sentence for reading in marked]).T
         calibration.sentence = _least_squares(wholes, total)
@@ -231,7 +254,25 @@ def _marked(followed: Followed, rating: Rating) -> Marked | None:
         _shares([word.accuracy for word in rating.words], rating.BEST),
         _shares([rating.total, rating.fluency, rating.prosody], rating.BEST),
         delivery_measures(followed),
+        torch.tensor([sound.phone for word in sounds for sound in word]),
+        goodness.embeddings(followed).half(),
     )
+
+
+def _embedded(marked: Sequence[Marked], phones: int, size: int) -> tuple[Tensor, list[Marked]]:
+    """The projection onto the directions in which tokens of one phone differ most, and the
+    utterances with each phone's embedding, less that phone's mean, among their measures."""
+    encoded = torch.cat([reading.encoded for reading in marked]).float()
+    numbers = torch.cat([reading.phone_numbers for reading in marked])
+    sums = torch.zeros(phones, encoded.shape[1]).index_add_(0, numbers, encoded)
+    means = sums / torch.bincount(numbers, minlength=phones).clamp(min=1)[:, None]
+    encoded -= means[numbers]
+    directions = torch.linalg.eigh(encoded.T @ encoded).eigenvectors[:, -size:].half().float()
+    by_utterance = (encoded @ directions).split([len(reading.measures) for reading in marked])
+    return torch.cat([directions, means @ directions]).half(), [
+        reading._replace(measures=torch.cat([reading.measures, embeddings], dim=1))
+        for reading, embeddings in zip(marked, by_utterance, strict=True)
+    ]
 
 
 def _shares(marks: Sequence[float | None], best: float) -> Tensor:
@@ -246,28 +287,38 @@ def _least_squares(summaries: Tensor, marks: Tensor) -> Tensor:
     return torch.linalg.solve(inputs.T @ inputs + prior, targets).float()
 
 
-def _phone_loss(calibration: Calibration, batch: tuple[Tensor, Tensor]) -> Tensor:
-    return torch.nn.functional.mse_loss(calibration(batch[0]), batch[1])
+def _phone_loss(
+    dropout: float, random: torch.Generator, calibration: Calibration, batch: tuple[Tensor, Tensor]
+) -> Tensor:
+    measures, marks = batch
+    kept = torch.rand(measures.shape, generator=random).to(measures) >= dropout
+    return torch.nn.functional.mse_loss(calibration(measures, kept / (1 - dropout)), marks)
 
 
 class _Descent(StageModule):
+    """AdamW, but the biases do not decay: that would draw every score towards one half."""
+
     def __init__(
         self,
-        network: torch.nn.Module,
+        network: Calibration | MisreadingDetector,
         loss: Callable[[Any, Any], Tensor],
         tag: str,
-        optimizer: Callable[..., torch.optim.Optimizer],
+        rate_and_decay: tuple[float, float],
         steps: int,
         workspace: Workspace,
     ) -> None:
         super().__init__(workspace)
         self.network, self.loss, self.tag = network, loss, tag
-        self.make_optimizer, self.steps, self.losses = optimizer, steps, list[Tensor]()
+        (self.rate, self.decay), self.steps, self.losses = rate_and_decay, steps, list[Tensor]()
 
     def configure_optimizers(self) -> Any:
-        optimizer = self.make_optimizer(self.parameters())
+        optimizer = torch.optim.Adam(self.parameters(), self.rate)
         schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.steps)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        for matrix in self.network.hidden, self.network.output:
+            matrix.data[:-1] *= 1 - optimizer.param_groups[0]["lr"] * self.decay
 
     def training_step(self, batch: Any) -> Tensor:
         loss = self.loss(self.network, batch)

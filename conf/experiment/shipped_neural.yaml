@@ -5,7 +5,14 @@ only: [neural]
 evaluate: all
 
 stages:
-  calibration: {natives: [librispeech]}
+  calibration: {natives: [librispeech], keep_scores: true}
+  phone_scores:
+    _target_: childasr.training.calibration.Calibrate
+    planted_utterances: 0
+    embedding: 96
+    units: 160
+    epochs: 16
+    dropout: 0.3
   guide_triphones: {_like_: "${..triphones}", components: 4}
   head:
     _like_: ${..encoder_network}
@@ -64,8 +71,12 @@ systems:
     parent: guide
     portion: acoustic
     stages: [robust_head]
-  neural:
+  scored: # on dev, the scores lose nothing by speakers that the network has heard
     parent: head
+    speakers: speechocean762
+    stages: [phone_scores]
+  neural:
+    parent: scored
     portion: calibration # speakers that the network has not heard
     stages: [calibration, english_lexicon]
     tasks: [everyday]

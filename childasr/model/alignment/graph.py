@@ -14,6 +14,7 @@ OTHER_SPEECH = -2
 
 # In words: a skip that needs no pause, one that does, and how far a reader goes back.
 _GLIDE, _LEAP, _RETURN = 2, 40, 6
+_AT_THE_END = 0.99
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,15 @@ FORCED = Costs(0.0, aside=inf, insertion=inf)
 EVERY_WORD = Costs(2.0, aside=60, insertion=90)
 ALIGNING = Costs(2.0, aside=60, insertion=60, skip=120, further_skip=2, stop=100, worst_fit=10)
 ASSESSING = Costs(
-    1.0, aside=50, insertion=30, skip=28, stop=28, repeat=60, false_start=60, worst_fit=10
+    2.0,
+    aside=50,
+    insertion=12,
+    skip=24,
+    further_skip=6,
+    stop=55,
+    repeat=60,
+    false_start=60,
+    worst_fit=10,
 )
 ANYHOW = Costs(0.0, aside=inf, insertion=inf, worst_fit=ASSESSING.worst_fit)
 """For laying a word over a stretch that is something like it."""
@@ -94,7 +103,8 @@ def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> Re
         entries[pause] |= _costing([EDGE], costs.skipping(gap)) | ready(gap)
         cost = costs.aside if gap in (0, len(words)) else costs.insertion
         entries[other] |= _costing([*word_ends[gap], pause], cost)
-        last |= ready(gap, min(costs.skipping(len(words) - gap), costs.stop))
+        # Of two equal choices, as in a refrain, the words left out are the last.
+        last |= ready(gap, _AT_THE_END * min(costs.skipping(len(words) - gap), costs.stop))
     last.pop(EDGE, None)
     lasts = {slot for ends in word_ends[1:] for slot in ends}
     return ReadingGraph(compile_phone_graph(slots, last, tying, merge=True), firsts, lasts)

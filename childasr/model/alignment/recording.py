@@ -25,6 +25,8 @@ class FramedRecording:
     """Adapted to the recording."""
     waveform: Float[Tensor, " sample"]
     features: Float[Tensor, "frame feature"]
+    embeddings: Float[Tensor, "frame embedding"]
+    """What the model's calibration wants of its encoder's output."""
     pieces: list[slice]
     """The frames between pauses."""
     times: list[Seconds]
@@ -50,18 +52,36 @@ class FramedRecording:
         return track_pitch(self.waveform, self.model.frontend.sample_rate).numpy()
 
 
-def frame_recording(model: Model, waveform: Float[Tensor, " sample"], name: str) -> FramedRecording:
-    """Each piece between pauses is normalised by itself, as training utterances were."""
+def frame_recording(
+    model: Model, waveform: Float[Tensor, " sample"], name: str, keep_encoded: bool = False
+) -> FramedRecording:
+    """Each piece between pauses is normalised by itself, as training utterances were.
+
+    With `keep_encoded`, the embeddings are the encoder's whole output, for learning a projection.
+    """
+
+    @torch.no_grad()
+    def framed(piece: Piece) -> tuple[Tensor, Tensor]:
+        samples, stride = piece.waveform.to(model.device), model.emission.stride
+        encoded = model.scorer.features(samples, keep_silence=False)
+        frames = model.scorer.frames_of(encoded, samples)
+        if not keep_encoded:
+            encoded = model.calibration.embed(encoded) if model.calibration else encoded[:, :0]
+        by_frame = encoded[: len(frames) * stride].unflatten(0, (len(frames), stride))
+        return frames, by_frame.float().mean(dim=1).cpu()
+
     rate = model.frontend.sample_rate
     duration = len(waveform) / rate
     # A frame-period schedule counts from the start of the recording, so it must stay whole.
     pieces = [Piece(waveform, 0.0, duration)]
     if not model.frontend.pace:
         pieces = cut_at_pauses(waveform, rate, keep_quiet=True)
-    features = map_threads(lambda piece: model.features(piece.waveform), pieces)
+    features, embeddings = zip(*map_threads(framed, pieces), strict=True)
     lengths, times = [len(frames) for frames in features], list[Seconds]()
     for piece, length in zip(pieces, lengths, strict=True):
         times[-1:] = piece.in_recording(model.boundary_times(length))
     bounds = itertools.pairwise([0, *itertools.accumulate(lengths)])
     spans = [slice(*pair) for pair in bounds]
-    return FramedRecording(name, model, waveform, torch.cat(features), spans, times)
+    return FramedRecording(
+        name, model, waveform, torch.cat(features), torch.cat(embeddings), spans, times
+    )
