@@ -38,7 +38,7 @@ _PRIOR_WEIGHT = 3.0
 _EVEN_RANK, _RANK_SPREAD = 5.0, 12.0
 # A word that stands alone is a test item. It is said with care, shows no accent, and gives a
 # network no context, so less evidence must do. These log odds were chosen on dev.
-_ALONE = 3.6
+_ALONE = 2.8
 _OTHER_ENDING = -1, PAUSE, PAUSE
 
 

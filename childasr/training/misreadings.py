@@ -15,7 +15,7 @@ from torch import Tensor
 
 from childasr.acoustic.calibration import MisreadingDetector
 from childasr.model.alignment.aligner import follow_text
-from childasr.model.alignment.following import final_attempts
+from childasr.model.alignment.following import Attempt, final_attempts
 from childasr.model.alignment.graph import ASSESSING
 from childasr.model.alignment.recording import FramedRecording
 from childasr.reading.misreading import Contest, Misreadings, fits_around
@@ -58,14 +58,23 @@ def examples(
         was_said = torch.tensor([phones in truths for phones in rivals.phones])
         return Example(rivals.measures, was_said, torch.tensor(bool(said)))
 
-    def contests(words: Sequence[Variants], wanted: Sequence[int]) -> Iterator[Example]:
+    def followed(words: Sequence[Variants]) -> tuple[list[Attempt], dict[int, int]]:
+        """The attempts, and the place among them of each word that was read."""
         attempts = follow_text(recording, words, ASSESSING)
-        read, places = final_attempts(attempts), {a.start: n for n, a in enumerate(attempts)}
-        for word in filter(read.__contains__, wanted):
-            place = places[read[word].start]
-            if contest := misreadings.contest(recording, attempts, place, words[word]):
+        places = {attempt.start: place for place, attempt in enumerate(attempts)}
+        return attempts, {word: places[a.start] for word, a in final_attempts(attempts).items()}
+
+    # The words around are taken from the true text. With the other changes among them, a detector
+    # would learn that a word is misread wherever its neighbours fit badly, as an accent's do.
+    as_read, places = followed(text)
+    around = {word: fits_around(as_read, place) for word, place in places.items()}
+
+    def contests(words: Sequence[Variants], wanted: Sequence[int]) -> Iterator[Example]:
+        attempts, read = (as_read, places) if words is text else followed(words)
+        for word in (word for word in wanted if word in read and word in around):
+            if contest := misreadings.contest(recording, attempts, read[word], words[word]):
                 said = None if words[word] is text[word] else text[word]
-                yield example(contest, fits_around(attempts, place), said)
+                yield example(contest, around[word], said)
 
     yield from contests(text, [word for word, is_fine in enumerate(acceptable) if is_fine])
     for first in range(_SPACING):
