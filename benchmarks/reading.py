@@ -1,5 +1,7 @@
 """What two parts of the commands are worth: python -m benchmarks.reading"""
 
+import re
+
 import numpy as np
 
 import childasr
@@ -8,13 +10,16 @@ from childasr.corpus import load_demo
 from childasr.model.alignment.aligner import follow_text, times_of
 from childasr.model.alignment.graph import EVERY_WORD
 from childasr.reading.reader import Reader
-from childasr.search.edits import count_errors
 from childasr.text.g2p import G2P
 from childasr.text.lexicon import Lexicon
 from childasr.text.lexicon_file import english_lexicon
 from childasr.training import BaumWelch, Chain, FlatStart, Workspace
 from childasr.training.projection import LearnProjection
 from childasr.training.triphones import TieTriphones
+
+_NONSENSE_SHAPE = re.compile(
+    "([b-df-hj-npr-tv-z]|[cst]h|[bcfgp][lr]|s[lmnpt])[aeiou]([bdfgklmnptvz]e?|ck|[st]h|n[dkt]|mp|st)"
+)
 
 
 def edges() -> dict[str, float]:
@@ -35,15 +40,21 @@ def edges() -> dict[str, float]:
     return {name: 100 * np.mean(np.abs(np.vstack(gaps)) <= 0.02) for name, gaps in offsets.items()}
 
 
-def guesses() -> dict[str, float]:
+def guesses() -> dict[str, dict[str, float]]:
+    """On words held out of the dictionary: of any kind, and one syllable with one vowel letter or a
+    silent e, as nonsense words have."""
     entries = dict(english_lexicon().entries)
-    held = {word: entries.pop(word) for word in list(entries)[::400]}
-    guess = G2P(Lexicon(entries))
-    errors = [min(count_errors(p, guess(word)).errors for p in ways) for word, ways in held.items()]
+    like_nonsense = [word for word in entries if _NONSENSE_SHAPE.fullmatch(word)]
+    samples = {"any": list(entries)[::400], "like_nonsense": like_nonsense[::8]}
+    held = {word: entries[word] for words in samples.values() for word in words}
+    guess = G2P(Lexicon({word: ways for word, ways in entries.items() if word not in held}))
     return {
-        "words": len(held),
-        "right": 100 * errors.count(0) / len(held),
-        "phone_errors": 100 * sum(errors) / sum(len(next(iter(ways))) for ways in held.values()),
+        name: {
+            "words": len(words),
+            "right": 100 * np.mean([guess(word) in held[word] for word in words]),
+            "among": 100 * np.mean([bool(held[w].keys() & guess.candidates(w)) for w in words]),
+        }
+        for name, words in samples.items()
     }
 
 

@@ -11,28 +11,38 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from childasr.audio.sound import Sound
 from childasr.audio.sources import AudioFile, AudioSamples
 from childasr.corpus.naming import find_transcript
 from childasr.errors import SettingError
 from childasr.model import Span
-from childasr.model.alignment.recording import FramedRecording
 from childasr.reading import articulation
 from childasr.reading.default_model import default_model
 from childasr.reading.device import recognizer_on
 from childasr.reading.marking import Rules
 from childasr.reading.notation import Result, in_ipa, warn_unless_arpabet
-from childasr.reading.reader import Reader, mismatch
+from childasr.reading.reader import Reader
 from childasr.reading.results import Assessment, Reading, Strictness
 from childasr.reading.transcriber import Transcriber
-from childasr.reading.vocabulary import Script
+from childasr.reading.voices import (
+    align_voices,
+    assess_voices,
+    check_transcribable,
+    mismatch,
+    script_to_assess,
+    scripts_to_align,
+    transcribe_voices,
+)
 from childasr.recognizer import Recognizer
 from childasr.shipped import FOR_ALIGNING, SHIPPED
+from childasr.text.structured import Transcript, parse_transcript, read_transcript
 
 logger = logging.getLogger(__name__)
 
 AnyAudio: TypeAlias = str | PathLike[str] | np.ndarray | Tensor
 AnyModel: TypeAlias = Recognizer | Path | str
 AnyFile: TypeAlias = Path | str | None
+AnyText: TypeAlias = str | PathLike[str] | None
 AnyDevice: TypeAlias = torch.device | str | None
 
 
@@ -50,6 +60,7 @@ def transcribe(
     device: AnyDevice = None,
     punctuate: bool = False,
     ipa: bool = False,
+    channel: int | None = None,
 ) -> Reading:
     """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
 
@@ -60,7 +71,8 @@ def transcribe(
     sequence of `phones`. With `alternatives`, the result also has up to so many different word
     sequences, best first. The model runs on `device`, such as "cuda". Without one, a `Recognizer`
     stays where it is, and any other model runs on the CPU. `punctuate` adds capitals and
-    punctuation. `ipa` writes phones in the International Phonetic Alphabet.
+    punctuation. `ipa` writes phones in the International Phonetic Alphabet. `channel`, from 1, is
+    the only one to use; without it, the words of channels that hold different people are merged.
     """
     model = model or default_model()
     grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}
@@ -72,32 +84,40 @@ def transcribe(
         punctuate=punctuate,
         ipa=ipa,
     )
-    waveform = _source(audio, sample_rate).load(transcriber.sample_rate)
-    return replace(transcriber([waveform])[0], model=_name(model))
+    voices = _sound(audio, sample_rate).voices(transcriber.sample_rate, channel)
+    (reading,) = transcribe_voices(transcriber, [check_transcribable(transcriber, voices)])
+    return replace(reading, model=_name(model))
 
 
 def align(
     audio: AnyAudio,
-    text: str | None = None,
+    text: AnyText = None,
     *,
     sample_rate: int | None = None,
     model: AnyModel = FOR_ALIGNING,
     lexicon: AnyFile = None,
     device: AnyDevice = None,
     ipa: bool = False,
+    channel: int | None = None,
+    tier: str | None = None,
+    phonics: bool = False,
 ) -> Reading:
     """When each word and phone of the text was said.
 
-    Without `text`, it lies beside the file. The other arguments are those of `transcribe`, but
-    the default model is "english". If the recording is of another text, `matches_text` is false.
+    `text` is a text or a transcript, or the `Path` of one. Without it, it lies beside the file.
+    `tier` chooses one of its speakers or tiers, and `phonics` reads it as a list of sounds and
+    nonsense words. The other arguments are those of `transcribe`, but the default model is
+    "english". If the recording is of another text, `matches_text` is false.
     """
-    recording, script = _inputs(reader := _reader(model, lexicon, device), audio, text, sample_rate)
-    return _finished(reader.align(recording, script), recording, model, ipa)
+    reader = _reader(model, lexicon, device, phonics)
+    voices = _sound(audio, sample_rate).voices(reader.sample_rate, channel)
+    scripts = scripts_to_align(reader, _transcript(audio, text, tier))
+    return _finished(align_voices(reader, voices, scripts), voices.name, reader, model, ipa)
 
 
 def assess(
     audio: AnyAudio,
-    text: str | None = None,
+    text: AnyText = None,
     *,
     sample_rate: int | None = None,
     model: AnyModel | None = None,
@@ -106,6 +126,9 @@ def assess(
     strictness: Strictness = "normal",
     seconds: float | None = None,
     ipa: bool = False,
+    channel: int | None = None,
+    tier: str | None = None,
+    phonics: bool = False,
 ) -> Assessment:
     """How well the text was read: scores, miscues and rates.
 
@@ -114,8 +137,10 @@ def assess(
     first word counts.
     """
     rules, model = Rules(strictness, seconds), model or default_model()
-    recording, script = _inputs(reader := _reader(model, lexicon, device), audio, text, sample_rate)
-    return _finished(reader.assess(recording, script, rules), recording, model, ipa)
+    reader = _reader(model, lexicon, device, phonics)
+    voices = _sound(audio, sample_rate).voices(reader.sample_rate, channel)
+    script = script_to_assess(reader, _transcript(audio, text, tier))
+    return _finished(assess_voices(reader, voices, script, rules), voices.name, reader, model, ipa)
 
 
 def articulate(
@@ -124,28 +149,28 @@ def articulate(
     model: AnyModel = FOR_ALIGNING,
     sample_rate: int | None = None,
     device: AnyDevice = None,
+    channel: int | None = None,
 ) -> dict[str, list[Span]]:
     """Each articulatory tier's values, with their times. The default model is "english"."""
     recognizer = recognizer_on(model, device)
-    waveform = _source(audio, sample_rate).load(recognizer.model.frontend.sample_rate)
+    waveform = _sound(audio, sample_rate).mono(recognizer.model.frontend.sample_rate, channel)
     return articulation.articulate(recognizer, waveform)
 
 
-def _reader(model: AnyModel, lexicon: AnyFile, device: AnyDevice) -> Reader:
+def _reader(model: AnyModel, lexicon: AnyFile, device: AnyDevice, phonics: bool) -> Reader:
     # Files may change between calls, so only the shipped models are kept.
-    if lexicon is None and model in SHIPPED:
-        return _kept_reader(recognizer_on(model, device), None, _name(model))
-    return Reader(recognizer_on(model, device), lexicon, _name(model))
+    make = _kept_reader if lexicon is None and model in SHIPPED else Reader
+    return make(recognizer_on(model, device), lexicon, _name(model), phonics)
 
 
 _kept_reader = cache(Reader)
 
 
-def _finished(result: Result, recording: FramedRecording, model: AnyModel, ipa: bool) -> Result:
+def _finished(result: Result, name: str, reader: Reader, model: AnyModel, ipa: bool) -> Result:
     if not result.matches_text:
-        logger.warning(mismatch(recording.name))
+        logger.warning(mismatch(name))
     if ipa:
-        warn_unless_arpabet(recording.model)
+        warn_unless_arpabet(reader.model)
     return replace(in_ipa(result) if ipa else result, model=_name(model))
 
 
@@ -153,24 +178,19 @@ def _name(model: AnyModel) -> str | None:
     return None if isinstance(model, Recognizer) else str(model)
 
 
-def _source(audio: AnyAudio, sample_rate: int | None) -> AudioFile | AudioSamples:
+def _sound(audio: AnyAudio, sample_rate: int | None) -> Sound:
     if isinstance(audio, str | PathLike):
-        return AudioFile(Path(audio))
+        return AudioFile(Path(audio)).sound()
     if sample_rate is None:
         raise SettingError("An array does not know its rate. Give it, as in sample_rate=16000.")
-    return AudioSamples(audio, sample_rate)
+    return AudioSamples(audio, sample_rate).sound()
 
 
-def _inputs(
-    reader: Reader, audio: AnyAudio, text: str | None, sample_rate: int | None
-) -> tuple[FramedRecording, Script]:
-    source = _source(audio, sample_rate)
-    waveform = source.load(reader.sample_rate)
+def _transcript(audio: AnyAudio, text: AnyText, tier: str | None) -> Transcript:
+    if isinstance(text, str):
+        return parse_transcript(text, "the text", tier)
     if text is not None:
-        script = reader.vocabulary.script(text, "the text")
-    elif isinstance(source, AudioFile):
-        script = reader.vocabulary.script_in(find_transcript(source.path))
-    else:
-        raise SettingError("An array has no text beside it. Give the text that was read.")
-    name = str(source.path) if isinstance(source, AudioFile) else "the audio array"
-    return reader.prepare(waveform, name), script
+        return read_transcript(Path(text), tier)
+    if isinstance(audio, str | PathLike):
+        return read_transcript(find_transcript(Path(audio)), tier)
+    raise SettingError("An array has no text beside it. Give the text that was read.")

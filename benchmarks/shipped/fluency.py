@@ -21,7 +21,7 @@ from benchmarks.shipped.sets import PARTS
 from childasr.corpus.utterance import Rating, Utterance, by_speaker
 from childasr.reading.misreading import Misreadings
 from childasr.reading.reader import Reader
-from childasr.reading.vocabulary import Script
+from childasr.reading.script import Script
 from childasr.search.transcript import Variants
 from childasr.shipped import DEFAULT, FOR_ALIGNING, OFFLINE
 

@@ -1,12 +1,13 @@
 """Encoded audio to samples, by content: libsndfile first, FFmpeg for what that lacks."""
 
 import io
+import math
 import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import soundfile
@@ -20,12 +21,36 @@ MAX_DURATION: Seconds = 3 * 3600
 _MAX_OVERSHOOT: Seconds = 0.5
 # A program that writes WAV to a pipe cannot know the length, and states 0 or 2 GB and more.
 _UNKNOWN_LENGTH = 0x7FFF0000
+# Time stamps are rounded, and a browser's waver. A longer gap between frames is a real one.
+_JITTER: Seconds = 0.06
+# A file with a timeline starts at 0, unless it was cut from a stream and kept that one's clock.
+_LATEST_START: Seconds = 60
 _MAX_OGG_PAGE = 65_307
 _MP3_LENGTH = re.compile(b"(Xing|Info)\0\0\0")
 # FFmpeg also reads playlists, which would let a "recording" open other files and addresses.
 _CONTAINERS = "aac,aiff,amr,asf,au,avi,caf,flac,matroska,mov,mp3,mpegts,nistsphere,ogg,w64,wav,wv"
 
 Channels = Float[np.ndarray, "sample channel"]
+
+
+class Limit(NamedTuple):
+    """On what is decoded, since a small file can hold hours of silence."""
+
+    seconds: Seconds = math.inf
+    samples: float = math.inf
+    """Of all the channels."""
+
+    def check(self, length: float, rate: int, channels: int, name: str) -> None:
+        if length > (seconds := min(self.seconds, MAX_DURATION)) * rate:
+            most = f"{seconds / 3600:g} hours" if seconds > 3600 else f"{seconds / 60:g} minutes"
+            raise InputError(f"{name}: is longer than the limit of {most}. Split it.")
+        if length * channels > self.samples:
+            raise InputError(
+                f"{name}: has more than {self.samples:,.0f} samples. Save it as mono at 16 kHz."
+            )
+
+
+_USUAL = Limit()
 
 
 @contextmanager
@@ -43,7 +68,7 @@ def decoding(name: str) -> Iterator[None]:
 
 
 def read_seekable(
-    source: Path | bytes, name: str, start: Seconds, end: Seconds | None
+    source: Path | bytes, name: str, start: Seconds, end: Seconds | None, limit: Limit = _USUAL
 ) -> tuple[Channels, int] | None:
     """One stretch and its sample rate, or None if the format calls for `read_whole`."""
     with _open(source) as file:
@@ -69,6 +94,7 @@ def read_seekable(
         if sound.format == "RAW" or sound.frames >= 2**62:
             return None
         span = sample_span(sound.frames, sound.samplerate, name, start, end)
+        limit.check(span.stop - span.start, sound.samplerate, sound.channels, name)
         try:
             if span.start:
                 sound.seek(span.start)
@@ -80,8 +106,11 @@ def read_seekable(
         return samples, sound.samplerate
 
 
-def read_whole(source: Path | bytes, name: str) -> tuple[Channels, int]:
-    """The first audio stream of anything that FFmpeg decodes, and its sample rate."""
+def read_whole(source: Path | bytes, name: str, limit: Limit = _USUAL) -> tuple[Channels, int]:
+    """The first audio stream of anything that FFmpeg decodes, and its sample rate.
+
+    A late start and any gaps become silence, so that times are those that a player shows.
+    """
     import av  # Slow to import, and most corpora never need it.
 
     # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told otherwise.
@@ -105,15 +134,23 @@ def read_whole(source: Path | bytes, name: str) -> tuple[Channels, int]:
                 stated = container.duration / av.time_base
             if container.format.name in ("mp3", "aac") and not _MP3_LENGTH.search(head):
                 stated = 0.0  # Only FFmpeg's estimate from the first frames' bit rate.
-            check_duration(stated, name)
+            limit.check(stated, 1, 1, name)
+
+            origin = (container.start_time or 0) / av.time_base
+            if origin < _LATEST_START and re.match("mov|matroska", container.format.name):
+                origin = 0.0
 
             to_float = av.AudioResampler(format="fltp")
             blocks, rate, duration = [], 0, 0.0
             try:
                 for frame in container.decode(stream):
                     rate = frame.sample_rate
-                    duration += frame.samples / rate
-                    check_duration(duration, name)
+                    gap = 0.0 if frame.time is None else frame.time - origin - duration
+                    silence = round(gap * rate) if gap > _JITTER else 0
+                    duration += (silence + frame.samples) / rate
+                    count = len(frame.layout.channels)
+                    limit.check(duration * rate, rate, count, name)
+                    blocks.append(np.zeros((count, silence), np.float32))
                     blocks += [block.to_ndarray() for block in to_float.resample(frame)]
             except (av.FFmpegError, ValueError) as error:
                 raise (_cut_short(name) if blocks else _not_audio(name)) from error
@@ -134,15 +171,7 @@ def sample_span(length: int, rate: int, name: str, start: Seconds, end: Seconds 
             f"{name}: lasts {duration:.2f} s, so has no stretch from {start:g} to {stop:g} s. "
             "Correct the segment's times."
         )
-    check_duration(stop - start, name)
     return slice(round(start * rate), min(round(stop * rate), length))
-
-
-def check_duration(duration: Seconds, name: str) -> None:
-    if duration > MAX_DURATION:
-        raise InputError(
-            f"{name}: is longer than the limit of {MAX_DURATION / 3600:g} hours. Split it."
-        )
 
 
 def _open(source: Path | bytes) -> BinaryIO:

@@ -1,7 +1,6 @@
 """The one audio reader: files, arrays and Kaldi pipes to mono samples at the model's rate."""
 
 import hashlib
-import logging
 import os
 import re
 import stat
@@ -15,28 +14,21 @@ from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 import numpy as np
-import soxr
-import torch
 from jaxtyping import Float
 from torch import Tensor
 
 from childasr.audio import Seconds
 from childasr.audio.decoding import (
     Channels,
-    check_duration,
+    Limit,
     decoding,
     read_seekable,
     read_whole,
     sample_span,
 )
+from childasr.audio.sound import Sound
 from childasr.errors import InputError
 
-logger = logging.getLogger(__name__)
-
-MIN_DURATION: Seconds = 0.025
-_MIN_SAMPLE_RATE = 4000
-_WIDEBAND_RATE = 16_000
-_SAMPLES_COMPARED = 2_000_000
 _CLOCK_TICK: Seconds = 0.05
 # Audio is known by its content, so a folder's files are left out by what they are not.
 _NOT_RECORDINGS = re.compile(
@@ -49,7 +41,6 @@ _NOT_RECORDINGS = re.compile(
 _Version: TypeAlias = tuple[int, ...]
 _Source = TypeVar("_Source")
 _Result = TypeVar("_Result")
-_narrowband_rates: dict[int, object] = {}
 
 
 @dataclass(frozen=True)
@@ -59,8 +50,12 @@ class AudioFile:
     path: Path
     start: Seconds = 0
     end: Seconds | None = None
+    channel: int | None = None
 
     def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
+        return self.sound().mono(sample_rate, self.channel)
+
+    def sound(self) -> Sound:
         path, name = Path(self.path), str(self.path)
         with decoding(name), _reading(path):
             decoded = read_seekable(path, name, self.start, self.end)
@@ -69,12 +64,12 @@ class AudioFile:
             elif decoded is None:
                 whole, rate = _unless_changed(_decode_file, path, [path])
                 decoded = whole[sample_span(len(whole), rate, name, self.start, self.end)], rate
-            return _waveform(*decoded, sample_rate, name)
+            return Sound(*decoded, name)
 
     def digest(self) -> str:
         path = Path(self.path)
         with _reading(path):
-            return _hash_stretch(_unless_changed(_hash_file, path, [path]), self.start, self.end)
+            return _hash_stretch(_unless_changed(_hash_file, path, [path]), self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +80,17 @@ class AudioSamples:
     sample_rate: int
 
     def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
-        return _waveform(self._channels(), self.sample_rate, sample_rate, "the audio array")
+        return self.sound().mono(sample_rate)
+
+    def sound(self) -> Sound:
+        return Sound(self.channels(), self.sample_rate, "the audio array")
 
     def digest(self) -> str:
-        channels = self._channels()
+        channels = self.channels()
         heading = f"{self.sample_rate} {channels.shape}".encode()
         return hashlib.sha256(heading + channels.tobytes()).hexdigest()
 
-    def _channels(self) -> Channels:
+    def channels(self) -> Channels:
         samples = self.samples
         if isinstance(samples, Tensor):
             samples = samples.float() if samples.is_floating_point() else samples
@@ -120,20 +118,16 @@ class AudioPipe:
     folder: Path
     start: Seconds = 0
     end: Seconds | None = None
+    channel: int | None = None
 
     def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
-        name = f"`{self.command}`"
         output = _unless_changed(_run, (self.command, self.folder), self._inputs())
-        with decoding(name):
-            decoded = read_seekable(output, name, self.start, self.end)
-            if decoded is None:
-                whole, rate = read_whole(output, name)
-                decoded = whole[sample_span(len(whole), rate, name, self.start, self.end)], rate
-            return _waveform(*decoded, sample_rate, name)
+        sound = sound_of(output, f"`{self.command}`", Limit(), self.start, self.end)
+        return sound.mono(sample_rate, self.channel)
 
     def digest(self) -> str:
         content = _unless_changed(_hash_output, (self.command, self.folder), self._inputs())
-        return _hash_stretch(content, self.start, self.end)
+        return _hash_stretch(content, self)
 
     def _inputs(self) -> list[Path]:
         """The files that the command names, whose change would change its output."""
@@ -167,47 +161,16 @@ def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
             yield path
 
 
-def _waveform(
-    channels: Channels, rate: int, wanted_rate: int, name: str
-) -> Float[Tensor, " sample"]:
-    if rate < _MIN_SAMPLE_RATE:
-        raise InputError(
-            f"{name}: a sample rate of {rate} Hz cannot hold speech. Record at 16,000 Hz or more."
-        )
-    duration = len(channels) / rate
-    if duration < MIN_DURATION:
-        raise InputError(
-            f"{name}: lasts {1000 * duration:.3g} ms, which is shorter than one frame of "
-            f"{1000 * MIN_DURATION:g} ms. Record it again, or leave it out."
-        )
-    check_duration(duration, name)
-    if not np.isfinite(channels).all():
-        raise InputError(f"{name}: has samples that are NaN or infinite. Export it again.")
-    # setdefault is atomic, so that of many threads just one warns.
-    caller = object()
-    narrowband = rate < min(wanted_rate, _WIDEBAND_RATE)
-    if narrowband and _narrowband_rates.setdefault(rate, caller) is caller:
-        logger.warning(
-            f"{name}: sampled at {rate} Hz, so the bandwidth above {rate // 2} Hz is missing. "
-            "Expect more errors on recordings like it."
-        )
-    samples = _mono(channels)
-    if rate != wanted_rate:
-        samples = soxr.resample(samples, rate, wanted_rate)
-    return torch.from_numpy(samples)
-
-
-def _mono(channels: Channels) -> Float[np.ndarray, " sample"]:
-    """A new array: the mean of the live channels, each in the polarity of the loudest."""
-    if channels.shape[1] == 1:
-        return channels[:, 0].copy()
-    excerpt = channels[:: len(channels) // _SAMPLES_COMPARED + 1]
-    centred = excerpt - excerpt.mean(axis=0, dtype=np.float64).astype(np.float32)
-    covariance = centred.T @ centred
-    power = covariance.diagonal()
-    live = power >= 0.01 * power.max()
-    weights = np.where(covariance[power.argmax()] < 0, -1, 1) * live / live.sum()
-    return channels @ weights.astype(np.float32)
+def sound_of(
+    content: bytes, name: str, limit: Limit, start: Seconds = 0, end: Seconds | None = None
+) -> Sound:
+    """From the bytes of a file."""
+    with decoding(name):
+        decoded = read_seekable(content, name, start, end, limit)
+        if decoded is None:
+            whole, rate = read_whole(content, name, limit)
+            decoded = whole[sample_span(len(whole), rate, name, start, end)], rate
+    return Sound(*decoded, name)
 
 
 @contextmanager
@@ -250,9 +213,9 @@ def _hash_output(pipe: tuple[str, Path], version: _Version) -> str:
     return hashlib.sha256(_run(pipe, version)).hexdigest()
 
 
-def _hash_stretch(content: str, start: Seconds, end: Seconds | None) -> str:
-    times = float(start), None if end is None else float(end)
-    return hashlib.sha256(f"{content} {times}".encode()).hexdigest()
+def _hash_stretch(content: str, audio: AudioFile | AudioPipe) -> str:
+    times = float(audio.start), None if audio.end is None else float(audio.end)
+    return hashlib.sha256(f"{content} {times}{audio.channel or ''}".encode()).hexdigest()
 
 
 @lru_cache(maxsize=2)

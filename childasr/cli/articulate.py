@@ -22,7 +22,7 @@ def articulate(options: Namespace) -> int:
     rate = recognizer.model.frontend.sample_rate
 
     def work(recording: Recording) -> str:
-        waveform = AudioFile(recording.path).load(rate)
+        waveform = AudioFile(recording.path, channel=options.channel).load(rate)
         tiers, duration = find_tiers(recognizer, waveform), len(waveform) / rate
         if options.format == "json":
             return tiers_as_json(tiers, duration, str(recording.path), options.model)

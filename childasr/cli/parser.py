@@ -8,6 +8,7 @@ from pathlib import Path
 from childasr.shipped import DEFAULT, FOR_ALIGNING, OFFLINE, SHIPPED
 
 _BEST_AT_HAND = f"{DEFAULT}, or {OFFLINE} if that cannot be downloaded"
+_ALIGNMENT_FORMATS = ["textgrid", "json", "ctm", "srt", "vtt", "csv"]
 
 
 def parser() -> argparse.ArgumentParser:
@@ -47,14 +48,21 @@ def parser() -> argparse.ArgumentParser:
     one.add_argument("--phones", action="store_true", help="the phones said, not the nearest words")
 
     for name, summary, formats in (
-        ("align", "find when each word and phone of a text is said", ["textgrid", "json", "ctm"]),
+        ("align", "find when each word and phone of a text is said", _ALIGNMENT_FORMATS),
         ("assess", "score a reading of a text, and mark its miscues", ["html", "json"]),
     ):
         reading = verb(name, summary)
         _add_files(reading, formats, FOR_ALIGNING if name == "align" else _BEST_AT_HAND)
         _add_phones(reading)
         reading.add_argument(
-            "--text", help="what was read; by default the .txt or .lab file beside each recording"
+            "--text",
+            help="what was read, or a file of it; by default the transcript beside each recording",
+        )
+        reading.add_argument("--tier", metavar="NAME", help="one speaker or tier of the transcript")
+        reading.add_argument(
+            "--phonics",
+            action="store_true",
+            help="the text is a list of letters, sounds and nonsense words",
         )
     reading.add_argument(
         "--seconds",
@@ -93,6 +101,12 @@ def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str
         help=f"{shipped}; or a file from a run's models/ folder. Default: {model}",
     )
     verb.add_argument("--device", help="where the model runs: cpu (the default), cuda, cuda:1, mps")
+    verb.add_argument(
+        "--channel",
+        type=_channel,
+        metavar="N",
+        help="use only this channel, counted from 1, where they hold different people",
+    )
     verb.add_argument("--format", choices=formats, default=formats[0], help="default: %(default)s")
     verb.add_argument(
         "-o",
@@ -101,6 +115,12 @@ def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str
         metavar="DIR",
         help="write a file for each recording there, and not to standard output",
     )
+
+
+def _channel(written: str) -> int:
+    if not (written.isdecimal() and int(written)):
+        raise argparse.ArgumentTypeError(f"is {written}. Count the channels from 1.")
+    return int(written)
 
 
 def _add_phones(verb: argparse.ArgumentParser) -> None:

@@ -4,38 +4,50 @@ import logging
 import os
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
 from childasr.corpus.naming import claim_id, find_transcript
+from childasr.errors import InputError
 from childasr.formats.class_page import as_class_page
 from childasr.formats.json_lines import as_json
 from childasr.formats.page import as_page
 from childasr.formats.readings import as_format
 from childasr.formats.summary import as_csv, summary_row
-from childasr.model.alignment.recording import FramedRecording
 from childasr.reading.default_model import default_model
 from childasr.reading.device import recognizer_on
 from childasr.reading.marking import Rules
 from childasr.reading.notation import Result, in_ipa, warn_unless_arpabet
-from childasr.reading.reader import Reader, mismatch
+from childasr.reading.reader import Reader
 from childasr.reading.results import Assessment, Reading
-from childasr.reading.vocabulary import Script
+from childasr.reading.voices import (
+    align_voices,
+    assess_voices,
+    mismatch,
+    script_to_assess,
+    scripts_to_align,
+)
+from childasr.text.structured import Transcript, parse_transcript, read_transcript
 
 logger = logging.getLogger(__name__)
 
-_Inputs = Callable[[Recording], tuple[FramedRecording, Script]]
+Scripts = TypeVar("Scripts")
 
 
 def align(options: Namespace) -> int:
-    reader, recordings, inputs = _begin(options)
-    if options.ipa and options.format == "ctm":
-        logger.warning("--ipa has no effect: ctm has no phones. Use textgrid or json.")
+    reader, recordings, scripts_of = _begin(options, scripts_to_align)
+    if options.ipa and options.format in ("ctm", "srt", "vtt"):
+        logger.warning(
+            f"--ipa has no effect: {options.format} has no phones. Use textgrid or json."
+        )
 
     def work(recording: Recording) -> Reading:
-        return _finished(reader.align(*inputs(recording)), options)
+        voices = AudioFile(recording.path).sound().voices(reader.sample_rate, options.channel)
+        return _finished(align_voices(reader, voices, scripts_of(recording)), options)
 
     def write(recording: Recording, reading: Reading) -> None:
         names = str(recording.path), recording.name.as_posix()
@@ -48,16 +60,16 @@ def align(options: Namespace) -> int:
 def assess(options: Namespace) -> int:
     rules = Rules(options.strictness, options.seconds)
     options.model = options.model or default_model()
-    reader, recordings, inputs = _begin(options)
+    reader, recordings, script_of = _begin(options, script_to_assess)
     written: dict[str, Assessment] = {}
 
     def work(recording: Recording) -> tuple[Assessment, str]:
-        framed, script = inputs(recording)
-        assessment = _finished(reader.assess(framed, script, rules), options)
+        voices = AudioFile(recording.path).sound().voices(reader.sample_rate, options.channel)
+        assessment = _finished(assess_voices(reader, voices, script_of(recording), rules), options)
         if options.format == "json":
             return assessment, as_json(assessment, str(recording.path))
-        name = recording.name.as_posix()
-        return assessment, as_page(assessment, name, framed.waveform, reader.sample_rate)
+        name, waveform = recording.name.as_posix(), voices.waveforms[assessment.words[0].channel]
+        return assessment, as_page(assessment, name, waveform, reader.sample_rate)
 
     def write(recording: Recording, result: tuple[Assessment, str]) -> None:
         if _write(recordings, recording, *result):
@@ -83,22 +95,26 @@ def _write(recordings: Recordings, recording: Recording, reading: Reading, text:
     return recordings.write(recording, text)
 
 
-def _begin(options: Namespace) -> tuple[Reader, Recordings, _Inputs]:
+def _begin(
+    options: Namespace, scripted: Callable[[Reader, Transcript], Scripts]
+) -> tuple[Reader, Recordings, Callable[[Recording], Scripts]]:
     recognizer = recognizer_on(options.model, options.device)
     if options.ipa:
         warn_unless_arpabet(recognizer.model)
-    reader = Reader(recognizer, options.lexicon, options.model)
-    vocabulary, text, source, shared = reader.vocabulary, options.text, None, None
+    reader = Reader(recognizer, options.lexicon, options.model, options.phonics)
+    text, tier, source, shared = options.text, options.tier, None, None
     if text is not None:
         # Nobody reads a file's name aloud.
         source = Path(text) if Path(text).suffix and os.path.isfile(text) else None  # noqa: PTH113
-        shared = vocabulary.script_in(source) if source else vocabulary.script(text, "--text")
+        given = read_transcript(source, tier) if source else parse_transcript(text, "--text", tier)
+        shared = scripted(reader, given)
     recordings = Recordings(options.audio, options.format, options.output)
     recordings.protect([options.model, options.lexicon, source])
+    for recording in recordings.all if text is None else ():
+        with suppress(InputError):
+            recordings.protect([find_transcript(recording.path)])
 
-    def inputs(recording: Recording) -> tuple[FramedRecording, Script]:
-        waveform = AudioFile(recording.path).load(reader.sample_rate)
-        script = shared or vocabulary.script_in(find_transcript(recording.path))
-        return reader.prepare(waveform, str(recording.path)), script
+    def scripts_of(recording: Recording) -> Scripts:
+        return shared or scripted(reader, read_transcript(find_transcript(recording.path), tier))
 
-    return reader, recordings, inputs
+    return reader, recordings, scripts_of

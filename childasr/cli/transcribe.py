@@ -4,19 +4,20 @@ import logging
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from torch import Tensor
-
+from childasr.audio.sound import Voices
 from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
-from childasr.corpus.naming import find_transcript
+from childasr.corpus.naming import TEXT_SUFFIXES, find_transcript
 from childasr.errors import InputError
 from childasr.formats.readings import as_format, check_shows_alternatives
 from childasr.reading.default_model import default_model
 from childasr.reading.device import recognizer_on
 from childasr.reading.results import Reading
 from childasr.reading.transcriber import Transcriber
+from childasr.reading.voices import check_transcribable, transcribe_voices
 from childasr.shipped import DEFAULT
 
 logger = logging.getLogger(__name__)
@@ -45,14 +46,16 @@ def transcribe(options: Namespace) -> int:
             f"{model} cannot tell where sentences end, so each recording is written as one. "
             f"The model {DEFAULT} can."
         )
+    transcribed = partial(transcribe_voices, transcriber)
     recordings.protect([options.model, *files.values()])
     for recording in recordings.all:
         # What a person wrote beside a recording is not ours to replace.
         with suppress(InputError):
-            recordings.protect([find_transcript(recording.path)])
+            recordings.protect([find_transcript(recording.path, TEXT_SUFFIXES)])
 
-    def load(recording: Recording) -> Tensor:
-        return AudioFile(recording.path).load(transcriber.sample_rate)
+    def load(recording: Recording) -> Voices:
+        voices = AudioFile(recording.path).sound().voices(transcriber.sample_rate, options.channel)
+        return check_transcribable(transcriber, voices)
 
     def write(recording: Recording, reading: Reading) -> None:
         names = str(recording.path), recording.name.as_posix()
@@ -60,14 +63,14 @@ def transcribe(options: Namespace) -> int:
         recordings.write(recording, as_format(reading, options.format, *names, not options.output))
 
     if options.speaker_per == "file" or not transcriber.adapts:
-        recordings.process(lambda recording: transcriber([load(recording)])[0], write)
+        recordings.process(lambda recording: transcribed([load(recording)])[0], write)
         return recordings.finish()
     speakers: dict[Path, list[Recording]] = {}
     for recording in recordings.all:
         speakers.setdefault(recording.path.parent.resolve(), []).append(recording)
     for group in speakers.values():
-        loaded: dict[Recording, Tensor] = {}
+        loaded: dict[Recording, Voices] = {}
         recordings.process(load, loaded.__setitem__, group)
-        for recording, reading in zip(loaded, transcriber(list(loaded.values())), strict=True):
+        for recording, reading in zip(loaded, transcribed(list(loaded.values())), strict=True):
             write(recording, reading)
     return recordings.finish()

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from childasr.audio.sound import check_channel
+from childasr.audio.sources import AudioFile, AudioPipe
 from childasr.corpus.ratings import read_ratings, with_ratings
 from childasr.corpus.splits import (
     first_hours,
@@ -100,6 +102,20 @@ def _report_split(root: Path, *splits: Sequence[Utterance]) -> None:
             "may be in both train and test, which flatters the results. Name the speakers, by "
             "sub-folders, a manifest's column speaker, or Kaldi's utt2spk."
         )
+
+
+def on_channel(listings: dict[str, Listing], channel: int | None) -> dict[str, Listing]:
+    """With only this channel of every recording, if one is chosen."""
+    check_channel(channel)
+
+    def narrowed(utterance: Utterance) -> Utterance:
+        assert isinstance(utterance.audio, AudioFile | AudioPipe)
+        return replace(utterance, audio=replace(utterance.audio, channel=channel))
+
+    return {
+        split: replace(listing, entries=[(narrowed(u), text) for u, text in listing.entries])
+        for split, listing in listings.items()
+    }
 
 
 def texts_of(listings: Mapping[str, Listing]) -> Iterator[str]:

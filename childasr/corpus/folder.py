@@ -1,21 +1,28 @@
-"""Plain folders: recordings with text files beside them, or with a manifest that lists them."""
+"""Plain folders: recordings with transcripts beside them, or with a manifest that lists them."""
 
 import logging
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from childasr.audio.sources import AudioFile, find_recordings
-from childasr.corpus.assembly import Listing, assemble
+from childasr.audio.sources import find_recordings
+from childasr.corpus.assembly import Listing, assemble, on_channel
 from childasr.corpus.librispeech import find_subsets
 from childasr.corpus.manifest import NotAManifestError, find_manifests, list_manifests
-from childasr.corpus.naming import TEXT_SUFFIXES, claim_id, find_transcript, identifier
+from childasr.corpus.naming import (
+    TEXT_SUFFIXES,
+    TRANSCRIPT_SUFFIXES,
+    claim_id,
+    find_transcript,
+    identifier,
+)
+from childasr.corpus.segments import segments_of
 from childasr.corpus.speakers import read_speakers
 from childasr.corpus.splits import folders_to_list, split_folders
 from childasr.corpus.utterance import Corpus, Utterance
-from childasr.errors import InputError
-from childasr.text.files import read_text
+from childasr.errors import InputError, SettingError
+from childasr.text.structured import read_transcript
 from childasr.text.tables import Entry
 
 logger = logging.getLogger(__name__)
@@ -26,18 +33,26 @@ _NOT_TRANSCRIPTS = re.compile(
 
 
 def load_folder(
-    root: Path | str, *, lexicon: Path | str | None = None, extra_words: Collection[str] = ()
+    root: Path | str,
+    *,
+    lexicon: Path | str | None = None,
+    extra_words: Collection[str] = (),
+    tier: str | None = None,
+    channel: int | None = None,
 ) -> Corpus:
     """Read the recordings under `root`, which may also be a manifest: CSV, TSV or JSON Lines.
 
     Splits that the corpus lacks are held out of train by speaker. Without a lexicon, the English
     dictionary is cut to the words of train, dev and `extra_words`; `lexicon="letters"` uses letters
-    as phones.
+    as phones. `tier` chooses a speaker or tier of each transcript, and `channel` one of the audio.
     """
     root = Path(root).expanduser().absolute()
-    listings = list_by_manifest(root) or {
-        split: list_folder(folder, root) for split, folder in folders_to_list(root).items()
+    if (listings := list_by_manifest(root)) and tier is not None:
+        raise SettingError(f"{root}: has a manifest, which has no tiers. Leave the tier out.")
+    listings = listings or {
+        split: list_folder(folder, root, tier) for split, folder in folders_to_list(root).items()
     }
+    listings = on_channel(listings, channel)
     return assemble(root.parent if root.is_file() else root, listings, lexicon, extra_words)
 
 
@@ -46,7 +61,7 @@ def list_by_manifest(root: Path) -> dict[str, Listing] | None:
     if root.is_file():
         return list_manifests({None: root}, root.parent)
     train = split_folders(root).get("train")
-    if train and _has_transcripts(train):
+    if train and _has_transcripts(train, TEXT_SUFFIXES):
         return None
     try:
         manifests = find_manifests(root)
@@ -58,7 +73,7 @@ def list_by_manifest(root: Path) -> dict[str, Listing] | None:
         return None
 
 
-def list_folder(folder: Path, root: Path) -> Listing:
+def list_folder(folder: Path, root: Path, tier: str | None = None) -> Listing:
     """The utterances in and below one folder, and a line for each that lacks something."""
     if (folder / "wav.scp").exists() and not _has_transcripts(folder):
         raise InputError(f"{folder}: is a Kaldi data folder. Use data=kaldi.")
@@ -71,16 +86,23 @@ def list_folder(folder: Path, root: Path) -> Listing:
         try:
             transcript = find_transcript(recording)
             used.add(transcript)
-            text = Entry(read_text(transcript), str(transcript))
+            segments = segments_of(recording, read_transcript(transcript, tier))
         except InputError as error:
             listing.problems.append(str(error))
             continue
         above = recording.relative_to(folder).parent.parts
         name = claim_id("-".join([*above, recording.stem]), ids)
         # The split's name keeps train/1.wav and test/1.wav from passing for one speaker.
-        speaker = identifier(above[0] if above else f"{folder.name}-{name}")
-        traits = traits_of(speaker if above else name)
-        listing.entries.append((Utterance(name, AudioFile(recording), speaker, **traits), text))
+        owner = identifier(above[0] if above else f"{folder.name}-{name}")
+        is_shared = len({segment.speaker for segment in segments}) > 1
+        for number, segment in enumerate(segments, start=1):
+            speaker, traits = owner, traits_of(owner if above else name)
+            if segment.speaker and (is_shared or (segment.has_own_name and not above)):
+                speaker = identifier(f"{owner}-" * (not segment.has_own_name) + segment.speaker)
+                traits = traits_of(speaker) or traits_of(segment.speaker)
+            id = claim_id(f"{name}-{number:04}", ids) if segments[1:] else name
+            utterance = Utterance(id, segment.audio, speaker, **traits)
+            listing.entries.append((utterance, Entry(segment.text, str(transcript))))
 
     beside = {path.with_suffix("") for path in used}
     for parent in sorted(
@@ -93,9 +115,9 @@ def list_folder(folder: Path, root: Path) -> Listing:
     return listing
 
 
-def _has_transcripts(folder: Path) -> bool:
+def _has_transcripts(folder: Path, suffixes: Sequence[str] = TRANSCRIPT_SUFFIXES) -> bool:
     for recording in find_recordings(folder):
         with suppress(InputError):
-            find_transcript(recording)
+            find_transcript(recording, suffixes)
             return True
     return False

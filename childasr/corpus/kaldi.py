@@ -7,7 +7,7 @@ from pathlib import Path
 
 from childasr.audio import Seconds
 from childasr.audio.sources import AudioFile, AudioPipe
-from childasr.corpus.assembly import Listing, assemble
+from childasr.corpus.assembly import Listing, assemble, on_channel
 from childasr.corpus.naming import locate
 from childasr.corpus.speakers import read_speakers
 from childasr.corpus.splits import folders_to_list
@@ -22,18 +22,19 @@ def load_kaldi(
     lexicon: Path | str | None = None,
     allow_pipes: bool = False,
     extra_words: Collection[str] = (),
+    channel: int | None = None,
 ) -> Corpus:
     """Read the data folders `train`, `dev` and `test` under `root`, or the one that it is.
 
     Splits that the corpus lacks are held out of train by speaker. Without a lexicon, the English
-    dictionary is cut to the words of train, dev and `extra_words`.
+    dictionary is cut to the words of train, dev and `extra_words`. `channel` counts from 1.
     """
     root = Path(root).expanduser().absolute()
     listings = {
         split: list_data_folder(folder, root, allow_pipes)
         for split, folder in folders_to_list(root).items()
     }
-    return assemble(root, listings, lexicon, extra_words)
+    return assemble(root, on_channel(listings, channel), lexicon, extra_words)
 
 
 def list_data_folder(

@@ -27,6 +27,7 @@ from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.text.files import read_text
 from childasr.text.records import Columns, NamedRow, read_records, split_rows
+from childasr.text.structured import read_transcript
 from childasr.text.tables import Entry
 
 _HEADINGS = {
@@ -182,7 +183,8 @@ def _clips(path: Path, root: Path, problems: list[str]) -> Iterator[_Clip]:
                     f"{place}: has no speaker, so cannot be kept to a split. Name one."
                 )
             audio = AudioFile(recording, *_times(cells, place))
-            text = cells["text"] if "text" in cells else read_text(find_transcript(recording))
+            text = cells.get("text")
+            text = read_transcript(find_transcript(recording)).text if text is None else text
             yield _Clip(audio, Entry(text, place), cells, _split(cells, written, place))
         except InputError as error:
             problems.append(str(error))

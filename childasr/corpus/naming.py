@@ -1,5 +1,6 @@
 """From the names and paths that a corpus writes to ids and files."""
 
+import itertools
 import os
 import re
 import unicodedata
@@ -7,8 +8,15 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from childasr.errors import InputError
+from childasr.text.structured import SUFFIXES
 
 TEXT_SUFFIXES = (".txt", ".lab", ".TXT", ".LAB")
+TRANSCRIPT_SUFFIXES = (
+    *TEXT_SUFFIXES,
+    *dict.fromkeys(
+        case for suffix in SUFFIXES for case in (suffix, suffix.lower(), suffix.upper())
+    ),
+)
 
 
 def identifier(name: str) -> str:
@@ -37,10 +45,13 @@ def locate(written: str, folders: Iterable[Path], suffixes: Sequence[str] = ("",
     return next(filter(os.path.isfile, paths), None)
 
 
-def find_transcript(recording: Path) -> Path:
-    """The `.txt` or `.lab` file beside a recording."""
-    for stem in (recording.stem, recording.name):
-        for suffix in TEXT_SUFFIXES:
-            if (path := recording.with_name(stem + suffix)).is_file():
-                return path
+def find_transcript(recording: Path, suffixes: Sequence[str] = TRANSCRIPT_SUFFIXES) -> Path:
+    """The transcript beside a recording. Plain text comes before the other kinds."""
+    stems = recording.stem, recording.name
+    names = sorted(
+        itertools.product(stems, suffixes), key=lambda name: name[1] not in TEXT_SUFFIXES
+    )
+    for stem, suffix in names:
+        if os.path.isfile(path := recording.with_name(stem + suffix)):  # noqa: PTH113
+            return path
     raise InputError(f"{recording}: has no text. Write it in {recording.stem}.txt beside it.")

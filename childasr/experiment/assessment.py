@@ -20,7 +20,7 @@ from childasr.jit import map_threads
 from childasr.model.alignment.recording import FramedRecording
 from childasr.reading.reader import Reader
 from childasr.reading.results import Assessment
-from childasr.reading.vocabulary import Script
+from childasr.reading.script import Script
 from childasr.recognizer import Recognizer
 from childasr.search.transcript import Variants
 

@@ -93,10 +93,15 @@ class Kaldi:
     allow_pipes: bool = False
     lexicon: Path | None = None
     lm: Path | None = None
+    channel: int | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
         return load_kaldi(
-            self.root, lexicon=self.lexicon, allow_pipes=self.allow_pipes, extra_words=vocabulary
+            self.root,
+            lexicon=self.lexicon,
+            allow_pipes=self.allow_pipes,
+            extra_words=vocabulary,
+            channel=self.channel,
         )
 
 
@@ -105,9 +110,17 @@ class Folder:
     root: Path
     lexicon: Path | None = None
     lm: Path | None = None
+    tier: str | None = None
+    channel: int | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_folder(self.root, lexicon=self.lexicon, extra_words=vocabulary)
+        return load_folder(
+            self.root,
+            lexicon=self.lexicon,
+            extra_words=vocabulary,
+            tier=self.tier,
+            channel=self.channel,
+        )
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from childasr.reading.results import Assessment, Reading
 # Keys that are left out where they were not measured. Times stay, as null.
 _OPTIONAL = {
     *("status", "score", "confidence", "alternatives", "matches_text", "reached", "said"),
-    *("said_text", "misread", "line"),
+    *("said_text", "misread", "line", "spoken", "speaker", "channel"),
 }
 
 

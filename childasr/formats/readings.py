@@ -4,9 +4,10 @@ import re
 
 from childasr.errors import SettingError
 from childasr.formats.json_lines import as_json
-from childasr.formats.subtitles import as_srt, as_vtt
+from childasr.formats.subtitles import as_srt, as_vtt, by_voice
+from childasr.formats.summary import as_csv
 from childasr.formats.textgrid import as_textgrid
-from childasr.reading.results import Reading
+from childasr.reading.results import Phone, Reading, Word
 
 
 def check_shows_alternatives(format: str) -> None:
@@ -24,6 +25,7 @@ def as_format(reading: Reading, format: str, path: str, name: str, labelled: boo
         "ctm": lambda: as_ctm(reading, name),
         "srt": lambda: as_srt(reading),
         "vtt": lambda: as_vtt(reading),
+        "csv": lambda: as_table(reading, name),
         "textgrid": lambda: reading_as_textgrid(reading),
     }[format]()
 
@@ -35,16 +37,34 @@ def as_text(reading: Reading, prefix: str = "") -> str:
 
 
 def reading_as_textgrid(reading: Reading) -> str:
-    words = [(word.text, word.start, word.end) for word in reading.words]
-    phones = [(p.phone, p.start, p.end) for word in reading.words for p in word.phones]
-    return as_textgrid({"words": words, "phones": phones}, reading.duration)
+    """Several speakers each get their two tiers, named as the Montreal Forced Aligner does."""
+    tiers = {}
+    for speaker, words in by_voice(reading).items():
+        prefix = f"{speaker} - " if speaker else ""
+        tiers[f"{prefix}words"] = [(word.text, word.start, word.end) for word in words]
+        tiers[f"{prefix}phones"] = [(p.phone, p.start, p.end) for w in words for p in w.phones]
+    return as_textgrid(tiers, reading.duration)
+
+
+def as_table(reading: Reading, name: str) -> str:
+    """A row for each word, and then one for each of its phones."""
+    rows = []
+    for number, word in enumerate(reading.words, start=1):
+        shared = {"audio": name, "speaker": word.speaker, "channel": word.channel, "word": number}
+        labelled: list[tuple[str, str, Word | Phone]] = [("word", word.text, word)]
+        for tier, text, part in labelled + [("phone", p.phone, p) for p in word.phones]:
+            times = {"start": part.start, "end": part.end, "confidence": part.confidence}
+            spoken = word.spoken if part is word else None
+            rows.append({**shared, "tier": tier, "text": text, **times, "spoken": spoken})
+    return as_csv(rows)
 
 
 def as_ctm(reading: Reading, name: str) -> str:
     """`recording channel start duration word`, and the confidence if there is one."""
     recording = re.sub(r"\s", "_", name)
     return "".join(
-        f"{recording} 1 {word.start:.3f} {word.end - word.start:.3f} {word.text}"
+        f"{recording} {word.channel or 1} {word.start:.3f} {word.end - word.start:.3f} "
+        + re.sub(r"\s", "_", word.text)
         + ("\n" if word.confidence is None else f" {word.confidence:.3f}\n")
         for word in reading.words
         if word.start is not None and word.end is not None

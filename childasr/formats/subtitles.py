@@ -1,33 +1,54 @@
 """SubRip and WebVTT subtitles."""
 
 import html
+from collections.abc import Sequence
+from functools import partial
 
 from childasr.audio import Seconds
 from childasr.model import Span
 from childasr.reading.punctuation import ends_sentence
-from childasr.reading.results import Reading
+from childasr.reading.results import Reading, Word
 
 # A subtitle ends with its sentence, at a pause this long, or before these seconds or characters.
 _CUE_GAP, _CUE_SECONDS, _CUE_CHARACTERS = 0.8, 6.0, 42
 
 
 def as_srt(reading: Reading) -> str:
+    # SubRip has no way to escape a tag, and an arrow would begin a cue.
+    plain = str.maketrans("<>{}", "\u2039\u203a()")
     return "".join(
-        f"{number}\n{_clock(start, ',')} --> {_clock(end, ',')}\n{text}\n\n"
-        for number, (text, start, end) in enumerate(_cues(reading), 1)
+        f"{number}\n{_clock(start, ',')} --> {_clock(end, ',')}\n"
+        + f"{f'{voice}: ' if voice else ''}{text}\n\n".translate(plain)
+        for number, (voice, (text, start, end)) in enumerate(_all_cues(reading), 1)
     )
 
 
 def as_vtt(reading: Reading) -> str:
+    escape = partial(html.escape, quote=False)
     return "WEBVTT\n\n" + "".join(
-        f"{_clock(start, '.')} --> {_clock(end, '.')}\n{html.escape(text, quote=False)}\n\n"
-        for text, start, end in _cues(reading)
+        f"{_clock(start, '.')} --> {_clock(end, '.')}\n"
+        f"{f'<v {escape(voice)}>' if voice else ''}{escape(text)}\n\n"
+        for voice, (text, start, end) in _all_cues(reading)
     )
 
 
-def _cues(reading: Reading) -> list[Span]:
-    cues: list[Span] = []
+def by_voice(reading: Reading) -> dict[str, list[Word]]:
+    """The words of each speaker or channel. If there is only one, it has no name."""
+    voices: dict[str, list[Word]] = {}
     for word in reading.words:
+        name = word.speaker or (f"Channel {word.channel}" if word.channel else "")
+        voices.setdefault(" ".join(name.split()), []).append(word)
+    return voices if len(voices) > 1 else {"": list(reading.words)}
+
+
+def _all_cues(reading: Reading) -> list[tuple[str, Span]]:
+    cues = [(voice, cue) for voice, words in by_voice(reading).items() for cue in _cues(words)]
+    return sorted(cues, key=lambda pair: pair[1].start)
+
+
+def _cues(words: Sequence[Word]) -> list[Span]:
+    cues: list[Span] = []
+    for word in words:
         start, end = word.start, word.end
         if start is None or end is None:
             continue

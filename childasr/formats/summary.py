@@ -12,8 +12,7 @@ from childasr.reading.results import Assessment
 def summary_row(assessment: Assessment, name: str) -> dict[str, Any]:
     statuses = [word.status for word in assessment.words if word.reached is not False]
     return {
-        # A spreadsheet would run a name that starts like a formula.
-        "audio": f"'{name}" if re.match(r"\s*[=+\-@]|[\t\r]", name) else name,
+        "audio": name,
         "score": assessment.score,
         "words": len(assessment.words),
         **{status: statuses.count(status) for status in ("correct", "mispronounced", "skipped")},
@@ -38,5 +37,10 @@ def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]))
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows({key: _inert(cell) for key, cell in row.items()} for row in rows)
     return "\ufeff" + text.getvalue()
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell

@@ -12,7 +12,7 @@ from childasr.model.alignment.aligner import times_of
 from childasr.model.alignment.following import Attempt, Sound, final_attempts
 from childasr.model.alignment.recording import FramedRecording
 from childasr.reading.results import Phone, Reading, Word
-from childasr.reading.vocabulary import Script
+from childasr.reading.script import Script
 
 # A phone's posterior is softened over all phones, and is seldom near 1. This power spreads it out.
 _CONFIDENCE_POWER = 0.5
@@ -55,7 +55,7 @@ class Followed:
 def aligned(followed: Followed) -> Reading:
     words, reached = [], followed.tokens_reached
     for token, spoken in enumerate(followed.script.spoken_words):
-        word = joined(followed.script.texts[token], [_confident(followed, w) for w in spoken])
+        word = joined(followed.script, token, [_confident(followed, w) for w in spoken])
         word = replace(word, reached=token < reached)
         if sure := [phone.confidence for phone in word.phones if phone.confidence is not None]:
             words.append(replace(word, confidence=round(fmean(sure), 3)))
@@ -64,11 +64,13 @@ def aligned(followed: Followed) -> Reading:
     return Reading(tuple(words), followed.recording.duration, matches_text=followed.matches_text)
 
 
-def joined(text: str, parts: Sequence[Sequence[Phone]]) -> Word:
+def joined(script: Script, token: int, parts: Sequence[Sequence[Phone]]) -> Word:
     """A written word, from the phones of the words that are spoken for it."""
     phones = tuple(itertools.chain(*parts))
     timed = [phone for phone in phones if phone.start is not None] or phones
-    return Word(text, timed[0].start, timed[-1].end, phones)
+    written, form = script.said[token]
+    word = Word(written.text, timed[0].start, timed[-1].end, phones)
+    return replace(word, line=written.line, spoken=form.spelling, speaker=written.speaker)
 
 
 def _confident(followed: Followed, word: int) -> list[Phone]:

@@ -8,14 +8,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from childasr.errors import InputError
 from childasr.model.alignment.aligner import follow_text
 from childasr.model.alignment.following import final_attempts
 from childasr.model.alignment.graph import ALIGNING, EVERY_WORD, OTHER_SPEECH
 from childasr.model.alignment.recording import FramedRecording
+from childasr.reading.choosing import chosen
 from childasr.reading.describing import Followed
 from childasr.reading.extent import match_log_odds, without_closing_talk
-from childasr.reading.vocabulary import Script
+from childasr.reading.script import Script, windows_of
 
 # Log odds, chosen on dev: those that make a match, those that need no second opinion if every word
 # was found, and the most that either opinion counts for.
@@ -26,13 +26,12 @@ def forced_alignment(
     recording: FramedRecording,
     script: Script,
     second_opinion: Callable[[FramedRecording], FramedRecording] | None = None,
-) -> Followed:
-    """`second_opinion` gives the same recording as another model frames it."""
+) -> Followed | None:
+    """None if there is no speech. `second_opinion` frames the recording with another model."""
+    script = chosen(recording, script, ALIGNING)
     followed, log_odds = _followed(recording, script)
     if not followed.attempts:
-        raise InputError(
-            f"{recording.name}: the text is nowhere in it. Check that it holds speech."
-        )
+        return None
     if second_opinion and (log_odds < _SURE or len(followed.read) < len(script.variants)):
         other, other_log_odds = _followed(second_opinion(recording), script)
         log_odds = float(np.clip([log_odds, other_log_odds], -_STRONGEST, _STRONGEST).mean())
@@ -42,12 +41,14 @@ def forced_alignment(
 
 
 def _followed(recording: FramedRecording, script: Script) -> tuple[Followed, float]:
-    attempts = follow_text(recording, script.variants, ALIGNING)
+    attempts = follow_text(recording, script.variants, ALIGNING, script.windows)
     followed = Followed(recording, script, without_closing_talk(recording, attempts))
     return followed, match_log_odds(attempts, script.variants)
 
 
 def _only(recording: FramedRecording, script: Script, words: list[int]) -> Followed | None:
-    attempts = follow_text(recording, [script.variants[word] for word in words], EVERY_WORD)
+    windows = windows_of([script.said[script.tokens[word]][0] for word in words])
+    variants = [script.variants[word] for word in words]
+    attempts = follow_text(recording, variants, EVERY_WORD, windows)
     renumbered = [a if a.word == OTHER_SPEECH else a._replace(word=words[a.word]) for a in attempts]
     return Followed(recording, script, renumbered) if final_attempts(attempts) else None

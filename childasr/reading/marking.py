@@ -17,6 +17,7 @@ from childasr.reading.describing import Followed, joined
 from childasr.reading.insertions import insertions_of
 from childasr.reading.misreading import Misreadings, Verdict, fits_around
 from childasr.reading.results import Assessment, Pause, Phone, Strictness, Word
+from childasr.reading.script import Script
 from childasr.search.edits import align_words
 from childasr.text.lexicon import Pronunciation, is_vowel
 
@@ -39,7 +40,7 @@ class _Standard(NamedTuple):
 # These were chosen on dev.
 STANDARDS: dict[Strictness, _Standard] = {
     "lenient": _Standard(3.5, 0.0),
-    "normal": _Standard(1.9, 0.5),
+    "normal": _Standard(1.75, 0.5),
     "strict": _Standard(0.0, None),
 }
 
@@ -87,9 +88,8 @@ def assessed(whole: Followed, misreadings: Misreadings, rules: Rules) -> Assessm
     reached = followed.tokens_reached + _tried_one_more(followed)
     words = [
         replace(
-            _word(script.texts[token], [parts.get(w) or _unread(followed, w) for w in spoken]),
+            _word(script, token, [parts.get(w) or _unread(followed, w) for w in spoken]),
             reached=token < reached,
-            line=script.lines[token],
         )
         for token, spoken in enumerate(script.spoken_words)
     ]
@@ -172,9 +172,9 @@ def _unread(followed: Followed, word: int) -> _Part:
     return _Part([replace(phone, score=0.0) for phone in followed.phones(word)])
 
 
-def _word(text: str, parts: Sequence[_Part]) -> Word:
+def _word(script: Script, token: int, parts: Sequence[_Part]) -> Word:
     word = replace(
-        joined(text, [part.phones for part in parts]),
+        joined(script, token, [part.phones for part in parts]),
         said=tuple(phone for part in parts for phone in part.said),
         said_text=None if parts[1:] else parts[0].spelling,
         misread=any(part.is_misread for part in parts),

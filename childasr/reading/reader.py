@@ -1,19 +1,23 @@
 """Aligning and assessing a recording of a known text."""
 
 import logging
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from threading import Lock
 
+import torch
 from jaxtyping import Float
 from torch import Tensor
 
 from childasr.adaptation.loop import apply_steps
+from childasr.errors import InputError
 from childasr.frontend.pauses import cut_at_pauses
 from childasr.model import Model
-from childasr.model.alignment.aligner import follow_text
+from childasr.model.alignment.aligner import Window, follow_text
 from childasr.model.alignment.graph import ASSESSING
 from childasr.model.alignment.recording import FramedRecording, frame_recording
+from childasr.reading.choosing import chosen
 from childasr.reading.describing import Followed, aligned
 from childasr.reading.device import recognizer_on
 from childasr.reading.extent import (
@@ -26,7 +30,8 @@ from childasr.reading.forced_alignment import forced_alignment
 from childasr.reading.marking import Rules, assessed
 from childasr.reading.misreading import Misreadings
 from childasr.reading.results import Assessment, Reading
-from childasr.reading.vocabulary import Script, Vocabulary
+from childasr.reading.script import Script
+from childasr.reading.vocabulary import Vocabulary
 from childasr.recognizer import Recognizer
 from childasr.shipped import SECOND_OPINIONS
 
@@ -55,32 +60,46 @@ class Reader:
     """Keep one for many recordings, from any number of threads."""
 
     def __init__(
-        self, recognizer: Recognizer, lexicon: Path | str | None = None, name: str | None = None
+        self,
+        recognizer: Recognizer,
+        lexicon: Path | str | None = None,
+        name: str | None = None,
+        phonics: bool = False,
     ) -> None:
         """`name` is the model's, if it is a shipped one."""
         self._recognizer, second = recognizer, SECOND_OPINIONS.get(name or "")
         self._second_opinion = partial(_reframed, second) if second else None
-        self.vocabulary = Vocabulary(recognizer.model, lexicon)
+        self.model = recognizer.model
+        self.vocabulary = Vocabulary(recognizer.model, lexicon, phonics)
         self.misreadings = Misreadings(recognizer.model)
         self.sample_rate = recognizer.model.frontend.sample_rate
 
-    def prepare(self, waveform: Float[Tensor, " sample"], name: str) -> FramedRecording:
-        """Adapt to a recording, and make it ready for any text. `name` is for messages."""
-        return frame_recording(adapt_for_alignment(self._recognizer, waveform), waveform, name)
+    def prepare(
+        self, waveform: Float[Tensor, " sample"], name: str, windows: Sequence[Window] = ()
+    ) -> FramedRecording:
+        """Adapt to a recording, or to these `windows` of it, and make it ready for any text.
+        `name` is for messages."""
+        rate, duration = self.sample_rate, len(waveform) / self.sample_rate
+        inside = [(w.start, min(w.end, duration)) for w in windows if w.start < duration - 0.1]
+        parts = [waveform[round(start * rate) : round(end * rate)] for start, end in inside]
+        model = adapt_for_alignment(self._recognizer, torch.cat(parts) if parts else waveform)
+        return frame_recording(model, waveform, name)
 
-    def align(self, recording: FramedRecording, script: Script) -> Reading:
-        reading = aligned(forced_alignment(recording, script, self._second_opinion))
-        if reading.matches_text and (lost := [w.text for w in reading.words if w.start is None]):
-            logger.warning(
-                f"{recording.name}: {len(lost):,} words were not found, and have no times. "
-                f'The first is "{lost[0]}". Check that the text is what was read.'
+    def align(
+        self, recording: FramedRecording, script: Script, may_be_silent: bool = False
+    ) -> Reading:
+        followed = forced_alignment(recording, script, self._second_opinion)
+        if followed is None and not may_be_silent:
+            raise InputError(
+                f"{recording.name}: the text is nowhere in it. Check that it holds speech."
             )
-        return reading
+        return aligned(followed or Followed(recording, script, [], matches_text=False))
 
     def assess(
         self, recording: FramedRecording, script: Script, rules: Rules | None = None
     ) -> Assessment:
-        attempts = follow_text(recording, script.variants, ASSESSING)
+        script = chosen(recording, script, ASSESSING)
+        attempts = follow_text(recording, script.variants, ASSESSING, script.windows)
         attempts = with_broken_words_whole(recording, attempts, script.variants)
         attempts = without_lower_voices(recording, attempts)
         matches = match_log_odds(attempts, script.variants) >= _MATCH
@@ -102,11 +121,3 @@ def _reframed(model: str, recording: FramedRecording) -> FramedRecording:
     with _loading:
         recognizer = recognizer_on(model, recording.model.device)
     return frame_recording(recognizer.model, recording.waveform, recording.name)
-
-
-def mismatch(name: str) -> str:
-    """The message for a result whose `matches_text` is false."""
-    return (
-        f"{name}: is not a reading of its text, so no word has times or credit. "
-        "Check that text and audio belong together."
-    )

@@ -49,6 +49,12 @@ class Word:
     """Whether something else was said. If not, a `mispronounced` word was only said poorly."""
     line: int | None = field(default=None, kw_only=True, compare=False)
     """Of the text, from 1."""
+    spoken: str | None = field(default=None, kw_only=True, compare=False)
+    """From `align` and `assess`: the reading that was chosen for a numeral or the like."""
+    speaker: str | None = field(default=None, kw_only=True, compare=False)
+    """As the transcript names them."""
+    channel: int | None = field(default=None, kw_only=True)
+    """From 1, where the channels hold different people."""
 
 
 @dataclass(frozen=True)

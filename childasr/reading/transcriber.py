@@ -70,7 +70,7 @@ class Transcriber:
             # The steps align what their first pass finds.
             model = replace(model, lexicon=model.grammar.lexicon)
         self._recognizer = replace(recognizer, model=model)
-        self._alternatives, self._punctuate = alternatives or 0, punctuate
+        self.alternatives, self._punctuate = alternatives or 0, punctuate
         self._ipa, self._phones = ipa, phones
         if ipa:
             warn_unless_arpabet(model)
@@ -97,7 +97,7 @@ class Transcriber:
 
     def _recognise(self, model: Model, piece: Piece) -> tuple[list[Word], list[Hypothesis]]:
         """The best words and the n-best list, from one search."""
-        recognition = recognise(model, piece.waveform, self._alternatives, self._punctuate)
+        recognition = recognise(model, piece.waveform, self.alternatives, self._punctuate)
         scores, decoding = recognition.scores, recognition.best
         times = refined(
             model.boundary_times(len(scores)).clip(max=piece.end - piece.start).tolist(),
@@ -121,9 +121,9 @@ class Transcriber:
     ) -> Reading:
         words = [word for words, _ in pieces for word in words]
         reading = Reading(tuple(as_sentences(words) if self._punctuate else words), duration)
-        if not self._alternatives:
+        if not self.alternatives:
             return reading
-        n_best = join_n_best([hypotheses for _, hypotheses in pieces], self._alternatives)
+        n_best = join_n_best([hypotheses for _, hypotheses in pieces], self.alternatives)
         alternatives = (
             Alternative(" ".join(words), round(score, 3)) for words, score in n_best if score > -inf
         )

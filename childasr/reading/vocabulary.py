@@ -1,105 +1,121 @@
 """A user's text and lexicon, in the phones of a model. No word is left without a pronunciation."""
 
+import bisect
 import itertools
 import logging
-import re
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Iterable
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
-from childasr.errors import InputError
+from childasr.errors import InputError, SettingError
+from childasr.lm.english import english_unigram
 from childasr.model import Model
+from childasr.reading.script import Form, Script, Written
 from childasr.search.transcript import Variants
-from childasr.text.files import read_text
 from childasr.text.g2p import G2P
 from childasr.text.lexicon import Lexicon, Pronunciation
 from childasr.text.lexicon_file import read_lexicon
+from childasr.text.phonics import regular_pronunciations, sounds_of
+from childasr.text.structured import Transcript, parse_transcript
 from childasr.text.tables import abridged
-from childasr.text.transcript import Speller, Token
+from childasr.text.transcript import Speller, Token, bare_word
 
 logger = logging.getLogger(__name__)
 
-_MOST_LETTERS = 100
-
-
-class Script(NamedTuple):
-    """A text as the words that are spoken. A written token, such as `21st`, may be several."""
-
-    texts: list[str]
-    """Each token as it was written."""
-    tokens: list[int]
-    """For each spoken word, its token."""
-    variants: list[Variants]
-    lines: list[int]
-    """For each token."""
-
-    @classmethod
-    def of_words(cls, words: Sequence[str], variants: Sequence[Variants]) -> "Script":
-        return cls(list(words), list(range(len(words))), list(variants), [1] * len(words))
-
-    @property
-    def spoken_words(self) -> list[list[int]]:
-        """For each token."""
-        groups = itertools.groupby(range(len(self.tokens)), self.tokens.__getitem__)
-        return [list(words) for _, words in groups]
-
-    @property
-    def sentence_ends(self) -> set[int]:
-        """The spoken words after which a reader is expected to pause."""
-        pairs = zip(self.texts, self.spoken_words, strict=True)
-        return {words[-1] for text, words in pairs if re.search(r"[.?!;:]\W*$", text)}
+_MOST_LETTERS, _GUESSES_KEPT = 100, 10_000
+# In a phonics list, a word that is not among so many common ones is a nonsense word.
+_COMMON_WORDS = 5000
 
 
 class Vocabulary:
-    def __init__(self, model: Model, lexicon: Path | str | None = None) -> None:
-        """The entries of the `lexicon` file join the model's own, and replace those of a word."""
+    def __init__(
+        self, model: Model, lexicon: Path | str | None = None, phonics: bool = False
+    ) -> None:
+        """The entries of the `lexicon` file join the model's own, and replace those of a word.
+
+        With `phonics`, a lone letter may be its sound, and a rare word is read by the rules alone.
+        """
         self.added = _entries(model, Path(lexicon)) if lexicon else {}
         self.lexicon = (
             Lexicon({**model.lexicon.entries, **self.added}) if lexicon else model.lexicon
         )
-        self.speller = Speller(self.lexicon)
-        self._guesses: dict[str, Pronunciation] = {}
+        self.speller, self._phones = Speller(self.lexicon), set(model.tying.phones)
+        if phonics and not self._phones.issuperset(regular_pronunciations("vap")[0]):
+            raise SettingError("Phonics needs a model with the English phones of ARPAbet.")
+        self._phonics = phonics
+        self._guess = lru_cache(_GUESSES_KEPT)(lambda w: self._g2p.candidates(w[:_MOST_LETTERS]))
 
     def script(self, text: str, place: str) -> Script:
         """`place` names the text in messages."""
-        tokens = self.speller.tokens(text, place)
-        if not tokens:
-            raise InputError(f"{place}: has no words. Write what was read.")
-        spoken = [(number, t, word) for number, t in enumerate(tokens) for word in t.words]
-        entries = self.entries((word for _, t, word in spoken if not t.pronunciation), place)
-        return Script(
-            [token.text for token in tokens],
-            [number for number, _, _ in spoken],
-            [_given(token) or entries[word] for _, token, word in spoken],
-            [token.line for token in tokens],
-        )
+        return self.script_of(parse_transcript(text, place))
 
-    def script_in(self, path: Path) -> Script:
-        return self.script(read_text(path), str(path))
+    def script_of(self, transcript: Transcript) -> Script:
+        stretches, place = transcript.stretches, transcript.place
+        tokens = self.speller.all_tokens(transcript.text, place)
+        likely = [token for token in tokens if not token.aside or token.aside.is_likely_said]
+        if not likely:
+            raise InputError(f"{place}: has no words. Write what was read.")
+        self._warn_of_guesses((w for t in likely if not t.pronunciations for w in t.words), place)
+        last_lines = [*itertools.accumulate(s.text.count("\n") + 1 for s in stretches)]
+        times, written = transcript.times, []
+        for token in tokens:
+            at = min(bisect.bisect_left(last_lines, token.line), len(stretches) - 1)
+            where = token.line, token.aside, stretches[at].speaker, times[at]
+            written.append(Written(token.text, self._forms(token), *where))
+        return Script.likeliest(written)
 
     def entries(self, words: Iterable[str], place: str) -> dict[str, Variants]:
         """The words' pronunciations. Those that come from G2P are listed in a warning."""
-        listed = {word: self.lexicon.entries.get(word) for word in words}
-        unknown = [word for word, variants in listed.items() if not variants]
-        for word in set(unknown) - self._guesses.keys():
-            self._guesses[word] = self._g2p(word[:_MOST_LETTERS])
+        entries = {word: self._variants(word) for word in words}
+        self._warn_of_guesses(entries, place)
+        return entries
+
+    def _forms(self, token: Token) -> tuple[Form, ...]:
+        if token.pronunciations:
+            return (Form(None, (dict.fromkeys(token.pronunciations, 1.0),)),)
+        plain, forms = bare_word(token.text), []
+        for words in token.words, *token.other_readings:
+            spelling = " ".join(word.removesuffix(".") for word in words).lower()
+            is_plain = len(words) == 1 and bare_word(spelling) == plain
+            forms.append(Form(None if is_plain else spelling, tuple(map(self._variants, words))))
+        if self._phonics and len(plain) <= 2 and (sounds := self._sayable(sounds_of(plain))):
+            is_word = len(plain) == 2 and (
+                plain in _common_words() or regular_pronunciations(plain)
+            )
+            forms += [] if is_word else [Form(f"/{plain}/", (sounds,))]
+        return tuple(forms)
+
+    def _variants(self, word: str) -> Variants:
+        return self._by_the_rules(word) or self.lexicon.entries.get(word) or self._guess(word)
+
+    def _by_the_rules(self, word: str) -> Variants:
+        if not self._phonics or word in self.added or word.lower() in _common_words():
+            return {}
+        return self._sayable(regular_pronunciations(word.lower()))
+
+    def _sayable(self, ways: Iterable[Pronunciation]) -> Variants:
+        return {way: 1.0 for way in ways if self._phones.issuperset(way)}
+
+    def _warn_of_guesses(self, words: Iterable[str], place: str) -> None:
+        unknown = [
+            w for w in dict.fromkeys(words) if not (w in self.lexicon or self._by_the_rules(w))
+        ]
         if unknown:
-            guesses = (f"{word}{{{' '.join(self._guesses[word])}}}" for word in unknown)
+            guesses = (f"{w}{{{' '.join(next(iter(self._guess(w))))}}}" for w in unknown)
             logger.warning(
                 f"{place}: the lexicon lacks these words, so their phones were guessed: "
                 f"{abridged(guesses, limit=1000)}. To correct one, give it in a lexicon, "
                 "or write its phones in braces after it."
             )
-        return {word: variants or {self._guesses[word]: 1.0} for word, variants in listed.items()}
 
     @cached_property
     def _g2p(self) -> G2P:
         return G2P(self.lexicon)
 
 
-def _given(token: Token) -> Variants | None:
-    return {token.pronunciation: 1.0} if token.pronunciation else None
+@cache
+def _common_words() -> frozenset[str]:
+    return frozenset(itertools.islice(english_unigram(), _COMMON_WORDS))
 
 
 def _entries(model: Model, path: Path) -> dict[str, Variants]:

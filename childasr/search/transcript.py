@@ -1,12 +1,13 @@
 """A transcript as a graph, with optional pauses, pronunciation variants and cross-word context."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from childasr.acoustic.states.tying import PAUSE, Tying
 from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_phone_graph
-from childasr.text.lexicon import Pronunciation
+from childasr.text.lexicon import SILENCE, Pronunciation
 
 Variants: TypeAlias = Mapping[Pronunciation, float]
 Ends: TypeAlias = dict[int, float]
@@ -34,15 +35,29 @@ def add_pause(slots: list[Slot], ends: Ends) -> Ends:
 
 
 def add_word(slots: list[Slot], ends: Ends, word: int, variants: Variants, tying: Tying) -> Ends:
-    """Let one of the pronunciations follow."""
+    """Let one of the pronunciations follow. `SILENCE` within one is a place for a pause."""
     word_ends: Ends = {}
     for pronunciation, probability in variants.items():
         after = {end: log_weight + math.log(probability) for end, log_weight in ends.items()}
-        for unit in tying.units([tying.numbers[phone] for phone in pronunciation]):
-            slots.append(Slot(unit, word, after))
-            after = {len(slots) - 1: 0.0}
+        for is_break, phones in itertools.groupby(pronunciation, SILENCE.__eq__):
+            if is_break:
+                after = add_pause(slots, after)
+                continue
+            for unit in tying.units([tying.numbers[phone] for phone in phones]):
+                slots.append(Slot(unit, word, after))
+                after = {len(slots) - 1: 0.0}
         word_ends |= after
     return word_ends
+
+
+def is_optional(variants: Variants) -> bool:
+    """A pronunciation with no phones lets a reader leave the word out."""
+    return () in variants
+
+
+def sounded(variants: Variants) -> Variants:
+    """As a plain word, which is said, and with no pause."""
+    return {tuple(p for p in way if p != SILENCE): share for way, share in variants.items() if way}
 
 
 def least_frames(words: Sequence[Variants], tying: Tying) -> int:

@@ -25,7 +25,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _DOCUMENTS = (b"{\\rtf", b"%PDF-", b"PK\x03\x04")
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+# CHAT transcripts mark their times with \x15.
+_CONTROL = re.compile("[\x00-\x08\x0e-\x14\x16-\x19\x1c-\x1f]")
 # Left by joined files, web pages and DOS. The joiners stay: some scripts spell with them.
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad\x1a]")
 
@@ -37,7 +38,9 @@ def read_text(path: Path | str) -> str:
 
 def cleaned(text: str) -> str:
     """In NFC, with `\\n` line ends and without invisible characters."""
-    text = _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n")
+    # A soft hyphen shows only at the end of a line.
+    text = _INVISIBLE.sub("", re.sub("\xad(?=[\r\n]+[^\\W\\d])", "-", text))
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     return unicodedata.normalize("NFC", text.replace("\r", "\n"))
 
 

@@ -1,27 +1,36 @@
 """Grapheme-to-phoneme (G2P) conversion by analogy with a lexicon's words, so in any alphabet.
 
 Each stretch of the word's letters is looked up in the lexicon. The words that have it vote on
-what each of its letters says, and a vote counts for more the more letters lie on both sides.
+what each of its letters says, and a vote counts for more the more letters lie on both sides. In
+English, one syllable with a regular spelling is first read by the rules of phonics.
 """
 
+import heapq
 import itertools
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Int
 
 from childasr.text.lexicon import Lexicon, Pronunciation
 from childasr.text.numerals import spoken
+from childasr.text.phonics import regular_pronunciations
 
 _LEARNT_FROM, _ITERATIONS = 3000, 5
 _LONGEST_WORD, _LONGEST_STRETCH, _MOST_VOTERS = 24, 10, 24
 _STRETCHES_KEPT = 20_000
 # A vote grows by these factors with each letter of its stretch, and of the shorter side.
 _PER_LETTER, _PER_SIDE = 3.0, 3.0
+# At most so many candidates are given, and none that has less than this share of the best's votes.
+_CANDIDATES, _LEAST_SHARE = 4, 0.01
+_AGAINST_THE_RULES = 0.2
+
+Symbol = TypeVar("Symbol")
 
 
 class G2P:
@@ -42,14 +51,23 @@ class G2P:
 
     def __call__(self, word: str) -> Pronunciation:
         """Never empty: a word with no known letter is the commonest phone."""
-        phones: list[str] = []
+        return next(iter(self.candidates(word)))
+
+    def candidates(self, word: str) -> dict[Pronunciation, float]:
+        """The likeliest first, each with its weight against that one."""
+        regular = regular_pronunciations(word.casefold())
+        ways = dict.fromkeys((way for way in regular if set(way) <= set(self._phones)), 1.0)
+        scale, parts = _AGAINST_THE_RULES if ways else 1.0, []
         for part in re.findall(r"\d+|\D+", word.casefold()):
             for name in spoken(part) or [part]:
                 known = self._spellings.get(name.casefold())
-                phones += next(iter(self._lexicon.entries[known])) if known else self._predict(name)
-        return tuple(phones) or (self._commonest,)
+                parts.append(self._lexicon.entries[known] if known else self._predict(name))
+        for phones, weight in _likeliest(parts).items():
+            if phones:
+                ways.setdefault(phones, scale * weight)
+        return dict(itertools.islice(ways.items(), _CANDIDATES)) or {(self._commonest,): 1.0}
 
-    def _predict(self, word: str) -> list[str]:
+    def _predict(self, word: str) -> dict[Pronunciation, float]:
         plain = (c if c in self._letters else unicodedata.normalize("NFKD", c) for c in word)
         padded = "\n" + "".join(c for c in "".join(plain) if c in self._letters) + "\n"
         voters_by_span = {
@@ -68,9 +86,11 @@ class G2P:
                 weight = _PER_LETTER ** (end - start) * _PER_SIDE**side / (len(voters) + 1)
                 for voter, offset in voters:
                     votes[place][self._sounds[voter][offset + place - start]] += weight
-        winners = (max(tally, key=tally.__getitem__) for tally in votes if tally)
-        phones = [self._phones[number] for pair in winners for number in pair if number]
-        return [phone for phone, _ in itertools.groupby(phones)]
+        ways: dict[Pronunciation, float] = {}
+        for numbers, weight in _likeliest([tally for tally in votes if tally]).items():
+            phones = itertools.groupby(self._phones[number] for number in numbers if number)
+            ways.setdefault(tuple(phone for phone, _ in phones), weight)
+        return ways
 
     def _find_voters(self, stretch: str) -> list[tuple[str, int]]:
         """Words that have the stretch, and where it starts in each; -1 is the word's edge."""
@@ -137,6 +157,18 @@ class G2P:
         letters = [[self._letters[letter] for letter in word] for word in words]
         phones = [[numbers[phone] for phone in pronunciation] for pronunciation in said]
         return _padded(letters), _padded(phones)
+
+
+def _likeliest(
+    parts: Sequence[Mapping[tuple[Symbol, ...], float]],
+) -> dict[tuple[Symbol, ...], float]:
+    """The best ways to join one choice from each part, with their weights against the first."""
+    joined: list[tuple[tuple[Symbol, ...], float]] = [((), 1.0)]
+    for choices in parts:
+        top = max(choices.values())
+        longer = ((head + tail, a * b / top) for head, a in joined for tail, b in choices.items())
+        joined = heapq.nlargest(2 * _CANDIDATES, longer, key=lambda way: way[1])
+    return {symbols: weight for symbols, weight in joined if weight >= _LEAST_SHARE}
 
 
 def _padded(rows: list[list[int]]) -> np.ndarray:

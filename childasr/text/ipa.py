@@ -1,11 +1,11 @@
-"""ARPAbet as the International Phonetic Alphabet (IPA), for General American."""
+"""ARPAbet to and from the International Phonetic Alphabet (IPA), for General American."""
 
 # ruff: noqa: RUF001
 
 import re
 from collections.abc import Sequence
 
-from childasr.text.lexicon import is_vowel
+from childasr.text.lexicon import Pronunciation, is_vowel
 
 _PAIRS = re.findall(
     r"(\S+) (\S+)",
@@ -15,6 +15,13 @@ _PAIRS = re.findall(
 )
 IPA: dict[str, str] = dict(_PAIRS)
 _STRESSED = {"AH": "ʌ", "ER": "ɝ"}
+_OTHER_SPELLINGS = re.findall(
+    r"(\S+)=([A-Z ]+[A-Z]|[A-Z])",
+    "ʌ=AH ɐ=AH ɝ=ER ɜr=ER ɜɹ=ER ɜ=ER ɒ=AA a=AE e=EH o=OW əʊ=OW g=G r=R ɾ=T ɫ=L ʧ=CH ʤ=JH ʍ=W "
+    "aj=AY aw=AW ej=EY ow=OW ɔj=OY ʉ=UW ɨ=IH n̩=AH N l̩=AH L m̩=AH M",
+)
+_ARPABET = {symbol: phone for phone, symbol in _PAIRS} | dict(_OTHER_SPELLINGS)
+_SYMBOL = re.compile("|".join([*sorted(_ARPABET, key=len, reverse=True), r"\S"]))
 _WEAK_WORDS = (("AH",), ("DH", "AH"), ("AH", "N"), ("AH", "N", "D"), ("T", "AH"), ("F", "ER"))
 
 
@@ -33,3 +40,10 @@ def as_ipa(word: Sequence[str]) -> list[str]:
     if vowels and rest_is_weak:
         symbols[vowels[0]] = _STRESSED.get(word[vowels[0]], symbols[vowels[0]])
     return symbols
+
+
+def from_ipa(written: str) -> Pronunciation:
+    """The ARPAbet of a word in IPA, with or without spaces; nothing if a symbol is not English."""
+    symbols = _SYMBOL.findall(re.sub("[ˈˌːˑ.'ʰ\u0361\u035c\u032f]", "", written))
+    phones = [_ARPABET.get(symbol) for symbol in symbols]
+    return tuple(" ".join(map(str, phones)).split()) if all(phones) else ()

@@ -6,17 +6,22 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from childasr.errors import InputError
+from childasr.text.asides import Aside, is_unknown_speech
+from childasr.text.ipa import from_ipa
+from childasr.text.layout import Piece, pieces_of
 from childasr.text.lexicon import Lexicon, Pronunciation
 from childasr.text.lexicon_file import NON_SPEECH
 from childasr.text.numerals import spoken
+from childasr.text.phonics import sounds_of
+from childasr.text.written_forms import AS_WRITTEN, Context, readings_of
 
 MAX_TRANSCRIPT_CHARACTERS = 1_000_000
 
 _PLAIN_MARKS = str.maketrans("\u2018\u2019\u02bc\u00b4`\u2010\u2011", "'''''--")
-_PIECE = re.compile(r"\{(?P<phones>[^{}]*)\}|(?P<brace>[{}])|[^\s{}]+")
-_DASH = re.compile(r"([\u2012-\u2015\u2026]+|--+|\.\.+)")
 _PART = re.compile(r"[$£€]?\d+(?:[.,:]\d+)*(?:(?:st|nd|rd|th|'?s)\b|%)?|[^\d]+")
-_UNKNOWN_SPEECH = ("<unk>", "[unk]", "<spoken_noise>", "[unintelligible]")
+_SOUND = re.compile(r"[^\w/]{0,3}/([^/\d]{1,12})/[^\w/]{0,3}")
+_NUMBER_SIGNS = ("#", ".", "-", "\N{MINUS SIGN}")
+_PAUSE = re.compile(r"</?s>|[<\[]?(sil|sp)[>\]]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,17 @@ class Token:
     text: str
     """As the user wrote it, with its punctuation."""
     words: tuple[str, ...]
-    """Never empty. A word that the lexicon lacks is here too, in the lexicon's letter case."""
-    pronunciation: Pronunciation | None = None
-    """The phones in braces after it; `words` is then a single word."""
+    """The likeliest reading, which is never empty. A word that the lexicon lacks is here too, in
+    the lexicon's letter case."""
+    pronunciations: tuple[Pronunciation, ...] = ()
+    """Those of phones in braces, or of a sound in slashes; `words` is then a single word."""
+    other_readings: tuple[tuple[str, ...], ...] = field(default=(), compare=False)
     line: int = field(default=1, compare=False)
+    aside: Aside | None = field(default=None, compare=False)
+
+    @property
+    def pronunciation(self) -> Pronunciation | None:
+        return self.pronunciations[0] if self.pronunciations else None
 
 
 @dataclass(frozen=True)
@@ -50,40 +62,73 @@ class Speller:
         return self._spellings.get(folded)
 
     def tokens(self, text: str, place: str = "the text") -> tuple[Token, ...]:
-        """The spoken words of a text, without marks such as `<noise>`. Errors name `place`."""
-        if len(text) > MAX_TRANSCRIPT_CHARACTERS:
-            raise InputError(
-                f"{place}: has more than {MAX_TRANSCRIPT_CHARACTERS:,} characters. Split it."
-            )
-        tokens: list[Token] = []
-        word_end, line, counted = -1, 1, 0
-        for piece in _PIECE.finditer(text := unicodedata.normalize("NFC", text)):
-            line, counted = line + text.count("\n", counted, piece.start()), piece.start()
-            if piece["brace"]:
-                raise InputError(
-                    f"{place}: has a brace without its partner. "
-                    "Write a pronunciation as: tomato{T AH M AA T OW}"
-                )
-            if piece["phones"] is None:
-                piece_tokens = self._tokens_of(piece[0])
-                tokens += (replace(token, line=line) for token in piece_tokens)
-                word_end = piece.end() if piece_tokens else -1
-            elif piece.start() == word_end or not NON_SPEECH.fullmatch(piece[0]):
-                if word_end < 0:
-                    raise InputError(f"{place}: {piece[0]} follows no word. Put it after one.")
-                tokens[-1] = self._pronounced(tokens[-1], piece["phones"], place)
-                word_end = -1
+        """The words of a text, without its labels, remarks and the like. Errors name `place`."""
+        written = self.all_tokens(text, place)
+        return tuple(token for token in written if not token.aside or token.aside.is_likely_said)
+
+    def all_tokens(self, text: str, place: str = "the text") -> tuple[Token, ...]:
+        """With those that are probably not said, for the audio to choose from."""
+        check_length(text, place)
+        pieces = pieces_of(text, place, lambda spelling: bool(self.find(spelling)))
+        in_capitals = text.isupper() and len(pieces) > 1
+        tokens, follows_word = list[Token](), False
+        for number, piece in enumerate(pieces):
+            if not piece.in_braces:
+                before, after = (_neighbour(pieces, number, step) for step in (-1, 1))
+                token = self._token(piece.text, Context(before, after, in_capitals))
+            elif follows_word and (piece.is_attached or len(piece.text.split()) != 1):
+                phones, word = self._phones_in(piece.text), tokens.pop()
+                if not phones:
+                    if piece.is_attached or not _is_remark(piece.text):
+                        raise self._no_phones(piece.text, word.text, place)
+                    tokens.append(word)
+                    continue
+                tokens.append(Token(word.text, ("-".join(word.words),), (phones,)))
+                tokens[-1] = replace(tokens[-1], line=word.line, aside=word.aside)
+                token = None
+            else:
+                token = self._sound_in_braces(piece.text, place)
+            if token:
+                tokens.append(replace(token, line=piece.line, aside=piece.aside))
+            follows_word = bool(token) and not piece.in_braces
         return tuple(tokens)
 
-    def _tokens_of(self, written: str) -> list[Token]:
+    def _token(self, written: str, context: Context) -> Token | None:
         mark = written.rstrip(".,;:?!")
-        if mark.lower() in _UNKNOWN_SPEECH:
-            return [Token(written, (mark,))]
-        is_mark = NON_SPEECH.fullmatch(mark) or mark.lower() in ("sil", "sp")
-        if is_mark and not self.find(mark):
-            return []
-        pieces = [written] if written in self.lexicon else _DASH.split(written)[::2]
-        return [Token(piece, tuple(words)) for piece in pieces if (words := self._words(piece))]
+        if is_unknown_speech(written):
+            return Token(written, (mark,))
+        is_noise = NON_SPEECH.fullmatch(mark) and mark[0] in "+!"
+        if (is_noise or _PAUSE.fullmatch(mark)) and not self.find(mark):
+            return None
+        if (sound := _SOUND.fullmatch(written)) and written not in self.lexicon:
+            is_emphasis = len(sound[1]) > 4 and self.find(sound[1])
+            ways = [] if is_emphasis else map(self._spelt, sounds_of(sound[1]))
+            if pronunciations := tuple(filter(None, ways)):
+                return Token(written, (f"/{sound[1]}/",), pronunciations)
+        readings = self._readings(written, context)
+        return Token(written, readings[0], other_readings=tuple(readings[1:])) if readings else None
+
+    def _readings(self, written: str, context: Context) -> list[tuple[str, ...]]:
+        """Those that the lexicon has the words for. An entry for the text itself comes first."""
+        words, plain = tuple(self._words(written)), written.translate(_PLAIN_MARKS)
+        bare = _trim(plain, keep="$£€%¢°")
+        if bare[:1].isdigit() and (lead := plain[: plain.index(bare)]).endswith(_NUMBER_SIGNS):
+            bare = lead[-1] + bare
+        is_known = len(words) == 1 and words[0] in self.lexicon and not spoken(bare)
+        context = context._replace(has_stop=f"{bare}." in plain, is_known=is_known)
+        ways = [
+            words if way == AS_WRITTEN else tuple(map(self._english, way.split()))
+            for way in readings_of(bare or plain, context)
+        ]
+        usable = [way for way in ways if all(way)]
+        # A letter's name takes the place of the article.
+        keeps_entry = self.find(bare) in words or (is_known and "." in bare)
+        if not usable or (keeps_entry and len(words) == 1 and ways != [(self._english("a."),)]):
+            usable.insert(0, words)
+        return [way for way in dict.fromkeys(usable) if way]
+
+    def _english(self, word: str) -> str:
+        return self.find(word) or self.find(word.removesuffix(".")) or ""
 
     def _words(self, written: str) -> list[str]:
         # A dictionary's "in." is an abbreviation, but a text's is the end of a sentence.
@@ -104,6 +149,8 @@ class Speller:
         bare, elided = _trim(plain), _trim(plain, keep="'")
         quoted = elided.startswith("'") and elided.endswith("'")
         spellings = [bare, elided] if quoted else [elided, bare]
+        # The dictionary's "u.s" is the plural of a letter.
+        spellings = [f"{bare}."] * ("." in bare) + spellings
         for spelling in [*spellings, f"{bare}." if f"{bare}." in plain else "", plain]:
             if word := self.find(spelling):
                 return [word]
@@ -132,20 +179,39 @@ class Speller:
     def _unknown(self, word: str) -> str:
         return word.upper() if self._is_upper else word.lower()
 
-    def _pronounced(self, token: Token, written: str, place: str) -> Token:
-        phones = []
-        for phone in written.split():
-            forms = (phone, phone.upper(), phone.lower())
-            known = [f for f in (*forms, *(f.rstrip("012") for f in forms)) if f in self._phones]
-            if not known:
-                raise InputError(
-                    f'{place}: "{phone}" in {token.text}{{{written}}} is not a phone of the '
-                    f"lexicon. Choose from: {' '.join(sorted(self._phones))}"
-                )
-            phones.append(known[0])
-        if not phones:
-            raise InputError(f"{place}: {token.text}{{}} has no phones. Write them in the braces.")
-        return replace(token, words=("-".join(token.words),), pronunciation=tuple(phones))
+    def _sound_in_braces(self, written: str, place: str) -> Token | None:
+        if phones := self._phones_in(written):
+            return Token(f"{{{written}}}", (f"/{'-'.join(phones)}/",), (phones,))
+        if len(written.split()) == 1 or _is_remark(written):
+            return None
+        raise self._no_phones(written, "", place)
+
+    def _phones_in(self, written: str) -> Pronunciation:
+        """As the lexicon names them, or else in IPA. Plain letters are IPA only among others."""
+        ipa = written.strip("/[] ")
+        is_ipa = (
+            not ipa.isascii() or ipa != written.strip() or max(map(len, ipa.split() or [""])) < 3
+        )
+        return self._spelt(tuple(written.split())) or self._spelt(from_ipa(ipa) if is_ipa else ())
+
+    def _spelt(self, phones: Pronunciation) -> Pronunciation:
+        """Nothing if the lexicon lacks one of them."""
+        names = tuple(map(self._phone, phones))
+        return names if all(names) else ()
+
+    def _phone(self, phone: str) -> str:
+        forms = (phone, phone.upper(), phone.lower())
+        return next(
+            (f for f in (*forms, *(f.rstrip("012") for f in forms)) if f in self._phones), ""
+        )
+
+    def _no_phones(self, written: str, word: str, place: str) -> InputError:
+        if odd := [phone for phone in written.split() if not self._phone(phone)]:
+            return InputError(
+                f'{place}: "{odd[0]}" in {word}{{{written}}} is not a phone of the '
+                f"lexicon. Choose from: {' '.join(sorted(self._phones))}"
+            )
+        return InputError(f"{place}: {word}{{}} has no phones. Write them in the braces.")
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
@@ -165,6 +231,29 @@ class Speller:
         return sum(map(str.isascii, self.lexicon.entries)) >= 0.999 * len(self.lexicon.entries)
 
 
+def check_length(text: str, place: str) -> None:
+    if len(text) > MAX_TRANSCRIPT_CHARACTERS:
+        raise InputError(
+            f"{place}: has more than {MAX_TRANSCRIPT_CHARACTERS:,} characters. Split it."
+        )
+
+
+def bare_word(written: str) -> str:
+    """Without letter case, accents or the punctuation around it."""
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", _trim(_fold(written))))
+
+
+def _neighbour(pieces: list[Piece], number: int, step: int) -> str:
+    if not 0 <= number + step < len(pieces) or pieces[number + step].aside != pieces[number].aside:
+        return ""
+    return pieces[number + step].text
+
+
+def _is_remark(in_braces: str) -> bool:
+    """Such as `{door slams}`. No phone has so long a name."""
+    return bool(re.search("[a-z]{4}", in_braces))
+
+
 def _fold(word: str) -> str:
     return unicodedata.normalize("NFKC", word.translate(_PLAIN_MARKS)).casefold()
 
@@ -176,4 +265,6 @@ def _is_mark(character: str) -> bool:
 
 
 def _trim(text: str, keep: str = "") -> str:
-    return text.strip("".join(c for c in set(text) if _is_mark(c) and c not in keep))
+    trimmed = text.strip("".join(c for c in set(text) if _is_mark(c) and c not in keep))
+    # An accent with no letter under it is no word.
+    return trimmed if any(c in keep or unicodedata.category(c)[0] in "LN" for c in trimmed) else ""

@@ -24,7 +24,7 @@ from childasr.reading import goodness
 from childasr.reading.delivery import delivery_measures
 from childasr.reading.describing import Followed
 from childasr.reading.misreading import Misreadings
-from childasr.reading.vocabulary import Script
+from childasr.reading.script import Script
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.data.feature_store import frontend_of

@@ -12,7 +12,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from childasr.audio import decoding as audio_formats
-from childasr.audio import sources as audio
 from childasr.audio.sources import AudioFile, AudioPipe, AudioSamples, find_recordings
 from childasr.errors import InputError
 
@@ -85,7 +84,7 @@ def test_other_rates_are_resampled(tmp_path, rate, caplog):
 
 
 def test_telephone_speech_works_with_one_warning(tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr(audio, "_narrowband_rates", {})
+    monkeypatch.setattr("childasr.audio.sound._narrowband_rates", {})
     for name in "ab":
         assert error_of(AudioFile(write(tmp_path / name, rate=8000)).load(RATE)) < 1e-2
     assert len(caplog.records) == 1 and "bandwidth" in caplog.text
@@ -275,3 +274,22 @@ def test_a_folder_gives_its_recordings_in_order(tmp_path):
     assert find_recordings(tmp_path / "a/1.txt") == [tmp_path / "a/1.txt"]
     with pytest.raises(InputError, match="absent: no such file or folder"):
         find_recordings(tmp_path / "absent")
+
+
+@pytest.mark.parametrize(
+    ("container", "codec", "starts"),
+    [("webm", "libopus", (0, 3)), ("matroska", "flac", (1.5, 4)), ("mp4", "aac", (1.5,))],
+)
+def test_a_late_start_and_a_gap_keep_the_players_clock(tmp_path, container, codec, starts):
+    tone = np.sin(np.arange(48_000, dtype=np.float32) / 10)[None] / 2
+    with av.open(str(path := tmp_path / "video"), "w", format=container) as output:
+        stream = output.add_stream(codec, rate=48_000, layout="mono")
+        frame = av.AudioFrame.from_ndarray(np.tile(tone, len(starts)), format="flt", layout="mono")
+        frame.sample_rate, frame.pts = 48_000, 0
+        for packet in [*stream.encode(frame), *stream.encode(None)]:
+            second = min(max(int(packet.pts * packet.time_base), 0), len(starts) - 1)
+            packet.pts = packet.dts = packet.pts + int((starts[second] - second) / packet.time_base)
+            output.mux(packet)
+    loud = (AudioFile(path).load(RATE).unfold(0, 160, 160).std(dim=1) > 0.1).float()
+    onsets = (loud.diff(prepend=torch.zeros(1)) > 0).nonzero()[:, 0] / 100
+    assert onsets.tolist() == pytest.approx(starts, abs=0.07)

@@ -10,7 +10,6 @@ import pytest
 import soundfile
 import soxr
 
-from childasr.audio import sources as audio
 from childasr.cli import main
 from childasr.corpus.demo import Voice, speak
 
@@ -112,7 +111,7 @@ def test_silence_before_moves_the_times_and_nothing_else(run, plain, tmp_path):
 
 
 def test_telephone_speech_aligns_with_one_warning(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(audio, "_narrowband_rates", {})
+    monkeypatch.setattr("childasr.audio.sound._narrowband_rates", {})
     for name in ("a.wav", "b.wav"):
         sound(rate=8000)(tmp_path / name)
     out, err = run("align", tmp_path, "--text", TEXT, "--format=json")

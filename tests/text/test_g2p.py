@@ -6,6 +6,7 @@ from childasr.search.edits import count_errors
 from childasr.text.g2p import G2P
 from childasr.text.lexicon import Lexicon
 from childasr.text.lexicon_file import english_file, english_lexicon, read_lexicon
+from childasr.text.phonics import regular_pronunciations
 
 GREEK = {
     "νερό": "n e r o",
@@ -42,3 +43,32 @@ def test_another_alphabet_is_learnt_from_its_own_lexicon(greek):
 @given(st.text(max_size=12))
 def test_any_word_gets_some_known_phones(greek, word):
     assert set() < set(greek(word)) <= set(" ".join(GREEK.values()).split())
+
+
+@pytest.fixture(scope="module")
+def english():
+    return G2P(english_lexicon())
+
+
+@pytest.mark.parametrize(
+    ("word", "phones"),
+    [("vap", "V AE P"), ("sim", "S IH M"), ("jote", "JH OW T"), ("thrazz", "TH R AE Z")],
+)
+def test_a_regular_nonsense_word_is_read_by_the_rules(english, word, phones):
+    assert english(word) == tuple(phones.split())
+
+
+def test_the_rules_agree_with_the_dictionary_on_its_regular_words():
+    entries = english_lexicon().entries
+    ruled = {word: ways[0] for word in entries if (ways := regular_pronunciations(word))}
+    assert len(ruled) > 5000
+    assert sum(phones in entries[word] for word, phones in ruled.items()) > 0.8 * len(ruled)
+
+
+def test_further_candidates_hold_words_that_the_first_misses():
+    entries = dict(english_lexicon().entries)
+    held = {word: entries.pop(word) for word in list(entries)[7::1500]}
+    guess = G2P(Lexicon(entries))
+    first = sum(guess(word) in ways for word, ways in held.items())
+    some = sum(not ways.keys().isdisjoint(guess.candidates(word)) for word, ways in held.items())
+    assert some >= first + 0.08 * len(held)

@@ -66,7 +66,7 @@ def test_braces_give_one_word_its_pronunciation(text):
         ("cat{T QQ}", '"QQ" .* is not a phone'),
         ("cat{T AH", "brace without its partner"),
         ("cat{}", "has no phones"),
-        ("{T AH} cat", "follows no word"),
+        ("{T QQ} cat", '"QQ" .* is not a phone'),
         pytest.param("cat " * 300_000, "more than 1,000,000 characters", id="too long"),
     ],
 )

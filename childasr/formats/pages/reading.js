@@ -39,7 +39,7 @@ function choose(item) {
   (chosen = item).classList.add("chosen");
   const word = words[item.dataset.index];
   document.getElementById("phones").textContent =
-    `${item.firstChild.textContent}: ${word ? sounds(word) : item.lastChild.textContent}`;
+    `${item.firstChild.textContent}${word?.spoken ? ` (${word.spoken})` : ""}: ${word ? sounds(word) : item.lastChild.textContent}`;
   marks.hidden = !word;
   for (const button of marks.children) {
     button.setAttribute("aria-pressed", Boolean(word && isReached(word) && button.dataset.mark === word.status));

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from math import inf
+from typing import NamedTuple
 
 from jaxtyping import Float
 from torch import Tensor
@@ -19,9 +20,17 @@ from childasr.model.alignment.graph import EVERY_WORD, FORCED, OTHER_SPEECH, Cos
 from childasr.model.alignment.recording import FramedRecording, frame_recording
 from childasr.model.model import Model
 from childasr.model.spans import Alignment, Span
-from childasr.search.transcript import Variants, least_frames
+from childasr.search.transcript import Variants, is_optional, least_frames
 
 _SKIPPED_PASSAGE = {"skip": 400.0, "further_skip": 30.0}
+
+
+class Window(NamedTuple):
+    """The words from this one up to the next window's are said within these times."""
+
+    word: int
+    start: Seconds
+    end: Seconds
 
 
 def align(
@@ -60,13 +69,36 @@ def align(
 
 
 def follow_text(
-    recording: FramedRecording, words: Sequence[Variants], costs: Costs
+    recording: FramedRecording,
+    words: Sequence[Variants],
+    costs: Costs,
+    windows: Sequence[Window] = (),
 ) -> list[Attempt]:
-    """The attempts at a text of any length."""
-    model, features = recording.model, recording.features
+    """The attempts at a text of any length. Each of the `windows` is searched by itself."""
+    if not windows:
+        return _follow_whole(recording.model, recording.features, recording.pieces, words, costs)
+    attempts, ends = list[Attempt](), [*(window.word for window in windows[1:]), len(words)]
+    for (first, *times), end in zip(windows, ends, strict=True):
+        frames = recording.frames_between(*times)
+        attempts += (
+            attempt.shifted(frames.start, first)
+            for attempt in _follow_whole(
+                recording.model, *recording.excerpt(frames), words[first:end], costs
+            )
+        )
+    return attempts
+
+
+def _follow_whole(
+    model: Model,
+    features: Float[Tensor, "frame feature"],
+    pieces: Sequence[slice],
+    words: Sequence[Variants],
+    costs: Costs,
+) -> list[Attempt]:
     cuts = [Cut(0, 0), last := Cut(len(features), len(words))]
     if words and not is_within_reach(model, len(features), words):
-        cuts = find_cuts(model, features, recording.pieces, words)
+        cuts = find_cuts(model, features, pieces, words)
         # In a chapter, a passage that was not read must not be squeezed in beside the rest.
         costs = costs if costs.skip < inf else replace(costs, **_SKIPPED_PASSAGE)
 
@@ -93,6 +125,7 @@ def follow_text(
 
     # If a word next to an anchor is not found, the anchor is dropped and the span aligned again.
     read, trusted = {attempt.word for attempt in search(cuts) if attempt.finished}, cuts[:1]
+    read |= {word for word, variants in enumerate(words) if is_optional(variants)}
     for before, cut, after in zip(cuts, cuts[1:], cuts[2:], strict=False):
         if read.issuperset(range(before.word, after.word)) or not within_reach(trusted[-1], after):
             trusted.append(cut)

@@ -22,7 +22,7 @@ from childasr.model.alignment.following import follow, longest_rise
 from childasr.model.alignment.graph import FORCED
 from childasr.model.model import Model
 from childasr.search.grammar import Grammar
-from childasr.search.transcript import Variants
+from childasr.search.transcript import Variants, sounded
 from childasr.text.lexicon import Lexicon
 
 _RUN = 4
@@ -54,6 +54,7 @@ def find_cuts(
 ) -> list[Cut]:
     """From the start of both to their end. `pieces` are the frames between pauses."""
     # Words that sound alike are one word here.
+    words = [sounded(variants) for variants in words]
     names = [" | ".join(map(" ".join, variants)) for variants in words]
     lexicon = Lexicon(dict(zip(names, words, strict=True)))
     # A piece may begin and end anywhere in the text.

@@ -68,6 +68,10 @@ class Attempt(NamedTuple):
     def boundaries(self) -> list[int]:
         return [*(sound.start for sound in self.sounds), self.end]
 
+    def shifted(self, frames: int, words: int) -> "Attempt":
+        sounds = [s._replace(start=s.start + frames, end=s.end + frames) for s in self.sounds]
+        return Attempt(self.word + words * (self.word != OTHER_SPEECH), sounds, self.finished)
+
 
 def is_within_reach(model: Model, frames: int, words: Sequence[Variants]) -> bool:
     """Whether `follow` can search so much at once."""

@@ -1,5 +1,6 @@
 """The graph of a text as it is really read: with other talk, skips, repeats and false starts."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
@@ -7,13 +8,15 @@ from typing import NamedTuple
 
 from childasr.acoustic.states.tying import PAUSE, Tying
 from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_phone_graph
-from childasr.search.transcript import Ends, Variants, add_word
+from childasr.search.transcript import Ends, Variants, add_word, is_optional
 
 OTHER_SPEECH = -2
 """In place of a word's number. To its neighbours it is a pause."""
 
 # In words: a skip that needs no pause, one that does, and how far a reader goes back.
 _GLIDE, _LEAP, _RETURN = 2, 40, 6
+# With the optional words among them, which cost nothing to skip.
+_LONGEST_GLIDE = 10
 _AT_THE_END = 0.99
 
 
@@ -79,11 +82,18 @@ def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> Re
         """Where a path may be when it has come to a gap."""
         return _costing([*word_ends[gap], 2 * gap, 2 * gap + 1], cost)
 
+    needed = [0, *itertools.accumulate(not is_optional(variants) for variants in words)]
+
+    def skipping(start: int, end: int) -> float:
+        return costs.skipping(needed[end] - needed[start])
+
     for word, variants in enumerate(words):
-        before, begun = _costing([EDGE], costs.skipping(word)), len(slots)
-        for gap in range(max(word - _GLIDE, 0), word + 1):
-            before |= ready(gap, costs.skipping(word - gap))
-        word_ends.append(add_word(slots, before, word, variants, tying))
+        before, begun = _costing([EDGE], skipping(0, word)), len(slots)
+        for gap in range(max(word - _LONGEST_GLIDE, 0), word + 1):
+            if needed[word] - needed[gap] <= _GLIDE:
+                before |= ready(gap, skipping(gap, word))
+        said = {phones: share for phones, share in variants.items() if phones}
+        word_ends.append(add_word(slots, before, word, said, tying))
         word_slots = range(begun, len(slots))
         firsts |= {slot for slot in word_slots if slot == begun or slot - 1 in word_ends[-1]}
         entries[2 * word] |= _costing(
@@ -97,14 +107,14 @@ def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> Re
     for gap in gaps:
         pause, other = 2 * gap, 2 * gap + 1
         for earlier in range(max(gap - _LEAP, 0), gap):
-            entries[pause] |= _costing([2 * earlier], costs.skipping(gap - earlier))
+            entries[pause] |= _costing([2 * earlier], skipping(earlier, gap))
         for later in range(gap + 1, min(gap + _RETURN, len(words)) + 1):
             entries[pause] |= _costing([*word_ends[later], 2 * later], costs.repeat)
-        entries[pause] |= _costing([EDGE], costs.skipping(gap)) | ready(gap)
+        entries[pause] |= _costing([EDGE], skipping(0, gap)) | ready(gap)
         cost = costs.aside if gap in (0, len(words)) else costs.insertion
         entries[other] |= _costing([*word_ends[gap], pause], cost)
         # Of two equal choices, as in a refrain, the words left out are the last.
-        last |= ready(gap, _AT_THE_END * min(costs.skipping(len(words) - gap), costs.stop))
+        last |= ready(gap, _AT_THE_END * min(skipping(gap, len(words)), costs.stop))
     last.pop(EDGE, None)
     lasts = {slot for ends in word_ends[1:] for slot in ends}
     return ReadingGraph(compile_phone_graph(slots, last, tying, merge=True), firsts, lasts)

@@ -1,5 +1,6 @@
 """A recording of any length as the frames in which a text is sought."""
 
+import bisect
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
@@ -39,6 +40,19 @@ class FramedRecording:
     @cached_property
     def levels(self) -> Levels:
         return levels_of(self.waveform, self.model.frontend.sample_rate)
+
+    def frames_between(self, start: Seconds, end: Seconds) -> slice:
+        return slice(
+            *(bisect.bisect_left(self.times, t, hi=len(self.features)) for t in (start, end))
+        )
+
+    def excerpt(self, frames: slice) -> tuple[Float[Tensor, "frame feature"], list[slice]]:
+        """Its features, and its pieces as frames of those."""
+        inner = [
+            p.start - frames.start for p in self.pieces if frames.start < p.start < frames.stop
+        ]
+        bounds = itertools.pairwise([0, *inner, frames.stop - frames.start])
+        return self.features[frames], [slice(*pair) for pair in bounds]
 
     def pitches(self, start: int, end: int) -> Float[np.ndarray, " voiced"]:
         """In hertz, where the speech between two frames is voiced."""

@@ -1,0 +1,84 @@
+"""Whether channels hold one sound or different people, and mixing those that hold one."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from childasr.audio import Seconds
+from childasr.audio.decoding import Channels
+
+_HOP: Seconds = 0.05
+_SAMPLES_COMPARED, _HOPS_TOGETHER = 2_000_000, 10_000
+# In decibels. A channel is active within so much of its peak. It holds a voice if that peak is so
+# far above its quiet, and no further than this below the loudest channel's.
+_ACTIVE, _LEAST_CONTRAST, _FAINTEST = 15.0, 15.0, 40.0
+# Two channels hold different people if, for this share of one's activity and so long, the other is
+# so much further below its own peak. Microphones that hear one person rise and fall together.
+_ALONE_SHARE, _ALONE_SECONDS, _ALONE = 0.1, 0.3, 10.0
+# What is less than this above the usual leak from another channel is that leak.
+_ABOVE_LEAK = 6.0
+
+
+class Levels(NamedTuple):
+    """Of each channel, in decibels."""
+
+    by_hop: Float[np.ndarray, "hop channel"]
+    peaks: Float[np.ndarray, " channel"]
+
+    @classmethod
+    def of(cls, channels: Channels, rate: int) -> "Levels":
+        hop = min(round(_HOP * rate), len(channels))
+        hops = channels[: len(channels) // hop * hop].reshape(-1, hop, channels.shape[1])
+        blocks = np.array_split(hops, len(hops) // _HOPS_TOGETHER + 1)
+        levels = 10 * np.log10(np.concatenate([block.var(axis=1) for block in blocks]) + 1e-12)
+        # The loudest quarter of a second, which a click is too short for.
+        return cls(levels, np.sort(levels, axis=0)[-min(len(levels), 5)])
+
+    def different_voices(self) -> list[int]:
+        """One channel for each person, from 0; none if there are fewer than two."""
+        quiet = np.quantile(self.by_hop, 0.05, axis=0)
+        spoken = (self.peaks - quiet > _LEAST_CONTRAST) & (
+            self.peaks > self.peaks.max() - _FAINTEST
+        )
+        voices: list[int] = []
+        for channel in np.flatnonzero(spoken).tolist():
+            pairs = [((channel, other), (other, channel)) for other in voices]
+            if all(any(itertools.starmap(self._speaks_alone, both)) for both in pairs):
+                voices.append(channel)
+        return voices if voices[1:] else []
+
+    def is_leak(self, channel: int, start: Seconds, end: Seconds) -> bool:
+        """Whether all that the channel holds between these times is another channel's sound."""
+        relative = self.by_hop - self.peaks
+        first = min(int(start / _HOP), len(relative) - 1)
+        span = 10 * np.log10(np.mean(10 ** (relative[first : int(end / _HOP) + 1] / 10), axis=0))
+        for other in np.flatnonzero(span > span[channel] + _ABOVE_LEAK):
+            loud = relative[relative[:, other] > -_ACTIVE]
+            leak = np.quantile(loud[:, channel] - loud[:, other], 0.25)
+            if span[channel] - span[other] < leak + _ABOVE_LEAK:
+                return True
+        return False
+
+    def _speaks_alone(self, channel: int, other: int) -> bool:
+        mine, theirs = (self.by_hop - self.peaks)[:, [channel, other]].T
+        # Sound may reach the other microphone, or its track, a little sooner or later.
+        padded = np.pad(theirs, 1, mode="edge")
+        nearby = np.maximum.reduce([padded[:-2], theirs, padded[2:]])
+        active = mine > -_ACTIVE
+        alone = np.sum(active & (nearby < mine - _ALONE))
+        return bool(alone >= max(_ALONE_SHARE * active.sum(), _ALONE_SECONDS / _HOP))
+
+
+def mixed(channels: Channels) -> Float[np.ndarray, " sample"]:
+    """A new array: the mean of the live channels, each in the polarity of the loudest."""
+    if channels.shape[1] == 1:
+        return channels[:, 0].copy()
+    excerpt = channels[:: len(channels) // _SAMPLES_COMPARED + 1]
+    centred = excerpt - excerpt.mean(axis=0, dtype=np.float64).astype(np.float32)
+    covariance = centred.T @ centred
+    power = covariance.diagonal()
+    live = power >= 0.01 * power.max()
+    weights = np.where(covariance[power.argmax()] < 0, -1, 1) * live / live.sum()
+    return channels @ weights.astype(np.float32)

@@ -1,0 +1,58 @@
+"""A recording with a structured transcript, as the utterances of its speakers."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from childasr.audio import Seconds
+from childasr.audio.sources import AudioFile
+from childasr.text.structured import Stretch, Transcript
+
+# A speaker's stretches are joined across a gap shorter than this, up to this length. So a tier of
+# single words gives sentences.
+_GAP: Seconds = 0.5
+_LONGEST: Seconds = 15.0
+# Such a name is another person in each recording.
+_ROLE = re.compile(
+    r"[A-Z]{3}\d?|.?\d*|(?i:(speaker|spk|child|adult|teacher|mother|father|student|pupil|reader"
+    r"|interviewer|participant|default|tier|word|utterance|sentence|text|transcript(ion)?)s?"
+    r"[ _]?\d*)"
+)
+
+
+class Segment(NamedTuple):
+    audio: AudioFile
+    text: str
+    speaker: str | None
+
+    @property
+    def has_own_name(self) -> bool:
+        """Whether the speaker has a name that holds beyond this recording."""
+        return bool(self.speaker and not _ROLE.fullmatch(self.speaker))
+
+
+def segments_of(recording: Path, transcript: Transcript) -> list[Segment]:
+    """Without times, the whole recording is one. A stretch that lacks them is left out."""
+    if not transcript.is_timed:
+        speaker = transcript.speakers[0] if len(transcript.speakers) == 1 else None
+        return [Segment(AudioFile(recording), transcript.text, speaker)]
+    segments: list[Segment] = []
+    for speaker in transcript.speakers:
+        runs: list[Stretch] = []
+        for stretch in transcript.of_speaker(speaker).stretches:
+            if runs and (joined := _joined(runs[-1], stretch)):
+                runs[-1] = joined
+            else:
+                runs.append(stretch)
+        segments += (
+            Segment(AudioFile(recording, *r.times), r.text, speaker) for r in runs if r.times
+        )
+    return segments
+
+
+def _joined(first: Stretch, second: Stretch) -> Stretch | None:
+    if not (first.times and second.times) or second.times[0] - first.times[1] >= _GAP:
+        return None
+    start, end = first.times[0], max(first.times[1], second.times[1])
+    text = f"{first.text}\n{second.text}"
+    return first._replace(text=text, times=(start, end)) if end - start <= _LONGEST else None

@@ -1,0 +1,119 @@
+"""A text as it comes from a page, a PDF or a transcriber, cut into its written words."""
+
+import html
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from childasr.errors import InputError
+from childasr.text.asides import Aside, find_asides
+from childasr.text.files import cleaned
+
+_TAGS = "a|b|i|u|p|em|strong|span|font|div|br|h[1-6]|li|ul|ol|sup|sub|mark|small|blockquote"
+_MARKUP = {
+    # Images and comments; the address of a link; fences; and bullets, of which `+` is a word too.
+    r"!\[[^\[\]\n]{0,200}\]\([^()\n]{0,500}\)|<!--[^<>\n]{0,500}-->|^```.*": "",
+    r"\[([^\[\]\n]{1,200})\]\([^()\s]{0,500}[./#][^()\n]{0,500}\)": r"\1",
+    r"^[ \t]{0,16}(?:(?:[>+*•◦▪‣·-]|#{1,6}|\[[xX]\])[ \t]{1,4}){1,8}(?!\d+ *$)|^[=+|: -]{3,}$": "",
+    r"</?(?:br|p|div|li|h[1-6]) ?/?>": " ",
+    rf"</?(?:{_TAGS})(?: [\w-]+=[^<>\n]{{0,300}})?>": "",
+    # Keycaps, and the marks of footnotes.
+    "[#*0-9]\ufe0f?\u20e3|(?<=[^\\W\\d]{3}|..[.,;])[⁰¹²³⁴-⁹]+": "",
+}
+_ENTITY = re.compile(r"&(#\d{2,6}|#x[\da-fA-F]{2,5}|[a-zA-Z]{2,8});")
+_PIECE = re.compile(r"\{(?P<phones>[^{}]*)\}|(?P<brace>[{}])|[^\s{}|]+")
+_DASH = re.compile(r"(?<!\d)[\u2012\u2013]|[\u2012\u2013](?!\d)|[\u2014\u2015\u2026]|--+|\.\.+")
+_SOUNDS = re.compile(r"(?<=/)[-,]?(?=/[^/]{1,5}/)")
+# A stop with no space after it, but not one of `U.S.A.`, `3.5` or `Ph.D.`
+_RUN_ON = re.compile(
+    r"(?:[!?;]|(?<=[^\W\d]{2})[.,:]|(?<=\d)\.(?=[A-Z][a-z])|(?<=\bI)\.(?=[A-Z][a-z]))"
+    r"[”\u2019)]?(?=[“\u2018(\"]?(?:[^\W\d_]{2}|[AI]\b(?!\.)))"
+)
+_ADDRESS = re.compile(r"\w\.(com|org|net|edu|gov|uk)\b(?! )|://|www\.")
+_DECORATION = "*_`~•◦▪‣"
+_HYPHENS = "-\u2010\u2011\xac"
+_LONGEST_WORD = 200
+
+
+class Piece(NamedTuple):
+    text: str
+    line: int
+    aside: Aside | None
+    in_braces: bool = False
+    is_attached: bool = False
+    """Whether braces follow the piece before with no space."""
+
+
+def pieces_of(text: str, place: str, is_word: Callable[[str], bool]) -> list[Piece]:
+    """Some are only punctuation. `is_word` says whether the lexicon has a spelling."""
+    text = cleaned(_ENTITY.sub(lambda entity: html.unescape(entity[0]), text))
+    text = re.sub("[\v\f\x85\u2028\u2029]", "\n", text)
+    for pattern, replacement in _MARKUP.items():
+        text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
+    pieces, line, counted = list[Piece](), 1, 0
+    for start, end, aside in _segments(text):
+        for found in _PIECE.finditer(text, start, end):
+            line, counted = line + text.count("\n", counted, found.start()), found.start()
+            if found["brace"]:
+                raise InputError(
+                    f"{place}: has a brace without its partner. "
+                    "Write a pronunciation as: tomato{T AH M AA T OW}"
+                )
+            if found["phones"] is not None:
+                is_attached = bool(text[max(counted - 1, 0) : counted].strip())
+                pieces.append(Piece(found["phones"], line, aside, True, is_attached))
+            else:
+                pieces += (Piece(word, line, aside) for word in _words(found[0], is_word))
+    return _unhyphenated(pieces, is_word)
+
+
+def _segments(text: str) -> Iterator[tuple[int, int, Aside | None]]:
+    position = 0
+    for start, end, aside in find_asides(text):
+        yield position, start, None
+        if aside:
+            yield start, end, aside
+        position = end
+    yield position, len(text), None
+
+
+def _words(written: str, is_word: Callable[[str], bool]) -> Iterator[str]:
+    if len(written) <= _LONGEST_WORD and (is_word(written) or _ADDRESS.search(written)):
+        yield written
+        return
+    for part in _DASH.split(written):
+        for word in _RUN_ON.sub(r"\g<0> ", _SOUNDS.sub(" ", part)).split():
+            if plain := re.sub(r"[*_`~]{1,3}(?=\W{1,4}$)", "", word.strip(_DECORATION)):
+                yield plain
+
+
+def _unhyphenated(pieces: list[Piece], is_word: Callable[[str], bool]) -> list[Piece]:
+    """Join the words that a line's end has divided, past any numbers in the margins."""
+    joined, last = list[Piece](), None
+    for piece in pieces:
+        if piece.aside or piece.in_braces:
+            joined.append(piece)
+            last = None if piece.in_braces else last
+        elif last is not None and (whole := _rejoined(joined[last], piece, is_word)):
+            joined[last], last = joined[last]._replace(text=whole), None
+        else:
+            joined.append(piece)
+            last = len(joined) - 1
+    return joined
+
+
+def _rejoined(first: Piece, second: Piece, is_word: Callable[[str], bool]) -> str | None:
+    if first.text[-1] not in _HYPHENS or not (
+        first.text[-2:-1].isalnum() and second.text[0].isalpha()
+    ):
+        return None
+    head = re.split(r"[^\w']", first.text[:-1])[-1]
+    tail = re.split(r"[^\w]", second.text)[0]
+    is_one_word = is_word(head + tail)
+    if second.line == first.line:  # The line's end may have been lost in pasting.
+        is_one_word &= len(head + tail) >= 5 and not tail.lower().startswith(head.lower())
+        return first.text[:-1] + second.text if is_one_word and tail not in ("and", "or") else None
+    is_compound = head.isdigit() or (is_word(head) and is_word(tail) and len(tail) > 2)
+    if (is_compound and not is_one_word) or (tail[:1].isupper() and not head.isupper()):
+        return first.text + second.text
+    return first.text[:-1] + second.text

@@ -1,0 +1,129 @@
+"""What every format of transcript becomes, and the choice among its speakers and tiers."""
+
+import itertools
+import logging
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from childasr.audio import Seconds
+from childasr.errors import InputError
+from childasr.text.tables import abridged
+
+logger = logging.getLogger(__name__)
+
+_ABOUT_THE_SPEECH = re.compile(
+    r"(.*[\W_])?(phones?|phonemes?|phonetic|segments?|syllables?|notes?|comments?|remarks?|noises?"
+    r"|events?|gloss(es)?|translations?|gestures?|tones?|stress|pos|errors?|mau|kan(-mau)?)",
+    re.IGNORECASE,
+)
+_CHILD = re.compile(r"(.*[\W_])?(chi|child|kid|student|pupil|reader)[ _]?\d*", re.IGNORECASE)
+
+
+class Stretch(NamedTuple):
+    text: str
+    speaker: str | None = None
+    times: tuple[Seconds, Seconds] | None = None
+    tier: str | None = None
+    """Where it differs from the speaker."""
+    is_dependent: bool = False
+    """Whether it describes another tier, and is not itself what was said."""
+
+
+@dataclass(frozen=True)
+class Transcript:
+    stretches: tuple[Stretch, ...]
+    place: str
+
+    @classmethod
+    def of(cls, stretches: Sequence[Stretch], place: str, tier: str | None = None) -> Self:
+        """What was said, in order of time; or else all that the named speaker or tier has."""
+        for stretch in stretches:
+            if stretch.times and not 0 <= stretch.times[0] <= stretch.times[1] < math.inf:
+                raise InputError(
+                    f'{place}: "{stretch.text[:40]}" runs from {stretch.times[0]:g} to '
+                    f"{stretch.times[1]:g} s. Correct its times."
+                )
+        stretches = [stretch for stretch in stretches if stretch.text.strip()]
+        kept = _spoken(stretches) if tier is None else _named(stretches, tier, place)
+        tiers = dict.fromkeys(s.tier for s in stretches if s.tier and not s.is_dependent)
+        if tier is None and (left_out := tiers.keys() - {stretch.tier for stretch in kept}):
+            logger.info(f"{place}: these tiers are not read: {abridged(sorted(left_out))}")
+        if all(stretch.times for stretch in kept):
+            kept.sort(key=lambda stretch: stretch.times or ())
+        return cls(tuple(kept), place)
+
+    @property
+    def text(self) -> str:
+        return "\n".join(stretch.text for stretch in self.stretches)
+
+    @property
+    def speakers(self) -> list[str | None]:
+        return list(dict.fromkeys(stretch.speaker for stretch in self.stretches))
+
+    @property
+    def is_timed(self) -> bool:
+        """All but a few of its stretches."""
+        return 5 * sum(not stretch.times for stretch in self.stretches) < len(self.stretches)
+
+    @property
+    def times(self) -> list[tuple[Seconds, Seconds] | None]:
+        """Each stretch's. One that lacks them lies between its neighbours, if those are timed."""
+        if not self.is_timed:
+            return [None] * len(self.stretches)
+        ends = itertools.accumulate((s.times[1] if s.times else 0 for s in self.stretches), max)
+        later = (s.times[0] if s.times else math.inf for s in reversed(self.stretches))
+        starts = [*itertools.accumulate(later, min)][::-1]
+        return [
+            stretch.times or (min(end, start), max(end, start))
+            for stretch, end, start in zip(self.stretches, ends, starts, strict=True)
+        ]
+
+    def of_speaker(self, speaker: str | None) -> Self:
+        return type(self)(tuple(s for s in self.stretches if s.speaker == speaker), self.place)
+
+    def of_the_child(self) -> Self:
+        """Of several speakers, the one whose name says so."""
+        if len(self.speakers) < 2:
+            return self
+        children = [name for name in self.speakers if _CHILD.fullmatch(name or "")]
+        if len(children) != 1:
+            raise InputError(
+                f"{self.place}: has several speakers. Name the reader with --tier: "
+                f"{abridged(filter(None, self.speakers))}."
+            )
+        return self.of_speaker(children[0])
+
+
+def _spoken(stretches: Sequence[Stretch]) -> list[Stretch]:
+    """Without tiers of phones or notes, and without a tier that only repeats an earlier one."""
+    tiers: dict[str | None, list[Stretch]] = {}
+    for stretch in (stretch for stretch in stretches if not stretch.is_dependent):
+        tiers.setdefault(stretch.tier or stretch.speaker, []).append(stretch)
+    named = {
+        name: tier for name, tier in tiers.items() if not _ABOUT_THE_SPEECH.fullmatch(name or "")
+    }
+    kept: dict[str | None, list[Stretch]] = {}
+    ends: dict[str, Seconds] = {}
+    for name, tier in (named or dict([*tiers.items()][:1])).items():
+        letters = re.sub(r"\W", "", "".join(stretch.text for stretch in tier)).casefold()
+        start = min((stretch.times[0] for stretch in tier if stretch.times), default=math.inf)
+        # Two people may say the same, but one after the other.
+        if start >= ends.get(letters, -math.inf):
+            kept[name] = tier
+            ends[letters] = max((stretch.times[1] for stretch in tier if stretch.times), default=0)
+    return [s for s in stretches if not s.is_dependent and (s.tier or s.speaker) in kept]
+
+
+def _named(stretches: Sequence[Stretch], name: str, place: str) -> list[Stretch]:
+    def is_named(other: str | None) -> bool:
+        return other is not None and other.casefold() == name.casefold().lstrip("*").rstrip(":")
+
+    chosen = [s for s in stretches if is_named(s.tier or s.speaker)]
+    if chosen := chosen or _spoken([s for s in stretches if is_named(s.speaker)]):
+        return chosen
+    names = dict.fromkeys(filter(None, (n for s in stretches for n in (s.speaker, s.tier))))
+    remedy = f"Choose from: {abridged(names)}." if names else "It names none, so choose none."
+    raise InputError(f'{place}: has no words of a speaker or tier "{name}". {remedy}')
