@@ -11,6 +11,10 @@ from .experiment.results import Measure as Measure
 from .experiment.results import Results as Results
 from .experiment.results import Row as Row
 from .experiment.results import read_results as read_results
+from .live.follower import Follower as Follower
+from .live.follower import SettledWord as SettledWord
+from .live.transcriber import LiveTranscriber as LiveTranscriber
+from .live.transcriber import PartialTranscription as PartialTranscription
 from .model import Model as Model
 from .model import Span as Span
 from .reading.results import Alternative as Alternative

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import replace
-from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -21,7 +20,7 @@ from childasr.reading.default_model import default_model
 from childasr.reading.device import recognizer_on
 from childasr.reading.marking import Rules
 from childasr.reading.notation import Result, in_ipa, warn_unless_arpabet
-from childasr.reading.reader import Reader
+from childasr.reading.reader import Reader, reader_of
 from childasr.reading.results import Assessment, Reading, Strictness
 from childasr.reading.transcriber import Transcriber
 from childasr.reading.voices import (
@@ -34,7 +33,8 @@ from childasr.reading.voices import (
     transcribe_voices,
 )
 from childasr.recognizer import Recognizer
-from childasr.shipped import FOR_ALIGNING, SHIPPED
+from childasr.recognizer.loading import model_name
+from childasr.shipped import FOR_ALIGNING
 from childasr.text.structured import Transcript, parse_transcript, read_transcript
 
 logger = logging.getLogger(__name__)
@@ -86,7 +86,7 @@ def transcribe(
     )
     voices = _sound(audio, sample_rate).voices(transcriber.sample_rate, channel)
     (reading,) = transcribe_voices(transcriber, [check_transcribable(transcriber, voices)])
-    return replace(reading, model=_name(model))
+    return replace(reading, model=model_name(model))
 
 
 def align(
@@ -109,7 +109,7 @@ def align(
     nonsense words. The other arguments are those of `transcribe`, but the default model is
     "english". If the recording is of another text, `matches_text` is false.
     """
-    reader = _reader(model, lexicon, device, phonics)
+    reader = reader_of(model, lexicon, device, phonics)
     voices = _sound(audio, sample_rate).voices(reader.sample_rate, channel)
     scripts = scripts_to_align(reader, _transcript(audio, text, tier))
     return _finished(align_voices(reader, voices, scripts), voices.name, reader, model, ipa)
@@ -137,7 +137,7 @@ def assess(
     first word counts.
     """
     rules, model = Rules(strictness, seconds), model or default_model()
-    reader = _reader(model, lexicon, device, phonics)
+    reader = reader_of(model, lexicon, device, phonics)
     voices = _sound(audio, sample_rate).voices(reader.sample_rate, channel)
     script = script_to_assess(reader, _transcript(audio, text, tier))
     return _finished(assess_voices(reader, voices, script, rules), voices.name, reader, model, ipa)
@@ -157,25 +157,12 @@ def articulate(
     return articulation.articulate(recognizer, waveform)
 
 
-def _reader(model: AnyModel, lexicon: AnyFile, device: AnyDevice, phonics: bool) -> Reader:
-    # Files may change between calls, so only the shipped models are kept.
-    make = _kept_reader if lexicon is None and model in SHIPPED else Reader
-    return make(recognizer_on(model, device), lexicon, _name(model), phonics)
-
-
-_kept_reader = cache(Reader)
-
-
 def _finished(result: Result, name: str, reader: Reader, model: AnyModel, ipa: bool) -> Result:
     if not result.matches_text:
         logger.warning(mismatch(name))
     if ipa:
         warn_unless_arpabet(reader.model)
-    return replace(in_ipa(result) if ipa else result, model=_name(model))
-
-
-def _name(model: AnyModel) -> str | None:
-    return None if isinstance(model, Recognizer) else str(model)
+    return replace(in_ipa(result) if ipa else result, model=model_name(model))
 
 
 def _sound(audio: AnyAudio, sample_rate: int | None) -> Sound:

@@ -38,7 +38,22 @@ def test_the_page_on_pytorch_trains_a_network_that_transcribes(tmp_path, monkeyp
     assert main(["align", str(RECORDING), "--text=six one nine", "--model=tuned.safetensors"]) == 0
 
 
-@pytest.mark.parametrize("name", ["papers", "speaking_rate", "little_speech", "adapting", "model"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "adapting",
+        "articulatory",
+        "best",
+        "little_speech",
+        "live",
+        "model",
+        "papers",
+        "reading",
+        "results",
+        "speaking_rate",
+        "vocal_tract",
+    ],
+)
 def test_the_tables_say_what_the_kept_results_do(name, tmp_path, monkeypatch):
     monkeypatch.setattr("benchmarks.manual.kept.RESULTS", tmp_path)
     page = ROOT / "docs" / f"{name}.md"

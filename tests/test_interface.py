@@ -15,6 +15,9 @@ from omegaconf import OmegaConf
 
 from childasr.cli.parser import parser
 from childasr.cli.run import config_folder
+from childasr.server.app import create_app
+from childasr.server.limits import Limits
+from childasr.server.sockets import Following, Listening
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests/fixtures/interface.txt"
@@ -25,6 +28,8 @@ MEMBERS = {
     "Features": "forward",
     "HmmLoss": "forward",
     "MmiLoss": "forward",
+    "Follower": "feed flush finish",
+    "LiveTranscriber": "feed finish",
     "Frontend": "spectra features filterbank heard warped",
     "Graph": "from_dense batch to",
     "Grammar": "word_loop phone_loop",
@@ -87,8 +92,19 @@ def config_lines():
             yield from ((f"{name}.{table}", list(group[table])) for table in tables)
 
 
+def route_lines():
+    api = create_app(None, Limits()).openapi()
+    for path, methods in api["paths"].items():
+        for method, route in methods.items():
+            (body,) = route.get("requestBody", {}).get("content", {"": None}).values()
+            form = body and api["components"]["schemas"][body["schema"]["$ref"].split("/")[-1]]
+            yield f"route.{method}.{path}", list(form["properties"]) if form else []
+    yield "route.ws./follow", list(Following.model_fields)
+    yield "route.ws./transcribe", list(Listening.model_fields)
+
+
 def interface():
-    return dict([*python_lines(), *command_lines(), *config_lines()])
+    return dict([*python_lines(), *command_lines(), *route_lines(), *config_lines()])
 
 
 def test_all_that_was_released_is_still_there_and_nothing_is_exported_by_accident():

@@ -20,9 +20,9 @@ ROWS = [
     {"recognizer"},
     {"nn"},
     {"reading"},
-    {"formats"},
+    {"formats", "live"},
     {"training", "api"},
-    {"experiment"},
+    {"experiment", "server"},
     {"cli"},
     {"__init__", "__main__"},
 ]

@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     thresholds = gc.get_threshold()
     # Imports and lexicons make millions of lasting objects. Collecting among them takes seconds,
     # and another at the exit.
-    if arguments[:1] != ["run"]:
+    if arguments[:1] not in (["run"], ["serve"]):
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(_skip_last_collection)
     try:

@@ -80,6 +80,16 @@ def parser() -> argparse.ArgumentParser:
     articulate = verb("articulate", "recognise how each sound is made, on six tiers")
     _add_files(articulate, ["textgrid", "json"], FOR_ALIGNING)
 
+    serve = verb("serve", "run the reading page and the HTTP routes on this machine")
+    serve.add_argument("--port", type=int, default=8000, help="default: %(default)s; 0 is any")
+    serve.add_argument(
+        "--host", default="127.0.0.1", help="default: %(default)s; another address needs a token"
+    )
+    serve.add_argument("--token", help="that every request must carry; or set CHILDASR_TOKEN")
+    serve.add_argument("--certificate", metavar="FILE", help="a PEM certificate, for HTTPS")
+    serve.add_argument("--key", metavar="FILE", help="its private key, if that is a file apart")
+    _add_model(serve, _BEST_AT_HAND)
+
     check = verb("check", "list all that is wrong with a corpus")
     check.add_argument("corpus", type=Path, metavar="CORPUS", help="a folder or a manifest")
     check.add_argument(
@@ -94,13 +104,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str) -> None:
     verb.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
-    shipped = f"{', '.join(SHIPPED)} (the first is the best, and needs one download)"
-    verb.add_argument(
-        "--model",
-        default=model if model in SHIPPED else None,
-        help=f"{shipped}; or a file from a run's models/ folder. Default: {model}",
-    )
-    verb.add_argument("--device", help="where the model runs: cpu (the default), cuda, cuda:1, mps")
+    _add_model(verb, model)
     verb.add_argument(
         "--channel",
         type=_channel,
@@ -115,6 +119,16 @@ def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str
         metavar="DIR",
         help="write a file for each recording there, and not to standard output",
     )
+
+
+def _add_model(verb: argparse.ArgumentParser, model: str) -> None:
+    shipped = f"{', '.join(SHIPPED)} (the first is the best, and needs one download)"
+    verb.add_argument(
+        "--model",
+        default=model if model in SHIPPED else None,
+        help=f"{shipped}; or a file from a run's models/ folder. Default: {model}",
+    )
+    verb.add_argument("--device", help="where the model runs: cpu (the default), cuda, cuda:1, mps")
 
 
 def _channel(written: str) -> int:

@@ -21,13 +21,18 @@ def as_json(reading: Reading, name: str) -> str:
 
 
 def as_data(reading: Reading, name: str) -> dict[str, Any]:
+    return {"audio": name, "model": reading.model, **present_data(reading)}
+
+
+def present_data(result: Any) -> dict[str, Any]:
+    """A dataclass of results, without what was not measured."""
     # In an assessment, a phone that was left out was said as null.
-    optional = _OPTIONAL - {"said"} if isinstance(reading, Assessment) else _OPTIONAL
+    optional = _OPTIONAL - {"said"} if isinstance(result, Assessment) else _OPTIONAL
 
     def present(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         return {key: value for key, value in pairs if value is not None or key not in optional}
 
-    return {"audio": name, "model": reading.model, **asdict(reading, dict_factory=present)}
+    return asdict(result, dict_factory=present)
 
 
 def tiers_as_json(

@@ -17,7 +17,7 @@ _PHRASE_PAUSE: Seconds = 0.3
 # After a leap over so many words, fewer than `_FIRM_RUN` words are taken for chance.
 _LEAP, _FIRM_RUN = 15, 6
 # A phrase is another's if three quarters of it lie below this share of the reader's median pitch.
-_LOWER_VOICE, _LEAST_VOICED_HOPS = 0.68, 12
+_LOWER_VOICE, LEAST_VOICED_HOPS = 0.68, 12
 # A word whose phones fit worse than this, on average, may be there by chance.
 _FAIR_FIT = -2.0
 # The weights of the evidence for a match were fitted on dev, for the shipped models together.
@@ -95,11 +95,15 @@ def without_lower_voices(recording: FramedRecording, attempts: Sequence[Attempt]
     of_words = [recording.pitches(a.start, a.end) for a in attempts if a.finished]
     if not any(map(len, of_words)):
         return list(attempts)
-    lowest, kept = _LOWER_VOICE * np.median(np.concatenate(of_words)), list[Attempt]()
+    usual, kept = float(np.median(np.concatenate(of_words))), list[Attempt]()
     for phrase, pitch in zip(phrases, pitches, strict=True):
-        is_lower = len(pitch) >= _LEAST_VOICED_HOPS and np.quantile(pitch, 0.75) < lowest
-        kept += [_as_other_speech(phrase)] if is_lower else phrase
+        kept += [_as_other_speech(phrase)] if is_lower_voice(pitch, usual) else phrase
     return kept
+
+
+def is_lower_voice(pitches: np.ndarray, usual: float) -> bool:
+    """`usual` is the reader's median, in hertz."""
+    return len(pitches) >= LEAST_VOICED_HOPS and np.quantile(pitches, 0.75) < _LOWER_VOICE * usual
 
 
 def _phrases(recording: FramedRecording, attempts: Sequence[Attempt]) -> list[list[Attempt]]:

@@ -133,12 +133,13 @@ def _within(followed: Followed, seconds: Seconds | None) -> Followed:
 
 def _verdicts(followed: Followed, misreadings: Misreadings) -> dict[int, Verdict]:
     """Of each finished attempt, by the frame at which it starts."""
-    attempts = followed.attempts
+    attempts, recording = followed.attempts, followed.recording
 
     def verdict(place: int) -> Verdict:
         word = followed.script.variants[attempts[place].word]
-        contest = misreadings.contest(followed.recording, attempts, place, word)
-        return misreadings.judge(contest, attempts[place], fits_around(attempts, place))
+        contest = misreadings.contest(recording.model, recording.features, attempts, place, word)
+        others = fits_around(attempts, place)
+        return misreadings.judge(contest, attempts[place], others, is_alone=not others)
 
     places = [place for place, attempt in enumerate(attempts) if attempt.finished]
     starts = (attempts[place].start for place in places)

@@ -22,7 +22,6 @@ from childasr.lm.english import english_unigram
 from childasr.model import Model
 from childasr.model.alignment.following import Attempt
 from childasr.model.alignment.neighbours import Phones, log_likelihoods, padded, single_edits
-from childasr.model.alignment.recording import FramedRecording
 from childasr.search.transcript import Variants
 from childasr.text.lexicon import Pronunciation, is_vowel
 from childasr.text.lexicon_file import english_lexicon
@@ -88,30 +87,37 @@ class Misreadings:
         self._candidates = lru_cache(_WORDS_KEPT)(self._find_candidates)
 
     @torch.no_grad()
-    def judge(self, contest: Contest | None, attempt: Attempt, others: Sequence[float]) -> Verdict:
+    def judge(
+        self, contest: Contest | None, attempt: Attempt, others: Sequence[float], is_alone: bool
+    ) -> Verdict:
         """`others` are the fits of the words around it, which show the reader's accent."""
         if contest is None:
             return Verdict(-math.inf, self._named(attempt.phones), None)
         rivals, calibration = self.rivals(contest, others), self._model.calibration
         log_odds = torch.from_numpy((rivals.ranks - _EVEN_RANK) / _RANK_SPREAD)
         if calibration and calibration.detector:
-            log_odds = calibration.detector(rivals.measures).cpu() + _ALONE * (not others)
+            log_odds = calibration.detector(rivals.measures).cpu() + _ALONE * is_alone
         if not (better := torch.from_numpy(rivals.ratios > 0)).any():
             return Verdict(-math.inf, self._named(attempt.phones), None)
         said = self._named(rivals.phones[int(log_odds.where(better, -math.inf).argmax())])
         return Verdict(float(log_odds.logsumexp(dim=0)), said, self._words.spelling(said))
 
     def contest(
-        self, recording: FramedRecording, attempts: Sequence[Attempt], place: int, word: Variants
+        self,
+        model: Model,
+        features: Float[Tensor, "frame feature"],
+        attempts: Sequence[Attempt],
+        place: int,
+        word: Variants,
     ) -> Contest | None:
         """Of `attempts[place]`. None for a word that is too long to have been read at all."""
-        attempt, model = attempts[place], recording.model
+        attempt = attempts[place]
         if len(attempt.sounds) > _LONGEST_WORD:
             return None
         candidates = self._candidates(attempt.phones, tuple(word))
         if len(candidates.phones) < RIVALS:
             return None
-        scores = log_likelihoods(model, recording.features, attempts, place, candidates.with_own)
+        scores = log_likelihoods(model, features, attempts, place, candidates.with_own)
         ratios = (scores[len(word) :] - scores[: len(word)].max()).clip(-200, 1000)
         return Contest(attempt, candidates, ratios, attempt.frames * model.frame_period)
 

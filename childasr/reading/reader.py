@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from threading import Lock
 
@@ -33,7 +33,8 @@ from childasr.reading.results import Assessment, Reading
 from childasr.reading.script import Script
 from childasr.reading.vocabulary import Vocabulary
 from childasr.recognizer import Recognizer
-from childasr.shipped import SECOND_OPINIONS
+from childasr.recognizer.loading import model_name
+from childasr.shipped import SECOND_OPINIONS, SHIPPED
 
 logger = logging.getLogger(__name__)
 
@@ -114,6 +115,20 @@ class Reader:
                     f"over {rules.seconds:g} s. If it was cut short, assess it with no time limit."
                 )
         return assessment
+
+
+def reader_of(
+    model: Recognizer | Path | str,
+    lexicon: Path | str | None = None,
+    device: torch.device | str | None = None,
+    phonics: bool = False,
+) -> Reader:
+    """Files may change between calls, so only those of the shipped models are kept."""
+    make = _kept_reader if lexicon is None and model in SHIPPED else Reader
+    return make(recognizer_on(model, device), lexicon, model_name(model), phonics)
+
+
+_kept_reader = cache(Reader)
 
 
 def _reframed(model: str, recording: FramedRecording) -> FramedRecording:

@@ -69,7 +69,7 @@ class Transcriber:
         if model.grammar is not recognizer.model.grammar and model.grammar:
             # The steps align what their first pass finds.
             model = replace(model, lexicon=model.grammar.lexicon)
-        self._recognizer = replace(recognizer, model=model)
+        self._recognizer, self.model = replace(recognizer, model=model), model
         self.alternatives, self._punctuate = alternatives or 0, punctuate
         self._ipa, self._phones = ipa, phones
         if ipa:

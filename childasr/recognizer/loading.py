@@ -32,4 +32,9 @@ def recognizer_of(model: Recognizer | Path | str) -> Recognizer:
     return _shipped(model) if model in SHIPPED else load(model)
 
 
+def model_name(model: Recognizer | Path | str) -> str | None:
+    """As a result gives it."""
+    return None if isinstance(model, Recognizer) else str(model)
+
+
 _shipped = cache(load)

@@ -33,7 +33,11 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad\x1a]")
 
 def read_text(path: Path | str) -> str:
     """A file's text in NFC with `\\n` line ends, from UTF-8, UTF-16 or Windows-1252, or gzip."""
-    return cleaned(_decode(_read_bytes(path), path))
+    return decoded_text(_read_bytes(path), path)
+
+
+def decoded_text(content: bytes, name: Path | str) -> str:
+    return cleaned(_decode(content, name))
 
 
 def cleaned(text: str) -> str:

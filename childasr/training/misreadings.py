@@ -66,13 +66,13 @@ def examples(
 
     # The words around are taken from the true text. With the other changes among them, a detector
     # would learn that a word is misread wherever its neighbours fit badly, as an accent's do.
-    as_read, places = followed(text)
+    (as_read, places), framed = followed(text), (recording.model, recording.features)
     around = {word: fits_around(as_read, place) for word, place in places.items()}
 
     def contests(words: Sequence[Variants], wanted: Sequence[int]) -> Iterator[Example]:
         attempts, read = (as_read, places) if words is text else followed(words)
         for word in (word for word in wanted if word in read and word in around):
-            if contest := misreadings.contest(recording, attempts, read[word], words[word]):
+            if contest := misreadings.contest(*framed, attempts, read[word], words[word]):
                 said = None if words[word] is text[word] else text[word]
                 yield example(contest, around[word], said)
 

@@ -70,15 +70,21 @@ def test_plain_words_have_one_reading(speller, text):
         ("a Gruf-\nfalo", "a Gruffalo"),
         ('to it.The end!"Go," I said.I did', 'to it. The end! "Go," I said. I did'),
         ("• One 😀 ̕ * * *\n+ two 1️⃣", "One two"),
-        ("# A **big** _cat_\n> [ran](http://a.b/c) ![x](y.png) <i>far</i>&nbsp;off", "A big cat ran far off"),
+        (
+            "# A **big** _cat_\n> [ran](http://a.b/c) ![x](y.png) <i>far</i>&nbsp;off",
+            "A big cat ran far off",
+        ),
         ("1. The cat\n2) The dog\n(3) A hen", "The cat The dog A hen"),
-        ("The cat sat on 4\nthe mat and it 8\nslept. 9\n\n- 2 -", "The cat sat on the mat and it slept."),
+        (
+            "The cat sat on 4\nthe mat and it 8\nslept. 9\n\n- 2 -",
+            "The cat sat on the mat and it slept.",
+        ),
         ("1 The cat sat\n2 on the mat", "The cat sat on the mat"),
         ("ANNA: Hi. TEACHER: Go on.\nBen: No\nBen: Yes", "Hi. Go on. No Yes"),
         ("Speaker 1  0:03\nHello\nAnna (00:05): Hi\n[1:02:03] Bye", "Hello Hi Bye"),
         ("[00:00.000 --> 00:02.500] We [door closes] ran <long pause> (laughs) off", "We ran off"),
     ],
-)  # fmt: skip
+)
 def test_only_the_words_of_a_page_are_read(speller, text, words):
     assert texts(speller.tokens(text)) == words
 

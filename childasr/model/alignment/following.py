@@ -10,7 +10,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.hmm import viterbi
-from childasr.model.alignment.evidence import weigh
+from childasr.model.alignment.evidence import Evidence, weigh
 from childasr.model.alignment.graph import OTHER_SPEECH, Costs, compile_reading
 from childasr.model.model import Model
 from childasr.search.phone_graph import NO_WORD
@@ -91,32 +91,57 @@ def follow(
     """The attempts along the best path, in order; None if there is no path."""
     if len(features) == 0:
         return None
-    compiled, firsts, lasts = compile_reading(words, model.tying, costs)
-    graph, used = model.transitions(compiled.graph.to(model.device)).to("cpu").compact()
-    fits, log_posteriors = weigh(model, features, used[0])
-    fits = torch.nn.functional.pad(fits, (0, 1), value=-costs.other_speech)
-    columns = graph.columns.where(compiled.words != OTHER_SPEECH, fits.shape[1] - 1)
-    path = viterbi(fits.clamp(min=-costs.worst_fit)[None], replace(graph, columns=columns)).states[
-        0
-    ]
-    if path[0] < 0:
-        return None
+    search = ReadingSearch(model, words, costs)
+    return search.attempts(weigh(model, features, search.states), first_frame, first_word)
 
-    segments = compiled.segments(path)
-    lengths = torch.tensor([segment.end - segment.start for segment in segments])
-    along = torch.cat([fits.gather(1, columns[0, path, None]), log_posteriors], dim=1)
-    means = torch.segment_reduce(along, "mean", lengths=lengths)
-    attempts: list[Attempt] = []
-    for (slot, phone, word, start, end), fit, gop in zip(
-        segments, means[:, 0].tolist(), means[:, 1:], strict=True
-    ):
-        if word == NO_WORD:
-            continue
-        if word == OTHER_SPEECH or slot in firsts:
-            attempts.append(Attempt(word if word < 0 else first_word + word, [], False))
-        attempts[-1].sounds.append(Sound(phone, first_frame + start, first_frame + end, fit, gop))
-        attempts[-1] = attempts[-1]._replace(finished=slot in lasts)
-    return attempts
+
+class ReadingSearch:
+    """The graph of a text, for any number of searches."""
+
+    def __init__(
+        self,
+        model: Model,
+        words: Sequence[Variants],
+        costs: Costs,
+        start: int = 0,
+        is_live: bool = False,
+    ) -> None:
+        """If it `is_live`, more frames are to come, so a path may end anywhere."""
+        self._reading, self._costs = compile_reading(words, model.tying, costs, start), costs
+        compiled = self._reading.phones
+        graph, used = model.transitions(compiled.graph.to(model.device)).to("cpu").compact()
+        self.states = used[0]
+        """Those whose evidence it needs."""
+        columns = graph.columns.where(compiled.words != OTHER_SPEECH, len(self.states))
+        log_final = torch.zeros_like(graph.log_final) if is_live else graph.log_final
+        self._graph = replace(graph, columns=columns, log_final=log_final)
+
+    @torch.no_grad()
+    def attempts(
+        self, evidence: Evidence, first_frame: int = 0, first_word: int = 0
+    ) -> list[Attempt] | None:
+        (compiled, firsts, lasts), costs = self._reading, self._costs
+        fits = torch.nn.functional.pad(evidence.fits, (0, 1), value=-costs.other_speech)
+        path = viterbi(fits.clamp(min=-costs.worst_fit)[None], self._graph).states[0]
+        if path[0] < 0:
+            return None
+
+        segments = compiled.segments(path)
+        lengths = torch.tensor([segment.end - segment.start for segment in segments])
+        along = fits.gather(1, self._graph.columns[0, path, None]), evidence.log_posteriors
+        means = torch.segment_reduce(torch.cat(along, dim=1), "mean", lengths=lengths)
+        attempts: list[Attempt] = []
+        for (slot, phone, word, start, end), fit, gop in zip(
+            segments, means[:, 0].tolist(), means[:, 1:], strict=True
+        ):
+            if word == NO_WORD:
+                continue
+            if word == OTHER_SPEECH or slot in firsts:
+                attempts.append(Attempt(word if word < 0 else first_word + word, [], False))
+            sound = Sound(phone, first_frame + start, first_frame + end, fit, gop)
+            attempts[-1].sounds.append(sound)
+            attempts[-1] = attempts[-1]._replace(finished=slot in lasts)
+        return attempts
 
 
 def final_attempts(attempts: Sequence[Attempt]) -> dict[int, Attempt]:

@@ -70,12 +70,15 @@ class ReadingGraph(NamedTuple):
     """The slots with which a word begins, and those with which one ends."""
 
 
-def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> ReadingGraph:
+def compile_reading(
+    words: Sequence[Variants], tying: Tying, costs: Costs, start: int = 0
+) -> ReadingGraph:
+    """The reader begins at the word `start`, and may go back to those before it."""
     # Gap g lies before word g. Slot 2g is its pause, and slot 2g + 1 its other speech.
     gaps = range(len(words) + 1)
     entries: list[Ends] = [{} for _ in range(2 * len(gaps))]
     slots = [Slot(PAUSE, (NO_WORD, OTHER_SPEECH)[n % 2], after) for n, after in enumerate(entries)]
-    word_ends: list[Ends] = [{EDGE: 0.0}]
+    word_ends: list[Ends] = [{} if start else {EDGE: 0.0}]
     firsts: set[int] = set()
 
     def ready(gap: int, cost: float = 0.0) -> Ends:
@@ -84,11 +87,11 @@ def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> Re
 
     needed = [0, *itertools.accumulate(not is_optional(variants) for variants in words)]
 
-    def skipping(start: int, end: int) -> float:
-        return costs.skipping(needed[end] - needed[start])
+    def skipping(first: int, end: int) -> float:
+        return costs.skipping(needed[end] - needed[first]) if first <= end else costs.repeat
 
     for word, variants in enumerate(words):
-        before, begun = _costing([EDGE], skipping(0, word)), len(slots)
+        before, begun = _costing([EDGE], skipping(start, word)), len(slots)
         for gap in range(max(word - _LONGEST_GLIDE, 0), word + 1):
             if needed[word] - needed[gap] <= _GLIDE:
                 before |= ready(gap, skipping(gap, word))
@@ -110,7 +113,7 @@ def compile_reading(words: Sequence[Variants], tying: Tying, costs: Costs) -> Re
             entries[pause] |= _costing([2 * earlier], skipping(earlier, gap))
         for later in range(gap + 1, min(gap + _RETURN, len(words)) + 1):
             entries[pause] |= _costing([*word_ends[later], 2 * later], costs.repeat)
-        entries[pause] |= _costing([EDGE], skipping(0, gap)) | ready(gap)
+        entries[pause] |= _costing([EDGE], skipping(start, gap)) | ready(gap)
         cost = costs.aside if gap in (0, len(words)) else costs.insertion
         entries[other] |= _costing([*word_ends[gap], pause], cost)
         # Of two equal choices, as in a refrain, the words left out are the last.

@@ -1,0 +1,93 @@
+"""`childasr serve`."""
+
+import gc
+import logging
+import os
+import socket
+import ssl
+from argparse import Namespace
+
+import uvicorn
+
+from childasr.errors import SettingError
+from childasr.reading.default_model import default_model
+from childasr.server.app import create_app
+from childasr.server.guards import is_loopback
+from childasr.server.limits import Limits
+from childasr.server.workers import Models, PrivateLog
+
+logger = logging.getLogger(__name__)
+
+_SHORTEST_TOKEN = 12
+
+
+def serve(options: Namespace) -> int:
+    host, token = options.host, options.token or os.environ.get("CHILDASR_TOKEN") or None
+    is_public = not is_loopback(host)
+    if is_public and len(token or "") < _SHORTEST_TOKEN:
+        raise SettingError(
+            f"Other machines can reach {host}, so it needs a token of at least {_SHORTEST_TOKEN} "
+            "characters. Give it with --token, or in CHILDASR_TOKEN."
+        )
+    _check_certificate(options.certificate, options.key)
+    if is_public and not options.certificate:
+        logger.warning(
+            "Without --certificate, voices and the token cross the network unencrypted, and "
+            "browsers on other machines will not allow the microphone."
+        )
+    with _listening(host, options.port) as listener:
+        models, limits = Models(options.model or default_model(), options.device), Limits()
+        models.warm_up()
+        gc.freeze()  # A collection among the models' millions of objects would stall every reader.
+        for handler in logging.getLogger("childasr").handlers:
+            handler.addFilter(PrivateLog())
+        config = uvicorn.Config(
+            create_app(models, limits, token, is_public),
+            # An address may hold the token.
+            access_log=False,
+            log_level="error",
+            server_header=False,
+            proxy_headers=False,
+            limit_concurrency=limits.connections,
+            ws_max_size=limits.message_bytes,
+            ws_per_message_deflate=False,
+            timeout_graceful_shutdown=3,
+            ssl_certfile=options.certificate,
+            ssl_keyfile=options.key,
+        )
+        scheme, name = (
+            "https" if options.certificate else "http",
+            f"[{host}]" if ":" in host else host,
+        )
+        query = "?token=YOUR_TOKEN" if token else ""
+        logger.info(
+            f"Open {scheme}://{name}:{listener.getsockname()[1]}/{query}  (Ctrl+C stops it)"
+        )
+        uvicorn.Server(config).run([listener])
+    return 0
+
+
+def _listening(host: str, port: int) -> socket.socket:
+    """Bound before the models load, so that a port in use is reported at once."""
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, OverflowError) as error:
+        raise SettingError(
+            f"Cannot listen on {host}, port {port} ({error}). Choose another with --port."
+        ) from error
+    # An event is a few bytes, and must not wait for more.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _check_certificate(certificate: str | None, key: str | None) -> None:
+    if key and not certificate:
+        raise SettingError("--key is of no use alone. Give its --certificate too.")
+    try:
+        if certificate:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key)
+    except OSError as error:
+        raise SettingError(
+            f"{certificate}: cannot be used ({error}). Give a PEM certificate, and its --key."
+        ) from error

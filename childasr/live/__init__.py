@@ -1,0 +1,1 @@
+"""Following a reading, and transcribing, while the speech is still coming."""

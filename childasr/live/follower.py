@@ -1,0 +1,167 @@
+"""Marking each word of a text as it is read."""
+
+import bisect
+from collections import deque
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from childasr.audio import Seconds
+from childasr.audio.sound import MIN_DURATION
+from childasr.frontend.pitch import PITCH_HOP, track_pitch
+from childasr.live.stream import NAME, Chunk, Stream
+from childasr.live.tracking import Found, Tracker
+from childasr.reading.choosing import all_pronunciations
+from childasr.reading.extent import LEAST_VOICED_HOPS, is_lower_voice
+from childasr.reading.marking import STANDARDS, Rules
+from childasr.reading.reader import reader_of
+from childasr.reading.results import Assessment, Status, Strictness
+from childasr.reading.script import Script
+from childasr.recognizer import Recognizer
+from childasr.recognizer.loading import model_name
+from childasr.search.transcript import sounded
+from childasr.shipped import OFFLINE
+
+# So many of the last words show the reader's accent and pitch.
+_WORDS_REMEMBERED, _LEAST_WORDS_FOR_A_PITCH = 8, 3
+_VOICE_REACH: Seconds = 0.4
+# These were chosen on dev. Without the speech that follows, a misreading needs so much more in log
+# odds; and a word that fits worse than this is mispronounced whatever it was.
+_CAUTION, _POOR_FIT = 0.5, -0.3
+
+
+@dataclass(frozen=True)
+class SettledWord:
+    """A word of the text whose live mark will not change. Times are None if it was skipped."""
+
+    index: int
+    """Among the text's words, from 0."""
+    status: Status
+    start: Seconds | None
+    end: Seconds | None
+    text: str = field(kw_only=True)
+    reached: bool = field(default=True, kw_only=True)
+    """False for the words after the reader stopped."""
+
+
+class Follower:
+    """Follows one reading of a text: samples in, settled words out.
+
+    `model` must be able to run live, as "neural_small" is. The other arguments are those of
+    `assess`. `words` has the text's words as written, which each event's `index` counts.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        sample_rate: int = 16000,
+        *,
+        model: Recognizer | Path | str = OFFLINE,
+        lexicon: Path | str | None = None,
+        device: torch.device | str | None = None,
+        strictness: Strictness = "normal",
+        phonics: bool = False,
+    ) -> None:
+        self._rules, self._name = Rules(strictness), model_name(model)
+        self._reader = reader_of(model, lexicon, device, phonics)
+        self._stream = Stream(self._reader.model, sample_rate)
+        # The words must be known in advance, so the audio has no say about labels and remarks.
+        said = self._reader.vocabulary.script(text, "the text").said
+        self.script = Script.likeliest([t._replace(aside=None, times=None) for t, _ in said])
+        self.words = tuple(self.script.texts)
+        self._variants = [all_pronunciations(token) for token in self.script.written]
+        self._tracker = Tracker(self._reader.model, self._variants)
+        self._steps: list[tuple[int, Tensor]] = []
+        self._fits, self._pitches = (deque[float](maxlen=_WORDS_REMEMBERED) for _ in range(2))
+        self._given = 0
+        self._assessment: Assessment | None = None
+
+    def feed(self, chunk: Chunk) -> list[SettledWord]:
+        """Take an array or tensor of any length, or 16-bit bytes. Words come once, in order."""
+        settled: list[SettledWord] = []
+        for samples, scores in self._stream.feed(chunk):
+            self._keep(samples)
+            if found := self._tracker.advance(scores):
+                settled += self._marked(found)
+        return settled
+
+    def flush(self) -> list[SettledWord]:
+        """End the recording, and give the words that `feed` has not, as `finish` marks them."""
+        rest, self._given = list(enumerate(self.finish().words))[self._given :], len(self.words)
+        return [
+            SettledWord(
+                n, w.status or "skipped", w.start, w.end, text=w.text, reached=bool(w.reached)
+            )
+            for n, w in rest
+        ]
+
+    def finish(self) -> Assessment:
+        """End the recording, and assess all of it. With hindsight, some marks may differ."""
+        if self._assessment is None:
+            self._keep(self._stream.end()[0])
+            waveform, reader = self._audio(0, self._stream.seconds), self._reader
+            lacking = max(round(MIN_DURATION * reader.sample_rate) - len(waveform), 0)
+            recording = reader.prepare(torch.nn.functional.pad(waveform, (0, lacking)), NAME)
+            assessment = reader.assess(recording, self.script, self._rules)
+            self._assessment, self._steps = replace(assessment, model=self._name), []
+        return self._assessment
+
+    def _marked(self, found: Found) -> list[SettledWord]:
+        attempts = [found.attempts[place] for place in found.places]
+        time_of = self._stream.time_of
+        spans = [(time_of(found.origin + a.start), time_of(found.origin + a.end)) for a in attempts]
+        if self._is_another_voice(spans[0][0], spans[-1][1]):
+            self._tracker.forget(found)
+            return []
+        self._tracker.accept(found)
+        marks = {
+            attempt.word: (self._status(found, place), *span)
+            for place, attempt, span in zip(found.places, attempts, spans, strict=True)
+        }
+        new, self._given = range(self._given, self._tracker.next_word), self._tracker.next_word
+        return [
+            SettledWord(n, *marks.get(n, ("skipped", None, None)), text=self.words[n]) for n in new
+        ]
+
+    def _is_another_voice(self, start: Seconds, end: Seconds) -> bool:
+        """A word with too little voice to tell is taken with the speech just before it."""
+        earliest = max(start - _VOICE_REACH, 0)
+        track = track_pitch(self._audio(earliest, end), self._stream.rate).numpy()
+        own = np.count_nonzero(track[round((start - earliest) / PITCH_HOP) :])
+        pitches = track[track > 0][-max(own, LEAST_VOICED_HOPS) :]
+        knows_voice = len(self._pitches) >= _LEAST_WORDS_FOR_A_PITCH
+        if knows_voice and own and is_lower_voice(pitches, float(np.median(self._pitches))):
+            return True
+        self._pitches.extend([float(np.median(pitches))] if own else [])
+        return False
+
+    def _status(self, found: Found, place: int) -> Status:
+        attempt, misreadings = found.attempts[place], self._reader.misreadings
+        is_misread = attempt.fit < _POOR_FIT
+        # The neighbours of a numeral of several words are no misreadings of it.
+        if not is_misread and all(
+            len(f.words) == 1 for f in self.script.written[attempt.word].forms
+        ):
+            word = sounded(self._variants[attempt.word])
+            contest = misreadings.contest(
+                self._reader.model, found.scores, found.attempts, place, word
+            )
+            verdict = misreadings.judge(contest, attempt, self._fits, is_alone=len(self.words) == 1)
+            is_misread = verdict.log_odds > STANDARDS[self._rules.strictness].log_odds + _CAUTION
+        self._fits.append(attempt.fit)
+        return "mispronounced" if is_misread else "correct"
+
+    def _keep(self, samples: Tensor) -> None:
+        start = self._steps[-1][0] + len(self._steps[-1][1]) if self._steps else 0
+        self._steps.append((start, samples))
+
+    def _audio(self, start: Seconds, end: Seconds) -> Tensor:
+        first, last = (round(time * self._stream.rate) for time in (start, end))
+        at = bisect.bisect(self._steps, first, key=lambda step: step[0]) - 1
+        origin = self._steps[at][0]
+        return torch.cat([samples for _, samples in self._steps[at:]])[
+            first - origin : last - origin
+        ]

@@ -1,0 +1,78 @@
+"""Transcribing speech as it comes, with partial results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import torch
+
+from childasr.live.stream import Chunk, Stream
+from childasr.reading.device import recognizer_on
+from childasr.reading.results import Phone, Reading, Word
+from childasr.reading.transcriber import Transcriber
+from childasr.recognizer import Recognizer
+from childasr.recognizer.loading import model_name
+from childasr.search.traceback import TimedWord
+from childasr.shipped import OFFLINE
+
+
+@dataclass(frozen=True)
+class PartialTranscription:
+    """The words so far are every chunk's `settled`, and then the last chunk's `pending`."""
+
+    settled: tuple[Word, ...]
+    """No later speech can change these, and each is given once."""
+    pending: tuple[Word, ...]
+
+
+class LiveTranscriber:
+    """Transcribes one recording chunk by chunk. The arguments are those of `transcribe`, and
+    `model` must be able to run live, as "neural_small" is."""
+
+    def __init__(
+        self,
+        sample_rate: int = 16000,
+        *,
+        model: Recognizer | Path | str = OFFLINE,
+        lexicon: Path | str | None = None,
+        vocabulary: Path | str | None = None,
+        lm_text: Path | str | None = None,
+        lm: Path | str | None = None,
+        device: torch.device | str | None = None,
+    ) -> None:
+        self._model = Transcriber(
+            recognizer_on(model, device),
+            lexicon=lexicon,
+            vocabulary=vocabulary,
+            lm_text=lm_text,
+            lm=lm,
+        ).model
+        self._name, self._stream = model_name(model), Stream(self._model, sample_rate)
+        self._search = self._model.decoder.start(self._model.transitions, self._model.search)
+        self._pending: tuple[Word, ...] = ()
+        self._reading: Reading | None = None
+
+    def feed(self, chunk: Chunk) -> PartialTranscription:
+        """Take an array or tensor of any length, or 16-bit bytes."""
+        if not (steps := [scores for _, scores in self._stream.feed(chunk) if len(scores)]):
+            return PartialTranscription((), self._pending)
+        settled, pending = self._search.advance(torch.cat(steps))
+        self._pending = self._words(pending)
+        return PartialTranscription(self._words(settled), self._pending)
+
+    def finish(self) -> Reading:
+        """End the recording, and give all of its words."""
+        if self._reading is None:
+            words = self._words(self._search.finish(self._stream.end()[1]).words)
+            self._reading = Reading(words, self._stream.seconds, model=self._name)
+        return self._reading
+
+    def _words(self, timed: Sequence[TimedWord]) -> tuple[Word, ...]:
+        words, names = [], self._model.tying.phones
+        for text, numbers, frames in timed:
+            edges = [self._stream.time_of(frame) for frame in frames]
+            spans = zip(numbers, pairwise(edges), strict=True)
+            phones = tuple(Phone(names[number], *span) for number, span in spans)
+            words.append(Word(text, edges[0], edges[-1], phones))
+        return tuple(words)

@@ -1,0 +1,1 @@
+"""`childasr serve`: the page, the routes and their guards."""

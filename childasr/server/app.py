@@ -1,0 +1,74 @@
+"""The application: its pages, its routes, and the guard before them."""
+
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.responses import HTMLResponse, Response
+
+from childasr.errors import ChildASRError
+from childasr.formats.page import template
+from childasr.server import openai, sockets, uploads
+from childasr.server.guards import Guard
+from childasr.server.limits import Limits
+from childasr.server.refusals import BAD_INPUT, Places, error_response
+from childasr.server.workers import Models, Workers
+
+
+def create_app(
+    models: Models, limits: Limits, token: str | None = None, is_public: bool = False
+) -> FastAPI:
+    in_progress = Places(limits.uploads, "uploads")
+    app = FastAPI(
+        title="childasr",
+        version=version("childasr"),
+        # FastAPI's own pages load their scripts from another site.
+        docs_url=None,
+        redoc_url=None,
+        middleware=[Middleware(Guard, limits, in_progress, token, is_public)],
+        exception_handlers=dict.fromkeys(
+            (ChildASRError, HTTPException, RequestValidationError), _refusal
+        ),
+    )
+    app.state.models, app.state.limits, app.state.workers = models, limits, Workers()
+    app.state.live_readers = Places(limits.live_readers, "live readers")
+    for routes in uploads, openai, sockets:
+        app.include_router(routes.router)
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> HTMLResponse:
+        return HTMLResponse(template("tutor.html").render(passages=_passages(), limits=limits))
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs() -> HTMLResponse:
+        return HTMLResponse(template("routes.html").render(api=app.openapi(), limits=limits))
+
+    @app.get("/health")
+    async def health() -> dict[str, Any]:
+        """The default model, and how many uploads and live readings are under way."""
+        busy = {"uploads": in_progress.taken, "live_readers": app.state.live_readers.taken}
+        return {"model": models.default, **busy}
+
+    return app
+
+
+async def _refusal(request: Request, error: Exception) -> Response:
+    # FastAPI wraps whatever goes wrong while a form is read.
+    if isinstance(error.__cause__, ChildASRError) and isinstance(error, HTTPException):
+        error = error.__cause__
+    if isinstance(error, HTTPException):
+        return error_response(error.detail, error.status_code)
+    if isinstance(error, RequestValidationError):
+        problems = (f"{problem['loc'][-1]}: {problem['msg']}." for problem in error.errors())
+        return error_response(f"{' '.join(problems)} /docs lists the fields.", BAD_INPUT)
+    return error_response(str(error), BAD_INPUT)
+
+
+def _passages() -> dict[str, str]:
+    """By title, which is each one's first line."""
+    text = files(__package__).joinpath("passages.txt").read_text("utf-8")
+    return dict(passage.strip().split("\n", 1) for passage in text.split("\n\n\n"))

@@ -1,0 +1,132 @@
+"""What every request passes first: who may ask, and how much may be sent."""
+
+import asyncio
+import hmac
+import ipaddress
+import logging
+import traceback
+from contextlib import nullcontext
+from http.cookies import SimpleCookie
+from urllib.parse import urlsplit
+
+from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from childasr.server.limits import Limits
+from childasr.server.refusals import TOO_LARGE, Places, error_response
+
+logger = logging.getLogger(__name__)
+
+_COOKIE = "childasr_token"
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "SAMEORIGIN",
+}
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+class Guard:
+    """A page of another site can reach this machine's ports, under its own name or under ours. The
+    checks of Host and Origin refuse both. A server that `is_public` goes by any name."""
+
+    def __init__(
+        self, app: ASGIApp, limits: Limits, uploads: Places, token: str | None, is_public: bool
+    ) -> None:
+        self._app, self._limits, self._uploads = app, limits, uploads
+        self._token, self._is_public = token, is_public
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            return await self._app(scope, receive, send)
+        connection, has_begun = HTTPConnection(scope), False
+
+        async def send_with_headers(message: Message) -> None:
+            nonlocal has_begun
+            has_begun = True
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS | self._cookie(connection))
+            await send(message)
+
+        try:
+            self._admit(connection)
+            is_upload = scope.get("method") == "POST"
+            with self._uploads.one() if is_upload else nullcontext():
+                bounded = self._bounded(connection, receive) if is_upload else receive
+                return await self._app(scope, bounded, send_with_headers)
+        except HTTPException as refusal:
+            response = error_response(refusal.detail, refusal.status_code)
+        except Exception as error:
+            # An exception's message may quote the text, so only its kind and place are logged.
+            frames = "".join(traceback.format_tb(error.__traceback__))
+            logger.error(f"A request failed with {type(error).__name__}:\n{frames}")
+            response = error_response("The server failed. Its log says where.", 500)
+        if scope["type"] == "websocket" and not has_begun:
+            await send({"type": "websocket.close", "code": 1008})
+        elif not has_begun:
+            await response(scope, receive, send)
+
+    def _admit(self, connection: HTTPConnection) -> None:
+        host, origin = connection.headers.get("host", ""), connection.headers.get("origin")
+        try:
+            name = "" if "@" in host or "/" in host else urlsplit(f"//{host}").hostname or ""
+        except ValueError:
+            name = ""
+        if not (self._is_public or is_loopback(name)):
+            raise HTTPException(403, "The Host header is not this machine. Use 127.0.0.1.")
+        if origin is not None and origin.partition("://")[2].lower() != host.lower():
+            raise HTTPException(403, "A page of another origin may not use this server.")
+        offered = (
+            connection.headers.get("authorization", "").removeprefix("Bearer "),
+            connection.query_params.get("token", ""),
+            connection.cookies.get(_COOKIE, ""),
+        )
+        if self._token and not any(map(self._is_token, offered)):
+            raise HTTPException(
+                401, "The token is missing or wrong. Send it as a bearer token, or as ?token=."
+            )
+
+    def _is_token(self, offered: str) -> bool:
+        return bool(self._token) and hmac.compare_digest(
+            offered.encode(errors="replace"), str(self._token).encode()
+        )
+
+    def _cookie(self, connection: HTTPConnection) -> dict[str, str]:
+        """So that the page's own requests carry the token that opened it."""
+        if not self._is_token(token := connection.query_params.get("token", "")):
+            return {}
+        secure = "; Secure" * (connection.scope["scheme"] == "https")
+        pair = SimpleCookie({_COOKIE: token})[_COOKIE].OutputString()
+        return {"Set-Cookie": f"{pair}; Path=/; HttpOnly; SameSite=Strict{secure}"}
+
+    def _bounded(self, connection: HTTPConnection, receive: Receive) -> Receive:
+        most, received, is_whole = self._limits.upload_bytes, 0, False
+        too_large = HTTPException(
+            TOO_LARGE, f"The upload has more than {most:,} bytes. Split it, or save it as FLAC."
+        )
+        if int(connection.headers.get("content-length", 0)) > most:
+            raise too_large
+
+        async def bounded() -> Message:
+            nonlocal received, is_whole
+            try:
+                async with asyncio.timeout(None if is_whole else self._limits.upload_wait):
+                    message = await receive()
+            except TimeoutError:
+                raise HTTPException(408, "The upload has stalled. Send it again.") from None
+            received += len(message.get("body", b""))
+            is_whole = not message.get("more_body")
+            if received > most:
+                raise too_large
+            return message
+
+        return bounded

@@ -1,0 +1,113 @@
+"""The models, each loaded once, and the threads that use them."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from threading import Lock, local
+from typing import TypeVar
+
+import torch
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+
+from childasr.corpus.demo import Voice, speak
+from childasr.errors import SettingError
+from childasr.live.follower import Follower
+from childasr.reading.device import recognizer_on
+from childasr.reading.reader import Reader
+from childasr.reading.transcriber import Transcriber
+from childasr.shipped import SHIPPED
+
+Result = TypeVar("Result")
+
+_GONE = 499
+_thread = local()
+
+
+class Models:
+    def __init__(self, default: str, device: str | None = None) -> None:
+        self.default, self.device, self._lock = default, device, Lock()
+        self._recognizers = {default: recognizer_on(default, device)}
+        self._readers: dict[tuple[str, bool], Reader] = {}
+
+    def named(self, name: str | None, default: str | None = None) -> str:
+        """A request may name a shipped model, and never a path."""
+        if name in (None, "", "whisper-1"):
+            return default or self.default
+        if name not in SHIPPED:
+            raise SettingError(f"There is no such model. Use {', '.join(SHIPPED)} or whisper-1.")
+        return name
+
+    def reader(self, name: str, phonics: bool = False) -> Reader:
+        with self._lock:
+            if (name, phonics) not in self._readers:
+                recognizer = self._recognizers.get(name) or recognizer_on(name, self.device)
+                self._readers[name, phonics] = Reader(recognizer, None, name, phonics)
+            return self._readers[name, phonics]
+
+    def transcriber(self, name: str, punctuate: bool, ipa: bool = False) -> Transcriber:
+        with self._lock:
+            recognizer = self._recognizers.get(name) or recognizer_on(name, self.device)
+        return Transcriber(recognizer, punctuate=punctuate, ipa=ipa)
+
+    def warm_up(self) -> None:
+        """So that the first reader does not wait for kernels and dictionaries."""
+        text = "SIX ONE NINE"
+        audio, follower = speak(text, Voice()).audio, Follower(text, device=self.device)
+        follower.feed(audio.load(16_000))
+        follower.finish()
+        reader = self.reader(self.default)
+        reader.prepare(audio.load(reader.sample_rate), "a test")
+
+
+class Workers:
+    """Live chunks have threads of their own, so that no upload holds them up."""
+
+    def __init__(self) -> None:
+        cores = torch.get_num_threads()
+        pool = partial(ThreadPoolExecutor, initializer=_keep_to_one_thread)
+        # Python's lock lets only one thread at a time run a chunk's many small steps.
+        self._live, self._sessions = pool(1), pool(max(cores, 2))
+        self._uploads, self._turns = pool(max(cores // 2, 1)), asyncio.Semaphore(max(cores // 2, 1))
+
+    async def live(self, work: Callable[[], Result], is_quick: bool = True) -> Result:
+        """Starting and finishing a reading are not quick."""
+        pool = self._live if is_quick else self._sessions
+        return await asyncio.get_running_loop().run_in_executor(pool, work)
+
+    async def upload(
+        self, request: Request, work: Callable[[], Result]
+    ) -> tuple[Result, list[str]]:
+        """With the warnings that it logs. Nothing is done for a client who has gone."""
+
+        def with_warnings() -> tuple[Result, list[str]]:
+            _thread.warnings = list[str]()
+            try:
+                return work(), _thread.warnings
+            finally:
+                del _thread.warnings
+
+        async with self._turns:
+            if await request.is_disconnected():
+                raise HTTPException(_GONE, "The client has gone.")
+            return await asyncio.get_running_loop().run_in_executor(self._uploads, with_warnings)
+
+
+class PrivateLog(logging.Filter):
+    """Messages about a recording may quote its text. They go to its sender, and not to the log."""
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.startswith(("childasr.server", "childasr.cli")):
+            return True
+        warnings = getattr(_thread, "warnings", None)
+        if warnings is not None and record.levelno >= logging.WARNING:
+            warnings.append(record.getMessage())
+        return False
+
+
+def _keep_to_one_thread() -> None:
+    # Reading the number first makes torch set the thread up now, and not later over ours.
+    torch.get_num_threads()
+    torch.set_num_threads(1)
