@@ -36,7 +36,7 @@ smoke-oldest: RESOLUTION = lowest-direct
 smoke-newest smoke-oldest: smoke-%: wheel
 	$(UV) venv --quiet --clear --python "$(SMOKE_PYTHON)" $(SMOKE)/$*
 	$(UV) pip install --quiet --python $(SMOKE)/$* --resolution $(RESOLUTION) \
-		--requirements pyproject.toml --extra cluster --extra neural "pytest>=8"
+		--requirements pyproject.toml --extra cluster --extra neural "pytest>=8" "httpx>=0.28"
 	$(UV) pip install --quiet --python $(SMOKE)/$* --no-deps $(SMOKE)/dist/*.whl
 	$(UV) pip check --python $(SMOKE)/$*
 	env -u PYTHONPATH -u PYTHONDONTWRITEBYTECODE $(SMOKE)/$*/bin/pytest tests/smoke $(ARGS)

@@ -9,6 +9,8 @@ from tests.recognition import errors_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Their blocks hold pictures and timings, which no kept file can make again.
+UNKEPT = {"README", "speed"}
 RECORDING = ROOT / "tests/fixtures/six-one-nine.flac"
 
 
@@ -39,20 +41,7 @@ def test_the_page_on_pytorch_trains_a_network_that_transcribes(tmp_path, monkeyp
 
 
 @pytest.mark.parametrize(
-    "name",
-    [
-        "adapting",
-        "articulatory",
-        "best",
-        "little_speech",
-        "live",
-        "model",
-        "papers",
-        "reading",
-        "results",
-        "speaking_rate",
-        "vocal_tract",
-    ],
+    "name", sorted({page.stem for page in PAGES if BLOCK.search(page.read_text("utf-8"))} - UNKEPT)
 )
 def test_the_tables_say_what_the_kept_results_do(name, tmp_path, monkeypatch):
     monkeypatch.setattr("benchmarks.manual.kept.RESULTS", tmp_path)

@@ -12,6 +12,7 @@ from childasr.lm.english import english_unigram
 from childasr.model import Model
 from childasr.reading.script import Form, Script, Written
 from childasr.search.transcript import Variants
+from childasr.text.asides import is_unknown_speech
 from childasr.text.g2p import G2P
 from childasr.text.lexicon import Lexicon, Pronunciation
 from childasr.text.lexicon_file import read_lexicon
@@ -52,6 +53,8 @@ class Vocabulary:
     def script_of(self, transcript: Transcript) -> Script:
         stretches, place = transcript.stretches, transcript.place
         tokens = self.speller.all_tokens(transcript.text, place)
+        # The reading graph has other speech for what a transcriber could not make out.
+        tokens = tuple(token for token in tokens if not is_unknown_speech(token.text))
         likely = [token for token in tokens if not token.aside or token.aside.is_likely_said]
         if not likely:
             raise InputError(f"{place}: has no words. Write what was read.")

@@ -20,7 +20,8 @@ _NAME = r"[^\W\d][\w.'-]{0,20}(?: [\w.'-]{1,20}){0,2}"
 _LABEL = re.compile(
     rf"(?:^[ \t>*]{{0,8}}(?P<stamp>(?:{_BRACKETED_STAMP}|{_STAMP})[ \t-]{{1,4}})?"
     r"|(?P<inside>[.?!] ))"
-    rf"(?P<label>(?P<name>{_NAME})(?:(?P<timed> ?{_BRACKETED_STAMP})?\*{{0,2}}:\*{{0,2}}(?!\S)"
+    rf"(?P<label>(?P<name>{_NAME})(?:(?:(?P<timed> ?{_BRACKETED_STAMP})| \({_NAME}\))?"
+    r"\*{0,2}:\*{0,2}(?!\S)"
     rf"|(?P<heading>[ \t]{{1,4}}(?:{_BRACKETED_STAMP}|{_STAMP}))[ \t]*$))",
     re.MULTILINE,
 )
@@ -46,6 +47,8 @@ _FUNCTION_WORD = re.compile(
 _UNKNOWN_SPEECH = re.compile(r"(<unk>|\[unk\]|<spoken_noise>|\[unintelligible\])\W*", re.IGNORECASE)
 _NUMBER = re.compile(r"[(\[/]?(\d{1,5})[.)\]]?", re.ASCII)
 _PAGE_NUMBER = re.compile(r"[ \t-]{0,80}(page )?\d{1,4}( of \d{1,4})?[ \t-]*", re.IGNORECASE)
+_ITEM = re.compile(r"(?<!\S)\(?([0-9]{1,3}|[a-zA-Z]|[IVX]{2,5})[.)](?=[ \t]+\S)")
+_NEXT_ROMAN = dict(itertools.pairwise(re.findall(r"\w+", "I II III IV V VI VII VIII IX X XI XII")))
 _MOST_WORDS_OF_A_REMARK = 4
 
 
@@ -75,7 +78,7 @@ class _Margin(NamedTuple):
 
 def find_asides(text: str) -> Iterator[tuple[int, int, Aside | None]]:
     """Starts and ends, in order and apart. What is never said, such as `[00:03]`, has None."""
-    spans = [*_stamps(text), *_labels(text), *_remarks(text), *_margins(text)]
+    spans = [*_stamps(text), *_labels(text), *_remarks(text), *_margins(text), *_items(text)]
     position = 0
     for start, end, is_likely_said in sorted(spans, key=lambda span: span.start):
         if start >= position:
@@ -134,6 +137,23 @@ def _remarks(text: str) -> Iterator[_Span]:
                 yield _Span(*found.span(), not is_terse)
             elif inside[0] == "(" and is_terse and re.search(r"[a-z]{2}(s|ing)\b", inside, re.I):
                 yield _Span(*found.span(), True)
+
+
+def _items(text: str) -> Iterator[_Span]:
+    """The marks of a list, as in `1. cat 2. dog` or `a. cat`. The first begins a line."""
+    first, expected = None, set[str]()
+    for item in _ITEM.finditer(text):
+        mark = item[1]
+        if mark in expected and first:
+            yield from (_Span(*one.span(), False) for one in (first, item))
+        elif text[max(item.start() - 8, 0) : item.start()].rpartition("\n")[2].strip():
+            continue
+        elif mark.isdigit() or mark in "aAI":
+            first = item
+        else:
+            continue
+        expected = {str(int(mark) + 1)} if mark.isdigit() else {chr(ord(mark[0]) + 1)}
+        expected.add(_NEXT_ROMAN.get(mark, ""))
 
 
 def _margins(text: str) -> Iterator[_Span]:

@@ -17,16 +17,19 @@ _MARKUP = {
     r"^[ \t]{0,16}(?:(?:[>+*•◦▪‣·-]|#{1,6}|\[[xX]\])[ \t]{1,4}){1,8}(?!\d+ *$)|^[=+|: -]{3,}$": "",
     r"</?(?:br|p|div|li|h[1-6]) ?/?>": " ",
     rf"</?(?:{_TAGS})(?: [\w-]+=[^<>\n]{{0,300}})?>": "",
+    # The cells of a table; and emoji and arrows, which may stand between two words.
+    r"\|": "\t",
+    "[\u2190-\u21ff\u2600-\u27bf\U0001f000-\U0001faff][\ufe0f\u200d]*": " ",
     # Keycaps, and the marks of footnotes.
     "[#*0-9]\ufe0f?\u20e3|(?<=[^\\W\\d]{3}|..[.,;])[⁰¹²³⁴-⁹]+": "",
 }
 _ENTITY = re.compile(r"&(#\d{2,6}|#x[\da-fA-F]{2,5}|[a-zA-Z]{2,8});")
-_PIECE = re.compile(r"\{(?P<phones>[^{}]*)\}|(?P<brace>[{}])|[^\s{}|]+")
+_PIECE = re.compile(r"\{(?P<phones>[^{}]*)\}|(?P<brace>[{}])|[^\s{}]+")
 _DASH = re.compile(r"(?<!\d)[\u2012\u2013]|[\u2012\u2013](?!\d)|[\u2014\u2015\u2026]|--+|\.\.+")
 _SOUNDS = re.compile(r"(?<=/)[-,]?(?=/[^/]{1,5}/)")
 # A stop with no space after it, but not one of `U.S.A.`, `3.5` or `Ph.D.`
 _RUN_ON = re.compile(
-    r"(?:[!?;]|(?<=[^\W\d]{2})[.,:]|(?<=\d)\.(?=[A-Z][a-z])|(?<=\bI)\.(?=[A-Z][a-z]))"
+    r"(?:[!?;]|(?<=[^\W\d]{2}|['\u2019][a-z])[.,:]|(?<=\d)\.(?=[A-Z][a-z])|(?<=\bI)\.(?=[A-Z][a-z]))"
     r"[”\u2019)]?(?=[“\u2018(\"]?(?:[^\W\d_]{2}|[AI]\b(?!\.)))"
 )
 _ADDRESS = re.compile(r"\w\.(com|org|net|edu|gov|uk)\b(?! )|://|www\.")
@@ -114,6 +117,8 @@ def _rejoined(first: Piece, second: Piece, is_word: Callable[[str], bool]) -> st
         is_one_word &= len(head + tail) >= 5 and not tail.lower().startswith(head.lower())
         return first.text[:-1] + second.text if is_one_word and tail not in ("and", "or") else None
     is_compound = head.isdigit() or (is_word(head) and is_word(tail) and len(tail) > 2)
-    if (is_compound and not is_one_word) or (tail[:1].isupper() and not head.isupper()):
+    goes_on = is_compound and "-" in first.text[:-1] + second.text and len(head + tail) < 6
+    is_name = tail[:1].isupper() and not head.isupper()
+    if goes_on or ((is_compound or is_name) and not is_one_word):
         return first.text + second.text
     return first.text[:-1] + second.text

@@ -59,6 +59,7 @@ def readings(numeral: str) -> list[str]:
     numeral = re.sub("[¼-¾⅐-⅞]", lambda one: f" {unicodedata.normalize('NFKC', one[0])}", numeral)
     may_be_date = "\N{FRACTION SLASH}" not in numeral
     numeral = numeral.replace("\N{FRACTION SLASH}", "/").strip().lower()
+    numeral = re.sub(r"^([\d.,]+)([$£€])$", r"\2\1", numeral)
     ways = _SIGNS.get(numeral, [])
     if time := _TIME.fullmatch(numeral):
         ways = _times(int(time[1]), int(time[2]))

@@ -216,6 +216,29 @@ def test_assess_finds_a_skipped_word_and_writes_a_page(command, tmp_path):
     assert "elephant" in (tmp_path / "six-one-nine.html").read_text("utf-8")
 
 
+def test_serve_gives_its_page_and_takes_an_upload_and_a_live_reading(home):
+    import httpx
+    from websockets.sync.client import connect
+
+    call = [sys.executable, "-m", "childasr", "serve", "--port=0", "--model=neural_small"]
+    with subprocess.Popen(call, cwd=home, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            address = next(line for line in server.stderr if "//" in line).split("/")[2]
+            client = httpx.Client(base_url=f"http://{address}", trust_env=False, timeout=120)
+            assert "Start reading" in client.get("/").text
+            subtitles = "1\n00:00:00,000 --> 00:00:02,000\n619\n"
+            files = {"audio": RECORDING.read_bytes(), "text": subtitles.encode("utf-16")}
+            assert client.post("/assess", files=files).json()["words"][0]["spoken"].split() == WORDS
+            with connect(f"ws://{address}/follow") as reader:
+                samples, rate = soundfile.read(RECORDING, dtype="int16")
+                settings = json.dumps({"text": " ".join(WORDS), "sample_rate": rate})
+                for message in settings, samples.tobytes(), '{"end": true}':
+                    reader.send(message)
+                assert [json.loads(message).get("text") for message in reader][:3] == WORDS
+        finally:
+            server.terminate()
+
+
 def test_check_accepts_a_sound_corpus(command, corpus):
     assert "train" in command("check", corpus)
 

@@ -67,6 +67,12 @@ def test_plain_words_have_one_reading(speller, text):
     [
         ("It is noth-\ning, a well-\nknown mon-\r\nkey.", "It is nothing, a well-known monkey."),
         ("noth\xading, fam\xad\nily, won- derful", "nothing, family, wonderful"),
+        (
+            "mother-in-\nlaw Mc-\nDonald Tom's.We love❤️you",
+            "mother-in-law McDonald Tom's. We love you",
+        ),
+        ("1. vap  2. sim\n3. tob\na. cat\nb. dog\nI. Hen\nII. Fox", "vap sim tob cat dog Hen Fox"),
+        ("| The cat sat | 3 |\n|---|---|\nInterviewer (Jo): Yes", "The cat sat Yes"),
         ("a Gruf-\nfalo", "a Gruffalo"),
         ('to it.The end!"Go," I said.I did', 'to it. The end! "Go," I said. I did'),
         ("• One 😀 ̕ * * *\n+ two 1️⃣", "One two"),

@@ -2,8 +2,9 @@
 # Every vocal-tract method, from LibriSpeech's men to Hillenbrand's children and their twelve words.
 defaults: [vocal_tract, _self_]
 
-only: [men_vtln_plain, men_vtln_decoded, men_vtln_trained, men_vtla, men_phone_warp, men_model_warp,
-  men_multi_warp, men_curve_two, men_curve_compression, men_speaker_curve, men_linear_oracle]
+only: [men_vtln, men_vtln_plain, men_vtln_decoded, men_vtln_trained, men_vtla, men_phone_warp,
+  men_model_warp, men_multi_warp, men_curve_simplex, men_curve_two, men_curve_compression,
+  men_speaker_curve, men_linear_oracle]
 evaluate: hillenbrand
 states_per_phone: 3
 frontend: {prior_seconds: 3.0} # one word's own mean would take its vowel away
