@@ -14,9 +14,9 @@ PAPER := $(RUN_MIXED) data.corpora.librispeech.hours=2.5 threads=1
 MIX := data.corpora.speechocean762.weight=2
 EXPERIMENTS := mismatch vocal_tract native_children tsuge tsuge_control best articulatory \
 	articulatory_adults steidl/2 steidl/5 steidl/10 steidl/52
-BENCHMARKS := alignment commands decoding_time duration_oracle fine_tuning live psola reading \
-	scale server shipped shipped_adaptation shipped_assessment shipped_fluency shipped_speed \
-	shipped_vowels youngest
+BENCHMARKS := alignment commands decoding decoding_time duration_oracle fine_tuning live psola \
+	reading scale server shipped shipped_adaptation shipped_assessment shipped_fluency \
+	shipped_speed shipped_vowels youngest
 
 results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs
@@ -24,7 +24,7 @@ results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 
 models: $(SHIPPED)  ## train the shipped models again
 
-bench: $(VENV)/peers  ## beside the peers; ARGS="gmm decode" runs some
+bench: $(VENV)/peers  ## beside the peers; ARGS="gmm train" runs some
 	$(BIN)/python -m benchmarks.peers $(ARGS)
 
 $(OUT)/%/results.json: $(CODE) | install

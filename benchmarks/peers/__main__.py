@@ -23,7 +23,6 @@ def main(names: list[str], folder: Path) -> int:
         "viterbi": recursions.alignment,
         "gmm": acoustics.gmm,
         "features": acoustics.features,
-        "decode": partial(sphinx.decode, folder),
         "train": partial(sphinx.train, folder),
     }
     if set(names) - set(contests):

@@ -1,10 +1,9 @@
-"""Decoding beside pocketsphinx, and training beside SphinxTrain."""
+"""Training beside SphinxTrain, and running pocketsphinx."""
 
 import re
 import shutil
 import subprocess
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,8 @@ from benchmarks.peers.timing import Contest
 from childasr.corpus.utterance import Utterance
 from childasr.lm.arpa import write_arpa
 from childasr.model import Model
-from childasr.recognizer.loading import recognizer_of
+from childasr.search.grammar import Grammar
+from childasr.text.lexicon import Lexicon
 
 # Its scripts wait for ever if one of their programs fails.
 _PATIENCE = 1800
@@ -28,24 +28,6 @@ _STEPS = (
     "45.prunetree/slave.state-tying.pl",
     "50.cd_hmm_tied/slave_convg.pl",
 )
-
-
-def decode(folder: Path) -> Contest:
-    """From samples to words. Each has its shipped acoustic model and its default beams."""
-    model, peer = (
-        replace(recognizer_of("english").model, grammar=speech.grammar()),
-        _decoder(folder),
-    )
-    waveforms = [utterance.audio.load(RATE) for utterance in speech.dev_speech()]
-    pcm = list(map(as_pcm, waveforms))
-    seconds = sum(map(len, waveforms)) / RATE
-    return Contest(
-        lambda: [hypothesis.words for hypothesis in model.decode(waveforms)],
-        {"pocketsphinx": lambda: [recognised(peer, peer.process_raw, samples) for samples in pcm]},
-        speech.no_more_errors,
-        rounds=3,
-        figures=lambda ours: {"times_real_time": seconds / ours},
-    )
 
 
 def train(folder: Path) -> Contest:
@@ -69,7 +51,8 @@ def train(folder: Path) -> Contest:
         return work / "model_parameters" / f"task.cd_cont_{_senones()}"
 
     def check(ours: Model, theirs: Path) -> dict[str, float]:
-        peer, dev = _decoder(folder, hmm=str(theirs)), speech.dev_speech()
+        peer = sphinx_decoder(decoder_files(speech.grammar(), folder), hmm=str(theirs))
+        dev = speech.dev_speech()
         peer_words = [recognised(peer, peer.process_cep, _cepstra(u).tobytes()) for u in dev]
         our_words = [
             hypothesis.words for hypothesis in ours.decode(u.audio.load(RATE) for u in dev)
@@ -81,10 +64,13 @@ def train(folder: Path) -> Contest:
     return Contest(speech.train, {"SphinxTrain": sphinxtrain}, check, rounds=3, warm_up=False)
 
 
-def _decoder(folder: Path, **options: str) -> pocketsphinx.Decoder:
-    write_arpa(speech.grammar().language_model, folder / "words.arpa")
-    (folder / "words.dict").write_text(_dictionary())
-    files = {"lm": str(folder / "words.arpa"), "dict": str(folder / "words.dict")}
+def decoder_files(grammar: Grammar, folder: Path) -> dict[str, str]:
+    write_arpa(grammar.language_model, folder / "words.arpa")
+    (folder / "words.dict").write_text(_dictionary(grammar.lexicon))
+    return {"lm": str(folder / "words.arpa"), "dict": str(folder / "words.dict")}
+
+
+def sphinx_decoder(files: dict[str, str], **options: object) -> pocketsphinx.Decoder:
     return pocketsphinx.Decoder(loglevel="FATAL", **files, **options)
 
 
@@ -101,10 +87,10 @@ def recognised(
     return decoder.hyp().hypstr.split() if decoder.hyp() else []
 
 
-def _dictionary() -> str:
+def _dictionary(lexicon: Lexicon) -> str:
     return "".join(
         f"{word}{f'({number})' if number > 1 else ''} {' '.join(phones)}\n"
-        for word, variants in corpus().lexicon.entries.items()
+        for word, variants in lexicon.entries.items()
         for number, phones in enumerate(variants, 1)
     )
 
@@ -134,7 +120,7 @@ def _set_up(folder: Path, root: Path) -> None:
     files = {
         "sphinx_train.cfg": settings,
         "feat.params": (root / "etc/feat.params").read_text(),
-        "task.dic": _dictionary(),
+        "task.dic": _dictionary(corpus().lexicon),
         "task.filler": "<s> SIL\n</s> SIL\n<sil> SIL\n",
         "task.phone": "".join(f"{phone}\n" for phone in ("SIL", *corpus().lexicon.phones)),
         "task_train.fileids": "".join(f"{u.id}\n" for u in utterances),

@@ -3,7 +3,8 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable
+
+from childasr.text.ways import combined
 
 _SMALL = (
     *("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"),
@@ -45,7 +46,6 @@ _FRACTION = re.compile(r"(?:(\d{1,6}) +)?(\d{1,4})/(\d{1,4})", re.ASCII)
 _DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d\d)|(\d{4})-(\d\d)-(\d\d)", re.ASCII)
 _ROMAN = re.compile("M{0,3}(CM|CD|D?C{0,3})(XC|XL|L?X{0,3})(IX|IV|V?I{0,3})")
 _ROMAN_VALUES = dict(I=1, V=5, X=10, L=50, C=100, D=500, M=1000)  # noqa: C408
-_MOST_COMBINED = 24
 
 
 def spoken(numeral: str) -> list[str] | None:
@@ -74,18 +74,6 @@ def readings(numeral: str) -> list[str]:
     elif (number := _NUMERAL.fullmatch(numeral)) and (number["whole"] or number["fraction"]):
         ways = _numbers(*number.group("currency", "whole", "fraction", "suffix"))
     return list(dict.fromkeys(ways))
-
-
-def combined(*parts: Iterable[str]) -> list[str]:
-    """One reading of each part, in turn. Of too many, those with the earliest readings are kept."""
-    ranked: list[tuple[int, str]] = [(0, "")]
-    for part in parts:
-        pairs = itertools.product(ranked, enumerate(part))
-        longer = (
-            (rank + place, f"{words} {more}".strip()) for (rank, words), (place, more) in pairs
-        )
-        ranked = sorted(longer, key=lambda pair: pair[0])[:_MOST_COMBINED]
-    return [words for _, words in ranked]
 
 
 def cardinal(number: int, with_and: bool = False) -> str:

@@ -4,29 +4,25 @@ import re
 
 from childasr.text.ipa import from_ipa
 from childasr.text.lexicon import Pronunciation
-from childasr.text.numerals import combined
+from childasr.text.ways import combined, ways_table
 
-
-def _table(entries: str) -> dict[str, list[str]]:
-    pairs = (entry.strip().split("=") for entry in entries.split(";"))
-    return {key: ways.upper().split("|") for keys, ways in pairs for key in keys.split()}
-
-
-_CONSONANTS = _table(
-    "b bb=b; c k ck=k; d dd=d; f ff ph=f; g gg=g; h=hh; j dge=jh; l ll=l; m mm mb=m; n nn kn=n; "
-    "p pp=p; q qu=k w; r rr wr=r; s ss=s; t tt=t; v ve=v; w wh=w; x=k s; y=y; z zz=z; ch tch=ch; "
-    "sh=sh; th=th|dh; ng=ng; nk=ng k; zh=zh"
+_CONSONANTS = ways_table(
+    "b bb=B; c k ck=K; d dd=D; f ff ph=F; g gg=G; h=HH; j dge=JH; l ll=L; m mm mb=M; n nn kn=N; "
+    "p pp=P; q qu=K W; r rr wr=R; s ss=S; t tt=T; v ve=V; w wh=W; x=K S; y=Y; z zz=Z; ch tch=CH; "
+    "sh=SH; th=TH|DH; ng=NG; nk=NG K; zh=ZH"
 )
-_VOWELS = _table(
-    "a=ae; e=eh; i=ih; o=aa|ao; u=ah; ai ay eigh=ey; ee=iy; ea=iy|eh; ie=ay|iy; igh=ay; oa oe=ow; "
-    "oo=uw|uh; ue ew ui=uw|y uw; ou=aw; ow=aw|ow; oi oy=oy; au aw=ao|aa; ar=aa r; "
-    "or ore oor oar=ao r; er ir ur=er; air are ere=eh r; ear eer=ih r; ire=ay er; ure=y uh r|uh r"
+_VOWELS = ways_table(
+    "a=AE; e=EH; i=IH; o=AA|AO; u=AH; ai ay eigh=EY; ee=IY; ea=IY|EH; ie=AY|IY; igh=AY; oa oe=OW; "
+    "oo=UW|UH; ue ew ui=UW|Y UW; ou=AW; ow=AW|OW; oi oy=OY; au aw=AO|AA; ar=AA R; "
+    "or ore oor oar=AO R; er ir ur=ER; air are ere=EH R; ear eer=IH R; ire=AY ER; ure=Y UH R|UH R"
 )
-_LONG = _table("a ā=ey; e ē=iy; i y ī=ay; o ō=ow; u ū=uw|y uw")
-_MARKED = _table("ă=ae; ĕ=eh; ĭ=ih; ŏ=aa|ao; ŭ=ah; ā=ey; ē=iy; ī=ay; ō=ow; ū=y uw|uw; ah=aa; uh=ah")
+_LONG = ways_table("a ā=EY; e ē=IY; i y ī=AY; o ō=OW; u ū=UW|Y UW")
+_MARKED = ways_table(
+    "ă=AE; ĕ=EH; ĭ=IH; ŏ=AA|AO; ŭ=AH; ā=EY; ē=IY; ī=AY; ō=OW; ū=Y UW|UW; ah=AA; uh=AH"
+)
 _SOUNDS = _CONSONANTS | _VOWELS | _MARKED
 # After a short vowel, these endings change it. Each also allows the letters' own sounds.
-_RIMES = _table("all alt ong=ao; old olt oll=ow; ild ind=ay")
+_RIMES = ways_table("all alt ong=AO; old olt oll=OW; ild ind=AY")
 _STOPS = ("B", "D", "G", "P", "T", "K", "CH", "JH", "HH", "W", "Y", "K W")
 _VOICELESS = ("P", "T", "K", "F", "TH")
 _SYLLABLE = re.compile(

@@ -9,22 +9,17 @@ from childasr.text.numerals import (
     CURRENCIES,
     MONTHS,
     cardinal,
-    combined,
     ordinal,
     readings,
     roman_value,
 )
+from childasr.text.ways import combined, ways_table
 
 AS_WRITTEN = ""
 """Among the readings, this stands for the text taken as a word."""
 
 
-def _table(entries: str) -> dict[str, list[str]]:
-    pairs = (entry.strip().split("=") for entry in entries.split(";"))
-    return {key: ways.split("|") for keys, ways in pairs for key in keys.split()}
-
-
-_ABBREVIATIONS = _table(
+_ABBREVIATIONS = ways_table(
     "mr=mister; mrs=missus; dr=doctor|drive; st=saint|street; mt=mount; prof=professor; "
     "capt=captain; sgt=sergeant; lt=lieutenant; jr=junior; sr=senior; ave=avenue; rd=road; "
     "blvd=boulevard; ft=fort|feet; etc=et cetera; e.g=for example|e g; i.e=that is|i e; "
@@ -34,14 +29,14 @@ _ABBREVIATIONS = _table(
     "nov=november; dec=december; tsp=teaspoon; tbsp=tablespoon"
 )
 # These are words or names too, so they need their full stop.
-_WITH_A_STOP = _table(
+_WITH_A_STOP = ways_table(
     "gen=general; col=colonel; rev=reverend; gov=governor; sen=senator; pres=president; "
     "co=company; mon=monday; jan=january; jun=june; jul=july; mar=march; v=versus"
 )
-_BEFORE_A_NUMBER = _table(
+_BEFORE_A_NUMBER = ways_table(
     "no=number; nos=numbers; p pg=page; pp=pages; ch chap=chapter; vol=volume; fig=figure"
 )
-_UNITS = _table(
+_UNITS = ways_table(
     "km=kilometer; m=meter|mile|minute|million; cm=centimeter; mm=millimeter; kg=kilogram|kilo; "
     "g=gram; mg=milligram; l=liter; ml=milliliter; lb lbs=pound; oz=ounce; ft=foot; in=inch; "
     "yd yds=yard; mi=mile; gal=gallon; qt=quart; pt=pint|point; tsp=teaspoon; tbsp=tablespoon; "

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from childasr.errors import InputError
 from childasr.formats.textgrid import as_textgrid
+from childasr.text.layout import pieces_of
 from childasr.text.structured import parse_transcript, read_transcript
 
 SRT = """1
@@ -87,8 +88,9 @@ SAMPLES = {
 def test_each_format_gives_its_words_speakers_and_times_under_any_name(name, encoding, tmp_path):
     text, speakers = SAMPLES[name]
     (tmp_path / "a.txt").write_text(text, encoding, newline="\r\n")
-    stretches = read_transcript(tmp_path / "a.txt").stretches
+    stretches = (transcript := read_transcript(tmp_path / "a.txt")).stretches
     assert [" ".join(stretch.text.split()) for stretch in stretches] == ["The cat sat.", "12"]
+    assert not [piece for piece in pieces_of(transcript.text, "a", bool) if piece.aside]
     assert [stretch.times for stretch in stretches] == [(0.5, 2.0), (3.0, 4.25)]
     assert [stretch.speaker for stretch in stretches] == speakers
 
@@ -106,7 +108,7 @@ def test_each_format_gives_its_words_speakers_and_times_under_any_name(name, enc
     ],
 )
 def test_a_speaker_or_tier_can_be_chosen(text, tier, words):
-    assert parse_transcript(text, "a", tier).text == words
+    assert [stretch.text for stretch in parse_transcript(text, "a", tier).stretches] == [words]
 
 
 def test_chat_keeps_all_that_was_said():

@@ -57,7 +57,12 @@ class Transcript:
 
     @property
     def text(self) -> str:
-        return "\n".join(stretch.text for stretch in self.stretches)
+        """A line for each of theirs. In a cue or an interval a lone number was said, so a dash
+        before it keeps it from passing for a page number."""
+        return "\n".join(
+            re.sub(r"(?m)^(?=\d+$)", "\N{EM DASH}", s.text) if s.times or s.speaker else s.text
+            for s in self.stretches
+        )
 
     @property
     def speakers(self) -> list[str | None]:

@@ -1,0 +1,24 @@
+"""Lists of ways to say something, the likeliest first, each a string of words or of phones."""
+
+import itertools
+from collections.abc import Iterable
+
+_MOST_COMBINED = 24
+
+
+def ways_table(entries: str) -> dict[str, list[str]]:
+    """From `dr=doctor|drive; tue tues=tuesday`."""
+    pairs = (entry.strip().split("=") for entry in entries.split(";"))
+    return {key: ways.split("|") for keys, ways in pairs for key in keys.split()}
+
+
+def combined(*parts: Iterable[str]) -> list[str]:
+    """One reading of each part, in turn. Of too many, those with the earliest readings are kept."""
+    ranked: list[tuple[int, str]] = [(0, "")]
+    for part in parts:
+        pairs = itertools.product(ranked, enumerate(part))
+        longer = (
+            (rank + place, f"{words} {more}".strip()) for (rank, words), (place, more) in pairs
+        )
+        ranked = sorted(longer, key=lambda pair: pair[0])[:_MOST_COMBINED]
+    return [words for _, words in ranked]
