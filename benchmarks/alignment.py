@@ -1,12 +1,13 @@
 """The shipped model's word boundaries beside pocketsphinx's, on speechocean762's test split.
 
-usage: python -m benchmarks.alignment [STRIDE]
+usage: python -m benchmarks.alignment [STRIDE]; by default every fifth utterance
 
 Neither is the truth, so it also draws some that disagree, into outputs/disagreements/.
 """
 
 import re
 import sys
+from collections import Counter
 from pathlib import Path
 from random import Random
 
@@ -44,13 +45,15 @@ def by_pocketsphinx(decoder: pocketsphinx.Decoder, waveform: Tensor, words: list
 
 if __name__ == "__main__":
     peer = pocketsphinx.Decoder(lm=None, loglevel="FATAL")
-    utterances, gaps, apart, failed = corpus().test[:: int((sys.argv[1:] or [1])[0])], [], [], 0
+    utterances, gaps, apart = corpus().test[:: int((sys.argv[1:] or [5])[0])], [], []
+    failed = Counter(peer_failed=0, not_whole=0)
     for utterance in utterances:
         waveform, words = utterance.audio.load(RATE), [w.lower() for w in utterance.words or ()]
         reading = childasr.align(waveform, " ".join(words), sample_rate=RATE)
         ours = [(word.text, word.start, word.end) for word in reading.words]
-        if not (theirs := by_pocketsphinx(peer, waveform, words)):
-            failed += 1
+        theirs, is_whole = by_pocketsphinx(peer, waveform, words), all(end for *_, end in ours)
+        failed.update({"peer_failed": not theirs, "not_whole": not is_whole})
+        if not (theirs and is_whole):
             continue
         gaps.append(np.array([span[1:] for span in ours]) - [span[1:] for span in theirs])
         if np.abs(gaps[-1]).max() > DISAGREEMENT:
@@ -58,7 +61,7 @@ if __name__ == "__main__":
 
     every = np.concatenate(gaps)
     within = {ms: 100 * np.mean(np.abs(every) <= ms / 1000) for ms in (20, 50, 100)}
-    record("alignment", {"utterances": len(utterances), "peer_failed": failed, "within": within})
+    record("alignment", {"utterances": len(utterances), **failed, "within": within})
     Path("outputs/disagreements").mkdir(parents=True, exist_ok=True)
     for utterance, tiers in Random(0).sample(apart, min(DRAWN, len(apart))):
         power = Frontend().spectra([utterance.audio.load(RATE)]).power[0]

@@ -36,6 +36,12 @@ def with_cache(model: str) -> Recognizer:
     return replace(recognizer, model=store.serving(recognizer.model))
 
 
+def recorded(name: str) -> dict[str, Any]:
+    """What a benchmark has kept, so that measuring one model leaves the others' figures."""
+    path = RESULTS / f"{name}.json"
+    return json.loads(path.read_bytes()) if path.exists() else {}
+
+
 def record(name: str, figures: Any, shown: str | None = None) -> None:
     """Keep a benchmark's figures for the docs, and print them, or `shown` in their place."""
     text = json.dumps(figures, indent=1)

@@ -7,7 +7,7 @@ LibriSpeech's, which are longer. docs/reading.md defines its measures.
 import argparse
 from dataclasses import asdict
 
-from benchmarks.corpus import corpus, record, with_cache
+from benchmarks.corpus import corpus, record, recorded, with_cache
 from benchmarks.shipped.sets import PARTS, recordings
 from childasr.experiment.assessment import AssessReadings
 from childasr.experiment.study import measures
@@ -17,7 +17,8 @@ from childasr.shipped import SHIPPED
 def main(models: list[str], part: str, every: int) -> None:
     learners = getattr(corpus(), part)[::every]
     natives = recordings("librispeech", part).utterances[:: 3 * every]
-    study, figures = AssessReadings(), {}
+    kept_as = "shipped_assessment" + "_dev" * (part == "dev")
+    study, figures = AssessReadings(), recorded(kept_as)
     for model in models:
         recognizer = with_cache(model)
         of_learners, of_natives = (
@@ -33,7 +34,7 @@ def main(models: list[str], part: str, every: int) -> None:
             ]
         }
         figures[model]["utterances"] = {"learners": len(learners), "natives": len(natives)}
-    record("shipped_assessment" + "_dev" * (part == "dev"), figures)
+    record(kept_as, figures)
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ class FluencyTest(NamedTuple):
         return Script.of_words([""] * len(self.text), self.text)
 
 
-def fluency_tests(part: str) -> Iterator[FluencyTest]:
+def fluency_tests(part: str, seed: str = "") -> Iterator[FluencyTest]:
     model = childasr.load(FOR_ALIGNING).model
     misreadings, lexicon = Misreadings(model), model.lexicon.entries
 
@@ -50,7 +50,7 @@ def fluency_tests(part: str) -> Iterator[FluencyTest]:
     known = [u for u in getattr(corpus(), part) if all(word.lower() in lexicon for word in u.words)]
     flawless = [u for u in known if all(word.accuracy == Rating.BEST for word in u.rating.words)]
     for number, (child, spoken) in enumerate(by_speaker(u for u in flawless if u.is_child).items()):
-        random, waveforms = Random(child), [utterance.audio.load(RATE) for utterance in spoken]
+        random, waveforms = Random(child + seed), [u.audio.load(RATE) for u in spoken]
         limit = RATE * random.uniform(_SHORTEST + 5, _LONGEST)
         while sum(map(len, waveforms)) > limit:
             spoken, waveforms = spoken[:-1], waveforms[:-1]

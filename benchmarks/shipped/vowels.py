@@ -9,7 +9,7 @@ import logging
 from random import Random
 from statistics import fmean
 
-from benchmarks.corpus import RATE, record, with_cache
+from benchmarks.corpus import RATE, record, recorded, with_cache
 from benchmarks.shipped.sets import PARTS, hillenbrand_table, recordings
 from childasr.reading.reader import Reader
 from childasr.shipped import SHIPPED
@@ -46,4 +46,5 @@ if __name__ == "__main__":
     options = parser.parse_args()
     logging.disable(logging.WARNING)
     figures = {model: measure(model, options.part) for model in options.models}
-    record("shipped_vowels" + "_dev" * (options.part == "dev"), figures)
+    name = "shipped_vowels" + "_dev" * (options.part == "dev")
+    record(name, recorded(name) | figures)

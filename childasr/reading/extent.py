@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from statistics import fmean
+from statistics import fmean, median
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from childasr.model.alignment.recording import FramedRecording
 from childasr.search.transcript import Variants
 
 _PHRASE_PAUSE: Seconds = 0.3
-# After a leap over so many words, fewer than `_FIRM_RUN` words are taken for chance.
+# After a leap over so many words, fewer than `_FIRM_RUN` words are taken for chance. Amid
+# other talk, so are those that number less than half of any leap.
 _LEAP, _FIRM_RUN = 15, 6
 # A phrase is another's if three quarters of it lie below this share of the reader's median pitch.
 _LOWER_VOICE, LEAST_VOICED_HOPS = 0.68, 12
 # A word whose phones fit worse than this, on average, may be there by chance.
-_FAIR_FIT = -2.0
+_FAIR_FIT, _WORSE_THAN_USUAL = -2.0, 4.0
 # The weights of the evidence for a match were fitted on dev, for the shipped models together.
 _WEIGHTS, _BIAS, _ENOUGH_PHONES = (3.1, 6.6, 2.0, -2.9, 2.1), -2.2, 30
 # In a text of so few words, one that is misread is no sign of another text.
@@ -71,17 +72,27 @@ def with_broken_words_whole(
     return whole
 
 
-def without_closing_talk(recording: FramedRecording, attempts: Sequence[Attempt]) -> list[Attempt]:
-    """Words of the text that only turn up in talk after the reading become other speech."""
+def without_closing_talk(
+    recording: FramedRecording, attempts: Sequence[Attempt], words: int
+) -> list[Attempt]:
+    """Of a text of so many `words`, those that only turn up in talk after the reading become other
+    speech."""
     phrases = _phrases(recording, attempts)
     readings = [number for number, phrase in enumerate(phrases) if _is_mostly_text(phrase)]
     if not readings:
         return list(attempts)
+    # Talk seldom ends just where the text does. Elsewhere, the last phrase must fit as others do.
+    fits = [_fit(phrases[number]) for number in readings]
+    least = min(_FAIR_FIT, median(fits) - _WORSE_THAN_USUAL)
+    while fits.pop() < least and all(a.word != words - 1 for a in phrases[readings[-1]]):
+        readings.pop()
     kept = list(itertools.chain(*phrases[: readings[-1] + 1]))
     read = list(final_attempts(kept).values())
     for place in reversed(range(max(len(read) - _FIRM_RUN + 1, _FIRM_RUN), len(read))):
-        if read[place].word - read[place - 1].word > _LEAP:
-            kept = [attempt for attempt in kept if attempt.end <= read[place - 1].end]
+        leap, end = read[place].word - read[place - 1].word - 1, read[place - 1].end
+        is_in_talk = any(a.word == OTHER_SPEECH for a in attempts if a.start >= end)
+        if leap >= _LEAP or (is_in_talk and leap > 2 * (len(read) - place)):
+            kept = [attempt for attempt in kept if attempt.end <= end]
     closing = _phrases(recording, attempts[len(kept) :])
     return [*kept, *map(_as_other_speech, closing)]
 
@@ -121,6 +132,10 @@ def _is_mostly_text(phrase: Sequence[Attempt]) -> bool:
     words = [attempt for attempt in phrase if attempt.finished]
     frames = sum(a.frames for a in words if a.fit > _FAIR_FIT or a is phrase[0])
     return 2 * frames >= sum(attempt.frames for attempt in phrase) or _is_firm(words)
+
+
+def _fit(phrase: Sequence[Attempt]) -> float:
+    return fmean(sound.fit for attempt in phrase if attempt.finished for sound in attempt.sounds)
 
 
 def _is_firm(words: Sequence[Attempt]) -> bool:

@@ -42,7 +42,9 @@ def forced_alignment(
 
 def _followed(recording: FramedRecording, script: Script) -> tuple[Followed, float]:
     attempts = follow_text(recording, script.variants, ALIGNING, script.windows)
-    followed = Followed(recording, script, without_closing_talk(recording, attempts))
+    followed = Followed(
+        recording, script, without_closing_talk(recording, attempts, len(script.variants))
+    )
     return followed, match_log_odds(attempts, script.variants)
 
 

@@ -33,8 +33,9 @@ _ENGLISH_WORDS, _LONGEST_WORD, _WORDS_KEPT = 20_000, 24, 2048
 _ANY_WORD, _NO_WORD, _COMMON = -10.0, -22.0, -11.6
 # A rival is ranked by its log-likelihood ratio plus so many times its log probability.
 _PRIOR_WEIGHT = 3.0
-# Without a detector: the rank at which the odds are even, and the nats for each unit of log odds.
-_EVEN_RANK, _RANK_SPREAD = 5.0, 12.0
+# Without a detector, a rival's log odds are the root of its log-likelihood ratio for each 0.1 s that
+# a phone lasts, plus so many times its log probability, less this. They were chosen on dev.
+_RULE_PRIOR_WEIGHT, _RULE_BIAS = 0.4, 7.75
 # A word that stands alone is a test item. It is said with care, shows no accent, and gives a
 # network no context, so less evidence must do. These log odds were chosen on dev.
 _ALONE = 2.8
@@ -66,7 +67,7 @@ class Rivals(NamedTuple):
 
     phones: list[Phones]
     ratios: Float[np.ndarray, " rival"]
-    ranks: Float[np.ndarray, " rival"]
+    log_odds_by_rule: Float[np.ndarray, " rival"]
     measures: Float[Tensor, "rival measure"]
 
 
@@ -94,7 +95,7 @@ class Misreadings:
         if contest is None:
             return Verdict(-math.inf, self._named(attempt.phones), None)
         rivals, calibration = self.rivals(contest, others), self._model.calibration
-        log_odds = torch.from_numpy((rivals.ranks - _EVEN_RANK) / _RANK_SPREAD)
+        log_odds = torch.from_numpy(rivals.log_odds_by_rule)
         if calibration and calibration.detector:
             log_odds = calibration.detector(rivals.measures).cpu() + _ALONE * is_alone
         if not (better := torch.from_numpy(rivals.ratios > 0)).any():
@@ -152,7 +153,9 @@ class Misreadings:
         columns = np.stack(of_rivals, axis=1), np.tile(np.array(of_word), (RIVALS, 1))
         measures = np.hstack([*columns, identities[expected], identities[said]])
         phones = [candidates.phones[number] for number in best]
-        return Rivals(phones, ratios[best], ranks[best], torch.from_numpy(measures).float())
+        by_rule = 5 * _compressed(ratios[best] / slowness) - _RULE_BIAS
+        by_rule += _RULE_PRIOR_WEIGHT * priors.clip(min=_NO_WORD)
+        return Rivals(phones, ratios[best], by_rule, torch.from_numpy(measures).float())
 
     def near_miss(self, word: Variants, random: Random, endings: bool = False) -> Variants | None:
         """A common word that is one sound away, for planting a misreading in a text.

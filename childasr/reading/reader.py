@@ -104,7 +104,9 @@ class Reader:
         attempts = with_broken_words_whole(recording, attempts, script.variants)
         attempts = without_lower_voices(recording, attempts)
         matches = match_log_odds(attempts, script.variants) >= _MATCH
-        attempts = without_closing_talk(recording, attempts) if matches else []
+        attempts = without_closing_talk(
+            recording, attempts if matches else [], len(script.variants)
+        )
         followed = Followed(recording, script, attempts, matches)
         assessment = assessed(followed, self.misreadings, rules := rules or Rules())
         if followed.read and assessment.seconds == rules.seconds:
