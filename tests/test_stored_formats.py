@@ -40,6 +40,9 @@ def contents(path):
 def holds(new, old):
     """Whether all that is old is there, whatever was added."""
     if isinstance(old, dict):
+        # A fingerprint is computed anew, and processors round differently.
+        if prints := old.get("fingerprint"):
+            old = old | {"fingerprint": [pytest.approx(value, abs=1e-4) for value in prints]}
         return all(key in new and holds(new[key], value) for key, value in old.items())
     if isinstance(old, list):
         return len(new) == len(old) and all(map(holds, new, old))

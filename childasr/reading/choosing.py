@@ -83,11 +83,12 @@ def _joined(words: Sequence[Variants]) -> Variants:
 
 
 def _asides_said(written: Sequence[Written], read: Mapping[int, Attempt]) -> set[Aside]:
-    """Those of which half was found, and beyond the last word read those that are likely."""
+    """Those of which half was found, and after a reader has stopped those that are likely."""
     found: dict[Aside, list[bool]] = defaultdict(list)
     last = max(read, default=-1)
+    has_stopped = not all(token.aside for token in written[last + 1 :])
     for number, token in enumerate(written):
-        if token.aside and number > last:
+        if token.aside and number > last and has_stopped:
             found[token.aside].append(token.aside.is_likely_said)
         elif token.aside:
             is_fair = number in read and (

@@ -23,7 +23,7 @@ def insertions_of(
     followed: Followed, misread: Collection[int], correct: Collection[int]
 ) -> list[Insertion]:
     """`misread` has the first frames of attempts, and `correct` the spoken words that end so."""
-    script, read, insertions = followed.script, followed.read, []
+    script, read, insertions = followed.script, followed.read, list[Insertion]()
     kind: Literal["repetition", "false_start", "out_of_order", "other"]
     for place, attempt in enumerate(followed.attempts):
         (start, end), meant = followed.span(attempt), attempt.word
@@ -40,6 +40,14 @@ def insertions_of(
             kind, text = "false_start", script.texts[script.tokens[meant]]
             is_wrong = min(sound.fit for sound in attempt.sounds) < _WRONG_PHONE_FIT
         put_right = is_wrong and meant in correct and read[meant].start > attempt.start
+        # The part of a wrong try that is least like the word passes for other speech.
+        before = insertions[-1] if insertions and put_right else None
+        if (
+            before
+            and (before.kind, before.end) == ("other", start)
+            and end - before.start <= _LONGEST_WORD
+        ):
+            start = insertions.pop().start
         insertions.append(Insertion(kind, text, start, end, self_correction=put_right))
     return insertions
 

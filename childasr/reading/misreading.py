@@ -33,8 +33,8 @@ _ENGLISH_WORDS, _LONGEST_WORD, _WORDS_KEPT = 20_000, 24, 2048
 _ANY_WORD, _NO_WORD, _COMMON = -10.0, -22.0, -11.6
 # A rival is ranked by its log-likelihood ratio plus so many times its log probability.
 _PRIOR_WEIGHT = 3.0
-# Without a detector, a rival's log odds are the root of its log-likelihood ratio for each 0.1 s that
-# a phone lasts, plus so many times its log probability, less this. They were chosen on dev.
+# Without a detector, a rival's log odds are the root of its log-likelihood ratio for each 0.1 s
+# that a phone lasts, plus so many times its log probability, less this. They were chosen on dev.
 _RULE_PRIOR_WEIGHT, _RULE_BIAS = 0.4, 7.75
 # A word that stands alone is a test item. It is said with care, shows no accent, and gives a
 # network no context, so less evidence must do. These log odds were chosen on dev.

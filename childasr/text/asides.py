@@ -188,6 +188,7 @@ def _margins(text: str) -> Iterator[_Span]:
     yield from _in_series(left)
     # One number at the end of a text, and no count of its words, is probably a part of it.
     is_lone = len(right) == 1 and abs(right[0].number - right[0].words_before) > 1
+    is_lone = is_lone and text[right[0].span.start - 1] != "\t"
     yield from (span._replace(is_likely_said=is_lone) for span in _in_series(right))
     # A list of numbers is there to be read.
     yield from pages if words >= 3 * len(pages) else ()

@@ -23,6 +23,12 @@ from childasr.text.near_words import NearWords
 from tests.reading.readings import TEXT, read
 
 
+@pytest.fixture
+def no_accents(monkeypatch):
+    """The demo's model has no detector, and the fixed rule allows for real speakers' accents."""
+    monkeypatch.setattr(misreading, "_RULE_BIAS", 2.0)
+
+
 def test_the_neighbours_are_all_the_sequences_one_edit_away():
     word, phones = (1, 2, 2), range(1, 4)
     every = (
@@ -67,6 +73,7 @@ def test_each_neighbours_score_is_that_of_its_own_graph(adult_model, say):
     ],
     ids=["changed", "dropped", "another ending", "added"],
 )
+@pytest.mark.usefixtures("no_accents")
 def test_a_word_misread_by_one_sound_is_marked_with_what_was_said(reader, say, written, in_place):
     assessment = read(reader, say(TEXT)[0], TEXT.replace("SHIP", written))
     *others, word = assessment.words
@@ -82,7 +89,7 @@ def test_a_word_misread_by_one_sound_is_marked_with_what_was_said(reader, say, w
 def test_strictness_changes_the_marks_and_not_what_was_heard(reader, say, monkeypatch):
     doubts = {2: 1.0, 4: 2.5, 5: 9.0}
 
-    def judge(self, contest, attempt, others):
+    def judge(self, contest, attempt, others, is_alone):
         return misreading.Verdict(doubts.get(attempt.word, -5.0), ("AA",), None)
 
     monkeypatch.setattr(misreading.Misreadings, "judge", judge)
@@ -100,6 +107,7 @@ def test_strictness_changes_the_marks_and_not_what_was_heard(reader, say, monkey
     ("first", "corrected"),
     [(("SH", "AA", "P"), True), (("SH", "IH", "P"), False), (("G", "OW", "L", "D"), False)],
 )
+@pytest.mark.usefixtures("no_accents")
 def test_a_misreading_that_is_put_right_is_a_self_correction(reader, say, first, corrected):
     attempt = SyntheticAudio(("first",), (first,), Voice()).load(16000)
     waveform = torch.cat([say("JANE WASHED THIS")[0], attempt, say("SHIP SEVEN")[0]])

@@ -45,7 +45,7 @@ def test_the_page_says_when_the_model_is_uncalibrated_or_the_text_is_another():
 def test_the_class_page_counts_the_missed_words_and_sounds_of_those_reached():
     better = replace(ASSESSMENT, words=WORDS[2:])
     page = as_class_page({"a b#": ASSESSMENT, "javascript:x": better}, "html")
-    assert re.findall('href="(.*?)"', page) == ["a%20b%23.html", "javascript%3Ax.html"]
+    assert re.findall('<a href="(.*?)"', page) == ["a%20b%23.html", "javascript%3Ax.html"]
     assert "fish 2 2 2 “wish” (2) lost 1 1 1 skipped Sounds" in plain(page)
     assert "F 2 5 2 W (2) fish" in plain(page)
 

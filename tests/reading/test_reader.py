@@ -6,6 +6,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import childasr
 from childasr.corpus.demo import SyntheticAudio, Voice
 from childasr.errors import InputError
 from childasr.model.alignment import following
@@ -110,7 +111,7 @@ def test_one_sentence_is_found_in_a_minute_of_other_talk(reader, say, verb):
 
 
 def test_a_chapter_is_searched_in_bounded_pieces_despite_a_skipped_page_and_talk(
-    reader, say, monkeypatch, caplog
+    adapting, say, monkeypatch, caplog
 ):
     lines, sizes, search = sentences(50), [], following.viterbi
     monkeypatch.setattr(following, "_MOST_CELLS", 6_000_000)
@@ -121,7 +122,7 @@ def test_a_chapter_is_searched_in_bounded_pieces_despite_a_skipped_page_and_talk
     )
     talk = ["ONE TWO THREE FOUR", "NINE EIGHT SEVEN SIX"] * 2
     waveform, spans = say(*lines[:15], *talk, *lines[15:25], *lines[35:])
-    words = read(reader, waveform, "\n".join(lines), "align").words
+    words = childasr.align(waveform, "\n".join(lines), sample_rate=16000, model=adapting).words
     a, b, c = (len(" ".join(lines[:n]).split()) for n in (15, 25, 35))
     assert np.mean([word.start is None for word in words[b:c]]) > 0.9
     assert "words were not found" in caplog.text
