@@ -142,7 +142,9 @@ def _of_letters(word: str, context: Context) -> list[str]:
     is_unsayable = not re.search("[aeiouy]", lower) and (word.isupper() or lower == "www")
     is_short = len(word) == 2 and word.isupper() and not _SHORT_WORDS.fullmatch(word)
     if is_short or (len(word) <= 6 and (is_capital or (word.isupper() and not context.is_known))):
-        letters = [spelt_out(word), AS_WRITTEN]
+        # G2P would make one letter's name of "PE".
+        is_no_word = is_capital and (is_short or is_unsayable)
+        letters = [spelt_out(word)] + [AS_WRITTEN] * (not is_no_word)
         is_likely = is_capital and (is_unsayable or len(word) <= 3)
         return ways + (letters if is_likely else letters[::-1]) + numerals
     if re.fullmatch("[A-Z]{2,5}s", word) and not context.is_known:
