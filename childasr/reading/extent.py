@@ -88,11 +88,14 @@ def without_closing_talk(
         readings.pop()
     kept = list(itertools.chain(*phrases[: readings[-1] + 1]))
     read = list(final_attempts(kept).values())
-    for place in reversed(range(max(len(read) - _FIRM_RUN + 1, _FIRM_RUN), len(read))):
+    # From the end, so that words which were dropped do not vouch for those before them.
+    for place in reversed(range(_FIRM_RUN, len(read))):
+        if (run := len(read) - place) >= _FIRM_RUN:
+            break
         leap, end = read[place].word - read[place - 1].word - 1, read[place - 1].end
         is_in_talk = any(a.word == OTHER_SPEECH for a in attempts if a.start >= end)
-        if leap >= _LEAP or (is_in_talk and leap > 2 * (len(read) - place)):
-            kept = [attempt for attempt in kept if attempt.end <= end]
+        if leap >= _LEAP or (is_in_talk and leap > 2 * run):
+            kept, read = [attempt for attempt in kept if attempt.end <= end], read[:place]
     closing = _phrases(recording, attempts[len(kept) :])
     return [*kept, *map(_as_other_speech, closing)]
 

@@ -3,7 +3,9 @@ from random import Random
 
 import numpy as np
 import pytest
+import torch
 
+from childasr.acoustic.calibration import Calibration
 from childasr.corpus.utterance import Rating, WordRating
 from childasr.experiment.assessment import AssessReadings
 from childasr.experiment.study import Statistic, measures
@@ -53,6 +55,24 @@ def test_calibration_learns_an_experts_ways_and_survives_saving(
     assert after["misread_word_marked"].value > 80
     assert after["added_word_skipped"].value > 80 > 5 > after["good_word_skipped"].value
     assert after["phone_correlation"].count == sum(len(utterance.phones) for utterance in unseen)
+
+
+def test_an_embedding_keeps_what_varies_within_a_phone_and_is_the_same_when_assessing():
+    torch.manual_seed(0)
+    phones, quality = torch.arange(200) % 3, torch.randn(200)
+    encoded = 0.01 * torch.randn(200, 6)
+    encoded[:, 0] += 10 * phones
+    encoded[:, 4] += quality
+    unused = dict.fromkeys(calibration.Marked._fields)
+    reading = unused | {"measures": torch.zeros(200, 0), "phone_numbers": phones}
+    projection, (embedded,) = calibration._embedded(
+        [calibration.Marked(**reading | {"encoded": encoded.clone()})], phones=3, size=1
+    )
+    assert abs(np.corrcoef(embedded.measures[:, 0], quality)[0, 1]) > 0.95
+    scorer = Calibration.untrained(embedded.measures, units=2, seed=0)
+    scorer.projection = projection
+    assessed = scorer.embed(encoded) - projection[-3:][phones]
+    assert torch.allclose(assessed, embedded.measures, atol=0.01)
 
 
 def test_without_ratings_the_model_stays_as_it_is(adapting, demo_adults, workspace, caplog):
