@@ -17,7 +17,7 @@ import numpy as np
 import torch
 from websockets.asyncio.client import connect
 
-from benchmarks.corpus import RATE, dev_children, record
+from benchmarks.corpus import RATE, dev_children, record, recorded
 from benchmarks.shipped.sets import recordings
 from childasr.corpus.utterance import by_speaker
 
@@ -84,7 +84,8 @@ if __name__ == "__main__":
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
             found = next(filter(None, (re.search(r"//([\d.:]+)/", line) for line in server.stderr)))
-            counts = sys.argv[1:] or ["1", "5", "20"]
-            record("server", {n: asyncio.run(measure(found[1], int(n))) for n in counts})
+            counts = sys.argv[1:] or ["5", "10"]
+            rows = recorded("server") | {n: asyncio.run(measure(found[1], int(n))) for n in counts}
+            record("server", {n: rows[n] for n in sorted(rows, key=int)})
         finally:
             server.terminate()

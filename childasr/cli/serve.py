@@ -5,6 +5,7 @@ import logging
 import os
 import socket
 import ssl
+import sys
 from argparse import Namespace
 
 import uvicorn
@@ -18,7 +19,7 @@ from childasr.server.workers import Models, PrivateLog
 
 logger = logging.getLogger(__name__)
 
-_SHORTEST_TOKEN = 12
+_SHORTEST_TOKEN, _SWITCH_INTERVAL = 12, 0.0002
 
 
 def serve(options: Namespace) -> int:
@@ -39,6 +40,9 @@ def serve(options: Namespace) -> int:
         models, limits = Models(options.model or default_model(), options.device), Limits()
         models.warm_up()
         gc.freeze()  # A collection among the models' millions of objects would stall every reader.
+        # A live chunk gives up Python's lock at each of its many small steps, and by default would
+        # wait 5 ms for an upload's thread to hand it back.
+        sys.setswitchinterval(_SWITCH_INTERVAL)
         for handler in logging.getLogger("childasr").handlers:
             handler.addFilter(PrivateLog())
         config = uvicorn.Config(

@@ -78,7 +78,9 @@ def assessed(whole: Followed, misreadings: Misreadings, rules: Rules) -> Assessm
     script, read, model = followed.script, followed.read, followed.recording.model
     scores = goodness.score(followed)
     verdicts, standard = _verdicts(followed, misreadings), STANDARDS[rules.strictness]
-    if standard.least_score is None:
+    # The fixed rule finds few misreadings, so without a detector a low score must serve.
+    has_detector = bool(model.calibration and model.calibration.detector)
+    if standard.least_score is None or (standard.least_score and not has_detector):
         standard = standard._replace(least_score=scores.least_correct)
     scored = zip(read.items(), scores.phones, scores.words, strict=True)
     parts = {

@@ -16,7 +16,8 @@ class Limits:
     text_characters: int = 50_000
     uploads: int = 8
     """That are being sent, waiting or worked on."""
-    live_readers: int = 24
+    live_readers: int = 10
+    """They share one thread, which falls behind with more."""
     live_wait: Seconds = 30
     """For the next message of a live reading."""
     message_bytes: int = 2**20
