@@ -130,7 +130,7 @@ class Follower:
         """A word with too little voice to tell is taken with the speech just before it."""
         earliest = max(start - _VOICE_REACH, 0)
         track = track_pitch(self._audio(earliest, end), self._stream.rate).numpy()
-        own = np.count_nonzero(track[round((start - earliest) / PITCH_HOP) :])
+        own = int(np.count_nonzero(track[round((start - earliest) / PITCH_HOP) :]))
         pitches = track[track > 0][-max(own, LEAST_VOICED_HOPS) :]
         knows_voice = len(self._pitches) >= _LEAST_WORDS_FOR_A_PITCH
         if knows_voice and own and is_lower_voice(pitches, float(np.median(self._pitches))):

@@ -22,8 +22,9 @@ from childasr.search.transcript import Variants
 # In words: how far the graph reaches back and ahead, and ahead once the reader seems lost.
 _BEHIND, _AHEAD, _FAR_AHEAD = 6, 8, 50
 _LOST_AFTER: Seconds = 1.2
-# Frames older than this are forgotten, and a pause is cut down to the second.
-_MEMORY, _PAUSE_KEPT = 6.0, 0.3
+# Older frames are forgotten, and so is all but the end of a long pause.
+_MEMORY: Seconds = 6.0
+_PAUSE_KEPT: Seconds = 0.3
 # The rest were chosen on dev. Speech amid the text costs the same at the edges of the graph.
 _COSTS = replace(ASSESSING, aside=ASSESSING.insertion)
 # The next word is settled so long after its end if it fits well, or so long if it fits at all.
@@ -101,7 +102,7 @@ class Tracker:
             if not attempt.finished or attempt.word < expected:
                 continue
             if skipped := attempt.word - expected:
-                doubt = max(doubt, 0) + _AFTER_A_SKIP + _FOR_EACH_SKIPPED * (skipped - 1) ** 0.5
+                doubt += _AFTER_A_SKIP + _FOR_EACH_SKIPPED * (skipped - 1) ** 0.5
             places.append(place)
             expected = attempt.word + 1
             gain = sum(sound.fit * (sound.end - sound.start) for sound in attempt.sounds)
