@@ -71,9 +71,8 @@ systems:
     parent: guide
     portion: acoustic
     stages: [robust_head]
-  scored: # on dev, the scores lose nothing by speakers that the network has heard
+  scored: # by all rated speech: on dev, the scores lose nothing by speakers that the network has heard
     parent: head
-    speakers: speechocean762
     stages: [phone_scores]
   neural:
     parent: scored

@@ -81,7 +81,9 @@ def frame_recording(
         frames = model.scorer.frames_of(encoded, samples)
         if not keep_encoded:
             encoded = model.calibration.embed(encoded) if model.calibration else encoded[:, :0]
-        by_frame = encoded[: len(frames) * stride].unflatten(0, (len(frames), stride))
+        # A network may score a last frame for which it has only some of the features.
+        rows = torch.arange(len(frames) * stride, device=encoded.device).clamp(max=len(encoded) - 1)
+        by_frame = encoded[rows].unflatten(0, (len(frames), stride))
         return frames, by_frame.float().mean(dim=1).cpu()
 
     rate = model.frontend.sample_rate
