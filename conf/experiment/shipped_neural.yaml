@@ -71,7 +71,7 @@ systems:
     parent: guide
     portion: acoustic
     stages: [robust_head]
-  scored: # by all rated speech: on dev, the scores lose nothing by speakers that the network has heard
+  scored: # on dev, the scores lose nothing by speakers that the network has heard
     parent: head
     stages: [phone_scores]
   neural:
