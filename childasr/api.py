@@ -19,7 +19,7 @@ from childasr.reading import articulation
 from childasr.reading.default_model import default_model
 from childasr.reading.device import recognizer_on
 from childasr.reading.marking import Rules
-from childasr.reading.notation import Result, in_ipa, warn_unless_arpabet
+from childasr.reading.notation import Result, finished, warn_unless_arpabet
 from childasr.reading.reader import Reader, reader_of
 from childasr.reading.results import Assessment, Reading, Strictness
 from childasr.reading.transcriber import Transcriber
@@ -112,7 +112,7 @@ def align(
     reader = reader_of(model, lexicon, device, phonics)
     voices = _sound(audio, sample_rate).voices(reader.sample_rate, channel)
     scripts = scripts_to_align(reader, _transcript(audio, text, tier))
-    return _finished(align_voices(reader, voices, scripts), voices.name, reader, model, ipa)
+    return _reported(align_voices(reader, voices, scripts), voices.name, reader, model, ipa)
 
 
 def assess(
@@ -140,7 +140,7 @@ def assess(
     reader = reader_of(model, lexicon, device, phonics)
     voices = _sound(audio, sample_rate).voices(reader.sample_rate, channel)
     script = script_to_assess(reader, _transcript(audio, text, tier))
-    return _finished(assess_voices(reader, voices, script, rules), voices.name, reader, model, ipa)
+    return _reported(assess_voices(reader, voices, script, rules), voices.name, reader, model, ipa)
 
 
 def articulate(
@@ -157,12 +157,12 @@ def articulate(
     return articulation.articulate(recognizer, waveform)
 
 
-def _finished(result: Result, name: str, reader: Reader, model: AnyModel, ipa: bool) -> Result:
+def _reported(result: Result, name: str, reader: Reader, model: AnyModel, ipa: bool) -> Result:
     if not result.matches_text:
         logger.warning(mismatch(name))
     if ipa:
         warn_unless_arpabet(reader.model)
-    return replace(in_ipa(result) if ipa else result, model=model_name(model))
+    return finished(result, model_name(model), ipa)
 
 
 def _sound(audio: AnyAudio, sample_rate: int | None) -> Sound:

@@ -103,6 +103,13 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     return list(_pool(threads, os.getpid()).map(function, items))
 
 
+def keep_to_one_thread() -> None:
+    """Make torch serial in the thread that calls this."""
+    # Reading the number first makes torch set the thread up now, and not later over ours.
+    torch.get_num_threads()
+    torch.set_num_threads(1)
+
+
 @cache
 def _load_cuda_linalg() -> None:
     """torch loads this library on first use, and may crash if threads race to (PyTorch 90613)."""
@@ -115,14 +122,12 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Workers in which torch runs on one thread. A forked process needs a pool of its own."""
     ready = Barrier(threads)
 
-    def keep_to_one_thread(_: int) -> None:
-        # Reading the number first makes torch set the thread up now, and not later over ours.
-        torch.get_num_threads()
-        torch.set_num_threads(1)
+    def prepare(_: int) -> None:
+        keep_to_one_thread()
         ready.wait()
 
     pool = ThreadPoolExecutor(threads)
-    list(pool.map(keep_to_one_thread, range(threads)))
+    list(pool.map(prepare, range(threads)))
     # The workers' calls also changed the default for threads that have yet to start.
     torch.set_num_threads(threads)
     return pool

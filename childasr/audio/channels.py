@@ -1,7 +1,8 @@
 """Whether channels hold one sound or different people, and mixing those that hold one."""
 
 import itertools
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float
@@ -21,7 +22,8 @@ _ALONE_SHARE, _ALONE_SECONDS, _ALONE = 0.1, 0.3, 10.0
 _ABOVE_LEAK = 6.0
 
 
-class Levels(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Levels:
     """Of each channel, in decibels."""
 
     by_hop: Float[np.ndarray, "hop channel"]
@@ -51,18 +53,28 @@ class Levels(NamedTuple):
 
     def is_leak(self, channel: int, start: Seconds, end: Seconds) -> bool:
         """Whether all that the channel holds between these times is another channel's sound."""
-        relative = self.by_hop - self.peaks
+        relative = self._below_peaks
         first = min(int(start / _HOP), len(relative) - 1)
         span = 10 * np.log10(np.mean(10 ** (relative[first : int(end / _HOP) + 1] / 10), axis=0))
-        for other in np.flatnonzero(span > span[channel] + _ABOVE_LEAK):
-            loud = relative[relative[:, other] > -_ACTIVE]
-            leak = np.quantile(loud[:, channel] - loud[:, other], 0.25)
-            if span[channel] - span[other] < leak + _ABOVE_LEAK:
-                return True
-        return False
+        louder = np.flatnonzero(span > span[channel] + _ABOVE_LEAK)
+        leaks = self._leaks[louder, channel]
+        return bool(np.any(span[channel] - span[louder] < leaks + _ABOVE_LEAK))
+
+    @cached_property
+    def _below_peaks(self) -> Float[np.ndarray, "hop channel"]:
+        return self.by_hop - self.peaks
+
+    @cached_property
+    def _leaks(self) -> Float[np.ndarray, "source channel"]:
+        """The usual level of each channel against a source channel, while that one is active."""
+        rows = []
+        for source, levels in enumerate(self._below_peaks.T):
+            loud = self._below_peaks[levels > -_ACTIVE]
+            rows.append(np.quantile(loud - loud[:, source, None], 0.25, axis=0))
+        return np.stack(rows)
 
     def _speaks_alone(self, channel: int, other: int) -> bool:
-        mine, theirs = (self.by_hop - self.peaks)[:, [channel, other]].T
+        mine, theirs = self._below_peaks[:, [channel, other]].T
         # Sound may reach the other microphone, or its track, a little sooner or later.
         padded = np.pad(theirs, 1, mode="edge")
         nearby = np.maximum.reduce([padded[:-2], theirs, padded[2:]])

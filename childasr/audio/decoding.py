@@ -150,7 +150,8 @@ def read_whole(source: Path | bytes, name: str, limit: Limit = _USUAL) -> tuple[
                     duration += (silence + frame.samples) / rate
                     count = len(frame.layout.channels)
                     limit.check(duration * rate, rate, count, name)
-                    blocks.append(np.zeros((count, silence), np.float32))
+                    if silence:
+                        blocks.append(np.zeros((count, silence), np.float32))
                     blocks += [block.to_ndarray() for block in to_float.resample(frame)]
             except (av.FFmpegError, ValueError) as error:
                 raise (_cut_short(name) if blocks else _not_audio(name)) from error

@@ -5,7 +5,6 @@ import os
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -21,7 +20,7 @@ from childasr.formats.summary import as_csv, summary_row
 from childasr.reading.default_model import default_model
 from childasr.reading.device import recognizer_on
 from childasr.reading.marking import Rules
-from childasr.reading.notation import Result, in_ipa, warn_unless_arpabet
+from childasr.reading.notation import finished, warn_unless_arpabet
 from childasr.reading.reader import Reader
 from childasr.reading.results import Assessment, Reading
 from childasr.reading.voices import (
@@ -47,7 +46,8 @@ def align(options: Namespace) -> int:
 
     def work(recording: Recording) -> Reading:
         voices = AudioFile(recording.path).sound().voices(reader.sample_rate, options.channel)
-        return _finished(align_voices(reader, voices, scripts_of(recording)), options)
+        reading = align_voices(reader, voices, scripts_of(recording))
+        return finished(reading, options.model, options.ipa)
 
     def write(recording: Recording, reading: Reading) -> None:
         names = str(recording.path), recording.name.as_posix()
@@ -65,7 +65,8 @@ def assess(options: Namespace) -> int:
 
     def work(recording: Recording) -> tuple[Assessment, str]:
         voices = AudioFile(recording.path).sound().voices(reader.sample_rate, options.channel)
-        assessment = _finished(assess_voices(reader, voices, script_of(recording), rules), options)
+        assessment = assess_voices(reader, voices, script_of(recording), rules)
+        assessment = finished(assessment, options.model, options.ipa)
         if options.format == "json":
             return assessment, as_json(assessment, str(recording.path))
         name, waveform = recording.name.as_posix(), voices.waveforms[assessment.words[0].channel]
@@ -82,10 +83,6 @@ def assess(options: Namespace) -> int:
         page = claim_id("summary", {name.casefold() for name in written})
         recordings.write_as(Path(f"{page}.html"), as_class_page(written, options.format))
     return recordings.finish()
-
-
-def _finished(result: Result, options: Namespace) -> Result:
-    return replace(in_ipa(result) if options.ipa else result, model=options.model)
 
 
 def _write(recordings: Recordings, recording: Recording, reading: Reading, text: str) -> bool:

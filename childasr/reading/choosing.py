@@ -14,7 +14,7 @@ from childasr.model.alignment.following import Attempt, final_attempts
 from childasr.model.alignment.graph import Costs
 from childasr.model.alignment.recording import FramedRecording
 from childasr.reading.script import Script, Written, windows_of
-from childasr.search.transcript import Variants
+from childasr.search.transcript import Variants, sounded
 from childasr.text.asides import Aside
 from childasr.text.lexicon import SILENCE, Pronunciation
 
@@ -67,11 +67,7 @@ def all_pronunciations(token: Written) -> Variants:
 
 def form_of(token: Written, phones: Pronunciation) -> int:
     """Of two that sound alike, the one that is spelt out; the first if none sounds so."""
-    fitting = [
-        number
-        for number, form in enumerate(token.forms)
-        if phones in (tuple(p for p in way if p != SILENCE) for way in _joined(form.words))
-    ]
+    fitting = [n for n, form in enumerate(token.forms) if phones in sounded(_joined(form.words))]
     return min(fitting, key=lambda number: not token.forms[number].spelling, default=0)
 
 

@@ -18,6 +18,11 @@ def warn_unless_arpabet(model: Model) -> None:
         logger.warning(f"Only ARPAbet is turned into IPA, so these stay: {' '.join(others)}")
 
 
+def finished(result: Result, model: str | None, ipa: bool) -> Result:
+    """As the user gets it: with its model's name, and in IPA on request."""
+    return replace(in_ipa(result) if ipa else result, model=model)
+
+
 def in_ipa(reading: Result, words_are_phones: bool = False) -> Result:
     if not words_are_phones:
         return replace(reading, words=tuple(map(_word, reading.words)))

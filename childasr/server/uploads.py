@@ -17,7 +17,7 @@ from childasr.audio.sources import sound_of
 from childasr.formats.json_lines import as_data
 from childasr.formats.page import as_page
 from childasr.reading.marking import Rules
-from childasr.reading.notation import in_ipa
+from childasr.reading.notation import finished
 from childasr.reading.results import Reading, Strictness
 from childasr.reading.voices import (
     align_voices,
@@ -111,7 +111,7 @@ async def align(
         reading = align_voices(
             reader, _voices(request, audio, reader.sample_rate, channel), scripts
         )
-        return replace(in_ipa(reading) if ipa else reading, model=name)
+        return finished(reading, name, ipa)
 
     reading, warnings = await state.workers.upload(request, work)
     return _json(reading, audio, warnings)
@@ -140,8 +140,7 @@ async def assess(
         reader = state.models.reader(name, phonics)
         script = script_to_assess(reader, parse_transcript(text, "the text", tier))
         voices = _voices(request, audio, reader.sample_rate, channel)
-        result = assess_voices(reader, voices, script, rules)
-        result = replace(in_ipa(result) if ipa else result, model=name)
+        result = finished(assess_voices(reader, voices, script, rules), name, ipa)
         if format == "json":
             return result
         waveform = voices.waveforms[result.words[0].channel]

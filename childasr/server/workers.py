@@ -14,6 +14,7 @@ from starlette.requests import Request
 
 from childasr.corpus.demo import Voice, speak
 from childasr.errors import SettingError
+from childasr.jit import keep_to_one_thread
 from childasr.live.follower import Follower
 from childasr.reading.device import recognizer_on
 from childasr.reading.reader import Reader
@@ -67,7 +68,7 @@ class Workers:
 
     def __init__(self) -> None:
         cores = torch.get_num_threads()
-        pool = partial(ThreadPoolExecutor, initializer=_keep_to_one_thread)
+        pool = partial(ThreadPoolExecutor, initializer=keep_to_one_thread)
         # Python's lock lets only one thread at a time run a chunk's many small steps.
         self._live, self._sessions = pool(1), pool(max(cores, 2))
         self._uploads, self._turns = pool(max(cores // 2, 1)), asyncio.Semaphore(max(cores // 2, 1))
@@ -105,9 +106,3 @@ class PrivateLog(logging.Filter):
         if warnings is not None and record.levelno >= logging.WARNING:
             warnings.append(record.getMessage())
         return False
-
-
-def _keep_to_one_thread() -> None:
-    # Reading the number first makes torch set the thread up now, and not later over ours.
-    torch.get_num_threads()
-    torch.set_num_threads(1)
