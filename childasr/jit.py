@@ -5,7 +5,7 @@ import inspect
 import logging
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -95,12 +95,16 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     The kernels are serial and the threads are ours, because numba's `parallel=True` would start
     a second threading runtime beside torch's. `function` may use torch, which is then serial.
     """
-    threads = torch.get_num_threads()
-    if min(threads, len(items)) <= 1:
-        return [function(item) for item in items]
+    return list(map(function, items) if len(items) <= 1 else start_threads(function, items))
+
+
+def start_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """As `map_threads`, but the caller may go on until it asks for the results."""
+    if (threads := torch.get_num_threads()) <= 1:
+        return map(function, items)
     if torch.cuda.is_initialized():
         _load_cuda_linalg()
-    return list(_pool(threads, os.getpid()).map(function, items))
+    return _pool(threads, os.getpid()).map(function, items)
 
 
 def keep_to_one_thread() -> None:

@@ -47,6 +47,7 @@ multi_warp:
 decoding:
   beam: 9.0 # in units of the language model's log probability
   max_active: 600 # paths that survive a frame
+  look_ahead: null # frames of acoustic scores that pruning sees ahead; null is a saved model's, or 0
   tuning_utterances: 240 # of dev
 
 hydra:

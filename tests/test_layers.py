@@ -6,7 +6,8 @@ from childasr import sources
 
 ROWS = [
     {"errors", "shipped"},
-    {"constrained", "files", "jit", "precision", "sources"},
+    {"constrained", "files", "jit", "precision", "sources"}
+    | {"batching", "progress", "warning_log"},
     {"audio"},
     {"text"},
     {"frontend", "hmm"},

@@ -14,7 +14,6 @@ from torch import Tensor
 
 from benchmarks.corpus import RATE
 from benchmarks.shipped.sets import SETS, Recordings, recordings
-from childasr.acoustic.neural.packed import for_many_rows, pack_linear_layers
 from childasr.audio.sources import AudioFile
 from childasr.files import write_whole
 
@@ -26,18 +25,13 @@ _KEPT = Path(__file__).with_name("hypotheses")
 _WINDOW = 30 * RATE
 
 
-def whisper(name: str, packed: bool = True) -> Transcriber:
-    """As `transformers` runs it: in float32, padded to 30 s, greedy, and set to English.
-
-    Our `packed` linear layers give the same numbers sooner.
-    """
+def whisper(name: str) -> Transcriber:
+    """As `transformers` runs it: in float32, padded to 30 s, greedy, and set to English."""
     from transformers import AutoProcessor, WhisperForConditionalGeneration, logging
 
     logging.set_verbosity_error()
     processor = AutoProcessor.from_pretrained(name)
     model = WhisperForConditionalGeneration.from_pretrained(name, dtype=torch.float32)
-    if packed:
-        pack_linear_layers(model.model, for_many_rows)
 
     def text(waveform: Tensor) -> str:
         is_long = len(waveform) > _WINDOW

@@ -15,6 +15,7 @@ from childasr.errors import ChildASRError
 
 WRONG_CALL, INTERRUPTED = 2, 130
 _OBJECTS_PER_COLLECTION = 3_000_000
+_SECONDS_BETWEEN_LINES = 10
 _MODULES = {"align": "reading", "assess": "reading"}
 
 
@@ -57,7 +58,13 @@ def _dispatch(arguments: list[str]) -> int:
         return run(arguments[1:])
     options = parser().parse_args(arguments)
     from childasr.cli.messages import showing_messages
+    from childasr.progress import showing
 
     module = importlib.import_module(f"childasr.cli.{_MODULES.get(options.verb, options.verb)}")
-    with showing_messages():
+    # A bar would be drawn over results that go to the same terminal.
+    draws = bool(getattr(options, "output", None)) or not sys.stdout.isatty()
+    with (
+        showing_messages() as console,
+        showing(console, options.verb, _SECONDS_BETWEEN_LINES, draws),
+    ):
         return getattr(module, options.verb)(options)

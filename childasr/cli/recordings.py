@@ -4,9 +4,8 @@ import gc
 import logging
 import os
 import sys
-import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -14,6 +13,7 @@ from childasr.audio.sources import find_recordings
 from childasr.errors import ChildASRError, InputError, OutputError, SettingError
 from childasr.files import write_whole
 from childasr.jit import map_threads
+from childasr.progress import counted
 
 logger = logging.getLogger(__name__)
 
@@ -21,7 +21,6 @@ _SUFFIXES = {"text": ".txt", "textgrid": ".TextGrid"}
 _JOINABLE = ("text", "json", "ctm")
 # Files smaller than this, together, are worked on side by side.
 _BYTES_TOGETHER, _FILES_TOGETHER = 20_000_000, 32
-_SECONDS_BETWEEN_REPORTS = 10
 
 Result = TypeVar("Result")
 
@@ -36,7 +35,7 @@ class Recordings:
     """The recordings of a call, and where their results go."""
 
     def __init__(self, audio: Sequence[Path], format: str, output: Path | None) -> None:
-        self.failures, self._done, self._reported = 0, 0, time.monotonic()
+        self.failures, self._done = 0, 0
         self.all = self._named(audio)
         self._output, self._suffix = output, _SUFFIXES.get(format, f".{format}")
         if output is None and len(self.all) > 1 and format not in _JOINABLE:
@@ -56,12 +55,23 @@ class Recordings:
         logger.error(problem)
 
     def process(
-        self,
-        work: Callable[[Recording], Result],
-        then: Callable[[Recording, Result], object],
-        recordings: Sequence[Recording] | None = None,
+        self, work: Callable[[Recording], Result], then: Callable[[Recording, Result], object]
     ) -> None:
         """`work` runs on many threads, and `then` in order, for those that did not fail."""
+        for batch in self.in_turn(batches_of(self.all)):
+            for recording, result in self.attempted(work, batch).items():
+                then(recording, result)
+
+    def in_turn(self, batches: Sequence[list[Recording]]) -> Iterator[list[Recording]]:
+        for number, batch in enumerate(counted(batches)):
+            if number:
+                gc.collect(generation=0)  # The command has put off Python's own collections.
+            yield batch
+
+    def attempted(
+        self, work: Callable[[Recording], Result], batch: Sequence[Recording]
+    ) -> dict[Recording, Result]:
+        """On many threads. Those that fail are named, and left out."""
 
         def attempt(recording: Recording) -> Result | InputError:
             try:
@@ -69,22 +79,18 @@ class Recordings:
             except InputError as error:
                 return error
 
-        for number, batch in enumerate(_batches(self.all if recordings is None else recordings)):
-            if number or self._done:
-                gc.collect(generation=0)  # The command has put off Python's own collections.
-            for recording, result in zip(batch, map_threads(attempt, batch), strict=True):
-                if isinstance(result, InputError):
-                    self.fail(result)
-                else:
-                    then(recording, result)
+        results = {}
+        for recording, result in zip(batch, map_threads(attempt, batch), strict=True):
+            if isinstance(result, InputError):
+                self.fail(result)
+            else:
+                results[recording] = result
+        return results
 
     def write(self, recording: Recording, text: str) -> bool:
         """Whether the result was written. Only then is the recording done."""
         written = self.write_as(Path(f"{recording.name}{self._suffix}"), text)
         self._done += written
-        if time.monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
-            logger.info(f"{self._done:,} of {len(self.all):,} recordings are done.")
-            self._reported = time.monotonic()
         return written
 
     def write_as(self, name: Path, text: str) -> bool:
@@ -136,14 +142,14 @@ class Recordings:
         ]
 
 
-def _batches(recordings: Sequence[Recording]) -> Iterable[list[Recording]]:
+def batches_of(recordings: Sequence[Recording]) -> list[list[Recording]]:
     """Long recordings go one at a time, which bounds the memory; they use the cores themselves."""
-    batch, size = list[Recording](), 0
+    batches, size = list[list[Recording]](), 0
     for recording in recordings:
         file_size = recording.path.stat().st_size if recording.path.is_file() else 0
-        if batch and (size + file_size > _BYTES_TOGETHER or len(batch) == _FILES_TOGETHER):
-            yield batch
-            batch, size = [], 0
-        batch.append(recording)
+        if not batches or size + file_size > _BYTES_TOGETHER or len(batches[-1]) == _FILES_TOGETHER:
+            batches.append([])
+            size = 0
+        batches[-1].append(recording)
         size += file_size
-    yield batch
+    return batches

@@ -152,13 +152,18 @@ def _output_error(error: OSError, folder_key: str) -> OutputError:
 
 
 def _job(config: DictConfig) -> None:
-    from childasr.experiment.report.table import measures_table, results_table
-    from childasr.experiment.run import run
-    from childasr.training.engine.hardware import claiming_gpus
+    from childasr.training.engine.hardware import claiming_gpus, processes_of
+    from childasr.training.engine.processes import summon
 
     context = HydraConfig.get()
     folder = Path(context.runtime.output_dir)
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    if isinstance(settings.get("trainer"), dict):
+        summon(processes_of(settings["trainer"]))
+    # Only now, so that the other processes do their imports at the same time.
+    from childasr.experiment.report.table import measures_table, results_table
+    from childasr.experiment.run import run
+
     with showing_messages(folder / "run.log") as console, ExitStack() as stack:
         if context.mode == RunMode.MULTIRUN:
             logger.info(f"Job {context.job.num}: {' '.join(context.overrides.task)}")

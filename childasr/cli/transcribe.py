@@ -9,7 +9,7 @@ from pathlib import Path
 
 from childasr.audio.sound import Voices
 from childasr.audio.sources import AudioFile
-from childasr.cli.recordings import Recording, Recordings
+from childasr.cli.recordings import Recording, Recordings, batches_of
 from childasr.corpus.naming import TEXT_SUFFIXES, find_transcript
 from childasr.errors import InputError
 from childasr.formats.readings import as_format, check_shows_alternatives
@@ -62,15 +62,16 @@ def transcribe(options: Namespace) -> int:
         reading = replace(reading, model=model)
         recordings.write(recording, as_format(reading, options.format, *names, not options.output))
 
-    if options.speaker_per == "file" or not transcriber.adapts:
+    if transcriber.adapts and options.speaker_per == "file":
         recordings.process(lambda recording: transcribed([load(recording)])[0], write)
         return recordings.finish()
-    speakers: dict[Path, list[Recording]] = {}
+    folders: dict[Path, list[Recording]] = {}
     for recording in recordings.all:
-        speakers.setdefault(recording.path.parent.resolve(), []).append(recording)
-    for group in speakers.values():
-        loaded: dict[Recording, Voices] = {}
-        recordings.process(load, loaded.__setitem__, group)
+        folders.setdefault(recording.path.parent.resolve(), []).append(recording)
+    # A model that does not adapt may take anyone's recordings together.
+    groups = list(folders.values()) if transcriber.adapts else batches_of(recordings.all)
+    for group in recordings.in_turn(groups):
+        loaded = recordings.attempted(load, group)
         for recording, reading in zip(loaded, transcribed(list(loaded.values())), strict=True):
             write(recording, reading)
     return recordings.finish()

@@ -1,12 +1,14 @@
 """An utterance, and a corpus of them."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, Protocol
 
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.errors import InputError
 from childasr.frontend import Frontend
 from childasr.text.lexicon import Lexicon, Pronunciation
 
@@ -99,6 +101,13 @@ class Corpus:
     """Who made the corpus, or that it is synthetic; shown beside every figure from it."""
     lexicons: Mapping[str, Lexicon] = field(default_factory=dict, kw_only=True, repr=False)
     """In a mixture of corpora, what each one brought to `lexicon`, by its name."""
+
+
+def audio_digest(utterance: Utterance) -> str | None:
+    """None if the recording cannot be read."""
+    with suppress(InputError):
+        return utterance.audio.digest()
+    return None
 
 
 def by_speaker(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:

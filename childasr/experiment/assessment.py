@@ -6,8 +6,10 @@ that is changed by one sound is one that the reader misread.
 """
 
 import logging
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from random import Random
 from typing import Any, TypedDict
 
@@ -16,13 +18,14 @@ from childasr.errors import InputError
 from childasr.experiment.report.agreement import agreement_plot
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.study import Statistic
-from childasr.jit import map_threads
 from childasr.model.alignment.recording import FramedRecording
 from childasr.reading.reader import Reader
 from childasr.reading.results import Assessment
 from childasr.reading.script import Script
 from childasr.recognizer import Recognizer
 from childasr.search.transcript import Variants
+from childasr.training.engine.sharing import Share, everywhere, map_counted
+from childasr.training.stage import Workspace
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +46,19 @@ class AssessReadings:
     """Chooses the places, and the words that are planted there."""
 
     def observe(self, recognizer: Recognizer, utterances: Sequence[Utterance]) -> dict[str, Any]:
-        reader = Reader(recognizer)
+        return self._observe_share(recognizer, utterances, Share(0, 1, recognizer.model.device))
+
+    def observe_shared(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> dict[str, Any]:
+        shares = everywhere(partial(self._observe_share, recognizer, utterances), workspace)
+        observed = ChainMap(*shares)
+        return {u.id: observed[u.id] for u in utterances if u.id in observed}
+
+    def _observe_share(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], share: Share
+    ) -> dict[str, Any]:
+        reader = Reader(recognizer.to(share.device))
         texts = {u.id: text for u in utterances if (text := _text(recognizer, u))}
         pool = list(texts.values())
 
@@ -56,8 +71,8 @@ class AssessReadings:
                 logger.warning(f"{error} It is left out of the assessment.")
                 return None
 
-        usable = [utterance for utterance in utterances if utterance.id in texts]
-        results = zip(usable, map_threads(one, usable), strict=True)
+        usable = share.of([utterance for utterance in utterances if utterance.id in texts])
+        results = zip(usable, map_counted(one, usable), strict=True)
         return {utterance.id: observed for utterance, observed in results if observed}
 
     def statistics(self, observed: Sequence[Observed]) -> Mapping[str, Statistic]:

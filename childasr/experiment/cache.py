@@ -13,13 +13,13 @@ from typing import Any
 from filelock import FileLock
 
 from childasr.audio.sources import AudioFile
-from childasr.corpus.utterance import Utterance
+from childasr.corpus.utterance import Utterance, audio_digest
 from childasr.errors import InputError, OutputError
-from childasr.experiment.warning_log import collecting_warnings
 from childasr.files import write_whole
 from childasr.recognizer import Recognizer
 from childasr.sources import source_digest
 from childasr.training.stage import Record
+from childasr.warning_log import collecting_warnings
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ def key_of(module: str, *inputs: Any) -> str:
 
 def audio_of(utterances: Iterable[Utterance]) -> list[Any]:
     """All that recognition may know of the utterances, as input for a key."""
-    return [[u.id, u.speaker, _digest(u)] for u in utterances]
+    return [[u.id, u.speaker, audio_digest(u)] for u in utterances]
 
 
 def labels_of(utterances: Iterable[Utterance]) -> list[Any]:
@@ -47,12 +47,6 @@ def labels_of(utterances: Iterable[Utterance]) -> list[Any]:
     names = [field.name for field in dataclasses.fields(Utterance)]
     labels = [name for name in names if name not in ("id", "speaker", "audio")]
     return [[repr(getattr(utterance, name)) for name in labels] for utterance in utterances]
-
-
-def _digest(utterance: Utterance) -> str | None:
-    with suppress(InputError):
-        return utterance.audio.digest()
-    return None
 
 
 class Cache:

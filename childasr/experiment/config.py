@@ -57,15 +57,18 @@ class System:
 class Decoding:
     beam: float | None = None
     max_active: int | None = None
-    """None keeps that of the run's saved model."""
+    look_ahead: int | None = field(default=None, kw_only=True)
+    """For these three, None keeps that of the run's saved model."""
     tuning_utterances: int = 240
 
     def __post_init__(self) -> None:
-        require_positive(self, *(name for name, value in vars(self).items() if value is not None))
+        require_positive(self, "tuning_utterances")
+        self.applied_to(SearchSettings())
 
     def applied_to(self, search: SearchSettings) -> SearchSettings:
-        beam, max_active = self.beam or search.beam, self.max_active or search.max_active
-        return replace(search, beam=beam, max_active=max_active)
+        pruning = {name: getattr(self, name) for name in ("beam", "max_active", "look_ahead")}
+        given: dict[str, Any] = {name: x for name, x in pruning.items() if x is not None}
+        return replace(search, **given)
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,16 @@ from childasr.errors import InputError
 from childasr.experiment.scoring import RATE_GROUPS, Group
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent, voiced_frames
-from childasr.jit import map_threads
 from childasr.text.lexicon import Lexicon, is_vowel
+from childasr.training.engine.sharing import map_shared
+from childasr.training.stage import Workspace
 
 
-def speaking_rates(utterances: Sequence[Utterance], lexicon: Lexicon) -> dict[str, float]:
+def speaking_rates(
+    utterances: Sequence[Utterance], lexicon: Lexicon, workspace: Workspace | None = None
+) -> dict[str, float]:
     """Syllables a second, by id, for the utterances that have both. Pauses do not count."""
-    seconds = map_threads(_spoken_seconds, [utterance.audio for utterance in utterances])
+    seconds = map_shared(_spoken_seconds, [u.audio for u in utterances], workspace or Workspace())
     rates = {
         utterance.id: round(_syllables(utterance, lexicon) / spoken, 3)
         for utterance, spoken in zip(utterances, seconds, strict=True)

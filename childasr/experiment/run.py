@@ -18,7 +18,6 @@ from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
 from childasr.experiment.config import Experiment
 from childasr.experiment.effects import without_effect
 from childasr.experiment.preparation import prepare
-from childasr.experiment.progress import Progress
 from childasr.experiment.rates import rate_groups, speaking_rates
 from childasr.experiment.report import Plot, figures, warp_factor_plot, write_report
 from childasr.experiment.report.rate_figures import rate_plots
@@ -27,12 +26,13 @@ from childasr.experiment.scoring import GROUPS, corpus_groups, score
 from childasr.experiment.speech import corpus_names, select
 from childasr.experiment.system_files import write_system
 from childasr.experiment.systems import Builder
-from childasr.experiment.warning_log import collecting_warnings
 from childasr.files import cache_folder, write_whole
 from childasr.lm.arpa import write_arpa
 from childasr.recognizer.file import content_digest
 from childasr.training.engine.hardware import processes_of
 from childasr.training.engine.processes import assemble, is_launched
+from childasr.training.stage import Workspace
+from childasr.warning_log import collecting_warnings
 
 logger = logging.getLogger(__name__)
 
@@ -61,9 +61,7 @@ def _run(
     alignments: list[Plot] = []
 
     with closing(Board(folder / "tensorboard")) as board:
-        builder = Builder(
-            experiment, corpus, tasks, start, cache_folder(), board, Progress(console)
-        )
+        builder = Builder(experiment, corpus, tasks, start, cache_folder(), board, console)
         for name in experiment.order():
             built = builder.build(name)
             recognizer = builder.usable(name, built)
@@ -87,7 +85,7 @@ def _run(
         if task.language_model:
             write_arpa(task.language_model, folder / "language_models" / f"{name}.arpa.gz")
     outcomes = [outcome for built in builder.built.values() for outcome in built.outcomes]
-    rates = _speaking_rates(corpus, select(held_out, "children"))
+    rates = _speaking_rates(corpus, select(held_out, "children"), experiment)
     write_whole(folder / "speaking_rates.txt", "".join(f"{id} {r}\n" for id, r in rates.items()))
     rows = score(outcomes, {**groups, **rate_groups(corpus, rates)})
     measures = [measure for built in builder.built.values() for measure in built.measures]
@@ -125,8 +123,13 @@ def _settings_of(settings: Mapping[str, Any], experiment: Experiment, name: str)
     return relevant
 
 
-def _speaking_rates(corpus: Corpus, utterances: list[Utterance]) -> dict[str, float]:
+def _speaking_rates(
+    corpus: Corpus, utterances: list[Utterance], experiment: Experiment
+) -> dict[str, float]:
     inputs = content_digest(corpus.lexicon), audio_of(utterances), labels_of(utterances)
     key = key_of(speaking_rates.__module__, *inputs)
     cache = Cache(cache_folder() / "results")
-    return cache.data(key, lambda: speaking_rates(utterances, corpus.lexicon))
+    return cache.data(
+        key,
+        lambda: speaking_rates(utterances, corpus.lexicon, Workspace(trainer=experiment.trainer)),
+    )

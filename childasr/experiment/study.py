@@ -14,7 +14,10 @@ from childasr.recognizer import Recognizer
 
 
 class Study(Protocol):
-    """A frozen dataclass. What it observes is cached, so that must be plain data."""
+    """A frozen dataclass. What it observes is cached, so that must be plain data.
+
+    One that has `observe_shared(recognizer, utterances, workspace)` is given all processes.
+    """
 
     def observe(self, recognizer: Recognizer, utterances: Sequence[Utterance]) -> dict[str, Any]:
         """By utterance id."""

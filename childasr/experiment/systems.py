@@ -3,11 +3,14 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, cast
+
+from rich.console import Console
 
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
@@ -15,7 +18,6 @@ from childasr.experiment.board import Board
 from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
 from childasr.experiment.choices import DURATION_FACTORS
 from childasr.experiment.config import Experiment
-from childasr.experiment.progress import Progress
 from childasr.experiment.recognition import Recognised, Search, recognise
 from childasr.experiment.report import Plot
 from childasr.experiment.results import Measure
@@ -24,15 +26,18 @@ from childasr.experiment.speech import select
 from childasr.experiment.study import measures
 from childasr.experiment.task import Task, held_out
 from childasr.experiment.tuning import tune, tuning_subset
+from childasr.progress import Progress, showing
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.search.grammar import SearchSettings
 from childasr.sources import source_digest
 from childasr.training.data.feature_store import FeatureStore
-from childasr.training.engine.hardware import device_of, result_settings
+from childasr.training.engine.hardware import result_settings
 from childasr.training.stage import Record, Workspace
 
 logger = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN_LINES = 120
 
 
 @dataclass(frozen=True)
@@ -70,12 +75,12 @@ class Builder:
         start: Recognizer,
         cache: Path,
         board: Board,
-        progress: Progress,
+        console: Console,
     ) -> None:
         self._experiment, self._corpus, self._tasks = experiment, corpus, tasks
-        self._start, self._board, self._progress = start, board, progress
+        self._start, self._board, self._console = start, board, console
         self._cache, self._features = Cache(cache / "results"), FeatureStore(cache / "features")
-        self._device = device_of(experiment.trainer)
+        self._workspace = Workspace(self._features, trainer=experiment.trainer)
         self._parts = {
             part: select(held_out(corpus, part, tasks.values()), experiment.evaluate)
             for part in ("dev", "test")
@@ -138,7 +143,16 @@ class Builder:
         return replace(built.recognizer, model=model)
 
     def _running(self, recognizer: Recognizer) -> Recognizer:
-        return replace(recognizer, model=self._features.serving(recognizer.model.to(self._device)))
+        return replace(recognizer, model=self._features.serving(recognizer.model))
+
+    @contextmanager
+    def _doing(self, work: str) -> Iterator[Progress]:
+        """Work that ends without being described is reported as found in the cache."""
+        start = time.perf_counter()
+        with showing(self._console, work, _SECONDS_BETWEEN_LINES) as progress:
+            yield progress
+        seconds = time.perf_counter() - start
+        logger.info(f"{work} ({f'{seconds:.1f} s' if progress.has_news else 'cached'})")
 
     def _first_task(self, name: str) -> str:
         for task in filter(self._tasks.__contains__, self._experiment.systems[name].tasks):
@@ -165,17 +179,18 @@ class Builder:
             shown.append(record)
             self._board.record(name, stage, record, start.model.frontend.nyquist)
             if isinstance(record.value, float):
-                self._progress.update(f"{record.tag} {record.value:.3f}")
+                progress.describe(f"{record.tag} {record.value:.3f}")
 
         def train(checkpoints: Path) -> tuple[Recognizer, list[Record]]:
-            self._progress.update("reading the speech")
-            trainer = self._experiment.trainer
-            workspace = Workspace(self._features, checkpoints, trainer, report, partner)
+            progress.describe("reading the speech")
+            workspace = replace(
+                self._workspace, checkpoints=checkpoints, report=report, partner=partner
+            )
             clock = time.perf_counter()
             trained = method(start, utterances, workspace)
             return trained, [*shown, Record("seconds", time.perf_counter() - clock)]
 
-        with self._progress.doing(f"{name}: {stage} on {len(utterances):,} utterances"):
+        with self._doing(f"{name}: {stage} on {len(utterances):,} utterances") as progress:
             recognizer, records = self._cache.stage(key, train)
         for record in records[len(shown) :]:
             self._board.record(name, stage, record, start.model.frontend.nyquist)
@@ -192,10 +207,10 @@ class Builder:
         key = key_of(tune.__module__, task.grid, *inputs)
 
         def compute() -> dict[str, float]:
-            self._progress.update("decoding")
-            return asdict(tune(self._running(recognizer), task, dev))
+            progress.describe("decoding")
+            return asdict(tune(self._running(recognizer), task, dev, self._workspace))
 
-        with self._progress.doing(f"{name}: tuning {task_name} on {len(dev):,} dev utterances"):
+        with self._doing(f"{name}: tuning {task_name} on {len(dev):,} dev utterances") as progress:
             return SearchSettings(**self._cache.data(key, compute))
 
     def _recognise(self, name: str, part: str, built: Built) -> None:
@@ -217,12 +232,12 @@ class Builder:
         )
 
         def compute() -> Recognised:
-            def count(done: int) -> None:
-                self._progress.update(f"{done:,} done")
+            progress.describe("decoding")
+            return recognise(
+                self._running(recognizer), searches, utterances, self._workspace, answers
+            )
 
-            return recognise(self._running(recognizer), searches, utterances, count, answers)
-
-        with self._progress.doing(f"{name}: recognising {part}"):
+        with self._doing(f"{name}: recognising {part}") as progress:
             recognised: Recognised = self._cache.data(key, compute)
         baseline = self._experiment.baseline_of(name)
         for task, words in recognised["words"].items():
@@ -249,10 +264,13 @@ class Builder:
         inputs = _digest(built.recognizer), audio_of(utterances), labels_of(utterances)
 
         def compute() -> dict[str, Any]:
-            self._progress.update("measuring")
-            return study.observe(self._running(built.recognizer), utterances)
+            progress.describe("measuring")
+            recognizer = self._running(built.recognizer)
+            if share_out := getattr(study, "observe_shared", None):
+                return share_out(recognizer, utterances, self._workspace)
+            return study.observe(recognizer.to(self._workspace.device), utterances)
 
-        with self._progress.doing(f"{name}: {study_name} on {part}"):
+        with self._doing(f"{name}: {study_name} on {part}") as progress:
             observed = self._cache.data(key_of(type(study).__module__, study, *inputs), compute)
         built.measures.extend(measures(name, part, study, utterances, observed))
         if part == "test" and observed:

@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import partial
 
 from childasr.corpus.utterance import Utterance, by_speaker
-from childasr.experiment.recognition import Search, decode, scored
+from childasr.experiment.recognition import Scored, Search, decode, portions
 from childasr.experiment.task import Grid, Task
+from childasr.progress import counted
 from childasr.recognizer import Recognizer
 from childasr.search.edits import count_errors
 from childasr.search.grammar import SearchSettings
+from childasr.training.engine.sharing import Share, everywhere
+from childasr.training.stage import Workspace
+
+ErrorCounter = Callable[[Sequence[SearchSettings]], Sequence[int]]
 
 
 def tuning_subset(utterances: Sequence[Utterance], most: int) -> list[Utterance]:
@@ -19,40 +24,58 @@ def tuning_subset(utterances: Sequence[Utterance], most: int) -> list[Utterance]
     return sorted(utterances, key=lambda utterance: places[utterance.id])[:most]
 
 
-def tune(recognizer: Recognizer, task: Task, utterances: Sequence[Utterance]) -> SearchSettings:
-    """The settings with the fewest errors. All that are tried share one scoring."""
-    speakers = by_speaker(utterances).values()
-    batch = cache(
-        lambda: [item for spoken in speakers for item in scored(recognizer, spoken, [task])]
-    )
-
-    def errors(settings: SearchSettings) -> int:
-        decoded = decode(batch(), Search(task, settings, "dev")).items()
-        return sum(count_errors(task.references[id], words).errors for id, words in decoded)
-
-    return descend(recognizer.model.search, task.grid, errors)
-
-
-def descend(
-    start: SearchSettings, grid: Grid, errors: Callable[[SearchSettings], int]
+def tune(
+    recognizer: Recognizer, task: Task, utterances: Sequence[Utterance], workspace: Workspace
 ) -> SearchSettings:
+    """The settings with the fewest errors.
+
+    The model adapts once. Each recording is then scored once for all weights and once for all
+    penalties, so no scores are kept.
+    """
+    return everywhere(partial(_tuned, recognizer, task, utterances), workspace)[0]
+
+
+def descend(start: SearchSettings, grid: Grid, errors: ErrorCounter) -> SearchSettings:
     """From the middle of the grid, try every weight, and then every penalty at the best weight.
 
     The penalty is multiplied by the weight, so the best one hardly depends on it.
     """
-    errors = cache(errors)
+    known: dict[SearchSettings, int] = {}
+
+    def best(line: list[SearchSettings]) -> SearchSettings:
+        if len(line) == 1:
+            return line[0]
+        if new := [settings for settings in dict.fromkeys(line) if settings not in known]:
+            known.update(zip(new, errors(new), strict=True))
+        return _best(line, [known[settings] for settings in line])
+
     weights = sorted(grid.lm_weights or [start.lm_weight])
     penalties = sorted(grid.word_penalties or [start.word_penalty])
     start = replace(start, word_penalty=penalties[len(penalties) // 2])
-    start = _best([replace(start, lm_weight=weight) for weight in weights], errors)
-    return _best([replace(start, word_penalty=penalty) for penalty in penalties], errors)
+    start = best([replace(start, lm_weight=weight) for weight in weights])
+    return best([replace(start, word_penalty=penalty) for penalty in penalties])
 
 
-def _best(line: list[SearchSettings], errors: Callable[[SearchSettings], int]) -> SearchSettings:
+def _tuned(
+    recognizer: Recognizer, task: Task, utterances: Sequence[Utterance], share: Share
+) -> SearchSettings:
+    """Every process counts the errors of its share, and all take the same way."""
+    own = list(portions(recognizer, utterances, [task], share))
+
+    def errors(line: Sequence[SearchSettings]) -> list[int]:
+        def of_one(scored: Scored) -> list[int]:
+            said = task.references[scored.utterance.id]
+            return [count_errors(said, decode(scored, Search(task, s, "dev"))).errors for s in line]
+
+        rows = [row for portion in counted(own) for row in portion.map(of_one)]
+        rows = [row for some in share.gathered(rows) for row in some]
+        return [sum(row[place] for row in rows) for place in range(len(line))]
+
+    return descend(recognizer.model.search, task.grid, errors)
+
+
+def _best(line: list[SearchSettings], counts: list[int]) -> SearchSettings:
     """The fewest errors. A tie goes to the better neighbours, and then to the middle."""
-    if len(line) == 1:
-        return line[0]
-    counts = [errors(settings) for settings in line]
     around = [counts[0], *counts, counts[-1]]
     middle = len(line) // 2
     return line[

@@ -24,23 +24,20 @@ from childasr.articulatory.tiers import Tiers
 from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.frontend import Frontend, Spectra
-from childasr.frontend.pauses import cut_at_pauses
 from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
-from childasr.jit import map_threads
 from childasr.model.partner import Partner
-from childasr.model.recognition import recognise
+from childasr.model.recognition import decode_each
 from childasr.model.scorer import Scorer
 from childasr.search.decoder import Decoder, Hypothesis
 from childasr.search.grammar import Grammar, SearchSettings
-from childasr.search.lattice import join_n_best
 from childasr.search.phone_graph import PhoneGraph
 from childasr.search.transcript import compile_transcript
 from childasr.text.lexicon import SILENCE, Lexicon, Pronunciation
 
-# Utterances scored before the threads search them; it bounds the memory that scores take.
-DECODED_TOGETHER = 32
+# Recordings that are in memory at once.
+DECODED_TOGETHER = 64
 
 _compiled = lru_cache(maxsize=8)(Decoder)
 _compiling = Lock()
@@ -211,10 +208,7 @@ class Model:
     def features(
         self, waveform: Float[Tensor, " sample"], keep_silence: bool = False
     ) -> Float[Tensor, "frame feature"]:
-        """The `Scorer.frames` of a recording; none if it is only silence, unless that is kept.
-
-        Recordings are taken one by one, so their words cannot depend on their neighbours.
-        """
+        """The `Scorer.frames` of a recording; none if it is only silence, unless that is kept."""
         return self.scorer.frames(waveform.to(self.device), keep_silence)
 
     @torch.no_grad()
@@ -236,10 +230,7 @@ class Model:
         waiting = iter(waveforms)
         hypotheses: list[Hypothesis] = []
         while some := list(itertools.islice(waiting, DECODED_TOGETHER)):
-            if self.grammar and self.grammar.rescoring:
-                hypotheses += map_threads(self._decode_twice, some)
-            else:
-                hypotheses += self.decode_scores(map_threads(self.log_emissions, some))
+            hypotheses += decode_each([self] * len(some), some)
         return hypotheses
 
     def decode_scores(self, scores: Sequence[Float[Tensor, "frame state"]]) -> list[Hypothesis]:
@@ -253,10 +244,6 @@ class Model:
             raise SettingError("The model has no grammar. Give it one: replace(model, grammar=...)")
         with _compiling:
             return _compiled(self.grammar, self.tying)
-
-    def _decode_twice(self, waveform: Float[Tensor, " sample"]) -> Hypothesis:
-        pieces = cut_at_pauses(waveform, self.frontend.sample_rate)
-        return join_n_best([[recognise(self, p.waveform).best.hypothesis] for p in pieces], 1)[0]
 
     def _scored(
         self, features: Tensor, lengths: Tensor, graph: Graph

@@ -7,9 +7,11 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.frontend.pauses import cut_at_pauses
+from childasr.model.analysis import Analysis, map_analysed
 from childasr.model.second_pass import LATTICE_BEAM, SecondPass, Sentence
 from childasr.search.beam_search import SearchResult
-from childasr.search.lattice import Hypothesis
+from childasr.search.lattice import Hypothesis, join_n_best
 
 if TYPE_CHECKING:
     from childasr.model.model import Model
@@ -32,15 +34,19 @@ class Recognition(NamedTuple):
 
 @torch.no_grad()
 def recognise(
-    model: "Model", waveform: Float[Tensor, " sample"], alternatives: int = 0, written: bool = False
+    model: "Model",
+    analysis: Analysis,
+    alternatives: int = 0,
+    written: bool = False,
+    lattice: bool = True,
 ) -> Recognition:
-    """With a second pass, the recording may last up to 30 seconds."""
-    waveform = waveform.to(model.device)
-    features = model.scorer.features(waveform, keep_silence=False)
-    scores = model.score(model.scorer.frames_of(features, waveform))
-    first = model.decoder.start(model.transitions, model.search, LATTICE_BEAM).finish(scores)
-    unchanged = Recognition(scores, first, first.n_best(alternatives) if alternatives else [])
+    """With a second pass, the recording may last up to 30 seconds. Without `lattice`, one is made
+    only if alternatives or a second pass need it."""
+    features, scores = analysis.features, model.score(analysis.frames)
     rescoring = model.grammar and model.grammar.rescoring
+    lattice_beam = LATTICE_BEAM if lattice or alternatives or rescoring else None
+    first = model.decoder.start(model.transitions, model.search, lattice_beam).finish(scores)
+    unchanged = Recognition(scores, first, first.n_best(alternatives) if alternatives else [])
     # Whisper hears words in any noise, so it is asked only if the HMM has heard some.
     if not (rescoring and first.words):
         return unchanged
@@ -63,6 +69,25 @@ def recognise(
         best.path.written,
         best.path.log_probabilities if rescoring.open_vocabulary else None,
     )
+
+
+def decode_each(
+    models: Sequence["Model"], waveforms: Sequence[Float[Tensor, " sample"]]
+) -> list[Hypothesis]:
+    """The best words of each recording, under a model of its own."""
+
+    def pieces_of(model: "Model", waveform: Tensor) -> list[Tensor]:
+        if not (model.grammar and model.grammar.rescoring):
+            return [waveform]
+        return [piece.waveform for piece in cut_at_pauses(waveform, model.frontend.sample_rate)]
+
+    def best(number: int, analysis: Analysis) -> Hypothesis:
+        return recognise(owners[number], analysis, lattice=False).best.hypothesis
+
+    cut = list(map(pieces_of, models, waveforms))
+    owners = [model for model, pieces in zip(models, cut, strict=True) for _ in pieces]
+    decoded = iter(map_analysed(best, owners, [piece for pieces in cut for piece in pieces]))
+    return [join_n_best([[next(decoded)] for _ in pieces], 1)[0] for pieces in cut]
 
 
 def _open(second: SecondPass, alternatives: Sequence[Hypothesis]) -> list[Sentence]:

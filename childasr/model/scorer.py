@@ -53,26 +53,40 @@ class Scorer(NamedTuple):
 
     def frames(self, waveform: Waveform, keep_silence: bool) -> Float[Tensor, "frame value"]:
         """The features of Gaussians; or a network's scores, since it needs whole recordings."""
-        return self.frames_of(self.features(waveform, keep_silence), waveform)
+        return self.frames_of(self.features([waveform], keep_silence), [waveform])[0]
 
-    def features(self, waveform: Waveform, keep_silence: bool) -> Float[Tensor, "frame feature"]:
-        """What the emission is given."""
-        spectra = self.frontend.spectra([waveform])
-        count = int(spectra.lengths[0]) if keep_silence or not is_silent(spectra.power[0]) else 0
-        if count == 0:
-            return spectra.power.new_zeros(0, self.emission.size)
-        return (
-            self.encoder(waveform) if self.encoder else self.frontend.features(spectra)[0, :count]
-        )
+    def features(
+        self, waveforms: Sequence[Waveform], keep_silence: bool
+    ) -> list[Float[Tensor, "frame feature"]]:
+        """What the emission is given, for a batch of recordings."""
+        spectra = self.frontend.spectra(waveforms)
+        counts = {
+            number: count
+            for number, count in enumerate(spectra.lengths.tolist())
+            if count and (keep_silence or not is_silent(spectra.power[number, :count]))
+        }
+        features: dict[int, Tensor] = {}
+        if self.encoder:
+            encoded = self.encoder.batch([waveforms[number] for number in counts])
+            features = dict(zip(counts, encoded, strict=True))
+        elif counts:
+            padded = self.frontend.features(spectra)
+            features = {number: padded[number, :count] for number, count in counts.items()}
+        empty = spectra.power.new_zeros(0, self.emission.size)
+        return [features.get(number, empty) for number in range(len(waveforms))]
 
     def frames_of(
-        self, features: Float[Tensor, "frame feature"], waveform: Waveform
-    ) -> Float[Tensor, "frame value"]:
+        self, features: Sequence[Float[Tensor, "frame feature"]], waveforms: Sequence[Waveform]
+    ) -> list[Float[Tensor, "frame value"]]:
         if isinstance(self.emission, Framewise):
-            return features
-        lengths = torch.tensor([len(features)], device=features.device)
-        scores, lengths = self.emission(features[None], lengths)
-        return self._with_partner(scores[0, : int(lengths[0])], waveform)
+            return list(features)
+        lengths = torch.tensor([*map(len, features)], device=features[0].device)
+        padded = pad_sequence([rows.float() for rows in features], batch_first=True)
+        scores, lengths = self.emission(padded, lengths)
+        return [
+            self._with_partner(rows[:count], waveform)
+            for rows, count, waveform in zip(scores, lengths.tolist(), waveforms, strict=True)
+        ]
 
     def acoustic_scores(self, frames: Float[Tensor, "frame value"]) -> Float[Tensor, "frame state"]:
         if isinstance(self.emission, Framewise):

@@ -6,6 +6,7 @@ from torch import Tensor
 from childasr.articulatory.tiers import Articulation, runs
 from childasr.frontend.pauses import Piece
 from childasr.model import Model, Span
+from childasr.model.analysis import Analysis
 from childasr.reading.pieces import map_pieces
 from childasr.recognizer import Recognizer
 
@@ -14,10 +15,10 @@ def articulate(recognizer: Recognizer, waveform: Float[Tensor, " sample"]) -> di
     """Each tier's values, in seconds."""
     tiers = recognizer.model.require_tiers().table.tiers
 
-    def recognise(model: Model, piece: Piece) -> dict[str, list[Span]]:
+    def recognise(model: Model, piece: Piece, analysis: Analysis) -> dict[str, list[Span]]:
         return {
             tier: [Span(value, *piece.in_recording(times)) for value, *times in spans]
-            for tier, spans in tier_spans(model, piece.waveform).items()
+            for tier, spans in _spans(model, analysis.frames).items()
         }
 
     (pieces,) = map_pieces(recognizer, [waveform], recognise)
@@ -26,7 +27,11 @@ def articulate(recognizer: Recognizer, waveform: Float[Tensor, " sample"]) -> di
 
 def tier_spans(model: Model, waveform: Float[Tensor, " sample"]) -> dict[str, list[Span]]:
     """For one utterance. Neighbours of one value are one span, and pauses are left out."""
-    tiers, features = model.require_tiers(), model.features(waveform)
+    return _spans(model, model.features(waveform))
+
+
+def _spans(model: Model, features: Float[Tensor, "frame feature"]) -> dict[str, list[Span]]:
+    tiers = model.require_tiers()
     times = model.boundary_times(len(features)).tolist()
     decoded = Articulation(tiers, features)
     return {

@@ -5,21 +5,24 @@ from typing import TypeVar
 
 from childasr.adaptation.step import Waveforms
 from childasr.frontend.pauses import Piece, cut_at_pauses
-from childasr.jit import map_threads
 from childasr.model import Model
+from childasr.model.analysis import Analysis, map_analysed
 from childasr.recognizer import Recognizer
 
 Result = TypeVar("Result")
 
 
 def map_pieces(
-    recognizer: Recognizer, waveforms: Waveforms, work: Callable[[Model, Piece], Result]
+    recognizer: Recognizer, waveforms: Waveforms, work: Callable[[Model, Piece, Analysis], Result]
 ) -> list[Sequence[Result]]:
     """Cut one speaker's recordings at pauses, adapt to all the pieces, and work on each with its
     model. Returns each recording's results, in order of time."""
     rate = recognizer.model.frontend.sample_rate
     cut = [cut_at_pauses(waveform, rate) for waveform in waveforms]
     pieces = [piece for recording in cut for piece in recording]
-    models = recognizer.adapt([piece.waveform for piece in pieces])
-    results = iter(map_threads(lambda i: work(models[i], pieces[i]), range(len(pieces))))
+    samples = [piece.waveform for piece in pieces]
+    models = recognizer.adapt(samples)
+    results = iter(
+        map_analysed(lambda i, analysis: work(models[i], pieces[i], analysis), models, samples)
+    )
     return [[next(results) for _ in recording] for recording in cut]

@@ -12,6 +12,7 @@ from childasr.errors import SettingError
 from childasr.frontend.pauses import Piece
 from childasr.model import Model
 from childasr.model.alignment.boundaries import levels_of, refined
+from childasr.model.analysis import Analysis
 from childasr.model.recognition import recognise
 from childasr.reading import grammars
 from childasr.reading.confidence import word_confidences
@@ -95,9 +96,11 @@ class Transcriber:
         ]
         return [in_ipa(reading, self._phones) for reading in readings] if self._ipa else readings
 
-    def _recognise(self, model: Model, piece: Piece) -> tuple[list[Word], list[Hypothesis]]:
+    def _recognise(
+        self, model: Model, piece: Piece, analysis: Analysis
+    ) -> tuple[list[Word], list[Hypothesis]]:
         """The best words and the n-best list, from one search."""
-        recognition = recognise(model, piece.waveform, self.alternatives, self._punctuate)
+        recognition = recognise(model, analysis, self.alternatives, self._punctuate)
         scores, decoding = recognition.scores, recognition.best
         times = refined(
             model.boundary_times(len(scores)).clip(max=piece.end - piece.start).tolist(),

@@ -106,6 +106,7 @@ _OPTIONAL = {
     "frontend": ("prior_seconds", "prior_mean", "memory"),
     "grammar": ("rescoring",),
     "neural": ("fingerprint",),
+    "search": ("look_ahead",),
     "user_emission": ("fingerprint",),
 }
 _allowed: dict[str, type[nn.Module]] = {}

@@ -1,16 +1,16 @@
 """A model, and the unsupervised steps that fit it to new speech."""
 
 from dataclasses import dataclass, replace
-from operator import attrgetter
 from pathlib import Path
 from typing import Self
 
 import torch
 
 from childasr.acoustic.neural.user_module import UserCode
-from childasr.adaptation.loop import Adapted, adapt_and_decode
+from childasr.adaptation.loop import adapt_to_speaker
 from childasr.adaptation.step import Step, Transcripts, Waveforms, check_order
 from childasr.model import Model
+from childasr.model.recognition import decode_each
 from childasr.recognizer.file import read_parts, write_parts
 from childasr.search.decoder import Hypothesis
 
@@ -40,13 +40,8 @@ class Recognizer:
 
     def adapt(self, waveforms: Waveforms, known: Transcripts = None) -> list[Model]:
         """The model to use for each of one speaker's recordings, whose words may be known."""
-        adapted = adapt_and_decode(self.model, self.steps, waveforms, attrgetter("model"), known)
-        return list(adapted)
+        return [model for model, _ in adapt_to_speaker(self.model, self.steps, waveforms, known)]
 
     def decode(self, waveforms: Waveforms) -> list[Hypothesis]:
         """Adapt to some of one speaker's utterances, and find the best words in each."""
-
-        def best(adapted: Adapted) -> Hypothesis:
-            return adapted.model.decode([adapted.waveform])[0]
-
-        return list(adapt_and_decode(self.model, self.steps, waveforms, best))
+        return decode_each(self.adapt(waveforms), waveforms)

@@ -2,7 +2,8 @@
 
 A token is the best path so far to one node of the network with one language-model history. Its
 score includes `ahead`, a bound on the cost of the word that it is in, which is taken back when
-something better is known. So a word's cost is paid bit by bit, and pruning sees it early.
+something better is known. So a word's cost is paid bit by bit, and pruning sees it early. Pruning
+also adds the token's `outlook`, the acoustic look-ahead, which is never part of a score.
 
 The kernels keep no state: `BeamSearch` holds the tables and the frontier between chunks.
 """
@@ -18,7 +19,14 @@ from childasr.search.histories import Histories, follow, look_ahead
 from childasr.search.network import NO_EXIT, NO_SPAN, NO_WORD, PAUSE_EXIT, Network
 
 TOKEN = np.dtype(
-    [("score", "f8"), ("ahead", "f8"), ("node", "u4"), ("history", "i4"), ("trace", "i8")]
+    [
+        ("score", "f8"),
+        ("ahead", "f8"),
+        ("node", "u4"),
+        ("history", "i4"),
+        ("trace", "i4"),
+        ("outlook", "f4"),
+    ]
 )
 TRACE = np.dtype([("label", "i4"), ("frame", "i4"), ("previous", "i4")])
 """A back-pointer: a phone begins at `frame`. A word's last phone has the word's label."""
@@ -78,7 +86,7 @@ class Frontier(NamedTuple):
     traces: int
     links: int
     cutoff: float
-    """Tokens below this score go no further."""
+    """Tokens whose score and outlook lie below this go no further."""
     width: float
     """New tokens this far behind the best so far are not made."""
 
@@ -86,6 +94,8 @@ class Frontier(NamedTuple):
 @compiled
 def advance(
     emissions: np.ndarray,
+    outlooks: np.ndarray,
+    monophone_states: np.ndarray,
     log_transitions: np.ndarray,
     network: Network,
     model: Histories,
@@ -94,18 +104,22 @@ def advance(
     frontier: Frontier,
 ) -> tuple[int, Frontier]:
     """Take frames until they run out, no token is left, or the next would overfill a table."""
+    outlook, hoped = np.empty(len(monophone_states), np.float32), np.empty(len(monophone_states))
     for t in range(len(emissions)):
+        for column, state in enumerate(monophone_states):
+            outlook[column] = outlooks[t, state]
+            hoped[column] = np.float64(emissions[t, column]) + outlook[column]
         old, new = tables.tokens[frontier.frame % 2], tables.tokens[1 - frontier.frame % 2]
         tables.slots[:] = -1
         status, made, leader, traced, linked = _pass_tokens(
-            old, new, emissions[t], log_transitions, network, model, scales, tables, frontier
+            old, new, hoped, outlook, log_transitions, network, model, scales, tables, frontier
         )
         if status != DONE:
             return status, frontier
         for link in tables.links[frontier.links : linked]:
             link.loss = new[link.target].score - link.weight
             link.weight -= old[link.source].score
-        best = new[leader].score
+        best = new[leader].score + new[leader].outlook
         kept = _narrowed(new[:made], best, scales.beam, scales.max_active)
         width = min(scales.beam, kept * 1.02)
         frontier = Frontier(frontier.frame + 1, made, leader, traced, linked, best - kept, width)
@@ -118,7 +132,8 @@ def advance(
 def _pass_tokens(
     old: np.ndarray,
     new: np.ndarray,
-    emitted: np.ndarray,
+    hoped: np.ndarray,
+    outlook: np.ndarray,
     log_transitions: np.ndarray,
     network: Network,
     model: Histories,
@@ -127,7 +142,8 @@ def _pass_tokens(
     frontier: Frontier,
 ) -> tuple[int, int, int, int, int]:
     """One frame. Returns a status, the count of new tokens, the best, and those of traces and
-    links. A new link's `weight` is left as its total score."""
+    links. A new link's `weight` is left as its total score. `hoped` is each column's emission
+    plus its outlook."""
     columns, spans, first_arc = network.columns, network.spans, network.first_arc
     _, slots, look_aheads, traces, links = tables
     frame, active, leader, traced, linked, cutoff, width = frontier
@@ -138,7 +154,7 @@ def _pass_tokens(
         # With the best token first, the bound on the new frame is tight from the start.
         source = np.uint32(leader if turn == 0 else 0 if turn == leader else turn)
         token = old[source]
-        if token.score < cutoff:
+        if token.score + token.outlook < cutoff:
             continue
         node, history, ahead = token.node, token.history, token.ahead
         first, end = first_arc[node], first_arc[node + 1]
@@ -153,19 +169,26 @@ def _pass_tokens(
             staying = token.score + log_transitions[columns[node], STAY]
             leaving = token.score + log_transitions[columns[node], LEAVE]
         word, word_score, word_history, last_traced = NO_WORD, 0.0, 0, _NOTHING_TRACED
+        own_span = spans[node]
+        # Within a word `ahead` bounds the word's score, so ending it gains at most `between`.
+        best_ending = between if own_span != NO_SPAN else inf
 
         # The arc before the node's first stands for its self-loop.
         for arc in range(first - 1, end):
-            target, label, total = node, NO_WORD, staying
             if arc >= first:
-                target, label = network.targets[np.uint32(arc)], network.labels[np.uint32(arc)]
-                total = leaving
-            total += emitted[columns[target]]
+                step = network.arcs[np.uint32(arc)]
+                target, column, span, label = step.target, step.column, step.span, step.label
+                total = leaving + hoped[column]
+            else:
+                target, column, span, label = node, columns[node], own_span, NO_WORD
+                total = staying + hoped[column]
             if not total > least:
                 continue
 
             to_history, to_ahead = history, ahead
             if label != NO_WORD:
+                if not total + best_ending > least:
+                    continue
                 if label != word:
                     log_probability, word_history = follow(model, history, label)
                     word_score = lm_weight * (log_probability - word_penalty) + between - ahead
@@ -174,8 +197,7 @@ def _pass_tokens(
                 if not total > least:
                     continue
                 to_history, to_ahead = word_history, between
-            elif spans[target] != spans[node] and spans[target] != NO_SPAN:
-                span = spans[target]
+            elif own_span != span != NO_SPAN:
                 key = history << 32 | (span + 1)
                 entry = look_aheads[_hash(key, len(look_aheads))]
                 if entry.key != key:
@@ -196,18 +218,20 @@ def _pass_tokens(
             if slots[slot] < 0:
                 slots[slot], holder, made = made, new[np.uint32(made)], made + 1
                 holder.node, holder.history, holder.score = target, to_history, -inf
+                holder.outlook = outlook[column]
 
+            score = total - outlook[column]
             leaves = network.exits[node] if arc >= first else NO_EXIT
             if len(links) > 0:
                 link, linked = links[linked], linked + 1
-                link.weight, link.frame, link.source = total, frame, source
+                link.weight, link.frame, link.source = score, frame, source
                 link.target, link.label = slots[slot], label
                 link.history, link.exit = history, leaves
-            if total <= holder.score:
+            if score <= holder.score:
                 continue
 
-            holder.score, holder.ahead, holder.trace = total, to_ahead, token.trace
-            begins = label if label != NO_WORD or spans[target] != NO_SPAN else PAUSE_BEGINS
+            holder.score, holder.ahead, holder.trace = score, to_ahead, token.trace
+            begins = label if label != NO_WORD or span != NO_SPAN else PAUSE_BEGINS
             # Pauses in a row share one trace, so that a long silence adds none.
             if leaves != NO_EXIT and (leaves != PAUSE_EXIT or begins != PAUSE_BEGINS):
                 if begins != last_traced:
@@ -233,7 +257,7 @@ def _narrowed(tokens: np.ndarray, best: float, beam: float, max_active: int) -> 
         return beam
     counts = np.zeros(_HISTOGRAM_BINS + 1, np.int64)
     for token in tokens:
-        counts[int(min((best - token.score) / beam, 1.0) * _HISTOGRAM_BINS)] += 1
+        counts[int(min((best - token.score - token.outlook) / beam, 1.0) * _HISTOGRAM_BINS)] += 1
     bins = np.searchsorted(counts.cumsum(), max_active) + 1
     return beam * min(bins / _HISTOGRAM_BINS, 1.0)
 

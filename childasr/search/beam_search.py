@@ -11,6 +11,7 @@ from torch import Tensor
 
 from childasr.lm.ngram import END
 from childasr.search import beam
+from childasr.search.acoustic_look_ahead import outlooks
 from childasr.search.grammar import SearchSettings
 from childasr.search.histories import Histories
 from childasr.search.lattice import Hypothesis, Lattice
@@ -31,6 +32,8 @@ class SearchSpace(NamedTuple):
     """By label."""
     pauses: np.ndarray
     """Whether each column is a state of the pause."""
+    monophone_states: np.ndarray
+    states_per_phone: int
 
 
 class Partial(NamedTuple):
@@ -91,16 +94,19 @@ class BeamSearch:
             np.empty(0 if lattice_beam is None else _LINKS, beam.LINK),
         )
         self._ahead = weight * (beam.NEXT_WORD - penalty)
-        start = len(space.network.columns) - 1, space.histories.start, beam.NO_TRACE
+        start = len(space.network.columns) - 1, space.histories.start, beam.NO_TRACE, 0
         self._tables.tokens[0, 0] = self._ahead, self._ahead, *start
         self._frontier = beam.Frontier(0, 1, 0, 0, 0, -inf, width)
+        self._look_ahead = int(settings.look_ahead)
+        self._waiting = np.empty((0, len(log_transitions)), np.float32)
+        """The frames whose future has not yet come."""
         self._settled: list[TimedWord] = []
         self._pruned_links: list[np.ndarray] = []
 
     def advance(self, log_emissions: Float[Tensor, "frame state"]) -> Partial:
         """Take more frames. Times count from the first frame of the first chunk."""
         given = len(self._settled)
-        self._take(log_emissions)
+        self._take(log_emissions, self._look_ahead)
         if not self._frontier.tokens:
             return Partial(self._settled[given:], [])
         self._settle()
@@ -108,8 +114,7 @@ class BeamSearch:
 
     def finish(self, log_emissions: Float[Tensor, "frame state"] | None = None) -> SearchResult:
         """The result if the recording ends here, after any last frames."""
-        if log_emissions is not None:
-            self._take(log_emissions)
+        self._take(log_emissions, 0)
         wanted = len(self._tables.links) > 0
         if not self._frontier.tokens:
             return SearchResult([], -inf, Lattice((), np.empty(0, ARC)) if wanted else None)
@@ -125,15 +130,21 @@ class BeamSearch:
     def _tokens(self) -> np.ndarray:
         return self._tables.tokens[self._frontier.frame % 2, : self._frontier.tokens]
 
-    def _take(self, log_emissions: Tensor) -> None:
-        states = len(self._log_transitions)
-        if log_emissions.ndim != 2 or log_emissions.shape[1] != states:
-            raise ValueError(f"emissions and transitions must cover all {states} states")
-        scores = log_emissions.detach().float().cpu().contiguous().numpy()
-        first, (network, histories, *_) = self._frontier.frame, self._space
+    def _take(self, log_emissions: Tensor | None, held_back: int) -> None:
+        scores, states = self._waiting, len(self._log_transitions)
+        if log_emissions is not None:
+            if log_emissions.ndim != 2 or log_emissions.shape[1] != states:
+                raise ValueError(f"emissions and transitions must cover all {states} states")
+            more = log_emissions.detach().float().cpu().contiguous().numpy()
+            scores = np.concatenate([scores, more]) if len(scores) else more
+        first, (network, histories, *_, monophones, size) = self._frontier.frame, self._space
+        futures = outlooks(scores, monophones, size, self._look_ahead, self._scales.lm_weight)
+        ready = max(len(scores) - held_back, 0)
+        self._waiting = scores[ready:].copy()
         while self._frontier.tokens:
+            rows = slice(self._frontier.frame - first, ready)
             status, self._frontier = beam.advance(
-                scores[self._frontier.frame - first :], self._log_transitions, network, histories,
+                scores[rows], futures[rows], monophones, self._log_transitions, network, histories,
                 self._scales, self._tables, self._frontier,
             )  # fmt: skip
             if status == beam.DONE:
@@ -167,7 +178,7 @@ class BeamSearch:
         return timed_words(traces, self._space.entries, self._frontier.frame)
 
     def _lattice(self, final_scores: np.ndarray) -> Lattice:
-        (network, histories, entries, pauses), frame = self._space, self._frontier.frame
+        (network, histories, entries, pauses, *_), frame = self._space, self._frontier.frame
         # Two more frames of links end the sentence: all tokens lead into the word `END`, and out.
         tokens, size = self._tokens, self._tables.tokens.shape[1]
         nodes = tokens["node"]

@@ -60,7 +60,8 @@ def search_space(grammar: Grammar, tying: Tying) -> SearchSpace:
             _keep(compiled, path)
     entries = [WordEntry(model.words[variants[i].word], variants[i].phones) for i in compiled.order]
     pauses = np.isin(np.arange(tying.states), tying.pause_states.numpy())
-    return SearchSpace(compiled.network, compiled.histories, entries, pauses)
+    monophones = tying.monophone_states.numpy().astype(np.uint32), tying.states_per_phone
+    return SearchSpace(compiled.network, compiled.histories, entries, pauses, *monophones)
 
 
 def _compile(variants: Sequence[_Variant], grammar: Grammar, tying: Tying) -> _Compiled:

@@ -1,7 +1,7 @@
 """What may be recognised, and how the search weighs and prunes it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from childasr.errors import SettingError, require_positive
@@ -78,6 +78,11 @@ class SearchSettings:
     `lm_weight`, so a greater weight cannot push every word's cost out of the beam."""
     max_active: int = 600
     """The beam narrows so that about this many paths at most survive a frame."""
+    look_ahead: int = field(default=0, kw_only=True)
+    """Pruning sees the acoustic scores of so many more frames, so a narrower beam is as accurate.
+    A search that is fed in chunks then lags by as many."""
 
     def __post_init__(self) -> None:
         require_positive(self, "lm_weight", "beam", "max_active")
+        if self.look_ahead < 0:
+            raise SettingError(f"look_ahead is {self.look_ahead}. Make it 0 or more.")

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from childasr.jit import inner_loop
+from childasr.jit import inlined
 from childasr.lm.ngram import END, START, NgramModel
 
 EMPTY = 0
 """The history of no words, to which every other backs off. It has an entry for every label."""
+
+_BLOCK = 16
 
 
 class Histories(NamedTuple):
@@ -19,6 +21,8 @@ class Histories(NamedTuple):
     labels: np.ndarray
     log_probabilities: np.ndarray
     """With the pronunciation's probability, and the back-off weights of histories skipped."""
+    block_maxima: np.ndarray
+    """The greatest of each `_BLOCK` log probabilities, then of each block of those, and so on."""
     successors: np.ndarray
     shorter: np.ndarray
     log_backoffs: np.ndarray
@@ -63,18 +67,27 @@ def compile_histories(model: NgramModel, words: np.ndarray, log_weights: np.ndar
         scores[barren] += log_backoffs[successors[barren]]
         successors[barren] = shorter[successors[barren]]
     return Histories(
-        first_entry=np.append(0, entries.cumsum()),
+        first_entry=np.append(0, entries.cumsum()).astype(np.int32),
         labels=labels.astype(np.int32),
         log_probabilities=scores.astype(np.float32),
-        successors=successors,
-        shorter=shorter,
+        block_maxima=_block_maxima(scores.astype(np.float32)),
+        successors=successors.astype(np.int32),
+        shorter=shorter.astype(np.int32),
         log_backoffs=log_backoffs.astype(np.float32),
         start=model.words.index(START) + 1,
         end_label=len(words) - 1,
     )
 
 
-@inner_loop
+def _block_maxima(values: np.ndarray) -> np.ndarray:
+    levels = [values[:0]]
+    while len(values) >= _BLOCK:
+        values = values[: len(values) // _BLOCK * _BLOCK].reshape(-1, _BLOCK).max(axis=1)
+        levels.append(values)
+    return np.concatenate(levels)
+
+
+@inlined
 def follow(model: Histories, history: int, label: int) -> tuple[float, int]:
     """The label's log probability after the history, and the history that it leads to."""
     log_backoff = 0.0
@@ -86,7 +99,7 @@ def follow(model: Histories, history: int, label: int) -> tuple[float, int]:
         history = model.shorter[history]
 
 
-@inner_loop
+@inlined
 def look_ahead(model: Histories, history: int, first: int, end: int) -> tuple[int, float, float]:
     """What the language model can say once the next label is known to lie in a span.
 
@@ -97,26 +110,40 @@ def look_ahead(model: Histories, history: int, first: int, end: int) -> tuple[in
     remaining, paid, pending, bound = -1, 0.0, 0.0, -inf
     while True:
         entry = _first_from(model, history, first)
-        while entry < model.first_entry[history + 1] and model.labels[entry] < end:
+        if entry < model.first_entry[history + 1] and model.labels[entry] < end:
             if remaining < 0:
                 remaining, paid, pending = history, pending, 0.0
-            bound = max(bound, pending + model.log_probabilities[entry])
-            entry += 1
+            bound = max(bound, pending + _greatest(model, entry, _first_from(model, history, end)))
         if history == EMPTY:
             return remaining, paid, bound
         pending += model.log_backoffs[history]
         history = model.shorter[history]
 
 
-@inner_loop
+@inlined
+def _greatest(model: Histories, low: int, high: int) -> float:
+    """Of these entries' log probabilities. Whole blocks are left to the level above."""
+    values, offset, size, greatest = model.log_probabilities, 0, len(model.labels), -inf
+    following = 0
+    while True:
+        while low < high and low % _BLOCK:
+            greatest, low = max(greatest, values[offset + low]), low + 1
+        while low < high and high % _BLOCK:
+            greatest, high = max(greatest, values[offset + high - 1]), high - 1
+        if low == high:
+            return greatest
+        low, high, size = low // _BLOCK, high // _BLOCK, size // _BLOCK
+        values, offset, following = model.block_maxima, following, following + size
+
+
+@inlined
 def _first_from(model: Histories, history: int, label: int) -> int:
     if history == EMPTY:
         return label
-    low, high = model.first_entry[history], model.first_entry[history + 1]
-    while low < high:
-        middle = (low + high) // 2
-        if model.labels[middle] < label:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    low = model.first_entry[np.uint32(history)]
+    count = model.first_entry[np.uint32(history + 1)] - low
+    # A bisection without branches, which no processor could predict.
+    while count > 1:
+        half = count >> 1
+        low, count = low + half * (model.labels[np.uint32(low + half - 1)] < label), count - half
+    return low + (count == 1 and model.labels[np.uint32(low)] < label)

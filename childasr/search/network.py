@@ -17,6 +17,9 @@ from childasr.acoustic.states.tying import PAUSE, Tying
 NO_WORD = -1
 NO_SPAN = -1
 NO_EXIT, PHONE_EXIT, WORD_EXIT, PAUSE_EXIT = range(4)
+ARC = np.dtype([("target", "u4"), ("column", "u4"), ("span", "i4"), ("label", "i4")])
+"""`label` is the pronunciation that the arc completes, or `NO_WORD`. The target's column and span
+are repeated here, since the search drops most arcs without visiting their targets."""
 
 
 class Network(NamedTuple):
@@ -33,9 +36,7 @@ class Network(NamedTuple):
     """What ends when a path leaves each node: nothing, a phone within a word, a word or a pause."""
     final: np.ndarray
     first_arc: np.ndarray
-    targets: np.ndarray
-    labels: np.ndarray
-    """The pronunciation that an arc completes, or `NO_WORD`."""
+    arcs: np.ndarray
     span_bounds: np.ndarray
     """The first pronunciation of each span, and the one after its last."""
 
@@ -124,7 +125,7 @@ class _NetworkBuilder:
             ]
             for *_, ends in nodes
         ]
-        flat = np.array([arc for outgoing in arcs for arc in outgoing], np.int32)
+        targets, labels = np.array([arc for outgoing in arcs for arc in outgoing], np.int32).T
         columns = np.array([column for column, _, _ in nodes], np.uint32)
         spans = np.array([span for _, span, _ in nodes], np.int32)
         inner = np.array([isinstance(ends[0], int) for *_, ends in nodes])
@@ -133,14 +134,16 @@ class _NetworkBuilder:
         exits = np.select(
             [inner, spans != NO_SPAN, pause], [NO_EXIT, PHONE_EXIT, PAUSE_EXIT], WORD_EXIT
         )
+        flat = np.empty(len(targets), ARC)
+        flat["target"], flat["label"] = targets, labels
+        flat["column"], flat["span"] = columns[targets], spans[targets]
         return Network(
             columns=columns,
             spans=spans,
             exits=exits.astype(np.int8),
             final=np.array([self._pause in ends for *_, ends in nodes]),
             first_arc=np.cumsum([0, *map(len, arcs)], dtype=np.int32),
-            targets=flat[:, 0].astype(np.uint32),
-            labels=flat[:, 1].copy(),
+            arcs=flat,
             span_bounds=np.array(list(self._spans), np.int32).reshape(-1, 2),
         )
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, SettingError
 from childasr.frontend import FactorGrid, LinearWarp
 from childasr.frontend.psola import check_duration_factor
+from childasr.model import Model
+from childasr.progress import counted
 from childasr.recognizer import Recognizer
+from childasr.training.engine.sharing import Share, everywhere, interleaved
 from childasr.training.stage import Record, Workspace, require_model_frontend, require_no_transforms
 
 ERROR_RATE = "error_rate_by_{}_factor"
@@ -41,16 +45,30 @@ class BestFactor:
     ) -> Recognizer:
         require_no_transforms(self, workspace)
         require_model_frontend(self, utterances)
-        model = recognizer.model.to(workspace.device)
-        models = [_CHANGES[self.of](model, factor) for factor in self.grid.factors]
-        errors, words = np.zeros(len(models)), 0.0
-        for utterance in utterances:
-            # A recording that cannot be read counts against no factor.
-            with suppress(InputError):
-                waveform = utterance.audio.load(recognizer.model.frontend.sample_rate)
-                reference = utterance.words or ()
-                errors += utterance.weight * np.array(errors_by_model(models, waveform, reference))
-                words += utterance.weight * len(reference)
+        models = [_CHANGES[self.of](recognizer.model, factor) for factor in self.grid.factors]
+        job = partial(self._counts, recognizer.model, utterances)
+        counts = sum(interleaved(everywhere(job, workspace)), np.zeros(len(models) + 1))
+        errors, words = counts[:-1], float(counts[-1])
         for factor, count in zip(self.grid.factors, errors.tolist(), strict=True):
             workspace.report(Record(ERROR_RATE.format(self.of), 100 * count / (words or 1), factor))
         return replace(recognizer, model=models[errors.argmin()].to("cpu"))
+
+    def _counts(
+        self, model: Model, utterances: Sequence[Utterance], share: Share
+    ) -> list[np.ndarray]:
+        """For each utterance: its errors under each factor, and lastly its words."""
+        model = model.to(share.device)
+        models = [_CHANGES[self.of](model, factor) for factor in self.grid.factors]
+
+        def count(utterance: Utterance) -> np.ndarray:
+            # A recording that cannot be read counts against no factor.
+            with suppress(InputError):
+                waveform, words = (
+                    utterance.audio.load(model.frontend.sample_rate),
+                    utterance.words or (),
+                )
+                errors = errors_by_model(models, waveform, words)
+                return utterance.weight * np.array([*errors, len(words)])
+            return np.zeros(len(models) + 1)
+
+        return [count(utterance) for utterance in counted(share.of(utterances))]

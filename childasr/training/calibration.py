@@ -15,7 +15,6 @@ from childasr.acoustic.calibration import Calibration, MisreadingDetector, affin
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Rating, Utterance, by_speaker
 from childasr.errors import InputError, SettingError
-from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.model.alignment.aligner import follow_text
 from childasr.model.alignment.graph import ASSESSING, EVERY_WORD
@@ -29,7 +28,8 @@ from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.data.feature_store import frontend_of
 from childasr.training.engine.fitting import StageModule, fit
-from childasr.training.expectation import expectations
+from childasr.training.engine.sharing import map_shared
+from childasr.training.expectation import emission_statistics
 from childasr.training.misreadings import Example, detection_loss, examples
 from childasr.training.stage import (
     Workspace,
@@ -132,8 +132,7 @@ class Calibrate:
         usable = sum(bool(u.rating) or u.corpus in self.natives for u in speech)
         measure = partial(self._measured, Misreadings(model), self.planted_utterances / usable)
         if not isinstance(model.emission, GaussianMixtures):
-            model = workspace.features.serving(model.to(workspace.device))
-            return map_threads(partial(measure, model), speech)
+            return map_shared(measure, speech, workspace, workspace.features.serving(model))
         speakers = list(by_speaker(speech).values())
         count = min(self.folds, len(speakers))
         folds = [[u for spoken in speakers[first::count] for u in spoken] for first in range(count)]
@@ -147,7 +146,7 @@ class Calibrate:
                     [other_sums for other_sums in sums if other_sums is not fold_sums]
                 ).sum(dim=0)
                 adaptable(others).update(rest, starved=1.0)
-            measured += map_threads(partial(measure, others), fold)
+            measured += map_shared(measure, fold, workspace, others)
         return measured
 
     def _measured(
@@ -237,9 +236,7 @@ class Calibrate:
 
 
 def _statistics(model: Model, speech: Sequence[Utterance], workspace: Workspace) -> Tensor:
-    batches = Batches(model, speech, workspace).on(model.device)
-    by_batch = (expectations(model.emission, model.transitions, b)["emission"] for b in batches)
-    return sum(by_batch, torch.zeros(()))
+    return Batches(model, speech, workspace).total(emission_statistics, model).to(model.device)
 
 
 def _marked(followed: Followed, rating: Rating) -> Marked | None:

@@ -23,7 +23,7 @@ from childasr.model import Model
 from childasr.text.lexicon import Lexicon
 from childasr.text.tables import abridged
 from childasr.text.transcript import Speller
-from childasr.training.data.batches import example_of
+from childasr.training.data.usable import checked_frames
 
 _RARE_PHONE = 10
 _CLIPPED_SHARE = 0.01
@@ -167,7 +167,7 @@ def _inspect(model: Model, utterance: Utterance) -> _Inspection:
         for word, phones in zip(utterance.words or (), given, strict=True)
     )
     try:
-        example_of(model, replace(utterance, pronunciations=stand_ins), lambda _: len(power))
+        checked_frames(model, replace(utterance, pronunciations=stand_ins), lambda _: len(power))
     except InputError as error:
         findings.problems.append(f"{name}: {error}")
     return _Inspection(seconds, audio.digest(), findings)

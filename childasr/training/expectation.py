@@ -33,6 +33,10 @@ def expectations(
     }
 
 
+def emission_statistics(model: Model, batch: FeatureBatch) -> Tensor:
+    return expectations(model.emission, model.transitions, batch)["emission"]
+
+
 class Reestimation(SummingModule):
     """A module whose M-step changes the model's emissions and transitions in place."""
 

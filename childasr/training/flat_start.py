@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
+from jaxtyping import Float
+from torch import Tensor
 
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures, estimate, moments
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.recognizer import Recognizer
-from childasr.training.data.batches import Batches
+from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.data.prior_mean import with_prior_mean
 from childasr.training.stage import Workspace, require_positive
 
@@ -32,18 +34,10 @@ class FlatStart:
     ) -> Recognizer:
         model = recognizer.model
         model = replace(model, frontend=with_prior_mean(model.frontend, utterances))
-        device, size = workspace.device, 1 + 2 * model.frontend.size
-        sums = torch.zeros(2, size, dtype=torch.double, device=device)
         # The first cepstrum is the level.
         projection = model.frontend.projection
         level = projection.inverse()[0] if projection else torch.eye(model.frontend.size)[0]
-        for batch in Batches(model, utterances, workspace).on(device):
-            energy = (batch.features @ level.to(batch.features)).where(batch.inside, torch.nan)
-            low = energy <= energy.nanquantile(_QUIET_SHARE, dim=1, keepdim=True)
-            chosen = (torch.stack([batch.inside, low]) * batch.frame_weights).flatten(1).double()
-            sums += chosen @ moments(batch.features.flatten(0, 1).double())
-
-        everything, quiet = sums.cpu()
+        everything, quiet = Batches(model, utterances, workspace).total(_moments, level).cpu()
         _, _, variances = estimate(everything)
         if not (variances > 1e-8).all():
             raise InputError("The training recordings are silent. Check that they hold speech.")
@@ -51,3 +45,11 @@ class FlatStart:
         statistics[model.tying.pause_states] = quiet
         emission = GaussianMixtures.from_statistics(statistics, self.variance_floor * variances)
         return replace(recognizer, model=replace(model, emission=emission))
+
+
+def _moments(level: Float[Tensor, " feature"], batch: FeatureBatch) -> Float[Tensor, "2 moment"]:
+    """Of all frames, and of the quiet ones."""
+    energy = (batch.features @ level.to(batch.features)).where(batch.inside, torch.nan)
+    low = energy <= energy.nanquantile(_QUIET_SHARE, dim=1, keepdim=True)
+    chosen = (torch.stack([batch.inside, low]) * batch.frame_weights).flatten(1).double()
+    return chosen @ moments(batch.features.flatten(0, 1).double())

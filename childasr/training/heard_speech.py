@@ -4,15 +4,15 @@ import itertools
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 from childasr.adaptation.step import Step, check_order
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, SettingError
 from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace
-from childasr.jit import map_threads
 from childasr.recognizer import Recognizer
 from childasr.training.data.feature_store import frontend_of
+from childasr.training.engine.sharing import map_shared
 from childasr.training.stage import Stage, Workspace, require_positive
 
 
@@ -93,16 +93,16 @@ class Normalised:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         adapting = recognizer if self.steps is None else replace(recognizer, steps=self.steps)
-        adapting = adapting.to(workspace.device)
         # A perturbed copy of a speaker is another speaker.
         voices: dict[tuple[str, Frontend | None], list[Utterance]] = {}
         for utterance in utterances:
             voices.setdefault((utterance.speaker, utterance.frontend), []).append(utterance)
-        adapted = map_threads(partial(_normalised, adapting), list(voices.values()))
-        return self.stage(recognizer, [*itertools.chain(*adapted)], workspace)
+        frontends = map_shared(_frontends, list(voices.values()), workspace, adapting)
+        pairs = zip(itertools.chain(*voices.values()), itertools.chain(*frontends), strict=True)
+        return self.stage(recognizer, [replace(u, frontend=own) for u, own in pairs], workspace)
 
 
-def _normalised(recognizer: Recognizer, utterances: list[Utterance]) -> list[Utterance]:
+def _frontends(recognizer: Recognizer, utterances: list[Utterance]) -> list[Frontend]:
     frontend, waveforms = frontend_of(utterances[0], recognizer.model.frontend), {}
     model = replace(recognizer.model, frontend=frontend)
     for utterance in utterances:
@@ -112,4 +112,4 @@ def _normalised(recognizer: Recognizer, utterances: list[Utterance]) -> list[Utt
     known = {u.id: u.words or () for u in utterances if u.id in waveforms}
     models = replace(recognizer, model=model).adapt([*waveforms.values()], [*known.values()])
     adapted = dict(zip(waveforms, models, strict=True))
-    return [replace(u, frontend=adapted.get(u.id, model).frontend) for u in utterances]
+    return [adapted.get(u.id, model).frontend for u in utterances]

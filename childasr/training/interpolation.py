@@ -27,7 +27,7 @@ from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.training.data.batches import Batches
 from childasr.training.engine.fitting import StageModule, fit
-from childasr.training.expectation import expectations
+from childasr.training.expectation import emission_statistics
 from childasr.training.interpolation_weights import Ascent, MixedCodewords
 from childasr.training.stage import Workspace, require_positive
 
@@ -116,11 +116,8 @@ class Interpolate:
 
     def _counts(self, model: Model, batches: Batches) -> Float[Tensor, "state codeword"]:
         emission = as_semi_continuous(model.emission)
-        by_batch = (
-            expectations(emission, model.transitions, batch)["emission"]
-            for batch in batches.on(model.device)
-        )
-        return emission.counts(sum(by_batch, torch.zeros(())), self.parent_frames).float().cpu()
+        statistics = batches.total(emission_statistics, model).to(model.device)
+        return emission.counts(statistics, self.parent_frames).float().cpu()
 
     def _search(
         self,

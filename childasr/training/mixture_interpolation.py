@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
-from jaxtyping import Int
+from jaxtyping import Float, Int
 from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
@@ -13,7 +13,7 @@ from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.data.batches import Batches
+from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.interpolation import partner_of
 from childasr.training.interpolation_weights import Ascent
 from childasr.training.stage import Workspace, require_positive
@@ -43,7 +43,7 @@ class InterpolateMixtures:
         model = recognizer.model.to("cpu")
         partner, batches = partner_of(model, workspace), Batches(model, utterances, workspace)
         own, theirs = (as_mixtures(m.emission).requires_grad_(False) for m in (model, partner))
-        mix = Interpolated(own, theirs, self._partners(model, partner, batches, workspace.device))
+        mix = Interpolated(own, theirs, self._partners(model, partner, batches))
         mix.logits.data[:, 2:] = _FURTHER_PARTNERS_LOGIT
         for number, ascent in enumerate(self.ascents, 1):
             ascent(mix, model, batches, workspace.part(f"ascent_{number}"))
@@ -51,19 +51,23 @@ class InterpolateMixtures:
 
     @torch.no_grad()
     def _partners(
-        self, model: Model, partner: Model, batches: Batches, device: torch.device
+        self, model: Model, partner: Model, batches: Batches
     ) -> Int[Tensor, "state partner"]:
         """Those that best explain the frames which are aligned to each state."""
         ours, theirs = (m.tying.table.flatten().long() for m in (model, partner))
         votes = torch.zeros(model.tying.states, partner.tying.states)
         votes.index_put_((ours, theirs), torch.ones(len(ours)), accumulate=True)
-        votes = (_SAME_CONTEXT_FRAMES * torch.nn.functional.normalize(votes, p=1)).to(device)
-        model, partner = model.to(device), partner.to(device)
-        for batch in batches.on(device):
-            states = batch.graph.columns.gather(1, batch.path(model).clamp(min=0)).flatten().long()
-            posteriors = as_mixtures(partner.emission).score_states(batch.features).softmax(dim=2)
-            votes.index_add_(0, states, (posteriors * batch.frame_weights[..., None]).flatten(0, 1))
-        return votes.topk(min(self.partners, partner.tying.states)).indices.cpu()
+        votes = _SAME_CONTEXT_FRAMES * torch.nn.functional.normalize(votes, p=1)
+        votes += batches.total(_votes, model, partner).cpu()
+        return votes.topk(min(self.partners, partner.tying.states)).indices
+
+
+@torch.no_grad()
+def _votes(model: Model, partner: Model, batch: FeatureBatch) -> Float[Tensor, "state other"]:
+    states = batch.graph.columns.gather(1, batch.path(model).clamp(min=0)).flatten().long()
+    posteriors = as_mixtures(partner.emission).score_states(batch.features).softmax(dim=2)
+    votes = posteriors.new_zeros(model.tying.states, partner.tying.states)
+    return votes.index_add_(0, states, (posteriors * batch.frame_weights[..., None]).flatten(0, 1))
 
 
 @torch.no_grad()

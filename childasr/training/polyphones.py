@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import torch
+from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian, as_mixtures
 from childasr.acoustic.gaussian.codebook import codebook_from
@@ -16,6 +18,7 @@ from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
+from childasr.training.engine.sharing import Share, everywhere
 from childasr.training.stage import Workspace, require_positive
 
 _STARVED = 5.0
@@ -55,18 +58,24 @@ class Polyphones:
         transitions = Transitions.uniform(tying.states)
         new = replace(old, tying=tying, emission=emission, transitions=transitions, sets=())
 
-        # A transcript's graph has the same states under any tying; only their columns differ.
-        statistics, device = torch.zeros(()), workspace.device
-        old, scorer = old.to(device), as_gaussian(new.to(device).emission)
-        retied = Batches(new, utterances, workspace)
-        for batch, (_, _, graph, *_) in zip(batches.on(device), retied.on(device), strict=True):
-            graph, states = graph.compact()
-            columns = graph.columns.gather(1, batch.path(old).clamp(min=0))
-            occupancy = torch.nn.functional.one_hot(columns, states.shape[1]).float()
-            occupancy *= batch.frame_weights[..., None]
-            statistics = statistics + scorer.collect(batch.features, states, occupancy)
-        emission.update(statistics.cpu(), _STARVED)
+        job = partial(_statistics, old, batches, new, Batches(new, utterances, workspace))
+        emission.update(sum(everywhere(job, workspace), torch.zeros(())), _STARVED)
         return replace(recognizer, model=new)
+
+
+@torch.no_grad()
+def _statistics(old: Model, batches: Batches, new: Model, retied: Batches, share: Share) -> Tensor:
+    """The new model's, as the old one aligns. A transcript's graph has the same states under any
+    tying; only their columns differ."""
+    old, scorer = old.to(share.device), as_gaussian(new.to(share.device).emission)
+    statistics = torch.zeros(())
+    for batch, (_, _, graph, *_) in zip(batches.of(share), retied.of(share), strict=True):
+        graph, states = graph.compact()
+        columns = graph.columns.gather(1, batch.path(old).clamp(min=0))
+        occupancy = torch.nn.functional.one_hot(columns, states.shape[1]).float()
+        occupancy *= batch.frame_weights[..., None]
+        statistics = statistics + scorer.collect(batch.features, states, occupancy)
+    return statistics.cpu()
 
 
 def _pronunciations(model: Model, utterances: Sequence[Utterance]) -> dict[tuple[int, ...], float]:

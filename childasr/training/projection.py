@@ -14,7 +14,7 @@ from childasr.errors import SettingError
 from childasr.frontend.projection import Projection
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.data.batches import Batches
+from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.stage import Workspace, require_positive
 
 # Each state's covariance starts from this many frames of average speech, so it can be inverted.
@@ -48,7 +48,7 @@ class LearnProjection:
             raise SettingError(
                 "The model has a projection already. Take one of the two stages out."
             )
-        sums = _outer_sums(model.to(workspace.device), Batches(model, utterances, workspace)).cpu()
+        sums = Batches(model, utterances, workspace).total(_outer_sums, model).cpu()
         sums += _PRIOR_FRAMES * sums.sum(dim=0) / sums[:, 0, 0].sum()
         counts = sums[:, 0, 0]
         means = sums[:, 0, 1:] / counts[:, None]
@@ -100,17 +100,16 @@ def diagonalising_rotation(
 
 
 @torch.no_grad()
-def _outer_sums(model: Model, batches: Batches) -> Float[Tensor, "state 1+input 1+input"]:
+def _outer_sums(model: Model, batch: FeatureBatch) -> Float[Tensor, "state 1+input 1+input"]:
     """For each state, the sum of the outer product of (1, x) over the frames aligned to it."""
     size = 1 + model.frontend.size
     sums = torch.zeros(model.tying.states, size, size, dtype=torch.double, device=model.device)
-    for batch in batches.on(model.device):
-        path = batch.path(model)
-        states = batch.graph.columns.gather(1, path.clamp(min=0))[path >= 0]
-        states, order = states.sort(stable=True)
-        frames = torch.nn.functional.pad(batch.features, (1, 0), value=1).double()
-        frames = (frames * batch.weights.sqrt()[:, None, None])[path >= 0][order]
-        present, counts = states.unique_consecutive(return_counts=True)
-        if len(present):
-            sums[present] += torch.stack([rows.T @ rows for rows in frames.split(counts.tolist())])
+    path = batch.path(model)
+    states = batch.graph.columns.gather(1, path.clamp(min=0))[path >= 0]
+    states, order = states.sort(stable=True)
+    frames = torch.nn.functional.pad(batch.features, (1, 0), value=1).double()
+    frames = (frames * batch.weights.sqrt()[:, None, None])[path >= 0][order]
+    present, counts = states.unique_consecutive(return_counts=True)
+    if len(present):
+        sums[present] += torch.stack([rows.T @ rows for rows in frames.split(counts.tolist())])
     return sums

@@ -64,7 +64,7 @@ class BackOff:
         for tier in tiers.tiers:
             plain, speech = as_model(model, _in_groups(tier, marks), utterances, self._mark)
             inner = workspace_for(tier, plain, workspace)
-            sums = context_sums(plain, Batches(plain, speech, inner), workspace.device)
+            sums = context_sums(plain, Batches(plain, speech, inner))
             start = backed_off(plain, sums, len(tier.values), self.threshold)
             trained = self.stage(Recognizer(start), speech, inner).model
             tiers = tiers.with_tier(as_tier(trained, tier))

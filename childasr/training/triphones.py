@@ -40,7 +40,7 @@ class TieTriphones:
     ) -> Recognizer:
         model = recognizer.model
         batches = Batches(model, utterances, workspace)
-        contexts, _, statistics = context_sums(model, batches, workspace.device)
+        contexts, _, statistics = context_sums(model, batches)
         floor = as_gaussian(model.emission).variance_floor
         tying, tied = grow_trees(
             model.tying, contexts, statistics, floor, self.states, self.frames_per_state

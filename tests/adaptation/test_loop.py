@@ -1,6 +1,6 @@
 from dataclasses import dataclass, field
 
-from childasr.adaptation.loop import adapt_and_decode
+from childasr.adaptation.loop import adapt_to_speaker
 
 
 @dataclass(frozen=True)
@@ -18,15 +18,12 @@ class Appending:
 def test_the_speaker_is_adapted_to_whole_and_only_wanted_recordings_singly():
     wide, narrow = Appending("speaker"), Appending("utterance")
     known = [["A"], ["B"], ["C"]]
-    results = adapt_and_decode((), [wide, narrow], "abc", tuple, known, wanted=[0, 2])
-    assert list(results) == [
-        (0, ("abc", "a"), "a", (True, True)),
-        (2, ("abc",), "c", (True, False)),
-    ]
+    results = adapt_to_speaker((), [wide, narrow], "abc", known, wanted=[0, 2])
+    assert results == [(("abc", "a"), (True, True)), (("abc",), (True, False))]
     assert wide.calls == [known]
     assert sorted(narrow.calls) == [[["A"]], [["C"]]]
 
 
 def test_no_step_runs_when_nothing_is_wanted():
     step = Appending("speaker")
-    assert list(adapt_and_decode((), [step], "abc", tuple, wanted=[])) == step.calls == []
+    assert adapt_to_speaker((), [step], "abc", wanted=[]) == step.calls == []

@@ -112,7 +112,7 @@ def test_a_run_killed_again_and_again_ends_as_one_left_alone(finished, arguments
     run = arguments(tmp_path, "only=[adult_curve]", "systems.adult.tasks=[words]")
     command = [sys.executable, "-m", "childasr", *run]
     environment = os.environ | {"CHILDASR_CACHE": str(tmp_path / "cold")}
-    for moment in ("cold/features/*/*.npy", "cold/results/*/checkpoints/size-2.ckpt", "models/*"):
+    for moment in ("cold/features/*/*.index", "cold/results/*/checkpoints/size-2.ckpt", "models/*"):
         with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as process:
             while not any(tmp_path.glob(moment)):
                 with pytest.raises(subprocess.TimeoutExpired):

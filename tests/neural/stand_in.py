@@ -1,3 +1,4 @@
+import torch
 from torch import nn
 
 
@@ -6,4 +7,7 @@ class StandIn(nn.Module):
 
     def __init__(self, function, width):
         super().__init__()
-        self.forward, self.width, self.hop, self.layers = function, width, 320, nn.ModuleList()
+        self.function, self.width, self.hop, self.layers = function, width, 320, nn.ModuleList()
+
+    def forward(self, waveforms, layers):
+        return [torch.stack(self.function(waveform, layers), dim=1) for waveform in waveforms]

@@ -192,7 +192,7 @@ def test_an_encoder_gives_the_librarys_layers_and_can_be_fine_tuned(kind, tmp_pa
     whole = transformers.AutoModel.from_pretrained(tmp_path)
     states = (whole.encoder if kind == "whisper" else whole)(inputs, output_hidden_states=True)
     expected = [states.hidden_states[layer][0] for layer in (1, 2)]
-    torch.testing.assert_close(encoder.pretrained(waveform, [1, 2]), expected)
+    torch.testing.assert_close(encoder.pretrained([waveform], [1, 2])[0].unbind(1), expected)
 
     hmm = asr.HmmLoss(childasr.load("english").model.lexicon, states_per_phone=1)
     model = asr.AcousticModel(encoder, asr.GaussianMixtures(encoder.size, hmm.states), hmm)

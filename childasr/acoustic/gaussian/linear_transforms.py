@@ -45,7 +45,11 @@ def feature_transform(
     """fMLLR. `prior_frames` frames that already fit the model hold the map near no change."""
     precisions, targets = (weights[:, None] * term for term in mixtures.pull(features, states))
     seen, prior = RowStatistics.of(features, precisions, targets), _own_frames(mixtures)
-    inverses, k = (seen.G + prior_frames * prior.G).inverse(), seen.k + prior_frames * prior.k
+    # The rest is hundreds of small steps in a row, each of which would wait for a device.
+    inverses, k = (
+        (seen.G + prior_frames * prior.G).cpu().inverse(),
+        (seen.k + prior_frames * prior.k).cpu(),
+    )
     frames, size = float(weights.sum()) + prior_frames, mixtures.size
     transform = torch.eye(size, size + 1).to(k)
     for row in list(range(size)) * _SWEEPS:
@@ -56,7 +60,7 @@ def feature_transform(
         transform[row] = inverses[row] @ k[row] + direction * (
             (b * b + 4 * a * frames) ** 0.5 - b
         ) / (2 * a)
-    return transform.float()
+    return transform.to(features.device, torch.float32)
 
 
 @torch.no_grad()

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -16,7 +16,7 @@ from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.neural import hub
 from childasr.acoustic.neural.hub import SAMPLE_RATE
-from childasr.acoustic.neural.packed import for_many_rows, pack_linear_layers
+from childasr.acoustic.neural.packed import pack_linear_layers
 from childasr.acoustic.neural.pretrained import Whisper, load_pretrained
 from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.acoustic.neural.whisper.adapters import is_factor, merge
@@ -89,11 +89,19 @@ class Encoder:
         with _loading:
             return _shared(self, torch.device(device))
 
-    @torch.no_grad()
     def __call__(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
         """One recording's features, in half precision."""
-        with mixed_precision(waveform.device):
-            return self.shared(waveform.device).encode(waveform).half()
+        return self.batch([waveform])[0]
+
+    @torch.no_grad()
+    def batch(
+        self, waveforms: Sequence[Float[Tensor, " sample"]]
+    ) -> list[Float[Tensor, "frame feature"]]:
+        """Of recordings on one device."""
+        if not waveforms:
+            return []
+        with mixed_precision(device := waveforms[0].device):
+            return [features.half() for features in self.shared(device)._encoded(waveforms)]
 
 
 class PretrainedEncoder(nn.Module):
@@ -140,36 +148,50 @@ class PretrainedEncoder(nn.Module):
     def forward(
         self, waveforms: Float[Tensor, "batch sample"], lengths: Int[Tensor, " batch"]
     ) -> tuple[Float[Tensor, "batch frame feature"], Int[Tensor, " batch"]]:
-        """Recordings are encoded one by one, so that padding changes nothing."""
+        """Padding changes nothing."""
         pairs = zip(waveforms, torch.as_tensor(lengths).tolist(), strict=True)
-        rows = [self.encode(waveform[:length]) for waveform, length in pairs]
+        rows = self._encoded([waveform[:length] for waveform, length in pairs])
         frames = torch.tensor([len(row) for row in rows], device=waveforms.device)
         return pad_sequence(rows, batch_first=True), frames
 
     def encode(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
-        frames, waveform = self.frontend.frame_count(len(waveform)), _levelled(waveform)
-        hop, width = self.pretrained.hop, self.pretrained.width
-        longest = _WINDOW if self._source.padding is None else _PADDED_WINDOW
+        """One recording's features."""
+        return self._encoded([waveform])[0]
+
+    def _encoded(
+        self, waveforms: Sequence[Float[Tensor, " sample"]]
+    ) -> list[Float[Tensor, "frame feature"]]:
+        """The recordings' first windows make a batch, then their second ones, and so on."""
+        blocks = [[waveform.new_zeros(0, self.size)] for waveform in waveforms]
+        for turn in itertools.zip_longest(*map(self._windows, waveforms)):
+            present = [pair for pair in zip(blocks, turn, strict=True) if pair[1]]
+            outputs = self.pretrained([samples for _, (samples, _) in present], self._source.layers)
+            for (own, (_, rows)), hidden in zip(present, outputs, strict=True):
+                hidden = hidden.float()[rows.clamp(max=len(hidden) - 1)]
+                own.append(nn.functional.layer_norm(hidden, hidden.shape[2:]).flatten(1).float())
+        # Rounded as cached features are, so that training and recognition see the same numbers.
+        return [rows + (rows.half().float() - rows).detach() for rows in map(torch.cat, blocks)]
+
+    def _windows(self, waveform: Float[Tensor, " sample"]) -> Iterator[tuple[Tensor, Tensor]]:
+        """The samples of each, and those of its frames that are more than context."""
+        frames, waveform = self.frontend.frame_count(len(waveform)), _levelled(waveform).detach()
+        hop, longest = (
+            self.pretrained.hop,
+            _WINDOW if self._source.padding is None else _PADDED_WINDOW,
+        )
         margin, window = (SAMPLE_RATE * seconds // hop for seconds in (_MARGIN, longest))
         step = frames if frames <= window else window - 2 * margin
-        blocks = [waveform.new_zeros(0, self.size)]
         for first in range(0, frames, max(step, 1)):
             start, count = max(first - margin, 0), min(step, frames - first)
-            samples = waveform[start * hop : (first + step + margin) * hop]
-            hidden = torch.stack(self.pretrained(samples.detach(), self._source.layers), 1).float()
-            rows = torch.arange(count, device=samples.device) + first - start
-            hidden = hidden[rows.clamp(max=len(hidden) - 1)]
-            blocks.append(nn.functional.layer_norm(hidden, [width]).flatten(1).float())
-        features = torch.cat(blocks)
-        # Rounded as cached features are, so that training and recognition see the same numbers.
-        return features + (features.half().float() - features).detach()
+            rows = torch.arange(count, device=waveform.device) + first - start
+            yield waveform[start * hop : (first + step + margin) * hop], rows
 
 
 @lru_cache(maxsize=2)
 def _shared(encoder: Encoder, device: torch.device) -> PretrainedEncoder:
     module = PretrainedEncoder.of(encoder).to(device)
     if isinstance(module.pretrained, Whisper) and not has_bfloat16(device):
-        pack_linear_layers(module, for_many_rows)
+        pack_linear_layers(module)
     return module
 
 

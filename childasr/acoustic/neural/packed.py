@@ -1,58 +1,154 @@
-"""Linear layers for inference on a CPU, with their weights laid out once as the kernels read them.
+"""Linear layers for inference on a CPU, in 16-bit integers.
 
-Both compute in float32. A module that holds them can neither learn nor move.
+An x86 processor multiplies twice as many of those in a cycle as floats, and a decoder's step reads
+half the memory. Each row of weights and of inputs is scaled to the length `_NORM`. By the
+Cauchy-Schwarz inequality no sum can then overflow, and rounding costs about as much as in float16.
+A module that holds these layers can neither learn nor move.
 """
 
-from collections.abc import Callable, Collection
+from typing import Any
 
+import numpy as np
 import torch
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from torch import Tensor, nn
 
-# The number of rows for which oneDNN chooses its layout. It serves for any.
-_TYPICAL_ROWS = 64
+from childasr.jit import inner_loop, map_threads
+
+_NORM = 32767.0
+# A tile's sums fill twelve of AVX2's sixteen registers, and a block of inputs stays in the cache.
+_ROWS, _COLUMNS, _ROWS_PER_BLOCK = 6, 16, 96
+_PRODUCTS_PER_THREAD = 1 << 23
 
 
-class _ManyRows(nn.Module):
+class PackedLinear(nn.Module):
+    """A row's output does not depend on the other rows, or on the number of threads."""
+
     def __init__(self, linear: nn.Linear) -> None:
         super().__init__()
-        self._weight = torch.ops.mkldnn._reorder_linear_weight(linear.weight.data, _TYPICAL_ROWS)
-        self._bias = None if linear.bias is None else linear.bias.data
+        self._outputs, self._inputs = linear.weight.shape
+        pairs, self._scales = _as_integers(linear.weight, _COLUMNS)
+        tiles = torch.from_numpy(pairs).unflatten(0, (-1, _COLUMNS)).transpose(1, 2)
+        self._tiles, self._bias = tiles.contiguous().numpy(), np.zeros_like(self._scales)
+        if linear.bias is not None:
+            self._bias[: self._outputs] = linear.bias.detach().numpy()
 
     def forward(self, inputs: Tensor) -> Tensor:
-        return torch.ops.mkldnn._linear_pointwise(inputs, self._weight, self._bias, "none", [], "")
+        rows = inputs.reshape(-1, self._inputs)
+        pairs, scales = _as_integers(rows, _ROWS)
+        outputs, tiles = np.empty((len(pairs), len(self._bias)), np.float32), len(self._tiles)
+        threads = min(torch.get_num_threads(), outputs.size * self._inputs // _PRODUCTS_PER_THREAD)
+        step = -(-tiles // max(threads, 1))
+
+        def multiply(first: int) -> None:
+            sums = np.empty((_ROWS, _COLUMNS), np.int32)
+            weights = self._tiles, self._scales, self._bias
+            _multiply(pairs, scales, *weights, first, min(first + step, tiles), sums, outputs)
+
+        map_threads(multiply, range(0, tiles, step))
+        result = torch.from_numpy(outputs[: len(rows), : self._outputs])
+        return result.reshape(*inputs.shape[:-1], self._outputs)
 
 
-class _FewRows(nn.Module):
-    def __init__(self, linear: nn.Linear) -> None:
-        super().__init__()
-        bias = None if linear.bias is None else linear.bias.data
-        self._weights = torch.ops.quantized.linear_prepack_fp16(linear.weight.data, bias)
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        return torch.ops.quantized.linear_dynamic_fp16(inputs, self._weights)
-
-
-def for_many_rows(linear: nn.Linear) -> nn.Module:
-    """The layer as it is, if this build of PyTorch has no oneDNN."""
-    return _ManyRows(linear) if hasattr(torch.ops.mkldnn, "_linear_pointwise") else linear
-
-
-def for_few_rows(linear: nn.Linear) -> nn.Module:
-    """A decoder's step waits for memory, so the weights are held in float16, as Whisper's are
-    published. That needs FBGEMM."""
-    if torch.backends.quantized.engine in ("x86", "fbgemm") and hasattr(
-        torch.ops.quantized, "linear_dynamic_fp16"
-    ):
-        return _FewRows(linear)
-    return for_many_rows(linear)
-
-
-def pack_linear_layers(
-    module: nn.Module, pack: Callable[[nn.Linear], nn.Module], only: Collection[str] = ()
-) -> None:
-    """In place, for those on the CPU that have one of these names, or any."""
+def pack_linear_layers(module: nn.Module) -> None:
+    """In place, for those on a CPU that has the instructions."""
+    if torch.backends.cpu.get_cpu_capability() not in ("AVX2", "AVX512"):
+        return
     for name, child in module.named_children():
         if not isinstance(child, nn.Linear):
-            pack_linear_layers(child, pack, only)
-        elif child.weight.is_cpu and name in (only or [name]):
-            setattr(module, name, pack(child))
+            pack_linear_layers(child)
+        elif child.weight.is_cpu:
+            setattr(module, name, PackedLinear(child))
+
+
+def _as_integers(matrix: Tensor, multiple: int) -> tuple[np.ndarray, np.ndarray]:
+    """With two neighbours in each int32, and zero rows up to a multiple; and each row's scale."""
+    rows, size = -(-len(matrix) // multiple) * multiple, matrix.shape[1]
+    integers, scales = np.zeros((rows, size + size % 2), np.int16), np.zeros(rows, np.float32)
+    _round(matrix.detach().float().contiguous().numpy(), integers, scales)
+    return integers.view(np.int32), scales
+
+
+@inner_loop
+def _round(matrix: np.ndarray, integers: np.ndarray, scales: np.ndarray) -> None:
+    for row in range(len(matrix)):
+        squares = np.float32(0)
+        for column in range(matrix.shape[1]):
+            squares += matrix[row, column] * matrix[row, column]
+        scales[row] = np.sqrt(squares) / _NORM
+        factor = np.float32(1 / scales[row] if squares > 0 else 0)
+        for column in range(matrix.shape[1]):
+            integers[row, column] = np.int32(np.rint(matrix[row, column] * factor))
+
+
+@inner_loop
+def _multiply(
+    inputs: np.ndarray,
+    input_scales: np.ndarray,
+    tiles: np.ndarray,
+    scales: np.ndarray,
+    bias: np.ndarray,
+    first_tile: int,
+    end_tile: int,
+    sums: np.ndarray,
+    outputs: np.ndarray,
+) -> None:
+    for block in range(0, len(inputs), _ROWS_PER_BLOCK):
+        for tile in range(first_tile, end_tile):
+            for first in range(block, min(block + _ROWS_PER_BLOCK, len(inputs)), _ROWS):
+                _multiply_tile(inputs[first:], tiles[tile], sums)
+                for i in range(_ROWS):
+                    row, scale = np.uint64(first + i), input_scales[first + i]
+                    for j in range(_COLUMNS):
+                        column = np.uint64(tile * _COLUMNS + j)
+                        product = np.float32(sums[i, j]) * scale * scales[column]
+                        outputs[row, column] = product + bias[column]
+
+
+@intrinsic
+def _tile_product(typing_context: Any, left: Any, right: Any, product: Any) -> Any:
+    """Sets `product` to the first `_ROWS` rows of `left @ right`, whose elements are pairs."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        left, right, product = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        )
+        word, depth = ir.IntType(32), builder.extract_value(left.shape, 1)
+        vector, halves = ir.VectorType(word, _COLUMNS), ir.VectorType(ir.IntType(16), 2 * _COLUMNS)
+        sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(_ROWS)]
+
+        def vector_at(array: Any, index: Any) -> Any:
+            place = builder.gep(array.data, [builder.mul(index, depth.type(_COLUMNS))])
+            return builder.bitcast(place, vector.as_pointer())
+
+        def widened(pairs: Any) -> Any:
+            return builder.sext(builder.bitcast(pairs, halves), ir.VectorType(word, 2 * _COLUMNS))
+
+        # LLVM makes one instruction of these products and the sum of neighbours: vpmaddwd.
+        with cgutils.for_range(builder, depth) as loop:
+            weights = widened(builder.load(vector_at(right, loop.index), align=4))
+            for row, total in enumerate(sums):
+                place = builder.add(builder.mul(depth.type(row), depth), loop.index)
+                pair = builder.load(builder.gep(left.data, [place]))
+                one = builder.insert_element(vector(None), pair, word(0))
+                terms = builder.mul(
+                    widened(builder.shuffle_vector(one, one, vector(None))), weights
+                )
+                even, odd = (
+                    builder.shuffle_vector(terms, terms, vector([*range(i, 2 * _COLUMNS, 2)]))
+                    for i in range(2)
+                )
+                builder.store(builder.add(builder.load(total), builder.add(even, odd)), total)
+        for row, total in enumerate(sums):
+            builder.store(builder.load(total), vector_at(product, depth.type(row)), align=4)
+
+    if all(a.dtype == types.int32 and a.layout == "C" for a in (left, right, product)):
+        return types.void(left, right, product), generate
+    return None
+
+
+_multiply_tile: Any = _tile_product

@@ -29,13 +29,13 @@ class Whisper(nn.Module):
         return self.network.layers
 
     def forward(
-        self, waveform: Float[Tensor, " sample"], layers: Sequence[int]
-    ) -> list[Float[Tensor, "frame width"]]:
-        return self.network(waveform, layers, self.padding)
+        self, waveforms: Sequence[Float[Tensor, " sample"]], layers: Sequence[int]
+    ) -> list[Float[Tensor, "frame layer width"]]:
+        return self.network(waveforms, layers, self.padding)
 
 
 def load_pretrained(name: str, revision: str | None, depth: int) -> Whisper | wav2vec.Wav2Vec:
-    """A new copy, frozen. It maps one waveform to the outputs of some of its layers."""
+    """A new copy, frozen. It maps each waveform to the outputs of some of its layers."""
     with hub.explained(name):
         weights = hub.Checkpoint.of(name, revision)
         config = weights.config

@@ -33,12 +33,16 @@ class Wav2Vec(nn.Module):
         return super().train(False)
 
     def forward(
-        self, waveform: Float[Tensor, " sample"], layers: Sequence[int]
-    ) -> list[Float[Tensor, "frame width"]]:
+        self, waveforms: Sequence[Float[Tensor, " sample"]], layers: Sequence[int]
+    ) -> list[Float[Tensor, "frame layer width"]]:
+        """One by one, since some of these normalise over time, which padding would change."""
+        return [self._outputs(waveform, layers) for waveform in waveforms]
+
+    def _outputs(self, waveform: Float[Tensor, " sample"], layers: Sequence[int]) -> Tensor:
         samples = waveform.cpu().numpy()
         inputs = self._extractor(samples, sampling_rate=SAMPLE_RATE, return_tensors="pt")
         outputs = self.network(inputs.input_values.to(waveform.device), output_hidden_states=True)
-        return [outputs.hidden_states[layer][0] for layer in layers]
+        return torch.stack([outputs.hidden_states[layer][0] for layer in layers], dim=1)
 
 
 def _load(weights: Path, depth: int) -> tuple[Any, Any]:

@@ -77,8 +77,8 @@ def frame_recording(
     @torch.no_grad()
     def framed(piece: Piece) -> tuple[Tensor, Tensor]:
         samples, stride = piece.waveform.to(model.device), model.emission.stride
-        encoded = model.scorer.features(samples, keep_silence=False)
-        frames = model.scorer.frames_of(encoded, samples)
+        (encoded,) = model.scorer.features([samples], keep_silence=False)
+        (frames,) = model.scorer.frames_of([encoded], [samples])
         if not keep_encoded:
             encoded = model.calibration.embed(encoded) if model.calibration else encoded[:, :0]
         # A network may score a last frame for which it has only some of the features.

@@ -1,8 +1,10 @@
 """Batches of features and graphs for Gaussians. Those that do not vary are stored on disk."""
 
-import logging
+import operator
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from dataclasses import fields
+from functools import partial, reduce
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 from jaxtyping import Bool, Float, Int
@@ -10,29 +12,30 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.emission import as_gaussian
-from childasr.corpus.utterance import Utterance
-from childasr.errors import InputError
+from childasr.batching import of_like_length
+from childasr.corpus.utterance import Utterance, audio_digest
 from childasr.hmm import Graph
 from childasr.jit import map_threads
 from childasr.model import Model
+from childasr.progress import counted
+from childasr.recognizer.file import content_digest
 from childasr.search.phone_graph import PhoneGraph
 from childasr.search.transcript import compile_transcript, least_frames
-from childasr.text.tables import abridged
-from childasr.training.data.feature_store import FeatureReader, features_of, frontend_of
-from childasr.training.data.stored_batches import StoredBatches, of_like_length
-from childasr.training.stage import Workspace
-
-logger = logging.getLogger(__name__)
+from childasr.training.data.feature_store import (
+    FeatureReader,
+    FeatureStore,
+    features_of,
+    frontend_of,
+    unmapped,
+)
+from childasr.training.data.stored_batches import StoredBatches
+from childasr.training.data.usable import outcomes_with_features, usable_of
+from childasr.training.engine.sharing import Movable, Share, everywhere
+from childasr.training.stage import Variation, Workspace
 
 _FRAMES_PER_BATCH = 16_000
-# Forward-backward holds a number for each frame and state, and a graph has two or three times the
-# states of its shortest path. This is about 3 minutes of reading.
-_MOST_CELLS = 80_000_000
 
-
-class Usable(NamedTuple):
-    utterance: Utterance
-    frames: int
+Sum = TypeVar("Sum")
 
 
 class FeatureBatch(NamedTuple):
@@ -59,107 +62,144 @@ class FeatureBatch(NamedTuple):
 
 
 class Batches:
-    """Utterances of like length together, always in the same order."""
+    """Utterances of like length together, always in the same order.
+
+    A stage takes over the features or the graphs of the one before, if they would be the same.
+    """
 
     def __init__(self, model: Model, utterances: Sequence[Utterance], workspace: Workspace) -> None:
         as_gaussian(model.emission)
-        read = workspace.features.reader(model.frontend, workspace.device)
-        usable = trainable(model, utterances, lambda utterance: len(read(utterance)))
+        store, variation, tying = workspace.features, workspace.variation, model.tying
+        parts = [unmapped(model.frontend), model.lexicon, tying.phones, tying.states_per_phone]
+        key = (
+            content_digest(parts),
+            _FRAMES_PER_BATCH,
+            [*utterances],
+            [*map(audio_digest, utterances)],
+        )
+        outcomes = partial(outcomes_with_features, model, utterances, workspace)
+        usable = usable_of(utterances, store.latest("outcomes", key, outcomes))
         self.frames = sum(frames for _, frames in usable)
         self.utterances = [utterance for utterance, _ in usable]
-        self._groups = of_like_length(
-            range(len(usable)), lambda i: usable[i].frames, _FRAMES_PER_BATCH
-        )
-        self._model, self._variation = model, workspace.variation
-        self._dataset = self._variation.dataset(self.utterances, model)
-        self._stored: StoredBatches | None = None
-        if not self._variation.transforms or self._variation.versions == 1:
-            batches = (self._computed(group, 0, read) for group in self._groups)
-            self._stored = StoredBatches(batches, workspace.checkpoints)
+        groups = of_like_length(range(len(usable)), lambda i: usable[i].frames, _FRAMES_PER_BATCH)
+        self._workspace, self._count = workspace, len(groups)
+        self._maker = maker = _Maker(model, self.utterances, groups, variation, store)
+
+        def stored(kind: str, part: Any) -> StoredBatches:
+            make = partial(StoredBatches, getattr(maker, kind), len(groups), workspace)
+            return store.latest(kind, (key, content_digest(part)), make)
+
+        self._stored: list[StoredBatches] = []
+        if not variation.transforms:
+            self._stored = [stored("features", model.frontend), stored("graphs", tying)]
+        elif variation.versions == 1:
+            self._stored = [StoredBatches(maker.varied, len(groups), workspace)]
 
     def __len__(self) -> int:
-        return len(self._groups)
+        return self._count
 
     def batch(self, number: int, epoch: int = 0) -> FeatureBatch:
-        stored = self._stored
-        graph, tensors = stored[number] if stored else self._computed(self._groups[number], epoch)
-        return FeatureBatch(tensors[0], tensors[1], graph, *tensors[2:])
+        tensors = [tensor for stored in self._stored for tensor in stored[number]]
+        features, lengths, weights, contexts, *graph = tensors or self._maker.varied(
+            number, epoch=epoch
+        )
+        return FeatureBatch(features, lengths, Graph(*graph), contexts, weights)
 
     def on(self, device: torch.device | str) -> Iterator[FeatureBatch]:
         """The first epoch."""
-        for number in range(len(self)):
-            yield FeatureBatch._make(part.to(device) for part in self.batch(number))
+        return self.of(Share(0, 1, torch.device(device)))
+
+    def of(self, share: Share) -> Iterator[FeatureBatch]:
+        """One process's part of the first epoch."""
+        for number in counted(share.of(range(len(self)))):
+            yield FeatureBatch._make(part.to(share.device) for part in self.batch(number))
+
+    def total(
+        self,
+        function: Callable[..., Sum],
+        *subjects: Movable,
+        add: Callable[[Sum, Sum], Sum] = operator.add,
+    ) -> Sum:
+        """The sum of `function(*subjects, batch)` over the first epoch, which the processes share.
+        Each first moves the subjects, such as models, to its device."""
+        sums = everywhere(partial(self._own_total, function, subjects, add), self._workspace)
+        return reduce(add, (total for own in sums for total in own))
 
     def __getstate__(self) -> dict[str, Any]:
         """Of stored batches, another process needs only to find them."""
-        return {"_groups": self._groups, "_stored": self._stored} if self._stored else vars(self)
+        return {"_count": self._count, "_stored": self._stored} | (
+            {} if self._stored else {"_maker": self._maker}
+        )
 
-    def _computed(
-        self, group: Sequence[int], epoch: int, read: FeatureReader | None = None
-    ) -> tuple[Graph, list[Tensor]]:
+    def _own_total(
+        self,
+        function: Callable[..., Sum],
+        subjects: Sequence[Movable],
+        add: Callable[[Sum, Sum], Sum],
+        share: Share,
+    ) -> list[Sum]:
+        """Empty if there are more processes than batches."""
+        bound = partial(function, *(subject.to(share.device) for subject in subjects))
+        return [reduce(add, map(bound, self.of(share)))] if share.rank < len(self) else []
+
+
+class _Maker:
+    """The tensors of a batch, by its number."""
+
+    def __init__(
+        self,
+        model: Model,
+        utterances: Sequence[Utterance],
+        groups: Sequence[Sequence[int]],
+        variation: Variation,
+        store: FeatureStore,
+    ) -> None:
+        self._model, self._groups, self._variation, self._store = model, groups, variation, store
+        self._dataset = variation.dataset(utterances, model)
+        self._read: FeatureReader | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_read": None}
+
+    def features(self, number: int, device: torch.device) -> list[Tensor]:
+        self._read = self._read or self._store.reader(self._model.frontend, device)
+        return self._padded(number, [*map(self._read, self._members(number))])
+
+    def graphs(self, number: int, device: torch.device) -> list[Tensor]:
+        transcript = self._model.transcript
+        return _joined([transcript(u.words or (), u.pronunciations) for u in self._members(number)])
+
+    def varied(
+        self, number: int, device: torch.device | None = None, epoch: int = 0
+    ) -> list[Tensor]:
+        """Features and graphs, after the transforms."""
         model = self._model
 
         def prepared(index: int) -> tuple[Tensor, PhoneGraph]:
-            utterance = self.utterances[index]
-            if read and not self._variation.transforms:
-                return read(utterance), model.transcript(
-                    utterance.words or (), utterance.pronunciations
-                )
             example = self._dataset.example(index, self._variation.seed_of(epoch))
-            features = features_of(example.waveform, frontend_of(utterance, model.frontend))
+            frontend = frontend_of(self._dataset.utterances[index], model.frontend)
+            features = features_of(example.waveform, frontend)
             variants = model.variants(example.words, example.pronunciations)
             # One that has become too short for its words sits this epoch out.
             fits = len(features) >= least_frames(variants, model.tying)
             return features[: len(features) * fits], compile_transcript(variants, model.tying)
 
-        apply = map_threads if self._variation.transforms else map
-        features, transcripts = zip(*apply(prepared, group), strict=True)
+        features, transcripts = zip(*map_threads(prepared, self._groups[number]), strict=True)
+        return self._padded(number, features) + _joined(transcripts)
+
+    def _members(self, number: int) -> list[Utterance]:
+        return [self._dataset.utterances[index] for index in self._groups[number]]
+
+    def _padded(self, number: int, features: Sequence[Tensor]) -> list[Tensor]:
         padded = pad_sequence(list(features), batch_first=True)
-        return Graph.batch([transcript.graph for transcript in transcripts]), [
+        return [
             padded if padded.shape[1] else torch.nn.functional.pad(padded, (0, 0, 0, 1)),
             torch.tensor([len(frames) for frames in features]),
-            pad_sequence([transcript.contexts for transcript in transcripts], True).short(),
-            torch.tensor([self.utterances[index].weight for index in group]),
+            torch.tensor([utterance.weight for utterance in self._members(number)]),
         ]
 
 
-def trainable(
-    model: Model, utterances: Sequence[Utterance], count_frames: Callable[[Utterance], int]
-) -> list[Usable]:
-    """The utterances that can be trained on. The others are named in a warning."""
-
-    def attempt(utterance: Utterance) -> Usable | str:
-        try:
-            return example_of(model, utterance, count_frames)
-        except InputError as error:
-            return f"{utterance.id}: {error}"
-
-    outcomes = map_threads(attempt, utterances)
-    usable = [outcome for outcome in outcomes if isinstance(outcome, Usable)]
-    problems = [outcome for outcome in outcomes if isinstance(outcome, str)]
-    listed = abridged(problems, "\n  ")
-    if not usable:
-        raise InputError(f"None of the {len(utterances)} utterances can be trained on.\n  {listed}")
-    if problems:
-        logger.warning(
-            f"Training skips {len(problems)} of {len(utterances)} utterances:\n  {listed}"
-        )
-    return usable
-
-
-def example_of(
-    model: Model, utterance: Utterance, count_frames: Callable[[Utterance], int]
-) -> Usable:
-    """Raises an `InputError` that says why an utterance cannot be trained on."""
-    if utterance.words is None:
-        raise InputError("It has no transcript. Give it one.")
-    needed = least_frames(model.variants(utterance.words, utterance.pronunciations), model.tying)
-    frames = count_frames(utterance)
-    if frames < needed:
-        raise InputError(
-            f"Its {len(utterance.words)} words cannot fit in "
-            f"{frames * model.frame_period:.2f} s. Check that text and audio match."
-        )
-    if frames * needed > _MOST_CELLS:
-        raise InputError("It is too long to train on. Cut it into sentences, as `segments` does.")
-    return Usable(utterance, frames)
+def _joined(transcripts: Sequence[PhoneGraph]) -> list[Tensor]:
+    graph = Graph.batch([transcript.graph for transcript in transcripts])
+    contexts = pad_sequence([transcript.contexts for transcript in transcripts], True).short()
+    return [contexts, *(getattr(graph, field.name) for field in fields(Graph))]

@@ -3,12 +3,14 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from childasr.frontend import Frontend
+from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.nn.dataset import Example, SpeechDataset
 from childasr.recognizer.file import content_digest
@@ -32,30 +34,45 @@ class EncodedExamples:
         transforms = [[repr(t), source_digest(type(t).__module__)] for t in dataset.transforms]
         self._shelf = content_digest([maker, speech, transforms, dataset.aligner])[:24]
 
-    def example(self, index: int, seed: Sequence[int], device: torch.device) -> Example:
-        """With frames in the place of its waveform."""
-        transformed = cache(lambda: self._dataset.example(index, seed))
+    def examples(
+        self, indices: Sequence[int], seed: Sequence[int], device: torch.device
+    ) -> list[Example]:
+        """With frames in the place of their waveforms. An encoder takes them as a batch."""
+        transformed = cache(lambda index: self._dataset.example(index, seed))
 
-        def described() -> Tensor:
-            example = transformed()
-            samples = samples_digest(example.waveform)
-            facts = samples, example.words, example.pronunciations, example.start, example.speed
-            return torch.frombuffer(bytearray(json.dumps(facts).encode()), dtype=torch.uint8)
+        def facts_of(index: int) -> list[Any]:
+            def described() -> Tensor:
+                example = transformed(index)
+                samples = samples_digest(example.waveform)
+                facts = samples, example.words, example.pronunciations, example.start, example.speed
+                return torch.frombuffer(bytearray(json.dumps(facts).encode()), dtype=torch.uint8)
 
-        name = f"{self._shelf}/{'-'.join(map(str, [*seed, index]))}.npy"
-        facts = json.loads(self._store.kept(name, described).numpy().tobytes())
-        samples, words, phones, start, speed = facts
-        frames = self._frames(samples, lambda: transformed().waveform.to(device))
-        pronunciations = phones and tuple(given and tuple(given) for given in phones)
-        utterance = self._dataset.utterances[index]
-        example = Example(frames, 0, tuple(words), utterance, pronunciations, start, speed)
-        return with_frames(example, frames, self._model)
+            name = f"{self._shelf}/{'-'.join(map(str, [*seed, index]))}"
+            return json.loads(self._store.kept(name, described).numpy().tobytes())
 
-    def _frames(self, digest: str, load: Callable[[], Tensor]) -> Tensor:
+        def example(index: int, facts: list[Any], frames: Tensor) -> Example:
+            _, words, phones, start, speed = facts
+            pronunciations = phones and tuple(given and tuple(given) for given in phones)
+            utterance = self._dataset.utterances[index]
+            plain = Example(frames, 0, tuple(words), utterance, pronunciations, start, speed)
+            return with_frames(plain, frames, self._model)
+
+        facts = map_threads(facts_of, indices)
+        digests = [samples for samples, *_ in facts]
+        frames = self._frames(digests, lambda n: transformed(indices[n]).waveform.to(device))
+        return list(map(example, indices, facts, frames))
+
+    def _frames(self, digests: Sequence[str], load: Callable[[int], Tensor]) -> list[Tensor]:
         if self._encoder:
-            return self._encoder.of_samples(digest, load)
-        name, frontend = f"{self._shelf}/{digest}.npy", self._model.frontend
-        return self._store.kept(name, lambda: features_of(load(), frontend).half()).float()
+            return self._encoder.of_samples(digests, load)
+
+        def features(number: int) -> Tensor:
+            return features_of(load(number), self._model.frontend).half()
+
+        return [
+            self._store.kept(f"{self._shelf}/{digest}", partial(features, number)).float()
+            for number, digest in enumerate(digests)
+        ]
 
 
 def with_frames(example: Example, frames: Tensor, model: Model) -> Example:

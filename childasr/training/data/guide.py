@@ -1,7 +1,8 @@
 """What other models know of the clean recordings: where the phones lie, and their posteriors."""
 
-from collections.abc import Sequence
-from functools import partial
+import copy
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 
 import numpy as np
 import torch
@@ -12,15 +13,18 @@ from childasr.acoustic.contract import Framewise
 from childasr.acoustic.gaussian.mixtures import estimate
 from childasr.acoustic.states.decision_tree import grow_trees
 from childasr.acoustic.states.tying import Tying
+from childasr.batching import in_chunks
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import Frontend
 from childasr.hmm import viterbi
 from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.nn.distillation import teacher_posteriors
+from childasr.progress import counted
 from childasr.recognizer.file import content_digest
 from childasr.sources import source_digest
-from childasr.training.data.context_sums import AlignedFrames, sum_by_context
+from childasr.training.data.context_sums import AlignedFrames, ContextSums, merged, sum_by_context
+from childasr.training.engine.sharing import Share, everywhere, map_shared
 from childasr.training.stage import Workspace
 
 UNKNOWN = -1
@@ -34,46 +38,46 @@ class Guide:
     """A trained model, whose work on each recording is done once and kept in the feature store."""
 
     def __init__(self, model: Model, workspace: Workspace) -> None:
-        self._store, self._device = workspace.features, workspace.device
+        self._store = workspace.features
         self._shelf = content_digest([model, source_digest(__name__)])[:24]
         self.model = self._store.serving(model.to(workspace.device))
+
+    def to(self, device: torch.device) -> "Guide":
+        moved = copy.copy(self)
+        moved.model = self.model if self.model.device == device else self.model.to(device)
+        return moved
+
+    def prepare(
+        self,
+        work: Callable[["Guide", Utterance], Tensor],
+        utterances: Sequence[Utterance],
+        workspace: Workspace,
+    ) -> None:
+        """Have all processes store what `contexts` or `posteriors` gives."""
+        map_shared(partial(_length_of, work), utterances, workspace, self)
 
     def contexts(self, utterance: Utterance, times: Times | None = None) -> Int[Tensor, "frame 4"]:
         """The forced alignment at these times, or at the guide's frames; `UNKNOWN` if none fits."""
         words = content_digest([utterance.words, utterance.pronunciations])[:16]
-        name = f"{self._shelf}/{utterance.audio.digest()[:32]}-{words}.npy"
+        name = f"{self._shelf}/{utterance.audio.digest()[:32]}-{words}"
         return self._at(self._store.kept(name, partial(self._aligned, utterance)), times).long()
 
     def posteriors(
         self, utterance: Utterance, times: Times | None = None
     ) -> Float[Tensor, "frame phone"]:
-        name = f"{self._shelf}/{utterance.audio.digest()[:32]}.npy"
+        name = f"{self._shelf}/{utterance.audio.digest()[:32]}"
         return self._at(self._store.kept(name, partial(self._posteriors, utterance)), times).float()
 
     def tied_states(
-        self, utterances: Sequence[Utterance], states: int, states_per_phone: int
+        self,
+        utterances: Sequence[Utterance],
+        states: int,
+        states_per_phone: int,
+        workspace: Workspace,
     ) -> tuple[Tying, Float[Tensor, " state"]]:
         """New states for the aligned speech, by decision trees, and the frames of each."""
-        model = self.model
-        # The trees fit diagonal Gaussians, which a network's inputs do not suit.
-        frontend = model.frontend if isinstance(model.emission, Framewise) else Frontend()
-        read = self._store.reader(frontend, self._device)
-
-        def aligned(utterance: Utterance) -> AlignedFrames:
-            features = read(utterance)
-            contexts = self.contexts(utterance, centres(frontend.boundary_times(len(features))))
-            known, weights = (
-                contexts[:, 1] != UNKNOWN,
-                torch.full([len(features)], utterance.weight),
-            )
-            return AlignedFrames(contexts[known], known[known], features[known], weights[known])
-
-        def chunk(first: int) -> AlignedFrames:
-            parts = map_threads(aligned, utterances[first : first + _UTTERANCES_TOGETHER])
-            return AlignedFrames(*(torch.cat(part) for part in zip(*parts, strict=True)))
-
-        chunks = map(chunk, range(0, len(utterances), _UTTERANCES_TOGETHER))
-        contexts, _, statistics = sum_by_context(chunks, model.tying.table.shape)
+        model, shares = self.model, everywhere(partial(self._context_sums, utterances), workspace)
+        contexts, _, statistics = reduce(merged, shares)
         contexts[:, 3] = contexts[:, 3] * states_per_phone // model.tying.states_per_phone
         floor = getattr(model.emission, "variance_floor", None)
         floor = (
@@ -82,6 +86,30 @@ class Guide:
         plain = Tying.monophones(model.tying.phones[0], model.tying.phones[1:], states_per_phone)
         tying, tied = grow_trees(plain, contexts, statistics, floor, states, _FRAMES_PER_STATE)
         return tying, tied[:, 0]
+
+    def _context_sums(self, utterances: Sequence[Utterance], share: Share) -> ContextSums:
+        guide = self.to(share.device)
+        # The trees fit diagonal Gaussians, which a network's inputs do not suit.
+        model = guide.model
+        frontend = model.frontend if isinstance(model.emission, Framewise) else Frontend()
+        read = self._store.reader(frontend, share.device)
+
+        def aligned(utterance: Utterance) -> AlignedFrames:
+            features = read(utterance)
+            contexts = guide.contexts(utterance, centres(frontend.boundary_times(len(features))))
+            known, weights = (
+                contexts[:, 1] != UNKNOWN,
+                torch.full([len(features)], utterance.weight),
+            )
+            return AlignedFrames(contexts[known], known[known], features[known], weights[known])
+
+        def summed(chunk: Sequence[Utterance]) -> ContextSums:
+            read.compute_together(chunk)
+            parts = zip(*map_threads(aligned, chunk), strict=True)
+            return sum_by_context(AlignedFrames(*map(torch.cat, parts)))
+
+        chunks = counted(in_chunks(share.of(utterances), _UTTERANCES_TOGETHER))
+        return reduce(merged, map(summed, chunks), ContextSums.empty())
 
     def _at(self, frames: Tensor, times: Times | None) -> Tensor:
         if times is None:
@@ -104,6 +132,12 @@ class Guide:
     def _posteriors(self, utterance: Utterance) -> Float[Tensor, "frame phone"]:
         occupancy, tying = self.model.emission.occupancy, self.model.tying
         return teacher_posteriors(self._scores(utterance), occupancy, tying).half().cpu()
+
+
+def _length_of(
+    work: Callable[[Guide, Utterance], Tensor], guide: Guide, utterance: Utterance
+) -> int:
+    return len(work(guide, utterance))
 
 
 def centres(boundaries: Float[np.ndarray, " frame+1"]) -> Times:

@@ -13,6 +13,7 @@ from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.states.tying import PAUSE
 from childasr.audio import Seconds
+from childasr.batching import in_chunks, of_like_length, samples_together
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.hmm import Graph
@@ -20,15 +21,17 @@ from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.nn.dataset import Draw, Example, Transform
 from childasr.nn.transcripts import Transcripts
-from childasr.training.data.batches import Usable, trainable
+from childasr.progress import counted
 from childasr.training.data.encoded_examples import EncodedExamples, with_frames
 from childasr.training.data.guide import UNKNOWN, Guide, centres
-from childasr.training.data.stored_batches import of_like_length
+from childasr.training.data.usable import Usable, trainable
+from childasr.training.engine.sharing import Share, everywhere, interleaved
 from childasr.training.neural.schedule import Schedule
 from childasr.training.stage import Workspace
 
 # Longer pauses before and after the speech teach little, and take time.
 _PAUSE_KEPT: Seconds = 0.3
+_EXAMPLES_TOGETHER = 64
 
 
 class Shard(NamedTuple):
@@ -50,17 +53,17 @@ class Shard(NamedTuple):
 
 
 def network_speech(
-    model: Model, utterances: Sequence[Utterance], longest: Seconds = math.inf
+    model: Model, utterances: Sequence[Utterance], workspace: Workspace, longest: Seconds = math.inf
 ) -> list[Usable]:
     """The utterances that a network with this model's phones and frame period can learn from."""
+    return trainable(model, utterances, partial(_frames, model, longest), workspace)
+
+
+def _frames(model: Model, longest: Seconds, utterance: Utterance) -> int:
     rate = model.frontend.sample_rate
-
-    def frames(utterance: Utterance) -> int:
-        if (seconds := len(utterance.audio.load(rate)) / rate) > longest:
-            raise InputError(f"It lasts over {longest:g} s. Cut it into sentences.")
-        return int(seconds / model.frame_period)
-
-    return trainable(model, utterances, frames)
+    if (seconds := len(utterance.audio.load(rate)) / rate) > longest:
+        raise InputError(f"It lasts over {longest:g} s. Cut it into sentences.")
+    return int(seconds / model.frame_period)
 
 
 class NetworkBatches:
@@ -93,18 +96,16 @@ class NetworkBatches:
         self._encoded_examples, frames = None, [frames for _, frames in speech]
         if is_kept and repeats and on_frames:
             self._encoded_examples = EncodedExamples(self._dataset, model, workspace.features)
-        # Now, so that other processes find the work done.
         if guide:
-            map_threads(lambda utterance: len(guide.contexts(utterance)), utterances)
+            guide.prepare(Guide.contexts, utterances, workspace)
         if teacher:
-            map_threads(lambda utterance: len(teacher.posteriors(utterance)), utterances)
+            teacher.prepare(Guide.posteriors, utterances, workspace)
         if self._encoded_examples and self._variation.versions == 1:
-            seed, device = self._variation.seed_of(0), workspace.device
-            example = partial(self._encoded_examples.example, seed=seed, device=device)
-            frames = map_threads(
-                lambda index: len(example(index).waveform) // model.emission.stride,
-                range(len(speech)),
+            job = partial(
+                _encoded_frames, self._encoded_examples, len(speech), self._variation.seed_of(0)
             )
+            lengths = interleaved(everywhere(job, workspace))
+            frames = [length // model.emission.stride for length in lengths]
         most = round(schedule.batch_seconds / model.frame_period)
         self._groups = of_like_length(range(len(speech)), frames.__getitem__, most)
 
@@ -138,7 +139,7 @@ class NetworkBatches:
         encoder's that cannot be take it after them."""
         version, seed = self._variation.seed_of(epoch), [self._schedule.seed, epoch, index, 1]
         if self._encoded_examples:
-            example = self._encoded_examples.example(index, version, device)
+            (example,) = self._encoded_examples.examples([index], version, device)
             return self._dataset.transformed(example, self._transforms, seed)
         example = self._dataset.example(index, version)
         example = self._dataset.transformed(example, self._transforms, seed)
@@ -164,6 +165,21 @@ class NetworkBatches:
             if not example.words:
                 targets = torch.eye(targets.shape[1])[PAUSE].expand_as(targets)
         return contexts, targets
+
+
+def _encoded_frames(
+    encoded: EncodedExamples, count: int, seed: list[int], share: Share
+) -> list[int]:
+    """Stores this process's examples, and tells their lengths."""
+
+    def lengths(indices: Sequence[int]) -> list[int]:
+        return [len(e.waveform) for e in encoded.examples(indices, seed, share.device)]
+
+    frames = []
+    for chunk in counted(in_chunks(share.of(range(count)), _EXAMPLES_TOGETHER)):
+        batches = [chunk] if samples_together(share.device) else in_chunks(chunk, 1)
+        frames += [length for some in map_threads(lengths, batches) for length in some]
+    return frames
 
 
 @dataclass(frozen=True)

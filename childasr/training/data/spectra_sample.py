@@ -8,8 +8,8 @@ from childasr.corpus.utterance import Utterance
 from childasr.frontend import Spectra
 from childasr.hmm import Graph
 from childasr.model import Model
-from childasr.training.data.batches import trainable
-from childasr.training.stage import Variation
+from childasr.training.data.usable import trainable
+from childasr.training.stage import Variation, Workspace
 
 
 class SpectraBatch(NamedTuple):
@@ -39,7 +39,9 @@ def sample_spectra(
     def count_frames(utterance: Utterance) -> int:
         return model.frontend.frame_count(len(utterance.audio.load(model.frontend.sample_rate)))
 
-    usable = sorted(trainable(model, sample, count_frames), key=lambda entry: entry.frames)
+    usable = sorted(
+        trainable(model, sample, count_frames, Workspace()), key=lambda entry: entry.frames
+    )
     dataset, transcripts = variation.dataset([utterance for utterance, _ in usable], model), {}
     for index in range(len(dataset)):
         example = dataset.example(index, variation.seed_of(0))

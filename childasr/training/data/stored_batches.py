@@ -1,57 +1,70 @@
-"""Batches that are written once to a temporary file, so that memory does not grow with them."""
+"""Batches that are written once to temporary files, so that memory does not grow with them."""
 
-import tempfile
+import shutil
 import uuid
 import weakref
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import torch
+from filelock import FileLock, Timeout
 from torch import Tensor
 
-from childasr.files import writing
-from childasr.hmm import Graph
+from childasr.files import explaining_writes, writing
+from childasr.progress import counted
+from childasr.training.engine.sharing import Share, everywhere, interleaved
+from childasr.training.stage import Workspace
 
-Item = TypeVar("Item")
-
-
-def of_like_length(
-    items: Iterable[Item], frames_of: Callable[[Item], int], most_frames: int
-) -> list[list[Item]]:
-    """Groups that have at most so many frames once padded, unless one item has more."""
-    groups: list[list[Item]] = [[]]
-    for item in sorted(items, key=frames_of):
-        if groups[-1] and frames_of(item) * (len(groups[-1]) + 1) > most_frames:
-            groups.append([])
-        groups[-1].append(item)
-    return groups
+Maker = Callable[[int, torch.device], Sequence[Tensor]]
 
 
 class StoredBatches:
-    """Each is a graph and some tensors. Any process that sees the file can read its share."""
+    """Each is some tensors. Every process makes its share, and any can read them all."""
 
-    def __init__(
-        self, batches: Iterable[tuple[Graph, Sequence[Tensor]]], folder: Path | None
-    ) -> None:
-        self._path = (folder or Path(tempfile.gettempdir())) / f"batches-{uuid.uuid4().hex}"
-        self._places: list[tuple[int, int]] = []
-        weakref.finalize(self, self._path.unlink, missing_ok=True)
-        with writing(self._path) as temporary, temporary.open("wb") as file:
-            for graph, others in batches:
-                tensors = [*(getattr(graph, field.name) for field in fields(Graph)), *others]
-                self._places.append((file.tell(), len(tensors)))
-                for tensor in tensors:
-                    np.save(file, tensor.numpy())
+    def __init__(self, make: Maker, count: int, workspace: Workspace) -> None:
+        self._folder = _claimed_folder(workspace.features.scratch, self)
+        self._places = interleaved(
+            everywhere(partial(_write, make, count, self._folder), workspace)
+        )
 
-    def __len__(self) -> int:
-        return len(self._places)
-
-    def __getitem__(self, number: int) -> tuple[Graph, list[Tensor]]:
-        offset, count = self._places[number]
-        with self._path.open("rb") as file:
+    def __getitem__(self, number: int) -> list[Tensor]:
+        rank, offset, count = self._places[number]
+        with (self._folder / str(rank)).open("rb") as file:
             file.seek(offset)
-            tensors = [torch.from_numpy(np.load(file)) for _ in range(count)]
-        return Graph(*tensors[: len(fields(Graph))]), tensors[len(fields(Graph)) :]
+            return [torch.from_numpy(np.load(file)) for _ in range(count)]
+
+
+def _write(make: Maker, count: int, folder: Path, share: Share) -> list[tuple[int, int, int]]:
+    places = []
+    with writing(folder / str(share.rank)) as temporary, temporary.open("wb") as file:
+        for number in counted(share.of(range(count))):
+            tensors = make(number, share.device)
+            places.append((share.rank, file.tell(), len(tensors)))
+            for tensor in tensors:
+                np.save(file, tensor.numpy())
+    return places
+
+
+def _claimed_folder(parent: Path, owner: object) -> Path:
+    """It lasts as long as its owner. Any that a killed run has left behind are removed."""
+    for lock_file in parent.glob("childasr-batches-*.lock"):
+        with suppress(Timeout, OSError):
+            if (left := lock_file.with_suffix("")).is_dir():
+                _remove(left, FileLock(lock_file, thread_local=False).acquire(timeout=0).lock)
+    folder = parent / f"childasr-batches-{uuid.uuid4().hex}"
+    with explaining_writes(parent):
+        parent.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder.with_suffix(".lock"), thread_local=False).acquire().lock
+        weakref.finalize(owner, _remove, folder, lock)
+        folder.mkdir(mode=0o700)
+    return folder
+
+
+def _remove(folder: Path, lock: FileLock) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    lock.release()
+    with suppress(OSError):
+        folder.with_suffix(".lock").unlink()

@@ -20,6 +20,7 @@ from torch import Tensor
 
 from childasr.errors import SettingError
 from childasr.files import writing
+from childasr.progress import counted
 from childasr.training.engine.processes import run_everywhere
 from childasr.training.stage import Record, Workspace
 
@@ -147,7 +148,9 @@ def _fit(
         except (MisconfigurationException, TypeError, ValueError) as error:
             raise SettingError(f"Lightning refuses the trainer's settings: {error}") from error
         try:
-            trainer.fit(module, _Loader(batches, module), ckpt_path=resumed, weights_only=True)
+            trainer.fit(
+                module, _Loader(batches, module, epochs), ckpt_path=resumed, weights_only=True
+            )
         except SystemExit:
             if trainer.interrupted:
                 raise KeyboardInterrupt from None
@@ -182,15 +185,18 @@ class _Assembled(LightningEnvironment):
 class _Loader:
     """One process's batches. Lightning would take a plain list for several loaders."""
 
-    def __init__(self, batches: Sized, module: StageModule) -> None:
-        self._batches, self._module = batches, module
+    def __init__(self, batches: Sized, module: StageModule, epochs: int) -> None:
+        self._batches, self._module, self._epochs = batches, module, epochs
 
     def __len__(self) -> int:
         return len(self._module.share(len(self._batches)))
 
     def __iter__(self) -> Iterator[Any]:
-        for number in self._module.share(len(self._batches)):
-            yield self._module.fetch(self._batches, number)
+        module = self._module
+        # EM stops when it has converged, so only the time left in this iteration is known.
+        turns = (0, 1) if isinstance(module, SummingModule) else (module.epochs_done, self._epochs)
+        for number in counted(module.share(len(self._batches)), *turns):
+            yield module.fetch(self._batches, number)
 
 
 class _CountEpochs(Callback):

@@ -83,8 +83,8 @@ def result_settings(trainer: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in sorted(settings.items()) if value not in (None, False)}
 
 
-def device_of(trainer: Mapping[str, Any]) -> torch.device:
-    """The device of the first process. The settings are checked on the way."""
+def device_of(trainer: Mapping[str, Any], local_rank: int = 0) -> torch.device:
+    """The device of one of this machine's processes. The settings are checked on the way."""
     check_trainer(trainer)
     devices = trainer.get("devices", 1)
     if trainer.get("accelerator", "cpu") == "cpu":
@@ -100,7 +100,7 @@ def device_of(trainer: Mapping[str, Any]) -> torch.device:
     present = torch.cuda.device_count()
     if any(index not in range(present) for index in indices) or len(set(indices)) < len(indices):
         raise _wrong("devices", devices, f"at most {present}, or a list of GPUs below {present}")
-    return torch.device("cuda", indices[0])
+    return torch.device("cuda", indices[local_rank])
 
 
 def processes_of(trainer: Mapping[str, Any]) -> int:

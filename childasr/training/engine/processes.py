@@ -1,10 +1,11 @@
-"""The processes that share a stage's work.
+"""The processes that share a run's work.
 
-Only the first runs the experiment, and only it writes files. The others wait to be sent a job, so
-they know nothing of configs or caches. The first starts them itself, unless `torchrun` has.
+Only the first runs the experiment, and only it writes results. The others wait to be sent a job, so
+they know nothing of configs. The first starts them itself, unless `torchrun` has.
 """
 
 import atexit
+import importlib
 import os
 import socket
 import sys
@@ -27,6 +28,8 @@ _MEETING = "CHILDASR_MEETING"
 
 _started = ExitStack()
 _followers = Followers()
+_meetings: dict[int, distributed.Store] = {}
+"""For processes that have been started and have not yet joined, by their number."""
 
 
 def is_launched() -> bool:
@@ -36,6 +39,13 @@ def is_launched() -> bool:
 
 def is_follower() -> bool:
     return is_launched() and int(os.environ["RANK"]) > 0
+
+
+def summon(size: int) -> None:
+    """Start any other processes without waiting, so that they load while this one works."""
+    if size > 1 and not (is_launched() or distributed.is_initialized() or size in _meetings):
+        dismiss()
+        _start_locally(size)
 
 
 def assemble(size: int) -> None:
@@ -48,12 +58,14 @@ def assemble(size: int) -> None:
             f"{os.environ['WORLD_SIZE']} processes were launched, and the trainer wants {size}. "
             "Set trainer.devices to the processes on each machine, and trainer.num_nodes too."
         )
-    dismiss()
+    if size not in _meetings:
+        dismiss()
     try:
         if is_launched():
             _join(0, size)
         else:
-            _start_locally(size)
+            summon(size)
+            _meet_locally(size)
     except BaseException:
         _started.close()
         raise
@@ -61,15 +73,18 @@ def assemble(size: int) -> None:
     atexit.register(dismiss)
 
 
-def run_everywhere(job: Callable[[], None], size: int) -> None:
-    """Run the job in this process, and a copy of it in each of the others."""
+def run_everywhere(
+    job: Callable[[], None], size: int, own: Callable[[], None] | None = None
+) -> None:
+    """Run a copy of the job in each of the other processes, and in this one the job or `own`."""
     assemble(size)
     threads = torch.get_num_threads()
+    each = None if is_launched() else max(threads // size, 1)
     try:
         with _followers.watched():
-            distributed.broadcast_object_list([job], device=torch.device("cpu"))
-            torch.set_num_threads(threads if is_launched() else max(threads // size, 1))
-            job()
+            distributed.broadcast_object_list([(job, each)], device=torch.device("cpu"))
+            torch.set_num_threads(each or threads)
+            (own or job)()
     except BaseException:
         _started.close()
         raise
@@ -88,32 +103,41 @@ def serve() -> None:
     """Run the jobs that the first process sends, until it dismisses this one."""
     exit_with_leader()
     rank, size = int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])
+    importlib.import_module(f"{__package__}.fitting")  # It takes seconds, which are free now.
     store = None
     if _MEETING in os.environ:
         store = distributed.FileStore(os.environ[_MEETING], size)
         store.set(f"ready {rank}", "")
     _join(rank, size, store)
     while True:
-        jobs: list[Callable[[], None] | None] = [None]
+        jobs: list[tuple[Callable[[], None], int | None] | None] = [None]
         distributed.broadcast_object_list(jobs, device=torch.device("cpu"))
         if jobs[0] is None:
             return distributed.destroy_process_group()
-        jobs[0]()
+        job, threads = jobs[0]
+        torch.set_num_threads(threads or torch.get_num_threads())
+        job()
 
 
 def _start_locally(size: int) -> None:
     """They meet in a private file, and talk over loopback where it has a known name."""
     folder = _started.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-    meeting, loopback = str(Path(folder, "meeting")), _loopback()
-    environment = os.environ | loopback | {_MEETING: meeting}
+    meeting = str(Path(folder, "meeting"))
+    environment = os.environ | _loopback() | {_MEETING: meeting}
     environment["OMP_NUM_THREADS"] = str(max(torch.get_num_threads() // size, 1))
     environment["PYTHONPATH"] = os.pathsep.join(sys.path)
     # Not a file:// address, whose escapes torch does not undo.
-    store = distributed.FileStore(meeting, size)
+    _meetings[size] = distributed.FileStore(meeting, size)
+    _started.callback(_meetings.clear)
     _started.callback(_followers.stop)
+    atexit.register(dismiss)
     _followers.start(__name__, size, environment)
+
+
+def _meet_locally(size: int) -> None:
+    store = _meetings.pop(size)
     _followers.wait_until(lambda: store.check([f"ready {rank}" for rank in range(1, size)]))
-    with patch.dict(os.environ, loopback), _followers.watched():
+    with patch.dict(os.environ, _loopback()), _followers.watched():
         _join(0, size, store)
 
 

@@ -50,7 +50,7 @@ class TuneDecoder:
             raise SettingError("The model has no decoder. Train a head on Whisper's encoder first.")
         adapters = encoder.adapters if self.keep else ()
         model = replace(recognizer.model, encoder=replace(encoder, adapters=adapters))
-        speech = network_speech(model, utterances, LONGEST_WHOLE)
+        speech = network_speech(model, utterances, workspace, LONGEST_WHOLE)
         batches = network_batches(model, speech, self.schedule, workspace, None)
         return replace(recognizer, model=_CrossEntropy(model, self, workspace).learn(batches))
 

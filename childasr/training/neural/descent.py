@@ -12,9 +12,9 @@ from torch import Tensor
 from childasr.errors import SettingError
 from childasr.model import Model
 from childasr.nn.distillation import require_same_phones
-from childasr.training.data.batches import Usable
 from childasr.training.data.guide import Guide
 from childasr.training.data.network_batches import NetworkBatches, Shard
+from childasr.training.data.usable import Usable
 from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.soap import Soap

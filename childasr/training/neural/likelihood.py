@@ -123,11 +123,11 @@ class TrainNetwork:
         """The steps of the model before are dropped with it."""
         require_model_frontend(self, utterances)
         model = self.untrained(recognizer.model)
-        speech = network_speech(model, utterances)
+        speech = network_speech(model, utterances, workspace)
         usable = [utterance for utterance, _ in speech]
         guide = Guide(recognizer.model, workspace) if recognizer.model.is_trained else None
         if guide:
-            tied = guide.tied_states(usable, self.states, self.states_per_phone)
+            tied = guide.tied_states(usable, self.states, self.states_per_phone, workspace)
             model = self.untrained(recognizer.model, *tied)
         elif self.cross_entropy:
             raise SettingError("cross_entropy needs alignments. Put a trained model before it.")

@@ -44,7 +44,7 @@ class NetworkMmi:
         # Within `Augmented`, the network has not heard the clean speech that would be aligned.
         guide = Guide(workspace.variation.aligner or recognizer.model, workspace)
         model = recognizer.model.to("cpu")
-        speech = network_speech(model, utterances)
+        speech = network_speech(model, utterances, workspace)
         batches = network_batches(model, speech, self.schedule, workspace, guide)
         # Even odds to stay or leave give every path the same weight, so only the bigram counts.
         hmm = HmmLoss.of(replace(model, transitions=Transitions.uniform(model.tying.states, 0.5)))

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from childasr.acoustic.neural import hub
 from childasr.acoustic.neural.encoder import Encoder
-from childasr.acoustic.neural.packed import for_few_rows, for_many_rows, pack_linear_layers
+from childasr.acoustic.neural.packed import pack_linear_layers
 from childasr.acoustic.neural.whisper.adapters import merge
 from childasr.acoustic.neural.whisper.layers import Hidden, Layer, Memory
 from childasr.acoustic.neural.whisper.padding import slots_after
@@ -58,9 +58,7 @@ class WhisperDecoder(nn.Module):
         )
         del self.embed_positions
         if packed:
-            for layer in list[Any](self.layers):
-                pack_linear_layers(layer.encoder_attn, for_many_rows, ("k_proj", "v_proj"))
-            pack_linear_layers(self, for_few_rows)
+            pack_linear_layers(self)
         self.silences = self.memories(encoder.padding[-1].to(device))
 
     def memories(self, encoded: Float[Tensor, "frame feature"]) -> list[Memory]:

@@ -1,4 +1,4 @@
-"""Whisper's encoder on a waveform of any length up to 30 seconds."""
+"""Whisper's encoder on waveforms of any length up to 30 seconds."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -46,13 +46,14 @@ class WhisperEncoder(nn.Module):
         return self.hop * self.embed_positions.num_embeddings
 
     def forward(
-        self, waveform: Waveform, layers: Sequence[int], padding: Padding | None = None
-    ) -> list[Hidden]:
-        """The outputs of `layers`, counted from 1."""
-        if padding is not None:
-            waveform = functional.pad(waveform, (0, REAL_FRAMES * self.hop))
-        outputs = [output for _, output in self._run(waveform[: self.most_samples], padding)]
-        return [outputs[layer - 1] for layer in layers]
+        self, waveforms: Sequence[Waveform], layers: Sequence[int], padding: Padding | None = None
+    ) -> list[Float[Tensor, "frame layer width"]]:
+        """For each waveform, the outputs of `layers`, counted from 1."""
+        silence = 0 if padding is None else REAL_FRAMES * self.hop
+        inputs = [self._embedded(functional.pad(waveform, (0, silence))) for waveform in waveforms]
+        outputs = [output for _, output in self._run(inputs, padding)]
+        chosen = torch.stack([outputs[layer - 1] for layer in layers], dim=1)
+        return list(chosen.split([*map(len, inputs)]))
 
     @torch.no_grad()
     def measure_padding(self, waveforms: Sequence[Waveform]) -> Padding:
@@ -60,26 +61,44 @@ class WhisperEncoder(nn.Module):
         padded = []
         for waveform in waveforms:
             whole = functional.pad(waveform, (0, self.most_samples - len(waveform)))
-            inputs, outputs = zip(*self._run(whole, None), strict=True)
+            inputs, outputs = zip(*self._run([self._embedded(whole)], None), strict=True)
             padded.append(torch.stack([*inputs, functional.layer_norm(outputs[-1], [self.width])]))
         return average_padding(padded, [len(waveform) // self.hop + 2 for waveform in waveforms])
 
-    def _run(self, waveform: Waveform, padding: Padding | None) -> Iterator[tuple[Hidden, Hidden]]:
-        """For each layer: what its attention was given, and its output."""
-        mel = _log_mel(waveform, self.conv1.in_channels)
+    def _embedded(self, waveform: Waveform) -> Hidden:
+        mel = _log_mel(waveform[: self.most_samples], self.conv1.in_channels)
         hidden = functional.gelu(self.conv2(functional.gelu(self.conv1(mel)))).T
-        hidden = hidden + self.embed_positions.weight[: len(hidden)]
-        first, log_counts, silences = 0, None, []
-        if padding is not None:
-            first, log_counts = slots_after(len(hidden), padding.shape[1], hidden)
-            silences = self._memories_of(padding)
+        return hidden + self.embed_positions.weight[: len(hidden)]
+
+    def _run(
+        self, inputs: Sequence[Hidden], padding: Padding | None
+    ) -> Iterator[tuple[Hidden, Hidden]]:
+        """For each layer: what its attention was given, and its output.
+
+        The recordings are laid end to end, and only attention takes them one by one.
+        """
+        hidden, lengths = torch.cat(list(inputs)), [*map(len, inputs)]
+        slots = [
+            (0, None) if padding is None else slots_after(n, padding.shape[1], hidden)
+            for n in lengths
+        ]
+        silences = [] if padding is None else self._memories_of(padding)
         layer: Any
         for number, layer in enumerate(self.layers):
-            normalised = layer.self_attn_layer_norm(hidden)
-            memory = layer.self_attn.memory(normalised)
-            if silences:
-                memory = memory.followed_by(silences[number].since(first))
-            hidden = layer.feed_forward(hidden + layer.self_attn(normalised, memory, log_counts))
+            normalised, attention, attended = (
+                layer.self_attn_layer_norm(hidden),
+                layer.self_attn,
+                [],
+            )
+            parts = (
+                attention.q_proj(normalised).split(lengths),
+                attention.memory(normalised).split(lengths),
+            )
+            for queries, memory, (first, log_counts) in zip(*parts, slots, strict=True):
+                if silences:
+                    memory = memory.followed_by(silences[number].since(first))
+                attended.append(attention.attend(queries, memory, log_counts))
+            hidden = layer.feed_forward(hidden + attention.out_proj(torch.cat(attended)))
             yield normalised, hidden
 
     def _memories_of(self, padding: Padding) -> list[Memory]:

@@ -22,6 +22,9 @@ class Memory(NamedTuple):
     def since(self, place: int) -> "Memory":
         return Memory(self.keys[:, place:], self.values[:, place:])
 
+    def split(self, places: list[int]) -> list["Memory"]:
+        return list(map(Memory, self.keys.split(places, dim=1), self.values.split(places, dim=1)))
+
 
 class Attention(nn.Module):
     def __init__(self, width: int, heads: int) -> None:
@@ -34,10 +37,13 @@ class Attention(nn.Module):
 
     def forward(self, hidden: Hidden, memory: Memory, mask: Tensor | None) -> Hidden:
         """`mask` says what each place may see, or is added to the logits."""
-        queries = self._by_head(self.q_proj(hidden))
+        return self.out_proj(self.attend(self.q_proj(hidden), memory, mask))
+
+    def attend(self, queries: Hidden, memory: Memory, mask: Tensor | None) -> Hidden:
         keys, values = (part.to(queries.dtype)[None] for part in memory)
-        attended = functional.scaled_dot_product_attention(queries[None], keys, values, mask)
-        return self.out_proj(attended[0].transpose(0, 1).flatten(1))
+        queries = self._by_head(queries)[None]
+        attended = functional.scaled_dot_product_attention(queries, keys, values, mask)
+        return attended[0].transpose(0, 1).flatten(1)
 
     def _by_head(self, hidden: Hidden) -> Float[Tensor, "head place size"]:
         return hidden.unflatten(1, (self.heads, -1)).transpose(0, 1)

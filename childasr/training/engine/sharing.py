@@ -1,0 +1,166 @@
+"""Sharing one pass over the speech among the processes.
+
+What they send each other arrives on the CPU. Another process's warnings and errors are the first's.
+"""
+
+import io
+import logging
+import os
+import pickle
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
+
+import torch
+from torch import Tensor, distributed, nn
+
+from childasr.batching import in_chunks
+from childasr.errors import ChildASRError
+from childasr.jit import map_threads
+from childasr.progress import counted
+from childasr.training.engine.hardware import device_of
+from childasr.training.engine.processes import run_everywhere
+from childasr.training.stage import Workspace
+from childasr.warning_log import collecting_warnings
+
+logger = logging.getLogger(__name__)
+
+_ITEMS_TOGETHER = 64
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Movable(Protocol):
+    def to(self, device: torch.device, /) -> Self: ...
+
+
+class Share(NamedTuple):
+    """One process's place among those that run a job."""
+
+    rank: int
+    size: int
+    device: torch.device
+
+    def of(self, items: Sequence[Item]) -> Sequence[Item]:
+        return items[self.rank :: self.size]
+
+    def gathered(self, value: Result) -> list[Result]:
+        """Every process's value, by rank. All must ask equally often."""
+        if self.size == 1:
+            return [value]
+        values = _exchange(value)
+        for failure in (value for value in values if isinstance(value, _Failure)):
+            raise _Stopped from failure.error
+        return values
+
+
+def everywhere(job: Callable[[Share], Result], workspace: Workspace) -> list[Result]:
+    """What each process makes of its share, by rank."""
+    if workspace.processes > 1:
+        try:
+            sent = _pickled(job)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            logger.warning(
+                f"One process does a pass alone, since a part cannot be sent to the others "
+                f"({error}). Define its classes and functions at the top of a module."
+            )
+        else:
+            return _run_shared(job, sent, workspace)
+    return [job(Share(0, 1, workspace.device))]
+
+
+def map_shared(
+    function: Callable[..., Result],
+    items: Sequence[Any],
+    workspace: Workspace,
+    *subjects: Movable,
+) -> list[Result]:
+    """`function(*subjects, item)` for each item, in order, on all threads of all processes.
+    Each process first moves the subjects, such as models, to its device."""
+    return interleaved(everywhere(partial(_mapped, function, items, subjects), workspace))
+
+
+def map_counted(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """On this process's threads, moving the progress bar."""
+    chunks = counted(in_chunks(items, _ITEMS_TOGETHER))
+    return [result for chunk in chunks for result in map_threads(function, chunk)]
+
+
+def interleaved(shares: Sequence[Sequence[Item]]) -> list[Item]:
+    """The inverse of `Share.of`."""
+    size = len(shares)
+    return [shares[number % size][number // size] for number in range(sum(map(len, shares)))]
+
+
+def _mapped(
+    function: Callable[..., Result], items: Sequence[Any], subjects: Sequence[Movable], share: Share
+) -> list[Result]:
+    bound = partial(function, *(subject.to(share.device) for subject in subjects))
+    return map_counted(bound, share.of(items))
+
+
+class _Failure(NamedTuple):
+    error: ChildASRError
+
+
+class _Stopped(Exception):
+    """Another process has failed, with the error that is this one's cause."""
+
+
+def _run_shared(job: Callable[[Share], Result], sent: bytes, workspace: Workspace) -> list[Result]:
+    trainer, outcomes = dict(workspace.trainer), list[Any]()
+    run_everywhere(
+        partial(_follow, sent, trainer),
+        workspace.processes,
+        own=lambda: outcomes.append(_outcome(job, trainer)),
+    )
+    if isinstance(outcomes[0], _Failure):
+        raise outcomes[0].error
+    for _, warnings in outcomes[0][1:]:
+        for warning in warnings:
+            logger.warning(warning)
+    return [result for result, _ in outcomes[0]]
+
+
+def _follow(sent: bytes, trainer: Mapping[str, Any]) -> None:
+    _outcome(pickle.loads(sent), trainer)
+
+
+def _outcome(job: Callable[[Share], Any], trainer: Mapping[str, Any]) -> list[Any] | _Failure:
+    """All processes' results and warnings. A failure takes the place of the next exchange."""
+    rank = distributed.get_rank()
+    device = device_of(trainer, int(os.environ.get("LOCAL_RANK", 0)))
+    share = Share(rank, distributed.get_world_size(), device)
+    if device.type == "cuda":
+        torch.cuda.set_device(device)
+    try:
+        with collecting_warnings() as warnings:
+            return share.gathered((job(share), warnings))
+    except _Stopped as stopped:
+        assert isinstance(stopped.__cause__, ChildASRError)
+        return _Failure(stopped.__cause__)
+    except ChildASRError as error:
+        _exchange(_Failure(error))
+        return _Failure(error)
+
+
+def _exchange(value: Any) -> list[Any]:
+    sent: list[Any] = [None] * distributed.get_world_size()
+    distributed.all_gather_object(sent, _pickled(value))
+    return [pickle.loads(data) for data in sent]
+
+
+class _ToCpu(pickle.Pickler):
+    def reducer_override(self, part: Any) -> Any:
+        if not isinstance(part, Tensor) or part.is_cpu:
+            return NotImplemented
+        moved = part.detach().cpu()
+        if isinstance(part, nn.Parameter):
+            moved = nn.Parameter(moved, part.requires_grad)
+        return moved.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+
+
+def _pickled(value: Any) -> bytes:
+    _ToCpu(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
+    return file.getvalue()
