@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 import soundfile
@@ -32,7 +33,10 @@ def main(folder: Path) -> None:
         (folder / f"{utterance.id}.txt").write_text(" ".join(utterance.words or ()))
         seconds += len(samples) / RATE
     one = min(folder.glob("*.wav"))
-    figures = {"help": wait("--help"), "run_help": wait("run", "--help")}
+    torch = min(
+        timeit.repeat(lambda: subprocess.run([sys.executable, "-c", "import torch"]), number=1)
+    )
+    figures = {"torch": torch, "help": wait("--help"), "run_help": wait("run", "--help")}
     models = {"align": "english", "assess": "english", "transcribe": "neural_small"}
     figures |= {verb: wait(verb, one, "--model", model) for verb, model in models.items()}
     whole = wait("align", folder, "--format=json", rounds=1)

@@ -1,8 +1,8 @@
 """usage: python -m benchmarks.decoding [--every N]
 
 `english` beside pocketsphinx, from samples to words, on every N-th of LibriSpeech's dev utterances.
-Both have the lexicon and the trigram of `english`, and their own acoustic models, unadapted. Each
-one's beams are swept, and their times are compared at equal word error rate.
+Both have the lexicon and the trigram of `english`, and their own acoustic models. Each one's
+beams are swept, and their times are compared at equal word error rate.
 """
 
 import argparse
@@ -23,9 +23,17 @@ from benchmarks.shipped.sets import recordings
 from benchmarks.shipped.text import words
 from childasr.search.edits import count_errors
 
-# Ours are a beam and a number of paths. pocketsphinx's exponents of ten are scaled from its
+# Ours are a beam, a number of paths, and whether VTLN adapts to each recording, as it does in
+# `transcribe`. pocketsphinx's exponents of ten are scaled from its
 # defaults, which are the last; the narrow ones do without its second and third passes.
-OURS = [(6.0, 100), (7.0, 200), (8.0, 400), (9.0, 700), (11.0, 1500)]
+OURS = [
+    (6, 100, False),
+    (7, 200, False),
+    (9, 600, False),
+    (8, 300, True),
+    (9, 600, True),
+    (11, 1500, True),
+]
 THEIRS = [(0.6, 1500, False), (0.8, 3000, False), (0.8, 3000, True), (1.0, 30000, True)]
 _EXPONENTS = {"beam": 48, "pbeam": 48, "wbeam": 28, "lpbeam": 40, "lponlybeam": 28}
 
@@ -54,13 +62,15 @@ def main(every: int, folder: Path) -> None:
     utterances = recordings("librispeech", "dev").utterances[::every]
     waveforms = [utterance.audio.load(RATE) for utterance in utterances]
     references = [words(" ".join(utterance.words)) for utterance in utterances]
-    model, pcm = childasr.load("english").model, list(map(as_pcm, waveforms))
-    model.decode(waveforms[:1])
+    english, pcm = childasr.load("english"), list(map(as_pcm, waveforms))
+    model = english.model
+    english.decode(waveforms[:1])
     ours, theirs, files = [], [], decoder_files(model.grammar, folder)
-    for beam, paths in OURS:
+    for beam, paths, adapts in OURS:
         narrowed = replace(model, search=replace(model.search, beam=beam, max_active=paths))
-        point = timed(lambda m=narrowed: [h.words for h in m.decode(waveforms)], references)
-        ours.append({"setting": f"beam {beam:g}, {paths:,} paths", **point})
+        decode = childasr.Recognizer(narrowed, english.steps if adapts else ()).decode
+        point = timed(lambda d=decode: [d([w])[0].words for w in waveforms], references)
+        ours.append({"setting": f"beam {beam}, {paths:,} paths{', VTLN' * adapts}", **point})
     for scale, paths, rescores in THEIRS:
         beams = {name: 10 ** (-scale * exponent) for name, exponent in _EXPONENTS.items()}
         beams = {} if scale == 1 else beams

@@ -14,12 +14,12 @@ PAPER := $(RUN_MIXED) data.corpora.librispeech.hours=2.5 threads=1
 MIX := data.corpora.speechocean762.weight=2
 EXPERIMENTS := mismatch vocal_tract native_children tsuge tsuge_control best articulatory \
 	articulatory_adults steidl/2 steidl/5 steidl/10 steidl/52
-BENCHMARKS := alignment commands decoding decoding_time duration_oracle fine_tuning live psola \
-	reading scale server shipped shipped_adaptation shipped_assessment shipped_fluency \
+BENCHMARKS := alignment commands decoding decoding_time duration_oracle fine_tuning live peers \
+	processes psola reading scale server shipped shipped_adaptation shipped_assessment shipped_fluency \
 	shipped_speed shipped_vowels youngest
 
 results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
-		$(BENCHMARKS:%=$(OUT)/%.json) outputs/benchmarks.json  ## every figure and plot in the docs
+		$(BENCHMARKS:%=$(OUT)/%.json)  ## every figure and plot in the docs
 	$(BIN)/python -m benchmarks.manual
 
 models: $(SHIPPED)  ## train the shipped models again
@@ -75,9 +75,6 @@ $(OUT)/shipped_%.json: $(SHIPPED) | $(VENV)/peers
 $(OUT)/live.json: OPTIONS := --every 2
 $(OUT)/%.json: $(SHIPPED) | $(VENV)/peers
 	$(BIN)/python -m benchmarks.$* $(OPTIONS)
-
-outputs/benchmarks.json: $(SHIPPED) | $(VENV)/peers
-	$(BIN)/python -m benchmarks.peers
 
 $(VENV)/peers: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"

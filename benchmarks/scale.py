@@ -1,8 +1,8 @@
-"""How time and memory grow with the speech, and what a large vocabulary and a chapter cost.
+"""How time and memory grow with the speech.
 
 usage: python -m benchmarks.scale
 
-Each figure comes from a process of its own, on one thread, with an empty cache.
+Each figure comes from a process of its own, on one thread, with no features in its cache.
 """
 
 import json
@@ -12,15 +12,19 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 
 import soundfile
 
 from benchmarks.corpus import RATE, corpus, record
 from childasr.cli import main
-from childasr.corpus import load_demo
-from childasr.lm.english import english_ngram
+from childasr.corpus import Utterance
+from childasr.experiment import recognition
+from childasr.experiment.recognition import Search
+from childasr.experiment.task import Grid
+from childasr.experiment.tasks import GrammarTask
+from childasr.experiment.tuning import tune
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.recognizer.loading import recognizer_of
@@ -45,17 +49,23 @@ def train(folder: Path, stride: int) -> float:
     )
     for number, stage in enumerate(stages):
         recognizer = stage(recognizer, speech, workspace.part(str(number)))
-    return sum(soundfile.info(utterance.audio.path).duration for utterance in speech)
+    return _seconds(speech)
 
 
-def decode(folder: Path, stride: int) -> float:
-    """The shipped model, with the whole trigram of general English over its 20,000 words."""
-    model = recognizer_of("english").model
-    trigram = english_ngram(model.grammar.language_model.words[2:])
-    model = replace(model, grammar=replace(model.grammar, language_model=trigram))
-    waveforms = [utterance.audio.load(RATE) for utterance in corpus().dev[::stride]]
-    model.decode(waveforms)
-    return sum(map(len, waveforms)) / RATE
+def recognise(folder: Path, stride: int) -> float:
+    """As an experiment does with `english`: it tunes on the speech, and then recognises it."""
+    speech, recognizer = corpus().test[::stride], recognizer_of("english")
+    task = GrammarTask(recognizer.model.grammar, {u.id: u.words for u in speech}, Grid((16, 18)))
+    search = Search(task, tune(recognizer, task, speech, Workspace()), "test")
+    recognition.recognise(recognizer, {"words": search}, speech, Workspace())
+    return _seconds(speech)
+
+
+def transcribe(folder: Path, stride: int) -> float:
+    speech = corpus().test[::stride]
+    paths = [str(utterance.audio.path) for utterance in speech]
+    main(["transcribe", *paths, "--model=neural_small", "-o", str(folder)])
+    return _seconds(speech)
 
 
 def align(folder: Path, minutes: int) -> float:
@@ -63,8 +73,8 @@ def align(folder: Path, minutes: int) -> float:
     return soundfile.info(folder / f"{minutes}.wav").duration
 
 
-def synthesise(folder: Path, speakers: int) -> float:
-    return sum(len(u.audio.load(RATE)) for u in load_demo(speakers=speakers).train) / RATE
+def _seconds(speech: Sequence[Utterance]) -> float:
+    return sum(soundfile.info(utterance.audio.path).duration for utterance in speech)
 
 
 def write_chapter(path: Path, minutes: int) -> None:
@@ -78,18 +88,18 @@ def write_chapter(path: Path, minutes: int) -> None:
     path.with_suffix(".txt").write_text("\n".join(lines))
 
 
-def measure(work: str, size: int) -> dict[str, float | str]:
+def measure(work: str, size: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         if work == "align":
             write_chapter(Path(folder, f"{size}.wav"), size)
         command = [sys.executable, "-m", "benchmarks.scale", work, folder, str(size)]
         output = subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": "1"})
-    return {"work": work, **json.loads(output)}
+    return json.loads(output)
 
 
 def alone(work: str, folder: str, size: str) -> dict[str, float]:
     start = time.process_time()
-    works = {function.__name__: function for function in (train, decode, align, synthesise)}
+    works = {function.__name__: function for function in (train, recognise, transcribe, align)}
     speech = works[work](Path(folder), int(size))
     seconds = time.process_time() - start
     # Linux's own count, since that of getrusage starts from the parent's.
@@ -101,5 +111,9 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         print(json.dumps(alone(*sys.argv[1:])))
     else:
-        sizes = {"train": (10, 1), "align": (15, 60), "decode": (2,), "synthesise": (60,)}
-        record("scale", [measure(work, size) for work in sizes for size in sizes[work]])
+        sizes = {"train": (10, 1), "recognise": (20, 2), "transcribe": (10, 1), "align": (6, 60)}
+        figures = {}
+        for work, (small, large) in sizes.items():
+            measure(work, 1 if work == "align" else 4 * small)  # It compiles kernels and grammars.
+            figures[work] = [measure(work, small), measure(work, large)]
+        record("scale", figures)

@@ -1,6 +1,5 @@
-"""usage: python -m benchmarks.peers [NAME ...]; it writes outputs/benchmarks.json."""
+"""usage: python -m benchmarks.peers [NAME ...]"""
 
-import json
 import sys
 import tempfile
 from functools import partial
@@ -10,10 +9,10 @@ from subprocess import SubprocessError
 import torch
 from threadpoolctl import threadpool_limits
 
-from benchmarks.peers import acoustics, recursions, sphinx
+from benchmarks.corpus import record, recorded
+from benchmarks.peers import acoustics, mmi, recursions, sphinx
 from benchmarks.peers.timing import hold
 from childasr.errors import ChildASRError
-from childasr.files import write_whole
 
 
 def main(names: list[str], folder: Path) -> int:
@@ -23,21 +22,22 @@ def main(names: list[str], folder: Path) -> int:
         "viterbi": recursions.alignment,
         "gmm": acoustics.gmm,
         "features": acoustics.features,
+        "mmi": partial(mmi.step, folder),
         "train": partial(sphinx.train, folder),
     }
     if set(names) - set(contests):
         sys.exit(f"Choose from: {' '.join(contests)}")
-    rows, failed = [], False
+    failed = False
     for name in names or contests:
         try:
-            rows.append(row := hold(name, contests[name]()))
+            row = hold(name, contests[name]())
         except (AssertionError, ChildASRError, OSError, SubprocessError) as error:
             print(f"{name:15} has no figure. {error}", file=sys.stderr)
             failed = True
             continue
         low, high = row["spread"]
-        print(f"{name:15} {row['ratio']:5.1f} ({low:.1f} to {high:.1f}) times {row['peer']}")
-        write_whole(Path("outputs/benchmarks.json"), json.dumps({"rows": rows}, indent=2) + "\n")
+        shown = f"{name:15} {row['ratio']:5.1f} ({low:.1f} to {high:.1f}) times {row['peer']}"
+        record("peers", recorded("peers") | {name: row}, shown)
     return int(failed)
 
 

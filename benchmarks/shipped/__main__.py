@@ -27,7 +27,7 @@ def main(models: Sequence[str], part: str, names: Sequence[str]) -> None:
             texts[model] = {id: " ".join(word.text for word in said) for id, said in heard.items()}
             found = replace(figure(chosen, texts[model]), confidence=ranking(chosen, heard))
             figures.setdefault(model, {})[name] = found
-        for peer in peers.PEERS if part == "test" else ():
+        for peer in peers.COMPARED if part == "test" else ():
             if theirs := peers.kept(peer, name):
                 figures.setdefault(peer, {})[name] = figure(chosen, theirs, texts.get(DEFAULT))
     lines = ["WER in per cent; hillenbrand: per cent identified; no_speech: words written"]

@@ -1,58 +1,66 @@
-"""usage: python -m benchmarks.shipped.speed [--recordings N] [MODEL ...]
+"""usage: python -m benchmarks.shipped.speed [MODEL ...]
 
-The time and memory of `childasr transcribe` beside whisper-small's. Each is one process on one
-thread, over the same few sentences of dev children. Start-up is timed on one of them alone.
+`childasr transcribe` beside its peers' commands, start-up included, on a folder of dev recordings.
+Each is one process on one thread, and is charged its processor time.
 """
 
-import argparse
 import os
 import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.corpus import RATE, record
-from benchmarks.shipped.peers import whisper
+import soundfile
+
+from benchmarks.corpus import record, recorded
+from benchmarks.shipped.recognisers import PEERS, convert_for_faster_whisper
 from benchmarks.shipped.sets import recordings
-from childasr.audio.sources import AudioFile
-from childasr.shipped import DEFAULT
+from benchmarks.shipped.text import words
+from childasr.search.edits import count_errors
 
-PEER = "whisper-small"
+# For each model: its peers, and the number of recordings in a folder.
+CONTESTS = {
+    "neural": (["whisper-small", "faster-whisper"], 30),
+    "neural_small": (["pocketsphinx"], 120),
+}
+SETS = ("children", "librispeech")
 
 
-def measured(system: str, paths: Sequence[Path]) -> tuple[float, float]:
-    """Processor seconds, and the peak of memory in gigabytes."""
+def measured(system: str, said: dict[Path, Sequence[str]]) -> dict[str, float]:
     ours = ["childasr", "transcribe", "--model", system]
-    theirs = ["benchmarks.shipped.speed", "--as-peer"]
-    command = [sys.executable, "-m", *(theirs if system == PEER else ours), *map(str, paths)]
+    theirs = ["benchmarks.shipped.recognisers", system]
+    command = [sys.executable, "-m", *(theirs if system in PEERS else ours), *map(str, said)]
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
-    process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+    texts = dict(line.split("\t") for line in process.stdout)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise subprocess.CalledProcessError(status, command)
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
+    errors = sum(count_errors(said[path], words(texts[str(path)])).errors for path in said)
+    return {
+        "seconds": usage.ru_utime + usage.ru_stime,
+        "error_rate": 100 * errors / sum(map(len, said.values())),
+        "gigabytes": usage.ru_maxrss * 1024 / 1e9,
+    }
 
 
-def main(models: Sequence[str], count: int) -> None:
-    children = recordings("children", "dev")
-    paths = [*map(children.path, children.utterances[:: len(children.utterances) // count][:count])]
-    figures = {}
-    for system in (*models, PEER):
-        (one, _), (whole, memory) = measured(system, paths[:1]), measured(system, paths)
-        further = (whole - one) / (count - 1)
-        figures[system] = {"one": one, "all": whole, "further": further, "gigabytes": memory}
-    seconds = sum(len(AudioFile(path).load(RATE)) for path in paths) / RATE
-    record("shipped_speed", {"recordings": count, "seconds": seconds, "systems": figures})
+def contest(model: str, name: str) -> dict:
+    (peers, count), dev = CONTESTS[model], recordings(name, "dev")
+    step = len(dev.utterances) / count
+    chosen = [dev.utterances[int(number * step)] for number in range(count)]
+    said = {dev.path(utterance): words(" ".join(utterance.words)) for utterance in chosen}
+    # The first use compiles kernels and the grammar, as a peer's installation has done.
+    measured(model, dict([*said.items()][:2]))
+    return {
+        "recordings": count,
+        "speech": sum(soundfile.info(path).duration for path in said),
+        "systems": {system: measured(system, said) for system in (model, *peers)},
+    }
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(usage=__doc__.removeprefix("usage: "))
-    parser.add_argument("models", nargs="*", default=[DEFAULT])
-    parser.add_argument("--recordings", type=int, default=12)
-    parser.add_argument("--as-peer", nargs="+", type=Path, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if options.as_peer:
-        peer = whisper(f"openai/{PEER}", packed=False)
-        print(*(peer(AudioFile(path).load(RATE)) for path in options.as_peer), sep="\n")
-    else:
-        main(options.models, options.recordings)
+    for model in sys.argv[1:] or CONTESTS:
+        if "faster-whisper" in CONTESTS[model][0]:
+            convert_for_faster_whisper()
+        figures = {name: contest(model, name) for name in SETS}
+        record("shipped_speed", recorded("shipped_speed") | {model: figures})

@@ -98,6 +98,8 @@ def parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="in place of the corpus's own; `letters` takes letters as phones",
     )
+    selftest = verb("selftest", "check a GPU against the CPU, and print the speed of both")
+    selftest.add_argument("--device", help="cuda (the default, if there is one), cuda:1 or mps")
     verbs.add_parser("run", help="train and test systems; see childasr run --help")
     return top
 

@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 import subprocess
@@ -8,12 +9,25 @@ from dataclasses import replace
 import pytest
 import torch
 
-from childasr.errors import ChildASRError, SettingError
+from childasr.adaptation.vtln import Vtln
+from childasr.errors import ChildASRError, InputError, SettingError
+from childasr.experiment.recognition import Search, recognise
+from childasr.experiment.task import Grid
+from childasr.experiment.tasks import GrammarTask
+from childasr.experiment.tuning import tune
 from childasr.frontend import FactorGrid
+from childasr.recognizer import Recognizer
 from childasr.training.baum_welch import BaumWelch
 from childasr.training.data import batches
+from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine import followers, processes
+from childasr.training.engine.sharing import everywhere, map_shared
+from childasr.training.flat_start import FlatStart
+from childasr.training.heard_speech import Normalised
 from childasr.training.mel_curve import LearnCurve
+from childasr.training.projection import LearnProjection
+from childasr.training.stage import Chain
+from childasr.training.triphones import TieTriphones
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +63,57 @@ def test_two_processes_follow_the_gradient_as_one_does(monophones, demo, workspa
     )
     assert expected.log_rises.std() > 0.05
     torch.testing.assert_close(actual.log_rises, expected.log_rises, atol=1e-3, rtol=0)
+
+
+def test_two_processes_share_the_features_and_single_passes(
+    monophones, demo_adults, workspace, two, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(batches, "_FRAMES_PER_BATCH", 1500)
+    tying = Normalised(TieTriphones(frames_per_state=20), (Vtln(grid=FactorGrid(0.9, 1.1, 3)),))
+    stages = Chain((FlatStart(), BaumWelch(max_iterations=2), tying, LearnProjection(8)))
+    expected = stages(monophones, demo_adults[:24], workspace)
+    actual = stages(monophones, demo_adults[:24], replace(two, features=FeatureStore(tmp_path)))
+    assert actual.model.tying.table.equal(expected.model.tying.table)
+    torch.testing.assert_close(parameters(actual), parameters(expected), atol=1e-3, rtol=1e-3)
+    assert len(list(tmp_path.glob("*/*.shard"))) == 2
+
+
+@pytest.mark.parametrize("steps", [(), (Vtln(),)], ids=["by utterance", "by speaker"])
+def test_two_processes_tune_and_recognise_as_one_does(steps, adult_model, demo, workspace, two):
+    speech, recognizer = demo.dev[::5], Recognizer(adult_model, steps)
+    grid = Grid((0.1, 0.2, 12), (0, 40, 50))
+    task = GrammarTask(adult_model.grammar, {u.id: u.words for u in speech}, grid)
+    alone, shared = (tune(recognizer, task, speech, place) for place in (workspace, two))
+    assert alone == shared
+    assert (alone.lm_weight, alone.word_penalty) != (0.2, 40)
+    searches = {"words": Search(task, alone, "dev")}
+    alone, shared = (recognise(recognizer, searches, speech, place) for place in (workspace, two))
+    assert shared | {"seconds": 0} == alone | {"seconds": 0}
+    assert list(shared["words"]["words"]) == [utterance.id for utterance in speech]
+
+
+def worker_of(item):
+    logging.getLogger("childasr.test").warning(f"of {item}")
+    return os.getpid()
+
+
+def fail_in_the_second(share):
+    if share.rank == 1:
+        raise InputError("a.wav: is damaged.")
+    return share.gathered("It waits for the second.")
+
+
+def test_the_others_warnings_and_errors_reach_the_user_and_work_goes_on(two, caplog):
+    with pytest.raises(InputError, match=r"a\.wav"):
+        everywhere(fail_in_the_second, two)
+    first, second, third = map_shared(worker_of, "abc", two)
+    assert first == third == os.getpid() != second
+    assert sorted(caplog.messages) == ["of a", "of b", "of c"]
+
+
+def test_a_job_that_cannot_be_sent_is_done_alone(two, caplog):
+    assert map_shared(lambda item: 2 * item, [1, 2], two) == [2, 4]
+    assert "does a pass alone" in caplog.text
 
 
 @pytest.mark.parametrize("trainer", [{"devices": "auto"}, {"devices": 0}, {"accelerator": "tpu"}])

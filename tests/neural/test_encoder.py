@@ -18,6 +18,10 @@ from childasr.training.data.feature_store import FeatureStore
 from tests.neural.stand_in import StandIn
 
 
+# A frozen Whisper runs in 16-bit integers, and one that learns in floats.
+ROUNDED = {"atol": 0.01, "rtol": 0}
+
+
 @pytest.fixture(autouse=True)
 def full_precision(monkeypatch):
     monkeypatch.setattr("childasr.precision.has_bfloat16", lambda device: False)
@@ -41,7 +45,7 @@ def test_the_layers_are_those_of_the_librarys_own_forward(encoders, kind):
     encoder = whole.encoder if kind == "whisper" else whole
     expected = encoder(next(iter(inputs.values())), output_hidden_states=True).hidden_states
     loaded = load_pretrained(str(folder), None, 2)
-    torch.testing.assert_close(loaded(waveform, [1, 2]), [expected[1][0], expected[2][0]])
+    torch.testing.assert_close(loaded([waveform], [1, 2]), [torch.stack(expected[1:3], dim=2)[0]])
     assert loaded.hop == 320
 
 
@@ -62,6 +66,13 @@ def test_the_windows_of_a_long_recording_join_frame_for_frame(monkeypatch):
     waveform = noise(50)
     expected = torch.nn.functional.layer_norm(blocks(pretrained._levelled(waveform), ())[0], [4])
     torch.testing.assert_close(Encoder("blocks", (1,), "commit")(waveform), expected[:2499].half())
+
+
+def test_whisper_encodes_a_batch_as_it_does_each_recording(encoders):
+    encoder = Encoder(str(encoders / "whisper"), (2, 3)).with_padding([noise(1), noise(2)])
+    waveforms = [noise(2), noise(0.01), noise(35), noise(0.5)]
+    expected = list(map(encoder, waveforms))
+    torch.testing.assert_close(encoder.batch(waveforms), expected, **ROUNDED)
 
 
 def test_a_recording_is_encoded_once_and_no_other_takes_its_place(encoders, tmp_path, monkeypatch):
@@ -157,12 +168,13 @@ def test_only_the_last_layers_are_tuned_and_only_they_are_kept(encoders, kind):
     plain = module.to_encoder()
     before, optimizer = plain(waveform), torch.optim.SGD(module.train().parameters(), 0.1)
     features, lengths = module(torch.stack([waveform, waveform]), torch.tensor([16000, 8000]))
-    assert lengths.tolist() == [49, 24] and features[0].half().equal(before)
+    assert lengths.tolist() == [49, 24]
+    torch.testing.assert_close(features[0].half(), before, **ROUNDED)
     (features * torch.randn_like(features)).sum().backward()
     optimizer.step()
 
     tuned, width = module.to_encoder(), module.size // 2
     assert plain.tuned == () and all("layers.2." in name for name, _ in tuned.tuned)
-    assert tuned(waveform).equal(module.encode(waveform).half())
+    torch.testing.assert_close(tuned(waveform), module.encode(waveform).half(), **ROUNDED)
     assert tuned(waveform)[:, :width].equal(before[:, :width])
-    assert not tuned(waveform).equal(before) and plain(waveform).equal(before)
+    assert not tuned(waveform).allclose(before, **ROUNDED) and plain(waveform).equal(before)

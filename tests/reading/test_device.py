@@ -37,7 +37,7 @@ def devices_used(monkeypatch):
 
         def recorded(*arguments, features=owner.features, **options):
             made = features(*arguments, **options)
-            types.add(made.device.type)
+            types.update(rows.device.type for rows in made)
             return made
 
         monkeypatch.setattr(owner, "features", recorded)

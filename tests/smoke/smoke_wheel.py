@@ -239,6 +239,10 @@ def test_serve_gives_its_page_and_takes_an_upload_and_a_live_reading(home):
             server.terminate()
 
 
+def test_selftest_times_the_cpu(command):
+    assert re.search(r"^recognition +[\d,]+", command("selftest"), re.MULTILINE)
+
+
 def test_check_accepts_a_sound_corpus(command, corpus):
     assert "train" in command("check", corpus)
 

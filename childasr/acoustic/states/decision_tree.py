@@ -16,6 +16,7 @@ from childasr.acoustic.gaussian.mixtures import estimate
 from childasr.acoustic.states.tying import PAUSE, Tying
 
 _LEFT, _PHONE, _RIGHT, _POSITION = range(4)
+_SAME_GAIN = 1e-7
 
 
 class _Leaf(NamedTuple):
@@ -58,7 +59,9 @@ def grow_trees(
         gains = gains - _fit(whole, variance_floor)
         gains[yes[..., 0].minimum(whole[0] - yes[..., 0]) < max(frames_per_state, 1)] = 0
         if gains.max() > 0:
-            side, question = divmod(int(gains.argmax()), len(questions))
+            # Questions that part the seen contexts alike differ by rounding, which must not choose.
+            best = (gains >= gains.max() * (1 - _SAME_GAIN)).flatten().nonzero()[0]
+            side, question = divmod(int(best), len(questions))
             heapq.heappush(splits, (-float(gains.max()), name, side, question))
 
     anywhere = torch.ones(2, 2 * phones, dtype=torch.bool)

@@ -156,7 +156,8 @@ def final_attempts(attempts: Sequence[Attempt]) -> dict[int, Attempt]:
             bouts[-1].append(attempt)
         elif attempt.frames > _LONG_TALK:
             bouts.append([])
-    home = {attempt.word: bout for bout in sorted(bouts, key=len) for attempt in bout}
+    ranked = sorted(bouts, key=lambda bout: (len(longest_rise([a.word for a in bout])), len(bout)))
+    home = {attempt.word: bout for bout in ranked for attempt in bout}
     finished = [attempt for bout in bouts for attempt in bout if home[attempt.word] is bout]
     return {finished[i].word: finished[i] for i in longest_rise([a.word for a in finished])}
 

@@ -1,0 +1,82 @@
+"""What another device does in batches, done so on the CPU."""
+
+import threading
+from dataclasses import replace
+
+import pytest
+import torch
+
+import childasr
+from childasr.cli import main
+from childasr.model import analysis
+from childasr.training import device_check
+from childasr.training.data import feature_store
+from childasr.training.data.feature_store import FeatureStore
+from tests.devices.pretend import pretending
+
+
+@pytest.fixture(scope="module")
+def waveforms(demo):
+    speech = [utterance.audio.load(16000) for utterance in demo.test[:9]]
+    return [*speech[:4], torch.zeros(9000), torch.zeros(1), *speech[4:]]
+
+
+@pytest.mark.parametrize("name", ["english", "neural_small"])
+def test_a_batch_gives_each_recording_the_frames_that_it_has_alone(name, waveforms, monkeypatch):
+    model, sizes, analyse = childasr.load(name).model, [], analysis.analyse
+    alone = [model.features(waveform) for waveform in waveforms]
+    monkeypatch.setattr(analysis, "samples_together", lambda device: 200_000)
+    monkeypatch.setattr(analysis, "analyse", lambda m, w: sizes.append(len(w)) or analyse(m, w))
+    together = analysis.map_analysed(lambda _, found: found.frames, [model] * len(alone), waveforms)
+    torch.testing.assert_close(together, alone, atol=0.01, rtol=0.001)
+    assert 1 < len(sizes) < len(waveforms) / 2
+
+
+def test_the_next_batch_is_analysed_while_the_last_is_searched(adult_model, waveforms, monkeypatch):
+    batches, second_began, analyse = [], threading.Event(), analysis.analyse
+
+    def watched(model, batch):
+        batches.append(batch)
+        if len(batches) == 2:
+            second_began.set()
+        return analyse(model, batch)
+
+    monkeypatch.setattr(analysis, "samples_together", lambda device: 1)
+    monkeypatch.setattr(analysis, "analyse", watched)
+    threads = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        waits = analysis.map_analysed(
+            lambda *_: second_began.wait(20), [adult_model] * 2, waveforms[:2]
+        )
+    finally:
+        torch.set_num_threads(threads)
+    assert waits == [True, True]
+
+
+def test_features_are_stored_from_batches(adult_model, demo, monkeypatch):
+    plain, speech = adult_model.frontend, demo.test[:6]
+    speech = [*speech, replace(speech[0], frontend=replace(plain, frame_period=0.02))]
+    alone = list(map(FeatureStore().reader(plain), speech))
+    monkeypatch.setattr(feature_store, "samples_together", lambda device: 200_000)
+    read = FeatureStore().reader(plain)
+    read.compute_together(speech)
+    monkeypatch.delattr(feature_store, "features_of")
+    torch.testing.assert_close(list(map(read, speech)), alone, atol=0.001, rtol=0)
+
+
+def test_the_selftest_passes_a_sound_device_and_fails_a_faulty_one(monkeypatch, capsys):
+    from childasr.hmm import inference, kernels
+
+    compare = device_check.compare_devices
+    monkeypatch.setattr("childasr.cli.selftest.compare_devices", lambda d: compare(d, utterances=2))
+    monkeypatch.setattr(inference, "choose_kernel", lambda *_: kernels.cpu)
+    with pretending():
+        assert main(["selftest", "--device=meta"]) == 0
+        assert "meta gives the same answers" in capsys.readouterr().out
+        forward = device_check.forward
+        monkeypatch.setattr(
+            device_check, "forward", lambda s, *a: forward(s if s.is_cpu else 0 * s, *a)
+        )
+        assert main(["selftest", "--device=meta"]) == 1
+    assert "wrong answers for: forward-backward." in capsys.readouterr().out
