@@ -7,7 +7,7 @@ UV := $(SMOKE)/uv/bin/uv
 NEWEST_PYTHON ?= 3.14
 OLDEST_PYTHON ?= 3.11
 
-.PHONY: run test lint install smoke smoke-newest smoke-oldest wheel bench models results
+.PHONY: run test lint docs install smoke smoke-newest smoke-oldest wheel bench models results
 
 run: install  ## the default experiment; pass overrides as ARGS="data=... key=value"
 	$(BIN)/childasr run $(ARGS)
@@ -19,6 +19,9 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: install  ## the manual, as a site in site/
+	$(BIN)/mkdocs build
 
 install: $(VENV)/installed
 
