@@ -27,9 +27,9 @@ def pytest_configure():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Whole experiments share their cached stages, so they go to one worker, and first."""
-    whole = {"test_run", "test_vocal_tract", "test_speaking_rate", "test_little_speech"}
+    whole = {"run", "manual", "vocal_tract", "speaking_rate", "little_speech"}
     for item in items:
-        together = item.path.parent.name == "cli" and item.path.stem in whole
+        together = item.path.parent.name == "cli" and item.path.stem.removeprefix("test_") in whole
         item.add_marker(pytest.mark.xdist_group("experiments" if together else item.path.stem))
 
 

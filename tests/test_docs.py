@@ -1,17 +1,9 @@
 import re
-from pathlib import Path
 
 import pytest
 
 from benchmarks.manual.__main__ import BLOCK, environment, filled
-from childasr.cli import main
-from tests.recognition import errors_of
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# Their blocks hold pictures and timings, which no kept file can make again.
-UNKEPT = {"README", "speed"}
-RECORDING = ROOT / "tests/fixtures/six-one-nine.flac"
+from tests.manual import PAGES, ROOT
 
 
 def anchors(page):
@@ -30,23 +22,11 @@ def test_every_link_and_every_file_that_a_page_names_exists(page):
         assert (ROOT / path).exists() or (ROOT / "childasr" / path).exists() or "my_" in path, path
 
 
-def test_the_page_on_pytorch_trains_a_network_that_transcribes(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/pytorch.md").read_text("utf-8"), re.S)
-    names = {"__name__": "page"}
-    exec("".join(blocks), names)
-    unseen = names["corpus"].test[::8]
-    assert errors_of(names["recognizer"], unseen) < 0.2 * sum(len(u.words) for u in unseen)
-    assert main(["align", str(RECORDING), "--text=six one nine", "--model=tuned.safetensors"]) == 0
-
-
 @pytest.mark.parametrize(
-    "name", sorted({page.stem for page in PAGES if BLOCK.search(page.read_text("utf-8"))} - UNKEPT)
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
-def test_the_tables_say_what_the_kept_results_do(name, tmp_path, monkeypatch):
+def test_the_tables_say_what_the_kept_results_do(page, tmp_path, monkeypatch):
     monkeypatch.setattr("benchmarks.manual.kept.RESULTS", tmp_path)
-    page = ROOT / "docs" / f"{name}.md"
-    assert filled(page, environment()) == page.read_text("utf-8")
     emptied = tmp_path / page.name
     emptied.write_text(BLOCK.sub(r"\1\3", page.read_text("utf-8")), "utf-8")
-    assert filled(emptied, environment()) != emptied.read_text("utf-8")
+    assert filled(emptied, environment()) == page.read_text("utf-8")

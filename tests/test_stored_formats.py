@@ -20,7 +20,7 @@ from tests.nn.networks import Tiny
 
 FIXTURES = Path(__file__).parent / "fixtures"
 MODELS = ["model", "mixtures", "codebook", "network", "head", "interpolated", "module", "tuned"]
-MODELS += ["rescoring", "live", "detector", "embedding"]
+MODELS += ["rescoring", "live", "detector", "embedding", "look_ahead"]
 RECORDING = FIXTURES / "six-one-nine.flac"
 
 
@@ -66,6 +66,7 @@ def test_opening_a_model_and_saving_it_loses_nothing(name, tmp_path):
     ("name", "score"),
     [
         ("model", -3545.73),
+        ("look_ahead", -3545.73),
         ("mixtures", -1787.48),
         ("codebook", -2149.42),
         ("network", 376.56),

@@ -52,7 +52,9 @@ def speed(contests: dict) -> str:
                 point = by_set[name]["speech"] / row["seconds"], row["error_rate"]
                 panel.plot(*point, "o", color=series_style(0)["color"] if system == model else GREY)
                 offset = _LABEL_OFFSETS.get(system, (0, 6))
-                panel.annotate(system, point, offset, textcoords="offset points", ha="center", size="small")
+                panel.annotate(
+                    system, point, offset, textcoords="offset points", ha="center", size="small"
+                )
         panel.set(xscale="log", xlim=(0.15, 300), ylim=(0, 1.15 * panel.get_ylim()[1]))
         panel.set(xlabel="Times real time, one thread", ylabel="WER (%)")
         panel.xaxis.set_major_formatter("{x:g}")

@@ -70,12 +70,6 @@ class Run:
     def paired_delta(self, *comparison: str, interval: bool = False) -> str:
         return difference(self.paired(*comparison), interval)
 
-    @property
-    def minutes(self) -> tuple[float, float]:
-        """Of training, and of recognising dev and test."""
-        recognising = sum(row.seconds for row in self.results.rows if row.group == "all")
-        return sum(self.results.training_seconds.values()) / 60, recognising / 60
-
     def _has(self, system: str, task: str = "words") -> bool:
         return (system, task, "all", "test") in self._rows
 

@@ -106,13 +106,13 @@ def test_adapting_asks_for_a_model(arguments, tmp_path, capsys):
 
 
 def test_the_best_model_gives_the_experiments_words(arguments, small_folder, tmp_path, capsys):
+    """It starts from adults alone, so that each part has something to gain."""
     quick = "tasks.words.tuning.lm_weights=[15]", "tasks.words.most_ngrams=20000"
-    assert (
-        main(arguments(tmp_path, "experiment=best", "only=[best_mmi,pooled_perturbed]", *quick))
-        == 0
-    )
+    systems = "only=[best_mmi,pooled_perturbed]", "+systems.pooled.speakers=adults"
+    assert main(arguments(tmp_path, "experiment=best", *systems, *quick)) == 0
     results = errors(tmp_path)
-    assert results["best"] <= results["pooled"]
+    assert results["best"] < results["with_vtln"] < results["pooled"]
+    assert results["pooled_perturbed"] < results["pooled"]
     lines = (tmp_path / "hypotheses" / "best" / "words.txt").read_text().splitlines()
     said = {id: words for id, _, words in (line.partition(" ") for line in lines)}
     folder = next(path for path in (small_folder / "test").iterdir() if path.name in min(said))

@@ -17,7 +17,6 @@ from childasr.nn import PretrainedEncoder
 from childasr.training.data.feature_store import FeatureStore
 from tests.neural.stand_in import StandIn
 
-
 # A frozen Whisper runs in 16-bit integers, and one that learns in floats.
 ROUNDED = {"atol": 0.01, "rtol": 0}
 

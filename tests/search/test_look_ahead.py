@@ -50,7 +50,6 @@ def test_it_makes_far_fewer_errors_of_search_under_a_tight_beam(adult_model, dem
 
     best = words(beam=30, max_active=10_000)
     blind, seeing = (
-        sum(map(tuple.__ne__, best, words(max_active=8, look_ahead=frames)))
-        for frames in (0, 6)
+        sum(map(tuple.__ne__, best, words(max_active=8, look_ahead=frames))) for frames in (0, 6)
     )
     assert seeing < 0.7 * blind
