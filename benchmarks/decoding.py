@@ -24,9 +24,10 @@ from benchmarks.shipped.text import words
 from childasr.search.edits import count_errors
 
 # Ours are a beam, a number of paths, and whether VTLN adapts to each recording, as it does in
-# `transcribe`. pocketsphinx's exponents of ten are scaled from its
-# defaults, which are the last; the narrow ones do without its second and third passes.
+# `transcribe`. pocketsphinx's exponents of ten are scaled from its defaults, which are the last;
+# the narrow ones do without its second and third passes.
 OURS = [
+    (4, 20, False),
     (6, 100, False),
     (7, 200, False),
     (9, 600, False),

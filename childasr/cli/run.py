@@ -1,6 +1,7 @@
 """`childasr run`: Hydra reads the overrides, and launches one job or a sweep."""
 
 import argparse
+import gc
 import logging
 import os
 import re
@@ -151,18 +152,31 @@ def _output_error(error: OSError, folder_key: str) -> OutputError:
     )
 
 
-def _job(config: DictConfig) -> None:
-    from childasr.training.engine.hardware import claiming_gpus, processes_of
-    from childasr.training.engine.processes import summon
+@contextmanager
+def _not_collecting() -> Iterator[None]:
+    """Imports make a million lasting objects, and collecting among them takes seconds."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
+
+def _job(config: DictConfig) -> None:
     context = HydraConfig.get()
     folder = Path(context.runtime.output_dir)
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    if isinstance(settings.get("trainer"), dict):
-        summon(processes_of(settings["trainer"]))
-    # Only now, so that the other processes do their imports at the same time.
-    from childasr.experiment.report.table import measures_table, results_table
-    from childasr.experiment.run import run
+    with _not_collecting():
+        from childasr.training.engine.hardware import claiming_gpus, processes_of
+        from childasr.training.engine.processes import summon
+
+        if isinstance(settings.get("trainer"), dict):
+            summon(processes_of(settings["trainer"]))
+        # Only now, so that the other processes do their imports at the same time.
+        from childasr.experiment.report.table import measures_table, results_table
+        from childasr.experiment.run import run
 
     with showing_messages(folder / "run.log") as console, ExitStack() as stack:
         if context.mode == RunMode.MULTIRUN:

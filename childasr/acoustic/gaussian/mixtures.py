@@ -111,10 +111,14 @@ class GaussianMixtures(Framewise):
     @torch.no_grad()
     def merged(self, groups: Int[Tensor, " state"] | None = None) -> "GaussianMixtures":
         """One Gaussian for each state, or each group of states, with the moments of its mixture."""
-        statistics = self.expected_statistics().sum(dim=1)
+        counts = self._counts().double()[:, None]
+        means = self.means.to(torch.float64, copy=True)
+        # The sum of `expected_statistics`, without a tensor of their size. VTLN needs it often.
+        sums, squares = counts @ means, counts @ means.square_().add_(self.variances)
+        statistics = torch.cat([counts.sum(dim=2), sums[:, 0], squares[:, 0]], dim=1)
         if groups is not None:
-            sums = statistics.new_zeros(int(groups.max()) + 1, statistics.shape[1])
-            statistics = sums.index_add_(0, groups, statistics)
+            totals = statistics.new_zeros(int(groups.max()) + 1, statistics.shape[1])
+            statistics = totals.index_add_(0, groups, statistics)
         return self.from_statistics(statistics, self.variance_floor)
 
     @torch.no_grad()
@@ -127,8 +131,7 @@ class GaussianMixtures(Framewise):
     @torch.no_grad()
     def expected_statistics(self) -> Float[Tensor, "state component moment"]:
         """The sums from which the M-step would make these very Gaussians."""
-        counts = self.log_weights.exp() * self.occupancy[:, None].clamp(min=1e-3)
-        return counts[..., None] * self.expected_moments()
+        return self._counts()[..., None] * self.expected_moments()
 
     @torch.no_grad()
     def pull(
@@ -146,6 +149,9 @@ class GaussianMixtures(Framewise):
         self.size, self.means = means.shape[2], nn.Parameter(means.detach().float())
         self.mixing, self.spread = LogProbabilities(log_weights), Floored(variances, floor)
         self.register_buffer("occupancy", frames.float())
+
+    def _counts(self) -> Float[Tensor, "state component"]:
+        return self.log_weights.exp() * self.occupancy[:, None].clamp(min=1e-3)
 
     def _coefficients(self) -> Float[Tensor, "state component moment"]:
         variances = self.variances
