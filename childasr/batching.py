@@ -1,13 +1,16 @@
 """Which recordings are worked on together."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterable, Sequence
+from typing import Any, TypeVar
 
 import torch
 
 _SAMPLES_ON_DEVICE = 120 * 16_000
 
 Item = TypeVar("Item")
+Request = TypeVar("Request")
+Answer = TypeVar("Answer")
 
 
 def of_like_length(
@@ -22,11 +25,44 @@ def of_like_length(
     return groups
 
 
+def shared_out(
+    items: Sequence[Item], length_of: Callable[[Item], int], most: int, workers: int
+) -> list[list[Item]]:
+    """Runs of neighbours whose lengths add up to about the same, and to about `most` at most.
+    Each worker gets as many runs as the others, if there are items enough."""
+    total = max(sum(map(length_of, items)), 1)
+    count = workers * -(-total // (workers * most))
+    runs, before = defaultdict(list), 0
+    for item in items:
+        runs[(before + length_of(item) // 2) * count // total].append(item)
+        before += length_of(item)
+    return list(runs.values())
+
+
+def in_step(
+    works: Sequence[Generator[Request, Answer, Item]],
+    answer: Callable[[list[Request]], Sequence[Answer]],
+) -> list[Item]:
+    """What the generators return. In each round all that they yield is answered as one batch."""
+    results = {}
+    answers: dict[int, Any] = dict.fromkeys(range(len(works)))
+    while answers:
+        requests = {}
+        for number, answered in answers.items():
+            try:
+                requests[number] = works[number].send(answered)
+            except StopIteration as stop:
+                results[number] = stop.value
+        batch = answer(list(requests.values())) if requests else []
+        answers = dict(zip(requests, batch, strict=True))
+    return [results[number] for number in range(len(works))]
+
+
 def in_chunks(items: Sequence[Item], size: int) -> list[Sequence[Item]]:
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
 def samples_together(device: torch.device | str) -> int:
-    """The size of a batch of recordings. A CPU gains nothing from one, so it takes them singly,
-    and then not even rounding depends on a recording's neighbours."""
+    """The size of a batch for a front end or an encoder. A CPU gains nothing from one, so it takes
+    recordings singly, and then not even rounding depends on a recording's neighbours."""
     return 0 if torch.device(device).type == "cpu" else _SAMPLES_ON_DEVICE

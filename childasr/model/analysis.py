@@ -5,6 +5,7 @@ to its result. Another device gets batches of like length, and works on the next
 CPU's threads finish the last.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
@@ -12,7 +13,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.batching import of_like_length, samples_together
+from childasr.batching import of_like_length, samples_together, shared_out
 from childasr.jit import map_threads, start_threads
 from childasr.model.scorer import Waveform
 
@@ -44,29 +45,45 @@ def map_analysed(
     waveforms: Sequence[Waveform],
 ) -> list[Result]:
     """What `work` makes of each recording's number and its analysis under its model, in order."""
-    # With the longest first, the threads end at about the same time.
-    numbers = sorted(range(len(waveforms)), key=lambda number: -len(waveforms[number]))
+    return map_groups(lambda group: [work(*pair) for pair in group.items()], models, waveforms)
 
-    def analysed(batch: Sequence[int]) -> list[tuple[int, Analysis]]:
+
+def map_groups(
+    work: Callable[[dict[int, Analysis]], Sequence[Result]],
+    models: Sequence["Model"],
+    waveforms: Sequence[Waveform],
+    samples: int = 1,
+) -> list[Result]:
+    """The same for work that takes a group of one model's recordings, of about so many samples."""
+
+    def length(number: int) -> int:
+        return len(waveforms[number])
+
+    def grouped(numbers: Sequence[int]) -> list[list[int]]:
+        # With the longest first, the threads end at about the same time.
+        longest_first = sorted(numbers, key=length, reverse=True)
+        return shared_out(longest_first, length, samples, torch.get_num_threads())
+
+    def analysed(batch: Sequence[int]) -> dict[int, Analysis]:
         analyses = analyse(models[batch[0]], [waveforms[number] for number in batch])
-        return list(zip(batch, analyses, strict=True))
+        return dict(zip(batch, analyses, strict=True))
 
-    def worked(pair: tuple[int, Analysis]) -> tuple[int, Result]:
-        return pair[0], work(*pair)
+    def worked(group: dict[int, Analysis]) -> dict[int, Result]:
+        return dict(zip(group, work(group), strict=True))
 
-    if not (numbers and (room := samples_together(models[0].device))):
-        results = dict(map_threads(lambda number: worked(*analysed([number])), numbers))
+    by_model = defaultdict(list)
+    for number in sorted(range(len(waveforms)), key=length, reverse=True):
+        by_model[models[number]].append(number)
+    if not (models and (room := samples_together(models[0].device))):
+        groups = [group for numbers in by_model.values() for group in grouped(numbers)]
+        done = map_threads(lambda group: worked({n: analysed([n])[n] for n in group}), groups)
     else:
-        batches = (
-            batch
-            for model in dict.fromkeys(models)
-            for batch in of_like_length(
-                (n for n in numbers if models[n] is model), lambda n: len(waveforms[n]), room
-            )
-        )
-        results, running = {}, iter(list[tuple[int, Result]]())
-        for batch in batches:
-            finishing, running = running, start_threads(worked, analysed(batch))
-            results.update(finishing)
-        results.update(running)
+        done, running = [], iter(list[dict[int, Result]]())
+        for numbers in by_model.values():
+            for batch in map(analysed, of_like_length(numbers, length, room)):
+                parts = [{n: batch[n] for n in group} for group in grouped(list(batch))]
+                finishing, running = running, start_threads(worked, parts)
+                done += finishing
+        done += running
+    results = {number: result for group in done for number, result in group.items()}
     return [results[number] for number in range(len(waveforms))]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.acoustic.neural.whisper.decoder import TokenTree, WhisperDecoder, decoder_of
+from childasr.acoustic.neural.whisper.decoder import Steps, TokenTree, WhisperDecoder, decoder_of
 from childasr.acoustic.states.tying import PAUSE
 from childasr.errors import SettingError
 from childasr.hmm import viterbi
@@ -66,21 +66,23 @@ class SecondPass:
         )
         self._sentences = Sentences(scorer, open_lexicon(model.grammar), self._weights)
 
-    def open(self) -> list[Sentence]:
+    def open(self) -> Steps[list[Sentence]]:
         """Sentences of any words, best first."""
         assert self._first_pass.lattice
         scale, weights = POSTERIOR_SCALE / self._model.search.lm_weight, self._weights
         proposals = LatticeWords(self._first_pass.lattice, scale)
-        return self._ranked(self._search(proposals, weights.paths, weights.beam)[:_MOST_RANKED])
+        paths = yield from self._search(proposals, weights.paths, weights.beam)
+        return self._ranked(paths[:_MOST_RANKED])
 
-    def given(self, sentences: Sequence[Words]) -> list[Sentence]:
+    def given(self, sentences: Sequence[Words]) -> Steps[list[Sentence]]:
         """These sentences, scored as `open` scores its own."""
-        return self._ranked(self._search(GivenSentences(sentences), 2 * len(sentences), inf))
+        paths = yield from self._search(GivenSentences(sentences), 2 * len(sentences), inf)
+        return self._ranked(paths)
 
-    def closed(self, hypotheses: Sequence[Hypothesis]) -> list[Sentence]:
+    def closed(self, hypotheses: Sequence[Hypothesis]) -> Steps[list[Sentence]]:
         """The first pass's sentences, in the order that Whisper's evidence puts them in."""
-        sentences, first_scores = self.given([h.words for h in hypotheses]), dict(hypotheses)
-        paths = [sentence.path for sentence in sentences]
+        sentences = yield from self.given([hypothesis.words for hypothesis in hypotheses])
+        paths, first_scores = [sentence.path for sentence in sentences], dict(hypotheses)
         unheard = unheard_log_probabilities(self._decoder, paths) if paths[1:] else [0.0]
         weight = self._weights.closed_weight * self._model.search.lm_weight
         rescored = [
@@ -101,7 +103,7 @@ class SecondPass:
     def _tree(self) -> TokenTree:
         return TokenTree(self._decoder, self._encoded)
 
-    def _search(self, proposals: Proposals, most_paths: int, beam: float) -> list[Path]:
+    def _search(self, proposals: Proposals, most_paths: int, beam: float) -> Steps[list[Path]]:
         search = TokenSearch(self._tree, self._decoder.tokens, self._sentences, proposals)
         return search.run(most_paths, beam)
 

@@ -6,7 +6,7 @@ from torch import Tensor
 from childasr.articulatory.tiers import Articulation, runs
 from childasr.frontend.pauses import Piece
 from childasr.model import Model, Span
-from childasr.model.analysis import Analysis
+from childasr.model.analysis import Analysis, map_analysed
 from childasr.reading.pieces import map_pieces
 from childasr.recognizer import Recognizer
 
@@ -21,7 +21,7 @@ def articulate(recognizer: Recognizer, waveform: Float[Tensor, " sample"]) -> di
             for tier, spans in _spans(model, analysis.frames).items()
         }
 
-    (pieces,) = map_pieces(recognizer, [waveform], recognise)
+    (pieces,) = map_pieces(recognizer, [waveform], map_analysed, recognise)
     return {tier: [span for piece in pieces for span in piece[tier]] for tier in tiers}
 
 

@@ -6,23 +6,25 @@ from typing import TypeVar
 from childasr.adaptation.step import Waveforms
 from childasr.frontend.pauses import Piece, cut_at_pauses
 from childasr.model import Model
-from childasr.model.analysis import Analysis, map_analysed
 from childasr.recognizer import Recognizer
 
+Given = TypeVar("Given")
 Result = TypeVar("Result")
 
 
 def map_pieces(
-    recognizer: Recognizer, waveforms: Waveforms, work: Callable[[Model, Piece, Analysis], Result]
+    recognizer: Recognizer,
+    waveforms: Waveforms,
+    mapping: Callable[[Callable[[int, Given], Result], Sequence[Model], Waveforms], list[Result]],
+    work: Callable[[Model, Piece, Given], Result],
 ) -> list[Sequence[Result]]:
     """Cut one speaker's recordings at pauses, adapt to all the pieces, and work on each with its
-    model. Returns each recording's results, in order of time."""
+    model and with what `mapping` gives of it, such as `map_analysed`. Returns each recording's
+    results, in order of time."""
     rate = recognizer.model.frontend.sample_rate
     cut = [cut_at_pauses(waveform, rate) for waveform in waveforms]
     pieces = [piece for recording in cut for piece in recording]
     samples = [piece.waveform for piece in pieces]
     models = recognizer.adapt(samples)
-    results = iter(
-        map_analysed(lambda i, analysis: work(models[i], pieces[i], analysis), models, samples)
-    )
+    results = iter(mapping(lambda i, given: work(models[i], pieces[i], given), models, samples))
     return [[next(results) for _ in recording] for recording in cut]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from math import inf
 from numbers import Integral
@@ -12,8 +13,7 @@ from childasr.errors import SettingError
 from childasr.frontend.pauses import Piece
 from childasr.model import Model
 from childasr.model.alignment.boundaries import levels_of, refined
-from childasr.model.analysis import Analysis
-from childasr.model.recognition import recognise
+from childasr.model.recognition import Recognition, map_recognised
 from childasr.reading import grammars
 from childasr.reading.confidence import word_confidences
 from childasr.reading.notation import in_ipa, warn_unless_arpabet
@@ -89,18 +89,20 @@ class Transcriber:
 
     def __call__(self, waveforms: Waveforms) -> list[Reading]:
         """Recordings of one speaker, to all of which the model adapts."""
-        recordings = map_pieces(self._recognizer, waveforms, self._recognise)
+        recognised = partial(
+            map_recognised, alternatives=self.alternatives, written=self._punctuate
+        )
+        recordings = map_pieces(self._recognizer, waveforms, recognised, self._described)
         readings = [
             self._joined(pieces, len(waveform) / self.sample_rate)
             for pieces, waveform in zip(recordings, waveforms, strict=True)
         ]
         return [in_ipa(reading, self._phones) for reading in readings] if self._ipa else readings
 
-    def _recognise(
-        self, model: Model, piece: Piece, analysis: Analysis
+    def _described(
+        self, model: Model, piece: Piece, recognition: Recognition
     ) -> tuple[list[Word], list[Hypothesis]]:
-        """The best words and the n-best list, from one search."""
-        recognition = recognise(model, analysis, self.alternatives, self._punctuate)
+        """The best words with their times, and the n-best list."""
         scores, decoding = recognition.scores, recognition.best
         times = refined(
             model.boundary_times(len(scores)).clip(max=piece.end - piece.start).tolist(),

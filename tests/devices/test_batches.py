@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import childasr
+from childasr.batching import shared_out
 from childasr.cli import main
 from childasr.model import analysis
 from childasr.training import device_check
@@ -80,3 +81,13 @@ def test_the_selftest_passes_a_sound_device_and_fails_a_faulty_one(monkeypatch, 
         )
         assert main(["selftest", "--device=meta"]) == 1
     assert "wrong answers for: forward-backward." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("most", "workers", "count"), [(1, 2, 12), (30, 1, 3), (30, 2, 4), (99, 2, 2)]
+)
+def test_recordings_are_shared_evenly_among_the_threads(most, workers, count):
+    lengths = [9, 8, 8, 7, 7, 6, 6, 6, 5, 4, 4, 2]
+    groups = shared_out(lengths, int, most, workers)
+    assert [length for group in groups for length in group] == lengths and len(groups) == count
+    assert all(abs(sum(group) - sum(lengths) / count) <= max(lengths) for group in groups)

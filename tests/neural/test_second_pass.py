@@ -16,7 +16,7 @@ from childasr.cli import main
 from childasr.corpus.demo import Voice, speak
 from childasr.hmm import viterbi
 from childasr.lm.ngram import uniform_model
-from childasr.model import second_pass
+from childasr.model import recognition, second_pass
 from childasr.search.grammar import Grammar, Rescoring
 from childasr.search.joint import token_search
 from childasr.search.joint.prefixes import PrefixScorer
@@ -36,6 +36,10 @@ class ScriptedTree:
 
     def has_room_after(self, node):
         return len(self.lineages[node]) < 448
+
+    @staticmethod
+    def grow(growths):
+        return [tree.add(tokens, parents) for tree, tokens, parents in growths]
 
     def add(self, tokens, parents):
         known, logits = self.decoder.tokens, torch.zeros(len(tokens), self.decoder.count)
@@ -59,7 +63,7 @@ def with_whisper(adult_model, encoders, monkeypatch):
     """The recognizer whose Whisper would write this text."""
     count = json.loads((encoders / "whisper/config.json").read_bytes())["vocab_size"]
     tokens = Tokens(encoders / "whisper/tokenizer.json", count)
-    for module in second_pass, token_search:
+    for module in recognition, second_pass, token_search:
         monkeypatch.setattr(module, "TokenTree", ScriptedTree)
 
     def recognizer(script, grammar=adult_model.grammar):
@@ -165,6 +169,16 @@ def test_a_long_recording_is_decoded_in_pieces(with_whisper, speech):
     samples = torch.cat([speech.load(16000), torch.zeros(8 * 16000)]).repeat(4)
     (best,) = with_whisper(" Jane washed this gold ship.").decode([samples])
     assert best.words == tuple(SAID.split()) * 4
+
+
+def test_recordings_that_share_whispers_steps_get_what_each_gets_alone(with_whisper, monkeypatch):
+    model, sizes, grow = with_whisper(" Jane washed this gold ship."), [], ScriptedTree.grow
+    waveforms = [speak(text, Voice()).audio.load(16000) for text in ("JANE", SAID, "THIS SHIP")]
+    waveforms = [*waveforms, torch.zeros(8000)] * torch.get_num_threads()
+    alone = [model.decode([waveform])[0] for waveform in waveforms[:4]]
+    monkeypatch.setattr(ScriptedTree, "grow", lambda batch: sizes.append(len(batch)) or grow(batch))
+    assert model.decode(waveforms) == alone * torch.get_num_threads()
+    assert max(sizes) > 1
 
 
 def test_a_model_without_whisper_cannot_rescore(adult_model, speech):

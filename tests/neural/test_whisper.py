@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from childasr.acoustic.neural.encoder import Encoder, _levelled
-from childasr.acoustic.neural.whisper.decoder import ROOT, TokenTree, decoder_of
+from childasr.acoustic.neural.whisper.decoder import ROOT, Growth, TokenTree, decoder_of
 from childasr.corpus.demo import Voice, speak
 from childasr.errors import SettingError
 
@@ -63,6 +63,19 @@ def test_each_branch_of_a_tree_has_the_logits_of_its_own_sentence(encoders, padd
     for tokens, logits in ([5, 6, 7, 9], branches[[0, 2]]), ([5, 6, 8], branches[[1]]):
         expected = reference(encoders, speech, tokens)[1]
         torch.testing.assert_close(torch.cat([trunk, logits]), expected, atol=0.01, rtol=0)
+
+
+def test_trees_that_grow_together_have_the_logits_that_each_has_alone(padded, speech):
+    def trees():
+        return [
+            TokenTree(decoder_of(padded, CPU), padded(part)) for part in (speech, speech[:4000])
+        ]
+
+    alone, together = trees(), trees()
+    for step in [([5, 6], [ROOT, 0]), ([7], [ROOT])], [([8], [1]), ([9, 3, 4], [0, 0, 1])]:
+        expected = [tree.add(*nodes) for tree, nodes in zip(alone, step, strict=True)]
+        growths = [Growth(tree, *nodes) for tree, nodes in zip(together, step, strict=True)]
+        torch.testing.assert_close(TokenTree.grow(growths), expected)
 
 
 def test_the_decoder_needs_the_last_layer_and_padding(padded):

@@ -22,6 +22,8 @@ _NORM = 32767.0
 # A tile's sums fill twelve of AVX2's sixteen registers, and a block of inputs stays in the cache.
 _ROWS, _COLUMNS, _ROWS_PER_BLOCK = 6, 16, 96
 _PRODUCTS_PER_THREAD = 1 << 23
+# A decoder's step waits for its weights to come from memory, so they are asked for early.
+_LINES_AHEAD = 96
 
 
 class PackedLinear(nn.Module):
@@ -130,6 +132,7 @@ def _tile_product(typing_context: Any, left: Any, right: Any, product: Any) -> A
 
         # LLVM makes one instruction of these products and the sum of neighbours: vpmaddwd.
         with cgutils.for_range(builder, depth) as loop:
+            _prefetch(builder, vector_at(right, builder.add(loop.index, depth.type(_LINES_AHEAD))))
             weights = widened(builder.load(vector_at(right, loop.index), align=4))
             for row, total in enumerate(sums):
                 place = builder.add(builder.mul(depth.type(row), depth), loop.index)
@@ -152,3 +155,11 @@ def _tile_product(typing_context: Any, left: Any, right: Any, product: Any) -> A
 
 
 _multiply_tile: Any = _tile_product
+
+
+def _prefetch(builder: Any, place: Any) -> None:
+    """Ask for data that will be read soon. An address beyond the array does no harm."""
+    word, address = ir.IntType(32), ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [address, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(place, address), word(0), word(3), word(1)])

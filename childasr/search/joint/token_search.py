@@ -14,7 +14,7 @@ from typing import NamedTuple
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.acoustic.neural.whisper.decoder import ROOT, TokenTree, WhisperDecoder
+from childasr.acoustic.neural.whisper.decoder import ROOT, Growth, Steps, TokenTree, WhisperDecoder
 from childasr.acoustic.neural.whisper.tokens import Tokens
 from childasr.lm.ngram import END
 from childasr.search.joint.proposals import Proposals
@@ -73,16 +73,17 @@ class TokenSearch:
         self._finished: dict[Words, _Scored] = {}
         self._reached: dict[tuple[object, ...], float] = {}
 
-    def run(self, most_paths: int, beam: float) -> list[Path]:
+    def run(self, most_paths: int, beam: float) -> Steps[list[Path]]:
         """Whole sentences with different words, best first."""
         start, first = self._tokens.start, len(self._tree)
-        logits = self._tree.add(start, [ROOT, *range(first, first + len(start) - 1)])
+        logits = yield Growth(self._tree, start, [ROOT, *range(first, first + len(start) - 1)])
         if END in self._proposals.after((), 0):
             no_speech = float(logits[0].log_softmax(dim=0)[self._tokens.no_speech])
             self._finish(Path(), _NO_SPEECH_WEIGHT * no_speech + _NO_SPEECH_BONUS)
         paths, logits = [Path()], logits[-1:]
         while paths := self._survivors(self._extended(paths, logits), most_paths, beam):
-            logits = self._tree.add([p.tokens[-1] for p in paths], [p.parent for p in paths])
+            tokens, parents = [p.tokens[-1] for p in paths], [p.parent for p in paths]
+            logits = yield Growth(self._tree, tokens, parents)
         return [finished.path for finished in _best_first(self._finished.values())]
 
     def _extended(

@@ -1,12 +1,12 @@
 """Whisper's decoder over a growing tree of tokens, so that hypotheses share their beginnings."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from functools import lru_cache
 from threading import Lock
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from torch import Tensor, nn
 
 from childasr.acoustic.neural import hub
@@ -21,6 +21,9 @@ from childasr.precision import full_precision
 
 ROOT = -1
 """The parent of a tree's first token."""
+
+Logits = Float[Tensor, "node token"]
+Result = TypeVar("Result")
 
 _FIRST_NODES = 128
 _loading = Lock()
@@ -105,25 +108,56 @@ class TokenTree:
     def has_room_after(self, node: int) -> bool:
         return len(self._lineages[node]) < len(self._decoder.positions)
 
-    @full_precision
-    def add(self, tokens: Sequence[int], parents: Sequence[int]) -> Float[Tensor, "node token"]:
+    def add(self, tokens: Sequence[int], parents: Sequence[int]) -> Logits:
         """The logits of what follows each new node. A parent may be among the new ones."""
-        decoder, first, end = self._decoder, len(self), len(self) + len(tokens)
-        sees = torch.zeros(len(tokens), end, dtype=torch.bool)
-        for row, parent in enumerate(parents):
-            self._lineages.append(
-                [*(() if parent == ROOT else self._lineages[parent]), first + row]
-            )
-            sees[row, self._lineages[-1]] = True
-        while end > self._past.shape[3]:
-            self._past = self._past.repeat(1, 1, 1, 2, 1)
-        depths = [len(lineage) - 1 for lineage in self._lineages[first:]]
-        hidden = decoder.embedded(list(tokens), depths)
-        sees = sees.to(hidden.device)
+        return self.grow([Growth(self, tokens, parents)])[0]
+
+    @staticmethod
+    @full_precision
+    def grow(growths: Sequence["Growth"]) -> list[Logits]:
+        """`add` for several trees of one decoder, which then reads its weights once for all."""
+        trees, sizes = [growth.tree for growth in growths], [len(g.tokens) for g in growths]
+        masks = [growth.tree._new_nodes(growth.parents) for growth in growths]
+        depths = torch.cat([mask.sum(dim=1) - 1 for mask in masks])
+        decoder = trees[0]._decoder
+        hidden = decoder.embedded([token for growth in growths for token in growth.tokens], depths)
         layer: Any
-        for layer, past, audio in zip(decoder.layers, self._past, self._audio, strict=True):
-            normalised = layer.self_attn_layer_norm(hidden)
-            past[0, :, first:end], past[1, :, first:end] = layer.self_attn.memory(normalised)
-            hidden = hidden + layer.self_attn(normalised, Memory(*past[:, :, :end]), sees)
-            hidden = layer.feed_forward(layer.listen(hidden, audio, self._log_counts))
-        return decoder.logits(hidden).cpu()
+        for number, layer in enumerate(decoder.layers):
+            normalised, attention = layer.self_attn_layer_norm(hidden), layer.self_attn
+            newest = zip(trees, attention.memory(normalised).split(sizes), strict=True)
+            pasts = [tree._remembered(number, memory) for tree, memory in newest]
+            hidden = hidden + attention.each(normalised, sizes, pasts, masks)
+            normalised = layer.encoder_attn_layer_norm(hidden)
+            audio, log_counts = [t._audio[number] for t in trees], [t._log_counts for t in trees]
+            hidden = hidden + layer.encoder_attn.each(normalised, sizes, audio, log_counts)
+            hidden = layer.feed_forward(hidden)
+        return list(decoder.logits(hidden).cpu().split(sizes))
+
+    def _new_nodes(self, parents: Sequence[int]) -> Bool[Tensor, "new node"]:
+        """Which nodes each new one sees: itself and its ancestors."""
+        sees = torch.zeros(len(parents), len(self) + len(parents), dtype=torch.bool)
+        for row, parent in enumerate(parents):
+            self._lineages.append([*(() if parent == ROOT else self._lineages[parent]), len(self)])
+            sees[row, self._lineages[-1]] = True
+        while len(self) > self._past.shape[3]:
+            self._past = self._past.repeat(1, 1, 1, 2, 1)
+        return sees.to(self._past.device)
+
+    def _remembered(self, layer: int, newest: Memory) -> Memory:
+        """Of all the nodes."""
+        keys, values = self._past[layer, :, :, : len(self)]
+        first = len(self) - newest.keys.shape[1]
+        keys[:, first:], values[:, first:] = newest
+        return Memory(keys, values)
+
+
+class Growth(NamedTuple):
+    """Nodes to add to a tree."""
+
+    tree: TokenTree
+    tokens: Sequence[int]
+    parents: Sequence[int]
+
+
+Steps: TypeAlias = Generator[Growth, Logits, Result]
+"""Work that yields whenever it needs the decoder, so that several recordings can share a step."""

@@ -1,7 +1,7 @@
 """Whisper's encoder on waveforms of any length up to 30 seconds."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -82,23 +82,16 @@ class WhisperEncoder(nn.Module):
             (0, None) if padding is None else slots_after(n, padding.shape[1], hidden)
             for n in lengths
         ]
+        firsts, log_counts = zip(*slots, strict=True)
         silences = [] if padding is None else self._memories_of(padding)
         layer: Any
         for number, layer in enumerate(self.layers):
-            normalised, attention, attended = (
-                layer.self_attn_layer_norm(hidden),
-                layer.self_attn,
-                [],
-            )
-            parts = (
-                attention.q_proj(normalised).split(lengths),
-                attention.memory(normalised).split(lengths),
-            )
-            for queries, memory, (first, log_counts) in zip(*parts, slots, strict=True):
-                if silences:
-                    memory = memory.followed_by(silences[number].since(first))
-                attended.append(attention.attend(queries, memory, log_counts))
-            hidden = layer.feed_forward(hidden + attention.out_proj(torch.cat(attended)))
+            normalised, attention = layer.self_attn_layer_norm(hidden), layer.self_attn
+            memories: Iterable[Memory] = attention.memory(normalised).split(lengths)
+            if silences:
+                memories = map(Memory.followed_by, memories, map(silences[number].since, firsts))
+            attended = attention.each(normalised, lengths, memories, log_counts)
+            hidden = layer.feed_forward(hidden + attended)
             yield normalised, hidden
 
     def _memories_of(self, padding: Padding) -> list[Memory]:

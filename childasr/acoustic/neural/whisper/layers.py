@@ -1,5 +1,6 @@
 """Whisper's transformer layer, with the names that its published weights have."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import torch
@@ -37,9 +38,20 @@ class Attention(nn.Module):
 
     def forward(self, hidden: Hidden, memory: Memory, mask: Tensor | None) -> Hidden:
         """`mask` says what each place may see, or is added to the logits."""
-        return self.out_proj(self.attend(self.q_proj(hidden), memory, mask))
+        return self.out_proj(self._attend(self.q_proj(hidden), memory, mask))
 
-    def attend(self, queries: Hidden, memory: Memory, mask: Tensor | None) -> Hidden:
+    def each(
+        self,
+        hidden: Hidden,
+        places: list[int],
+        memories: Iterable[Memory],
+        masks: Iterable[Tensor | None],
+    ) -> Hidden:
+        """For recordings of so many places, laid end to end. Each has its own memory and mask."""
+        parts = zip(self.q_proj(hidden).split(places), memories, masks, strict=True)
+        return self.out_proj(torch.cat([self._attend(*part) for part in parts]))
+
+    def _attend(self, queries: Hidden, memory: Memory, mask: Tensor | None) -> Hidden:
         keys, values = (part.to(queries.dtype)[None] for part in memory)
         queries = self._by_head(queries)[None]
         attended = functional.scaled_dot_product_attention(queries, keys, values, mask)
