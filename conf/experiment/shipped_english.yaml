@@ -20,7 +20,7 @@ tasks:
     text_weight: 0.45
     most_ngrams: 1600000
     tuning: {lm_weights: [18], word_penalties: [1.3]}
-decoding: {max_active: 600, look_ahead: 6}
+decoding: {max_active: 1000, look_ahead: 6}
 
 stages:
   first_monophones:

@@ -7,7 +7,7 @@ only: [neural_small]
 tasks:
   everyday:
     tuning: {lm_weights: [10], word_penalties: [0.6]}
-decoding: {beam: 10.0, max_active: 800, look_ahead: 5}
+decoding: {beam: 11.0, max_active: 1500, look_ahead: 3}
 
 stages:
   calibration: {natives: [librispeech]}
