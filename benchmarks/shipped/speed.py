@@ -40,7 +40,6 @@ def measured(system: str, said: dict[Path, Sequence[str]]) -> dict[str, float]:
     return {
         "seconds": usage.ru_utime + usage.ru_stime,
         "error_rate": 100 * errors / sum(map(len, said.values())),
-        "gigabytes": usage.ru_maxrss * 1024 / 1e9,
     }
 
 
