@@ -78,10 +78,10 @@ def _seconds(speech: Sequence[Utterance]) -> float:
 
 
 def write_chapter(path: Path, minutes: int) -> None:
-    """Utterances of dev and test, one after another."""
+    """Utterances of dev and test, one after another. A shorter chapter skips more of them."""
     lines = []
     with soundfile.SoundFile(path, "w", RATE, 1, "PCM_16") as sound:
-        for utterance in corpus().dev + corpus().test:
+        for utterance in (corpus().dev + corpus().test)[:: 60 // minutes]:
             if sound.frames < minutes * 60 * RATE:
                 sound.write(utterance.audio.load(RATE).numpy())
                 lines.append(" ".join(utterance.words or ()))

@@ -18,7 +18,8 @@ from torch import Tensor
 
 from childasr.jit import map_threads
 from childasr.lm.kneser_ney import estimate_ngram
-from childasr.model.alignment.following import follow, longest_rise
+from childasr.model.alignment.evidence import weigh_scores
+from childasr.model.alignment.following import ReadingSearch, longest_rise
 from childasr.model.alignment.graph import FORCED
 from childasr.model.model import Model
 from childasr.search.grammar import Grammar
@@ -87,8 +88,11 @@ def find_cuts(
 
 
 def _recognise(model: Model, features: Tensor, piece: slice) -> list[_RecognisedWord]:
-    names = model.decode_scores([model.score(features[piece])])[0].words
-    attempts = follow(model, features[piece], model.variants(names), FORCED, piece.start)
+    scores = model.acoustic_scores(features[piece])
+    if not (names := model.decode_scores([scores])[0].words):
+        return []
+    search = ReadingSearch(model, model.variants(names), FORCED)
+    attempts = search.attempts(weigh_scores(model, scores, search.states), piece.start)
     return [
         _RecognisedWord(names[attempt.word], attempt.start, attempt.end, attempt.fit)
         for attempt in attempts or ()

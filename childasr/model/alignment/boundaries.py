@@ -37,14 +37,14 @@ class Levels(NamedTuple):
 def levels_of(waveform: Float[Tensor, " sample"], sample_rate: int) -> Levels:
     powers, size = band_powers(waveform, sample_rate), round(_WINDOW * sample_rate)
     samples = torch.nn.functional.pad(waveform.cpu().float(), (size // 2 + 1, size))
-    windows = (samples[1:] - _PREEMPHASIS * samples[:-1]).unfold(0, size, 1)
     centres = ((torch.arange(len(powers)).double() + 0.5) * HOP * sample_rate).long()
     mel = to_mel(torch.fft.rfftfreq(size, 1 / sample_rate))
     filters = (
         1 - (mel[:, None] / mel[-1] * (_BANDS + 1) - torch.arange(1, _BANDS + 1)).abs()
     ).relu()
     taper = torch.hann_window(size, periodic=False)
-    spectra = (torch.fft.rfft(windows[some] * taper) for some in centres.split(_HOPS_TOGETHER))
+    blocks = (samples.unfold(0, size + 1, 1)[some] for some in centres.split(_HOPS_TOGETHER))
+    spectra = (torch.fft.rfft((b[:, 1:] - _PREEMPHASIS * b[:, :-1]) * taper) for b in blocks)
     bands = torch.cat([(part.real**2 + part.imag**2) @ filters for part in spectra])
     return Levels(powers, bands.pow(_LOUDNESS).numpy())
 
