@@ -20,7 +20,10 @@ def wait(*arguments: str | Path, rounds: int = ROUNDS) -> float:
     for _ in range(rounds):
         start = time.perf_counter()
         command = [sys.executable, "-m", "childasr", *arguments]
-        subprocess.run(command, check=True, capture_output=True)
+        done = subprocess.run(command, capture_output=True, text=True)
+        # A few poor readers are taken for readers of another text, which gives the status 1.
+        if done.returncode and "is not a reading of its text" not in done.stderr:
+            sys.exit(done.stderr)
         times.append(time.perf_counter() - start)
     return min(times)
 
