@@ -7,13 +7,14 @@ UV := $(SMOKE)/uv/bin/uv
 NEWEST_PYTHON ?= 3.14
 OLDEST_PYTHON ?= 3.11
 
-.PHONY: run test lint docs install smoke smoke-newest smoke-oldest wheel bench models results
+.PHONY: run test test-all lint docs install smoke smoke-newest smoke-oldest wheel bench models results
 
 run: install  ## the default experiment; pass overrides as ARGS="data=... key=value"
 	$(BIN)/childasr run $(ARGS)
 
-test: install
-	$(BIN)/pytest --numprocesses=2 --dist=loadgroup
+test: SELECTION = -m "not slow"
+test test-all: install  ## test-all adds those marked slow
+	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(SELECTION)
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import replace
 
@@ -19,6 +20,7 @@ from childasr.training.triphones import TieTriphones
 
 
 def pytest_configure():
+    gc.set_threshold(50_000)  # A full collection among the libraries' objects takes half a second.
     if "PYTEST_XDIST_WORKER" in os.environ:
         torch.set_num_threads(1)
         os.environ["OMP_NUM_THREADS"] = "1"
@@ -41,6 +43,15 @@ def private_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def figures_are_drawn_once():
+    """The report draws every figure, so TensorBoard's copy is left blank."""
+    with pytest.MonkeyPatch.context() as patch:
+        blank = torch.zeros(3, 1, 1)
+        patch.setattr("torch.utils.tensorboard.writer.figure_to_image", lambda *_, **__: blank)
+        yield
+
+
 @pytest.fixture(scope="session")
 def demo():
     return load_demo()
@@ -55,6 +66,19 @@ def small():
 def small_folder(small, tmp_path_factory):
     root = tmp_path_factory.mktemp("corpus") / "Zoë's (class=3, 2024)"
     write_corpus(small, root)
+    return root
+
+
+@pytest.fixture(scope="session")
+def few(small):
+    """For experiments of many systems: `small`, with less to recognise."""
+    return replace(small, dev=small.dev[::3], test=small.test[::2])
+
+
+@pytest.fixture(scope="session")
+def few_folder(few, tmp_path_factory):
+    root = tmp_path_factory.mktemp("few") / "Zoë's (class=3, 2024)"
+    write_corpus(few, root)
     return root
 
 

@@ -15,6 +15,7 @@ from childasr.training.stage import Workspace
 from tests.recognition import errors_of
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("CHILDASR_CORPUS" not in os.environ, reason="needs speechocean762")
 def test_vtln_helps_a_model_of_real_men_to_hear_real_childrens_digits():
     corpus = load_speechocean(os.environ["CHILDASR_CORPUS"])

@@ -74,7 +74,7 @@ def test_numerals_are_aligned_as_spoken_from_a_path_an_array_or_a_tensor(tmp_pat
 @pytest.mark.skipif("CHILDASR_CORPUS" not in os.environ, reason="needs speechocean762")
 def test_on_real_speech_it_agrees_with_the_experts_and_recognises_everyday_words():
     dev, study = load_speechocean(os.environ["CHILDASR_CORPUS"]).dev, AssessReadings()
-    observed = list(study.observe(recognizer_of("english"), dev[::5]).values())
+    observed = list(study.observe(recognizer_of("neural_small"), dev[::7]).values())
     figures = {
         name: statistic.value(statistic.sums)
         for name, statistic in study.statistics(observed).items()

@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 
 from childasr.cli import main
@@ -20,6 +22,11 @@ def arguments(small_folder):
         return ["run", "data=folder", f"data.root={root}", *QUICK, f"hydra.run.dir={out}", *more]
 
     return arguments
+
+
+@pytest.fixture(scope="session")
+def on_few(arguments, few_folder):
+    return partial(arguments, root=few_folder)
 
 
 @pytest.fixture(scope="session")

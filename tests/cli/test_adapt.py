@@ -26,6 +26,7 @@ def plain(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_small_network_learns_the_voices_and_a_new_word_and_stays_itself(
     plain, tmp_path, monkeypatch
 ):

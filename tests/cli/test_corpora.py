@@ -57,6 +57,7 @@ def test_errors_name_the_settings_of_the_corpus_at_fault(small_folder, tmp_path)
     not (os.environ.get("CHILDASR_CORPUS") and os.environ.get("CHILDASR_LIBRISPEECH")),
     reason="needs speechocean762 and LibriSpeech",
 )
+@pytest.mark.slow
 def test_the_real_corpora_mix_into_one_phone_set():
     overrides = [
         "data=mixed",

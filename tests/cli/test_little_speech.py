@@ -29,9 +29,9 @@ def errors(out, task="words"):
 
 
 @pytest.fixture(scope="module")
-def interpolated(arguments, tmp_path_factory):
+def interpolated(on_few, tmp_path_factory):
     out = tmp_path_factory.mktemp("interpolation")
-    assert main(arguments(out, *INTERPOLATION)) == 0
+    assert main(on_few(out, *INTERPOLATION)) == 0
     return out
 
 
@@ -51,7 +51,7 @@ def test_an_interpolated_model_is_as_plain_as_its_parent(interpolated):
     assert not after.weights.equal(before.weights)
 
 
-def test_steidls_protocol_tests_runs_of_common_words(arguments, interpolated, tmp_path):
+def test_steidls_protocol_tests_runs_of_common_words(on_few, interpolated, tmp_path):
     task = "tasks.small_vocabulary"
     aligner = f"{task}.aligner={interpolated / 'models' / 'map.safetensors'}"
     quick = (
@@ -65,29 +65,30 @@ def test_steidls_protocol_tests_runs_of_common_words(arguments, interpolated, tm
         *INTERPOLATION[1:2],
         *INTERPOLATION[4:8],
     )
-    assert main(arguments(tmp_path, "paper=steidl", aligner, *quick, *same)) == 0
+    assert main(on_few(tmp_path, "paper=steidl", aligner, *quick, *same)) == 0
     results = errors(tmp_path, "small_vocabulary")
     assert list(results) == ["adult", "semi_adult", "semi_child", "interpolated_other_words"]
     lines = (tmp_path / "hypotheses/adult/small_vocabulary.txt").read_text().splitlines()
     assert lines and all("@" in line.split()[0] for line in lines)
 
 
-def test_a_sweep_plots_error_against_minutes(arguments, interpolated, tmp_path):
+@pytest.mark.slow
+def test_a_sweep_plots_error_against_minutes(on_few, interpolated, tmp_path):
     sweep = "only=[map]", "child_speech.minutes=0.1,9", f"hydra.sweep.dir={tmp_path}", "-m"
-    assert main(arguments(tmp_path, *INTERPOLATION, *sweep)) == 0
+    assert main(on_few(tmp_path, *INTERPOLATION, *sweep)) == 0
     little, much = (errors(job)["map"] for job in sorted(tmp_path.glob("[01]_*")))
     assert little > much == errors(interpolated)["map"]
     page = (tmp_path / "report.html").read_text()
     assert "best on dev" in page and "minutes=9: child_speech.minutes has no effect" in page
 
 
-def test_interpolation_asks_for_a_partner(arguments, interpolated, tmp_path, capsys):
+def test_interpolation_asks_for_a_partner(on_few, interpolated, tmp_path, capsys):
     lonely = "only=[interpolated_1]", "systems.interpolated_1.partner=null"
-    assert main(arguments(tmp_path, *INTERPOLATION, *lonely)) == 2
+    assert main(on_few(tmp_path, *INTERPOLATION, *lonely)) == 2
     assert "Give the system a partner" in capsys.readouterr().err
 
 
-def test_a_saved_model_adapts_to_another_corpus(arguments, finished, tmp_path):
+def test_a_saved_model_adapts_to_another_corpus(on_few, finished, tmp_path):
     other = load_demo(speakers=4, utterances=8, seed=5)
     parts = {
         name: tuple(u for u in getattr(other, name) if u.is_child)
@@ -95,30 +96,30 @@ def test_a_saved_model_adapts_to_another_corpus(arguments, finished, tmp_path):
     }
     write_corpus(replace(other, **parts), tmp_path / "mine")
     model = f"model={finished / 'models' / 'adult.safetensors'}"
-    assert main(arguments(tmp_path / "out", "experiment=adapt", model, root=tmp_path / "mine")) == 0
+    assert main(on_few(tmp_path / "out", "experiment=adapt", model, root=tmp_path / "mine")) == 0
     results = errors(tmp_path / "out")
     assert results["adapted"] < 0.7 * results["original"]
 
 
-def test_adapting_asks_for_a_model(arguments, tmp_path, capsys):
-    assert main(arguments(tmp_path, "experiment=adapt")) == 2
+def test_adapting_asks_for_a_model(on_few, tmp_path, capsys):
+    assert main(on_few(tmp_path, "experiment=adapt")) == 2
     assert "Add model=" in capsys.readouterr().err
 
 
-def test_the_best_model_gives_the_experiments_words(arguments, small_folder, tmp_path, capsys):
+def test_the_best_model_gives_the_experiments_words(on_few, few_folder, tmp_path, capsys):
     """It starts from adults alone, so that each part has something to gain."""
     quick = "tasks.words.tuning.lm_weights=[15]", "tasks.words.most_ngrams=20000"
     systems = "only=[best_mmi,pooled_perturbed]", "+systems.pooled.speakers=adults"
-    assert main(arguments(tmp_path, "experiment=best", *systems, *quick)) == 0
+    assert main(on_few(tmp_path, "experiment=best", *systems, *quick)) == 0
     results = errors(tmp_path)
     assert results["best"] < results["with_vtln"] < results["pooled"]
     assert results["pooled_perturbed"] < results["pooled"]
     lines = (tmp_path / "hypotheses" / "best" / "words.txt").read_text().splitlines()
     said = {id: words for id, _, words in (line.partition(" ") for line in lines)}
-    folder = next(path for path in (small_folder / "test").iterdir() if path.name in min(said))
+    folder = next(path for path in (few_folder / "test").iterdir() if path.name in min(said))
     capsys.readouterr()
     model = str(tmp_path / "models" / "best.safetensors")
     assert main(["transcribe", str(folder), "--model", model, "--speaker-per", "folder"]) == 0
     decoded = [line.split("\t") for line in capsys.readouterr().out.splitlines()]
-    assert len(decoded) == 8
+    assert len(decoded) == 4
     assert [words for _, words in decoded] == [said[id] for id in said if folder.name in id]

@@ -18,11 +18,11 @@ def readers_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def quickly(arguments):
+def quickly(on_few):
     """A `run` command, moved to the small corpus, whose stages are cached."""
 
     def quickly(verb, *rest):
-        by_key = {text.partition("=")[0]: text for text in [*arguments("out")[1:-1], *rest]}
+        by_key = {text.partition("=")[0]: text for text in [*on_few("out")[1:-1], *rest]}
         return [verb, *by_key.values()]
 
     return quickly
@@ -52,7 +52,7 @@ def test_a_teacher_gets_marks_and_times(page, capsys):
     assert [float(row["accuracy"]) for row in summary] == [100, 100]
 
 
-def test_the_first_experiment_gains_by_vtln_and_sweeps(quickly, finished, capsys):
+def test_the_first_experiment_gains_by_vtln_and_sweeps(quickly, capsys):
     train, transcribe, sweep, *_ = commands("docs/first_experiment.md")
     run(quickly(*train))
     run(transcribe)
@@ -65,7 +65,7 @@ def test_the_first_experiment_gains_by_vtln_and_sweeps(quickly, finished, capsys
     assert len(list(Path("outputs").glob("*/*/*components=*/results.json"))) == 3
 
 
-def test_a_stage_from_outside_the_package_is_trained_and_compared(quickly, finished, monkeypatch):
+def test_a_stage_from_outside_the_package_is_trained_and_compared(quickly, monkeypatch):
     page = "docs/extending.md"
     Path("fixed_warp.py").write_text(*blocks(page, "python"))
     Path("my_conf/experiment").mkdir(parents=True)

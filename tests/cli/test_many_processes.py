@@ -8,6 +8,8 @@ import torch
 
 from childasr.recognizer import Recognizer
 
+pytestmark = pytest.mark.slow
+
 SMALL = [
     "experiment=baseline",
     "systems.baseline.stages=[flat_start,monophones]",
@@ -36,9 +38,9 @@ def parameters(folder):
     ],
     ids=["joblib", "submitit"],
 )
-def test_jobs_at_the_same_moment_train_a_shared_stage_once(launcher, arguments, tmp_path):
+def test_jobs_at_the_same_moment_train_a_shared_stage_once(launcher, on_few, tmp_path):
     sweep = *launcher, f"hydra.sweep.dir={tmp_path}/out", "decoding.beam=8,9", "threads=1", "-m"
-    done = childasr(arguments(tmp_path, *SMALL, *sweep), tmp_path)
+    done = childasr(on_few(tmp_path, *SMALL, *sweep), tmp_path)
     jobs = [path.parent for path in tmp_path.glob("out/*/results.json")]
     lines = [line for job in jobs for line in (job / "run.log").read_text().splitlines()]
     for stage in ("flat_start", "monophones"):
@@ -51,29 +53,27 @@ def test_jobs_at_the_same_moment_train_a_shared_stage_once(launcher, arguments, 
     assert not list(tmp_path.glob("cache/**/*.partial"))
 
 
-def test_a_sweep_on_two_processes_runs_each_job_once(arguments, tmp_path):
+def test_a_sweep_on_two_processes_runs_each_job_once(on_few, tmp_path):
     sweep = (
         f"hydra.sweep.dir={tmp_path}/out",
         "stages.monophones.components=1,2",
         "trainer=ddp",
         "-m",
     )
-    done = childasr(arguments(tmp_path, *SMALL, *sweep), tmp_path)
+    done = childasr(on_few(tmp_path, *SMALL, *sweep), tmp_path)
     assert re.findall(r"^Job (\d+):", done.stderr, re.MULTILINE) == ["0", "1"]
     assert len(list(tmp_path.glob("out/*/results.json"))) == 2
     assert len(re.findall(r"monophones on \d+ utterances \([\d.]+ s", done.stderr)) == 2
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
-def test_under_torchrun_only_the_first_process_writes_and_the_model_is_the_same(
-    arguments, tmp_path
-):
+def test_under_torchrun_only_the_first_process_writes_and_the_model_is_the_same(on_few, tmp_path):
     from childasr.cli import main
 
-    assert main(arguments(tmp_path / "one", *SMALL)) == 0
+    assert main(on_few(tmp_path / "one", *SMALL)) == 0
     torchrun = "-m", "torch.distributed.run", "--nproc-per-node=2", "--rdzv-backend=c10d"
     # Each process would have a folder of its own, if it wrote one.
-    two = arguments(tmp_path / "rank${oc.env:RANK}", *SMALL, "trainer=ddp")
+    two = on_few(tmp_path / "rank${oc.env:RANK}", *SMALL, "trainer=ddp")
     done = childasr(
         two, tmp_path, *torchrun, "--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1"
     )

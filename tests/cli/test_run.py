@@ -108,6 +108,7 @@ def test_random_test_transcripts_change_no_hypothesis(
         assert hypotheses(tmp_path / "out", system) == hypotheses(finished, system)
 
 
+@pytest.mark.slow
 def test_a_run_killed_again_and_again_ends_as_one_left_alone(finished, arguments, tmp_path):
     run = arguments(tmp_path, "only=[adult_curve]", "systems.adult.tasks=[words]")
     command = [sys.executable, "-m", "childasr", *run]

@@ -14,9 +14,9 @@ QUICK = [
 
 
 @pytest.fixture(scope="module")
-def out(arguments, tmp_path_factory):
+def out(on_few, tmp_path_factory):
     out = tmp_path_factory.mktemp("speaking_rate")
-    assert main(arguments(out, "experiment=speaking_rate", *QUICK)) == 0
+    assert main(on_few(out, "experiment=speaking_rate", *QUICK)) == 0
     return out
 
 
@@ -33,12 +33,12 @@ def test_the_childrens_utterances_are_split_into_thirds_by_rate(out):
         if (row["system"], row["task"], row["part"]) == ("vtln_rate", "phones", "test")
     }
     thirds = [results[group] for group in ("slow", "medium", "fast")]
-    assert [third["utterances"] for third in thirds] == [8, 8, 8]
+    assert [third["utterances"] for third in thirds] == [4, 4, 4]
     assert sum(third["errors"] for third in thirds) == results["children"]["errors"]
 
 
-def test_rates_and_choices_follow_the_true_tempo(out, small):
-    children = [utterance for utterance in small.test if utterance.is_child]
+def test_rates_and_choices_follow_the_true_tempo(out, few):
+    children = [utterance for utterance in few.test if utterance.is_child]
     slowest, *_, fastest = sorted({(u.audio.voice.tempo, u.speaker) for u in children})
 
     def total(values, speaker):
@@ -65,6 +65,6 @@ def test_the_report_draws_the_rate(out):
         assert title in page
 
 
-def test_a_system_that_is_given_transcripts_must_be_named_an_oracle(arguments, tmp_path, capsys):
-    assert main(arguments(tmp_path, "+systems.adult_vtln.given_transcripts=true")) == 2
+def test_a_system_that_is_given_transcripts_must_be_named_an_oracle(on_few, tmp_path, capsys):
+    assert main(on_few(tmp_path, "+systems.adult_vtln.given_transcripts=true")) == 2
     assert "Name it adult_vtln_oracle" in capsys.readouterr().err

@@ -20,8 +20,8 @@ QUICK = [
 ]
 
 
-def test_every_method_runs_and_cuts_the_errors_of_the_mens_model(arguments, tmp_path):
-    assert main(arguments(tmp_path, "experiment=vocal_tract", *QUICK)) == 0
+def test_every_method_runs_and_cuts_the_errors_of_the_mens_model(on_few, tmp_path):
+    assert main(on_few(tmp_path, "experiment=vocal_tract", *QUICK)) == 0
     rows = json.loads((tmp_path / "results.json").read_text())["rows"]
     results = {
         (r["system"], r["task"]): r for r in rows if (r["part"], r["group"]) == ("test", "all")

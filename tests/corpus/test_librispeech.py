@@ -157,6 +157,7 @@ def test_an_archive_with_another_checksum_is_not_unpacked(served, tmp_path):
 
 
 @pytest.mark.skipif(not os.environ.get("CHILDASR_LIBRISPEECH"), reason="needs LibriSpeech")
+@pytest.mark.slow
 def test_the_real_corpus_has_its_documented_splits():
     subsets = ["train-clean-5", "dev-clean"]
     corpus = load_librispeech(os.environ["CHILDASR_LIBRISPEECH"], train=subsets, half_test=True)

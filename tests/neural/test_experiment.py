@@ -9,7 +9,7 @@ from childasr.recognizer import Recognizer
 
 
 @pytest.fixture(scope="module")
-def out(small_folder, encoders, tmp_path_factory):
+def out(few_folder, encoders, tmp_path_factory):
     out = tmp_path_factory.mktemp("neural")
     overrides = [
         "only=[neural,neural_with_gmm,neural_small,neural_small_rate]",
@@ -33,7 +33,7 @@ def out(small_folder, encoders, tmp_path_factory):
         "run",
         "experiment=neural",
         "data=folder",
-        f"data.root={small_folder}",
+        f"data.root={few_folder}",
         f"hydra.run.dir={out}",
     ]
     assert main([*run, *overrides]) == 0
@@ -58,8 +58,8 @@ def test_the_file_names_the_encoder_and_holds_only_the_head(out, encoders):
 
 
 @pytest.mark.parametrize("system", ["neural", "neural_small", "neural_with_gmm"])
-def test_transcribe_gives_the_experiments_words(out, small_folder, system, capsys):
-    recordings = sorted((small_folder / "test").glob("*child*/*.wav"))[:6]
+def test_transcribe_gives_the_experiments_words(out, few_folder, system, capsys):
+    recordings = sorted((few_folder / "test").glob("*child*/*.wav"))[:6]
     lines = (out / "hypotheses" / system / "words.txt").read_text().splitlines()
     model = str(out / "models" / f"{system}.safetensors")
     assert main(["transcribe", "--model", model, *map(str, recordings)]) == 0
@@ -68,10 +68,10 @@ def test_transcribe_gives_the_experiments_words(out, small_folder, system, capsy
 
 
 def test_without_its_encoder_a_command_stops_once_and_says_why(
-    out, small_folder, capsys, monkeypatch
+    out, few_folder, capsys, monkeypatch
 ):
     encoder._shared.cache_clear()
     monkeypatch.setattr(hub.Checkpoint, "of", Mock(side_effect=OSError("gone")))
     model = out / "models/neural.safetensors"
-    assert main(["transcribe", "--model", str(model), str(small_folder / "test")]) == 2
+    assert main(["transcribe", "--model", str(model), str(few_folder / "test")]) == 2
     assert capsys.readouterr().err.count("the encoder cannot be loaded (gone)") == 1

@@ -87,6 +87,7 @@ def test_it_records_how_long_phones_last(network, adult_model):
     assert neural == pytest.approx(gaussian, rel=0.15)
 
 
+@pytest.mark.slow
 def test_random_warps_teach_it_children_that_it_never_heard(
     tiny, network, adult_model, demo_adults, children, workspace
 ):
@@ -129,6 +130,7 @@ def test_silence_and_a_click_have_no_words(network):
     assert [h.words for h in network.decode([torch.zeros(9000), torch.ones(3)])] == [(), ()]
 
 
+@pytest.mark.slow
 def test_any_module_will_do_at_any_rate(tiny, monophones, adult_model, demo_adults, workspace):
     class Recurrent(nn.Module):
         def __init__(self, size, stride):
@@ -198,6 +200,7 @@ def test_two_processes_train_the_network_that_one_does_also_when_resumed(
         processes.dismiss()
 
 
+@pytest.mark.slow
 def test_a_network_can_start_flat_and_then_guide_another(tiny, demo, demo_adults, adults, network):
     start, workspace = Recognizer(Model.untrained(demo.lexicon)), Workspace()
     flat = scheduled(tiny, augmentation=Augmentation())(start, demo_adults, workspace)
@@ -270,6 +273,7 @@ def test_a_frozen_encoder_meets_each_version_of_the_speech_once(
     assert len(transformed) == 3 * passes
 
 
+@pytest.mark.slow
 def test_crops_keep_the_guide_in_step(tiny, adult_model, demo_adults, adults, workspace):
     stage = Augmented(scheduled(tiny, epochs=6), (Crop((2, 4)),))
     model = stage(Recognizer(adult_model), demo_adults, workspace).model
