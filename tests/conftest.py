@@ -33,6 +33,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         together = item.path.parent.name == "cli" and item.path.stem.removeprefix("test_") in whole
         item.add_marker(pytest.mark.xdist_group("experiments" if together else item.path.stem))
+        if item.path.suffix == ".ipynb" and item.path.stem != "aligning_and_assessing":
+            item.add_marker(pytest.mark.slow)  # These train models.
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -19,6 +19,7 @@ QUICK = [
 ]
 
 
+@pytest.mark.slow
 def test_the_experiment_tabulates_six_tiers_and_articulate_writes_them(
     arguments, small_folder, tmp_path, capsys
 ):

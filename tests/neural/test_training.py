@@ -179,6 +179,7 @@ def test_it_learns_in_mixed_precision_too(tiny, monophones, demo_adults, workspa
     assert mixed != full and mixed == pytest.approx(full, abs=0.05)
 
 
+@pytest.mark.slow
 def test_two_processes_train_the_network_that_one_does_also_when_resumed(
     tiny, monophones, demo_adults, workspace, tmp_path
 ):
