@@ -9,7 +9,7 @@ from typing import Any
 
 from childasr import Model, Recognizer, load
 from childasr.corpus import Corpus, Utterance, load_speechocean
-from childasr.files import cache_folder, write_whole
+from childasr.runtime.files import cache_folder, write_whole
 from childasr.training.data.feature_store import FeatureStore
 
 RATE = 16000

@@ -6,16 +6,16 @@ import numpy as np
 
 import childasr
 from benchmarks.corpus import RATE, record
+from childasr.alignment.aligner import follow_text, times_of
+from childasr.alignment.graph import EVERY_WORD
 from childasr.corpus import load_demo
-from childasr.model.alignment.aligner import follow_text, times_of
-from childasr.model.alignment.graph import EVERY_WORD
+from childasr.language.g2p import G2P
+from childasr.language.lexicon import Lexicon
+from childasr.language.lexicon_file import english_lexicon
 from childasr.reading.reader import Reader
-from childasr.text.g2p import G2P
-from childasr.text.lexicon import Lexicon
-from childasr.text.lexicon_file import english_lexicon
 from childasr.training import BaumWelch, Chain, FlatStart, Workspace
-from childasr.training.projection import LearnProjection
-from childasr.training.triphones import TieTriphones
+from childasr.training.gaussian.projection import LearnProjection
+from childasr.training.gaussian.triphones import TieTriphones
 
 _NONSENSE_SHAPE = re.compile(
     "([b-df-hj-npr-tv-z]|[cst]h|[bcfgp][lr]|s[lmnpt])[aeiou]([bdfgklmnptvz]e?|ck|[st]h|n[dkt]|mp|st)"

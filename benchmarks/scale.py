@@ -28,12 +28,12 @@ from childasr.experiment.tuning import tune
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.recognizer.loading import recognizer_of
-from childasr.training.baum_welch import BaumWelch
 from childasr.training.data.feature_store import FeatureStore
-from childasr.training.flat_start import FlatStart
-from childasr.training.projection import LearnProjection
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
+from childasr.training.gaussian.projection import LearnProjection
+from childasr.training.gaussian.triphones import TieTriphones
 from childasr.training.stage import Workspace
-from childasr.training.triphones import TieTriphones
 
 
 def train(folder: Path, stride: int) -> float:

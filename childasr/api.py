@@ -10,19 +10,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from childasr.assessment.marking import Rules
 from childasr.audio.sound import Sound
 from childasr.audio.sources import AudioFile, AudioSamples
 from childasr.corpus.naming import find_transcript
 from childasr.errors import SettingError
 from childasr.model import Span
-from childasr.reading import articulation
 from childasr.reading.default_model import default_model
-from childasr.reading.device import recognizer_on
-from childasr.reading.marking import Rules
-from childasr.reading.notation import Result, finished, warn_unless_arpabet
 from childasr.reading.reader import Reader, reader_of
-from childasr.reading.results import Assessment, Reading, Strictness
-from childasr.reading.transcriber import Transcriber
 from childasr.reading.voices import (
     align_voices,
     assess_voices,
@@ -33,9 +28,14 @@ from childasr.reading.voices import (
     transcribe_voices,
 )
 from childasr.recognizer import Recognizer
+from childasr.recognizer.device import recognizer_on
 from childasr.recognizer.loading import model_name
+from childasr.results import Assessment, Reading, Strictness
 from childasr.shipped import FOR_ALIGNING
 from childasr.text.structured import Transcript, parse_transcript, read_transcript
+from childasr.transcription import articulation
+from childasr.transcription.notation import Result, finished, warn_unless_arpabet
+from childasr.transcription.transcriber import Transcriber
 
 logger = logging.getLogger(__name__)
 

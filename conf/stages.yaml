@@ -1,30 +1,30 @@
 # What can be learnt beforehand. A system lists its stages by these names.
 stages:
   flat_start:
-    _target_: childasr.training.flat_start.FlatStart
+    _target_: childasr.training.gaussian.flat_start.FlatStart
     variance_floor: 0.05 # as a share of the variance of all frames
   monophones:
-    _target_: childasr.training.baum_welch.BaumWelch
+    _target_: childasr.training.gaussian.baum_welch.BaumWelch
     components: 2 # Gaussians for each state
     tolerance: 0.1 # stop when an iteration gains less log-likelihood per frame
     max_iterations: 20 # at each size
   tying:
-    _target_: childasr.training.triphones.TieTriphones
+    _target_: childasr.training.gaussian.triphones.TieTriphones
     states: 550 # at most
     frames_per_state: 100.0 # at least
   projection:
-    _target_: childasr.training.projection.LearnProjection
+    _target_: childasr.training.gaussian.projection.LearnProjection
     features: 32 # 0 is no projection
     variance_floor: 0.4 # from here on, as a share of the states' average variance
   triphones:
-    _target_: childasr.training.baum_welch.BaumWelch
+    _target_: childasr.training.gaussian.baum_welch.BaumWelch
     components: 8 # reached by doubling
     tolerance: 0.2
     max_iterations: ${..monophones.max_iterations}
     frames_per_component: 20.0 # a state with few frames gets fewer Gaussians
     starved: 5.0 # a Gaussian with fewer frames is held still, and then dropped
   curve:
-    _target_: childasr.training.mel_curve.LearnCurve
+    _target_: childasr.training.vocal_tract.mel_curve.LearnCurve
     knots: 12 # the two ends are fixed
     utterances: 240 # a random sample of the speakers' speech
     batch_size: 8
@@ -34,14 +34,14 @@ stages:
     seed: 0
     compression_pieces: 0 # above 0, a curve in place of the logarithm is learnt too
   joint_curve: # with the Gaussians; before the projection
-    _target_: childasr.training.joint_curve.JointCurve
+    _target_: childasr.training.vocal_tract.joint_curve.JointCurve
     knots: ${..curve.knots}
     utterances: ${..curve.utterances}
     iterations: 40
     learning_rate: 0.08
     seed: ${..curve.seed}
   simplex_curve:
-    _target_: childasr.training.simplex_curve.SimplexCurve
+    _target_: childasr.training.vocal_tract.simplex_curve.SimplexCurve
     knots: ${..curve.knots}
     utterances: ${..curve.utterances}
     seed: ${..curve.seed}
@@ -49,52 +49,52 @@ stages:
     max_evaluations: 500
     first_move: 0.4 # of the distance between knots
   best_factor:
-    _target_: childasr.training.best_factor.BestFactor
+    _target_: childasr.training.vocal_tract.best_factor.BestFactor
     grid: {lowest: 1.1, highest: 1.4, count: 7}
     task: words # whose errors are counted
   best_duration:
-    _target_: childasr.training.best_factor.BestFactor
+    _target_: childasr.training.vocal_tract.best_factor.BestFactor
     of: duration
     grid: ${durations}
     task: phones
   generic:
-    _target_: childasr.training.generic.TrainGeneric
+    _target_: childasr.training.gaussian.background.TrainGeneric
     components: 128
     iterations: 5 # at each size
     frames: 100000 # a sample of the speech
   train_sets:
-    _target_: childasr.training.model_sets.TrainSets
+    _target_: childasr.training.vocal_tract.model_sets.TrainSets
     grid: ${warps}
     stage:
-      _target_: childasr.training.baum_welch.BaumWelch
+      _target_: childasr.training.gaussian.baum_welch.BaumWelch
       max_iterations: 3 # for each set
   transform_sets:
-    _target_: childasr.training.model_sets.TransformSets
+    _target_: childasr.training.vocal_tract.model_sets.TransformSets
     grid: ${warps}
   normalised_triphones:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     steps: ["${steps.vtln}"]
     stage: ${..triphones}
   rate_normalised_triphones:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     steps: ["${steps.period_local}"]
     stage: ${..triphones}
   multi_monophones:
-    _target_: childasr.training.heard_speech.MultiWarp
+    _target_: childasr.training.vocal_tract.transformed_speech.MultiWarp
     grid: ${warps}
     copies: 1 # the first alignments need no more
     stage:
       _target_: childasr.training.stage.Chain
       stages: ["${stages.flat_start}", "${stages.monophones}"]
   multi_triphones:
-    _target_: childasr.training.heard_speech.MultiWarp
+    _target_: childasr.training.vocal_tract.transformed_speech.MultiWarp
     grid: ${warps}
     copies: ${multi_warp.copies}
     stage:
       _target_: childasr.training.stage.Chain
       stages: ["${stages.tying}", "${stages.projection}", "${stages.triphones}"]
   perturbed_triphones:
-    _target_: childasr.training.heard_speech.Perturbed
+    _target_: childasr.training.vocal_tract.transformed_speech.Perturbed
     speeds: [0.9, 1.0, 1.1]
     stage: ${..triphones}
   noisy_triphones: # Augmented runs any stage on transformed speech, a network's too
@@ -109,15 +109,15 @@ stages:
     seed: 0
     stage: ${..triphones}
   polyphones:
-    _target_: childasr.training.polyphones.Polyphones
+    _target_: childasr.training.interpolation.polyphones.Polyphones
     codewords: 500
     least_tokens: 6.0 # for a unit with one more phone of context
     parent_frames: 0.0 # each state borrows so many frames from the state with less context
   codebook: # its Gaussians, and the states' weights
-    _target_: childasr.training.baum_welch.BaumWelch
+    _target_: childasr.training.gaussian.baum_welch.BaumWelch
     max_iterations: 5
   interpolation: # needs a system with a partner
-    _target_: childasr.training.interpolation.Interpolate
+    _target_: childasr.training.interpolation.partners.Interpolate
     partners: 50
     least_divergence: 0.3 # of a partner from those already chosen, in nats per state
     merge_frames: 50.0 # the weight of the partner's codeword in a pair; null is equal, 0 is none
@@ -128,29 +128,29 @@ stages:
     passes: 3 # each counts the codewords anew, under the last one's model
     ascents: [] # further learning through the HMM, as in mixture_interpolation
   mixture_interpolation: # for continuous mixtures; needs a system with a partner
-    _target_: childasr.training.mixture_interpolation.InterpolateMixtures
+    _target_: childasr.training.interpolation.mixtures.InterpolateMixtures
     partners: 4
     components: 24 # each state keeps so many Gaussians
     ascents: # they learn the weights, one after another
       - {criterion: likelihood, iterations: 4, learning_rate: 1.0, damping_frames: 5.0}
   map:
-    _target_: childasr.training.map.Map
+    _target_: childasr.training.gaussian.map.Map
     prior_frames: 10.0 # a Gaussian with so many new frames moves halfway
     iterations: 3
   mllr:
-    _target_: childasr.training.mllr.Mllr
+    _target_: childasr.training.gaussian.mllr.Mllr
     classes: 32 # at most
     least_frames: 1500.0 # for a class
     prior_frames: 500.0 # holds a class near the one that it was split from
     iterations: 3
   mmi:
-    _target_: childasr.training.mmi.Mmi
+    _target_: childasr.training.gaussian.mmi.Mmi
     iterations: 3
     acoustic_scale: 0.2
     smoothing_frames: 50.0 # towards the maximum-likelihood estimate
     damping: 2.0
   calibration: # of the scores of `assess`, on speech that experts have rated
-    _target_: childasr.training.calibration.Calibrate
+    _target_: childasr.training.assessment.calibration.Calibrate
     folds: 5 # each speaker is measured by Gaussians estimated without that share of the speakers
     units: 96 # in the hidden layer
     epochs: 12
@@ -164,23 +164,23 @@ stages:
   english_lexicon:
     _target_: childasr.training.english_lexicon.UseEnglishLexicon
   tier_start:
-    _target_: childasr.training.tiers.StartTiers
+    _target_: childasr.training.articulatory.tiers.StartTiers
     table: ${feature_table}
   tier_flat_start:
-    _target_: childasr.training.tiers.EachTier
+    _target_: childasr.training.articulatory.tiers.EachTier
     stage:
       _target_: childasr.training.stage.Chain
       stages:
         - ${stages.flat_start}
-        - {_target_: childasr.training.baum_welch.BaumWelch, components: 1, tolerance: 0.1}
+        - {_target_: childasr.training.gaussian.baum_welch.BaumWelch, components: 1, tolerance: 0.1}
   tier_mixtures:
-    _target_: childasr.training.tiers.EachTier
+    _target_: childasr.training.articulatory.tiers.EachTier
     stage:
-      _target_: childasr.training.baum_welch.BaumWelch
+      _target_: childasr.training.gaussian.baum_welch.BaumWelch
       components: 8 # paper=kanokphara has 15
       tolerance: 0.2 # each size is trained until an iteration gains less than this per frame
   tier_context:
-    _target_: childasr.training.tier_context.BackOff
+    _target_: childasr.training.articulatory.tier_context.BackOff
     threshold: 40 # the tokens that a unit needs
     stage: ${stages.tier_mixtures.stage}
   tier_context_sex:
@@ -190,19 +190,19 @@ stages:
     _like_: ${..tier_context}
     group: age # child or adult
   tier_context_vtln:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     steps: ["${steps.vtln}"]
     stage: ${..tier_context}
   tier_guesses:
-    _target_: childasr.training.tier_uses.GuessTiers
+    _target_: childasr.training.articulatory.tier_uses.GuessTiers
     merge_runs: ${tasks.manner.merge_runs}
   tier_constraints:
-    _target_: childasr.training.tier_uses.ConstrainTiers
+    _target_: childasr.training.articulatory.tier_uses.ConstrainTiers
     scale: 0.1 # of the acoustic scores, when each tier's posteriors are found
     lm_weight: 1.5 # of the bigram over bundles
     penalty: 0.0 # a log probability taken from every bundle
   tier_evidence:
-    _target_: childasr.training.tier_uses.TiersAsEvidence
+    _target_: childasr.training.articulatory.tier_uses.TiersAsEvidence
     weight: 0.1 # of the tiers' log posteriors, beside the phones' log-likelihoods
     scale: ${..tier_constraints.scale}
   small_network: # from scratch; with no trained model before it, it starts flat

@@ -11,12 +11,12 @@ from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.flat_start import FlatStart
-from childasr.training.projection import LearnProjection
+from childasr.training.articulatory.tiers import EachTier, StartTiers
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
+from childasr.training.gaussian.projection import LearnProjection
+from childasr.training.gaussian.triphones import TieTriphones
 from childasr.training.stage import Chain, Workspace
-from childasr.training.tiers import EachTier, StartTiers
-from childasr.training.triphones import TieTriphones
 
 
 def pytest_configure():

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from childasr.errors import OutputError
-from childasr.files import cache_folder, write_whole, writing
+from childasr.runtime.files import cache_folder, write_whole, writing
 
 
 def test_the_environment_names_the_cache(monkeypatch, tmp_path):

@@ -1,8 +1,8 @@
 import pytest
 import torch
 
+from childasr.alignment import align
 from childasr.errors import InputError
-from childasr.model.alignment import align
 from childasr.search.edits import count_errors
 
 

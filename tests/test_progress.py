@@ -3,8 +3,8 @@ import itertools
 
 from rich.console import Console
 
-from childasr import progress
-from childasr.progress import counted, showing
+from childasr.runtime import progress
+from childasr.runtime.progress import counted, showing
 
 
 def test_a_log_tells_the_time_left_for_all_turns_of_a_resumed_pass(monkeypatch, caplog):

@@ -9,8 +9,8 @@ from childasr.corpus.utterance import by_speaker
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.flat_start import FlatStart
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
 from childasr.training.stage import Workspace
 from tests.recognition import errors_of
 

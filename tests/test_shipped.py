@@ -11,9 +11,9 @@ from childasr.corpus.demo import SyntheticAudio, Voice
 from childasr.corpus.speechocean import load_speechocean
 from childasr.errors import InputError, SettingError
 from childasr.experiment.assessment import AssessReadings
+from childasr.language.lexicon_file import english_lexicon
 from childasr.recognizer.loading import recognizer_of
 from childasr.shipped import SHIPPED
-from childasr.text.lexicon_file import english_lexicon
 from tests.test_stored_formats import RECORDING
 
 

@@ -17,7 +17,7 @@ from benchmarks.manual import claims, pictures
 from benchmarks.manual.kept import kept
 from benchmarks.manual.runs import brackets, difference, run, signed
 from childasr import InputError, Row
-from childasr.files import write_whole
+from childasr.runtime.files import write_whole
 
 BLOCK = re.compile(r"(<!-- results: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from benchmarks.corpus import RESULTS
 from childasr.errors import InputError
-from childasr.files import write_whole
+from childasr.runtime.files import write_whole
 
 KEPT = Path(__file__).parents[2] / "docs" / "results"
 

@@ -12,11 +12,11 @@ from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.search.edits import count_errors
 from childasr.search.grammar import Grammar
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.flat_start import FlatStart
-from childasr.training.projection import LearnProjection
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
+from childasr.training.gaussian.projection import LearnProjection
+from childasr.training.gaussian.triphones import TieTriphones
 from childasr.training.stage import Workspace
-from childasr.training.triphones import TieTriphones
 
 STATES, COMPONENTS = 500, 8
 FRONTEND = Frontend(cepstra=13, deltas=2)

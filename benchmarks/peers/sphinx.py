@@ -14,10 +14,10 @@ from benchmarks.corpus import RATE, corpus
 from benchmarks.peers import speech
 from benchmarks.peers.timing import Contest
 from childasr.corpus.utterance import Utterance
+from childasr.language.lexicon import Lexicon
 from childasr.lm.arpa import write_arpa
 from childasr.model import Model
 from childasr.search.grammar import Grammar
-from childasr.text.lexicon import Lexicon
 
 # Its scripts wait for ever if one of their programs fails.
 _PATIENCE = 1800

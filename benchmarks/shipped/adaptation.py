@@ -24,7 +24,7 @@ from benchmarks.shipped.domains import DOMAINS, other_speech
 from benchmarks.shipped.figures import error_rate
 from benchmarks.shipped.sets import Recordings
 from childasr.corpus import Utterance
-from childasr.files import write_whole
+from childasr.runtime.files import write_whole
 from childasr.shipped import SHIPPED
 
 _FOLDER = RESULTS / "adaptation"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from benchmarks.corpus import RESULTS
 from benchmarks.shipped.sets import Recordings
-from childasr.files import write_whole
+from childasr.runtime.files import write_whole
 from childasr.shipped import SHIPPED
 
 

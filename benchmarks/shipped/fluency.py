@@ -18,10 +18,10 @@ from torch import Tensor
 import childasr
 from benchmarks.corpus import RATE, corpus, record, with_cache
 from benchmarks.shipped.sets import PARTS
+from childasr.alignment.reference import Reference
+from childasr.assessment.misreading import Misreadings
 from childasr.corpus.utterance import Rating, Utterance, by_speaker
-from childasr.reading.misreading import Misreadings
 from childasr.reading.reader import Reader
-from childasr.reading.script import Script
 from childasr.search.transcript import Variants
 from childasr.shipped import DEFAULT, FOR_ALIGNING, OFFLINE
 
@@ -36,8 +36,8 @@ class FluencyTest(NamedTuple):
     reached: int
 
     @property
-    def script(self) -> Script:
-        return Script.of_words([""] * len(self.text), self.text)
+    def script(self) -> Reference:
+        return Reference.of_words([""] * len(self.text), self.text)
 
 
 def fluency_tests(part: str, seed: str = "") -> Iterator[FluencyTest]:

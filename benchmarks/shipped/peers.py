@@ -12,7 +12,7 @@ from benchmarks.corpus import RATE
 from benchmarks.shipped.recognisers import PEERS, Transcriber
 from benchmarks.shipped.sets import SETS, Recordings, recordings
 from childasr.audio.sources import AudioFile
-from childasr.files import write_whole
+from childasr.runtime.files import write_whole
 
 OPEN_SETS = [name for name in SETS if name != "hillenbrand"]
 """No peer can be told a vocabulary."""

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from childasr.language.english.numerals import spoken
 from childasr.search.edits import count_errors
-from childasr.text.numerals import spoken
 
 # Words with their apostrophes, and numerals with their endings, commas and colons.
 _TOKEN = re.compile(r"\d+(?:[:,.]\d+)*(?:st|nd|rd|th)?|[a-z]+(?:'[a-z]+)*")

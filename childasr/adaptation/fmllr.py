@@ -12,8 +12,8 @@ from childasr.acoustic.gaussian.linear_transforms import feature_transform
 from childasr.adaptation.step import Transcripts, Waveforms, aligner_for, first_pass
 from childasr.errors import InputError, SettingError
 from childasr.frontend.affine import Affine
-from childasr.jit import map_threads
 from childasr.model import Model
+from childasr.runtime.jit import map_threads
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ from childasr.adaptation.step import Transcripts, Waveforms, aligner_for
 from childasr.audio import Seconds
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Pace
+from childasr.language.lexicon import is_vowel
 from childasr.model import Model, Span
-from childasr.text.lexicon import is_vowel
 
 _PERIODS = FactorGrid(0.006, 0.014, 9)
 # A stretch is scored with this much of the pause on each side.

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from childasr.adaptation.step import Step, Transcripts, Waveforms
-from childasr.jit import map_threads
 from childasr.model import Model
+from childasr.runtime.jit import map_threads
 
 
 class Adapted(NamedTuple):

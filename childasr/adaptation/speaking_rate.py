@@ -8,13 +8,13 @@ from torch import Tensor
 
 from childasr.acoustic.states.tying import PAUSE
 from childasr.adaptation.step import Transcripts, Waveforms, aligner_for, first_pass
+from childasr.alignment import align
 from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.hmm.transitions import LEAVE
-from childasr.jit import map_threads
+from childasr.language.lexicon import is_vowel
 from childasr.model import Model, Span
-from childasr.model.alignment import align
-from childasr.text.lexicon import is_vowel
+from childasr.runtime.jit import map_threads
 
 SHORTEST_PAUSE = 0.2
 """A shorter silence, such as the closure of a stop, does not end a stretch."""

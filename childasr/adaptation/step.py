@@ -9,8 +9,8 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.errors import SettingError
-from childasr.jit import map_threads
 from childasr.model import Model
+from childasr.runtime.jit import map_threads
 from childasr.search.edits import count_errors
 
 SCOPES = ("speaker", "utterance", "stretch")

@@ -12,8 +12,8 @@ from childasr.acoustic.states.tying import Tying
 from childasr.articulatory.loop import compile_loop
 from childasr.articulatory.table import Bundle
 from childasr.articulatory.tier import STATES_PER_VALUE, Tier, TierSegment, best_segments
+from childasr.language.lexicon import SILENCE
 from childasr.lm.ngram import NgramModel
-from childasr.text.lexicon import SILENCE
 
 
 def name_of(bundle: Bundle) -> str:

@@ -14,8 +14,8 @@ from childasr.hmm import Graph, viterbi
 from childasr.hmm.inference import forward_backward
 from childasr.hmm.transitions import Transitions
 from childasr.lm.ngram import NgramModel
-from childasr.search.grammar import SearchSettings
 from childasr.search.phone_graph import PhoneGraph, Segment
+from childasr.search.settings import SearchSettings
 
 STATES_PER_VALUE = 3
 # No one tier can rule a value out.

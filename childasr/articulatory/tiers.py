@@ -15,7 +15,7 @@ from childasr.articulatory.constraints import Constraints
 from childasr.articulatory.table import FeatureTable
 from childasr.articulatory.tier import STATES_PER_VALUE, Tier, TierSegment
 from childasr.errors import SettingError
-from childasr.search.grammar import SearchSettings
+from childasr.search.settings import SearchSettings
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from childasr.cli.recordings import Recording, Recordings
 from childasr.errors import InputError, SettingError
 from childasr.formats.json_lines import tiers_as_json
 from childasr.formats.textgrid import as_textgrid
-from childasr.reading.articulation import articulate as find_tiers
-from childasr.reading.device import recognizer_on
+from childasr.recognizer.device import recognizer_on
+from childasr.transcription.articulation import articulate as find_tiers
 
 
 def articulate(options: Namespace) -> int:

@@ -58,7 +58,7 @@ def _dispatch(arguments: list[str]) -> int:
         return run(arguments[1:])
     options = parser().parse_args(arguments)
     from childasr.cli.messages import showing_messages
-    from childasr.progress import showing
+    from childasr.runtime.progress import showing
 
     module = importlib.import_module(f"childasr.cli.{_MODULES.get(options.verb, options.verb)}")
     # A bar would be drawn over results that go to the same terminal.

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
+from childasr.assessment.marking import Rules
 from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
 from childasr.corpus.naming import claim_id, find_transcript
@@ -18,11 +19,7 @@ from childasr.formats.page import as_page
 from childasr.formats.readings import as_format
 from childasr.formats.summary import as_csv, summary_row
 from childasr.reading.default_model import default_model
-from childasr.reading.device import recognizer_on
-from childasr.reading.marking import Rules
-from childasr.reading.notation import finished, warn_unless_arpabet
 from childasr.reading.reader import Reader
-from childasr.reading.results import Assessment, Reading
 from childasr.reading.voices import (
     align_voices,
     assess_voices,
@@ -30,7 +27,10 @@ from childasr.reading.voices import (
     script_to_assess,
     scripts_to_align,
 )
+from childasr.recognizer.device import recognizer_on
+from childasr.results import Assessment, Reading
 from childasr.text.structured import Transcript, parse_transcript, read_transcript
+from childasr.transcription.notation import finished, warn_unless_arpabet
 
 logger = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeVar
 
 from childasr.audio.sources import find_recordings
 from childasr.errors import ChildASRError, InputError, OutputError, SettingError
-from childasr.files import write_whole
-from childasr.jit import map_threads
-from childasr.progress import counted
+from childasr.runtime.files import write_whole
+from childasr.runtime.jit import map_threads
+from childasr.runtime.progress import counted
 
 logger = logging.getLogger(__name__)
 

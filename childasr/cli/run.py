@@ -29,7 +29,7 @@ from childasr.cli.messages import showing_messages
 from childasr.cli.overrides import likely_intent
 from childasr.errors import OutputError, SettingError
 from childasr.experiment.sweep import job_label, labelled_by_what_varies
-from childasr.files import cache_folder
+from childasr.runtime.files import cache_folder
 
 logger = logging.getLogger(__name__)
 

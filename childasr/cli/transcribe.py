@@ -14,11 +14,11 @@ from childasr.corpus.naming import TEXT_SUFFIXES, find_transcript
 from childasr.errors import InputError
 from childasr.formats.readings import as_format, check_shows_alternatives
 from childasr.reading.default_model import default_model
-from childasr.reading.device import recognizer_on
-from childasr.reading.results import Reading
-from childasr.reading.transcriber import Transcriber
 from childasr.reading.voices import check_transcribable, transcribe_voices
+from childasr.recognizer.device import recognizer_on
+from childasr.results import Reading
 from childasr.shipped import DEFAULT
+from childasr.transcription.transcriber import Transcriber
 
 logger = logging.getLogger(__name__)
 

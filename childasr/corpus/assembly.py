@@ -24,8 +24,8 @@ from childasr.corpus.vocabulary import (
     with_pronunciations,
 )
 from childasr.errors import InputError
+from childasr.language.speller import Speller
 from childasr.text.tables import Entry, abridged
-from childasr.text.transcript import Speller
 
 logger = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from childasr.corpus.assembly import Listing, assemble
 from childasr.corpus.download import download_archive
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError, SettingError
-from childasr.files import cache_folder
+from childasr.runtime.files import cache_folder
 from childasr.text.files import read_lines
 from childasr.text.tables import read_table
 

@@ -13,8 +13,8 @@ from childasr.corpus.speakers import read_speakers
 from childasr.corpus.splits import train_and_test_folders
 from childasr.corpus.utterance import ADULT_AGE, Corpus, Utterance
 from childasr.errors import InputError
-from childasr.files import cache_folder
-from childasr.text.lexicon import Pronunciation
+from childasr.language.lexicon import Pronunciation
+from childasr.runtime.files import cache_folder
 from childasr.text.tables import read_table
 
 _NAME = "speechocean762"

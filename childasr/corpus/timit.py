@@ -12,9 +12,9 @@ from childasr.corpus.assembly import warn_of_skipped
 from childasr.corpus.splits import hold_out, train_and_test_folders
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError
+from childasr.language.lexicon import Lexicon, Pronunciation
+from childasr.language.lexicon_file import read_lexicon
 from childasr.text.files import read_lines
-from childasr.text.lexicon import Lexicon, Pronunciation
-from childasr.text.lexicon_file import read_lexicon
 
 _CREDIT = "TIMIT (Garofolo, Lamel, Fisher, Fiscus, Pallett and Dahlgren, NIST 1993)"
 _PAUSES = ("h#", "pau", "epi")

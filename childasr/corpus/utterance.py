@@ -10,7 +10,7 @@ from torch import Tensor
 
 from childasr.errors import InputError
 from childasr.frontend import Frontend
-from childasr.text.lexicon import Lexicon, Pronunciation
+from childasr.language.lexicon import Lexicon, Pronunciation
 
 ADULT_AGE = 16
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
-from childasr.text.g2p import G2P
-from childasr.text.letters import LETTERS, asks_for_letters, graphemic_lexicon, letters_of
-from childasr.text.lexicon import Lexicon, Pronunciation
-from childasr.text.lexicon_file import NON_SPEECH, english_lexicon, read_lexicon
+from childasr.language.g2p import G2P
+from childasr.language.letters import LETTERS, asks_for_letters, graphemic_lexicon, letters_of
+from childasr.language.lexicon import Lexicon, Pronunciation
+from childasr.language.lexicon_file import NON_SPEECH, english_lexicon, read_lexicon
+from childasr.language.speller import Speller
 from childasr.text.tables import abridged
-from childasr.text.transcript import Speller
 
 logger = logging.getLogger(__name__)
 

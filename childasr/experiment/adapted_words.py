@@ -7,10 +7,10 @@ import numpy as np
 from childasr.corpus.utterance import Corpus
 from childasr.experiment.language_models import member_of, respelt, text_ngrams, vocabularies_of
 from childasr.experiment.tasks import GrammarTask, RescoredTask, Words
+from childasr.language.speller import Speller
 from childasr.lm.mixing import mix
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
-from childasr.text.transcript import Speller
 
 # The least lets new words be recognised, and the most leaves room for other speech.
 _TEXT_WEIGHTS = np.linspace(0.05, 0.5, 10)

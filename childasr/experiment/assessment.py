@@ -13,16 +13,16 @@ from functools import partial
 from random import Random
 from typing import Any, TypedDict
 
+from childasr.alignment.recording import FramedRecording
+from childasr.alignment.reference import Reference
 from childasr.corpus.utterance import Rating, Utterance
 from childasr.errors import InputError
 from childasr.experiment.report.agreement import agreement_plot
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.study import Statistic
-from childasr.model.alignment.recording import FramedRecording
 from childasr.reading.reader import Reader
-from childasr.reading.results import Assessment
-from childasr.reading.script import Script
 from childasr.recognizer import Recognizer
+from childasr.results import Assessment
 from childasr.search.transcript import Variants
 from childasr.training.engine.sharing import Share, everywhere, map_counted
 from childasr.training.stage import Workspace
@@ -115,7 +115,7 @@ def _observed(
     random: Random,
 ) -> Observed:
     def assess(words: Sequence[Variants]) -> Assessment:
-        return reader.assess(recording, Script.of_words([""] * len(words), words))
+        return reader.assess(recording, Reference.of_words([""] * len(words), words))
 
     assessment, rating = assess(text), utterance.rating or Rating(None, None, ())
     rated = list(zip(assessment.words, rating.words, strict=False))

@@ -15,8 +15,8 @@ from filelock import FileLock
 from childasr.audio.sources import AudioFile
 from childasr.corpus.utterance import Utterance, audio_digest
 from childasr.errors import InputError, OutputError
-from childasr.files import write_whole
 from childasr.recognizer import Recognizer
+from childasr.runtime.files import write_whole
 from childasr.sources import source_digest
 from childasr.training.stage import Record
 from childasr.warning_log import collecting_warnings

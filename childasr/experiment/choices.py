@@ -5,8 +5,8 @@ from pathlib import Path
 from statistics import mean
 
 from childasr.corpus.utterance import Utterance, by_speaker
-from childasr.files import write_whole
 from childasr.frontend import Frontend, LinearWarp
+from childasr.runtime.files import write_whole
 
 WARP_FACTORS, DURATION_FACTORS, FRAME_PERIODS = "warp_factors", "duration_factors", "frame_periods"
 

@@ -15,7 +15,7 @@ from childasr.experiment.speech import PORTIONS, ChildSpeech, first_speakers, se
 from childasr.experiment.study import Study
 from childasr.experiment.task import Task, TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
-from childasr.search.grammar import SearchSettings
+from childasr.search.settings import SearchSettings
 from childasr.training.engine.hardware import device_of
 from childasr.training.stage import Stage, require_positive
 

@@ -17,9 +17,9 @@ from childasr.corpus.timit import load_timit
 from childasr.corpus.utterance import Corpus
 from childasr.errors import InputError, SettingError
 from childasr.experiment.building import build
+from childasr.language.english.ngram import commonest_words
+from childasr.language.lexicon_file import read_lexicon
 from childasr.lm.arpa import read_arpa
-from childasr.lm.english import commonest_words
-from childasr.text.lexicon_file import read_lexicon
 
 
 class Data(Protocol):

@@ -6,12 +6,12 @@ from statistics import fmean
 
 from childasr.corpus.utterance import Corpus
 from childasr.errors import SettingError
+from childasr.language.lexicon import Lexicon
+from childasr.language.speller import Speller
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.mixing import mix
 from childasr.lm.ngram import NgramModel
-from childasr.text.lexicon import Lexicon
 from childasr.text.tables import abridged
-from childasr.text.transcript import Speller
 
 logger = logging.getLogger(__name__)
 

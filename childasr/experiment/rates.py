@@ -13,7 +13,7 @@ from childasr.errors import InputError
 from childasr.experiment.scoring import RATE_GROUPS, Group
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent, voiced_frames
-from childasr.text.lexicon import Lexicon, is_vowel
+from childasr.language.lexicon import Lexicon, is_vowel
 from childasr.training.engine.sharing import map_shared
 from childasr.training.stage import Workspace
 

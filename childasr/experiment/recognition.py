@@ -11,17 +11,17 @@ from torch import Tensor
 
 from childasr.adaptation.loop import Adapted, adapt_to_speaker
 from childasr.audio import Seconds
-from childasr.batching import in_chunks
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment.choices import choices_of
 from childasr.experiment.task import Task, takes_waveform
-from childasr.jit import map_threads
 from childasr.model import DECODED_TOGETHER, Model
 from childasr.model.analysis import Analysis, map_analysed
-from childasr.progress import counted
 from childasr.recognizer import Recognizer
-from childasr.search.grammar import SearchSettings
+from childasr.runtime.batching import in_chunks
+from childasr.runtime.jit import map_threads
+from childasr.runtime.progress import counted
+from childasr.search.settings import SearchSettings
 from childasr.training.engine.sharing import Share, everywhere
 from childasr.training.stage import Workspace
 

@@ -19,39 +19,39 @@ from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.step import Step, check_order
 from childasr.adaptation.vtln import Vtln, VtlnByDecoding
 from childasr.errors import SettingError
+from childasr.language.lexicon import is_vowel
 from childasr.nn.transforms.removal import Crop
 from childasr.recognizer import Recognizer
-from childasr.text.lexicon import is_vowel
 from childasr.training.adapt import Adapt
+from childasr.training.articulatory.tier_context import BackOff
+from childasr.training.articulatory.tier_uses import ConstrainTiers, GuessTiers, TiersAsEvidence
+from childasr.training.articulatory.tiers import EachTier, StartTiers
+from childasr.training.assessment.calibration import Calibrate
 from childasr.training.augmented import Augmented
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.best_factor import BestFactor
-from childasr.training.calibration import Calibrate
 from childasr.training.english_lexicon import UseEnglishLexicon
-from childasr.training.flat_start import FlatStart
-from childasr.training.generic import TrainGeneric
-from childasr.training.heard_speech import MultiWarp, Normalised, Perturbed
-from childasr.training.interpolation import Interpolate
-from childasr.training.joint_curve import JointCurve
-from childasr.training.map import Map
-from childasr.training.mel_curve import LearnCurve
-from childasr.training.mixture_interpolation import InterpolateMixtures
-from childasr.training.mllr import Mllr
-from childasr.training.mmi import Mmi
-from childasr.training.model_sets import TrainSets, TransformSets
+from childasr.training.gaussian.background import TrainGeneric
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
+from childasr.training.gaussian.map import Map
+from childasr.training.gaussian.mllr import Mllr
+from childasr.training.gaussian.mmi import Mmi
+from childasr.training.gaussian.projection import LearnProjection
+from childasr.training.gaussian.triphones import TieTriphones
+from childasr.training.interpolation.mixtures import InterpolateMixtures
+from childasr.training.interpolation.partners import Interpolate
+from childasr.training.interpolation.polyphones import Polyphones
 from childasr.training.neural.decoder import TuneDecoder
 from childasr.training.neural.likelihood import TrainNetwork
 from childasr.training.neural.mmi import NetworkMmi
 from childasr.training.neural.partner import AddPartner
-from childasr.training.polyphones import Polyphones
-from childasr.training.projection import LearnProjection
 from childasr.training.sampled import Sampled
-from childasr.training.simplex_curve import SimplexCurve
 from childasr.training.stage import Chain, Stage
-from childasr.training.tier_context import BackOff
-from childasr.training.tier_uses import ConstrainTiers, GuessTiers, TiersAsEvidence
-from childasr.training.tiers import EachTier, StartTiers
-from childasr.training.triphones import TieTriphones
+from childasr.training.vocal_tract.best_factor import BestFactor
+from childasr.training.vocal_tract.joint_curve import JointCurve
+from childasr.training.vocal_tract.mel_curve import LearnCurve
+from childasr.training.vocal_tract.model_sets import TrainSets, TransformSets
+from childasr.training.vocal_tract.simplex_curve import SimplexCurve
+from childasr.training.vocal_tract.transformed_speech import MultiWarp, Normalised, Perturbed
 
 
 class Has(Flag):

@@ -9,7 +9,7 @@ from types import UnionType
 from typing import Any, TypeAlias, TypeVar, get_args
 
 from childasr.errors import InputError
-from childasr.files import write_whole
+from childasr.runtime.files import write_whole
 
 Interval: TypeAlias = tuple[float, float]
 

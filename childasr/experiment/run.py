@@ -26,9 +26,9 @@ from childasr.experiment.scoring import GROUPS, corpus_groups, score
 from childasr.experiment.speech import corpus_names, select
 from childasr.experiment.system_files import write_system
 from childasr.experiment.systems import Builder
-from childasr.files import cache_folder, write_whole
 from childasr.lm.arpa import write_arpa
 from childasr.recognizer.file import content_digest
+from childasr.runtime.files import cache_folder, write_whole
 from childasr.training.engine.hardware import processes_of
 from childasr.training.engine.processes import assemble, is_launched
 from childasr.training.stage import Workspace

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from childasr.corpus.utterance import Corpus
 from childasr.errors import InputError
+from childasr.language.lexicon import Lexicon
+from childasr.language.speller import Speller
 from childasr.model import Model
-from childasr.text.lexicon import Lexicon
 from childasr.text.tables import abridged
-from childasr.text.transcript import Speller
 
 
 def with_words_of(model: Model, name: str, corpus: Corpus) -> Corpus:

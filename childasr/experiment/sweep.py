@@ -12,7 +12,7 @@ from omegaconf import DictConfig
 from rich.console import Console
 
 from childasr.experiment.results import read_results
-from childasr.files import write_whole
+from childasr.runtime.files import write_whole
 
 _LONGEST_LABEL = 80
 

@@ -9,9 +9,9 @@ from childasr.corpus.utterance import Utterance
 from childasr.experiment.choices import write_choices
 from childasr.experiment.scoring import Outcome
 from childasr.experiment.systems import Built
-from childasr.files import write_whole, writing
 from childasr.frontend import Frontend
 from childasr.recognizer import Recognizer
+from childasr.runtime.files import write_whole, writing
 
 
 def write_system(

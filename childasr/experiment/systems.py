@@ -26,10 +26,10 @@ from childasr.experiment.speech import select
 from childasr.experiment.study import measures
 from childasr.experiment.task import Task, held_out
 from childasr.experiment.tuning import tune, tuning_subset
-from childasr.progress import Progress, showing
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
-from childasr.search.grammar import SearchSettings
+from childasr.runtime.progress import Progress, showing
+from childasr.search.settings import SearchSettings
 from childasr.sources import source_digest
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine.hardware import result_settings

@@ -11,7 +11,7 @@ from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
-from childasr.search.grammar import SearchSettings
+from childasr.search.settings import SearchSettings
 
 
 @dataclass(frozen=True)

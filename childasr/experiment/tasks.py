@@ -11,17 +11,19 @@ from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
 from childasr.errors import SettingError
 from childasr.experiment.language_models import member_of, respelt, text_ngrams, vocabularies_of
 from childasr.experiment.task import Grid
-from childasr.lm.english import commonest_words, english_ngram
+from childasr.language.english.ngram import commonest_words, english_ngram
+from childasr.language.lexicon import Lexicon
+from childasr.language.lexicon_file import english_lexicon
+from childasr.language.speller import Speller
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.mixing import mix, prune
 from childasr.lm.ngram import NgramModel
 from childasr.lm.packed import in_half_precision, is_large
 from childasr.model import Model
 from childasr.recognizer.file import content_digest
-from childasr.search.grammar import Grammar, Rescoring, SearchSettings
-from childasr.text.lexicon import Lexicon
-from childasr.text.lexicon_file import english_lexicon
-from childasr.text.transcript import Speller
+from childasr.search.grammar import Grammar
+from childasr.search.settings import SearchSettings
+from childasr.whisper.rescoring import Rescoring
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from childasr.corpus.utterance import Corpus, spoken_phones
 from childasr.experiment.task import Grid
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
-from childasr.search.grammar import SearchSettings
+from childasr.search.settings import SearchSettings
 
 
 @dataclass(frozen=True)

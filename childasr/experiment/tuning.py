@@ -7,10 +7,10 @@ from functools import partial
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.experiment.recognition import Scored, Search, decode, portions
 from childasr.experiment.task import Grid, Task
-from childasr.progress import counted
 from childasr.recognizer import Recognizer
+from childasr.runtime.progress import counted
 from childasr.search.edits import count_errors
-from childasr.search.grammar import SearchSettings
+from childasr.search.settings import SearchSettings
 from childasr.training.engine.sharing import Share, everywhere
 from childasr.training.stage import Workspace
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from urllib.parse import quote
 
 from childasr.formats.page import template, totals, what_was_said
-from childasr.reading.results import Assessment, Word
+from childasr.results import Assessment, Word
 
 _MOST_WORDS, _MOST_SOUNDS, _POOR_SCORE = 20, 10, 50
 

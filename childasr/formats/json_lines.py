@@ -7,7 +7,7 @@ from typing import Any
 
 from childasr.audio import Seconds
 from childasr.model import Span
-from childasr.reading.results import Assessment, Reading
+from childasr.results import Assessment, Reading
 
 # Keys that are left out where they were not measured. Times stay, as null.
 _OPTIONAL = {

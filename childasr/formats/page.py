@@ -13,7 +13,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.formats.json_lines import as_data
-from childasr.reading.results import Assessment, Insertion, Pause, Word
+from childasr.results import Assessment, Insertion, Pause, Word
 
 _LONG_PAUSE, _GOOD_SCORE = 1.0, 85
 

@@ -7,7 +7,7 @@ from childasr.formats.json_lines import as_json
 from childasr.formats.subtitles import as_srt, as_vtt, by_voice
 from childasr.formats.summary import as_csv
 from childasr.formats.textgrid import as_textgrid
-from childasr.reading.results import Phone, Reading, Word
+from childasr.results import Phone, Reading, Word
 
 
 def check_shows_alternatives(format: str) -> None:

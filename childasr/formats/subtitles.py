@@ -6,8 +6,8 @@ from functools import partial
 
 from childasr.audio import Seconds
 from childasr.model import Span
-from childasr.reading.punctuation import ends_sentence
-from childasr.reading.results import Reading, Word
+from childasr.results import Reading, Word
+from childasr.transcription.punctuation import ends_sentence
 
 # A subtitle ends with its sentence, at a pause this long, or before these seconds or characters.
 _CUE_GAP, _CUE_SECONDS, _CUE_CHARACTERS = 0.8, 6.0, 42

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from childasr.reading.results import Assessment
+from childasr.results import Assessment
 
 
 def summary_row(assessment: Assessment, name: str) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from childasr.frontend.psola import check_duration_factor, stretch
 from childasr.frontend.running import RunningMean
 from childasr.frontend.spectrum import WINDOWS, Spectra, fft_size, power_spectrum, windows_at
 from childasr.frontend.warps import Warp
-from childasr.precision import full_precision
+from childasr.runtime.precision import full_precision
 
 _FRAMES_TOGETHER, _FRAMES_ON_DEVICE = 256, 65_536
 

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from childasr.frontend.spectrum import fft_size
-from childasr.jit import compiled, inner_loop
+from childasr.runtime.jit import compiled, inner_loop
 
 LOWEST_PITCH, HIGHEST_PITCH = 70.0, 650.0
 PITCH_HOP = 0.01

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from childasr.errors import SettingError
 from childasr.frontend.pitch import pitch_marks
-from childasr.jit import inner_loop
+from childasr.runtime.jit import inner_loop
 
 SHORTEST, LONGEST = 0.25, 4.0
 

@@ -7,7 +7,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from childasr.constrained import LogProbabilities
+from childasr.hmm.constrained import LogProbabilities
 from childasr.hmm.graph import Graph
 
 STAY, LEAVE = 0, 1

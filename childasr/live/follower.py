@@ -9,19 +9,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from childasr.alignment.extent import LEAST_VOICED_HOPS, is_lower_voice
+from childasr.alignment.reference import Reference
+from childasr.alignment.spoken_forms import all_pronunciations
+from childasr.assessment.marking import STANDARDS, Rules
 from childasr.audio import Seconds
 from childasr.audio.sound import MIN_DURATION
 from childasr.frontend.pitch import PITCH_HOP, track_pitch
 from childasr.live.stream import NAME, Chunk, Stream
 from childasr.live.tracking import Found, Tracker
-from childasr.reading.choosing import all_pronunciations
-from childasr.reading.extent import LEAST_VOICED_HOPS, is_lower_voice
-from childasr.reading.marking import STANDARDS, Rules
 from childasr.reading.reader import reader_of
-from childasr.reading.results import Assessment, Status, Strictness
-from childasr.reading.script import Script
 from childasr.recognizer import Recognizer
 from childasr.recognizer.loading import model_name
+from childasr.results import Assessment, Status, Strictness
 from childasr.search.transcript import sounded
 from childasr.shipped import OFFLINE
 
@@ -70,7 +70,7 @@ class Follower:
         self._stream = Stream(self._reader.model, sample_rate)
         # The words must be known in advance, so the audio has no say about labels and remarks.
         said = self._reader.vocabulary.script(text, "the text").said
-        self.script = Script.likeliest([t._replace(aside=None, times=None) for t, _ in said])
+        self.script = Reference.likeliest([t._replace(aside=None, times=None) for t, _ in said])
         self.words = tuple(self.script.texts)
         self._variants = [all_pronunciations(token) for token in self.script.written]
         self._tracker = Tracker(self._reader.model, self._variants)

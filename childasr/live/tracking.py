@@ -12,11 +12,11 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.alignment.evidence import Evidence, weigh_scores
+from childasr.alignment.following import Attempt, ReadingSearch
+from childasr.alignment.graph import ASSESSING, OTHER_SPEECH
 from childasr.audio import Seconds
 from childasr.model import Model
-from childasr.model.alignment.evidence import Evidence, weigh_scores
-from childasr.model.alignment.following import Attempt, ReadingSearch
-from childasr.model.alignment.graph import ASSESSING, OTHER_SPEECH
 from childasr.search.transcript import Variants
 
 # In words: how far the graph reaches back and ahead, and ahead once the reader seems lost.

@@ -8,13 +8,13 @@ from pathlib import Path
 import torch
 
 from childasr.live.stream import Chunk, Stream
-from childasr.reading.device import recognizer_on
-from childasr.reading.results import Phone, Reading, Word
-from childasr.reading.transcriber import Transcriber
 from childasr.recognizer import Recognizer
+from childasr.recognizer.device import recognizer_on
 from childasr.recognizer.loading import model_name
+from childasr.results import Phone, Reading, Word
 from childasr.search.traceback import TimedWord
 from childasr.shipped import OFFLINE
+from childasr.transcription.transcriber import Transcriber
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ import numpy as np
 import torch
 
 from childasr.errors import InputError, OutputError
-from childasr.files import writing
 from childasr.lm.lookup import NgramLookup
 from childasr.lm.ngram import END, LOG_NEVER, START, NgramModel
+from childasr.runtime.files import writing
 from childasr.text.files import read_lines
 
 _Line: TypeAlias = tuple[int, str]

@@ -13,9 +13,9 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.batching import of_like_length, samples_together, shared_out
-from childasr.jit import map_threads, start_threads
 from childasr.model.scorer import Waveform
+from childasr.runtime.batching import of_like_length, samples_together, shared_out
+from childasr.runtime.jit import map_threads, start_threads
 
 if TYPE_CHECKING:
     from childasr.model.model import Model

@@ -17,7 +17,6 @@ from childasr.acoustic.calibration import Calibration
 from childasr.acoustic.contract import Emission, Framewise
 from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.states.priors import log_priors
 from childasr.acoustic.states.tying import Tying
 from childasr.articulatory.tiers import Tiers
@@ -27,14 +26,16 @@ from childasr.frontend import Frontend, Spectra
 from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
+from childasr.language.lexicon import SILENCE, Lexicon, Pronunciation
+from childasr.model.encoder import Encoder
 from childasr.model.partner import Partner
 from childasr.model.recognition import decode_each
 from childasr.model.scorer import Scorer
 from childasr.search.decoder import Decoder, Hypothesis
-from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.grammar import Grammar
 from childasr.search.phone_graph import PhoneGraph
+from childasr.search.settings import SearchSettings
 from childasr.search.transcript import compile_transcript
-from childasr.text.lexicon import SILENCE, Lexicon, Pronunciation
 
 # Recordings that are in memory at once.
 DECODED_TOGETHER = 64
@@ -74,6 +75,8 @@ class Model:
     encoder: Encoder | None = None
     """Gives a network its features. The front end then only keeps time, and tells silence."""
     partner: Partner | None = None
+    second_opinion: str | None = field(default=None, kw_only=True)
+    """A shipped model that `align` asks which words were said, where this one is unsure."""
 
     def __post_init__(self) -> None:
         states = self.tying.states, self.emission.states, len(self.transitions.table.estimate)

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from childasr.acoustic.emission import Gaussian
 from childasr.acoustic.neural.posteriors import SCALE
 from childasr.frontend import Frontend
-from childasr.precision import full_precision
+from childasr.runtime.precision import full_precision
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.contract import Emission, Framewise
-from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.states.tying import Tying
 from childasr.articulatory.tiers import Tiers
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent
+from childasr.model.encoder import Encoder
 from childasr.model.partner import Partner
 
 Waveform = Float[Tensor, " sample"]

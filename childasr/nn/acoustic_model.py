@@ -10,18 +10,19 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from childasr.acoustic.contract import Emission, Framewise
-from childasr.acoustic.neural.encoder import PretrainedEncoder
 from childasr.acoustic.neural.posteriors import SCALE
 from childasr.acoustic.neural.user_module import UserEmission, is_users
 from childasr.errors import SettingError
+from childasr.language.lexicon import Lexicon
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model import Model
+from childasr.model.encoder import PretrainedEncoder
 from childasr.nn.features import Features, unpadded
 from childasr.nn.losses import HmmLoss, Lengths, Scores, Targets
 from childasr.nn.transcripts import Words
 from childasr.recognizer import Recognizer
-from childasr.search.grammar import Grammar, SearchSettings
-from childasr.text.lexicon import Lexicon
+from childasr.search.grammar import Grammar
+from childasr.search.settings import SearchSettings
 
 logger = logging.getLogger(__name__)
 

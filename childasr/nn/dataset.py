@@ -14,10 +14,10 @@ from torch.utils.data import Dataset
 from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, SettingError
+from childasr.language.lexicon import Pronunciation
 from childasr.model import Model, Span
 from childasr.nn.word_times import WordTimes
 from childasr.recognizer import Recognizer
-from childasr.text.lexicon import Pronunciation
 
 # In each process: half a gigabyte, or over two hours at 16 kHz.
 _MOST_SAMPLES_KEPT = 2**27

@@ -10,7 +10,7 @@ from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.nn.acoustic_model import AcousticModel
 from childasr.nn.losses import HmmLoss, Lengths, Scores
-from childasr.precision import at_least_float32, full_precision
+from childasr.runtime.precision import at_least_float32, full_precision
 
 _LEAST_POSTERIOR = 1e-8
 

@@ -2,7 +2,7 @@
 
 from childasr.acoustic.gaussian.interpolated import Interpolated
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.acoustic.neural.encoder import PretrainedEncoder
 from childasr.acoustic.neural.posteriors import ScaledLikelihoods
+from childasr.model.encoder import PretrainedEncoder
 
 __all__ = ["GaussianMixtures", "Interpolated", "PretrainedEncoder", "ScaledLikelihoods"]

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
 from childasr.frontend.warps import Warp
-from childasr.precision import at_least_float32
+from childasr.runtime.precision import at_least_float32
 
 
 class Features(nn.Module):

@@ -13,10 +13,10 @@ from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.hmm import Graph, forward
 from childasr.hmm.transitions import Transitions, with_transitions
+from childasr.language.lexicon import SILENCE, Lexicon
 from childasr.model import Model
 from childasr.nn.transcripts import Transcripts, Words
-from childasr.precision import at_least_float32
-from childasr.text.lexicon import SILENCE, Lexicon
+from childasr.runtime.precision import at_least_float32
 
 logger = logging.getLogger(__name__)
 

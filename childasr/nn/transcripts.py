@@ -9,10 +9,10 @@ from typing import TypeAlias
 from childasr.acoustic.states.tying import Tying
 from childasr.errors import InputError, SettingError
 from childasr.hmm import Graph
+from childasr.language.g2p import G2P
+from childasr.language.lexicon import Lexicon
+from childasr.language.speller import Speller
 from childasr.search.transcript import Variants, compile_transcript
-from childasr.text.g2p import G2P
-from childasr.text.lexicon import Lexicon
-from childasr.text.transcript import Speller
 
 logger = logging.getLogger(__name__)
 

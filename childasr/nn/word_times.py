@@ -4,12 +4,12 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
+from childasr.alignment import align
 from childasr.corpus.utterance import Audio, Utterance
 from childasr.errors import InputError
+from childasr.language.lexicon import Lexicon
 from childasr.model import Model, Span
-from childasr.model.alignment import align
 from childasr.nn.transcripts import Transcripts
-from childasr.text.lexicon import Lexicon
 
 
 class WordTimes:

@@ -11,29 +11,29 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.adaptation.loop import apply_steps
-from childasr.errors import InputError
-from childasr.frontend.pauses import cut_at_pauses
-from childasr.model import Model
-from childasr.model.alignment.aligner import Window, follow_text
-from childasr.model.alignment.graph import ASSESSING
-from childasr.model.alignment.recording import FramedRecording, frame_recording
-from childasr.reading.choosing import chosen
-from childasr.reading.describing import Followed, aligned
-from childasr.reading.device import recognizer_on
-from childasr.reading.extent import (
+from childasr.alignment.aligner import Window, follow_text
+from childasr.alignment.extent import (
     match_log_odds,
     with_broken_words_whole,
     without_closing_talk,
     without_lower_voices,
 )
-from childasr.reading.forced_alignment import forced_alignment
-from childasr.reading.marking import Rules, assessed
-from childasr.reading.misreading import Misreadings
-from childasr.reading.results import Assessment, Reading
-from childasr.reading.script import Script
-from childasr.reading.vocabulary import Vocabulary
+from childasr.alignment.forced import forced_alignment
+from childasr.alignment.graph import ASSESSING
+from childasr.alignment.recording import FramedRecording, frame_recording
+from childasr.alignment.reference import Reference
+from childasr.alignment.spoken_forms import chosen
+from childasr.alignment.vocabulary import Vocabulary
+from childasr.alignment.words import Followed, aligned
+from childasr.assessment.marking import Rules, assessed
+from childasr.assessment.misreading import Misreadings
+from childasr.errors import InputError
+from childasr.frontend.pauses import cut_at_pauses
+from childasr.model import Model
 from childasr.recognizer import Recognizer
+from childasr.recognizer.device import recognizer_on
 from childasr.recognizer.loading import model_name
+from childasr.results import Assessment, Reading
 from childasr.shipped import SECOND_OPINIONS, SHIPPED
 
 logger = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ class Reader:
         return frame_recording(model, waveform, name)
 
     def align(
-        self, recording: FramedRecording, script: Script, may_be_silent: bool = False
+        self, recording: FramedRecording, script: Reference, may_be_silent: bool = False
     ) -> Reading:
         followed = forced_alignment(recording, script, self._second_opinion)
         if followed is None and not may_be_silent:
@@ -97,7 +97,7 @@ class Reader:
         return aligned(followed or Followed(recording, script, [], matches_text=False))
 
     def assess(
-        self, recording: FramedRecording, script: Script, rules: Rules | None = None
+        self, recording: FramedRecording, script: Reference, rules: Rules | None = None
     ) -> Assessment:
         script = chosen(recording, script, ASSESSING)
         attempts = follow_text(recording, script.variants, ASSESSING, script.windows)

@@ -7,33 +7,33 @@ from functools import partial
 from statistics import fmean
 from typing import TypeVar
 
+from childasr.alignment.recording import FramedRecording
+from childasr.alignment.reference import Reference
+from childasr.assessment.marking import Rules
 from childasr.audio.sound import Voices
 from childasr.errors import InputError
-from childasr.model.alignment.recording import FramedRecording
-from childasr.reading.marking import Rules
 from childasr.reading.reader import Reader
-from childasr.reading.results import Assessment, Reading, Word
-from childasr.reading.script import Script
-from childasr.reading.transcriber import Transcriber
+from childasr.results import Assessment, Reading, Word
 from childasr.text.structured import Transcript
+from childasr.transcription.transcriber import Transcriber
 
 logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result", bound=Reading)
 
 
-def scripts_to_align(reader: Reader, transcript: Transcript) -> list[Script]:
+def scripts_to_align(reader: Reader, transcript: Transcript) -> list[Reference]:
     """Speakers who have times may overlap, so each is aligned alone. Others take turns."""
     scripts = [whole := reader.vocabulary.script_of(transcript)]
     if transcript.is_timed and len(transcript.speakers) > 1:
         scripts = [
-            Script.likeliest([token for token in whole.written if token.speaker == speaker])
+            Reference.likeliest([token for token in whole.written if token.speaker == speaker])
             for speaker in transcript.speakers
         ]
     return [script for script in scripts if script.texts]
 
 
-def script_to_assess(reader: Reader, transcript: Transcript) -> Script:
+def script_to_assess(reader: Reader, transcript: Transcript) -> Reference:
     child = transcript.of_the_child()
     if child is not transcript:
         logger.warning(
@@ -43,7 +43,7 @@ def script_to_assess(reader: Reader, transcript: Transcript) -> Script:
     return reader.vocabulary.script_of(child)
 
 
-def align_voices(reader: Reader, voices: Voices, scripts: Sequence[Script]) -> Reading:
+def align_voices(reader: Reader, voices: Voices, scripts: Sequence[Reference]) -> Reading:
     # One speaker or channel with nothing to align is no reason to give up the others.
     align = partial(reader.align, may_be_silent=bool(scripts[1:]) or voices.are_several)
     readings = [_best_voice(reader, align, voices, script) for script in scripts]
@@ -58,7 +58,7 @@ def align_voices(reader: Reader, voices: Voices, scripts: Sequence[Script]) -> R
     return replace(readings[0], words=tuple(words), matches_text=True)
 
 
-def assess_voices(reader: Reader, voices: Voices, script: Script, rules: Rules) -> Assessment:
+def assess_voices(reader: Reader, voices: Voices, script: Reference, rules: Rules) -> Assessment:
     return _best_voice(reader, partial(reader.assess, rules=rules), voices, script)
 
 
@@ -92,9 +92,9 @@ def mismatch(name: str) -> str:
 
 def _best_voice(
     reader: Reader,
-    work: Callable[[FramedRecording, Script], Result],
+    work: Callable[[FramedRecording, Reference], Result],
     voices: Voices,
-    script: Script,
+    script: Reference,
 ) -> Result:
     """Where the channels hold different people, the result from the one that fits the text."""
     results = [

@@ -13,8 +13,8 @@ from torch import Tensor
 
 from childasr.acoustic.neural.user_module import UserCode, WrongModule
 from childasr.errors import ChildASRError, InputError
-from childasr.files import write_whole
 from childasr.recognizer.parts import UnknownPart, describe, rebuild
+from childasr.runtime.files import write_whole
 
 FORMAT = 1
 _MOST_BYTES = 4 * 2**30

@@ -18,7 +18,6 @@ from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.convolutions import Convolutions
-from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.neural.posteriors import Neural
 from childasr.acoustic.neural.user_module import (
     Blueprint,
@@ -44,13 +43,16 @@ from childasr.frontend.affine import Affine
 from childasr.frontend.compression import Compression
 from childasr.frontend.projection import Projection
 from childasr.hmm.transitions import Transitions
+from childasr.language.lexicon import Lexicon
+from childasr.language.lexicon_file import EnglishLexicon, beyond_english, english_with
 from childasr.lm.ngram import NgramModel
 from childasr.lm.packed import PackedNgram, is_large
 from childasr.model import Model, ModelSet
+from childasr.model.encoder import Encoder
 from childasr.model.partner import Partner
-from childasr.search.grammar import Grammar, Rescoring, SearchSettings
-from childasr.text.lexicon import Lexicon
-from childasr.text.lexicon_file import EnglishLexicon, beyond_english, english_with
+from childasr.search.grammar import Grammar
+from childasr.search.settings import SearchSettings
+from childasr.whisper.rescoring import Rescoring
 
 KINDS: dict[str, Callable[..., Any]] = {
     "affine": Affine,

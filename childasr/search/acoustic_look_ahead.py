@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 
-from childasr.jit import compiled, greater, inner_loop
+from childasr.runtime.jit import compiled, greater, inner_loop
 
 # These were chosen on dev. The loop is more forgiving than the lexicon, so its verdict is doubled.
 _WEIGHT = 2.0

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from childasr.hmm.transitions import LEAVE, STAY
-from childasr.jit import compiled, inner_loop
+from childasr.runtime.jit import compiled, inner_loop
 from childasr.search.histories import Histories, follow, look_ahead
 from childasr.search.network import NO_EXIT, NO_SPAN, NO_WORD, PAUSE_EXIT, Network
 

@@ -12,11 +12,11 @@ from torch import Tensor
 from childasr.lm.ngram import END
 from childasr.search import beam
 from childasr.search.acoustic_look_ahead import outlooks
-from childasr.search.grammar import SearchSettings
 from childasr.search.histories import Histories
 from childasr.search.lattice import Hypothesis, Lattice
 from childasr.search.links import ARC, prune, word_arcs
 from childasr.search.network import NO_SPAN, NO_WORD, PAUSE_EXIT, WORD_EXIT, Network
+from childasr.search.settings import SearchSettings
 from childasr.search.traceback import TimedWord, WordEntry, path_to, settle, timed_words
 
 # The sizes that the tables start with. All but the cache of look-aheads grow as needed.

@@ -12,8 +12,8 @@ import numpy as np
 
 from childasr.acoustic.states.tying import Tying
 from childasr.errors import OutputError, SettingError
-from childasr.files import cache_folder, writing
 from childasr.lm.ngram import END, START
+from childasr.runtime.files import cache_folder, writing
 from childasr.search.beam_search import SearchSpace
 from childasr.search.grammar import Grammar
 from childasr.search.histories import Histories, compile_histories

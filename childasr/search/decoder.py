@@ -9,11 +9,12 @@ from torch import Tensor
 from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
-from childasr.jit import map_threads
+from childasr.runtime.jit import map_threads
 from childasr.search.beam_search import BeamSearch
 from childasr.search.compiling import search_space
-from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.grammar import Grammar
 from childasr.search.lattice import Hypothesis
+from childasr.search.settings import SearchSettings
 
 
 class Decoder:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from childasr.jit import inlined
 from childasr.lm.ngram import END, START, NgramModel
+from childasr.runtime.jit import inlined
 
 EMPTY = 0
 """The history of no words, to which every other backs off. It has an entry for every label."""

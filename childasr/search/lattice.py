@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from childasr.jit import compiled
 from childasr.lm.ngram import END
+from childasr.runtime.jit import compiled
 
 
 class Hypothesis(NamedTuple):

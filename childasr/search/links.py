@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from childasr.jit import compiled, inlined
+from childasr.runtime.jit import compiled, inlined
 from childasr.search.histories import Histories, follow
 from childasr.search.network import NO_WORD, PAUSE_EXIT, WORD_EXIT
 

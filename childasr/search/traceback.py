@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from childasr.jit import compiled
+from childasr.runtime.jit import compiled
 from childasr.search.beam import NO_TRACE, PAUSE_BEGINS
 
 

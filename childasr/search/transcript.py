@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from childasr.acoustic.states.tying import PAUSE, Tying
+from childasr.language.lexicon import SILENCE, Pronunciation
 from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_phone_graph
-from childasr.text.lexicon import SILENCE, Pronunciation
 
 Variants: TypeAlias = Mapping[Pronunciation, float]
 Ends: TypeAlias = dict[int, float]

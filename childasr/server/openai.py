@@ -10,10 +10,10 @@ from starlette.responses import JSONResponse, PlainTextResponse
 
 from childasr.errors import SettingError
 from childasr.formats.subtitles import as_srt, as_vtt
-from childasr.reading.punctuation import ends_sentence
-from childasr.reading.results import Reading, Word
+from childasr.results import Reading, Word
 from childasr.server.uploads import Audio, InMemory, transcription
 from childasr.shipped import SHIPPED
+from childasr.transcription.punctuation import ends_sentence
 
 _LONGEST_SEGMENT = 30.0
 

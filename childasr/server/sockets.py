@@ -17,7 +17,7 @@ from childasr.formats.json_lines import as_data, present_data
 from childasr.live.follower import Follower
 from childasr.live.stream import NAME
 from childasr.live.transcriber import LiveTranscriber
-from childasr.reading.results import Strictness
+from childasr.results import Strictness
 from childasr.server.refusals import BAD_INPUT, BUSY, TOO_LARGE, check_text, error_data
 
 _CLOSE_CODES = {BUSY: 1013, TOO_LARGE: 1009}

@@ -12,13 +12,11 @@ from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.responses import HTMLResponse, JSONResponse
 
+from childasr.assessment.marking import Rules
 from childasr.audio.sound import Voices
 from childasr.audio.sources import sound_of
 from childasr.formats.json_lines import as_data
 from childasr.formats.page import as_page
-from childasr.reading.marking import Rules
-from childasr.reading.notation import finished
-from childasr.reading.results import Reading, Strictness
 from childasr.reading.voices import (
     align_voices,
     assess_voices,
@@ -26,10 +24,12 @@ from childasr.reading.voices import (
     scripts_to_align,
     transcribe_voices,
 )
+from childasr.results import Reading, Strictness
 from childasr.server.refusals import BAD_INPUT, check_text
 from childasr.shipped import FOR_ALIGNING, SHIPPED
 from childasr.text.files import decoded_text
 from childasr.text.structured import parse_transcript
+from childasr.transcription.notation import finished
 
 Audio = Annotated[UploadFile, File(description="The recording, in any common format.")]
 Text = Annotated[str, Form(description="What was read: plain text, subtitles or a transcript.")]

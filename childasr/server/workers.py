@@ -14,12 +14,12 @@ from starlette.requests import Request
 
 from childasr.corpus.demo import Voice, speak
 from childasr.errors import SettingError
-from childasr.jit import keep_to_one_thread
 from childasr.live.follower import Follower
-from childasr.reading.device import recognizer_on
 from childasr.reading.reader import Reader
-from childasr.reading.transcriber import Transcriber
+from childasr.recognizer.device import recognizer_on
+from childasr.runtime.jit import keep_to_one_thread
 from childasr.shipped import SHIPPED
+from childasr.transcription.transcriber import Transcriber
 
 Result = TypeVar("Result")
 

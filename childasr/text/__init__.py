@@ -1,1 +1,1 @@
-"""Transcripts, their normalisation, lexicons and grapheme-to-phoneme conversion (G2P)."""
+"""Files to words: passages, transcripts and tables, in any language."""

@@ -10,8 +10,8 @@ from childasr.errors import SettingError
 from childasr.recognizer import Recognizer
 from childasr.training.blending import blended
 from childasr.training.data.sentences import in_sentences
-from childasr.training.heard_speech import Normalised
 from childasr.training.stage import Stage, Workspace
+from childasr.training.vocal_tract.transformed_speech import Normalised
 
 
 @dataclass(frozen=True)

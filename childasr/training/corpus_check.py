@@ -18,11 +18,11 @@ from childasr.corpus.vocabulary import Dictionary, lexicon_of, unknown_words
 from childasr.errors import InputError
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent
-from childasr.jit import map_threads
+from childasr.language.lexicon import Lexicon
+from childasr.language.speller import Speller
 from childasr.model import Model
-from childasr.text.lexicon import Lexicon
+from childasr.runtime.jit import map_threads
 from childasr.text.tables import abridged
-from childasr.text.transcript import Speller
 from childasr.training.data.usable import checked_frames
 
 _RARE_PHONE = 10

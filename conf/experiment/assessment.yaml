@@ -10,7 +10,7 @@ steps:
 
 stages:
   warped_triphones:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     steps: ["${steps.vtln}"]
     stage:
       _target_: childasr.training.stage.Chain
@@ -18,7 +18,7 @@ stages:
         - {_like_: "${stages.tying}", states: 1000}
         - ${stages.triphones}
   warped_calibration:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     steps: [{_like_: "${steps.vtln}", scope: utterance}] # assess adapts to each recording alone
     stage: ${..calibration}
 

@@ -15,17 +15,17 @@ tasks:
 
 stages: # speaker-adaptive training (SAT): the system's own steps adapt to each training speaker
   adaptive_triphones:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     stage:
       _target_: childasr.training.stage.Chain
       stages:
         - {_like_: "${stages.tying}", states: 1100}
         - ${stages.triphones}
   adaptive_map:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     stage: {_like_: "${stages.map}", prior_frames: 20.0, iterations: 2}
   adaptive_mmi:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     stage: ${..mmi}
 
 systems:

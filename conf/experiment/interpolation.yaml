@@ -26,13 +26,13 @@ stages:
     prior_frames: 0.0
     parent_frames: 0.0
   normalised_polyphones:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     steps: ["${steps.vtln}"]
     stage:
       _target_: childasr.training.stage.Chain
       stages: ["${stages.polyphones}", "${stages.codebook}"]
   normalised_interpolation:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     stage: ${..interpolation}
 
 systems:

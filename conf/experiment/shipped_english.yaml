@@ -39,7 +39,7 @@ stages:
         - {_like_: "${stages.projection}", features: 39, variance_floor: 0.2}
         - {_like_: "${stages.triphones}", components: 4, tolerance: 0.4}
   warped_triphones:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     stage:
       _target_: childasr.training.stage.Chain
       stages:
@@ -49,12 +49,12 @@ stages:
     _target_: childasr.training.sampled.Sampled
     utterances: 800
     stage:
-      _target_: childasr.training.heard_speech.Normalised
+      _target_: childasr.training.vocal_tract.transformed_speech.Normalised
       stage:
         _target_: childasr.training.stage.Chain
         stages: ["${stages.tier_start}", "${stages.tier_flat_start}", "${stages.tier_context}"]
   warped_calibration:
-    _target_: childasr.training.heard_speech.Normalised
+    _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     stage: ${..calibration}
 
 systems:

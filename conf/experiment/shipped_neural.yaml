@@ -7,7 +7,7 @@ evaluate: all
 stages:
   calibration: {natives: [librispeech], keep_scores: true}
   phone_scores:
-    _target_: childasr.training.calibration.Calibrate
+    _target_: childasr.training.assessment.calibration.Calibrate
     planted_utterances: 0
     embedding: 96
     units: 160

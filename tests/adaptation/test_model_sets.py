@@ -8,8 +8,8 @@ from childasr.errors import SettingError
 from childasr.frontend import FactorGrid
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.model_sets import TrainSets, TransformSets
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.vocal_tract.model_sets import TrainSets, TransformSets
 from tests.recognition import recognised
 
 GRID = FactorGrid(1.0, 1.4, 5)

@@ -9,14 +9,14 @@ from childasr.adaptation.duration import BestDuration, SpeakerDuration, stretche
 from childasr.adaptation.fmllr import Fmllr
 from childasr.adaptation.frame_period import PeriodByLikelihood, PeriodByRate, PeriodLocal
 from childasr.adaptation.speaking_rate import DurationStatistics
+from childasr.alignment import align
 from childasr.corpus.demo import speak
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Pace
-from childasr.model.alignment import align
+from childasr.language.lexicon import Lexicon, is_vowel
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
-from childasr.text.lexicon import Lexicon, is_vowel
-from childasr.training.generic import TrainGeneric
+from childasr.training.gaussian.background import TrainGeneric
 from tests.recognition import errors_of
 
 PERIOD_STEPS = [PeriodByRate(), PeriodByLikelihood(), PeriodLocal()]

@@ -19,14 +19,14 @@ from childasr.lm.kneser_ney import estimate_ngram
 from childasr.nn.transforms.removal import Crop
 from childasr.recognizer import Recognizer
 from childasr.search.edits import count_errors
-from childasr.search.grammar import SearchSettings
+from childasr.search.settings import SearchSettings
 from childasr.search.transcript import compile_transcript
+from childasr.training.articulatory.tier_context import BackOff
+from childasr.training.articulatory.tier_uses import ConstrainTiers, GuessTiers, TiersAsEvidence
+from childasr.training.articulatory.tiers import EachTier
 from childasr.training.augmented import Augmented
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.heard_speech import Perturbed
-from childasr.training.tier_context import BackOff
-from childasr.training.tier_uses import ConstrainTiers, GuessTiers, TiersAsEvidence
-from childasr.training.tiers import EachTier
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.vocal_tract.transformed_speech import Perturbed
 from tests.recognition import errors_of
 
 

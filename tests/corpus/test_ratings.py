@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from childasr.corpus.ratings import read_ratings
 from childasr.corpus.utterance import Rating, WordRating
-from childasr.text.lexicon import is_vowel
+from childasr.language.lexicon import is_vowel
 
 KEYS = st.sampled_from(["a", "words", "phones", "phones-accuracy", "accuracy", "total", "fluency"])
 ANY_JSON = st.recursive(

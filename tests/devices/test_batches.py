@@ -7,9 +7,9 @@ import pytest
 import torch
 
 import childasr
-from childasr.batching import shared_out
 from childasr.cli import main
 from childasr.model import analysis
+from childasr.runtime.batching import shared_out
 from childasr.training import device_check
 from childasr.training.data import feature_store
 from childasr.training.data.feature_store import FeatureStore

@@ -6,8 +6,8 @@ import pytest
 import torch
 from lightning.pytorch import Trainer
 
-from childasr import jit
 from childasr.errors import SettingError
+from childasr.runtime import jit
 from childasr.training.engine import hardware
 from childasr.training.engine.hardware import claiming_gpus, device_of, result_settings
 

@@ -17,17 +17,17 @@ from childasr.experiment.tasks import GrammarTask
 from childasr.experiment.tuning import tune
 from childasr.frontend import FactorGrid
 from childasr.recognizer import Recognizer
-from childasr.training.baum_welch import BaumWelch
 from childasr.training.data import batches
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine import followers, processes
 from childasr.training.engine.sharing import everywhere, map_shared
-from childasr.training.flat_start import FlatStart
-from childasr.training.heard_speech import Normalised
-from childasr.training.mel_curve import LearnCurve
-from childasr.training.projection import LearnProjection
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
+from childasr.training.gaussian.projection import LearnProjection
+from childasr.training.gaussian.triphones import TieTriphones
 from childasr.training.stage import Chain
-from childasr.training.triphones import TieTriphones
+from childasr.training.vocal_tract.mel_curve import LearnCurve
+from childasr.training.vocal_tract.transformed_speech import Normalised
 
 
 @pytest.fixture(scope="module")

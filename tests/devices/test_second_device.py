@@ -16,29 +16,29 @@ from childasr.adaptation.vtln import Vtln
 from childasr.frontend import FactorGrid
 from childasr.hmm import inference, kernels
 from childasr.hmm.kernels.trial import check_kernel
-from childasr.reading.articulation import tier_spans
 from childasr.reading.reader import Reader
 from childasr.recognizer import Recognizer
-from childasr.training.baum_welch import BaumWelch
+from childasr.training.articulatory.tier_uses import ConstrainTiers, TiersAsEvidence
 from childasr.training.data.batches import Batches
-from childasr.training.flat_start import FlatStart
-from childasr.training.generic import TrainGeneric
-from childasr.training.heard_speech import Normalised
-from childasr.training.map import Map
-from childasr.training.mel_curve import LearnCurve
-from childasr.training.mllr import Mllr
-from childasr.training.mmi import Mmi
-from childasr.training.model_sets import TransformSets
+from childasr.training.gaussian.background import TrainGeneric
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
+from childasr.training.gaussian.map import Map
+from childasr.training.gaussian.mllr import Mllr
+from childasr.training.gaussian.mmi import Mmi
+from childasr.training.gaussian.projection import LearnProjection
+from childasr.training.gaussian.triphones import TieTriphones
+from childasr.training.interpolation.polyphones import Polyphones
 from childasr.training.neural.likelihood import Convolutional, TrainNetwork
 from childasr.training.neural.mmi import NetworkMmi
 from childasr.training.neural.partner import AddPartner
 from childasr.training.neural.schedule import Augmentation, Schedule
-from childasr.training.polyphones import Polyphones
-from childasr.training.projection import LearnProjection
-from childasr.training.simplex_curve import SimplexCurve
 from childasr.training.stage import Chain, Workspace
-from childasr.training.tier_uses import ConstrainTiers, TiersAsEvidence
-from childasr.training.triphones import TieTriphones
+from childasr.training.vocal_tract.mel_curve import LearnCurve
+from childasr.training.vocal_tract.model_sets import TransformSets
+from childasr.training.vocal_tract.simplex_curve import SimplexCurve
+from childasr.training.vocal_tract.transformed_speech import Normalised
+from childasr.transcription.articulation import tier_spans
 from tests.devices.pretend import pretending
 from tests.recognition import recognised
 

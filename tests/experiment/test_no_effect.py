@@ -4,7 +4,7 @@ import html
 import shutil
 from dataclasses import replace
 
-from childasr.training.tier_context import BackOff
+from childasr.training.articulatory.tier_context import BackOff
 
 
 def test_settings_that_reach_nothing_are_named_and_the_others_are_not(run_tiny):

@@ -7,10 +7,10 @@ from childasr.errors import SettingError
 from childasr.experiment.adapted_words import AdaptedWords
 from childasr.experiment.task import Grid
 from childasr.experiment.tasks import Phones, Prompts, WordLoop, Words
+from childasr.language.lexicon import Lexicon
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.ngram import uniform_model
 from childasr.recognizer.file import content_digest
-from childasr.text.lexicon import Lexicon
 
 GRID = Grid((10,), (0,))
 

@@ -1,6 +1,6 @@
 from childasr.experiment.task import Grid
 from childasr.experiment.tuning import descend, tuning_subset
-from childasr.search.grammar import SearchSettings
+from childasr.search.settings import SearchSettings
 
 GRID = Grid((20, 5, 10, 15, 25), (-1, 0, 1, 2, 3))
 

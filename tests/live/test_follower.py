@@ -6,9 +6,9 @@ import soxr
 import torch
 
 import childasr
+from childasr.alignment.following import ReadingSearch
 from childasr.corpus.demo import Voice, speak
 from childasr.live.tracking import Tracker
-from childasr.model.alignment.following import ReadingSearch
 
 RATE, CHILD, MAN = 16000, Voice(1.15, 250), Voice(0.95, 95)
 FIRST, SECOND, THIRD = "SEVEN FOUR ZERO", "THREE SIX FIVE", "TWO EIGHT ONE"

@@ -8,11 +8,11 @@ import pytest
 import torch
 from safetensors.torch import load_file
 
-from childasr.acoustic.neural import encoder as pretrained
 from childasr.acoustic.neural import hub
-from childasr.acoustic.neural.encoder import Encoder
-from childasr.acoustic.neural.pretrained import load_pretrained
 from childasr.errors import SettingError
+from childasr.model import encoder as pretrained
+from childasr.model.encoder import Encoder
+from childasr.model.pretrained import load_pretrained
 from childasr.nn import PretrainedEncoder
 from childasr.training.data.feature_store import FeatureStore
 from tests.neural.stand_in import StandIn
@@ -23,7 +23,7 @@ ROUNDED = {"atol": 0.01, "rtol": 0}
 
 @pytest.fixture(autouse=True)
 def full_precision(monkeypatch):
-    monkeypatch.setattr("childasr.precision.has_bfloat16", lambda device: False)
+    monkeypatch.setattr("childasr.runtime.precision.has_bfloat16", lambda device: False)
 
 
 def noise(seconds):

@@ -3,8 +3,9 @@ from unittest.mock import Mock
 
 import pytest
 
-from childasr.acoustic.neural import encoder, hub
+from childasr.acoustic.neural import hub
 from childasr.cli import main
+from childasr.model import encoder
 from childasr.recognizer import Recognizer
 
 

@@ -10,17 +10,17 @@ import soundfile
 import torch
 
 import childasr
-from childasr.acoustic.neural.whisper.decoder import ROOT
-from childasr.acoustic.neural.whisper.tokens import Tokens
 from childasr.cli import main
 from childasr.corpus.demo import Voice, speak
 from childasr.hmm import viterbi
+from childasr.language.lexicon import Lexicon
 from childasr.lm.ngram import uniform_model
-from childasr.model import recognition, second_pass
-from childasr.search.grammar import Grammar, Rescoring
-from childasr.search.joint import token_search
-from childasr.search.joint.prefixes import PrefixScorer
-from childasr.text.lexicon import Lexicon
+from childasr.search.grammar import Grammar
+from childasr.whisper import rescoring, token_search
+from childasr.whisper.decoder import ROOT
+from childasr.whisper.prefixes import PrefixScorer
+from childasr.whisper.rescoring import Rescoring
+from childasr.whisper.tokens import Tokens
 
 SAID = "JANE WASHED THIS GOLD SHIP"
 
@@ -63,12 +63,12 @@ def with_whisper(adult_model, encoders, monkeypatch):
     """The recognizer whose Whisper would write this text."""
     count = json.loads((encoders / "whisper/config.json").read_bytes())["vocab_size"]
     tokens = Tokens(encoders / "whisper/tokenizer.json", count)
-    for module in recognition, second_pass, token_search:
+    for module in rescoring, token_search:
         monkeypatch.setattr(module, "TokenTree", ScriptedTree)
 
     def recognizer(script, grammar=adult_model.grammar):
         decoder = SimpleNamespace(tokens=tokens, count=count, script=script, positions=[])
-        monkeypatch.setattr(second_pass.SecondPass, "_decoder", decoder)
+        monkeypatch.setattr(rescoring.JointSearch, "_decoder", decoder)
         grammar = replace(grammar, rescoring=Rescoring(acoustic_weight=0.1))
         return childasr.Recognizer(replace(adult_model, grammar=grammar))
 

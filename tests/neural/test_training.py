@@ -5,36 +5,35 @@ import pytest
 import torch
 from torch import nn
 
-from childasr import precision
-from childasr.acoustic.neural import encoder
 from childasr.acoustic.neural.convolutions import Convolutions
-from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.neural.posteriors import SCALE, Neural
 from childasr.adaptation.fmllr import Fmllr
 from childasr.adaptation.frame_period import PeriodLocal
 from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.speaking_rate import DurationStatistics
 from childasr.adaptation.vtln import Vtln
+from childasr.alignment import align
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, Frontend
-from childasr.model import Model
-from childasr.model.alignment import align
+from childasr.model import Model, encoder
+from childasr.model.encoder import Encoder
 from childasr.nn import Crop, Noise
 from childasr.reading.reader import Reader
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
+from childasr.runtime import precision
 from childasr.training.adapt import Adapt
 from childasr.training.augmented import Augmented
-from childasr.training.baum_welch import BaumWelch
 from childasr.training.blending import blended
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine import processes
-from childasr.training.heard_speech import MultiWarp
-from childasr.training.mel_curve import LearnCurve
+from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.neural.mmi import NetworkMmi
 from childasr.training.neural.partner import AddPartner
 from childasr.training.neural.schedule import Augmentation, Schedule
 from childasr.training.stage import Workspace
+from childasr.training.vocal_tract.mel_curve import LearnCurve
+from childasr.training.vocal_tract.transformed_speech import MultiWarp
 from tests.neural.stand_in import StandIn
 from tests.recognition import errors_of
 

@@ -7,19 +7,19 @@ import pytest
 import torch
 
 import childasr
-from childasr.acoustic.neural.encoder import Encoder
-from childasr.acoustic.neural.whisper.adapters import Adapters
-from childasr.acoustic.neural.whisper.decoder import ROOT, TokenTree, WhisperDecoder
-from childasr.acoustic.neural.whisper.forcing import ForcedBatch
 from childasr.corpus.demo import Voice, speak
 from childasr.experiment.adapted_words import AdaptedWords
 from childasr.experiment.task import Grid
+from childasr.model.encoder import Encoder
 from childasr.nn import AcousticModel
-from childasr.search.grammar import Rescoring
 from childasr.training.adapt import Adapt
 from childasr.training.blending import blended
 from childasr.training.neural.decoder import TuneDecoder, _CrossEntropy
 from childasr.training.neural.schedule import Schedule
+from childasr.whisper.adapters import Adapters
+from childasr.whisper.decoder import ROOT, TokenTree, WhisperDecoder
+from childasr.whisper.forcing import ForcedBatch
+from childasr.whisper.rescoring import Rescoring
 
 CPU = torch.device("cpu")
 SEQUENCES = [[5, 6, 7, 8], [9, 5]]
@@ -27,7 +27,7 @@ SEQUENCES = [[5, 6, 7, 8], [9, 5]]
 
 @pytest.fixture(autouse=True)
 def full_precision(monkeypatch):
-    monkeypatch.setattr("childasr.precision.has_bfloat16", lambda device: False)
+    monkeypatch.setattr("childasr.runtime.precision.has_bfloat16", lambda device: False)
 
 
 @pytest.fixture(scope="module")

@@ -5,17 +5,17 @@ from dataclasses import replace
 import pytest
 import torch
 
-from childasr.acoustic.neural.encoder import Encoder, _levelled
-from childasr.acoustic.neural.whisper.decoder import ROOT, Growth, TokenTree, decoder_of
 from childasr.corpus.demo import Voice, speak
 from childasr.errors import SettingError
+from childasr.model.encoder import Encoder, _levelled
+from childasr.whisper.decoder import ROOT, Growth, TokenTree, decoder_of
 
 CPU = torch.device("cpu")
 
 
 @pytest.fixture(autouse=True)
 def full_precision(monkeypatch):
-    monkeypatch.setattr("childasr.precision.has_bfloat16", lambda device: False)
+    monkeypatch.setattr("childasr.runtime.precision.has_bfloat16", lambda device: False)
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,8 @@ from random import Random
 
 import numpy as np
 
+from childasr.assessment.marking import Rules
 from childasr.corpus.demo.grammar import draw_sentence
-from childasr.reading.marking import Rules
 
 TEXT = "JANE WASHED THIS YOUNG GOLD SHIP"
 

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 import childasr
+from childasr.alignment import align
 from childasr.experiment.report import figures
 from childasr.hmm import viterbi
-from childasr.model.alignment import align
 from childasr.search.phone_graph import NO_WORD
 
 TEXT = "JANE WASHED THIS YOUNG GOLD SHIP"

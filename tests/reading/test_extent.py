@@ -5,12 +5,12 @@ import pytest
 import soundfile
 import torch
 
+from childasr.alignment import following
+from childasr.alignment.forced import forced_alignment
+from childasr.alignment.recording import frame_recording
 from childasr.cli import main
 from childasr.corpus.demo import Voice
 from childasr.errors import SettingError
-from childasr.model.alignment import following
-from childasr.model.alignment.recording import frame_recording
-from childasr.reading.forced_alignment import forced_alignment
 from tests.reading.readings import TEXT, offsets, read, sentences
 
 VERBS = pytest.mark.parametrize("verb", ["align", "assess"])

@@ -7,7 +7,7 @@ from parselmouth.praat import call
 
 from childasr.formats.readings import as_format
 from childasr.formats.summary import as_csv, summary_row
-from childasr.reading.results import Assessment, Insertion, Pause, Phone, Word
+from childasr.results import Assessment, Insertion, Pause, Phone, Word
 
 AWKWARD = '"<b>Zoë</b>&{{7*7}}'
 WORDS = (

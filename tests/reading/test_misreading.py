@@ -6,20 +6,20 @@ import pytest
 import torch
 
 from childasr.acoustic.states.tying import PAUSE
+from childasr.alignment.evidence import weigh
+from childasr.alignment.following import Attempt, Sound
+from childasr.alignment.graph import ASSESSING
+from childasr.assessment import misreading
+from childasr.assessment.neighbours import log_likelihoods, padded, single_edits
 from childasr.corpus.demo import SyntheticAudio, Voice
 from childasr.errors import SettingError
 from childasr.hmm import viterbi
-from childasr.model.alignment.evidence import weigh
-from childasr.model.alignment.following import Attempt, Sound
-from childasr.model.alignment.graph import ASSESSING
-from childasr.model.alignment.neighbours import log_likelihoods, padded, single_edits
-from childasr.reading import misreading
-from childasr.reading.notation import in_ipa
+from childasr.language.english.ipa import as_ipa
+from childasr.language.lexicon import Lexicon
+from childasr.language.near_words import NearWords
 from childasr.search.edits import count_errors
 from childasr.search.phone_graph import EDGE, Slot, compile_phone_graph
-from childasr.text.ipa import as_ipa
-from childasr.text.lexicon import Lexicon
-from childasr.text.near_words import NearWords
+from childasr.transcription.notation import in_ipa
 from tests.reading.readings import TEXT, read
 
 

@@ -8,7 +8,7 @@ import torch
 
 from childasr.formats.class_page import as_class_page
 from childasr.formats.page import as_page
-from childasr.reading.results import Assessment, Insertion, Pause, Phone, Word
+from childasr.results import Assessment, Insertion, Pause, Phone, Word
 
 AWKWARD = '"</script><b>Zoë</b>&{{7*7}}'
 

@@ -1,7 +1,7 @@
 import pytest
 
 from childasr import Word
-from childasr.reading.punctuation import as_sentences
+from childasr.transcription.punctuation import as_sentences
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import childasr
+from childasr.alignment import following
+from childasr.alignment.following import longest_rise
 from childasr.corpus.demo import SyntheticAudio, Voice
 from childasr.errors import InputError
-from childasr.model.alignment import following
-from childasr.model.alignment.following import longest_rise
 from tests.reading.readings import TEXT, offsets, read, sentences
 
 

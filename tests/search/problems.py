@@ -9,12 +9,13 @@ import torch
 from childasr.acoustic.states.tying import Tying
 from childasr.hmm import viterbi
 from childasr.hmm.transitions import Transitions
+from childasr.language.lexicon import Lexicon
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.ngram import NgramModel
 from childasr.search.decoder import Decoder
-from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.grammar import Grammar
+from childasr.search.settings import SearchSettings
 from childasr.search.transcript import compile_transcript
-from childasr.text.lexicon import Lexicon
 
 # A one-phone word, a word that starts another, a homophone, a variant, a word unseen in the text.
 LEXICON = Lexicon(

@@ -9,7 +9,8 @@ from childasr.errors import SettingError
 from childasr.hmm import forward
 from childasr.hmm.transitions import Transitions
 from childasr.search.decoder import Decoder
-from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.grammar import Grammar
+from childasr.search.settings import SearchSettings
 from tests.search.problems import (
     LEXICON,
     random_problem,

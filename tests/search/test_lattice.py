@@ -15,8 +15,9 @@ from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.ngram import END
 from childasr.search import beam, beam_search
 from childasr.search.decoder import Decoder
-from childasr.search.grammar import Grammar, SearchSettings
+from childasr.search.grammar import Grammar
 from childasr.search.lattice import Hypothesis, join_n_best
+from childasr.search.settings import SearchSettings
 from childasr.search.transcript import compile_transcript
 from tests.search.problems import (
     LEXICON,

@@ -2,11 +2,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from childasr.language.english.phonics import regular_pronunciations
+from childasr.language.g2p import G2P
+from childasr.language.lexicon import Lexicon
+from childasr.language.lexicon_file import english_file, english_lexicon, read_lexicon
 from childasr.search.edits import count_errors
-from childasr.text.g2p import G2P
-from childasr.text.lexicon import Lexicon
-from childasr.text.lexicon_file import english_file, english_lexicon, read_lexicon
-from childasr.text.phonics import regular_pronunciations
 
 GREEK = {
     "νερό": "n e r o",

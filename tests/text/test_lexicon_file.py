@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from childasr.errors import InputError
-from childasr.text.lexicon_file import english_lexicon, read_lexicon
+from childasr.language.lexicon_file import english_lexicon, read_lexicon
 
 
 @pytest.fixture(scope="module")

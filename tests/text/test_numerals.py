@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from childasr.text.numerals import spoken
+from childasr.language.english.numerals import spoken
 
 
 @pytest.mark.parametrize(

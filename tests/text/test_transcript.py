@@ -3,8 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from childasr.errors import InputError
-from childasr.text.lexicon import Lexicon
-from childasr.text.transcript import Speller, Token
+from childasr.language.lexicon import Lexicon
+from childasr.language.speller import Speller, Token
 
 
 def speller_of(words):

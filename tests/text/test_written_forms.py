@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from childasr.errors import ChildASRError
-from childasr.text.lexicon_file import english_lexicon
+from childasr.language.lexicon_file import english_lexicon
+from childasr.language.speller import Speller
 from childasr.text.structured import parse_transcript
-from childasr.text.transcript import Speller
 
 
 @pytest.fixture(scope="module")

@@ -12,9 +12,9 @@ from childasr.recognizer import Recognizer
 from childasr.training.adapt import Adapt
 from childasr.training.blending import blended
 from childasr.training.data.sentences import in_sentences
-from childasr.training.map import Map
+from childasr.training.gaussian.map import Map
+from childasr.training.gaussian.triphones import TieTriphones
 from childasr.training.sampled import Sampled
-from childasr.training.triphones import TieTriphones
 from tests.recognition import errors_of
 from tests.training.test_adaptation import passed_on, young
 

@@ -6,12 +6,12 @@ import torch
 from childasr.adaptation.fmllr import Fmllr
 from childasr.frontend.affine import Affine
 from childasr.recognizer import Recognizer
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.heard_speech import Normalised, Perturbed
-from childasr.training.map import Map
-from childasr.training.mllr import Mllr
-from childasr.training.mmi import Mmi
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.map import Map
+from childasr.training.gaussian.mllr import Mllr
+from childasr.training.gaussian.mmi import Mmi
 from childasr.training.stage import Chain, Workspace
+from childasr.training.vocal_tract.transformed_speech import Normalised, Perturbed
 from tests.recognition import errors_of
 
 

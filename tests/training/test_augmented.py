@@ -9,18 +9,18 @@ from childasr import nn as asr
 from childasr.errors import SettingError
 from childasr.recognizer import Recognizer
 from childasr.search import count_errors
+from childasr.training.assessment.calibration import Calibrate
 from childasr.training.augmented import Augmented
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.calibration import Calibrate
 from childasr.training.data.batches import Batches
-from childasr.training.flat_start import FlatStart
-from childasr.training.heard_speech import Perturbed
-from childasr.training.mel_curve import LearnCurve
-from childasr.training.mmi import Mmi
-from childasr.training.polyphones import Polyphones
-from childasr.training.projection import LearnProjection
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
+from childasr.training.gaussian.mmi import Mmi
+from childasr.training.gaussian.projection import LearnProjection
+from childasr.training.gaussian.triphones import TieTriphones
+from childasr.training.interpolation.polyphones import Polyphones
 from childasr.training.stage import Chain
-from childasr.training.triphones import TieTriphones
+from childasr.training.vocal_tract.mel_curve import LearnCurve
+from childasr.training.vocal_tract.transformed_speech import Perturbed
 
 ONCE = BaumWelch(max_iterations=1)
 

@@ -8,10 +8,10 @@ from childasr.audio.sources import AudioFile, AudioSamples
 from childasr.errors import InputError
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
-from childasr.training.baum_welch import BaumWelch
 from childasr.training.data.batches import Batches
-from childasr.training.flat_start import FlatStart
-from childasr.training.triphones import TieTriphones
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
+from childasr.training.gaussian.triphones import TieTriphones
 
 
 def curves(stage, recognizer, utterances, workspace):

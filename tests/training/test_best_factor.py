@@ -7,8 +7,8 @@ from childasr.frontend import FactorGrid
 from childasr.nn.transforms.voice import Tempo
 from childasr.recognizer import Recognizer
 from childasr.training.augmented import Augmented
-from childasr.training.best_factor import BestFactor
-from childasr.training.heard_speech import Perturbed
+from childasr.training.vocal_tract.best_factor import BestFactor
+from childasr.training.vocal_tract.transformed_speech import Perturbed
 
 STAGE = BestFactor(FactorGrid(1.0, 1.4, 2))
 

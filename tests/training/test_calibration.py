@@ -10,8 +10,8 @@ from childasr.corpus.utterance import Rating, WordRating
 from childasr.experiment.assessment import AssessReadings
 from childasr.experiment.study import Statistic, measures
 from childasr.recognizer import Recognizer
-from childasr.training import calibration
-from childasr.training.calibration import Calibrate
+from childasr.training.assessment import calibration
+from childasr.training.assessment.calibration import Calibrate
 
 
 def rated(utterance):

@@ -5,8 +5,8 @@ import pytest
 
 from childasr.frontend import FactorGrid
 from childasr.recognizer.file import content_digest
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.mel_curve import LearnCurve
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.vocal_tract.mel_curve import LearnCurve
 
 
 class Killed(Exception):

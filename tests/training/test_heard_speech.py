@@ -11,11 +11,11 @@ from childasr.frontend import FactorGrid, Frontend
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.search.edits import count_errors
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.best_factor import BestFactor
-from childasr.training.flat_start import FlatStart
-from childasr.training.heard_speech import MultiWarp, Normalised
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
 from childasr.training.stage import Workspace
+from childasr.training.vocal_tract.best_factor import BestFactor
+from childasr.training.vocal_tract.transformed_speech import MultiWarp, Normalised
 
 GRID = FactorGrid(1.0, 1.4, 5)
 

@@ -8,13 +8,13 @@ from childasr.acoustic.states.polyphones import grow_polyphones, parent_states
 from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.recognizer import Recognizer
-from childasr.search.grammar import SearchSettings
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.interpolation import Interpolate
-from childasr.training.interpolation_weights import Ascent
-from childasr.training.map import Map
-from childasr.training.mixture_interpolation import InterpolateMixtures, folded
-from childasr.training.polyphones import Polyphones
+from childasr.search.settings import SearchSettings
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.map import Map
+from childasr.training.interpolation.mixtures import InterpolateMixtures, folded
+from childasr.training.interpolation.partners import Interpolate
+from childasr.training.interpolation.polyphones import Polyphones
+from childasr.training.interpolation.weights import Ascent
 from tests.recognition import errors_of
 
 

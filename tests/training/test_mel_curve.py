@@ -7,11 +7,11 @@ from childasr.corpus.demo import speak
 from childasr.frontend import LinearWarp
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
-from childasr.training.baum_welch import BaumWelch
-from childasr.training.flat_start import FlatStart
-from childasr.training.joint_curve import JointCurve
-from childasr.training.mel_curve import LearnCurve
-from childasr.training.simplex_curve import SimplexCurve
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.flat_start import FlatStart
+from childasr.training.vocal_tract.joint_curve import JointCurve
+from childasr.training.vocal_tract.mel_curve import LearnCurve
+from childasr.training.vocal_tract.simplex_curve import SimplexCurve
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import torch
 from torch.testing import assert_close
 
 from childasr.frontend.projection import Projection
-from childasr.training.projection import diagonalising_rotation, discriminants
+from childasr.training.gaussian.projection import diagonalising_rotation, discriminants
 
 
 def test_the_first_discriminant_ignores_a_wide_but_useless_direction():

@@ -8,14 +8,14 @@ import soundfile
 from childasr.audio.sources import AudioFile
 from childasr.errors import OutputError
 from childasr.model import Model
-from childasr.training.baum_welch import BaumWelch
 from childasr.training.data import shards
 from childasr.training.data.batches import Batches
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.data.shards import Shards
-from childasr.training.projection import LearnProjection
+from childasr.training.gaussian.baum_welch import BaumWelch
+from childasr.training.gaussian.projection import LearnProjection
+from childasr.training.gaussian.triphones import TieTriphones
 from childasr.training.stage import Chain, Workspace
-from childasr.training.triphones import TieTriphones
 
 
 def test_writers_side_by_side_fill_a_few_files_and_see_each_other(tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ from torch import Tensor
 from childasr.acoustic.contract import Framewise
 from childasr.acoustic.gaussian.interpolation import NO_PARTNER, Interpolation
 from childasr.errors import SettingError
-from childasr.precision import full_precision
+from childasr.runtime.precision import full_precision
 
 
 class Interpolated(Framewise):

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from torch import Tensor
 
 from childasr.acoustic.gaussian.tile import COLUMNS, ROWS, multiply_tile
-from childasr.jit import compiled, greater, inlined, inner_loop, map_threads
+from childasr.runtime.jit import compiled, greater, inlined, inner_loop, map_threads
 
 # The components' scores for so many frames stay in the CPU's fastest cache.
 _BLOCK = 8 * ROWS

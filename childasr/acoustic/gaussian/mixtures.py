@@ -13,8 +13,8 @@ from torch import Tensor, nn
 
 from childasr.acoustic.contract import Framewise
 from childasr.acoustic.gaussian import mixture_kernels
-from childasr.constrained import Floored, LogProbabilities
-from childasr.precision import at_least_float32, full_precision
+from childasr.hmm.constrained import Floored, LogProbabilities
+from childasr.runtime.precision import at_least_float32, full_precision
 
 # The log weight of an unused component. It is finite because -inf times zero would be NaN.
 _UNUSED = -1e30

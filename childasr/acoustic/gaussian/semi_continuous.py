@@ -7,8 +7,8 @@ from torch.nn.functional import normalize
 
 from childasr.acoustic.contract import Framewise
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures, moments
-from childasr.constrained import Probabilities
-from childasr.precision import full_precision
+from childasr.hmm.constrained import Probabilities
+from childasr.runtime.precision import full_precision
 
 # A codeword this many nats below a frame's best is as good as absent; lower would be denormal.
 _DEEPEST = -40.0

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from torch import Tensor, nn
 
-from childasr.jit import inner_loop, map_threads
+from childasr.runtime.jit import inner_loop, map_threads
 
 _NORM = 32767.0
 # A tile's sums fill twelve of AVX2's sixteen registers, and a block of inputs stays in the cache.

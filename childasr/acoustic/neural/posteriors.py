@@ -10,7 +10,7 @@ from childasr.acoustic.contract import Emission
 from childasr.acoustic.neural.user_module import Blueprint, built, check_fingerprint, fingerprint_of
 from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.acoustic.states.priors import log_priors
-from childasr.precision import at_least_float32
+from childasr.runtime.precision import at_least_float32
 
 # The acoustic scale of a network. Gaussians count again what a frame shares with its neighbours,
 # so their scores are overconfident, and language model weights and the costs of miscues allow for

@@ -16,7 +16,7 @@ from torch import Tensor, nn
 from childasr.acoustic.contract import Emission
 from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.errors import SettingError
-from childasr.precision import at_least_float32, full_precision
+from childasr.runtime.precision import at_least_float32, full_precision
 
 UserCode: TypeAlias = type[nn.Module] | nn.Module
 """A module's class; or an instance, if the class needs arguments that the file does not hold."""

@@ -7,7 +7,7 @@ from random import Random
 from childasr.audio import Seconds
 from childasr.corpus.demo.phones import GESTURES, Gesture
 from childasr.corpus.demo.voice import Voice
-from childasr.text.lexicon import SILENCE, Pronunciation
+from childasr.language.lexicon import SILENCE, Pronunciation
 
 _PAUSE_PROBABILITY = 0.08
 _FINAL_LENGTHENING = 1.15

@@ -24,7 +24,7 @@ from childasr.corpus.demo.vocabulary import LEXICON
 from childasr.corpus.demo.voice import Voice
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
-from childasr.text.lexicon import Lexicon, Pronunciation
+from childasr.language.lexicon import Lexicon, Pronunciation
 
 
 class TrueSpan(NamedTuple):

@@ -7,8 +7,8 @@ from scipy.io import wavfile
 
 from childasr.corpus.demo.synthesis import SAMPLE_RATE
 from childasr.corpus.utterance import Corpus, Utterance
-from childasr.files import write_whole, writing
-from childasr.text.lexicon import Lexicon
+from childasr.language.lexicon import Lexicon
+from childasr.runtime.files import write_whole, writing
 
 
 def write_corpus(corpus: Corpus, root: Path | str) -> None:

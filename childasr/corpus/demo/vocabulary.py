@@ -1,6 +1,6 @@
 """The demo's words, by their place in a sentence; minimal pairs compete for the same place."""
 
-from childasr.text.lexicon import Lexicon
+from childasr.language.lexicon import Lexicon
 
 DIGITS = {
     "ZERO": "Z IH R OW | Z IY R OW",

@@ -5,6 +5,7 @@ from statistics import mean
 
 import torch
 
+from childasr.alignment import align
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment import report
@@ -12,11 +13,10 @@ from childasr.experiment.choices import WARP_FACTORS
 from childasr.experiment.report import Plot, SpeakerWarp
 from childasr.experiment.results import Row
 from childasr.experiment.systems import Built
-from childasr.model.alignment import align
-from childasr.reading.articulation import tier_spans
 from childasr.reading.reader import adapt_for_alignment
 from childasr.recognizer import Recognizer
 from childasr.training.stage import LIKELIHOOD
+from childasr.transcription.articulation import tier_spans
 
 _CURVE_POINTS = 161
 _LONGEST_SHOWN = 15.0

@@ -16,7 +16,7 @@ from childasr.experiment.report.plot import Plot
 from childasr.experiment.report.sweep import sweep_plot, sweep_sections, sweep_warnings
 from childasr.experiment.results import Measure, Results, Row
 from childasr.experiment.scoring import LEAST_SPEAKERS, Outcome, is_corpus
-from childasr.files import write_whole
+from childasr.runtime.files import write_whole
 from childasr.search.edits import align_words, count_errors
 
 _WORST_SHOWN = 5

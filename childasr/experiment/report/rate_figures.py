@@ -8,7 +8,7 @@ from childasr.experiment.choices import DURATION_FACTORS, FRAME_PERIODS
 from childasr.experiment.report import Plot, rate
 from childasr.experiment.scoring import Outcome
 from childasr.experiment.systems import Built
-from childasr.training.best_factor import ERROR_RATE
+from childasr.training.vocal_tract.best_factor import ERROR_RATE
 
 
 def rate_plots(

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from childasr.hmm.kernels.layout import Hmm, Layout, lay_out, placed
-from childasr.jit import compiled, greater, inner_loop
+from childasr.runtime.jit import compiled, greater, inner_loop
 
 
 @compiled

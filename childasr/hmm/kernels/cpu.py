@@ -11,7 +11,7 @@ from childasr.hmm.graph import Graph
 from childasr.hmm.kernels import best_path, log_domain, scaled
 from childasr.hmm.kernels.interface import Path, Posteriors
 from childasr.hmm.kernels.layout import Counts, Hmm, arrange
-from childasr.jit import compiled, map_threads
+from childasr.runtime.jit import compiled, map_threads
 
 _CALLS_PER_THREAD = 3
 

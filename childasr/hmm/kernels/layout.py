@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from childasr.jit import compiled
+from childasr.runtime.jit import compiled
 
 LANES = 16
 """States are padded to a multiple of this, so that no vector loop has a scalar tail."""

@@ -5,7 +5,7 @@ from math import exp, inf
 import numpy as np
 
 from childasr.hmm.kernels.layout import Counts, Hmm
-from childasr.jit import compiled, inner_loop
+from childasr.runtime.jit import compiled, inner_loop
 
 _NEGLIGIBLE_OCCUPANCY = 1e-25
 

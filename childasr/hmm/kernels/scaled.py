@@ -12,7 +12,7 @@ import numpy as np
 
 from childasr.hmm.kernels.layout import LANES, Counts, Hmm, Layout, lay_out, placed
 from childasr.hmm.kernels.log_domain import finish
-from childasr.jit import compiled, greater, inlined, inner_loop
+from childasr.runtime.jit import compiled, greater, inlined, inner_loop
 
 # Each frame's sum is scaled to _TOP and the floor is 1, so that a product with an emission
 # probability of 1 / _TOP or more is never a denormal number, which would be very slow.

@@ -12,13 +12,13 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.emission import as_gaussian
-from childasr.batching import of_like_length
 from childasr.corpus.utterance import Utterance, audio_digest
 from childasr.hmm import Graph
-from childasr.jit import map_threads
 from childasr.model import Model
-from childasr.progress import counted
 from childasr.recognizer.file import content_digest
+from childasr.runtime.batching import of_like_length
+from childasr.runtime.jit import map_threads
+from childasr.runtime.progress import counted
 from childasr.search.phone_graph import PhoneGraph
 from childasr.search.transcript import compile_transcript, least_frames
 from childasr.training.data.feature_store import (

@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 
 from childasr.frontend import Frontend
-from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.nn.dataset import Example, SpeechDataset
 from childasr.recognizer.file import content_digest
+from childasr.runtime.jit import map_threads
 from childasr.sources import source_digest
 from childasr.training.data.feature_store import FeatureStore, features_of, samples_digest
 

@@ -13,16 +13,16 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.neural.hub import SAMPLE_RATE
 from childasr.audio.sources import AudioFile
-from childasr.batching import of_like_length, samples_together
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.frontend import Frontend
-from childasr.jit import map_threads
 from childasr.model import Model
+from childasr.model.encoder import Encoder
 from childasr.recognizer.file import content_digest
+from childasr.runtime.batching import of_like_length, samples_together
+from childasr.runtime.jit import map_threads
 from childasr.sources import source_digest
 from childasr.training.data.shards import Shards
 

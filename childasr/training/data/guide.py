@@ -13,15 +13,15 @@ from childasr.acoustic.contract import Framewise
 from childasr.acoustic.gaussian.mixtures import estimate
 from childasr.acoustic.states.decision_tree import grow_trees
 from childasr.acoustic.states.tying import Tying
-from childasr.batching import in_chunks
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import Frontend
 from childasr.hmm import viterbi
-from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.nn.distillation import teacher_posteriors
-from childasr.progress import counted
 from childasr.recognizer.file import content_digest
+from childasr.runtime.batching import in_chunks
+from childasr.runtime.jit import map_threads
+from childasr.runtime.progress import counted
 from childasr.sources import source_digest
 from childasr.training.data.context_sums import AlignedFrames, ContextSums, merged, sum_by_context
 from childasr.training.engine.sharing import Share, everywhere, map_shared

@@ -13,15 +13,15 @@ from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.states.tying import PAUSE
 from childasr.audio import Seconds
-from childasr.batching import in_chunks, of_like_length, samples_together
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.hmm import Graph
-from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.nn.dataset import Draw, Example, Transform
 from childasr.nn.transcripts import Transcripts
-from childasr.progress import counted
+from childasr.runtime.batching import in_chunks, of_like_length, samples_together
+from childasr.runtime.jit import map_threads
+from childasr.runtime.progress import counted
 from childasr.training.data.encoded_examples import EncodedExamples, with_frames
 from childasr.training.data.guide import UNKNOWN, Guide, centres
 from childasr.training.data.usable import Usable, trainable

@@ -8,9 +8,9 @@ from childasr.audio import Seconds
 from childasr.audio.sources import AudioSamples
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
-from childasr.jit import map_threads
 from childasr.model import Model, Span
 from childasr.nn.word_times import WordTimes, extent, run_of
+from childasr.runtime.jit import map_threads
 
 _LONGEST: Seconds = 20.0
 _MARGIN: Seconds = 0.3

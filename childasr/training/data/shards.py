@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from childasr.files import explaining_writes
+from childasr.runtime.files import explaining_writes
 
 _SHARD_BYTES = 1 << 30
 

@@ -13,8 +13,8 @@ import torch
 from filelock import FileLock, Timeout
 from torch import Tensor
 
-from childasr.files import explaining_writes, writing
-from childasr.progress import counted
+from childasr.runtime.files import explaining_writes, writing
+from childasr.runtime.progress import counted
 from childasr.training.engine.sharing import Share, everywhere, interleaved
 from childasr.training.stage import Workspace
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
-from childasr.batching import in_chunks
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
-from childasr.jit import map_threads
 from childasr.model import Model
-from childasr.progress import counted
+from childasr.runtime.batching import in_chunks
+from childasr.runtime.jit import map_threads
+from childasr.runtime.progress import counted
 from childasr.search.transcript import least_frames
 from childasr.text.tables import abridged
 from childasr.training.data.feature_store import FeatureStore

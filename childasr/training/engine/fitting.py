@@ -19,8 +19,8 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from torch import Tensor
 
 from childasr.errors import SettingError
-from childasr.files import writing
-from childasr.progress import counted
+from childasr.runtime.files import writing
+from childasr.runtime.progress import counted
 from childasr.training.engine.processes import run_everywhere
 from childasr.training.stage import Record, Workspace
 

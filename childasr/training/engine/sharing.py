@@ -14,10 +14,10 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 import torch
 from torch import Tensor, distributed, nn
 
-from childasr.batching import in_chunks
 from childasr.errors import ChildASRError
-from childasr.jit import map_threads
-from childasr.progress import counted
+from childasr.runtime.batching import in_chunks
+from childasr.runtime.jit import map_threads
+from childasr.runtime.progress import counted
 from childasr.training.engine.hardware import device_of
 from childasr.training.engine.processes import run_everywhere
 from childasr.training.stage import Workspace

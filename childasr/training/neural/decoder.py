@@ -8,21 +8,21 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.acoustic.neural.encoder import PretrainedEncoder
-from childasr.acoustic.neural.whisper.adapters import Adapters, joined
-from childasr.acoustic.neural.whisper.decoder import WhisperDecoder
-from childasr.acoustic.neural.whisper.forcing import ForcedBatch
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend.pauses import LONGEST_WHOLE
 from childasr.model import Model
-from childasr.precision import mixed_precision
+from childasr.model.encoder import PretrainedEncoder
 from childasr.recognizer import Recognizer
+from childasr.runtime.precision import mixed_precision
 from childasr.training.data.network_batches import NetworkBatches, Shard, network_speech
 from childasr.training.engine.hardware import result_settings
 from childasr.training.neural.descent import Descent, network_batches
 from childasr.training.neural.schedule import Schedule
 from childasr.training.stage import Workspace, require_positive
+from childasr.whisper.adapters import Adapters, joined
+from childasr.whisper.decoder import WhisperDecoder
+from childasr.whisper.forcing import ForcedBatch
 
 
 @dataclass(frozen=True)

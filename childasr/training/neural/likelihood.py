@@ -10,7 +10,6 @@ from torch import Tensor, nn
 
 from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.convolutions import Convolutions
-from childasr.acoustic.neural.encoder import Encoder
 from childasr.acoustic.neural.posteriors import Neural
 from childasr.acoustic.neural.user_module import is_users
 from childasr.acoustic.states.tying import MOST_STATES, Tying
@@ -19,6 +18,7 @@ from childasr.errors import SettingError
 from childasr.frontend import Frontend, SplineWarp
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
+from childasr.model.encoder import Encoder
 from childasr.nn.losses import HmmLoss, Scores
 from childasr.recognizer import Recognizer
 from childasr.recognizer.parts import allow

@@ -13,12 +13,12 @@ from childasr.acoustic.contract import Emission
 from childasr.acoustic.neural.posteriors import SCALE
 from childasr.acoustic.states.priors import log_priors
 from childasr.corpus.demo import load_demo
-from childasr.jit import map_threads
 from childasr.model import Model
 from childasr.nn.dataset import SpeechDataset
 from childasr.nn.transforms.channel import Equaliser
 from childasr.nn.transforms.room import Echo, Noise
 from childasr.nn.transforms.voice import Speed
+from childasr.runtime.jit import map_threads
 from childasr.training.data.feature_store import features_of
 
 # About ten minutes in all, and twelve seconds in a step.

@@ -6,16 +6,16 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.acoustic.neural.encoder import PretrainedEncoder
 from childasr.acoustic.neural.posteriors import SCALE
 from childasr.acoustic.neural.weights import round_to_half
 from childasr.acoustic.states.priors import log_priors
 from childasr.errors import SettingError
 from childasr.model import Model
+from childasr.model.encoder import PretrainedEncoder
 from childasr.nn.distillation import divergences
 from childasr.nn.features import Features
 from childasr.nn.losses import Scores
-from childasr.precision import mixed_precision
+from childasr.runtime.precision import mixed_precision
 from childasr.training.data.guide import UNKNOWN
 from childasr.training.data.network_batches import NetworkBatches, Shard
 from childasr.training.engine.hardware import result_settings

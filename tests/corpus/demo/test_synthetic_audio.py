@@ -15,7 +15,7 @@ import torch
 from childasr.corpus.demo import SyntheticAudio, Voice, load_demo, speak
 from childasr.corpus.demo import audio as audio_module
 from childasr.errors import SettingError
-from childasr.text.lexicon import Lexicon
+from childasr.language.lexicon import Lexicon
 
 
 def test_another_process_makes_the_same_samples_and_digest(monkeypatch):

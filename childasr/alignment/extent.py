@@ -1,0 +1,152 @@
+"""How much of what the search found is the reader's reading of this text, if any of it is."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from statistics import fmean, median
+
+import numpy as np
+
+from childasr.alignment.following import Attempt, final_attempts, follow
+from childasr.alignment.graph import ANYHOW, OTHER_SPEECH
+from childasr.alignment.recording import FramedRecording
+from childasr.audio import Seconds
+from childasr.search.transcript import Variants
+
+_PHRASE_PAUSE: Seconds = 0.3
+# After a leap over so many words, fewer than `_FIRM_RUN` words are taken for chance. Amid
+# other talk, so are those that number less than half of any leap.
+_LEAP, _FIRM_RUN = 15, 6
+# A phrase is another's if three quarters of it lie below this share of the reader's median pitch.
+_LOWER_VOICE, LEAST_VOICED_HOPS = 0.68, 12
+# A word whose phones fit worse than this, on average, may be there by chance.
+_FAIR_FIT, _WORSE_THAN_USUAL = -2.0, 4.0
+# The weights of the evidence for a match were fitted on dev, for the shipped models together.
+_WEIGHTS, _BIAS, _ENOUGH_PHONES = (3.1, 6.6, 2.0, -2.9, 2.1), -2.2, 30
+# In a text of so few words, one that is misread is no sign of another text.
+_WORD_LIST_ITEM = 2
+
+
+def match_log_odds(attempts: Sequence[Attempt], words: Sequence[Variants]) -> float:
+    """That the attempts are a reading of the words, and not chance likenesses in other speech.
+
+    The evidence is how well the phones fit, their share of the speech and of the text, how often
+    the reading jumps, and its longest run without a jump.
+    """
+    read = list(final_attempts(attempts).values())
+    if not read or len(words) <= _WORD_LIST_ITEM:
+        return math.inf if read else -math.inf
+    sounds = [sound for attempt in read for sound in attempt.sounds]
+    numbers = [-1, *(attempt.word for attempt in read)]
+    runs = [0]
+    for attempt, before in zip(read, numbers, strict=False):
+        runs.append(len(attempt.sounds) + runs[-1] * (attempt.word == before + 1))
+    evidence = (
+        fmean(float(sound.log_posteriors[sound.phone]) for sound in sounds),
+        sum(a.frames for a in attempts if a.word != OTHER_SPEECH) / sum(a.frames for a in attempts),
+        min(len(sounds) / sum(len(next(iter(variants))) for variants in words), 1),
+        fmean(word != before + 1 for before, word in itertools.pairwise(numbers)),
+        math.log(min(max(runs), _ENOUGH_PHONES)),
+    )
+    return float(np.dot(_WEIGHTS, evidence)) + _BIAS
+
+
+def with_broken_words_whole(
+    recording: FramedRecording, attempts: Sequence[Attempt], words: Sequence[Variants]
+) -> list[Attempt]:
+    """Half a word that is never begun again is a misreading, as "walk" is of "walking". It is
+    aligned as the whole word, so that it gets marked with what was said."""
+    finished, whole = {attempt.word for attempt in attempts if attempt.finished}, list(attempts)
+    for place, attempt in reversed(list(enumerate(attempts))):
+        word = attempt.word
+        if word == OTHER_SPEECH or word in finished:
+            continue
+        if 2 * len(attempt.sounds) >= max(min(map(len, words[word])), 3):
+            end = min([attempt.end + attempt.frames, *(a.start for a in attempts[place + 1 :][:1])])
+            frames = recording.features[attempt.start : end]
+            if forced := follow(
+                recording.model, frames, [words[word]], ANYHOW, attempt.start, word
+            ):
+                whole[place] = forced[0]
+                finished.add(word)
+    return whole
+
+
+def without_closing_talk(
+    recording: FramedRecording, attempts: Sequence[Attempt], words: int
+) -> list[Attempt]:
+    """Of a text of so many `words`, those that only turn up in talk after the reading become other
+    speech."""
+    phrases = _phrases(recording, attempts)
+    readings = [number for number, phrase in enumerate(phrases) if _is_mostly_text(phrase)]
+    if not readings:
+        return list(attempts)
+    # Talk seldom ends just where the text does. Elsewhere, the last phrase must fit as others do.
+    fits = [_fit(phrases[number]) for number in readings]
+    least = min(_FAIR_FIT, median(fits) - _WORSE_THAN_USUAL)
+    while fits.pop() < least and all(a.word != words - 1 for a in phrases[readings[-1]]):
+        readings.pop()
+    kept = list(itertools.chain(*phrases[: readings[-1] + 1]))
+    read = list(final_attempts(kept).values())
+    # From the end, so that words which were dropped do not vouch for those before them.
+    for place in reversed(range(_FIRM_RUN, len(read))):
+        if (run := len(read) - place) >= _FIRM_RUN:
+            break
+        leap, end = read[place].word - read[place - 1].word - 1, read[place - 1].end
+        is_in_talk = any(a.word == OTHER_SPEECH for a in attempts if a.start >= end)
+        if leap >= _LEAP or (is_in_talk and leap > 2 * run):
+            kept, read = [attempt for attempt in kept if attempt.end <= end], read[:place]
+    closing = _phrases(recording, attempts[len(kept) :])
+    return [*kept, *map(_as_other_speech, closing)]
+
+
+def without_lower_voices(recording: FramedRecording, attempts: Sequence[Attempt]) -> list[Attempt]:
+    """Phrases pitched far below the reader's, as a man's prompts are, become other speech."""
+    phrases = _phrases(recording, attempts)
+    if len(phrases) < 2:
+        return list(attempts)
+    pitches = [recording.pitches(phrase[0].start, phrase[-1].end) for phrase in phrases]
+    of_words = [recording.pitches(a.start, a.end) for a in attempts if a.finished]
+    if not any(map(len, of_words)):
+        return list(attempts)
+    usual, kept = float(np.median(np.concatenate(of_words))), list[Attempt]()
+    for phrase, pitch in zip(phrases, pitches, strict=True):
+        kept += [_as_other_speech(phrase)] if is_lower_voice(pitch, usual) else phrase
+    return kept
+
+
+def is_lower_voice(pitches: np.ndarray, usual: float) -> bool:
+    """`usual` is the reader's median, in hertz."""
+    return len(pitches) >= LEAST_VOICED_HOPS and np.quantile(pitches, 0.75) < _LOWER_VOICE * usual
+
+
+def _phrases(recording: FramedRecording, attempts: Sequence[Attempt]) -> list[list[Attempt]]:
+    phrases: list[list[Attempt]] = []
+    for attempt in attempts:
+        ended = recording.times[phrases[-1][-1].end] if phrases else -np.inf
+        if recording.times[attempt.start] - ended >= _PHRASE_PAUSE:
+            phrases.append([])
+        phrases[-1].append(attempt)
+    return phrases
+
+
+def _is_mostly_text(phrase: Sequence[Attempt]) -> bool:
+    """Or firmly text for a while, before talk that follows with no pause."""
+    words = [attempt for attempt in phrase if attempt.finished]
+    frames = sum(a.frames for a in words if a.fit > _FAIR_FIT or a is phrase[0])
+    return 2 * frames >= sum(attempt.frames for attempt in phrase) or _is_firm(words)
+
+
+def _fit(phrase: Sequence[Attempt]) -> float:
+    return fmean(sound.fit for attempt in phrase if attempt.finished for sound in attempt.sounds)
+
+
+def _is_firm(words: Sequence[Attempt]) -> bool:
+    return any(
+        b.word == a.word + 1 == c.word - 1 and a.end == b.start and b.end == c.start
+        for a, b, c in zip(words, words[1:], words[2:], strict=False)
+    )
+
+
+def _as_other_speech(phrase: Sequence[Attempt]) -> Attempt:
+    return Attempt(OTHER_SPEECH, [phrase[0].sounds[0]._replace(end=phrase[-1].end)], False)

@@ -1,0 +1,103 @@
+"""A recording of any length as the frames in which a text is sought."""
+
+import bisect
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.alignment.boundaries import Levels, levels_of
+from childasr.audio import Seconds
+from childasr.frontend.pauses import Piece, cut_at_pauses
+from childasr.frontend.pitch import PITCH_HOP, track_pitch
+from childasr.model.model import Model
+from childasr.runtime.jit import map_threads
+
+
+@dataclass(frozen=True, eq=False)
+class FramedRecording:
+    name: str
+    """For messages."""
+    model: Model
+    """Adapted to the recording."""
+    waveform: Float[Tensor, " sample"]
+    features: Float[Tensor, "frame feature"]
+    embeddings: Float[Tensor, "frame embedding"]
+    """What the model's calibration wants of its encoder's output."""
+    pieces: list[slice]
+    """The frames between pauses."""
+    times: list[Seconds]
+    """At which each frame starts, and the last ends."""
+
+    @property
+    def duration(self) -> Seconds:
+        return len(self.waveform) / self.model.frontend.sample_rate
+
+    @cached_property
+    def levels(self) -> Levels:
+        return levels_of(self.waveform, self.model.frontend.sample_rate)
+
+    def frames_between(self, start: Seconds, end: Seconds) -> slice:
+        return slice(
+            *(bisect.bisect_left(self.times, t, hi=len(self.features)) for t in (start, end))
+        )
+
+    def excerpt(self, frames: slice) -> tuple[Float[Tensor, "frame feature"], list[slice]]:
+        """Its features, and its pieces as frames of those."""
+        inner = [
+            p.start - frames.start for p in self.pieces if frames.start < p.start < frames.stop
+        ]
+        bounds = itertools.pairwise([0, *inner, frames.stop - frames.start])
+        return self.features[frames], [slice(*pair) for pair in bounds]
+
+    def pitches(self, start: int, end: int) -> Float[np.ndarray, " voiced"]:
+        """In hertz, where the speech between two frames is voiced."""
+        track = self._pitch[
+            round(self.times[start] / PITCH_HOP) : round(self.times[end] / PITCH_HOP)
+        ]
+        return track[track > 0]
+
+    @cached_property
+    def _pitch(self) -> Float[np.ndarray, " hop"]:
+        return track_pitch(self.waveform, self.model.frontend.sample_rate).numpy()
+
+
+def frame_recording(
+    model: Model, waveform: Float[Tensor, " sample"], name: str, keep_encoded: bool = False
+) -> FramedRecording:
+    """Each piece between pauses is normalised by itself, as training utterances were.
+
+    With `keep_encoded`, the embeddings are the encoder's whole output, for learning a projection.
+    """
+
+    @torch.no_grad()
+    def framed(piece: Piece) -> tuple[Tensor, Tensor]:
+        samples, stride = piece.waveform.to(model.device), model.emission.stride
+        (encoded,) = model.scorer.features([samples], keep_silence=False)
+        (frames,) = model.scorer.frames_of([encoded], [samples])
+        if not keep_encoded:
+            encoded = model.calibration.embed(encoded) if model.calibration else encoded[:, :0]
+        # A network may score a last frame for which it has only some of the features.
+        rows = torch.arange(len(frames) * stride, device=encoded.device).clamp(max=len(encoded) - 1)
+        by_frame = encoded[rows].unflatten(0, (len(frames), stride))
+        return frames, by_frame.float().mean(dim=1).cpu()
+
+    rate = model.frontend.sample_rate
+    duration = len(waveform) / rate
+    # A frame-period schedule counts from the start of the recording, so it must stay whole.
+    pieces = [Piece(waveform, 0.0, duration)]
+    if not model.frontend.pace:
+        pieces = cut_at_pauses(waveform, rate, keep_quiet=True)
+    features, embeddings = zip(*map_threads(framed, pieces), strict=True)
+    lengths, times = [len(frames) for frames in features], list[Seconds]()
+    for piece, length in zip(pieces, lengths, strict=True):
+        times[-1:] = piece.in_recording(model.boundary_times(length))
+    bounds = itertools.pairwise([0, *itertools.accumulate(lengths)])
+    spans = [slice(*pair) for pair in bounds]
+    return FramedRecording(
+        name, model, waveform, torch.cat(features), torch.cat(embeddings), spans, times
+    )

@@ -1,0 +1,98 @@
+"""Letting the audio choose among a text's readings: of a numeral, say, or whether a remark is said.
+
+One search has all the forms of each token as the pronunciations of one word.
+"""
+
+import itertools
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from childasr.alignment.aligner import follow_text
+from childasr.alignment.following import Attempt, final_attempts
+from childasr.alignment.graph import Costs
+from childasr.alignment.recording import FramedRecording
+from childasr.alignment.reference import Reference, Written, windows_of
+from childasr.language.lexicon import SILENCE, Pronunciation
+from childasr.search.transcript import Variants, sounded
+from childasr.text.asides import Aside
+
+logger = logging.getLogger(__name__)
+
+_MOST_PRONUNCIATIONS = 4
+# In nats: for each word of an aside that is probably not said, and for a form other than the first.
+_UNLIKELY_ASIDE, _OTHER_FORM = 12.0, 2.0
+# A word that fits worse than this may be there by chance.
+_FAIR_FIT = -2.0
+# A transcript's times are doubted if they leave this share of the words unfound, and are dropped
+# if so many more are found without them.
+_DOUBTFUL_SHARE = 0.25
+
+
+def chosen(recording: FramedRecording, script: Reference, costs: Costs) -> Reference:
+    """The script as it was read. Where nothing was read, the likeliest choices stay."""
+    written, windows = script.written, windows_of(script.written)
+    if not (windows or any(token.aside or token.forms[1:] for token in written)):
+        return script
+    words = [all_pronunciations(token) for token in written]
+    read = final_attempts(follow_text(recording, words, costs, windows))
+    if windows and _fitting(read) < (1 - _DOUBTFUL_SHARE) * len(script.texts):
+        anywhere = final_attempts(follow_text(recording, words, costs))
+        if _fitting(anywhere) > _fitting(read) + _DOUBTFUL_SHARE * len(script.texts):
+            logger.warning(
+                f"{recording.name}: its transcript's times do not fit it, so they were not used."
+            )
+            script, read = script.untimed(), anywhere
+
+    names, asides = recording.model.tying.phones, _asides_said(written, read)
+    choices = [
+        None
+        if token.aside and token.aside not in asides
+        else form_of(token, tuple(names[p] for p in read[n].phones) if n in read else ())
+        for n, token in enumerate(written)
+    ]
+    return Reference(script.written, choices) if set(choices) != {None} else script
+
+
+def all_pronunciations(token: Written) -> Variants:
+    """Those of all its forms, with room for a pause between words; and for an aside, none."""
+    ways: dict[Pronunciation, float] = {(): 1.0} if token.aside else {}
+    cost = _UNLIKELY_ASIDE if token.aside and not token.aside.is_likely_said else 0.0
+    for number, form in enumerate(token.forms):
+        for phones, share in _joined(form.words).items():
+            ways.setdefault(phones, share * math.exp(-cost - _OTHER_FORM * (number > 0)))
+    return ways
+
+
+def form_of(token: Written, phones: Pronunciation) -> int:
+    """Of two that sound alike, the one that is spelt out; the first if none sounds so."""
+    fitting = [n for n, form in enumerate(token.forms) if phones in sounded(_joined(form.words))]
+    return min(fitting, key=lambda number: not token.forms[number].spelling, default=0)
+
+
+def _joined(words: Sequence[Variants]) -> Variants:
+    if len(words) == 1:
+        return words[0]
+    ways = itertools.islice(itertools.product(*words), _MOST_PRONUNCIATIONS)
+    return {sum(((SILENCE, *word) for word in way), ())[1:]: 1.0 for way in ways}
+
+
+def _asides_said(written: Sequence[Written], read: Mapping[int, Attempt]) -> set[Aside]:
+    """Those of which half was found, and after a reader has stopped those that are likely."""
+    found: dict[Aside, list[bool]] = defaultdict(list)
+    last = max(read, default=-1)
+    has_stopped = not all(token.aside for token in written[last + 1 :])
+    for number, token in enumerate(written):
+        if token.aside and number > last and has_stopped:
+            found[token.aside].append(token.aside.is_likely_said)
+        elif token.aside:
+            is_fair = number in read and (
+                token.aside.is_likely_said or read[number].fit > _FAIR_FIT
+            )
+            found[token.aside].append(is_fair)
+    return {aside for aside, words in found.items() if 2 * sum(words) >= len(words)}
+
+
+def _fitting(read: Mapping[int, Attempt]) -> int:
+    return sum(attempt.fit > _FAIR_FIT for attempt in read.values())

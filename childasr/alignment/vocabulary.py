@@ -1,0 +1,139 @@
+"""A user's text and lexicon, in the phones of a model. No word is left without a pronunciation."""
+
+import bisect
+import itertools
+import logging
+from collections.abc import Iterable
+from functools import cache, cached_property, lru_cache
+from pathlib import Path
+
+from childasr.alignment.reference import Form, Reference, Written
+from childasr.errors import InputError, SettingError
+from childasr.language.english.ngram import english_unigram
+from childasr.language.english.phonics import regular_pronunciations, sounds_of
+from childasr.language.g2p import G2P
+from childasr.language.lexicon import Lexicon, Pronunciation
+from childasr.language.lexicon_file import read_lexicon
+from childasr.language.speller import Speller, Token, bare_word
+from childasr.model import Model
+from childasr.search.transcript import Variants
+from childasr.text.asides import is_unknown_speech
+from childasr.text.structured import Transcript, parse_transcript
+from childasr.text.tables import abridged
+
+logger = logging.getLogger(__name__)
+
+_MOST_LETTERS, _GUESSES_KEPT = 100, 10_000
+# In a phonics list, a word that is not among so many common ones is a nonsense word.
+_COMMON_WORDS = 5000
+
+
+class Vocabulary:
+    def __init__(
+        self, model: Model, lexicon: Path | str | None = None, phonics: bool = False
+    ) -> None:
+        """The entries of the `lexicon` file join the model's own, and replace those of a word.
+
+        With `phonics`, a lone letter may be its sound, and a rare word is read by the rules alone.
+        """
+        self.added = _entries(model, Path(lexicon)) if lexicon else {}
+        self.lexicon = (
+            Lexicon({**model.lexicon.entries, **self.added}) if lexicon else model.lexicon
+        )
+        self.speller, self._phones = Speller(self.lexicon), set(model.tying.phones)
+        if phonics and not self._phones.issuperset(regular_pronunciations("vap")[0]):
+            raise SettingError("Phonics needs a model with the English phones of ARPAbet.")
+        self._phonics = phonics
+        self._guess = lru_cache(_GUESSES_KEPT)(lambda w: self._g2p.candidates(w[:_MOST_LETTERS]))
+
+    def script(self, text: str, place: str) -> Reference:
+        """`place` names the text in messages."""
+        return self.script_of(parse_transcript(text, place))
+
+    def script_of(self, transcript: Transcript) -> Reference:
+        stretches, place = transcript.stretches, transcript.place
+        tokens = self.speller.all_tokens(transcript.text, place)
+        # The reading graph has other speech for what a transcriber could not make out.
+        tokens = tuple(token for token in tokens if not is_unknown_speech(token.text))
+        likely = [token for token in tokens if not token.aside or token.aside.is_likely_said]
+        if not likely:
+            raise InputError(f"{place}: has no words. Write what was read.")
+        self._warn_of_guesses((w for t in likely if not t.pronunciations for w in t.words), place)
+        last_lines = [*itertools.accumulate(s.text.count("\n") + 1 for s in stretches)]
+        times, written = transcript.times, []
+        for token in tokens:
+            at = min(bisect.bisect_left(last_lines, token.line), len(stretches) - 1)
+            where = token.line, token.aside, stretches[at].speaker, times[at]
+            written.append(Written(token.text, self._forms(token), *where))
+        return Reference.likeliest(written)
+
+    def entries(self, words: Iterable[str], place: str) -> dict[str, Variants]:
+        """The words' pronunciations. Those that come from G2P are listed in a warning."""
+        entries = {word: self._variants(word) for word in words}
+        self._warn_of_guesses(entries, place)
+        return entries
+
+    def _forms(self, token: Token) -> tuple[Form, ...]:
+        if token.pronunciations:
+            return (Form(None, (dict.fromkeys(token.pronunciations, 1.0),)),)
+        plain, forms = bare_word(token.text), []
+        for words in token.words, *token.other_readings:
+            spelling = " ".join(word.removesuffix(".") for word in words).lower()
+            is_plain = len(words) == 1 and bare_word(spelling) == plain
+            forms.append(Form(None if is_plain else spelling, tuple(map(self._variants, words))))
+        if self._phonics and len(plain) <= 2 and (sounds := self._sayable(sounds_of(plain))):
+            is_word = len(plain) == 2 and (
+                plain in _common_words() or regular_pronunciations(plain)
+            )
+            forms += [] if is_word else [Form(f"/{plain}/", (sounds,))]
+        return tuple(forms)
+
+    def _variants(self, word: str) -> Variants:
+        return self._by_the_rules(word) or self.lexicon.entries.get(word) or self._guess(word)
+
+    def _by_the_rules(self, word: str) -> Variants:
+        if not self._phonics or word in self.added or word.lower() in _common_words():
+            return {}
+        return self._sayable(regular_pronunciations(word.lower()))
+
+    def _sayable(self, ways: Iterable[Pronunciation]) -> Variants:
+        return {way: 1.0 for way in ways if self._phones.issuperset(way)}
+
+    def _warn_of_guesses(self, words: Iterable[str], place: str) -> None:
+        unknown = [
+            w for w in dict.fromkeys(words) if not (w in self.lexicon or self._by_the_rules(w))
+        ]
+        if unknown:
+            guesses = (f"{w}{{{' '.join(next(iter(self._guess(w))))}}}" for w in unknown)
+            logger.warning(
+                f"{place}: the lexicon lacks these words, so their phones were guessed: "
+                f"{abridged(guesses, limit=1000)}. To correct one, give it in a lexicon, "
+                "or write its phones in braces after it."
+            )
+
+    @cached_property
+    def _g2p(self) -> G2P:
+        return G2P(self.lexicon)
+
+
+@cache
+def _common_words() -> frozenset[str]:
+    return frozenset(itertools.islice(english_unigram(), _COMMON_WORDS))
+
+
+def _entries(model: Model, path: Path) -> dict[str, Variants]:
+    """The file's, with words and phones spelt as the model has them."""
+    lexicon, known, speller = read_lexicon(path), model.tying.phones[1:], Speller(model.lexicon)
+    spelt = {phone.casefold(): phone for phone in known} | {phone: phone for phone in known}
+    renamed = {
+        phone: spelt.get(phone) or spelt.get(phone.casefold(), "") for phone in lexicon.phones
+    }
+    if odd := [phone for phone, name in renamed.items() if not name]:
+        raise InputError(
+            f"{path}: has the phones {abridged(odd)}, which the model lacks. "
+            f"Write its words with these: {' '.join(known)}"
+        )
+    return {
+        speller.find(word) or word: {tuple(map(renamed.__getitem__, k)): p for k, p in ways.items()}
+        for word, ways in lexicon.entries.items()
+    }

@@ -1,0 +1,1 @@
+"""A reading of a known text, to miscues, scores and rates."""

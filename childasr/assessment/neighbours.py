@@ -1,0 +1,143 @@
+"""How much better than a word each of its near neighbours fits the frames in which it was read.
+
+A neighbour has one phone changed, dropped or added. Each is aligned anew, between the phones or
+pauses on either side, so none is held to the boundaries of the word that was expected.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from childasr.acoustic.states.tying import PAUSE
+from childasr.alignment.evidence import weigh
+from childasr.alignment.following import Attempt
+from childasr.alignment.graph import ASSESSING, OTHER_SPEECH
+from childasr.audio import Seconds
+from childasr.model.model import Model
+from childasr.runtime.jit import greater, inner_loop
+
+Phones: TypeAlias = tuple[int, ...]
+
+# A sound that was added may lie so far into the pause or the other speech beside the word.
+_MARGIN: Seconds = 0.3
+_IMPOSSIBLE = -1e30
+
+
+class Edit(NamedTuple):
+    """At a place in a word, one phone was said for another. `PAUSE` stands for none."""
+
+    place: int
+    expected: int
+    said: int
+
+
+def single_edits(phones: Phones, count: int) -> dict[Phones, Edit]:
+    """Every other sequence that is one edit away, among `count` phones with the pause."""
+    edits = {}
+    for place, expected in enumerate([*phones, PAUSE]):
+        head = phones[:place]
+        for said in range(1, count):
+            edits[*head, said, *phones[place:]] = Edit(place, PAUSE, said)
+        for said in range(count) if expected != PAUSE else ():
+            edits[*head, *[said] * (said != PAUSE), *phones[place + 1 :]] = Edit(
+                place, expected, said
+            )
+    return {other: edit for other, edit in edits.items() if other and other != phones}
+
+
+def padded(candidates: Sequence[Phones]) -> Int[np.ndarray, "candidate place"]:
+    width = max(map(len, candidates))
+    return np.array(
+        [(*phones, *[PAUSE] * (width - len(phones))) for phones in candidates], np.int16
+    )
+
+
+@torch.no_grad()
+def log_likelihoods(
+    model: Model,
+    features: Float[Tensor, "frame feature"],
+    attempts: Sequence[Attempt],
+    place: int,
+    candidates: Int[np.ndarray, "candidate place"],
+) -> Float[np.ndarray, " candidate"]:
+    """The Viterbi score of each of the `padded` candidates in place of `attempts[place]`."""
+    attempt, tying, margin = attempts[place], model.tying, round(_MARGIN / model.frame_period)
+    start, end = max(attempt.start - margin, 0), min(attempt.end + margin, len(features))
+    left = right = PAUSE
+    if place and (before := attempts[place - 1]).word != OTHER_SPEECH:
+        touches, sound = before.end == attempt.start, before.sounds[-1]
+        start, left = (sound.start, sound.phone) if touches else (max(start, before.end), PAUSE)
+    if place + 1 < len(attempts) and (after := attempts[place + 1]).word != OTHER_SPEECH:
+        touches, sound = after.start == attempt.end, after.sounds[0]
+        end, right = (sound.end, sound.phone) if touches else (min(end, after.start), PAUSE)
+
+    fits = weigh(model, features[start:end], torch.arange(tying.states)).fits
+    fits = fits.clamp(min=-ASSESSING.worst_fit)
+    # A phone beside the word has whichever of its states fits best, since its context is open.
+    sides = [fits[:, tying.state_phones == phone].amax(dim=1) for phone in (left, right)]
+    for side, other in enumerate([attempts[max(place - 1, 0)], attempts[place:][:2][-1]]):
+        if other.word == OTHER_SPEECH:
+            inside = slice(max(other.start - start, 0), max(other.end - start, 0))
+            sides[side][inside].clamp_(min=-ASSESSING.other_speech)
+    scores = np.empty(len(candidates), np.float32)
+    _best_paths(
+        torch.cat([fits.T, torch.stack(sides)]).contiguous().numpy(),
+        model.transitions.log_probabilities.cpu().numpy(),
+        tying.table.numpy(),
+        candidates,
+        (tying.across(left), tying.across(right)),
+        np.empty((candidates.shape[1] + 1, end - start + 1), np.float32),
+        scores,
+    )
+    return scores
+
+
+@inner_loop
+def _best_paths(
+    fits: Float[np.ndarray, "state+2 frame"],
+    transitions: Float[np.ndarray, "state 2"],
+    table: Int[np.ndarray, "left phone right position"],
+    candidates: Int[np.ndarray, "candidate place"],
+    contexts: tuple[int, int],
+    reached: Float[np.ndarray, "place+1 frame+1"],
+    scores: Float[np.ndarray, " candidate"],
+) -> None:
+    """The last two rows of `fits` score what lies before the word and after it.
+
+    `reached[i, t]` is the best score with which i phones end before frame t. A candidate takes
+    over the rows of the one before it, as far as the two agree.
+    """
+    frames, width = fits.shape[1], candidates.shape[1]
+    reached[0, 0] = _IMPOSSIBLE if contexts[0] != PAUSE else 0.0
+    total = 0.0
+    for t in range(frames):
+        total += fits[-2, t]
+        reached[0, t + 1] = total
+    for number in range(len(candidates)):
+        phones, shared = candidates[number], 0
+        while number and shared < width and phones[shared] == candidates[number - 1, shared]:
+            shared += 1
+        length = 0
+        while length < width and phones[length] != PAUSE:
+            length += 1
+        for place in range(max(shared - 1, 0), length):
+            left = phones[place - 1] if place else contexts[0]
+            right = phones[place + 1] if place + 1 < length else contexts[1]
+            row = reached[place + 1]
+            for t in range(frames + 1):
+                row[t] = reached[place, t]
+            for state in table[left, phones[place], right]:
+                stay, leave = transitions[state, 0], transitions[state, 1]
+                inside, entering = np.float32(_IMPOSSIBLE), row[0]
+                row[0] = _IMPOSSIBLE
+                for t in range(frames):
+                    inside = greater(inside + stay, entering) + fits[state, t]
+                    entering, row[t + 1] = row[t + 1], inside + leave
+        best = np.float32(_IMPOSSIBLE)
+        for t in range(frames):
+            best = greater(best, reached[length, t]) + fits[-1, t]
+        scores[number] = best if contexts[1] != PAUSE else greater(best, reached[length, frames])

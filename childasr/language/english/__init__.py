@@ -1,0 +1,1 @@
+"""American English, in the phones of ARPAbet."""

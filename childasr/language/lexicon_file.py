@@ -1,0 +1,286 @@
+"""Reading pronouncing dictionaries: CMU, Kaldi, HTK and Montreal Forced Aligner styles."""
+
+import logging
+import re
+from collections.abc import Collection, Iterator
+from functools import cache
+from importlib.util import find_spec
+from itertools import takewhile, zip_longest
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from childasr.errors import InputError, note
+from childasr.language.lexicon import SILENCE, Lexicon, Pronunciation
+from childasr.text.records import Columns, NamedRow, read_records
+from childasr.text.tables import abridged, read_rows
+
+logger = logging.getLogger(__name__)
+
+NON_SPEECH = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]+\]|\{[^{}\s]+\}|\+\+\S+\+\+|!(?i:sil)\w*")
+"""How lexicons and transcripts write pauses and noises. The silence model stands for them all."""
+
+_PAUSES = {SILENCE, "sil", "SIL", "sp", "SP"}
+_NOISES = {"spn", "SPN", "nsn", "NSN"}
+_VOWEL = "A[AEHOWXY]|AXR|E[HRY]|I[HXY]|O[WY]|U[HWX]"
+_STRESSED = re.compile(f"({_VOWEL})[012]", re.IGNORECASE)
+_ARPABET = re.compile(
+    f"({_VOWEL})[012]?|[BDFGKLMNPRSTVWYZ]|[CDHJSTZ]H|NG|[DN]X|E[LMN]|Q", re.IGNORECASE
+)
+_NUMBER = re.compile(r"-?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_COMMENT = re.compile(r"\s(#|;;|//).*")
+# After a space a comma may be a stress mark, and between digits it is a decimal point.
+_BETWEEN_VARIANTS = re.compile(r"(?<=[^\s\d]),|(?<=\d),(?!\d)|\s,\s")
+_HEADING = re.compile(r"words?\s.*\b(pronunciations?|phones|phonemes|transcription)", re.IGNORECASE)
+_LONG_WORD = re.compile(r"[^\W\d_]{5,}")
+_RANGE = "Give one above 0 and at most 1, or none."
+# A smaller lexicon is not worth reading the dictionary for.
+_ENGLISH_WORDS_AT_LEAST = 100_000
+_COLUMNS = Columns(
+    {
+        "word": "word words headword spelling orthography grapheme graphemes entry token",
+        "phones": "pronunciation pronunciations phones phonemes pron phonetic "
+        "phonetic_transcription transcription arpabet ipa sampa x_sampa",
+        "probability": "probability prob",
+    },
+    required=("word", "phones"),
+    free_text="phones",
+)
+
+_Row: TypeAlias = tuple[int, str, list[str], str]
+"""A line's number, its word, the numbers that stand in cells of their own, and its phones."""
+
+
+class _Line(NamedTuple):
+    number: int
+    word: str
+    fields: list[str]
+
+
+def read_lexicon(path: Path | str, problems: list[str] | None = None) -> Lexicon:
+    """Read lines of `word [probability] phone phone ...`, leaving out pauses and noises.
+
+    Commas divide a word's variants, and a header may name the columns.
+    Given `problems`, a malformed line is added to them and passed over.
+    """
+    records = read_records(Path(path), _COLUMNS, problems)
+    rows = _headless_rows(Path(path)) if records is None else _headed_rows(records, path, problems)
+    lines = [line for row in rows for line in _variants(*row)]
+    numbered_phones = _has_numbered_phones(lines)
+    probabilities: dict[tuple[str, Pronunciation], float] = {}
+    first_lines: dict[str, int] = {}
+    for number, word, fields in lines:
+        if NON_SPEECH.fullmatch(word):
+            continue
+        count = _count_numbers(fields, numbered_phones)
+        probability = float(fields[0].replace(",", ".")) if count else 1.0
+        if not word:
+            note(f"{path}:{number}: has no word. Write it, or remove the line.", problems)
+            continue
+        if count == len(fields):
+            remedy = "Write them after the word, as in: zebra Z IY B R AH"
+            note(f'{path}:{number}: "{word}" has no phones. {remedy}', problems)
+            continue
+        if not 0 < probability <= 1:
+            note(f'{path}:{number}: "{word}" has the probability {fields[0]}. {_RANGE}', problems)
+            continue
+        phones = tuple(phone for phone in fields[count:] if phone not in _PAUSES)
+        if not _NOISES.issuperset(phones):
+            probabilities.setdefault((word, phones), probability)
+            for phone in phones:
+                first_lines.setdefault(phone, number)
+    if not probabilities:
+        raise InputError(f"{path}: has no words. Write one on each line: zebra Z IY B R AH")
+
+    # A few words may each be one unit, as digits often are; a whole language may not.
+    if len(first_lines) > 100 and sum(len(phones) == 1 for _, phones in probabilities) > 0.9 * len(
+        probabilities
+    ):
+        raise InputError(f"{path}: each pronunciation is one phone. Put spaces between the phones.")
+    plain = {phone: phone for phone in first_lines}
+    if is_arpabet(first_lines):
+        plain = {phone: re.sub(r"(?<=[A-Za-z])[012]$", "", phone) for phone in plain}
+        strays = [f'"{p}" (line {n})' for p, n in first_lines.items() if not _ARPABET.fullmatch(p)]
+        if strays:
+            logger.warning(
+                f"{path}: unlike the other phones, these are not ARPAbet: {abridged(strays)}. "
+                "Each counts as a phone of its own; correct any that is a slip."
+            )
+    return _merged(probabilities, plain)
+
+
+class EnglishLexicon(Lexicon):
+    """The CMU dictionary of American English, as the `pocketsphinx` package ships it."""
+
+
+@cache
+def english_lexicon() -> EnglishLexicon:
+    # Every command waits for this, and the file needs none of `read_lexicon`'s care.
+    entries: dict[str, dict[Pronunciation, float]] = {}
+    for line in english_file("cmudict-en-us.dict").read_text("utf-8").splitlines():
+        word, *phones = line.split()
+        entries.setdefault(word.partition("(")[0], {})[tuple(phones)] = 1.0
+    return EnglishLexicon(entries)
+
+
+def english_with(added: Lexicon | None = None) -> Lexicon:
+    """The English dictionary, with any `added` words and pronunciations in place of its own."""
+    english = english_lexicon()
+    return Lexicon({**english.entries, **added.entries}) if added else english
+
+
+def beyond_english(lexicon: Lexicon) -> Lexicon | None:
+    """The inverse of `english_with`; None for a lexicon that lacks some English word."""
+    if len(lexicon.entries) < _ENGLISH_WORDS_AT_LEAST:
+        return None
+    english = english_lexicon().entries
+    if not lexicon.entries.keys() >= english.keys():
+        return None
+    return Lexicon(
+        {
+            word: ways
+            for word, ways in lexicon.entries.items()
+            if ways is not english.get(word) and [*ways.items()] != [*english.get(word, {}).items()]
+        }
+    )
+
+
+def english_file(name: str) -> Path:
+    """A file of the `pocketsphinx` package's English model."""
+    # Finding the package without importing it spares its compiled code and its audio drivers.
+    package = find_spec("pocketsphinx")
+    if package is None or package.origin is None:
+        raise InputError(
+            f"{name} comes with pocketsphinx, which is missing. Run `pip install pocketsphinx`."
+        )
+    return Path(package.origin).parent / "model/en-us" / name
+
+
+def _headed_rows(
+    records: list[NamedRow], path: Path | str, problems: list[str] | None
+) -> list[_Row]:
+    rows = []
+    for cells, number in records:
+        word, probability = "_".join(cells["word"].split()), cells.get("probability", "")
+        if probability and not _NUMBER.fullmatch(probability):
+            note(f'{path}:{number}: "{word}" has the probability {probability}. {_RANGE}', problems)
+            continue
+        phones = _COMMENT.sub("", " ".join(cells["phones"].split()))
+        rows.append((number, word, probability.split(), phones))
+    return rows
+
+
+def _headless_rows(path: Path) -> list[_Row]:
+    lines = read_rows(path)
+    if lines and _HEADING.fullmatch(lines[0][1]):
+        lines = lines[1:]
+    tabbed = 2 * sum("\t" in text for _, text in lines) > len(lines)
+    starts, cells_by_row = [], []
+    for number, text in lines:
+        text = _COMMENT.sub("", text).strip()
+        word, rest = [*text.split(maxsplit=1), ""][:2]
+        if tabbed and "\t" in text:
+            # Before a tab, a space is part of the word; hypotheses cannot hold one.
+            heading, _, after = text.partition("\t")
+            if not _NUMBER.fullmatch(heading.split()[-1]):
+                word, rest = "_".join(heading.split()), after
+        word, rest = _VARIANT.sub("", word), rest.strip()
+        rest = rest.removeprefix("[]").removeprefix(f"[{word}]") or rest  # HTK's output symbol
+        cells = [cell.strip() for cell in rest.strip().split("\t")]
+        numbers = list(takewhile(_NUMBER.fullmatch, cells))
+        starts.append((number, word, numbers))
+        cells_by_row.append(cells[len(numbers) :])
+    rows = [(*start, phones) for start, phones in zip(starts, _phones(cells_by_row), strict=True)]
+    if tabbed and 2 * sum("_" in word and " " not in phones for _, word, _, phones in rows) > len(
+        rows
+    ):
+        raise InputError(f"{path}: seems to have its phones first. Begin it with: phones<tab>word")
+    return _without_title(rows, path)
+
+
+def _without_title(rows: list[_Row], path: Path) -> list[_Row]:
+    """A title, or a header in another language, shows by "phones" that are long words."""
+    titled = [row for row in rows if any(map(_LONG_WORD.fullmatch, row[3].split()))]
+    if len(rows) < 3 or titled != rows[:1]:
+        return rows
+    logger.warning(f'{path}:{rows[0][0]}: "{rows[0][3]}" is taken for a heading, not for phones.')
+    return rows[1:]
+
+
+def _phones(rows: list[list[str]]) -> list[str]:
+    """Of each row's cells, those that hold its pronunciations.
+
+    The first column with spaces has them, as has any later one that is written in its phones.
+    With no such column, each cell is a phone.
+    """
+    columns = [list(filter(None, column)) for column in zip_longest(*rows)]
+    spaced = [2 * sum(" " in cell for cell in column) >= len(column) > 0 for column in columns]
+    if len(columns) < 2 or not any(spaced):
+        return [" ".join(cells) for cells in rows]
+    first = spaced.index(True)
+    inventory = set(" ".join(columns[first]).split())
+
+    def is_phonetic(column: list[str]) -> bool:
+        symbols = " ".join(column).split()
+        return 2 * sum(symbol in inventory for symbol in symbols) > len(symbols)
+
+    kept = [n for n, column in enumerate(columns) if spaced[n] and is_phonetic(column)]
+    return [
+        " , ".join(cells[n] for n in kept if n < len(cells) and cells[n]) or " ".join(cells[:first])
+        for cells in rows
+    ]
+
+
+def _variants(number: int, word: str, numbers: list[str], phones: str) -> Iterator[_Line]:
+    word = _VARIANT.sub("", word).rstrip("_") or word
+    for variant in [part for part in _BETWEEN_VARIANTS.split(phones) if part.strip()] or [phones]:
+        fields = variant.split()
+        if fields and fields[0][0] + fields[-1][-1] in ("//", "[]"):
+            fields = variant.strip()[1:-1].split()
+        yield _Line(number, word, numbers + fields)
+
+
+def _has_numbered_phones(lines: list[_Line]) -> bool:
+    """Whether an integer straight after a word is a phone, and not the probability 1."""
+    spoken = [line.fields for line in lines if line.fields]
+    fractions = [f[0] for f in spoken if _NUMBER.fullmatch(f[0]) and not f[0].isdigit()]
+    if fractions and len(fractions) + sum(f[0] == "1" for f in spoken) == len(spoken):
+        return False
+    return any(field.isdigit() for fields in spoken for field in fields[1:][-1:]) or all(
+        len(fields) == 1 for fields in spoken
+    )
+
+
+def _count_numbers(fields: list[str], numbered_phones: bool) -> int:
+    """How many fields precede the phones: a probability, and perhaps three for silence."""
+    count = 0
+    for field in fields[:4]:
+        if not _NUMBER.fullmatch(field) or (numbered_phones and field.isdigit()):
+            break
+        if count and field.isdigit() and fields[-1].isdigit():
+            break
+        count += 1
+    return count
+
+
+def is_arpabet(inventory: Collection[str]) -> bool:
+    """Only there is a final digit known to be stress; elsewhere it may be a tone."""
+    numbered = [phone for phone in inventory if phone[-1].isdigit()]
+    arpabet = sum(bool(_ARPABET.fullmatch(phone)) for phone in inventory)
+    stressed = sum(bool(_STRESSED.fullmatch(phone)) for phone in numbered)
+    return arpabet >= 0.7 * len(inventory) and stressed >= 0.5 * len(numbered)
+
+
+def _merged(
+    probabilities: dict[tuple[str, Pronunciation], float], plain: dict[str, str]
+) -> Lexicon:
+    """Rename the phones; variants that become equal pool their probabilities."""
+    entries: dict[str, dict[Pronunciation, float]] = {}
+    for (word, phones), probability in probabilities.items():
+        variants = entries.setdefault(word, {})
+        phones = tuple(map(plain.__getitem__, phones))
+        variants[phones] = min(1.0, variants.get(phones, 0.0) + probability)
+    for word, variants in entries.items():
+        if len(variants) > 1:
+            entries[word] = dict(sorted(variants.items(), key=lambda variant: -variant[1]))
+    return Lexicon(entries)

@@ -1,0 +1,52 @@
+"""The real words that a word is most easily misread as."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+from childasr.language.lexicon import Lexicon, Pronunciation
+
+_SHORTEST_STEM, _LONGEST_ENDING, _MOST_ENDINGS = 3, 2, 12
+# A child must not be told, on a guess, that they said one of these.
+_OFFENSIVE = re.compile(
+    r"fuck|shit|cunt|bitch|nigg|^fag|piss|slut|whore|twat|wank|^(ass|dick|cock|tit|rape|porn)s?$",
+    re.IGNORECASE,
+)
+
+
+class NearWords:
+    def __init__(self, lexicon: Lexicon, log_probabilities: Mapping[str, float]) -> None:
+        """Of the lexicon, only the words that have a probability count."""
+        self.lexicon = lexicon
+        self._words: dict[Pronunciation, tuple[str, float]] = {}
+        for word, log_probability in sorted(log_probabilities.items(), key=lambda pair: -pair[1]):
+            for phones in () if _OFFENSIVE.search(word) else lexicon.entries.get(word, ()):
+                self._words.setdefault(phones, (word, log_probability))
+
+    def spelling(self, phones: Pronunciation) -> str | None:
+        """The commonest word that is said so."""
+        return self._words[phones][0] if phones in self._words else None
+
+    def log_probability(self, phones: Pronunciation) -> float:
+        return self._words[phones][1] if phones in self._words else -math.inf
+
+    def other_endings(self, phones: Pronunciation) -> list[Pronunciation]:
+        """The commonest words that differ only in their last two phones: walked, walking, walks."""
+        others = {other for stem in _stems(phones) for other in self._by_stem.get(stem, ())}
+        ranked = sorted(others - {phones}, key=lambda other: (-self._words[other][1], other))
+        return ranked[:_MOST_ENDINGS]
+
+    @cached_property
+    def _by_stem(self) -> dict[Pronunciation, list[Pronunciation]]:
+        by_stem = defaultdict(list)
+        for phones in self._words:
+            for stem in _stems(phones):
+                by_stem[stem].append(phones)
+        return by_stem
+
+
+def _stems(phones: Pronunciation) -> Iterator[Pronunciation]:
+    shortest = max(len(phones) - _LONGEST_ENDING, _SHORTEST_STEM)
+    return (phones[:length] for length in range(shortest, len(phones) + 1))

@@ -1,5 +1,0 @@
-"""Forced alignment of a recording with its text, at any length, through other talk and miscues."""
-
-from childasr.model.alignment.aligner import align
-
-__all__ = ["align"]

@@ -1,0 +1,1 @@
+"""The stages of articulatory tiers (Kanokphara and Carson-Berndsen)."""

@@ -1,0 +1,126 @@
+"""The stage that makes each tier's units depend on their neighbours and on the speaker's group."""
+
+import itertools
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from childasr.acoustic.states.tying import MOST_STATES, PAUSE, Tying
+from childasr.articulatory.backoff import Unit, back_off, count_units, generalisations
+from childasr.articulatory.tier import Tier
+from childasr.corpus.utterance import Utterance
+from childasr.errors import SettingError
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.text.tables import read_table
+from childasr.training.articulatory.tiers import as_model, as_tier, workspace_for
+from childasr.training.data.batches import Batches
+from childasr.training.data.context_sums import ContextSums, context_sums
+from childasr.training.gaussian.triphones import retied
+from childasr.training.stage import Stage, Workspace, require_positive
+
+logger = logging.getLogger(__name__)
+
+_ATTRIBUTES = {
+    "sex": lambda utterance: utterance.sex,
+    "age": lambda utterance: "child" if utterance.is_child else utterance.is_adult and "adult",
+}
+
+
+@dataclass(frozen=True)
+class BackOff:
+    """Choose each tier's units by their counts, start them from an alignment, and train them."""
+
+    stage: Stage
+    threshold: int = 40
+    group: str | None = None
+    """`sex`, `age` (child or adult), or a file with a line `speaker value` for each speaker."""
+    _listed: Mapping[str, str] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        require_positive(self, "threshold")
+        listed = {}
+        if self.group is not None and self.group not in _ATTRIBUTES:
+            if not Path(self.group).is_file():
+                raise SettingError(f"group is {self.group!r}. Make it sex, age, or a file's path.")
+            listed = {name: entry.value for name, entry in read_table(Path(self.group)).items()}
+        object.__setattr__(self, "_listed", listed)
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        model, tiers = recognizer.model, recognizer.model.require_tiers()
+        marks = sorted(set(map(self._mark, utterances)))
+        if self.group is not None and len(marks) == 1:
+            source = {"sex": "spk2gender", "age": "spk2age"}.get(self.group, "that file")
+            unknown = f"no training speaker's group is known. List them in {source}"
+            reason = "all training speakers are in one group" if marks[0] else unknown
+            logger.warning(f"Grouping the tiers by {self.group} has no effect: {reason}.")
+        for tier in tiers.tiers:
+            plain, speech = as_model(model, _in_groups(tier, marks), utterances, self._mark)
+            inner = workspace_for(tier, plain, workspace)
+            sums = context_sums(plain, Batches(plain, speech, inner))
+            start = backed_off(plain, sums, len(tier.values), self.threshold)
+            trained = self.stage(Recognizer(start), speech, inner).model
+            tiers = tiers.with_tier(as_tier(trained, tier))
+        return replace(recognizer, model=replace(model, tiers=tiers))
+
+    def _mark(self, utterance: Utterance) -> str:
+        """Speakers of whom the attribute is not known are a group of their own."""
+        attribute = _ATTRIBUTES.get(self.group or "", lambda u: self._listed.get(u.speaker))
+        return f" ({group})" if (group := attribute(utterance)) else ""
+
+
+def _in_groups(tier: Tier, marks: Sequence[str]) -> Tier:
+    """The same states, under a set of names for each group."""
+    old, count = tier.tying, len(tier.values)
+    names = [value + mark for mark in marks for value in tier.values]
+    phones = Tying.monophones(old.phones[PAUSE], names, old.states_per_phone).phones
+    if len(old.phones) > 1 + count:
+        raise SettingError("The tiers depend on a group already. Start from ones that do not.")
+    plain = torch.tensor([_value(phone, count) for phone in range(len(phones))])
+    neighbours = plain.repeat(2)
+    return replace(tier, tying=Tying(phones, old.table[neighbours][:, plain][:, :, neighbours]))
+
+
+def backed_off(model: Model, sums: ContextSums, values: int, threshold: int) -> Model:
+    """The model with the units of the hierarchy, each started from all the tokens that fit it."""
+    phones, size = len(model.tying.phones), model.tying.states_per_phone
+
+    def unit_of(left: int, phone: int, right: int) -> Unit:
+        """A word boundary makes no difference."""
+        if phone == PAUSE:
+            return Unit(PAUSE)
+        value, left, right = (_value(n % phones, values) for n in (phone, left, right))
+        return Unit(value, left, right, (phone - 1) // values if phones > 1 + values else None)
+
+    tokens: Counter[Unit] = Counter()
+    statistics: dict[Unit, Tensor] = defaultdict(lambda: 0 * sums.statistics[:1].repeat(size, 1))
+    for (*context, position), visits, moments in zip(
+        sums.contexts.tolist(), *sums[1:], strict=True
+    ):
+        tokens[unit_of(*context)] += int(visits) if position == 0 else 0
+        for unit in generalisations(unit_of(*context)):
+            statistics[unit][position] += moments
+
+    counts, numbers = count_units(tokens), dict[Unit, int]()
+    table = torch.empty(1 + values, phones, 1 + values, dtype=torch.long)
+    for phone, left, right in itertools.product(range(phones), *[range(1 + values)] * 2):
+        unit = back_off(unit_of(left, phone, right), counts, threshold)
+        table[left, phone, right] = numbers.setdefault(unit, len(numbers))
+    if len(numbers) * size > MOST_STATES:
+        raise SettingError(f"{len(numbers):,} units are too many. Raise the threshold.")
+    neighbours = torch.tensor([_value(phone, values) for phone in range(phones)]).repeat(2)
+    states = table[neighbours][:, :, neighbours, None] * size + torch.arange(size)
+    tying = Tying(model.tying.phones, states.short())
+    return retied(model, tying, torch.cat([statistics[unit] for unit in numbers]))
+
+
+def _value(phone: int, values: int) -> int:
+    """The phone's number in the first group."""
+    return phone if phone == PAUSE else 1 + (phone - 1) % values

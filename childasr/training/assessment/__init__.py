@@ -1,0 +1,1 @@
+"""The stages that learn to score pronunciation and to detect misreadings."""

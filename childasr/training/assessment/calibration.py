@@ -1,0 +1,327 @@
+"""Learning to score pronunciation as the experts who rated the speech did."""
+
+import copy
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from random import Random
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from childasr.acoustic.calibration import Calibration, MisreadingDetector, affine
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
+from childasr.alignment.aligner import follow_text
+from childasr.alignment.graph import ASSESSING, EVERY_WORD
+from childasr.alignment.recording import frame_recording
+from childasr.alignment.reference import Reference
+from childasr.alignment.words import Followed
+from childasr.assessment import goodness
+from childasr.assessment.fluency import delivery_measures
+from childasr.assessment.misreading import Misreadings
+from childasr.corpus.utterance import Rating, Utterance, by_speaker
+from childasr.errors import InputError, SettingError
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.training.assessment.misreadings import Example, detection_loss, examples
+from childasr.training.data.batches import Batches
+from childasr.training.data.feature_store import frontend_of
+from childasr.training.engine.fitting import StageModule, fit
+from childasr.training.engine.sharing import map_shared
+from childasr.training.gaussian.expectation import emission_statistics
+from childasr.training.stage import (
+    Workspace,
+    adaptable,
+    require_no_transforms,
+    require_not_negative,
+    require_positive,
+)
+
+logger = logging.getLogger(__name__)
+
+_PHONES_PER_BATCH, _WORDS_PER_BATCH = 512, 256
+_LEAST_UTTERANCES, _LEAST_MISREADINGS = 20, 500
+# Of the detector: its hidden units, its learning rate and weight decay, and its steps at least.
+_UNITS, _RATE, _DECAY, _STEPS = 64, 0.01, 0.5, 900
+# A word that the experts gave less than this share of full marks is mispronounced.
+_PASS_MARK = 0.6
+_AS_ASSESSED = replace(EVERY_WORD, worst_fit=ASSESSING.worst_fit)
+
+
+class Marked(NamedTuple):
+    """One utterance: what was measured of its phones, and the experts' marks, NaN if none."""
+
+    measures: Tensor
+    sizes: list[int]
+    phones: Tensor
+    words: Tensor
+    sentence: Tensor
+    """The total, fluency and prosody."""
+    delivery: Tensor
+    phone_numbers: Tensor
+    encoded: Tensor
+
+
+class Measured(NamedTuple):
+    marked: Marked | None
+    examples: list[Example]
+
+
+@dataclass(frozen=True)
+class Calibrate:
+    """Give the model a calibration. Speech without ratings leaves it as it is."""
+
+    folds: int = 5
+    """Each speaker is measured by Gaussians estimated again without that share of the speakers."""
+    units: int = 96
+    epochs: int = 12
+    learning_rate: float = 0.005
+    weight_decay: float = 1.0
+    seed: int = 0
+    natives: tuple[str, ...] = ()
+    """Corpora of a mixture that need no ratings, since their speakers read without fault."""
+    planted_utterances: int = 1000
+    """Misreadings are planted in the texts of about so many."""
+    embedding: int = 0
+    """So many principal components of an encoder's output join each phone's features."""
+    dropout: float = 0.0
+    keep_scores: bool = False
+    """Learn only the detector of misreadings, for a model that has its scores already."""
+
+    def __post_init__(self) -> None:
+        require_positive(self, "folds", "units", "epochs", "learning_rate")
+        require_not_negative(self, "weight_decay", "seed", "planted_utterances", "embedding")
+        if not 0 <= self.dropout < 1:
+            raise SettingError(f"dropout is {self.dropout}. Make it from 0 to below 1.")
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        require_no_transforms(self, workspace)
+        if self.embedding and recognizer.model.encoder is None:
+            raise SettingError("embedding needs a network on a pretrained encoder. Make it 0.")
+        rated = any(utterance.rating and utterance.rating.words for utterance in utterances)
+        if unknown := set(self.natives) - {utterance.corpus for utterance in utterances}:
+            logger.warning(f"natives has no effect: there is no speech of {', '.join(unknown)}.")
+        measured = self.measure(recognizer.model, utterances, workspace) if rated else []
+        marked = [utterance.marked for utterance in measured if utterance.marked]
+        if len(marked) < _LEAST_UTTERANCES:
+            logger.warning(
+                f"Scores stay uncalibrated: {len(marked)} utterances have usable ratings, and "
+                f"{_LEAST_UTTERANCES} are needed. Give them in scores.json."
+            )
+            return recognizer
+        if self.keep_scores and recognizer.model.calibration:
+            calibration = copy.deepcopy(recognizer.model.calibration)
+        else:
+            calibration = self.learn(marked, len(recognizer.model.tying.phones), workspace)
+        calibration.detector = self.learn_detector(
+            [example for utterance in measured for example in utterance.examples], workspace
+        )
+        return replace(recognizer, model=replace(recognizer.model, calibration=calibration))
+
+    def measure(
+        self, model: Model, speech: Sequence[Utterance], workspace: Workspace
+    ) -> list[Measured]:
+        """A model knows its own speakers' mistakes, so it would score them better than new ones.
+
+        Only mixtures are cheap to estimate again for each fold. The rest are measured as they are.
+        """
+        usable = sum(bool(u.rating) or u.corpus in self.natives for u in speech)
+        measure = partial(self._measured, Misreadings(model), self.planted_utterances / usable)
+        if not isinstance(model.emission, GaussianMixtures):
+            return map_shared(measure, speech, workspace, workspace.features.serving(model))
+        speakers = list(by_speaker(speech).values())
+        count = min(self.folds, len(speakers))
+        folds = [[u for spoken in speakers[first::count] for u in spoken] for first in range(count)]
+        model = model.to(workspace.device)
+        sums = [_statistics(model, fold, workspace) for fold in folds]
+        measured: list[Measured] = []
+        for fold, fold_sums in zip(folds, sums, strict=True):
+            others = model.to(model.device)
+            if count > 1:
+                rest = torch.stack(
+                    [other_sums for other_sums in sums if other_sums is not fold_sums]
+                ).sum(dim=0)
+                adaptable(others).update(rest, starved=1.0)
+            measured += map_shared(measure, fold, workspace, others)
+        return measured
+
+    def _measured(
+        self, misreadings: Misreadings, planted_share: float, model: Model, utterance: Utterance
+    ) -> Measured:
+        """A rated utterance is aligned with the phones that the experts rated."""
+        rating, is_native = utterance.rating, utterance.corpus in self.natives
+        rated, random = rating.words if rating else (), Random(f"{self.seed} {utterance.id}")
+        is_planted = random.random() < planted_share
+        if not (rated or (is_native and is_planted and utterance.words)):
+            return Measured(None, [])
+        words = [""] * len(rated) or utterance.words or ()
+        model = replace(model, frontend=frontend_of(utterance, model.frontend))
+        try:
+            text = model.variants(words, [w.phones for w in rated] or utterance.pronunciations)
+            waveform = utterance.audio.load(model.frontend.sample_rate)
+        except InputError:
+            return Measured(None, [])
+        model = replace(model, calibration=None)
+        recording = frame_recording(model, waveform, utterance.id, bool(self.embedding))
+        marked = None
+        if rating and rated:
+            attempts = follow_text(recording, text, _AS_ASSESSED)
+            marked = _marked(Followed(recording, Reference.of_words(words, text), attempts), rating)
+        if not is_planted:
+            return Measured(marked, [])
+        shares = [(word.accuracy or 0) / Rating.BEST for word in rated] or [1.0] * len(text)
+        acceptable, flawless = [s > _PASS_MARK for s in shares], [s == 1 for s in shares]
+        found = examples(misreadings, recording, text, acceptable, flawless, random)
+        return Measured(marked, list(found))
+
+    def learn_detector(
+        self, words: Sequence[Example], workspace: Workspace
+    ) -> MisreadingDetector | None:
+        """None if there are too few examples. A fixed rule then serves."""
+        if sum(bool(word.is_misread) for word in words) < _LEAST_MISREADINGS:
+            return None
+        columns = [torch.stack(column) for column in zip(*words, strict=True)]
+        order = torch.randperm(len(words), generator=torch.Generator().manual_seed(self.seed))
+        batches = [Example(*(c[rows] for c in columns)) for rows in order.split(_WORDS_PER_BATCH)]
+        detector = MisreadingDetector.untrained(columns[0].shape[-1], _UNITS, self.seed)
+        epochs = _STEPS // len(batches) + 1
+        steps = epochs * len(batches)
+        descent = _Descent(
+            detector, detection_loss, "misreading_loss", (_RATE, _DECAY), steps, workspace
+        )
+        fit(descent, batches, "misreadings", epochs)
+        return detector.cpu()
+
+    def learn(self, marked: Sequence[Marked], phones: int, workspace: Workspace) -> Calibration:
+        projection = None
+        if self.embedding:
+            projection, marked = _embedded(marked, phones, self.embedding)
+        measures, marks = (
+            torch.cat([m.measures for m in marked]),
+            torch.cat([m.phones for m in marked]),
+        )
+        known = marks.isfinite().nonzero()[:, 0]
+        order = torch.randperm(len(known), generator=torch.Generator().manual_seed(self.seed))
+        batches = [(measures[rows], marks[rows]) for rows in known[order].split(_PHONES_PER_BATCH)]
+        calibration = Calibration.untrained(measures, self.units, self.seed)
+        calibration.projection = projection
+        calibration.output.data[-1] = marks[known].mean().logit(eps=0.01).nan_to_num()
+        loss = partial(_phone_loss, self.dropout, torch.Generator().manual_seed(self.seed))
+        pace = self.learning_rate, self.weight_decay
+        steps = self.epochs * len(batches)
+        descent = _Descent(calibration, loss, "squared_error", pace, steps, workspace)
+        fit(descent, batches, "calibration", self.epochs)
+
+        with torch.no_grad():
+            scores = [calibration(reading.measures).split(reading.sizes) for reading in marked]
+        summaries = goodness.word_summaries([word for sentence in scores for word in sentence])
+        words = torch.cat([reading.words for reading in marked])
+        calibration.word = _least_squares(summaries, words)
+        wholes = torch.stack(
+            [*map(goodness.sentence_summary, scores, (m.measures for m in marked))]
+        )
+        total, *delivery = torch.stack([reading.sentence for reading in marked]).T
+        calibration.sentence = _least_squares(wholes, total)
+        if all(ratings.isfinite().sum() >= _LEAST_UTTERANCES for ratings in delivery):
+            wholes = torch.cat([wholes, torch.stack([m.delivery for m in marked])], dim=1)
+            calibration.delivery = torch.stack([_least_squares(wholes, d) for d in delivery], dim=1)
+        # The threshold flags the share of the words that the experts rated below the pass mark.
+        failed = (words[words.isfinite()] < _PASS_MARK).float().mean().nan_to_num()
+        calibration.least_correct = float(affine(summaries, calibration.word).quantile(failed))
+        return calibration
+
+
+def _statistics(model: Model, speech: Sequence[Utterance], workspace: Workspace) -> Tensor:
+    return Batches(model, speech, workspace).total(emission_statistics, model).to(model.device)
+
+
+def _marked(followed: Followed, rating: Rating) -> Marked | None:
+    """None unless every word was found."""
+    sounds = [attempt.sounds for attempt in followed.read.values()]
+    if len(sounds) < len(rating.words):
+        return None
+    return Marked(
+        goodness.measures(followed.recording.model, sounds),
+        [len(word.phones) for word in rating.words],
+        _shares([mark for word in rating.words for mark in word.marks], rating.BEST_PHONE),
+        _shares([word.accuracy for word in rating.words], rating.BEST),
+        _shares([rating.total, rating.fluency, rating.prosody], rating.BEST),
+        delivery_measures(followed),
+        torch.tensor([sound.phone for word in sounds for sound in word]),
+        goodness.embeddings(followed).half(),
+    )
+
+
+def _embedded(marked: Sequence[Marked], phones: int, size: int) -> tuple[Tensor, list[Marked]]:
+    """The projection onto the directions in which tokens of one phone differ most, and the
+    utterances with each phone's embedding, less that phone's mean, among their measures."""
+    encoded = torch.cat([reading.encoded for reading in marked]).float()
+    numbers = torch.cat([reading.phone_numbers for reading in marked])
+    sums = torch.zeros(phones, encoded.shape[1]).index_add_(0, numbers, encoded)
+    means = sums / torch.bincount(numbers, minlength=phones).clamp(min=1)[:, None]
+    encoded -= means[numbers]
+    directions = torch.linalg.eigh(encoded.T @ encoded).eigenvectors[:, -size:].half().float()
+    by_utterance = (encoded @ directions).split([len(reading.measures) for reading in marked])
+    return torch.cat([directions, means @ directions]).half(), [
+        reading._replace(measures=torch.cat([reading.measures, embeddings], dim=1))
+        for reading, embeddings in zip(marked, by_utterance, strict=True)
+    ]
+
+
+def _shares(marks: Sequence[float | None], best: float) -> Tensor:
+    return torch.tensor([torch.nan if mark is None else mark / best for mark in marks])
+
+
+def _least_squares(summaries: Tensor, marks: Tensor) -> Tensor:
+    """Without marks, the result is the first summary: the mean of the phones' scores."""
+    inputs = torch.nn.functional.pad(summaries[marks.isfinite()], (0, 1), value=1).double()
+    prior = 0.1 * torch.eye(inputs.shape[1], dtype=torch.double)
+    targets = inputs.T @ marks[marks.isfinite()].double() + prior[0]
+    return torch.linalg.solve(inputs.T @ inputs + prior, targets).float()
+
+
+def _phone_loss(
+    dropout: float, random: torch.Generator, calibration: Calibration, batch: tuple[Tensor, Tensor]
+) -> Tensor:
+    measures, marks = batch
+    kept = torch.rand(measures.shape, generator=random).to(measures) >= dropout
+    return torch.nn.functional.mse_loss(calibration(measures, kept / (1 - dropout)), marks)
+
+
+class _Descent(StageModule):
+    """AdamW, but the biases do not decay: that would draw every score towards one half."""
+
+    def __init__(
+        self,
+        network: Calibration | MisreadingDetector,
+        loss: Callable[[Any, Any], Tensor],
+        tag: str,
+        rate_and_decay: tuple[float, float],
+        steps: int,
+        workspace: Workspace,
+    ) -> None:
+        super().__init__(workspace)
+        self.network, self.loss, self.tag = network, loss, tag
+        (self.rate, self.decay), self.steps, self.losses = rate_and_decay, steps, list[Tensor]()
+
+    def configure_optimizers(self) -> Any:
+        optimizer = torch.optim.Adam(self.parameters(), self.rate)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.steps)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        for matrix in self.network.hidden, self.network.output:
+            matrix.data[:-1] *= 1 - optimizer.param_groups[0]["lr"] * self.decay
+
+    def training_step(self, batch: Any) -> Tensor:
+        loss = self.loss(self.network, batch)
+        self.losses.append(loss.detach())
+        return loss
+
+    def on_train_epoch_end(self) -> None:
+        self.report(self.tag, float(torch.stack(self.losses).mean()))
+        self.losses.clear()

@@ -1,0 +1,173 @@
+"""Interpolating a model of little speech with a model of much, on validation speech (Steidl)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from childasr.acoustic.emission import as_semi_continuous
+from childasr.acoustic.gaussian.codebook import merge_codebooks
+from childasr.acoustic.gaussian.interpolation import (
+    NO_PARTNER,
+    Interpolation,
+    choose_partners,
+    pair_gains,
+)
+from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
+from childasr.acoustic.states.polyphones import states_of
+from childasr.corpus.utterance import Utterance
+from childasr.errors import SettingError
+from childasr.hmm.transitions import Transitions
+from childasr.model import Model
+from childasr.recognizer import Recognizer
+from childasr.recognizer.file import content_digest
+from childasr.training.data.batches import Batches
+from childasr.training.engine.fitting import StageModule, fit
+from childasr.training.gaussian.expectation import emission_statistics
+from childasr.training.interpolation.weights import Ascent, MixedCodewords
+from childasr.training.stage import Workspace, require_positive
+
+_STEPS_PER_EPOCH = 10
+_LEARNING_RATE = 0.2
+
+
+@dataclass(frozen=True)
+class Interpolate:
+    """Mix every state with states of the partner model. The result is a plain model."""
+
+    partners: int = 50
+    least_divergence: float = 1.0
+    """A partner must differ by this much from those already chosen (eq. 10)."""
+    fixed: bool = False
+    """In place of the search: the same polyphone, and one weight for all states."""
+    merge_frames: float | None = 50.0
+    """What the partner's codeword counts for in each pair. None is as much as the model's own,
+    and 0 only maps the partner's codewords onto the model's."""
+    method: str = "em"
+    """Or `gradient`, which climbs eq. 9 with Adam."""
+    iterations: int = 50
+    prior_frames: float = 5.0
+    """So many frames of each state's own weights are added to its validation counts."""
+    parent_frames: float = 5.0
+    """And so many of the counts of the state with less context. The paper has neither."""
+    passes: int = 1
+    """Each further one counts the codewords anew, under the model that the last has made."""
+    ascents: tuple[Ascent, ...] = ()
+    """They go on from there through the HMM, one after another."""
+
+    def __post_init__(self) -> None:
+        require_positive(self, "partners", "iterations", "passes")
+        frames = self.prior_frames, self.parent_frames, self.merge_frames or 0
+        if self.method not in ("em", "gradient") or min(frames) < 0:
+            raise SettingError("Make method em or gradient, and the frames at least 0.")
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        model, partner = recognizer.model.to("cpu"), partner_of(recognizer.model, workspace)
+        native, partner_emission = (
+            as_semi_continuous(model.emission),
+            as_semi_continuous(partner.emission),
+        )
+        native.codebook, places = merge_codebooks(
+            native.codebook, partner_emission.codebook, self.merge_frames
+        )
+        partner_weights = torch.zeros(partner_emission.states, native.components)
+        partner_weights = partner_weights.index_add(
+            1, places, partner_emission.weights.detach()
+        ).clamp(min=1e-9)
+
+        batches, weights = Batches(model, utterances, workspace), native.weights.detach()
+
+        @torch.no_grad()
+        def mixed(mix: Interpolation) -> Model:
+            emission = SemiContinuous(
+                native.codebook,
+                mix(weights, partner_weights),
+                native.occupancy,
+                native.parents,
+                native.parent_frames,
+            )
+            stays = mix(*(m.transitions.log_probabilities.exp() for m in (model, partner)))
+            return replace(model, emission=emission, transitions=Transitions(stays.log()))
+
+        result, positions = model, model.tying.states_per_phone
+        repeats = math.gcd(self.iterations, _STEPS_PER_EPOCH)
+        for number in range(self.passes):
+            counts = self._counts(result.to(workspace.device), batches)
+            counts += self.prior_frames * weights
+            if self.fixed:
+                chosen = states_of(partner.tying, model.tying.polyphones)[:, None]
+            else:
+                chosen = self._search(counts, weights, partner_weights, positions)
+            mix = Interpolation(chosen, shared=self.fixed)
+            steps = [(counts, weights, partner_weights)] * repeats
+            estimation = _Estimation(mix, self.method, workspace)
+            fit(estimation, steps, f"mix-{number}", self.iterations // repeats)
+            result = mixed(mix)
+        for number, ascent in enumerate(self.ascents, 1):
+            scorer = MixedCodewords(native, partner_weights, mix)
+            ascent(scorer, result, batches, workspace.part(f"ascent_{number}"))
+        return replace(recognizer, model=mixed(mix))
+
+    def _counts(self, model: Model, batches: Batches) -> Float[Tensor, "state codeword"]:
+        emission = as_semi_continuous(model.emission)
+        statistics = batches.total(emission_statistics, model).to(model.device)
+        return emission.counts(statistics, self.parent_frames).float().cpu()
+
+    def _search(
+        self,
+        counts: Tensor,
+        weights: Tensor,
+        partner_weights: Float[Tensor, "other codeword"],
+        positions: int,
+    ) -> Int[Tensor, "state partner"]:
+        """Partners are whole units; each state takes theirs at its own position."""
+        counts, weights, partner_weights = (
+            table.unflatten(0, (-1, positions)) for table in (counts, weights, partner_weights)
+        )
+        gains = pair_gains(counts, weights, partner_weights)
+        gains[counts.sum(dim=(1, 2)) < 1] = -torch.inf
+        units = choose_partners(gains, partner_weights, self.partners, self.least_divergence)[
+            :, None
+        ]
+        states = units * positions + torch.arange(positions)[:, None]
+        return states.where(units != NO_PARTNER, NO_PARTNER).flatten(0, 1)
+
+
+def partner_of(model: Model, workspace: Workspace) -> Model:
+    if workspace.partner is None:
+        raise SettingError("Interpolation needs a second model. Give the system a partner.")
+    kinds = {
+        content_digest([source.frontend, source.tying.phones, source.tying.states_per_phone])
+        for source in (model, workspace.partner)
+    }
+    if len(kinds) > 1:
+        raise SettingError(
+            "The model and its partner differ in their features or phones. "
+            "Make the partner an ancestor of the system, and learn no projection after it."
+        )
+    return workspace.partner.to("cpu")
+
+
+class _Estimation(StageModule):
+    """Each batch is all the counts, and one iteration."""
+
+    def __init__(self, mix: Interpolation, method: str, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.mix, self.automatic_optimization = mix, method == "gradient"
+
+    def configure_optimizers(self) -> Any:
+        if self.automatic_optimization:
+            return torch.optim.Adam(self.parameters(), _LEARNING_RATE)
+        return None
+
+    def training_step(self, batch: tuple[Tensor, Tensor, Tensor]) -> Tensor | None:
+        loss = -self.mix.quality(*batch) if self.automatic_optimization else None
+        quality = self.mix.reestimate(*batch) if loss is None else -loss.item()
+        self.report("quality_per_frame", quality / float(batch[0].sum()))
+        return loss

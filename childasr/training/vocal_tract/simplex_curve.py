@@ -1,0 +1,103 @@
+"""Stemmer's search for a group's curve (section 2): Nelder-Mead on a classifier's accuracy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from scipy.optimize import minimize
+
+from childasr.acoustic.emission import as_mixtures
+from childasr.acoustic.states.tying import PAUSE
+from childasr.corpus.utterance import Utterance
+from childasr.frontend import FactorGrid, SplineWarp
+from childasr.recognizer import Recognizer
+from childasr.training.data.spectra_sample import sample_spectra
+from childasr.training.stage import (
+    Record,
+    Workspace,
+    curve_record,
+    require_model_frontend,
+    require_not_negative,
+    require_positive,
+)
+from childasr.training.vocal_tract.mel_curve import best_linear_warp
+
+_BATCH_SIZE = 8
+_EVALUATIONS_PER_PICTURE = 100
+
+
+@dataclass(frozen=True)
+class SimplexCurve:
+    """Add a spline to the model's front end, and change nothing else.
+
+    The classifier has one Gaussian for each third of each phone. It is made once, from the model,
+    and so from its training speech under the plain mel curve (section 6.1). The labels are the
+    model's alignment of the new speech, under the best of `label_factors`: with no warp its
+    mistakes would draw the curve towards none.
+    """
+
+    knots: int = 12
+    utterances: int = 240
+    max_evaluations: int = 500
+    """The paper's search took 494."""
+    first_move: float = 0.4
+    """Each first vertex lowers all knots from one upwards by this share of their spacing."""
+    label_factors: FactorGrid = FactorGrid(0.8, 1.5, 8)
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_positive(self, "utterances", "max_evaluations", "first_move")
+        require_not_negative(self, "seed")
+        SplineWarp.identity(self.knots)
+
+    @torch.no_grad()
+    def __call__(
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+    ) -> Recognizer:
+        require_model_frontend(self, utterances)
+        model, labels_of_states = recognizer.model, recognizer.model.tying.monophone_states
+        classifier = as_mixtures(model.emission).merged(labels_of_states)
+        log_priors = classifier.occupancy.log()
+        batches = sample_spectra(
+            model, utterances, self.utterances, _BATCH_SIZE, self.seed, workspace.variation
+        )
+        aligner = model.warped(best_linear_warp(model, batches, self.label_factors))
+        labelled = []
+        for spectra, graph in batches:
+            features = aligner.frontend.features(spectra)
+            states = aligner.best_path(features, spectra.lengths, graph).states
+            labels = labels_of_states[graph.columns.gather(1, states.clamp(min=0))]
+            speech = (states >= 0) & (labels // model.tying.states_per_phone != PAUSE)
+            labelled.append((spectra, speech, labels[speech]))
+        frames = sum(len(labels) for *_, labels in labelled)
+        accuracies: list[float] = []
+
+        def error_rate(inner_knots: np.ndarray) -> float:
+            curve = self._curve(inner_knots)
+            if curve is None:
+                return 1.0
+            frontend, right = model.frontend.warped(curve), 0
+            for spectra, speech, labels in labelled:
+                scores = classifier.score_states(frontend.features(spectra)[speech][None])[0]
+                scores += log_priors
+                right += int((scores.argmax(dim=1) == labels).sum())
+            if len(accuracies) % _EVALUATIONS_PER_PICTURE == 0:
+                workspace.report(curve_record(frontend))
+            accuracies.append(right / max(frames, 1))
+            workspace.report(Record("accuracy", accuracies[-1]))
+            return 1 - accuracies[-1]
+
+        # In units of the distance between knots, so the mel curve itself (eq. 3) is 1, 2, 3, ...
+        start = np.arange(1.0, self.knots - 1)
+        simplex = np.vstack([start, start - self.first_move * np.tri(len(start)).T])
+        options = {"initial_simplex": simplex, "maxfev": self.max_evaluations}
+        best = self._curve(minimize(error_rate, start, method="Nelder-Mead", options=options).x)
+        model = model.warped(best or SplineWarp.identity(self.knots))
+        workspace.report(curve_record(model.frontend))
+        return replace(recognizer, model=model)
+
+    def _curve(self, inner_knots: np.ndarray) -> SplineWarp | None:
+        """The spline with fixed ends through the knots, if they rise."""
+        rises = np.diff(inner_knots, prepend=0, append=self.knots - 1)
+        return SplineWarp(torch.from_numpy(np.log(rises)).float()) if (rises > 0).all() else None

@@ -1,0 +1,1 @@
+"""A recording, to its words with their times and confidences."""
