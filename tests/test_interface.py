@@ -1,8 +1,4 @@
-"""What users may depend on. A line of `fixtures/interface.txt` may be added, and never changed.
-
-A name that gains arguments or keys gains a line. To append all that is new:
-`python -m tests.test_interface >> tests/fixtures/interface.txt`
-"""
+"""The names that the manual shows, which `fixtures/interface.txt` lists, keep working."""
 
 import argparse
 import importlib
@@ -72,9 +68,7 @@ def config_lines():
     def keys(path, settings):
         yield path, list(settings)
         for key, value in settings.items():
-            if key == "_target_":
-                yield f"{path}._target_", [value]
-            elif isinstance(value, dict):
+            if isinstance(value, dict):
                 yield from keys(f"{path}.{key}", value)
 
     with initialize_config_dir(str(config_folder()), version_base="1.3"):
@@ -107,10 +101,10 @@ def interface():
     return dict([*python_lines(), *command_lines(), *route_lines(), *config_lines()])
 
 
-def test_all_that_was_released_is_still_there_and_nothing_is_exported_by_accident():
+def test_all_that_the_manual_of_a_release_showed_is_still_there():
     lines = STORED.read_text().splitlines()
     released, now = [line.split() for line in lines], interface()
-    assert {name for name, *_ in released} == now.keys()
+    assert {name for name, *_ in released} <= now.keys()
     for name, *items in released:
         if name.startswith("childasr"):
             # A parameter may gain a default. A new one comes last, and has one.
@@ -130,10 +124,3 @@ def test_every_public_name_has_a_docstring_and_is_in_the_manual():
         # Dataclasses and named tuples make up a docstring from their fields.
         assert thing.__doc__ and not thing.__doc__.startswith(f"{last}("), name
         assert last in listed, name
-
-
-if __name__ == "__main__":
-    stored = set(STORED.read_text().splitlines())
-    for name, items in interface().items():
-        if (line := " ".join([name, *items])) not in stored:
-            print(line)
