@@ -2,11 +2,11 @@ import ast
 from pathlib import Path
 
 import childasr
-from childasr import sources
+from childasr.runtime import digests
 
 ROWS = [
     {"errors", "shipped"},
-    {"runtime", "sources", "warning_log"},
+    {"runtime"},
     {"audio"},
     {"text"},
     {"lm", "results"},
@@ -57,11 +57,11 @@ def test_a_source_digest_follows_the_code_of_imports_and_nothing_else(tmp_path, 
 
     def digest_after_editing(name, line="y = 2"):
         (package / f"{name}.py").write_text(f"{files[name]}\n{line}")
-        sources.source_digest.cache_clear()
-        sources._source.cache_clear()
-        return sources.source_digest("method.stage")
+        digests.source_digest.cache_clear()
+        digests._source.cache_clear()
+        return digests.source_digest("method.stage")
 
-    before = sources.source_digest("method.stage")
+    before = digests.source_digest("method.stage")
     assert digest_after_editing("unused") == before
     assert digest_after_editing("used", '"""A docstring."""  # and a comment') == before
     assert digest_after_editing("used") != before

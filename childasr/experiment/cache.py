@@ -16,10 +16,10 @@ from childasr.audio.sources import AudioFile
 from childasr.corpus.utterance import Utterance, audio_digest
 from childasr.errors import InputError, OutputError
 from childasr.recognizer import Recognizer
+from childasr.runtime.digests import source_digest
 from childasr.runtime.files import write_whole
-from childasr.sources import source_digest
+from childasr.runtime.warning_log import collecting_warnings
 from childasr.training.stage import Record
-from childasr.warning_log import collecting_warnings
 
 logger = logging.getLogger(__name__)
 

@@ -29,10 +29,10 @@ from childasr.experiment.systems import Builder
 from childasr.lm.arpa import write_arpa
 from childasr.recognizer.file import content_digest
 from childasr.runtime.files import cache_folder, write_whole
+from childasr.runtime.warning_log import collecting_warnings
 from childasr.training.engine.hardware import processes_of
 from childasr.training.engine.processes import assemble, is_launched
 from childasr.training.stage import Workspace
-from childasr.warning_log import collecting_warnings
 
 logger = logging.getLogger(__name__)
 

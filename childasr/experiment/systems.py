@@ -28,9 +28,9 @@ from childasr.experiment.task import Task, held_out
 from childasr.experiment.tuning import tune, tuning_subset
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
+from childasr.runtime.digests import source_digest
 from childasr.runtime.progress import Progress, showing
 from childasr.search.settings import SearchSettings
-from childasr.sources import source_digest
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine.hardware import result_settings
 from childasr.training.stage import Record, Workspace

@@ -13,13 +13,13 @@ import numpy as np
 from childasr.acoustic.states.tying import Tying
 from childasr.errors import OutputError, SettingError
 from childasr.lm.ngram import END, START
+from childasr.runtime.digests import source_digest
 from childasr.runtime.files import cache_folder, writing
 from childasr.search.beam_search import SearchSpace
 from childasr.search.grammar import Grammar
 from childasr.search.histories import Histories, compile_histories
 from childasr.search.network import Network, compile_network
 from childasr.search.traceback import WordEntry
-from childasr.sources import source_digest
 
 # Fewer pronunciations than this compile within a second.
 _LEAST_KEPT = 10_000

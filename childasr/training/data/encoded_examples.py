@@ -13,8 +13,8 @@ from childasr.frontend import Frontend
 from childasr.model import Model
 from childasr.nn.dataset import Example, SpeechDataset
 from childasr.recognizer.file import content_digest
+from childasr.runtime.digests import source_digest
 from childasr.runtime.jit import map_threads
-from childasr.sources import source_digest
 from childasr.training.data.feature_store import FeatureStore, features_of, samples_digest
 
 

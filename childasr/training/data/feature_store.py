@@ -22,8 +22,8 @@ from childasr.model import Model
 from childasr.model.encoder import Encoder
 from childasr.recognizer.file import content_digest
 from childasr.runtime.batching import of_like_length, samples_together
+from childasr.runtime.digests import source_digest
 from childasr.runtime.jit import map_threads
-from childasr.sources import source_digest
 from childasr.training.data.shards import Shards
 
 Kept = TypeVar("Kept")

@@ -20,9 +20,9 @@ from childasr.model import Model
 from childasr.nn.distillation import teacher_posteriors
 from childasr.recognizer.file import content_digest
 from childasr.runtime.batching import in_chunks
+from childasr.runtime.digests import source_digest
 from childasr.runtime.jit import map_threads
 from childasr.runtime.progress import counted
-from childasr.sources import source_digest
 from childasr.training.data.context_sums import AlignedFrames, ContextSums, merged, sum_by_context
 from childasr.training.engine.sharing import Share, everywhere, map_shared
 from childasr.training.stage import Workspace

@@ -18,10 +18,10 @@ from childasr.errors import ChildASRError
 from childasr.runtime.batching import in_chunks
 from childasr.runtime.jit import map_threads
 from childasr.runtime.progress import counted
+from childasr.runtime.warning_log import collecting_warnings
 from childasr.training.engine.hardware import device_of
 from childasr.training.engine.processes import run_everywhere
 from childasr.training.stage import Workspace
-from childasr.warning_log import collecting_warnings
 
 logger = logging.getLogger(__name__)
 
