@@ -9,9 +9,10 @@ from benchmarks.corpus import RATE, record
 from childasr.alignment.aligner import follow_text, times_of
 from childasr.alignment.graph import EVERY_WORD
 from childasr.corpus import load_demo
+from childasr.language.english import ENGLISH
+from childasr.language.english.dictionary import english_lexicon
 from childasr.language.g2p import G2P
 from childasr.language.lexicon import Lexicon
-from childasr.language.lexicon_file import english_lexicon
 from childasr.reading.reader import Reader
 from childasr.training import BaumWelch, Chain, FlatStart, Workspace
 from childasr.training.gaussian.projection import LearnProjection
@@ -47,7 +48,9 @@ def guesses() -> dict[str, dict[str, float]]:
     like_nonsense = [word for word in entries if _NONSENSE_SHAPE.fullmatch(word)]
     samples = {"any": list(entries)[::400], "like_nonsense": like_nonsense[::8]}
     held = {word: entries[word] for words in samples.values() for word in words}
-    guess = G2P(Lexicon({word: ways for word, ways in entries.items() if word not in held}))
+    guess = G2P(
+        Lexicon({word: ways for word, ways in entries.items() if word not in held}), ENGLISH
+    )
     return {
         name: {
             "words": len(words),

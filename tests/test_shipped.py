@@ -11,7 +11,7 @@ from childasr.corpus.demo import SyntheticAudio, Voice
 from childasr.corpus.speechocean import load_speechocean
 from childasr.errors import InputError, SettingError
 from childasr.experiment.assessment import AssessReadings
-from childasr.language.lexicon_file import english_lexicon
+from childasr.language.english.dictionary import english_lexicon
 from childasr.recognizer.loading import recognizer_of
 from childasr.shipped import SHIPPED
 from tests.test_stored_formats import RECORDING

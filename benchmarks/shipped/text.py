@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from childasr.language.english.numerals import spoken
+from childasr.language.english import ENGLISH
 from childasr.search.edits import count_errors
 
 # Words with their apostrophes, and numerals with their endings, commas and colons.
@@ -17,10 +17,10 @@ def words(text: str, by_digit: bool = False) -> tuple[str, ...]:
     for token in _TOKEN.findall(text.lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")):
         if not token[0].isdigit():
             spelt.append(_SPELLINGS.get(token, token))
-        elif not by_digit and (said := spoken(token)):
+        elif not by_digit and (said := ENGLISH.spoken(token)):
             spelt += said
         else:
-            spelt += [word for digit in re.findall(r"\d", token) for word in spoken(digit) or ()]
+            spelt += [word for digit in re.findall(r"\d", token) for word in ENGLISH.spoken(digit)]
     return tuple(spelt)
 
 

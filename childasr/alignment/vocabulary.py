@@ -4,14 +4,12 @@ import bisect
 import itertools
 import logging
 from collections.abc import Iterable
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from childasr.alignment.reference import Form, Reference, Written
 from childasr.errors import InputError, SettingError
-from childasr.language.english.ngram import english_unigram
-from childasr.language.english.phonics import regular_pronunciations, sounds_of
-from childasr.language.g2p import G2P
+from childasr.language.general import Language
 from childasr.language.lexicon import Lexicon, Pronunciation
 from childasr.language.lexicon_file import read_lexicon
 from childasr.language.speller import Speller, Token, bare_word
@@ -40,11 +38,17 @@ class Vocabulary:
         self.lexicon = (
             Lexicon({**model.lexicon.entries, **self.added}) if lexicon else model.lexicon
         )
-        self.speller, self._phones = Speller(self.lexicon), set(model.tying.phones)
-        if phonics and not self._phones.issuperset(regular_pronunciations("vap")[0]):
-            raise SettingError("Phonics needs a model with the English phones of ARPAbet.")
+        self._language, self._phones = model.language, set(model.tying.phones)
+        self.speller = Speller(self.lexicon, self._language)
+        if phonics and not self._sayable(self._language.g2p_rules("vap")):
+            raise SettingError(
+                f"Phonics needs the spelling rules of {self._language.name}, and a model with "
+                "their phones. Those of English are ARPAbet."
+            )
         self._phonics = phonics
-        self._guess = lru_cache(_GUESSES_KEPT)(lambda w: self._g2p.candidates(w[:_MOST_LETTERS]))
+        self._guess = lru_cache(_GUESSES_KEPT)(
+            lambda word: self.speller.g2p.candidates(word[:_MOST_LETTERS])
+        )
 
     def script(self, text: str, place: str) -> Reference:
         """`place` names the text in messages."""
@@ -81,9 +85,13 @@ class Vocabulary:
             spelling = " ".join(word.removesuffix(".") for word in words).lower()
             is_plain = len(words) == 1 and bare_word(spelling) == plain
             forms.append(Form(None if is_plain else spelling, tuple(map(self._variants, words))))
-        if self._phonics and len(plain) <= 2 and (sounds := self._sayable(sounds_of(plain))):
+        if (
+            self._phonics
+            and len(plain) <= 2
+            and (sounds := self._sayable(self._language.letter_sounds(plain)))
+        ):
             is_word = len(plain) == 2 and (
-                plain in _common_words() or regular_pronunciations(plain)
+                plain in _common_words(self._language) or self._language.g2p_rules(plain)
             )
             forms += [] if is_word else [Form(f"/{plain}/", (sounds,))]
         return tuple(forms)
@@ -92,9 +100,9 @@ class Vocabulary:
         return self._by_the_rules(word) or self.lexicon.entries.get(word) or self._guess(word)
 
     def _by_the_rules(self, word: str) -> Variants:
-        if not self._phonics or word in self.added or word.lower() in _common_words():
+        if not self._phonics or word in self.added or word.lower() in _common_words(self._language):
             return {}
-        return self._sayable(regular_pronunciations(word.lower()))
+        return self._sayable(self._language.g2p_rules(word.lower()))
 
     def _sayable(self, ways: Iterable[Pronunciation]) -> Variants:
         return {way: 1.0 for way in ways if self._phones.issuperset(way)}
@@ -111,19 +119,15 @@ class Vocabulary:
                 "or write its phones in braces after it."
             )
 
-    @cached_property
-    def _g2p(self) -> G2P:
-        return G2P(self.lexicon)
-
 
 @cache
-def _common_words() -> frozenset[str]:
-    return frozenset(itertools.islice(english_unigram(), _COMMON_WORDS))
+def _common_words(language: Language) -> frozenset[str]:
+    return frozenset(itertools.islice(language.word_frequencies(), _COMMON_WORDS))
 
 
 def _entries(model: Model, path: Path) -> dict[str, Variants]:
     """The file's, with words and phones spelt as the model has them."""
-    lexicon, known, speller = read_lexicon(path), model.tying.phones[1:], Speller(model.lexicon)
+    lexicon, known = read_lexicon(path), model.tying.phones[1:]
     spelt = {phone.casefold(): phone for phone in known} | {phone: phone for phone in known}
     renamed = {
         phone: spelt.get(phone) or spelt.get(phone.casefold(), "") for phone in lexicon.phones
@@ -134,6 +138,8 @@ def _entries(model: Model, path: Path) -> dict[str, Variants]:
             f"Write its words with these: {' '.join(known)}"
         )
     return {
-        speller.find(word) or word: {tuple(map(renamed.__getitem__, k)): p for k, p in ways.items()}
-        for word, ways in lexicon.entries.items()
+        model.lexicon.find(word) or word: {
+            tuple(map(renamed.__getitem__, k)): p for k, p in variants.items()
+        }
+        for word, variants in lexicon.entries.items()
     }

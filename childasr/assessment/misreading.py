@@ -6,8 +6,7 @@ better each fits, whether it is a real word, which sound differs, and how the ot
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property, lru_cache
-from itertools import islice
+from functools import cached_property, lru_cache
 from random import Random
 from statistics import fmean
 from typing import NamedTuple
@@ -20,17 +19,15 @@ from torch import Tensor
 from childasr.acoustic.states.tying import PAUSE
 from childasr.alignment.following import Attempt
 from childasr.assessment.neighbours import Phones, log_likelihoods, padded, single_edits
-from childasr.language.english.ngram import english_unigram
 from childasr.language.lexicon import Pronunciation, is_vowel
-from childasr.language.lexicon_file import english_lexicon
-from childasr.language.near_words import NearWords
+from childasr.language.near_words import ANY_WORD, NearWords, near_words
 from childasr.model import Model
 from childasr.search.transcript import Variants
 
 RIVALS, _REACH = 8, 8
-_ENGLISH_WORDS, _LONGEST_WORD, _WORDS_KEPT = 20_000, 24, 2048
-# Log probabilities: of a word whose frequency is unknown, of what is no word, and of a common word.
-_ANY_WORD, _NO_WORD, _COMMON = -10.0, -22.0, -11.6
+_LONGEST_WORD, _WORDS_KEPT = 24, 2048
+# Log probabilities: of what is no word, and of a common word.
+_NO_WORD, _COMMON = -22.0, -11.6
 # A rival is ranked by its log-likelihood ratio plus so many times its log probability.
 _PRIOR_WEIGHT = 3.0
 # Without a detector, a rival's log odds are the root of its log-likelihood ratio for each 0.1 s
@@ -137,7 +134,7 @@ class Misreadings:
                 _compressed, (ratios[best], ratios[best] - ratios.max(), ranks[best] - ranks.max())
             ),
             _compressed(ratios[best] / slowness),
-            *(is_word, np.where(is_word, priors - _ANY_WORD, 0) / 3),
+            *(is_word, np.where(is_word, priors - ANY_WORD, 0) / 3),
             *((place >= 0) & (expected == PAUSE), (place >= 0) & (said == PAUSE), place < 0),
             *(place == 0, place + (expected != PAUSE) == length),
             *(vowel_expected, vowel_said, vowel_expected & vowel_said),
@@ -199,27 +196,13 @@ class Misreadings:
 
     @cached_property
     def _words(self) -> NearWords:
-        if set(self._names[1:]) <= set(english_lexicon().phones):
-            return _english_words()
-        lexicon = self._model.lexicon
-        return NearWords(lexicon, dict.fromkeys(lexicon.entries, _ANY_WORD))
+        return near_words(self._model.language, self._model.lexicon, self._names[1:])
 
 
 def fits_around(attempts: Sequence[Attempt], place: int) -> list[float]:
     """Of the other words within about a sentence."""
     near = range(max(place - _REACH, 0), min(place + _REACH + 1, len(attempts)))
     return [attempts[other].fit for other in near if other != place and attempts[other].finished]
-
-
-@cache
-def _english_words() -> NearWords:
-    # Letters, abbreviations and fragments are not what a reader mistakes a word for.
-    words = (
-        (word, log_probability)
-        for word, log_probability in islice(english_unigram().items(), _ENGLISH_WORDS)
-        if word.replace("'", "").isalpha() and word[0] != "'" and (word[1:] or word in "ai")
-    )
-    return NearWords(english_lexicon(), dict(words))
 
 
 def _compressed(ratios: np.ndarray) -> np.ndarray:

@@ -11,8 +11,9 @@ from itertools import combinations, permutations
 from childasr.corpus.splits import SPLITS
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError, SettingError
+from childasr.language.english.dictionary import english_lexicon
 from childasr.language.lexicon import Lexicon, Pronunciation
-from childasr.language.lexicon_file import english_lexicon, is_arpabet
+from childasr.language.lexicon_file import is_arpabet
 from childasr.text.tables import abridged
 
 logger = logging.getLogger(__name__)

@@ -9,9 +9,11 @@ from pathlib import Path
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.language.g2p import G2P
+from childasr.language.general import Language
 from childasr.language.letters import LETTERS, asks_for_letters, graphemic_lexicon, letters_of
 from childasr.language.lexicon import Lexicon, Pronunciation
-from childasr.language.lexicon_file import NON_SPEECH, english_lexicon, read_lexicon
+from childasr.language.lexicon_file import NON_SPEECH, read_lexicon
+from childasr.language.registry import DEFAULT_LANGUAGE
 from childasr.language.speller import Speller
 from childasr.text.tables import abridged
 
@@ -23,7 +25,7 @@ _WORDS_TO_TELL_A_LANGUAGE = 20
 
 @dataclass(frozen=True)
 class Dictionary:
-    """Where pronunciations come from: a file, the letters, or if neither, the CMU dictionary."""
+    """Where pronunciations come from: a file, the letters, or else the language's lexicon."""
 
     speller: Speller
     path: Path | None = None
@@ -31,16 +33,20 @@ class Dictionary:
 
     @classmethod
     def open(
-        cls, source: Path | str | None, texts: Iterable[str], problems: list[str] | None = None
+        cls,
+        source: Path | str | None,
+        texts: Iterable[str],
+        problems: list[str] | None = None,
+        language: Language = DEFAULT_LANGUAGE,
     ) -> "Dictionary":
         """The alphabet of `texts` serves only to tokenise them, if `source` is `letters`."""
         if asks_for_letters(source):
             alphabet = {letter for text in texts for letter in letters_of(text)}
-            return cls(Speller(graphemic_lexicon(alphabet)), is_graphemic=True)
+            return cls(Speller(graphemic_lexicon(alphabet), language), is_graphemic=True)
         if source:
             path = Path(source).expanduser()
-            return cls(Speller(read_lexicon(path, problems)), path)
-        return cls(Speller(english_lexicon()))
+            return cls(Speller(read_lexicon(path, problems), language), path)
+        return cls(Speller(language.lexicon(), language))
 
     def lexicon_for(
         self, train: Sequence[Utterance], dev: Sequence[Utterance], extra_words: Collection[str]
@@ -49,7 +55,7 @@ class Dictionary:
         if self.path:
             return self.speller.lexicon
         if not self.is_graphemic:
-            return _cut(self.speller, [*train, *dev], extra_words)
+            return _cut(self.speller.lexicon, [*train, *dev], extra_words)
         alphabet = {letter for word in _words(train) for letter in letters_of(word)}
         words = filter(_is_spelt, _words([*train, *dev]) | set(map(str.lower, extra_words)))
         return graphemic_lexicon(word for word in words if alphabet.issuperset(letters_of(word)))
@@ -67,8 +73,9 @@ class Dictionary:
             return
         if self.is_graphemic:
             raise InputError(f"{place}: its words have no letters. Spell out the numbers.")
+        default = f"the {self.speller.language.name} dictionary"
         raise InputError(
-            f"{place}: {cause} in {self.path or 'the English dictionary'}. Set data.lexicon to a "
+            f"{place}: {cause} in {self.path or default}. Set data.lexicon to a "
             f"lexicon of its language, or data.lexicon={LETTERS} to use letters as phones."
         )
 
@@ -77,20 +84,19 @@ class Dictionary:
 
         Numerals, `<unk>` and words in another script get none.
         """
-        lexicon = self.speller.lexicon
+        lexicon, language = self.speller.lexicon, self.speller.language
         if self.is_graphemic or not (words := list(filter(_is_spelt, words))):
             return {}
-        alphabet = set(letters_of("".join(lexicon.entries)))
-        # A small English lexicon has few analogies to offer, so the large one is asked first.
+        # A small lexicon has few analogies to offer, so the language's own is asked first.
         teachers = [lexicon]
-        if self.path and _agrees_with_english(lexicon):
-            teachers.insert(0, english_lexicon())
-            alphabet.update("abcdefghijklmnopqrstuvwxyz")
+        if self.path and _agrees(lexicon, language.lexicon()):
+            teachers.insert(0, language.lexicon())
+        alphabet = set(letters_of(" ".join({c for t in teachers for c in "".join(t.entries)})))
         pending = [word for word in words if not alphabet.isdisjoint(letters_of(word))]
         predicted: dict[str, Pronunciation] = {}
         for teacher in teachers:
             if pending := [word for word in pending if word not in predicted]:
-                g2p, phones = G2P(teacher), set(lexicon.phones)
+                g2p, phones = G2P(teacher, language), set(lexicon.phones)
                 predicted |= {w: said for w in pending if phones.issuperset(said := g2p(w))}
         return predicted
 
@@ -147,19 +153,18 @@ def _is_spelt(word: str) -> bool:
     )
 
 
-def _agrees_with_english(lexicon: Lexicon) -> bool:
-    english = english_lexicon().entries
+def _agrees(lexicon: Lexicon, other: Lexicon) -> bool:
     agreeing = sum(
-        not variants.keys().isdisjoint(english.get(word.lower(), ()))
+        not variants.keys().isdisjoint(other.entries.get(word.lower(), ()))
         for word, variants in lexicon.entries.items()
     )
     return 2 * agreeing > len(lexicon.entries)
 
 
-def _cut(speller: Speller, seen: Sequence[Utterance], extra_words: Collection[str]) -> Lexicon:
+def _cut(lexicon: Lexicon, seen: Sequence[Utterance], extra_words: Collection[str]) -> Lexicon:
     """Keep the words in use, and for each phone given in braces some word that has it."""
-    entries = speller.lexicon.entries
-    wanted = _words(seen) | set(map(speller.find, extra_words))
+    entries = lexicon.entries
+    wanted = _words(seen) | set(map(lexicon.find, extra_words))
     kept = {word: entries[word] for word in wanted if word is not None and word in entries}
     given = {phone for u in seen for phones in u.pronunciations or () for phone in phones or ()}
     for phone in given.difference(Lexicon(kept).phones):

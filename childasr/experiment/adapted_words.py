@@ -7,7 +7,6 @@ import numpy as np
 from childasr.corpus.utterance import Corpus
 from childasr.experiment.language_models import member_of, respelt, text_ngrams, vocabularies_of
 from childasr.experiment.tasks import GrammarTask, RescoredTask, Words
-from childasr.language.speller import Speller
 from childasr.lm.mixing import mix
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
@@ -31,7 +30,7 @@ class AdaptedWords(Words):
         vocabularies, weight = vocabularies_of(corpus), self.text_weight
         if language_model:
             said = {word for utterance in corpus.train for word in utterance.words or ()}
-            known = Speller(model.lexicon)
+            known = model.lexicon
             vocabularies = {
                 name: [w for w in words if w in said or not (w in model.lexicon or known.find(w))]
                 for name, words in vocabularies.items()

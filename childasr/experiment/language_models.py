@@ -7,7 +7,6 @@ from statistics import fmean
 from childasr.corpus.utterance import Corpus
 from childasr.errors import SettingError
 from childasr.language.lexicon import Lexicon
-from childasr.language.speller import Speller
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.mixing import mix
 from childasr.lm.ngram import NgramModel
@@ -81,10 +80,10 @@ def vocabularies_of(corpus: Corpus) -> dict[str | None, Collection[str]]:
 
 def respelt(lexicon: Lexicon, model: NgramModel) -> NgramModel:
     """The user's language model, with its words spelt as the lexicon has them."""
-    speller, taken = Speller(lexicon), set(model.words)
+    taken = set(model.words)
     words = []
     for word in model.words:
-        spelling = speller.find(word)
+        spelling = lexicon.find(word)
         words.append(word if spelling is None or spelling in taken else spelling)
         taken.add(words[-1])
     if unknown := [word for word in words if word not in lexicon and not word.startswith("<")]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from childasr.corpus.utterance import Corpus
 from childasr.errors import InputError
 from childasr.language.lexicon import Lexicon
-from childasr.language.speller import Speller
 from childasr.model import Model
 from childasr.text.tables import abridged
 
@@ -17,6 +16,7 @@ def with_words_of(model: Model, name: str, corpus: Corpus) -> Corpus:
             f"{name}: has no phone {abridged(unknown)}, which the corpus's lexicon uses. "
             f"Give data.lexicon a lexicon with these: {' '.join(model.tying.phones[1:])}"
         )
-    speller = Speller(corpus.lexicon)
-    more = {w: variants for w, variants in model.lexicon.entries.items() if not speller.find(w)}
+    more = {
+        w: variants for w, variants in model.lexicon.entries.items() if not corpus.lexicon.find(w)
+    }
     return replace(corpus, lexicon=Lexicon({**corpus.lexicon.entries, **more}))

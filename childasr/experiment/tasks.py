@@ -11,10 +11,9 @@ from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
 from childasr.errors import SettingError
 from childasr.experiment.language_models import member_of, respelt, text_ngrams, vocabularies_of
 from childasr.experiment.task import Grid
+from childasr.language.english.dictionary import english_lexicon
 from childasr.language.english.ngram import commonest_words, english_ngram
 from childasr.language.lexicon import Lexicon
-from childasr.language.lexicon_file import english_lexicon
-from childasr.language.speller import Speller
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.mixing import mix, prune
 from childasr.lm.ngram import NgramModel
@@ -215,7 +214,7 @@ class WordLoop:
     """Test on the children of the train part too, for systems that have learnt from none."""
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask | None:
-        words = set(filter(None, map(Speller(corpus.lexicon).find, self.words)))
+        words = set(filter(None, map(corpus.lexicon.find, self.words)))
         borrowed = tuple(u for u in corpus.train if u.is_child and self.train_children)
         said = {
             u.id: u.words

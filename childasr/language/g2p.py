@@ -1,8 +1,8 @@
 """Grapheme-to-phoneme (G2P) conversion by analogy with a lexicon's words, so in any alphabet.
 
 Each stretch of the word's letters is looked up in the lexicon. The words that have it vote on
-what each of its letters says, and a vote counts for more the more letters lie on both sides. In
-English, one syllable with a regular spelling is first read by the rules of phonics.
+what each of its letters says, and a vote counts for more the more letters lie on both sides. A
+regular spelling is first read by the language's own rules, if it has any.
 """
 
 import heapq
@@ -17,8 +17,7 @@ from typing import TypeVar
 import numpy as np
 from jaxtyping import Int
 
-from childasr.language.english.numerals import spoken
-from childasr.language.english.phonics import regular_pronunciations
+from childasr.language.general import Language
 from childasr.language.lexicon import Lexicon, Pronunciation
 
 _LEARNT_FROM, _ITERATIONS = 3000, 5
@@ -34,7 +33,8 @@ Symbol = TypeVar("Symbol")
 
 
 class G2P:
-    def __init__(self, lexicon: Lexicon) -> None:
+    def __init__(self, lexicon: Lexicon, language: Language) -> None:
+        self._language = language
         self._lexicon, self._phones = lexicon, ("", *lexicon.phones)
         self._spellings = {w.casefold(): w for w in lexicon.entries if len(w) <= _LONGEST_WORD}
         # In an order that looks random, so that the first voters found are a fair sample.
@@ -55,11 +55,11 @@ class G2P:
 
     def candidates(self, word: str) -> dict[Pronunciation, float]:
         """The likeliest first, each with its weight against that one."""
-        regular = regular_pronunciations(word.casefold())
+        regular = self._language.g2p_rules(word.casefold())
         ways = dict.fromkeys((way for way in regular if set(way) <= set(self._phones)), 1.0)
         scale, parts = _AGAINST_THE_RULES if ways else 1.0, []
         for part in re.findall(r"\d+|\D+", word.casefold()):
-            for name in spoken(part) or [part]:
+            for name in self._language.spoken(part) or [part]:
                 known = self._spellings.get(name.casefold())
                 parts.append(self._lexicon.entries[known] if known else self._predict(name))
         for phones, weight in _likeliest(parts).items():

@@ -3,26 +3,28 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache, cached_property
+from itertools import islice
 
+from childasr.language.general import Language
 from childasr.language.lexicon import Lexicon, Pronunciation
 
 _SHORTEST_STEM, _LONGEST_ENDING, _MOST_ENDINGS = 3, 2, 12
-# A child must not be told, on a guess, that they said one of these.
-_OFFENSIVE = re.compile(
-    r"fuck|shit|cunt|bitch|nigg|^fag|piss|slut|whore|twat|wank|^(ass|dick|cock|tit|rape|porn)s?$",
-    re.IGNORECASE,
-)
+_COMMON_WORDS = 20_000
+ANY_WORD = -10.0
+"""The log probability of a word whose frequency is unknown."""
 
 
 class NearWords:
-    def __init__(self, lexicon: Lexicon, log_probabilities: Mapping[str, float]) -> None:
+    def __init__(
+        self, lexicon: Lexicon, log_probabilities: Mapping[str, float], language: Language
+    ) -> None:
         """Of the lexicon, only the words that have a probability count."""
-        self.lexicon = lexicon
+        self.lexicon, barred = lexicon, re.compile(language.never_suggested, re.IGNORECASE)
         self._words: dict[Pronunciation, tuple[str, float]] = {}
         for word, log_probability in sorted(log_probabilities.items(), key=lambda pair: -pair[1]):
-            for phones in () if _OFFENSIVE.search(word) else lexicon.entries.get(word, ()):
+            for phones in () if barred.search(word) else lexicon.entries.get(word, ()):
                 self._words.setdefault(phones, (word, log_probability))
 
     def spelling(self, phones: Pronunciation) -> str | None:
@@ -45,6 +47,21 @@ class NearWords:
             for stem in _stems(phones):
                 by_stem[stem].append(phones)
         return by_stem
+
+
+def near_words(language: Language, lexicon: Lexicon, phones: Iterable[str]) -> NearWords:
+    """The language's common words, if they are in a model's `phones`; or else its `lexicon`'s."""
+    if set(phones) <= set(language.lexicon().phones) and language.word_frequencies():
+        return _common_words(language)
+    return NearWords(lexicon, dict.fromkeys(lexicon.entries, ANY_WORD), language)
+
+
+@cache
+def _common_words(language: Language) -> NearWords:
+    # Abbreviations and fragments are not what a reader mistakes a word for.
+    common = islice(language.word_frequencies().items(), _COMMON_WORDS)
+    words = {w: p for w, p in common if w.replace("'", "").isalpha() and w[0] != "'"}
+    return NearWords(language.lexicon(), words, language)
 
 
 def _stems(phones: Pronunciation) -> Iterator[Pronunciation]:

@@ -2,23 +2,20 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from childasr.errors import InputError
-from childasr.language.english.ipa import from_ipa
-from childasr.language.english.numerals import spoken
-from childasr.language.english.phonics import sounds_of
-from childasr.language.english.written_forms import AS_WRITTEN, Context, readings_of
-from childasr.language.lexicon import Lexicon, Pronunciation
+from childasr.language.g2p import G2P
+from childasr.language.general import AS_WRITTEN, Context, Language
+from childasr.language.lexicon import PLAIN_MARKS, Lexicon, Pronunciation, folded, unaccented
 from childasr.language.lexicon_file import NON_SPEECH
 from childasr.text.asides import Aside, is_unknown_speech
 from childasr.text.layout import Piece, pieces_of
 
 MAX_TRANSCRIPT_CHARACTERS = 1_000_000
 
-_PLAIN_MARKS = str.maketrans("\u2018\u2019\u02bc\u00b4`\u2010\u2011", "'''''--")
-_PART = re.compile(r"[$£€]?\d+(?:[.,:]\d+)*(?:(?:st|nd|rd|th|'?s)\b|%)?|[^\d]+")
 _SOUND = re.compile(r"[^\w/]{0,3}/([^/\d]{1,12})/[^\w/]{0,3}")
 _NUMBER_SIGNS = ("#", ".", "-", "\N{MINUS SIGN}")
 _PAUSE = re.compile(r"</?s>|[<\[]?(sil|sp)[>\]]?", re.IGNORECASE)
@@ -46,20 +43,14 @@ class Token:
 
 @dataclass(frozen=True)
 class Speller:
-    """Matches text to a lexicon. Keep one for many texts: it indexes the lexicon on first use."""
+    """Matches text to a lexicon. Keep one for many texts: its G2P learns on first use."""
 
     lexicon: Lexicon
+    language: Language
 
-    def find(self, word: str) -> str | None:
-        """The lexicon's spelling of a word, whatever its letter case and kind of apostrophe."""
-        for spelling in (word, word.lower()):
-            if spelling in self.lexicon:
-                return spelling
-        folded = _fold(word)
-        # English dictionaries write "café" without its accent; elsewhere an accent matters.
-        if self._is_ascii:
-            folded = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", folded))
-        return self._spellings.get(folded)
+    @cached_property
+    def g2p(self) -> G2P:
+        return G2P(self.lexicon, self.language)
 
     def tokens(self, text: str, place: str = "the text") -> tuple[Token, ...]:
         """The words of a text, without its labels, remarks and the like. Errors name `place`."""
@@ -69,7 +60,7 @@ class Speller:
     def all_tokens(self, text: str, place: str = "the text") -> tuple[Token, ...]:
         """With those that are probably not said, for the audio to choose from."""
         check_length(text, place)
-        pieces = pieces_of(text, place, lambda spelling: bool(self.find(spelling)))
+        pieces = pieces_of(text, place, lambda spelling: bool(self.lexicon.find(spelling)))
         in_capitals = text.isupper() and len(pieces) > 1
         tokens, follows_word = list[Token](), False
         for number, piece in enumerate(pieces):
@@ -98,11 +89,11 @@ class Speller:
         if is_unknown_speech(written):
             return Token(written, (mark,))
         is_noise = NON_SPEECH.fullmatch(mark) and mark[0] in "+!"
-        if (is_noise or _PAUSE.fullmatch(mark)) and not self.find(mark):
+        if (is_noise or _PAUSE.fullmatch(mark)) and not self.lexicon.find(mark):
             return None
         if (sound := _SOUND.fullmatch(written)) and written not in self.lexicon:
-            is_emphasis = len(sound[1]) > 4 and self.find(sound[1])
-            ways = [] if is_emphasis else map(self._spelt, sounds_of(sound[1]))
+            is_emphasis = len(sound[1]) > 4 and self.lexicon.find(sound[1])
+            ways = [] if is_emphasis else map(self._spelt, self.language.letter_sounds(sound[1]))
             if pronunciations := tuple(filter(None, ways)):
                 return Token(written, (f"/{sound[1]}/",), pronunciations)
         readings = self._readings(written, context)
@@ -110,36 +101,37 @@ class Speller:
 
     def _readings(self, written: str, context: Context) -> list[tuple[str, ...]]:
         """Those that the lexicon has the words for. An entry for the text itself comes first."""
-        words, plain = tuple(self._words(written)), written.translate(_PLAIN_MARKS)
+        words, plain = tuple(self._words(written)), written.translate(PLAIN_MARKS)
         bare = _trim(plain, keep="$£€%¢°")
         if bare[:1].isdigit() and (lead := plain[: plain.index(bare)]).endswith(_NUMBER_SIGNS):
             bare = lead[-1] + bare
-        is_known = len(words) == 1 and words[0] in self.lexicon and not spoken(bare)
+        is_known = len(words) == 1 and words[0] in self.lexicon and not self.language.numerals(bare)
         context = context._replace(has_stop=f"{bare}." in plain, is_known=is_known)
         ways = [
-            words if way == AS_WRITTEN else tuple(map(self._english, way.split()))
-            for way in readings_of(bare or plain, context)
+            words if way == AS_WRITTEN else tuple(map(self._entry, way.split()))
+            for way in self.language.spoken_forms(bare or plain, context)
+            or self.language.numerals(bare)
         ]
         usable = [way for way in ways if all(way)]
-        # A letter's name takes the place of the article.
-        keeps_entry = self.find(bare) in words or (is_known and "." in bare)
-        if not usable or (keeps_entry and len(words) == 1 and ways != [(self._english("a."),)]):
+        # A letter's name takes the place of a word such as the article "a".
+        keeps_entry = self.lexicon.find(bare) in words or (is_known and "." in bare)
+        if not usable or (keeps_entry and len(words) == 1 and ways != [(self._entry(f"{bare}."),)]):
             usable.insert(0, words)
         return [way for way in dict.fromkeys(usable) if way]
 
-    def _english(self, word: str) -> str:
-        return self.find(word) or self.find(word.removesuffix(".")) or ""
+    def _entry(self, word: str) -> str:
+        return self.lexicon.find(word) or self.lexicon.find(word.removesuffix(".")) or ""
 
     def _words(self, written: str) -> list[str]:
         # A dictionary's "in." is an abbreviation, but a text's is the end of a sentence.
         if written in self.lexicon and not written.endswith("."):
             return [written]
-        plain = written.translate(_PLAIN_MARKS)
+        plain = written.translate(PLAIN_MARKS)
         if whole := self._whole(plain):
             return whole
         spaced = "".join(" " if _is_mark(c) and c not in "'$£€%&+=.,:" else c for c in plain)
         parts = [part for chunk in spaced.split() for part in self._parts(chunk)]
-        joined = self.find(_trim(plain).replace("-", ""))
+        joined = self.lexicon.find(_trim(plain).replace("-", ""))
         if joined and not all(part in self.lexicon for part in parts):
             return [joined]
         return parts
@@ -152,11 +144,11 @@ class Speller:
         # The dictionary's "u.s" is the plural of a letter.
         spellings = [f"{bare}."] * ("." in bare) + spellings
         for spelling in [*spellings, f"{bare}." if f"{bare}." in plain else "", plain]:
-            if word := self.find(spelling):
+            if word := self.lexicon.find(spelling):
                 return [word]
-        said = spoken(_trim(plain, keep="$£€%")) or spoken(plain) or []
-        words = [word for word in map(self.find, said) if word]
-        # Unless the lexicon has all the English words, the numeral itself is the unknown word.
+        said = self.language.spoken(_trim(plain, keep="$£€%")) or self.language.spoken(plain)
+        words = [word for word in map(self.lexicon.find, said) if word]
+        # Unless the lexicon has all of its words, the numeral itself is the unknown word.
         return words if said and len(words) == len(said) else None
 
     def _parts(self, chunk: str) -> list[str]:
@@ -164,11 +156,12 @@ class Speller:
         if whole := self._whole(chunk):
             return whole
         elision, apostrophe, rest = chunk.partition("'")
-        if (first := self.find(elision + apostrophe)) and (second := self._whole(rest)):
+        if (first := self.lexicon.find(elision + apostrophe)) and (second := self._whole(rest)):
             return [first, *second]
         words = []
-        for part in _PART.findall(chunk):
-            for piece in [part] if spoken(part) else re.split(r"[.,:]|([&+=])", part):
+        for part in re.findall(rf"{self.language.numeral_pattern}|\D+", chunk):
+            is_numeral = self.language.numerals(part)
+            for piece in [part] if is_numeral else re.split(r"[.,:]|([&+=])", part):
                 bare = _trim(piece or "")
                 words += self._whole(piece or "") or ([self._unknown(bare)] if bare else [])
         # Letters with digits that make no known words are one unknown word, such as "mp3".
@@ -192,9 +185,10 @@ class Speller:
         is_ipa = (
             not ipa.isascii() or ipa != written.strip() or max(map(len, ipa.split() or [""])) < 3
         )
-        return self._spelt(tuple(written.split())) or self._spelt(from_ipa(ipa) if is_ipa else ())
+        converted = self.language.from_ipa(ipa) if is_ipa else ()
+        return self._spelt(written.split()) or self._spelt(converted)
 
-    def _spelt(self, phones: Pronunciation) -> Pronunciation:
+    def _spelt(self, phones: Sequence[str]) -> Pronunciation:
         """Nothing if the lexicon lacks one of them."""
         names = tuple(map(self._phone, phones))
         return names if all(names) else ()
@@ -214,21 +208,12 @@ class Speller:
         return InputError(f"{place}: {word}{{}} has no phones. Write them in the braces.")
 
     @cached_property
-    def _spellings(self) -> dict[str, str]:
-        # Of "Polish" and "polish" the lower case sorts last, and so wins.
-        return {_fold(word): word for word in self.lexicon.words}
-
-    @cached_property
     def _phones(self) -> frozenset[str]:
         return frozenset(self.lexicon.phones)
 
     @cached_property
     def _is_upper(self) -> bool:
         return 2 * sum(map(str.isupper, self.lexicon.entries)) > len(self.lexicon.entries)
-
-    @cached_property
-    def _is_ascii(self) -> bool:
-        return sum(map(str.isascii, self.lexicon.entries)) >= 0.999 * len(self.lexicon.entries)
 
 
 def check_length(text: str, place: str) -> None:
@@ -240,7 +225,7 @@ def check_length(text: str, place: str) -> None:
 
 def bare_word(written: str) -> str:
     """Without letter case, accents or the punctuation around it."""
-    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", _trim(_fold(written))))
+    return unaccented(_trim(folded(written)))
 
 
 def _neighbour(pieces: list[Piece], number: int, step: int) -> str:
@@ -252,10 +237,6 @@ def _neighbour(pieces: list[Piece], number: int, step: int) -> str:
 def _is_remark(in_braces: str) -> bool:
     """Such as `{door slams}`. No phone has so long a name."""
     return bool(re.search("[a-z]{4}", in_braces))
-
-
-def _fold(word: str) -> str:
-    return unicodedata.normalize("NFKC", word.translate(_PLAIN_MARKS)).casefold()
 
 
 def _is_mark(character: str) -> bool:

@@ -26,7 +26,9 @@ from childasr.frontend import Frontend, Spectra
 from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
+from childasr.language.general import Language
 from childasr.language.lexicon import SILENCE, Lexicon, Pronunciation
+from childasr.language.registry import DEFAULT_LANGUAGE, language_of
 from childasr.model.encoder import Encoder
 from childasr.model.partner import Partner
 from childasr.model.recognition import decode_each
@@ -105,6 +107,10 @@ class Model:
     @property
     def device(self) -> torch.device:
         return self.transitions.device
+
+    @property
+    def language(self) -> Language:
+        return language_of(self.grammar.language) if self.grammar else DEFAULT_LANGUAGE
 
     @property
     def is_trained(self) -> bool:

@@ -11,7 +11,7 @@ from childasr.errors import InputError, SettingError
 from childasr.hmm import Graph
 from childasr.language.g2p import G2P
 from childasr.language.lexicon import Lexicon
-from childasr.language.speller import Speller
+from childasr.language.registry import DEFAULT_LANGUAGE
 from childasr.search.transcript import Variants, compile_transcript
 
 logger = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ class Transcripts:
     """Keeps the first graphs that it compiles, since every epoch asks for them again."""
 
     def __init__(self, lexicon: Lexicon, tying: Tying) -> None:
-        self._lexicon, self._tying, self._speller = lexicon, tying, Speller(lexicon)
+        self._lexicon, self._tying = lexicon, tying
         self._graphs: dict[Words, Graph] = {}
         self._guesses: dict[str, Variants] = {}
 
@@ -44,7 +44,7 @@ class Transcripts:
         """As the lexicon spells those that it has."""
         if words is None or isinstance(words, str):
             raise SettingError(f"A transcript is {words!r}. Give a list of words for each.")
-        return tuple(self._speller.find(word) or word for word in words)
+        return tuple(self._lexicon.find(word) or word for word in words)
 
     def variants(self, word: str) -> Variants:
         """Phones in braces after the word take the place of the lexicon's."""
@@ -52,7 +52,7 @@ class Transcripts:
             if odd := set(given[1].split()) - set(self._tying.phones):
                 raise InputError(f"{word}: the model has no phone {min(odd)}. Use the lexicon's.")
             return {tuple(given[1].split()): 1.0}
-        if spelling := self._speller.find(word):
+        if spelling := self._lexicon.find(word):
             return self._lexicon.entries[spelling]
         if word not in self._guesses:
             phones = self._g2p(word)
@@ -62,7 +62,7 @@ class Transcripts:
 
     @cached_property
     def _g2p(self) -> G2P:
-        return G2P(self._lexicon)
+        return G2P(self._lexicon, DEFAULT_LANGUAGE)
 
     def __reduce__(self) -> tuple[type, tuple[Lexicon, Tying]]:
         return type(self), (self._lexicon, self._tying)

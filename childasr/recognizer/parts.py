@@ -43,8 +43,8 @@ from childasr.frontend.affine import Affine
 from childasr.frontend.compression import Compression
 from childasr.frontend.projection import Projection
 from childasr.hmm.transitions import Transitions
+from childasr.language.english.dictionary import EnglishLexicon, beyond_english, english_with
 from childasr.language.lexicon import Lexicon
-from childasr.language.lexicon_file import EnglishLexicon, beyond_english, english_with
 from childasr.lm.ngram import NgramModel
 from childasr.lm.packed import PackedNgram, is_large
 from childasr.model import Model, ModelSet

@@ -6,6 +6,7 @@ from typing import Self
 
 from childasr.errors import SettingError
 from childasr.language.lexicon import Lexicon
+from childasr.language.registry import DEFAULT_LANGUAGE, language_of
 from childasr.lm.ngram import NgramModel, uniform_model
 from childasr.search.second_pass import SecondPass
 
@@ -19,10 +20,11 @@ class Grammar:
     word_boundaries: bool = True
     """False if the lexicon's entries are only parts of words, such as phones."""
     rescoring: SecondPass | None = None
-    language: str = field(default="en", kw_only=True)
-    """Its ISO 639-1 code, which tells a second pass what to write."""
+    language: str = field(default=DEFAULT_LANGUAGE.code, kw_only=True)
+    """Its ISO 639-1 code. It is the model's `language`, by whose rules texts are read."""
 
     def __post_init__(self) -> None:
+        language_of(self.language)
         if not any(word in self.lexicon for word in self.language_model.words):
             raise SettingError(
                 "No word of the language model is in the lexicon. "

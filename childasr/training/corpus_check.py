@@ -19,6 +19,7 @@ from childasr.errors import InputError
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent
 from childasr.language.lexicon import Lexicon
+from childasr.language.registry import DEFAULT_LANGUAGE
 from childasr.language.speller import Speller
 from childasr.model import Model
 from childasr.runtime.jit import map_threads
@@ -55,7 +56,7 @@ def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Finding
     splits: dict[str, Sequence[Utterance]] = {}
     if root.is_dir() and is_timit(root):
         corpus = load_timit(root, lexicon=lexicon, separate_dev=True)
-        dictionary = Dictionary(Speller(corpus.lexicon), root)
+        dictionary = Dictionary(Speller(corpus.lexicon, DEFAULT_LANGUAGE), root)
         splits = {split: getattr(corpus, split) for split in SPLITS}
     else:
         listings = _listings(root, findings)

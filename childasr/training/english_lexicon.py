@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
-from childasr.language.lexicon_file import english_lexicon
+from childasr.language.english.dictionary import english_lexicon
 from childasr.recognizer import Recognizer
 from childasr.training.stage import Workspace
 

@@ -44,7 +44,7 @@ def from_arpa(path: Path, vocabulary: Vocabulary) -> Grammar:
     """Its words keep their own spelling."""
     model: NgramModel = read_arpa(path)
     spelt = {
-        w: vocabulary.speller.find(w) or w for w in model.words if not w.startswith(("<", "["))
+        w: vocabulary.lexicon.find(w) or w for w in model.words if not w.startswith(("<", "["))
     }
     entries = vocabulary.entries(spelt.values(), str(path))
     return Grammar(Lexicon({word: entries[known] for word, known in spelt.items()}), model)
@@ -54,7 +54,9 @@ def closed(model: Model, grammar: Grammar) -> Model:
     """The model under this grammar. Any second pass stays, but writes no words of its own."""
     rescoring = model.grammar.rescoring if model.grammar else None
     rescoring = rescoring and rescoring.closed()
-    return replace(model, grammar=replace(grammar, rescoring=rescoring))
+    return replace(
+        model, grammar=replace(grammar, rescoring=rescoring, language=model.language.code)
+    )
 
 
 def with_words(grammar: Grammar, entries: Mapping[str, Variants]) -> Grammar:
@@ -76,5 +78,6 @@ def for_phones(model: Model) -> Model:
         sum(sample[first :: len(sample) // 4 + 1], ()) for first in range(len(sample) // 4 + 1)
     ]
     grammar = Grammar.phone_loop(phones, estimate_ngram(sentences, phones, order=2))
+    grammar = replace(grammar, language=model.language.code)
     search = replace(model.search, lm_weight=_PHONE_WEIGHT, word_penalty=_PHONE_PENALTY)
     return replace(model, lexicon=grammar.lexicon, grammar=grammar, search=search)

@@ -1,11 +1,11 @@
 """Any word that Whisper may write, with its pronunciations and its n-gram probability."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
-from childasr.language.g2p import G2P
+from childasr.language.registry import language_of
 from childasr.language.speller import Speller
 from childasr.lm.ngram import START
 from childasr.search.grammar import Grammar
@@ -13,14 +13,13 @@ from childasr.search.transcript import Variants
 
 # About the log probability of the rarest word in a vocabulary of 20,000.
 _UNKNOWN_WORD = -14.0
-_SPELT_OUT = {"mr": "mister", "mrs": "missus", "dr": "doctor", "ok": "okay"}
 _KEPT = 100_000
 
 
 class OpenLexicon:
     def __init__(self, grammar: Grammar) -> None:
         self._lexicon, self._model = grammar.lexicon, grammar.language_model
-        self._speller = Speller(grammar.lexicon)
+        self._speller = Speller(grammar.lexicon, language_of(grammar.language))
         self._numbers = {word: number for number, word in enumerate(self._model.words)}
         self.variants = lru_cache(_KEPT)(self._variants)
         self._log_probability = lru_cache(_KEPT)(self._look_up)
@@ -32,24 +31,21 @@ class OpenLexicon:
         """The word as the lexicon spells it, or else in lower case."""
         plain = letters.lower()
         bare = plain.strip("'")
-        spellings = map(self._speller.find, (_SPELT_OUT.get(bare, plain), bare))
+        in_full = self._speller.language.full_spellings.get(bare, plain)
+        spellings = map(self._lexicon.find, (in_full, bare))
         return next(filter(None, spellings), bare)
 
     def log_probability(self, before: Sequence[str], word: str) -> float:
         return self._log_probability((START, *before, word)[-self._model.order :])
 
     def _variants(self, word: str) -> Variants:
-        return self._lexicon.entries.get(word) or {self._g2p(word): 1.0}
+        return self._lexicon.entries.get(word) or {self._speller.g2p(word): 1.0}
 
     def _look_up(self, gram: tuple[str, ...]) -> float:
         if gram[-1] not in self._numbers:
             return _UNKNOWN_WORD
         numbers = np.array([[self._numbers.get(word, -1) for word in gram]])
         return float(self._model.lookup.score(numbers)[0])
-
-    @cached_property
-    def _g2p(self) -> G2P:
-        return G2P(self._lexicon)
 
 
 open_lexicon = lru_cache(maxsize=2)(OpenLexicon)

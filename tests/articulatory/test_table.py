@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from childasr.articulatory.median import median_sequence
 from childasr.articulatory.table import as_scored, read_feature_table
 from childasr.errors import InputError
-from childasr.language.lexicon_file import english_lexicon
+from childasr.language.english.dictionary import english_lexicon
 from childasr.search.edits import count_errors
 
 TIMIT = """aa ae ah ao aw ax ax-h axr ay b bcl ch d dcl dh dx eh el em en eng er ey f g gcl hh hv ih

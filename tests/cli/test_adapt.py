@@ -9,7 +9,7 @@ import soundfile
 import childasr
 from childasr.cli import main
 from childasr.corpus.demo import Voice, speak
-from childasr.language.lexicon_file import english_lexicon
+from childasr.language.english.dictionary import english_lexicon
 
 SENTENCES = "six one nine", "nine six zero", "one one six", "zero nine one", "six zero six"
 

@@ -12,7 +12,7 @@ from childasr.experiment.config import Experiment
 from childasr.experiment.preflight import check_speakers, check_systems
 from childasr.experiment.requirements import RULES, with_inner_stages
 from childasr.experiment.tasks import RescoredTask
-from childasr.language.lexicon_file import english_lexicon
+from childasr.language.english.dictionary import english_lexicon
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.neural.likelihood import TrainNetwork

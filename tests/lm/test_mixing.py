@@ -6,8 +6,8 @@ import numpy as np
 import pocketsphinx
 import pytest
 
+from childasr.language.english.dictionary import english_file
 from childasr.language.english.ngram import english_ngram
-from childasr.language.lexicon_file import english_file
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.mixing import mix, prune
 from childasr.lm.ngram import START

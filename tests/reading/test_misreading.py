@@ -14,6 +14,7 @@ from childasr.assessment.neighbours import log_likelihoods, padded, single_edits
 from childasr.corpus.demo import SyntheticAudio, Voice
 from childasr.errors import SettingError
 from childasr.hmm import viterbi
+from childasr.language.english import ENGLISH
 from childasr.language.english.ipa import as_ipa
 from childasr.language.lexicon import Lexicon
 from childasr.language.near_words import NearWords
@@ -125,7 +126,7 @@ def test_a_planted_misreading_is_one_sound_away_and_of_every_kind(reader):
 
 def test_an_offensive_word_is_never_spelt_out():
     lexicon = Lexicon({"shit": {("SH", "IH", "T"): 1.0}, "shin": {("SH", "IH", "N"): 1.0}})
-    words = NearWords(lexicon, dict.fromkeys(lexicon.entries, -5.0))
+    words = NearWords(lexicon, dict.fromkeys(lexicon.entries, -5.0), ENGLISH)
     assert [words.spelling(("SH", "IH", end)) for end in "TN"] == [None, "shin"]
 
 

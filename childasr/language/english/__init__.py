@@ -1,1 +1,25 @@
 """American English, in the phones of ARPAbet."""
+
+from childasr.language.english import dictionary, ipa, ngram, numerals, phonics, spoken_forms
+from childasr.language.general import Language
+
+ENGLISH = Language(
+    "en",
+    "English",
+    lexicon=dictionary.english_lexicon,
+    word_frequencies=ngram.english_unigram,
+    # What is offensive, and the letters that are no words.
+    never_suggested=r"fuck|shit|cunt|bitch|nigg|^fag|piss|slut|whore|twat|wank"
+    r"|^(ass|dick|cock|tit|rape|porn)s?$|^[b-hj-z]$",
+    numerals=numerals.numeral_forms,
+    numeral_pattern=numerals.NUMERAL_PATTERN,
+    spoken_forms=spoken_forms.spoken_forms,
+    g2p_rules=phonics.regular_pronunciations,
+    letter_sounds=phonics.sounds_of,
+    ipa_symbols=ipa.IPA,
+    to_ipa=ipa.as_ipa,
+    from_ipa=ipa.from_ipa,
+    letter_pattern="[a-zA-ZÀ-ÖØ-öø-ÿ']",
+    full_spellings={"mr": "mister", "mrs": "missus", "dr": "doctor", "ok": "okay"},
+    capitalised_pattern="i('.*)?",
+)

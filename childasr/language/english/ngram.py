@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from childasr.errors import InputError
-from childasr.language.lexicon_file import english_file
+from childasr.language.english.dictionary import english_file
 from childasr.lm.ngram import END, START, NgramModel
 from childasr.lm.normalising import normalised_model
 
@@ -21,6 +22,7 @@ def commonest_words() -> list[str]:
     return list(english_unigram())
 
 
+@cache
 def english_unigram() -> dict[str, float]:
     """Each word's log probability, the likeliest first."""
     names, ((_, scores),) = _read_trie(unigrams_only=True)

@@ -1,10 +1,10 @@
-"""Numerals as English readers say them. The first reading is the usual American one."""
+"""Numerals as English readers say them. The first spoken form is the usual American one."""
 
 import itertools
 import re
 import unicodedata
 
-from childasr.language.english.ways import combined
+from childasr.language.english.alternatives import combined
 
 _SMALL = (
     *("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"),
@@ -36,6 +36,7 @@ _SIGNS = {
     "\N{MINUS SIGN}": ["minus", "take away"],
     "÷": ["divided by"],
 }
+NUMERAL_PATTERN = r"[$£€]?\d+(?:[.,:]\d+)*(?:(?:st|nd|rd|th|'?s)\b|%)?"
 _NUMERAL = re.compile(
     r"(?P<currency>[$£€])?(?P<whole>\d{1,3}(,\d{3}){1,3}|\d{1,40}|(?=\.))"
     r"(\.(?P<fraction>\d{1,40}))?(?P<suffix>st|nd|rd|th|'?s|%)?",
@@ -48,32 +49,27 @@ _ROMAN = re.compile("M{0,3}(CM|CD|D?C{0,3})(XC|XL|L?X{0,3})(IX|IV|V?I{0,3})")
 _ROMAN_VALUES = dict(I=1, V=5, X=10, L=50, C=100, D=500, M=1000)  # noqa: C408
 
 
-def spoken(numeral: str) -> list[str] | None:
-    """The words of a numeral's first reading; None for other text."""
-    return next((reading.split() for reading in readings(numeral)), None)
-
-
-def readings(numeral: str) -> list[str]:
-    """The usual ways to say `3`, `21st`, `1,200`, `2.5`, `1984`, `$5`, `3:30`, `1½` or `3/4/2020`.
+def numeral_forms(numeral: str) -> list[str]:
+    """The spoken forms of `3`, `21st`, `1,200`, `2.5`, `1984`, `$5`, `3:30`, `1½` or `3/4/2020`.
     Other text has none."""
     numeral = re.sub("[¼-¾⅐-⅞]", lambda one: f" {unicodedata.normalize('NFKC', one[0])}", numeral)
     may_be_date = "\N{FRACTION SLASH}" not in numeral
     numeral = numeral.replace("\N{FRACTION SLASH}", "/").strip().lower()
     numeral = re.sub(r"^([\d.,]+)([$£€])$", r"\2\1", numeral)
-    ways = _SIGNS.get(numeral, [])
+    forms = _SIGNS.get(numeral, [])
     if time := _TIME.fullmatch(numeral):
-        ways = _times(int(time[1]), int(time[2]))
+        forms = _times(int(time[1]), int(time[2]))
     elif fraction := _FRACTION.fullmatch(numeral):
         above, below = int(fraction[2]), int(fraction[3])
-        ways = _fractions(fraction[1], above, below)
-        ways += _days(above, below) if may_be_date and not fraction[1] else []
+        forms = _fractions(fraction[1], above, below)
+        forms += _days(above, below) if may_be_date and not fraction[1] else []
     elif date := _DATE.fullmatch(numeral):
         first, second, year = date.group(1, 3, 4) if date[1] else date.group(6, 7, 5)
         years = _integers(year)[:2] + _integers(f"20{year}")[:1] * (len(year) == 2)
-        ways = combined(_days(int(first), int(second)), years)
+        forms = combined(_days(int(first), int(second)), years)
     elif (number := _NUMERAL.fullmatch(numeral)) and (number["whole"] or number["fraction"]):
-        ways = _numbers(*number.group("currency", "whole", "fraction", "suffix"))
-    return list(dict.fromkeys(ways))
+        forms = _numbers(*number.group("currency", "whole", "fraction", "suffix"))
+    return list(dict.fromkeys(forms))
 
 
 def cardinal(number: int, with_and: bool = False) -> str:
@@ -124,28 +120,28 @@ def _integers(written: str) -> list[str]:
 def _numbers(
     currency: str | None, whole: str, fraction: str | None, suffix: str | None
 ) -> list[str]:
-    ways = _integers(whole) if whole else [""]
+    forms = _integers(whole) if whole else [""]
     if currency or fraction or suffix not in (None, "s", "'s"):
         # An amount is no year, and no code.
         is_whole = whole and len(whole.replace(",", "")) <= 12
-        ways = _integers(f"{int(whole.replace(',', '')):,}") if is_whole else ways
+        forms = _integers(f"{int(whole.replace(',', '')):,}") if is_whole else forms
     if currency and fraction and len(fraction) == 2:
-        return _money(ways, int(fraction), *CURRENCIES[currency])
+        return _money(forms, int(fraction), *CURRENCIES[currency])
     if fraction:
         digits = " ".join(_SMALL[int(digit)] for digit in fraction)
         after = [digits, digits.replace("zero", "oh")]
         after += [cardinal(int(fraction))] * (len(fraction) == 2 and fraction[0] != "0")
-        ways = combined(ways + [""] * (ways[0] == "zero"), ["point"], dict.fromkeys(after))
+        forms = combined(forms + [""] * (forms[0] == "zero"), ["point"], dict.fromkeys(after))
         if len(whole) <= 2 and (time := _TIME.fullmatch(f"{whole}:{fraction}")) and int(whole):
-            ways.append(_in_pairs(int(time[1]), int(time[2]), "o'clock"))
+            forms.append(_in_pairs(int(time[1]), int(time[2]), "o'clock"))
     if suffix == "%":
-        ways = combined(ways, ["percent"])
+        forms = combined(forms, ["percent"])
     elif suffix in ("s", "'s"):
-        ways = [re.sub("x$", "xe", re.sub("y$", "ie", words)) + "s" for words in ways]
+        forms = [re.sub("x$", "xe", re.sub("y$", "ie", words)) + "s" for words in forms]
     elif suffix:
-        ways = [ordinal(words) for words in ways]
-        ways += [words.removeprefix("a ") for words in ways if words.startswith("a ")]
-    return _money(ways, 0, *CURRENCIES[currency]) if currency else ways
+        forms = [ordinal(words) for words in forms]
+        forms += [words.removeprefix("a ") for words in forms if words.startswith("a ")]
+    return _money(forms, 0, *CURRENCIES[currency]) if currency else forms
 
 
 def _money(amounts: list[str], small_change: int, unit: str, coins: str) -> list[str]:
@@ -163,14 +159,14 @@ def _money(amounts: list[str], small_change: int, unit: str, coins: str) -> list
 
 def _times(hour: int, minute: int) -> list[str]:
     this, following = (cardinal((h - 1) % 12 + 1) for h in (hour, hour + 1))
-    ways = [_in_pairs(h, minute, "o'clock") for h in (hour, (hour - 1) % 12 + 1)]
+    forms = [_in_pairs(h, minute, "o'clock") for h in (hour, (hour - 1) % 12 + 1)]
     if minute == 0:
-        return [*ways, this, *[f"{cardinal(hour)} hundred"] * (hour > 12)]
+        return [*forms, this, *[f"{cardinal(hour)} hundred"] * (hour > 12)]
     distance = min(minute, 60 - minute)
     names = {30: ["half"], 15: ["quarter", "a quarter"]}.get(distance, [cardinal(distance)])
     if minute > 30:
-        return ways + combined(names, ["to"], [following])
-    return ways + combined(names, ["past", "after"][: 1 + (minute < 30)], [this])
+        return forms + combined(names, ["to"], [following])
+    return forms + combined(names, ["past", "after"][: 1 + (minute < 30)], [this])
 
 
 def _fractions(whole: str | None, above: int, below: int) -> list[str]:
@@ -190,12 +186,12 @@ def _fractions(whole: str | None, above: int, below: int) -> list[str]:
 
 def _days(first: int, second: int) -> list[str]:
     """With the month first, and with the day first."""
-    ways = []
+    forms = []
     for month, day in (first, second), (second, first):
         if 1 <= month <= 12 and 1 <= day <= 31:
             name, nth = MONTHS[month - 1], ordinal(cardinal(day))
-            ways += [f"{name} {nth}", f"the {nth} of {name}", f"{nth} of {name}"]
-    return [*ways, f"{cardinal(first)} {cardinal(second)}"]
+            forms += [f"{name} {nth}", f"the {nth} of {name}", f"{nth} of {name}"]
+    return [*forms, f"{cardinal(first)} {cardinal(second)}"]
 
 
 def _and(number: int) -> list[str]:

@@ -2,27 +2,27 @@
 
 import re
 
+from childasr.language.english.alternatives import combined, table_of
 from childasr.language.english.ipa import from_ipa
-from childasr.language.english.ways import combined, ways_table
 from childasr.language.lexicon import Pronunciation
 
-_CONSONANTS = ways_table(
+_CONSONANTS = table_of(
     "b bb=B; c k ck=K; d dd=D; f ff ph=F; g gg=G; h=HH; j dge=JH; l ll=L; m mm mb=M; n nn kn=N; "
     "p pp=P; q qu=K W; r rr wr=R; s ss=S; t tt=T; v ve=V; w wh=W; x=K S; y=Y; z zz=Z; ch tch=CH; "
     "sh=SH; th=TH|DH; ng=NG; nk=NG K; zh=ZH"
 )
-_VOWELS = ways_table(
+_VOWELS = table_of(
     "a=AE; e=EH; i=IH; o=AA|AO; u=AH; ai ay eigh=EY; ee=IY; ea=IY|EH; ie=AY|IY; igh=AY; oa oe=OW; "
     "oo=UW|UH; ue ew ui=UW|Y UW; ou=AW; ow=AW|OW; oi oy=OY; au aw=AO|AA; ar=AA R; "
     "or ore oor oar=AO R; er ir ur=ER; air are ere=EH R; ear eer=IH R; ire=AY ER; ure=Y UH R|UH R"
 )
-_LONG = ways_table("a ā=EY; e ē=IY; i y ī=AY; o ō=OW; u ū=UW|Y UW")
-_MARKED = ways_table(
+_LONG = table_of("a ā=EY; e ē=IY; i y ī=AY; o ō=OW; u ū=UW|Y UW")
+_MARKED = table_of(
     "ă=AE; ĕ=EH; ĭ=IH; ŏ=AA|AO; ŭ=AH; ā=EY; ē=IY; ī=AY; ō=OW; ū=Y UW|UW; ah=AA; uh=AH"
 )
 _SOUNDS = _CONSONANTS | _VOWELS | _MARKED
 # After a short vowel, these endings change it. Each also allows the letters' own sounds.
-_RIMES = ways_table("all alt ong=AO; old olt oll=OW; ild ind=AY")
+_RIMES = table_of("all alt ong=AO; old olt oll=OW; ild ind=AY")
 _STOPS = ("B", "D", "G", "P", "T", "K", "CH", "JH", "HH", "W", "Y", "K W")
 _VOICELESS = ("P", "T", "K", "F", "TH")
 _SYLLABLE = re.compile(
@@ -37,15 +37,15 @@ _SYLLABLE = re.compile(
 
 def sounds_of(written: str) -> list[Pronunciation]:
     """Of what stands between slashes, as in `/sh/`, `/oo/`, `/ā/` or `/ʃ/`."""
-    if not (ways := _SOUNDS.get(lower := written.lower())):
+    if not (forms := _SOUNDS.get(lower := written.lower())):
         if not lower.isascii():
             return _split([" ".join(from_ipa(lower))])
         if long := re.fullmatch("([aeiou])[-_]e", lower):
-            ways = _LONG[long[1]]
+            forms = _LONG[long[1]]
         else:
             return regular_pronunciations(lower) or _split(_by_graphemes(lower, _SOUNDS))
     # A stop cannot be held, so readers add a vowel to it.
-    return _split([*ways, *(f"{way} AH" for way in ways if way in _STOPS)])
+    return _split([*forms, *(f"{form} AH" for form in forms if form in _STOPS)])
 
 
 def regular_pronunciations(word: str) -> list[Pronunciation]:
@@ -84,5 +84,5 @@ def _by_graphemes(letters: str, sounds: dict[str, list[str]]) -> list[str]:
     return combined(*(sounds.get(grapheme, []) for grapheme in graphemes))
 
 
-def _split(ways: list[str]) -> list[Pronunciation]:
-    return [tuple(way.split()) for way in dict.fromkeys(ways) if way]
+def _split(forms: list[str]) -> list[Pronunciation]:
+    return [tuple(form.split()) for form in dict.fromkeys(forms) if form]

@@ -2,10 +2,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from childasr.language.english import ENGLISH
+from childasr.language.english.dictionary import english_file, english_lexicon
 from childasr.language.english.phonics import regular_pronunciations
 from childasr.language.g2p import G2P
 from childasr.language.lexicon import Lexicon
-from childasr.language.lexicon_file import english_file, english_lexicon, read_lexicon
+from childasr.language.lexicon_file import read_lexicon
 from childasr.search.edits import count_errors
 
 GREEK = {
@@ -19,7 +21,9 @@ GREEK = {
 
 @pytest.fixture(scope="module")
 def greek():
-    return G2P(Lexicon({word: {tuple(phones.split()): 1.0} for word, phones in GREEK.items()}))
+    return G2P(
+        Lexicon({word: {tuple(phones.split()): 1.0} for word, phones in GREEK.items()}), ENGLISH
+    )
 
 
 def test_the_quick_reading_of_the_english_dictionary_is_the_careful_one():
@@ -29,7 +33,7 @@ def test_the_quick_reading_of_the_english_dictionary_is_the_careful_one():
 def test_english_words_that_were_held_out_get_most_phones_right():
     entries = dict(english_lexicon().entries)
     held = {word: entries.pop(word) for word in list(entries)[::1500]}
-    guess = G2P(Lexicon(entries))
+    guess = G2P(Lexicon(entries), ENGLISH)
     errors = [min(count_errors(p, guess(word)).errors for p in ways) for word, ways in held.items()]
     assert sum(errors) < 0.13 * sum(len(next(iter(ways))) for ways in held.values())
     assert guess("Gruffalö2") == (*guess("gruffalo"), "T", "UW")
@@ -47,7 +51,7 @@ def test_any_word_gets_some_known_phones(greek, word):
 
 @pytest.fixture(scope="module")
 def english():
-    return G2P(english_lexicon())
+    return G2P(english_lexicon(), ENGLISH)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +72,7 @@ def test_the_rules_agree_with_the_dictionary_on_its_regular_words():
 def test_further_candidates_hold_words_that_the_first_misses():
     entries = dict(english_lexicon().entries)
     held = {word: entries.pop(word) for word in list(entries)[7::1500]}
-    guess = G2P(Lexicon(entries))
+    guess = G2P(Lexicon(entries), ENGLISH)
     first = sum(guess(word) in ways for word, ways in held.items())
     some = sum(not ways.keys().isdisjoint(guess.candidates(word)) for word, ways in held.items())
     assert some >= first + 0.08 * len(held)

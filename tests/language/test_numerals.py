@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from childasr.language.english.numerals import spoken
+from childasr.language.english import ENGLISH
 
 
 @pytest.mark.parametrize(
@@ -24,16 +24,16 @@ from childasr.language.english.numerals import spoken
     ],
 )
 def test_numerals_are_said_as_a_reader_would(numeral, words):
-    assert spoken(numeral) == words.split()
+    assert ENGLISH.spoken(numeral) == words.split()
 
 
 @settings(derandomize=True, deadline=None)
 @given(st.integers(0, 10**12 - 1))
 def test_the_words_of_a_number_add_up_to_it(number):
-    values = {spoken(str(n))[0]: n for n in (*range(20), *range(20, 100, 10))}
+    values = {ENGLISH.spoken(str(n))[0]: n for n in (*range(20), *range(20, 100, 10))}
     scales = {"thousand": 10**3, "million": 10**6, "billion": 10**9}
     total = group = 0
-    for word in spoken(f"{number:,}"):
+    for word in ENGLISH.spoken(f"{number:,}"):
         if word in scales:
             total, group = total + group * scales[word], 0
         else:

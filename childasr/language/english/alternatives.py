@@ -1,4 +1,4 @@
-"""Lists of ways to say something, the likeliest first, each a string of words or of phones."""
+"""Lists of alternatives, the likeliest first, each a string of words or of phones."""
 
 import itertools
 from collections.abc import Iterable
@@ -6,14 +6,14 @@ from collections.abc import Iterable
 _MOST_COMBINED = 24
 
 
-def ways_table(entries: str) -> dict[str, list[str]]:
+def table_of(entries: str) -> dict[str, list[str]]:
     """From `dr=doctor|drive; tue tues=tuesday`."""
     pairs = (entry.strip().split("=") for entry in entries.split(";"))
-    return {key: ways.split("|") for keys, ways in pairs for key in keys.split()}
+    return {key: forms.split("|") for keys, forms in pairs for key in keys.split()}
 
 
 def combined(*parts: Iterable[str]) -> list[str]:
-    """One reading of each part, in turn. Of too many, those with the earliest readings are kept."""
+    """One alternative of each part, in turn. Of too many, the earliest ones are kept."""
     ranked: list[tuple[int, str]] = [(0, "")]
     for part in parts:
         pairs = itertools.product(ranked, enumerate(part))

@@ -3,7 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from childasr.errors import InputError
-from childasr.language.lexicon_file import english_lexicon, read_lexicon
+from childasr.language.english.dictionary import english_lexicon
+from childasr.language.lexicon_file import read_lexicon
 
 
 @pytest.fixture(scope="module")

@@ -3,12 +3,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from childasr.errors import InputError
+from childasr.language.english import ENGLISH
 from childasr.language.lexicon import Lexicon
 from childasr.language.speller import Speller, Token
 
 
 def speller_of(words):
-    return Speller(Lexicon({word: {("T", "AH"): 1.0} for word in words.split()}))
+    return Speller(Lexicon({word: {("T", "AH"): 1.0} for word in words.split()}), ENGLISH)
 
 
 def said(speller, text):
@@ -19,7 +20,7 @@ WORDS = (
     "THE CAT CATS DON'T 'EM CAUSE 'CAUSE IN IN. MR. U.S. WELL KNOWN X-RAY TODAY CAFE AND PM "
     "ONE TWO THREE TWENTY FIRST HUNDRED THOUSAND DOLLARS"
 )
-ENGLISH = speller_of(WORDS)
+SPELLER = speller_of(WORDS)
 
 
 @pytest.mark.parametrize(
@@ -38,11 +39,11 @@ ENGLISH = speller_of(WORDS)
     ],
 )
 def test_text_takes_the_lexicons_spelling(text, words):
-    assert said(ENGLISH, text) == words
+    assert said(SPELLER, text) == words
 
 
 def test_tokens_keep_the_users_spelling():
-    assert ENGLISH.tokens("Cat, - 21st!") == (
+    assert SPELLER.tokens("Cat, - 21st!") == (
         Token("Cat,", ("CAT",)),
         Token("21st!", ("TWENTY", "FIRST")),
     )
@@ -56,7 +57,7 @@ def test_other_languages_keep_their_cases_accents_and_numerals():
 
 @pytest.mark.parametrize("text", ["cat{AH T}, cat", "cat {ah1 t} cat", "“cat{AH0 T}” cat"])
 def test_braces_give_one_word_its_pronunciation(text):
-    tokens = [(token.words, token.pronunciation) for token in ENGLISH.tokens(text)]
+    tokens = [(token.words, token.pronunciation) for token in SPELLER.tokens(text)]
     assert tokens == [(("CAT",), ("AH", "T")), (("CAT",), None)]
 
 
@@ -72,7 +73,7 @@ def test_braces_give_one_word_its_pronunciation(text):
 )
 def test_a_malformed_text_is_named(text, message):
     with pytest.raises(InputError, match=rf"story\.txt: .*{message}"):
-        ENGLISH.tokens(text, "story.txt")
+        SPELLER.tokens(text, "story.txt")
 
 
 @settings(derandomize=True, deadline=None)
@@ -88,14 +89,14 @@ def test_a_malformed_text_is_named(text, message):
 )
 def test_case_and_punctuation_never_change_the_words(pieces):
     text = "".join(before + case(word) + after for before, word, case, after in pieces)
-    assert said(ENGLISH, text).split() == [word for _, word, _, _ in pieces]
+    assert said(SPELLER, text).split() == [word for _, word, _, _ in pieces]
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(st.text() | st.text("cat 012{}'-.,:$%&T"))
 def test_any_text_gives_words_without_spaces_or_a_message(text):
     try:
-        tokens = ENGLISH.tokens(text)
+        tokens = SPELLER.tokens(text)
     except InputError as error:
         assert str(error).startswith("the text: ")
     else:

@@ -10,14 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from childasr.errors import ChildASRError
-from childasr.language.lexicon_file import english_lexicon
+from childasr.language.english import ENGLISH
+from childasr.language.english.dictionary import english_lexicon
 from childasr.language.speller import Speller
 from childasr.text.structured import parse_transcript
 
 
 @pytest.fixture(scope="module")
 def speller():
-    return Speller(english_lexicon())
+    return Speller(english_lexicon(), ENGLISH)
 
 
 def texts(tokens):
