@@ -11,7 +11,6 @@ import torch
 from torch import Tensor
 
 from childasr.assessment.marking import Rules
-from childasr.audio.sound import Sound
 from childasr.audio.sources import AudioFile, AudioSamples
 from childasr.corpus.naming import find_transcript
 from childasr.errors import SettingError
@@ -84,7 +83,7 @@ def transcribe(
         punctuate=punctuate,
         ipa=ipa,
     )
-    voices = _sound(audio, sample_rate).voices(transcriber.sample_rate, channel)
+    voices = _source(audio, sample_rate).sound(transcriber.sample_rate).voices(channel)
     (reading,) = transcribe_voices(transcriber, [check_transcribable(transcriber, voices)])
     return replace(reading, model=model_name(model))
 
@@ -110,7 +109,7 @@ def align(
     "english". If the recording is of another text, `matches_text` is false.
     """
     reader = reader_of(model, lexicon, device, phonics)
-    voices = _sound(audio, sample_rate).voices(reader.sample_rate, channel)
+    voices = _source(audio, sample_rate).sound(reader.sample_rate).voices(channel)
     scripts = scripts_to_align(reader, _transcript(audio, text, tier))
     return _reported(align_voices(reader, voices, scripts), voices.name, reader, model, ipa)
 
@@ -138,7 +137,7 @@ def assess(
     """
     rules, model = Rules(strictness, seconds), model or default_model()
     reader = reader_of(model, lexicon, device, phonics)
-    voices = _sound(audio, sample_rate).voices(reader.sample_rate, channel)
+    voices = _source(audio, sample_rate).sound(reader.sample_rate).voices(channel)
     script = script_to_assess(reader, _transcript(audio, text, tier))
     return _reported(assess_voices(reader, voices, script, rules), voices.name, reader, model, ipa)
 
@@ -153,7 +152,9 @@ def articulate(
 ) -> dict[str, list[Span]]:
     """Each articulatory tier's values, with their times. The default model is "english"."""
     recognizer = recognizer_on(model, device)
-    waveform = _sound(audio, sample_rate).mono(recognizer.model.frontend.sample_rate, channel)
+    waveform = (
+        _source(audio, sample_rate).sound(recognizer.model.frontend.sample_rate).mono(channel)
+    )
     return articulation.articulate(recognizer, waveform)
 
 
@@ -165,12 +166,12 @@ def _reported(result: Result, name: str, reader: Reader, model: AnyModel, ipa: b
     return finished(result, model_name(model), ipa)
 
 
-def _sound(audio: AnyAudio, sample_rate: int | None) -> Sound:
+def _source(audio: AnyAudio, sample_rate: int | None) -> AudioFile | AudioSamples:
     if isinstance(audio, str | PathLike):
-        return AudioFile(Path(audio)).sound()
+        return AudioFile(Path(audio))
     if sample_rate is None:
         raise SettingError("An array does not know its rate. Give it, as in sample_rate=16000.")
-    return AudioSamples(audio, sample_rate).sound()
+    return AudioSamples(audio, sample_rate)
 
 
 def _transcript(audio: AnyAudio, text: AnyText, tier: str | None) -> Transcript:

@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import Float
 
 from childasr.audio import Seconds
-from childasr.audio.decoding import Channels
+
+Channels = Float[np.ndarray, "sample channel"]
 
 _HOP: Seconds = 0.05
-_SAMPLES_COMPARED, _HOPS_TOGETHER = 2_000_000, 10_000
+_SAMPLES_COMPARED, _HOPS_TOGETHER = 2_000_000, 1000
 # In decibels. A channel is active within so much of its peak. It holds a voice if that peak is so
 # far above its quiet, and no further than this below the loudest channel's.
 _ACTIVE, _LEAST_CONTRAST, _FAINTEST = 15.0, 15.0, 40.0

@@ -1,22 +1,27 @@
 """Encoded audio to samples, by content: libsndfile first, FFmpeg for what that lacks."""
 
 import io
-import math
+import logging
 import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
-import numpy as np
 import soundfile
-from jaxtyping import Float
 
 from childasr.audio import Seconds
+from childasr.audio.sound import Limit, Sound, Track
 from childasr.errors import InputError
 
-MAX_DURATION: Seconds = 3 * 3600
+if TYPE_CHECKING:
+    from av import AudioFrame
+    from av.container import InputContainer
+
+logger = logging.getLogger(__name__)
+
+_BLOCK_SAMPLES, _MICROSECONDS = 2**20, 1e6
 # Kaldi lets a segment end this far past its recording, and corpora rely on it.
 _MAX_OVERSHOOT: Seconds = 0.5
 # A program that writes WAV to a pipe cannot know the length, and states 0 or 2 GB and more.
@@ -25,32 +30,10 @@ _UNKNOWN_LENGTH = 0x7FFF0000
 _JITTER: Seconds = 0.06
 # A file with a timeline starts at 0, unless it was cut from a stream and kept that one's clock.
 _LATEST_START: Seconds = 60
-_MAX_OGG_PAGE = 65_307
+_MAX_OGG_PAGE, _OGG_TRACK = 65_307, b"OggS\0\2"
 _MP3_LENGTH = re.compile(b"(Xing|Info)\0\0\0")
 # FFmpeg also reads playlists, which would let a "recording" open other files and addresses.
 _CONTAINERS = "aac,aiff,amr,asf,au,avi,caf,flac,matroska,mov,mp3,mpegts,nistsphere,ogg,w64,wav,wv"
-
-Channels = Float[np.ndarray, "sample channel"]
-
-
-class Limit(NamedTuple):
-    """On what is decoded, since a small file can hold hours of silence."""
-
-    seconds: Seconds = math.inf
-    samples: float = math.inf
-    """Of all the channels."""
-
-    def check(self, length: float, rate: int, channels: int, name: str) -> None:
-        if length > (seconds := min(self.seconds, MAX_DURATION)) * rate:
-            most = f"{seconds / 3600:g} hours" if seconds > 3600 else f"{seconds / 60:g} minutes"
-            raise InputError(f"{name}: is longer than the limit of {most}. Split it.")
-        if length * channels > self.samples:
-            raise InputError(
-                f"{name}: has more than {self.samples:,.0f} samples. Save it as mono at 16 kHz."
-            )
-
-
-_USUAL = Limit()
 
 
 @contextmanager
@@ -68,20 +51,21 @@ def decoding(name: str) -> Iterator[None]:
 
 
 def read_seekable(
-    source: Path | bytes, name: str, start: Seconds, end: Seconds | None, limit: Limit = _USUAL
-) -> tuple[Channels, int] | None:
-    """One stretch and its sample rate, or None if the format calls for `read_whole`."""
+    source: Path | bytes, name: str, rate: int, limit: Limit, start: Seconds, end: Seconds | None
+) -> Sound | None:
+    """One stretch, resampled to `rate`, or None if the format calls for `read_whole`."""
     with _open(source) as file:
         head = file.read(1024)
         if not head:
             raise InputError(f"{name}: is empty. Record or copy it again.")
-        # libsndfile guesses the length of an MP3 that states none, and stops reading there.
-        if head.startswith((b"ID3", b"\xff")):
-            return None
         if head.startswith(b"RIFF") and head[8:12] == b"WAVE":
             source = _check_wav(file, name) or source
         elif _is_cut_short(file, head):
             raise _cut_short(name)
+    # libsndfile guesses the length of an MP3 that states none, and stops reading there.
+    # Of an Ogg file's tracks it reads only the first.
+    if head.startswith((b"ID3", b"\xff")) or head.count(_OGG_TRACK) > 1:
+        return None
     # soundfile believes this one extension over the content.
     if isinstance(source, Path) and source.suffix.lower() == ".raw":
         source = source.read_bytes()
@@ -93,74 +77,96 @@ def read_seekable(
         # "RAW" is a guess from the extension; a streamed FLAC claims the largest possible length.
         if sound.format == "RAW" or sound.frames >= 2**62:
             return None
+        track = Track(sound.samplerate, sound.channels, rate, name)
         span = sample_span(sound.frames, sound.samplerate, name, start, end)
-        limit.check(span.stop - span.start, sound.samplerate, sound.channels, name)
+        length, step = span.stop - span.start, _BLOCK_SAMPLES // sound.channels
+        limit.check(length / sound.samplerate, sound.samplerate, sound.channels, name)
         try:
             if span.start:
                 sound.seek(span.start)
-            samples = sound.read(span.stop - span.start, dtype="float32", always_2d=True)
+            for left in range(length, 0, -step):
+                track.add(block := sound.read(min(left, step), dtype="float32", always_2d=True))
+                if len(block) < min(left, step):
+                    raise _cut_short(name)
         except soundfile.SoundFileError as error:
             raise _cut_short(name) from error
-        if len(samples) < span.stop - span.start:
-            raise _cut_short(name)
-        return samples, sound.samplerate
+    return Sound.of_tracks([track], rate, name)
 
 
-def read_whole(source: Path | bytes, name: str, limit: Limit = _USUAL) -> tuple[Channels, int]:
-    """The first audio stream of anything that FFmpeg decodes, and its sample rate.
-
-    A late start and any gaps become silence, so that times are those that a player shows.
-    """
+def read_whole(source: Path | bytes, name: str, rate: int, limit: Limit) -> Sound:
+    """Every audio track of anything that FFmpeg decodes, resampled to `rate`."""
     import av  # Slow to import, and most corpora never need it.
 
     # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told otherwise.
     has_option = int(av.__version__.partition(".")[0]) < 19
     lenient: dict[str, Any] = {"metadata_errors": "ignore"} if has_option else {}
+    tracks: dict[int, Track] = {}
     with _open(source) as file:
         head = file.read(2**16)
         file.seek(0)
         try:
-            container = av.open(file, "r", options={"format_whitelist": _CONTAINERS}, **lenient)
-        except (av.FFmpegError, OSError) as error:
-            raise _not_audio(name) from error
-        with container:
-            if not container.streams.audio:
-                raise _not_audio(name)
-            stream = container.streams.audio[0]
-            stated = 0.0
-            if stream.duration and stream.time_base:
-                stated = float(stream.duration * stream.time_base)
-            elif container.duration and len(container.streams) == 1:
-                stated = container.duration / av.time_base
-            if container.format.name in ("mp3", "aac") and not _MP3_LENGTH.search(head):
-                stated = 0.0  # Only FFmpeg's estimate from the first frames' bit rate.
-            limit.check(stated, 1, 1, name)
-
-            origin = (container.start_time or 0) / av.time_base
-            if origin < _LATEST_START and re.match("mov|matroska", container.format.name):
-                origin = 0.0
-
-            to_float = av.AudioResampler(format="fltp")
-            blocks, rate, duration = [], 0, 0.0
-            try:
-                for frame in container.decode(stream):
-                    rate = frame.sample_rate
-                    gap = 0.0 if frame.time is None else frame.time - origin - duration
-                    silence = round(gap * rate) if gap > _JITTER else 0
-                    duration += (silence + frame.samples) / rate
-                    count = len(frame.layout.channels)
-                    limit.check(duration * rate, rate, count, name)
-                    if silence:
-                        blocks.append(np.zeros((count, silence), np.float32))
-                    blocks += [block.to_ndarray() for block in to_float.resample(frame)]
-            except (av.FFmpegError, ValueError) as error:
-                raise (_cut_short(name) if blocks else _not_audio(name)) from error
-    if not blocks:
+            options = {"format_whitelist": _CONTAINERS}
+            with av.open(file, "r", options=options, **lenient) as container:
+                stated = _stated_duration(container, head)
+                _decode_tracks(container, tracks, name, rate, limit, stated)
+        except (av.FFmpegError, OSError, ValueError) as error:
+            raise (_cut_short(name) if tracks else _not_audio(name)) from error
+    if not tracks:
         raise _not_audio(name)
     # Encoders' padding and dropped packets make a stated duration a little too long.
-    if duration < 0.95 * stated - 0.2:
+    if max(track.duration for track in tracks.values()) < 0.95 * stated - 0.2:
         raise _cut_short(name)
-    return np.concatenate(blocks, axis=1).T, rate
+    return Sound.of_tracks([tracks[index] for index in sorted(tracks)], rate, name)
+
+
+def _stated_duration(container: "InputContainer", head: bytes) -> Seconds:
+    """Of the longest audio track, or 0 if the file does not say."""
+    if container.format.name in ("mp3", "aac") and not _MP3_LENGTH.search(head):
+        return 0  # FFmpeg only estimates it, from the first frames' bit rate.
+    streams = container.streams.audio
+    if stated := [float(s.duration * s.time_base) for s in streams if s.duration and s.time_base]:
+        return max(stated)
+    return (
+        (container.duration or 0) / _MICROSECONDS if len(streams) == len(container.streams) else 0
+    )
+
+
+def _decode_tracks(
+    container: "InputContainer",
+    tracks: dict[int, Track],
+    name: str,
+    rate: int,
+    limit: Limit,
+    stated: Seconds,
+) -> None:
+    """Fill `tracks`. A late start and any gaps become silence, so that times are a player's."""
+    from av import AudioResampler
+
+    # Phones add a track of spatial audio, for which FFmpeg has no decoder.
+    streams = [stream for stream in container.streams.audio if stream.codec_context]
+    if not streams:
+        return
+    if len(streams) < len(container.streams.audio):
+        logger.warning(f"{name}: an audio track in an unknown format is left out.")
+    highest_rate = max(stream.sample_rate for stream in streams)
+    limit.check(stated, highest_rate, sum(stream.channels for stream in streams), name)
+    origin = (container.start_time or 0) / _MICROSECONDS
+    if origin < _LATEST_START and re.match("mov|matroska", container.format.name):
+        origin = 0.0
+    to_float, channels = {stream.index: AudioResampler(format="flt") for stream in streams}, 0
+    for packet in container.demux(streams):
+        index = packet.stream.index
+        for frame in cast("list[AudioFrame]", packet.decode()):
+            if index not in tracks:
+                tracks[index] = Track(frame.sample_rate, len(frame.layout.channels), rate, name)
+                channels += tracks[index].channels
+            track = tracks[index]
+            start = max(track.duration, 0 if frame.time is None else frame.time - origin)
+            limit.check(start, frame.sample_rate, channels, name)
+            if start > track.duration + _JITTER:
+                track.add_silence(start - track.duration)
+            for block in to_float[index].resample(frame):
+                track.add(block.to_ndarray().reshape(-1, track.channels))
 
 
 def sample_span(length: int, rate: int, name: str, start: Seconds, end: Seconds | None) -> slice:

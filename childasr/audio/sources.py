@@ -8,7 +8,7 @@ import subprocess
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias, TypeVar
@@ -18,15 +18,9 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.audio import Seconds
-from childasr.audio.decoding import (
-    Channels,
-    Limit,
-    decoding,
-    read_seekable,
-    read_whole,
-    sample_span,
-)
-from childasr.audio.sound import Sound
+from childasr.audio.channels import Channels
+from childasr.audio.decoding import decoding, read_seekable, read_whole, sample_span
+from childasr.audio.sound import Limit, Sound, Track
 from childasr.errors import InputError
 
 _CLOCK_TICK: Seconds = 0.05
@@ -53,18 +47,17 @@ class AudioFile:
     channel: int | None = None
 
     def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
-        return self.sound().mono(sample_rate, self.channel)
+        return self.sound(sample_rate).mono(self.channel)
 
-    def sound(self) -> Sound:
+    def sound(self, sample_rate: int) -> Sound:
         path, name = Path(self.path), str(self.path)
         with decoding(name), _reading(path):
-            decoded = read_seekable(path, name, self.start, self.end)
-            if decoded is None and self.start == 0 and self.end is None:
-                decoded = read_whole(path, name)
-            elif decoded is None:
-                whole, rate = _unless_changed(_decode_file, path, [path])
-                decoded = whole[sample_span(len(whole), rate, name, self.start, self.end)], rate
-            return Sound(*decoded, name)
+            if sound := read_seekable(path, name, sample_rate, Limit(), self.start, self.end):
+                return sound
+            if self.start == 0 and self.end is None:
+                return read_whole(path, name, sample_rate, Limit())
+            whole = _unless_changed(_decode_file, (path, sample_rate), [path])
+            return _stretch(whole, self.start, self.end)
 
     def digest(self) -> str:
         path = Path(self.path)
@@ -80,10 +73,15 @@ class AudioSamples:
     sample_rate: int
 
     def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
-        return self.sound().mono(sample_rate)
+        return self.sound(sample_rate).mono()
 
-    def sound(self) -> Sound:
-        return Sound(self.channels(), self.sample_rate, "the audio array")
+    def sound(self, sample_rate: int) -> Sound:
+        channels, name = self.channels(), "the audio array"
+        with decoding(name):
+            track = Track(self.sample_rate, channels.shape[1], sample_rate, name)
+            Limit().check(len(channels) / self.sample_rate, self.sample_rate, track.channels, name)
+            track.add(channels)
+            return Sound.of_tracks([track], sample_rate, name)
 
     def digest(self) -> str:
         channels = self.channels()
@@ -111,6 +109,22 @@ class AudioSamples:
 
 
 @dataclass(frozen=True)
+class AudioBytes:
+    """The content of a file, or a stretch of it."""
+
+    content: bytes
+    name: str
+    limit: Limit = Limit()  # noqa: RUF009
+    start: Seconds = 0
+    end: Seconds | None = None
+
+    def sound(self, sample_rate: int) -> Sound:
+        source, times = (self.content, self.name, sample_rate, self.limit), (self.start, self.end)
+        with decoding(self.name):
+            return read_seekable(*source, *times) or _stretch(read_whole(*source), *times)
+
+
+@dataclass(frozen=True)
 class AudioPipe:
     """What a shell command, run in `folder`, writes. Make one only with the user's consent."""
 
@@ -122,8 +136,8 @@ class AudioPipe:
 
     def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
         output = _unless_changed(_run, (self.command, self.folder), self._inputs())
-        sound = sound_of(output, f"`{self.command}`", Limit(), self.start, self.end)
-        return sound.mono(sample_rate, self.channel)
+        audio = AudioBytes(output, f"`{self.command}`", start=self.start, end=self.end)
+        return audio.sound(sample_rate).mono(self.channel)
 
     def digest(self) -> str:
         content = _unless_changed(_hash_output, (self.command, self.folder), self._inputs())
@@ -161,16 +175,9 @@ def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
             yield path
 
 
-def sound_of(
-    content: bytes, name: str, limit: Limit, start: Seconds = 0, end: Seconds | None = None
-) -> Sound:
-    """From the bytes of a file."""
-    with decoding(name):
-        decoded = read_seekable(content, name, start, end, limit)
-        if decoded is None:
-            whole, rate = read_whole(content, name, limit)
-            decoded = whole[sample_span(len(whole), rate, name, start, end)], rate
-    return Sound(*decoded, name)
+def _stretch(whole: Sound, start: Seconds, end: Seconds | None) -> Sound:
+    span = sample_span(len(whole.channels), whole.rate, whole.name, start, end)
+    return replace(whole, channels=whole.channels[span])
 
 
 @contextmanager
@@ -219,8 +226,9 @@ def _hash_stretch(content: str, audio: AudioFile | AudioPipe) -> str:
 
 
 @lru_cache(maxsize=2)
-def _decode_file(path: Path, version: _Version) -> tuple[Channels, int]:
-    return read_whole(path, str(path))
+def _decode_file(source: tuple[Path, int], version: _Version) -> Sound:
+    path, sample_rate = source
+    return read_whole(path, str(path), sample_rate, Limit())
 
 
 @lru_cache(maxsize=2)

@@ -45,7 +45,7 @@ def align(options: Namespace) -> int:
         )
 
     def work(recording: Recording) -> Reading:
-        voices = AudioFile(recording.path).sound().voices(reader.sample_rate, options.channel)
+        voices = AudioFile(recording.path).sound(reader.sample_rate).voices(options.channel)
         reading = align_voices(reader, voices, scripts_of(recording))
         return finished(reading, options.model, options.ipa)
 
@@ -64,7 +64,7 @@ def assess(options: Namespace) -> int:
     written: dict[str, Assessment] = {}
 
     def work(recording: Recording) -> tuple[Assessment, str]:
-        voices = AudioFile(recording.path).sound().voices(reader.sample_rate, options.channel)
+        voices = AudioFile(recording.path).sound(reader.sample_rate).voices(options.channel)
         assessment = assess_voices(reader, voices, script_of(recording), rules)
         assessment = finished(assessment, options.model, options.ipa)
         if options.format == "json":

@@ -54,7 +54,7 @@ def transcribe(options: Namespace) -> int:
             recordings.protect([find_transcript(recording.path, TEXT_SUFFIXES)])
 
     def load(recording: Recording) -> Voices:
-        voices = AudioFile(recording.path).sound().voices(transcriber.sample_rate, options.channel)
+        voices = AudioFile(recording.path).sound(transcriber.sample_rate).voices(options.channel)
         return check_transcribable(transcriber, voices)
 
     def write(recording: Recording, reading: Reading) -> None:

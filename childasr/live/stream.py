@@ -10,8 +10,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.audio import Seconds
-from childasr.audio.decoding import Limit
-from childasr.audio.sound import check_sample_rate
+from childasr.audio.sound import Limit, check_sample_rate
 from childasr.audio.sources import AudioSamples
 from childasr.errors import InputError, SettingError
 from childasr.model import Model

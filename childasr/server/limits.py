@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from childasr.audio import Seconds
-from childasr.audio.decoding import Limit
+from childasr.audio.sound import Limit
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from starlette.responses import HTMLResponse, JSONResponse
 
 from childasr.assessment.marking import Rules
 from childasr.audio.sound import Voices
-from childasr.audio.sources import sound_of
+from childasr.audio.sources import AudioBytes
 from childasr.formats.json_lines import as_data
 from childasr.formats.page import as_page
 from childasr.reading.voices import (
@@ -170,8 +170,8 @@ async def transcription(
 
 
 def _voices(request: Request, audio: UploadFile, sample_rate: int, channel: int | None) -> Voices:
-    sound = sound_of(audio.file.read(), _name(audio), request.app.state.limits.audio)
-    return sound.voices(sample_rate, channel)
+    sound = AudioBytes(audio.file.read(), _name(audio), request.app.state.limits.audio)
+    return sound.sound(sample_rate).voices(channel)
 
 
 def _name(audio: UploadFile) -> str:

@@ -1,5 +1,6 @@
 import hashlib
 import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
@@ -7,12 +8,13 @@ import av
 import numpy as np
 import pytest
 import soundfile
+import soxr
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from childasr.audio import decoding as audio_formats
-from childasr.audio.sources import AudioFile, AudioPipe, AudioSamples, find_recordings
+from childasr.audio.sound import Limit
+from childasr.audio.sources import AudioBytes, AudioFile, AudioPipe, AudioSamples, find_recordings
 from childasr.errors import InputError
 
 RATE = 16_000
@@ -132,6 +134,7 @@ def test_a_file_cut_short_is_named(tmp_path, format):
         (lambda path: write(path, np.zeros(399)), "shorter than one frame"),
         (lambda path: write(path, np.full(RATE, np.nan), subtype="FLOAT"), "NaN"),
         (lambda path: write(path, rate=100), "cannot hold speech"),
+        (lambda path: write(path, np.zeros(RATE), 10**6), "above the limit of 768,000 Hz"),
     ],
 )
 def test_an_unusable_file_is_named_with_the_cause(tmp_path, make, message):
@@ -141,7 +144,7 @@ def test_an_unusable_file_is_named_with_the_cause(tmp_path, make, message):
 
 
 @pytest.mark.parametrize("error", [TypeError, MemoryError, ZeroDivisionError])
-@pytest.mark.parametrize("library", ["av.open", "soundfile.SoundFile", "soxr.resample"])
+@pytest.mark.parametrize("library", ["av.open", "soundfile.SoundFile", "soxr.ResampleStream"])
 def test_any_failure_of_a_library_is_an_error_of_that_recording(
     tmp_path, monkeypatch, library, error
 ):
@@ -184,7 +187,7 @@ def test_a_damaged_header_gives_finite_samples_or_a_message(tmp_path_factory, fo
 
 
 def test_the_duration_limit_spares_segments_of_a_longer_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(audio_formats, "MAX_DURATION", 1.5)
+    monkeypatch.setattr("childasr.audio.sources.Limit", lambda: Limit(1.5))
     for path in (write(tmp_path / "a.wav"), encode(tmp_path / "a.webm", "webm", "libopus")):
         with pytest.raises(InputError, match="longer than the limit"):
             AudioFile(path).load(RATE)
@@ -293,3 +296,85 @@ def test_a_late_start_and_a_gap_keep_the_players_clock(tmp_path, container, code
     loud = (AudioFile(path).load(RATE).unfold(0, 160, 160).std(dim=1) > 0.1).float()
     onsets = (loud.diff(prepend=torch.zeros(1)) > 0).nonzero()[:, 0] / 100
     assert onsets.tolist() == pytest.approx(starts, abs=0.07)
+
+
+def with_tracks(path, container, codec, *tracks):
+    """Each track is its samples by channel, and their rate."""
+    with av.open(str(path), "w", format=container) as output:
+        layouts = [{1: "mono", 2: "stereo", 8: "7.1"}[len(samples)] for samples, _ in tracks]
+        streams = [
+            output.add_stream(codec, rate=rate, layout=layout)
+            for (_, rate), layout in zip(tracks, layouts, strict=True)
+        ]
+        for stream, layout, (samples, rate) in zip(streams, layouts, tracks, strict=True):
+            packed = np.ascontiguousarray(np.transpose(samples), np.float32).reshape(1, -1)
+            frame = av.AudioFrame.from_ndarray(packed, format="flt", layout=layout)
+            frame.sample_rate, frame.pts = rate, 0
+            output.mux([*stream.encode(frame), *stream.encode(None)])
+    return path
+
+
+TRACKS = [("webm", "libopus"), ("ogg", "libopus"), ("mp4", "aac"), ("matroska", "flac")]
+
+
+@pytest.mark.parametrize(("container", "codec"), TRACKS)
+def test_tracks_are_channels_whatever_their_rates_and_lengths(tmp_path, container, codec):
+    short, long = chirp(24_000, 1.0), chirp(48_000)
+    tracks = ([short], 24_000), ([0 * long, long], 48_000)
+    path = with_tracks(tmp_path / "a", container, codec, *tracks)
+    first, second, third = (AudioFile(path, channel=n).load(RATE) for n in (1, 2, 3))
+    assert error_of(first, np.pad(chirp(seconds=1.0), (0, RATE))) < 0.05
+    assert second.std() < 0.01 and error_of(third) < 0.05
+    assert error_of(AudioFile(path, 0.5, 1.0, 3).load(RATE), chirp()[8000:16000]) < 0.05
+
+
+@pytest.mark.parametrize(("container", "codec"), TRACKS)
+def test_a_silent_track_is_dropped_and_people_on_tracks_are_kept_apart(tmp_path, container, codec):
+    sound = chirp(48_000)
+    early = sound * (np.arange(len(sound)) < 48_000)
+    for first, voices in (0 * sound, [None]), (early, [1, 2]):
+        tracks = ([first], 48_000), ([sound - first], 48_000)
+        path = with_tracks(tmp_path / "a", container, codec, *tracks)
+        waveforms = AudioFile(path).sound(RATE).voices().waveforms
+        assert list(waveforms) == voices and error_of(sum(waveforms.values())) < 0.05
+
+
+def test_a_track_with_no_decoder_is_named_and_the_others_are_read(tmp_path, caplog):
+    path = with_tracks(tmp_path / "a", "matroska", "flac", *[([chirp()], RATE)] * 2)
+    path.write_bytes(path.read_bytes().replace(b"A_FLAC", b"A_NONE", 1))
+    assert error_of(AudioFile(path).load(RATE)) < 1e-3
+    assert "track in an unknown format" in caplog.text
+
+
+@pytest.mark.parametrize("container", ["flac", "matroska"])
+def test_a_recording_is_never_held_at_its_own_rate(tmp_path, container):
+    sound = np.tile(chirp(192_000), 4)
+    path = with_tracks(tmp_path / "a", container, "flac", ([sound] * 8, 192_000))
+    tracemalloc.start()
+    samples = AudioFile(path).load(RATE)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * sound.nbytes / 3
+    assert error_of(samples, soxr.resample(sound, 192_000, RATE)) < 1e-4
+
+
+@pytest.mark.parametrize("container", ["flac", "matroska"])
+@pytest.mark.parametrize(
+    ("limit", "message"),
+    [
+        (Limit(seconds=1.5), "is longer than the limit"),
+        (Limit(channel_seconds=3), "2 channels together"),
+        (Limit(samples=60_000), "more than 60,000 samples"),
+    ],
+)
+def test_past_a_limit_nothing_is_decoded(tmp_path, monkeypatch, container, limit, message):
+    path = with_tracks(tmp_path / "a", container, "flac", ([chirp()] * 2, RATE))
+    monkeypatch.setattr("childasr.audio.sound.Track.add", Mock(side_effect=AssertionError))
+    with pytest.raises(InputError, match=message):
+        AudioBytes(path.read_bytes(), "a", limit).sound(RATE)
+
+
+def test_a_file_that_states_no_length_is_stopped_at_the_limit(tmp_path):
+    content = encode(tmp_path / "a", "webm", "libopus", live="1").read_bytes()
+    with pytest.raises(InputError, match="is longer than the limit"):
+        AudioBytes(content, "a", Limit(1.5)).sound(RATE)
