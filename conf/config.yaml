@@ -19,6 +19,7 @@ baseline: null # what a system without a parent is compared with
 model: null # a saved or shipped model to start from, as experiment=adapt does
 feature_table: null # for articulatory tiers; null is the one for English
 threads: null # null is one for each core
+overwrite: false # replace a finished run in hydra.run.dir that had other settings or inputs
 states_per_phone: 5 # a phone lasts at least so many frames; 3 suits fast speech
 
 studies: # what can be measured other than errors. A system lists its studies by these names.
@@ -51,6 +52,7 @@ decoding:
   tuning_utterances: 240 # of dev
 
 hydra:
+  output_subdir: null # the run writes .hydra/ itself, once it knows that it may
   job:
     name: childasr
   run:

@@ -76,7 +76,7 @@ def _adapt(model: str, folder: Path, run: Path) -> float:
     settings = f"model={model}", "data=folder", f"data.root={folder}", f"hydra.run.dir={run}"
     command = sys.executable, "-m", "childasr", "run", "experiment=adapt", "threads=1"
     start = time.perf_counter()
-    subprocess.run([*command, *settings], check=True)
+    subprocess.run([*command, *settings, "overwrite=true"], check=True)
     return time.perf_counter() - start
 
 

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
@@ -28,20 +27,14 @@ class _Handler(logging.Handler):
 
 
 @contextmanager
-def showing_messages(log_file: Path | None = None) -> Iterator[Console]:
+def showing_messages() -> Iterator[Console]:
     console = Console(stderr=True, highlight=False)
-    handlers: list[logging.Handler] = [_Handler(console)]
-    if log_file:
-        handlers.append(logging.FileHandler(log_file, encoding="utf-8", errors="backslashreplace"))
-        handlers[-1].setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     logger = logging.getLogger("childasr")
     before = logger.level, logger.propagate, logger.handlers
     logger.setLevel(logging.INFO)
-    logger.propagate, logger.handlers = False, handlers
+    logger.propagate, logger.handlers = False, [_Handler(console)]
     try:
         yield console
     finally:
         level, logger.propagate, logger.handlers = before
         logger.setLevel(level)
-        for handler in handlers:
-            handler.close()

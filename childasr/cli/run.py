@@ -178,13 +178,13 @@ def _job(config: DictConfig) -> None:
         from childasr.experiment.report.table import measures_table, results_table
         from childasr.experiment.run import run
 
-    with showing_messages(folder / "run.log") as console, ExitStack() as stack:
+    with showing_messages() as console, ExitStack() as stack:
         if context.mode == RunMode.MULTIRUN:
             logger.info(f"Job {context.job.num}: {' '.join(context.overrides.task)}")
             if isinstance(trainer := settings.get("trainer"), dict):
                 claim = claiming_gpus(trainer, Path(context.sweep.dir))
-                settings["trainer"] = stack.enter_context(claim)
-        results = run(settings, folder, console)
+                config.trainer = stack.enter_context(claim)
+        results = run(config, console)
         rows, measures = results.rows, results.measures
         if context.mode != RunMode.MULTIRUN and (rows or not measures):
             Console().print(results_table(rows))

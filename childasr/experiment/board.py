@@ -9,6 +9,7 @@ import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
+from childasr.experiment.building import flattened
 from childasr.experiment.report import Plot, warp_curve_plot
 from childasr.experiment.results import Measure, Row
 from childasr.experiment.scoring import is_corpus
@@ -53,7 +54,12 @@ class Board:
         metrics |= {f"{tag}/{group}": value for tag, group, value in figures if is_corpus(group)}
         # `add_hparams` would also list the columns, and TensorBoard would take one run's list for
         # all. Without a list it shows every run's settings, and those that differ first.
-        _, *session = hparams({"system": system, **_flattened(settings)}, metrics)
+        columns = {
+            key: value if isinstance(value, int | float) else str(value)
+            for key, value in flattened(settings).items()
+            if not key.endswith("_target_")
+        }
+        _, *session = hparams({"system": system, **columns}, metrics)
         writer = self._writer(system)
         for summary in session:
             writer._get_file_writer().add_summary(summary)
@@ -71,13 +77,3 @@ class Board:
                 stale.unlink()
             self._writers[system] = SummaryWriter(str(self._folder / system), flush_secs=10)
         return self._writers[system]
-
-
-def _flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            flat |= _flattened(value, f"{prefix}{key}.")
-        elif key != "_target_":
-            flat[f"{prefix}{key}"] = value if isinstance(value, int | float) else str(value)
-    return flat

@@ -53,6 +53,16 @@ def inherited(value: Any) -> Any:
     return _merged(base, entry)
 
 
+def flattened(value: Any, key: str = "") -> dict[str, Any]:
+    """Each plain value, or list of plain values, by the key that would override it."""
+    if isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
+        value = dict(enumerate(value))
+    if not isinstance(value, Mapping):
+        return {key: value}
+    parts = (flattened(item, f"{key}.{name}".lstrip(".")) for name, item in value.items())
+    return {key: item for part in parts for key, item in part.items()}
+
+
 def _merged(base: Any, entry: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(entry, dict)):
         return entry

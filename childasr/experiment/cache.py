@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 import logging
+import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -25,16 +26,35 @@ logger = logging.getLogger(__name__)
 
 
 def key_of(module: str, *inputs: Any) -> str:
-    """A key for what a module makes of the inputs, which are plain data or dataclasses of it."""
+    """A key for what a module makes of the inputs."""
+    return digest_of([source_digest(module), source_digest(AudioFile.__module__), inputs])
+
+
+def digest_of(data: Any) -> str:
+    """Of plain data, or dataclasses of it with their code and the files that they name."""
 
     def plain(value: Any) -> Any:
         if dataclasses.is_dataclass(value):
-            kind = type(value)
-            return [kind.__qualname__, source_digest(kind.__module__), vars(value)]
+            kind, files = type(value), [file_digest(item) for item in vars(value).values()]
+            return [kind.__qualname__, source_digest(kind.__module__), vars(value), files]
         return str(value)
 
-    code = source_digest(module), source_digest(AudioFile.__module__)
-    return hashlib.sha256(json.dumps([code, inputs], default=plain).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps(data, default=plain).encode()).hexdigest()[:32]
+
+
+def named_file(setting: object) -> Path | None:
+    """The file that a setting names, if it names one, with links resolved."""
+    # Unlike Path's methods, these accept any text.
+    if isinstance(setting, str | Path) and os.path.isfile(path := os.path.expanduser(setting)):  # noqa: PTH111, PTH113
+        return Path(path).resolve()
+    return None
+
+
+def file_digest(setting: object) -> str | None:
+    if path := named_file(setting):
+        with suppress(OSError), path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 def audio_of(utterances: Iterable[Utterance]) -> list[Any]:
@@ -80,7 +100,9 @@ class Cache:
 
             def read() -> tuple[Recognizer, list[Record]]:
                 records = [Record(*record) for record in json.loads(journal.read_bytes())]
-                return Recognizer.load(model), records
+                recognizer = Recognizer.load(model)
+                shutil.rmtree(entry / "checkpoints", ignore_errors=True)
+                return recognizer, records
 
             if model.exists():
                 with suppress(InputError, OSError, TypeError, ValueError):
@@ -92,7 +114,6 @@ class Cache:
                 recognizer, records = train(entry / "checkpoints")
             write_whole(journal, json.dumps(records))
             recognizer.save(model)
-            shutil.rmtree(entry / "checkpoints", ignore_errors=True)
             return read()
 
     @contextmanager
@@ -107,6 +128,8 @@ class Cache:
                 "Set CHILDASR_CACHE to a folder that you may write to."
             ) from error
         with lock:
+            for temporary in entry.glob(".*.partial"):  # Of a process that was killed.
+                temporary.unlink()
             yield entry
 
 

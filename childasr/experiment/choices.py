@@ -8,7 +8,8 @@ from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.frontend import Frontend, LinearWarp
 from childasr.runtime.files import write_whole
 
-WARP_FACTORS, DURATION_FACTORS, FRAME_PERIODS = "warp_factors", "duration_factors", "frame_periods"
+KINDS = "warp_factors", "duration_factors", "frame_periods"
+WARP_FACTORS, DURATION_FACTORS, FRAME_PERIODS = KINDS
 
 
 def choices_of(plain: Frontend, adapted: Frontend, frames: int) -> dict[str, float]:

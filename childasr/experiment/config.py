@@ -16,7 +16,7 @@ from childasr.experiment.study import Study
 from childasr.experiment.task import Task, TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
 from childasr.search.settings import SearchSettings
-from childasr.training.engine.hardware import device_of
+from childasr.training.engine.hardware import device_of, result_settings
 from childasr.training.stage import Stage, require_positive
 
 
@@ -98,6 +98,7 @@ class Experiment:
     baseline: str | None = None
     only: tuple[str, ...] | None = None
     threads: int | None = None
+    overwrite: bool = False
 
     def __post_init__(self) -> None:
         device_of(self.trainer)  # It checks all of the trainer's settings.
@@ -182,6 +183,25 @@ class Experiment:
 
     def baseline_of(self, name: str) -> str | None:
         return self.systems[name].baseline or self.systems[name].parent or self.baseline
+
+
+def effective_settings(
+    experiment: Experiment, settings: Mapping[str, Any], systems: Iterable[str] = ()
+) -> dict[str, Any]:
+    """The settings that bear on the results of some systems, or of all that run.
+
+    The corpus and the saved model are left out: what counts is their content, wherever they lie.
+    """
+    systems = list(systems) or experiment.order()
+    shared = ["evaluate", "baseline", "child_speech", "decoding"]
+    shared += [] if experiment.model else ["frontend", "states_per_phone"]
+    effective = {key: settings[key] for key in shared}
+    effective["trainer"] = result_settings(experiment.trainer)
+    effective["systems"] = {name: settings["systems"][name] for name in systems}
+    for table in ("stages", "steps", "tasks", "studies"):
+        names = (name for system in systems for name in getattr(experiment.systems[system], table))
+        effective[table] = {name: settings[table][name] for name in names}
+    return effective
 
 
 def _known(key: str, names: Iterable[str], table: Collection[str]) -> None:

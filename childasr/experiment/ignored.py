@@ -1,14 +1,12 @@
 """Finding the settings that a run will ignore, before it trains."""
 
-import copy
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any, TypeAlias
 
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from childasr.corpus.utterance import Corpus
@@ -17,7 +15,6 @@ from childasr.experiment.building import inherited
 from childasr.experiment.config import Experiment, System
 from childasr.experiment.requirements import RULES, may_use_partner, with_inner_stages
 from childasr.experiment.speech import corpus_names
-from childasr.experiment.sweep import overrides_of
 from childasr.experiment.task import Task
 from childasr.experiment.tasks import Words
 from childasr.training.neural.likelihood import TrainNetwork
@@ -36,9 +33,11 @@ def ignored_settings(
     return dict(_ignored(experiment, corpus, tasks, has_language_model))
 
 
-def complaints(experiment: Experiment, ignored: Mapping[Key, str], folder: Path) -> Iterator[str]:
+def complaints(
+    experiment: Experiment, ignored: Mapping[Key, str], config: DictConfig, overrides: Sequence[str]
+) -> Iterator[str]:
     """Of what the user set in vain: on the command line, or among the keys of a system."""
-    reasons = dict(_ignored_overrides(ignored, folder))
+    reasons = dict(_ignored_overrides(ignored, config, overrides))
     for name in experiment.order():
         for field in fields(System):
             key = "systems", name, field.name
@@ -142,21 +141,19 @@ def _ignored_in_training(experiment: Experiment, corpus: Corpus) -> Iterator[tup
         yield ("data", "corpora", corpora[0], "weight"), "there is only one corpus"
 
 
-def _ignored_overrides(ignored: Mapping[Key, str], folder: Path) -> Iterator[tuple[str, str]]:
+def _ignored_overrides(
+    ignored: Mapping[Key, str], config: DictConfig, overrides: Sequence[str]
+) -> Iterator[tuple[str, str]]:
     """An override may reach other settings, by reference or by `_like_`. It is ignored if all are.
 
-    To see where it leads, its value is replaced by a mark in the config that Hydra saved.
+    To see where it leads, its value is replaced by a mark before the config is resolved.
     """
-    try:
-        config = OmegaConf.to_container(OmegaConf.load(folder / ".hydra" / "config.yaml"))
-    except OSError:
-        return
-    for override in overrides_of(folder):
+    for override in overrides:
         name = override.partition("=")[0].lstrip("+")
         key = tuple(re.findall(r"[^.\[\]]+", name))
         if reason := _reason(ignored, key):
             with suppress(LookupError, TypeError, OmegaConfBaseException, SettingError):
-                marked = OmegaConf.create(_marked(copy.deepcopy(config), key))
+                marked = OmegaConf.create(_marked(OmegaConf.to_container(config), key))
                 reached = list(_marks(inherited(OmegaConf.to_container(marked, resolve=True))))
                 if reached and all(_reason(ignored, place) for place in reached):
                     yield name, reason

@@ -1,12 +1,16 @@
 """All that comes before training: the corpus, the tasks, the first model, and the checks."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from typing import NamedTuple
+
+from omegaconf import DictConfig
 
 from childasr.corpus.utterance import Corpus
 from childasr.errors import SettingError
 from childasr.experiment.adapted_words import AdaptedWords
+from childasr.experiment.cache import audio_of, digest_of, labels_of
 from childasr.experiment.config import Experiment
 from childasr.experiment.ignored import complaints, ignored_settings
 from childasr.experiment.language_models import mix_by_corpus
@@ -20,6 +24,7 @@ from childasr.lm.arpa import read_arpa
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
 from childasr.recognizer import Recognizer
+from childasr.recognizer.file import content_digest
 from childasr.recognizer.loading import recognizer_of
 from childasr.text.tables import abridged
 from childasr.training.engine.hardware import result_settings
@@ -27,13 +32,37 @@ from childasr.training.engine.hardware import result_settings
 logger = logging.getLogger(__name__)
 
 
-def prepare(experiment: Experiment, folder: Path) -> tuple[Corpus, dict[str, Task], Recognizer]:
-    """The recognizer is the one from which systems without a parent start."""
+class Inputs(NamedTuple):
+    """What a run reads."""
+
+    saved: Recognizer | None
+    language_model: NgramModel | None
+    corpus: Corpus
+
+    def digests(self) -> dict[str, str]:
+        parts = self.corpus.train, self.corpus.dev, self.corpus.test
+        return {
+            "the model": content_digest(self.saved and [self.saved.model, self.saved.steps]),
+            "the language model": content_digest(self.language_model),
+            "the corpus": digest_of([[audio_of(part), labels_of(part)] for part in parts]),
+            "the lexicon": content_digest(self.corpus.lexicon),
+        }
+
+
+def read_inputs(experiment: Experiment) -> Inputs:
     saved = recognizer_of(experiment.model) if experiment.model else None
     language_model = read_arpa(experiment.data.lm) if experiment.data.lm else None
     corpus = experiment.data.load(language_model.words if language_model else ())
     if language_model is None and (paths := experiment.corpus_language_models()):
         language_model = mix_by_corpus(corpus, {n: read_arpa(path) for n, path in paths.items()})
+    return Inputs(saved, language_model, corpus)
+
+
+def prepare(
+    experiment: Experiment, inputs: Inputs, config: DictConfig, overrides: Sequence[str]
+) -> tuple[Corpus, dict[str, Task], Recognizer]:
+    """The recognizer is the one from which systems without a parent start."""
+    saved, language_model, corpus = inputs
     if saved and experiment.model:
         corpus = with_words_of(saved.model, experiment.model, corpus)
         if language_model is None and (grammar := saved.model.grammar) and grammar.word_boundaries:
@@ -52,7 +81,7 @@ def prepare(experiment: Experiment, folder: Path) -> tuple[Corpus, dict[str, Tas
 
     _warn_of_untested(experiment, corpus, tasks)
     ignored = ignored_settings(experiment, corpus, tasks, language_model is not None)
-    for complaint in complaints(experiment, ignored, folder):
+    for complaint in complaints(experiment, ignored, config, overrides):
         logger.warning(complaint)
     for key in sorted(result_settings(experiment.trainer).keys() - {"precision"}):
         if ("trainer", key) not in ignored:

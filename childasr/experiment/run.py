@@ -1,32 +1,37 @@
 """One run of an experiment: from its config to the files in its folder."""
 
 import logging
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import asdict
+from logging.handlers import MemoryHandler
 from pathlib import Path
 from typing import Any
 
 import torch
-from omegaconf import OmegaConf
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
 
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.experiment.board import Board
 from childasr.experiment.building import build, inherited
 from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
-from childasr.experiment.config import Experiment
+from childasr.experiment.config import Experiment, effective_settings
 from childasr.experiment.effects import without_effect
-from childasr.experiment.preparation import prepare
+from childasr.experiment.folder import RunFolder, locking
+from childasr.experiment.preparation import prepare, read_inputs
 from childasr.experiment.rates import rate_groups, speaking_rates
 from childasr.experiment.report import Plot, figures, warp_factor_plot, write_report
 from childasr.experiment.report.rate_figures import rate_plots
-from childasr.experiment.results import Results, write_results
+from childasr.experiment.results import Results
 from childasr.experiment.scoring import GROUPS, corpus_groups, score
 from childasr.experiment.speech import corpus_names, select
-from childasr.experiment.system_files import write_system
+from childasr.experiment.system_files import clear_system, write_system
 from childasr.experiment.systems import Builder
+from childasr.experiment.task import Task
 from childasr.lm.arpa import write_arpa
+from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.runtime.files import cache_folder, write_whole
 from childasr.runtime.warning_log import collecting_warnings
@@ -37,24 +42,69 @@ from childasr.training.stage import Workspace
 logger = logging.getLogger(__name__)
 
 
-def run(settings: Mapping[str, Any], folder: Path, console: Console) -> Results:
-    """Run the experiment that a resolved config describes, showing progress on the console."""
-    with collecting_warnings() as warnings:
-        results = _run(inherited(settings), folder, console, warnings)
-    # Written last, so that a folder with results is a finished run.
-    write_results(results, folder / "results.json")
+def run(config: DictConfig, console: Console) -> Results:
+    """Run the experiment of Hydra's current job, showing progress on the console."""
+    hydra = HydraConfig.get()
+    path = Path(hydra.runtime.output_dir)
+    with locking(path), collecting_warnings() as warnings, _keeping_a_log() as log:
+        experiment, settings = _experiment_of(config)
+        if experiment.threads:
+            torch.set_num_threads(experiment.threads)
+        if is_launched():
+            assemble(processes_of(experiment.trainer))
+        folder = RunFolder(path, experiment, settings)
+        inputs = read_inputs(experiment)
+        folder.admit(inputs.digests())
+        prepared = prepare(experiment, inputs, config, hydra.overrides.task)
+
+        configs = {"config": config, "hydra": {"hydra": hydra}, "overrides": hydra.overrides.task}
+        folder.begin({name: OmegaConf.to_yaml(content) for name, content in configs.items()})
+        log.setTarget(_log_file(path / "run.log"))
+        results = _run(experiment, settings, *prepared, path, console, warnings)
+        folder.finish(results)
     return results
 
 
+def check_folder(config: DictConfig, path: Path) -> None:
+    """Raise what `run` would, if this config may not write to that folder."""
+    experiment, settings = _experiment_of(config)
+    RunFolder(path, experiment, settings).admit(read_inputs(experiment).digests())
+
+
+def _experiment_of(config: DictConfig) -> tuple[Experiment, dict[str, Any]]:
+    settings = inherited(OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+    return build(Experiment, settings), settings
+
+
+@contextmanager
+def _keeping_a_log() -> Iterator[MemoryHandler]:
+    """Messages wait in the handler until it is given a target."""
+    log, package = MemoryHandler(capacity=1), logging.getLogger("childasr")
+    package.addHandler(log)
+    try:
+        yield log
+    finally:
+        package.removeHandler(log)
+        log.flush()
+        (log.target or log).close()
+
+
+def _log_file(path: Path) -> logging.Handler:
+    handler = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    return handler
+
+
 def _run(
-    settings: Mapping[str, Any], folder: Path, console: Console, warnings: list[str]
+    experiment: Experiment,
+    settings: Mapping[str, Any],
+    corpus: Corpus,
+    tasks: Mapping[str, Task],
+    start: Recognizer,
+    folder: Path,
+    console: Console,
+    warnings: list[str],
 ) -> Results:
-    experiment: Experiment = build(Experiment, settings)
-    if experiment.threads:
-        torch.set_num_threads(experiment.threads)
-    if is_launched():
-        assemble(processes_of(experiment.trainer))
-    corpus, tasks, start = prepare(experiment, folder)
     groups = {**GROUPS, **corpus_groups(corpus_names(corpus))}
     shown, held_out = select(corpus.dev, experiment.evaluate), corpus.dev + corpus.test
     plots: list[Plot] = []
@@ -65,6 +115,7 @@ def _run(
         for name in experiment.order():
             built = builder.build(name)
             recognizer = builder.usable(name, built)
+            clear_system(name, experiment.tasks, folder)
             write_system(name, recognizer, built, held_out, folder)
             if speakers := figures.speaker_warps(built, held_out):
                 plots.append(warp_factor_plot(name, speakers))
@@ -76,14 +127,15 @@ def _run(
                 plots.append(plot)
                 board.plot(name, f"study/{number}", plot)
             tuned = {"tuned": {task: asdict(chosen) for task, chosen in built.settings.items()}}
-            relevant = _settings_of(settings, experiment, name)
+            relevant = effective_settings(experiment, settings, experiment.lineage(name))
+            relevant |= {key: settings[key] for key in ("name", "data", "model", "trainer")}
             board.summary(name, relevant | tuned, score(built.outcomes, groups), built.measures)
 
     for warning in without_effect(experiment, builder.built):
         logger.warning(warning)
     for name, task in tasks.items():
         if task.language_model:
-            write_arpa(task.language_model, folder / "language_models" / f"{name}.arpa.gz")
+            write_arpa(task.language_model, folder / f"language_models/{name}.arpa.gz")
     outcomes = [outcome for built in builder.built.values() for outcome in built.outcomes]
     rates = _speaking_rates(corpus, select(held_out, "children"), experiment)
     write_whole(folder / "speaking_rates.txt", "".join(f"{id} {r}\n" for id, r in rates.items()))
@@ -111,16 +163,6 @@ def _run(
     )
     seconds = {name: built.training_seconds for name, built in builder.built.items()}
     return Results(tuple(rows), tuple(measures), seconds, warnings=tuple(warnings))
-
-
-def _settings_of(settings: Mapping[str, Any], experiment: Experiment, name: str) -> dict[str, Any]:
-    """The settings that bear on one system."""
-    shared = "name", "data", "frontend", "states_per_phone", "child_speech", "trainer"
-    relevant = {key: settings[key] for key in shared}
-    systems = [experiment.systems[source] for source in experiment.lineage(name)]
-    for table in ("stages", "steps", "tasks"):
-        relevant[table] = {key: settings[table][key] for s in systems for key in getattr(s, table)}
-    return relevant
 
 
 def _speaking_rates(

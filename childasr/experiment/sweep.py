@@ -6,15 +6,30 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
 
+from childasr.errors import OutputError
 from childasr.experiment.results import read_results
 from childasr.runtime.files import write_whole
 
+RESULTS, REPORT, COMPARISON = "results.json", "report.html", "comparison.txt"
 _LONGEST_LABEL = 80
+
+
+def other_folder() -> str:
+    key = "hydra.sweep.dir" if HydraConfig.get().mode == RunMode.MULTIRUN else "hydra.run.dir"
+    return f"Nothing was changed. Choose another folder with {key}=DIR"
+
+
+def refusal(path: Path, reason: str) -> OutputError:
+    return OutputError(f"{path}: {reason}. {other_folder()}, or add overwrite=true.")
 
 
 def job_label(overrides: str) -> str:
@@ -40,6 +55,8 @@ class Comparison(Callback):
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         self._folder = Path(config.hydra.sweep.dir)
         self._earlier = self._results()
+        if self._earlier:
+            _protect(self._folder, {path.parent for path in self._earlier}, config)
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         # Imported here, as Hydra makes this callback for every call, even for --help.
@@ -53,12 +70,37 @@ class Comparison(Callback):
         jobs = {label: (path.parent, read_results(path)) for path, label in labels.items()}
         console = Console(record=True)
         console.print(sweep_table({label: results.rows for label, (_, results) in jobs.items()}))
-        write_whole(self._folder / "comparison.txt", console.export_text())
+        write_whole(self._folder / COMPARISON, console.export_text())
         if len(jobs) > 1:
-            write_sweep_report(self._folder / "report.html", jobs)
+            write_sweep_report(self._folder / REPORT, jobs)
+        for temporary in self._folder.glob(".*.partial"):  # Of a sweep that was killed.
+            temporary.unlink()
 
     def _results(self) -> dict[Path, int]:
-        return {path: path.stat().st_mtime_ns for path in self._folder.rglob("results.json")}
+        return {path: path.stat().st_mtime_ns for path in self._folder.rglob(RESULTS)}
+
+
+def _protect(folder: Path, finished: set[Path], config: DictConfig) -> None:
+    """Refuse the whole sweep before it writes anything, if any job would be refused."""
+    from childasr.experiment.run import check_folder
+
+    loader = GlobalHydra.instance().config_loader()
+    swept = [
+        f"{key}={values}" for key, values in (config.hydra.sweeper.get("params") or {}).items()
+    ]
+    parsed = OverridesParser.create().parse_overrides([*swept, *config.hydra.overrides.task])
+    for number, overrides in enumerate(BasicSweeper.split_arguments(parsed, None)[0]):
+        job = loader.load_sweep_config(config, overrides)
+        job.hydra.job.id = job.hydra.job.num = number
+        HydraConfig.instance().set_config(job)
+        path = folder / str(job.hydra.sweep.subdir)
+        finished.discard(path)
+        if path.exists():
+            check_folder(OmegaConf.masked_copy(job, [*map(str, job.keys() - {"hydra"})]), path)
+    compared = any((folder / name).exists() for name in (COMPARISON, REPORT))
+    if finished and compared and job.overwrite is not True:
+        reason = f"holds finished work that is no job of this sweep, such as {min(finished).name}"
+        raise refusal(folder, reason)
 
 
 def _job_number(folder: Path) -> int:

@@ -1,12 +1,12 @@
 """The files that a run writes for each system."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from childasr.corpus.utterance import Utterance
-from childasr.experiment.choices import write_choices
+from childasr.experiment.choices import KINDS, write_choices
 from childasr.experiment.scoring import Outcome
 from childasr.experiment.systems import Built
 from childasr.frontend import Frontend
@@ -25,6 +25,14 @@ def write_system(
         write_choices(kind, chosen, held_out, folder / kind / f"{name}.txt")
     if recognizer.model.frontend.warps:
         _write_filterbank(recognizer.model.frontend, folder / "filterbanks" / f"{name}.txt")
+
+
+def clear_system(name: str, tasks: Iterable[str], folder: Path) -> None:
+    """An earlier system of this name may have had other tasks and steps."""
+    for kind in (*KINDS, "filterbanks"):
+        (folder / kind / f"{name}.txt").unlink(missing_ok=True)
+    for task in tasks:
+        (folder / "hypotheses" / name / f"{task}.txt").unlink(missing_ok=True)
 
 
 def write_hypotheses(outcome: Outcome, path: Path) -> None:

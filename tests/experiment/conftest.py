@@ -5,6 +5,7 @@ from childasr.experiment.results import read_results
 
 TINY = [
     "experiment=baseline",
+    "overwrite=true",
     "systems.baseline.stages=[flat_start,monophones]",
     "stages.monophones.components=1",
     "stages.monophones.max_iterations=3",

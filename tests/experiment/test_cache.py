@@ -3,7 +3,8 @@ from dataclasses import replace
 import pytest
 
 from childasr.corpus.utterance import Utterance
-from childasr.experiment.cache import key_of, labels_of
+from childasr.experiment.cache import Cache, key_of, labels_of
+from childasr.training.articulatory.tiers import StartTiers
 
 
 @pytest.mark.parametrize("label", [{"weight": 2.0}, {"corpus": "b"}, {"age_group": "adult"}])
@@ -22,3 +23,20 @@ def test_a_debugging_run_is_not_served_to_a_plain_one(run_tiny, tmp_path, monkey
     assert plain.rows[0].errors < brief.rows[0].errors
     assert run_tiny("+trainer.deterministic=false").rows == plain.rows
     assert cached in capsys.readouterr().err
+
+
+def test_a_file_that_a_stage_names_is_in_its_key(tmp_path):
+    stage, keys = StartTiers(tmp_path / "table"), set()
+    for text in ("anna a", "anna b"):
+        (tmp_path / "table").write_text(text)
+        keys.add(key_of("childasr.errors", stage))
+    assert len(keys) == 2
+
+
+def test_an_entry_is_cleared_of_what_a_killed_process_left(adapting, tmp_path):
+    Cache(tmp_path).stage("key", lambda checkpoints: (adapting, []))
+    unbroken = sorted(tmp_path.rglob("*"))
+    (tmp_path / "key/checkpoints").mkdir()
+    (tmp_path / "key/.1f.partial").touch()
+    Cache(tmp_path).stage("key", None)
+    assert sorted(tmp_path.rglob("*")) == unbroken
