@@ -31,12 +31,12 @@ def key_of(module: str, *inputs: Any) -> str:
 
 
 def digest_of(data: Any) -> str:
-    """Of plain data, or dataclasses of it with their code and the files that they name."""
+    """Of plain data, or dataclasses of it with their code."""
 
     def plain(value: Any) -> Any:
         if dataclasses.is_dataclass(value):
-            kind, files = type(value), [file_digest(item) for item in vars(value).values()]
-            return [kind.__qualname__, source_digest(kind.__module__), vars(value), files]
+            kind = type(value)
+            return [kind.__qualname__, source_digest(kind.__module__), vars(value)]
         return str(value)
 
     return hashlib.sha256(json.dumps(data, default=plain).encode()).hexdigest()[:32]

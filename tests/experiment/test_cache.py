@@ -4,7 +4,6 @@ import pytest
 
 from childasr.corpus.utterance import Utterance
 from childasr.experiment.cache import Cache, key_of, labels_of
-from childasr.training.articulatory.tiers import StartTiers
 
 
 @pytest.mark.parametrize("label", [{"weight": 2.0}, {"corpus": "b"}, {"age_group": "adult"}])
@@ -23,14 +22,6 @@ def test_a_debugging_run_is_not_served_to_a_plain_one(run_tiny, tmp_path, monkey
     assert plain.rows[0].errors < brief.rows[0].errors
     assert run_tiny("+trainer.deterministic=false").rows == plain.rows
     assert cached in capsys.readouterr().err
-
-
-def test_a_file_that_a_stage_names_is_in_its_key(tmp_path):
-    stage, keys = StartTiers(tmp_path / "table"), set()
-    for text in ("anna a", "anna b"):
-        (tmp_path / "table").write_text(text)
-        keys.add(key_of("childasr.errors", stage))
-    assert len(keys) == 2
 
 
 def test_an_entry_is_cleared_of_what_a_killed_process_left(adapting, tmp_path):
