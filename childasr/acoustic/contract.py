@@ -1,13 +1,22 @@
-"""What every emission is: a module from padded features to a score for each HMM state."""
+"""What every emission is: a module from padded features to a log-emission for each HMM state."""
+
+from typing import TypeAlias
 
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from childasr.errors import SettingError
 
+Lengths: TypeAlias = Int[Tensor, " batch"]
+Scores: TypeAlias = Float[Tensor, "batch frame state"]
+
 
 class Emission(nn.Module):
-    """`forward(features, lengths) -> (log_emissions, lengths)`."""
+    """`forward(features, lengths) -> (log_emissions, lengths)`, in two steps.
+
+    `in_context` does all the work that needs a frame's neighbours. Its output may be cut anywhere
+    and scored piece by piece, since all states' scores for an hour would not fit in memory.
+    """
 
     size: int
     """The number of features in a frame."""
@@ -20,6 +29,27 @@ class Emission(nn.Module):
     def states(self) -> int:
         return len(self.occupancy)
 
+    def forward(
+        self, features: Float[Tensor, "batch frame*stride feature"], lengths: Lengths
+    ) -> tuple[Scores, Lengths]:
+        frames, lengths = self.in_context(features, lengths)
+        return self.score_states(frames), lengths
+
+    def in_context(
+        self, features: Float[Tensor, "batch frame*stride feature"], lengths: Lengths
+    ) -> tuple[Float[Tensor, "batch frame value"], Lengths]:
+        """Frames that can each be scored alone, and how many of them each utterance has."""
+        raise NotImplementedError
+
+    def score_states(
+        self,
+        frames: Float[Tensor, "batch frame value"],
+        states: Int[Tensor, "batch used"] | None = None,
+        /,
+    ) -> Float[Tensor, "batch frame used"]:
+        """The log-emissions of each utterance's list of states, or of all states."""
+        raise NotImplementedError
+
     def check_size(self, features: Float[Tensor, "*any feature"]) -> None:
         if features.shape[-1] != self.size:
             raise SettingError(
@@ -29,17 +59,7 @@ class Emission(nn.Module):
 
 
 class Framewise(Emission):
-    """An emission that scores each frame by itself, and so can score a few of its states alone."""
+    """An emission that needs no context, as Gaussians do not."""
 
-    def forward(
-        self, features: Float[Tensor, "batch frame feature"], lengths: Int[Tensor, " batch"]
-    ) -> tuple[Float[Tensor, "batch frame state"], Int[Tensor, " batch"]]:
-        return self.score_states(features), lengths
-
-    def score_states(
-        self,
-        features: Float[Tensor, "batch frame feature"],
-        states: Int[Tensor, "batch used"] | None = None,
-    ) -> Float[Tensor, "batch frame used"]:
-        """The log-likelihoods of each utterance's list of states, or of all states."""
-        raise NotImplementedError
+    def in_context(self, features: Tensor, lengths: Lengths) -> tuple[Tensor, Lengths]:
+        return features, lengths

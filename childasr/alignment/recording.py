@@ -76,9 +76,7 @@ def frame_recording(
 
     @torch.no_grad()
     def framed(piece: Piece) -> tuple[Tensor, Tensor]:
-        samples, stride = piece.waveform.to(model.device), model.emission.stride
-        (encoded,) = model.scorer.features([samples], keep_silence=False)
-        (frames,) = model.scorer.frames_of([encoded], [samples])
+        (encoded, frames), stride = model.scorer.analyse([piece.waveform])[0], model.emission.stride
         if not keep_encoded:
             encoded = model.calibration.embed(encoded) if model.calibration else encoded[:, :0]
         # A network may score a last frame for which it has only some of the features.

@@ -16,7 +16,7 @@ from childasr.errors import InputError
 from childasr.experiment.choices import choices_of
 from childasr.experiment.task import Task, takes_waveform
 from childasr.model import DECODED_TOGETHER, Model
-from childasr.model.analysis import Analysis, map_analysed
+from childasr.model.recognition import Analysis, map_analysed
 from childasr.recognizer import Recognizer
 from childasr.runtime.batching import in_chunks
 from childasr.runtime.jit import map_threads

@@ -29,7 +29,7 @@ class LiveScorer:
                 "The model needs whole recordings. Use neural_small, or train a Causal network "
                 "on a front end with a memory and no deltas."
             )
-        self._frontend, self._emission = frontend, emission
+        self._frontend, self._scorer = frontend, model.scorer
         self._normaliser, self._network = frontend.normaliser(), emission.network.stream()
         self._samples = torch.zeros(0, device=model.device)
 
@@ -49,4 +49,4 @@ class LiveScorer:
             features = frontend.mapped(self._normaliser(frontend.spectra([waiting]))[0])
         hop = round(frontend.frame_period * frontend.sample_rate)
         self._samples = waiting[len(features) * hop :]
-        return self._emission.scores_of(self._network(features, last))
+        return self._scorer.score(self._network(features, last))

@@ -4,7 +4,7 @@ import copy
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 from threading import Lock
 from typing import Self
 
@@ -14,7 +14,7 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from childasr.acoustic.calibration import Calibration
-from childasr.acoustic.contract import Emission, Framewise
+from childasr.acoustic.contract import Emission
 from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.states.priors import log_priors
@@ -23,24 +23,30 @@ from childasr.articulatory.tiers import Tiers
 from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.frontend import Frontend, Spectra
+from childasr.frontend.pauses import cut_at_pauses
 from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
 from childasr.language.general import Language
 from childasr.language.lexicon import SILENCE, Lexicon, Pronunciation
 from childasr.language.registry import DEFAULT_LANGUAGE, language_of
+from childasr.model.batched import map_groups
 from childasr.model.encoder import Encoder
+from childasr.model.features import Features
 from childasr.model.partner import Partner
-from childasr.model.recognition import decode_each
-from childasr.model.scorer import Scorer
+from childasr.model.scorer import Analysis, Frames, Scorer, Waveform
 from childasr.search.decoder import Decoder, Hypothesis
 from childasr.search.grammar import Grammar
+from childasr.search.lattice import join_n_best
 from childasr.search.phone_graph import PhoneGraph
+from childasr.search.second_pass import LATTICE_BEAM, Recognition, SecondPass
 from childasr.search.settings import SearchSettings
 from childasr.search.transcript import compile_transcript
 
 # Recordings that are in memory at once.
 DECODED_TOGETHER = 64
+# A second pass gets so much speech at once. Whisper's holds 4 MB for each second.
+_SECOND_PASS_SAMPLES = 48 * 16_000
 
 _compiled = lru_cache(maxsize=8)(Decoder)
 _compiling = Lock()
@@ -120,11 +126,23 @@ class Model:
     def frame_period(self) -> Seconds:
         return self.frontend.frame_period * self.emission.stride
 
-    @property
+    @cached_property
     def scorer(self) -> Scorer:
-        return Scorer(
-            self.frontend, self.encoder, self.emission, self.partner, self.tiers, self.tying
-        )
+        """The parts that lead from waveforms to log-emissions, as one module that shares them."""
+        evidence = None
+        if self.tiers and self.tiers.evidence_weight:
+            evidence = partial(self.tiers.evidence, tying=self.tying)
+        features = Features.of(self.frontend, self.encoder)
+        return Scorer(features, self.emission, self.partner, evidence)
+
+    @property
+    def second_pass(self) -> SecondPass | None:
+        return self.grammar.rescoring if self.grammar else None
+
+    @property
+    def samples_per_search(self) -> int:
+        """So much speech is worth giving to `recognise` at once."""
+        return _SECOND_PASS_SAMPLES if self.second_pass else 1
 
     def boundary_times(self, frames: int) -> Float[np.ndarray, " frame+1"]:
         """When each of so many scored frames starts, and the last ends."""
@@ -209,38 +227,72 @@ class Model:
         """The Viterbi path of each utterance through its graph."""
         return viterbi(*self._scored(features, lengths, graph))
 
-    def spectra(self, waveform: Float[Tensor, " sample"]) -> Spectra:
+    def spectra(self, waveform: Waveform) -> Spectra:
         """The spectra of one recording, on the model's device."""
         return self.frontend.spectra([waveform.to(self.device)])
 
-    @torch.no_grad()
-    def features(
-        self, waveform: Float[Tensor, " sample"], keep_silence: bool = False
-    ) -> Float[Tensor, "frame feature"]:
-        """The `Scorer.frames` of a recording; none if it is only silence, unless that is kept."""
-        return self.scorer.frames(waveform.to(self.device), keep_silence)
+    def features(self, waveform: Waveform, keep_silence: bool = False) -> Frames:
+        """A recording's features in context; none if it is only silence, unless that is kept."""
+        return self.scorer.analyse([waveform], keep_silence)[0].frames
 
     @torch.no_grad()
-    def score(self, frames: Float[Tensor, "frame value"]) -> Float[Tensor, "frame state"]:
-        """Every state's score, for any stretch of what `features` gave."""
-        return self.scorer.scores(frames)
+    def score(self, frames: Frames) -> Float[Tensor, "frame state"]:
+        """Every state's log-emission, for any stretch of what `features` gave."""
+        return self.scorer.score(frames)
 
     @torch.no_grad()
-    def acoustic_scores(self, frames: Float[Tensor, "frame value"]) -> Float[Tensor, "frame state"]:
+    def acoustic_scores(self, frames: Frames) -> Float[Tensor, "frame state"]:
         """`score` without the evidence of the articulatory tiers."""
-        return self.scorer.acoustic_scores(frames)
+        return self.scorer.score(frames, with_evidence=False)
 
-    def log_emissions(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame state"]:
+    def log_emissions(self, waveform: Waveform) -> Float[Tensor, "frame state"]:
         """Every state's score at every frame of one recording."""
         return self.score(self.features(waveform))
 
-    def decode(self, waveforms: Iterable[Float[Tensor, " sample"]]) -> list[Hypothesis]:
+    def decode(self, waveforms: Iterable[Waveform]) -> list[Hypothesis]:
         """The best words for each recording."""
-        waiting = iter(waveforms)
-        hypotheses: list[Hypothesis] = []
-        while some := list(itertools.islice(waiting, DECODED_TOGETHER)):
-            hypotheses += decode_each([self] * len(some), some)
+
+        def pieces_of(waveform: Waveform) -> list[Waveform]:
+            if not self.second_pass:
+                return [waveform]
+            return [piece.waveform for piece in cut_at_pauses(waveform, self.frontend.sample_rate)]
+
+        def best(group: dict[int, Analysis]) -> list[Hypothesis]:
+            return [r.best.hypothesis for r in self.recognise([*group.values()], lattice=False)]
+
+        waiting, hypotheses = map(pieces_of, waveforms), list[Hypothesis]()
+        while recordings := list(itertools.islice(waiting, DECODED_TOGETHER)):
+            pieces = list(itertools.chain(*recordings))
+            scorers = [self.scorer] * len(pieces)
+            decoded = iter(map_groups(best, scorers, pieces, self.samples_per_search))
+            hypotheses += (join_n_best([[next(decoded)] for _ in r], 1)[0] for r in recordings)
         return hypotheses
+
+    @torch.no_grad()
+    def recognise(
+        self,
+        analyses: Sequence[Analysis],
+        alternatives: int = 0,
+        written: bool = False,
+        lattice: bool = True,
+    ) -> list[Recognition]:
+        """The HMM's search, and then any second pass, which takes up to 30 seconds a recording.
+
+        Without `lattice`, one is made only if alternatives or a second pass need it.
+        """
+        beam = LATTICE_BEAM if lattice or alternatives or self.second_pass else None
+        results = {}
+        for number, (features, frames) in enumerate(analyses):
+            scores = self.score(frames)
+            best = self.decoder.start(self.transitions, self.search, beam).finish(scores)
+            n_best = best.n_best(alternatives) if alternatives else []
+            results[number] = Recognition(features, scores, best, n_best)
+        # Whisper finds words in any noise, so a second pass is asked only if the HMM found some.
+        spoken = {number: result for number, result in results.items() if result.best.words}
+        if self.second_pass and spoken:
+            revised = self.second_pass(self, list(spoken.values()), alternatives, written)
+            results |= zip(spoken, revised, strict=True)
+        return list(results.values())
 
     def decode_scores(self, scores: Sequence[Float[Tensor, "frame state"]]) -> list[Hypothesis]:
         """The first pass's words for `log_emissions`, which any grammar and settings may share."""
@@ -257,10 +309,9 @@ class Model:
     def _scored(
         self, features: Tensor, lengths: Tensor, graph: Graph
     ) -> tuple[Tensor, Graph, Tensor]:
-        """The arguments of `forward`. Gaussians score just the states that each graph uses."""
-        graph = self.transitions(graph.to(features.device))
-        if isinstance(self.emission, Framewise):
-            graph, states = graph.compact()
-            return self.emission.score_states(features, states), graph, lengths
-        scores, lengths = self.emission(features, torch.as_tensor(lengths, device=features.device))
-        return nn.functional.pad(scores, (0, 0, 0, int(scores.shape[1] == 0))), graph, lengths
+        """The arguments of `forward`. Only the states that each graph uses are scored."""
+        graph, states = self.transitions(graph.to(features.device)).compact()
+        lengths = torch.as_tensor(lengths, device=features.device)
+        frames, lengths = self.emission.in_context(features, lengths)
+        frames = frames if frames.shape[1] else nn.functional.pad(frames, (0, 0, 0, 1))
+        return self.emission.score_states(frames, states), graph, lengths

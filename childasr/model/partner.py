@@ -24,23 +24,26 @@ class Partner:
     def modules(self) -> list[nn.Module]:
         return [self.emission, *self.frontend.modules()]
 
+    @property
+    def size(self) -> int:
+        return 2 * self.emission.size
+
+    def features(
+        self, waveform: Float[Tensor, " sample"], times: Float[np.ndarray, " frame+1"]
+    ) -> Float[Tensor, "frame 2*feature"]:
+        """At a quarter and at three quarters of each of the network's frames, between `times`."""
+        (features,), _ = self.frontend([waveform])
+        within = times[:-1, None] + np.diff(times)[:, None] * [0.25, 0.75]
+        frames = self.frontend.boundary_times(len(features))[1:-1].searchsorted(within)
+        return features[torch.from_numpy(frames).to(features.device)].flatten(1)
+
     @full_precision
     def interpolated(
-        self,
-        scores: Float[Tensor, "frame state"],
-        waveform: Float[Tensor, " sample"],
-        times: Float[np.ndarray, " frame+1"],
+        self, scores: Float[Tensor, "frame state"], features: Float[Tensor, "frame 2*feature"]
     ) -> Float[Tensor, "frame state"]:
-        """`times` are the boundaries of the network's frames."""
-        features, (length,) = self.frontend([waveform])
-        if length == 0:
-            return scores
-        gaussian = self.emission.score_states(features)[0] / SCALE
+        halves = features.reshape(1, 2 * len(features), self.emission.size)
+        gaussian = self.emission.score_states(halves)[0] / SCALE
         # The bound keeps denormal numbers, which are slow, out of the product.
         likelihoods = (gaussian - gaussian.amax(dim=1, keepdim=True)).clamp(min=-30).exp()
         matched = SCALE * (likelihoods @ self.shares.to(gaussian).T).log()
-        # The mean of the partner's frames at a quarter and at three quarters of each of ours.
-        within = times[:-1, None] + np.diff(times)[:, None] * [0.25, 0.75]
-        frames = self.frontend.boundary_times(len(gaussian))[1:-1].searchsorted(within)
-        resampled = matched[torch.from_numpy(frames).to(gaussian.device)].mean(dim=1)
-        return scores.lerp(resampled, self.weight)
+        return scores.lerp((matched[::2] + matched[1::2]) / 2, self.weight)

@@ -1,115 +1,97 @@
-"""From a recording to the scores of the states, through all of a model's parts that have a say."""
+"""The one chain from waveforms to log-emissions, which both recognition and training run."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, cast
 
 import torch
-from jaxtyping import Float, Int
-from torch import Tensor
-from torch.nn.utils.rnn import pad_sequence
+from jaxtyping import Float
+from torch import Tensor, nn
 
-from childasr.acoustic.contract import Emission, Framewise
-from childasr.acoustic.states.tying import Tying
-from childasr.articulatory.tiers import Tiers
-from childasr.frontend import Frontend
-from childasr.frontend.level import is_silent
-from childasr.model.encoder import Encoder
+from childasr.acoustic.contract import Emission, Lengths, Scores
+from childasr.model.encoder import PretrainedEncoder
+from childasr.model.features import Features, padded, unpadded
 from childasr.model.partner import Partner
 
 Waveform = Float[Tensor, " sample"]
+Frames = Float[Tensor, "frame value"]
+"""Features in their context: each row holds all that is needed to score it."""
 
 
-class Scorer(NamedTuple):
-    """Combines the front end or encoder, the emission, the partner and the tiers.
+class Analysis(NamedTuple):
+    """Of one recording. One that is only silence has no frames."""
 
-    Training calls it on a batch. Recognition takes a recording to `frames`, which may be cut
-    anywhere and scored piece by piece: all states' scores for an hour would not fit in memory.
+    features: Float[Tensor, "frame*stride feature"]
+    """The front end's or the encoder's."""
+    frames: Frames
+
+
+class Scorer(nn.Module):
+    """Features and an emission, with any Gaussian partner and any articulatory `evidence`.
+
+    `forward` scores a batch. `analyse` and `score` are its two halves, for recordings that are
+    too long for all their scores to be held at once.
     """
 
-    frontend: Frontend
-    encoder: Encoder | None
-    emission: Emission
-    partner: Partner | None
-    tiers: Tiers | None
-    tying: Tying
-
-    def __call__(
+    def __init__(
         self,
-        features: Float[Tensor, "batch frame feature"],
-        lengths: Int[Tensor, " batch"],
-        waveforms: Sequence[Waveform],
-    ) -> tuple[Float[Tensor, "batch frame/stride state"], Int[Tensor, " batch"]]:
-        """Differentiable, but for the tiers' evidence."""
-        scores, lengths = self.emission(features, lengths)
-        if not (self.partner or self._has_evidence):
-            return scores, lengths
-        rows = [
-            self._with_evidence(
-                self._with_partner(scores[i, :count], waveform), features[i, :count]
-            )
-            for i, (count, waveform) in enumerate(zip(lengths.tolist(), waveforms, strict=True))
-        ]
-        return pad_sequence(rows, batch_first=True), lengths
-
-    def frames(self, waveform: Waveform, keep_silence: bool) -> Float[Tensor, "frame value"]:
-        """The features of Gaussians; or a network's scores, since it needs whole recordings."""
-        return self.frames_of(self.features([waveform], keep_silence), [waveform])[0]
-
-    def features(
-        self, waveforms: Sequence[Waveform], keep_silence: bool
-    ) -> list[Float[Tensor, "frame feature"]]:
-        """What the emission is given, for a batch of recordings."""
-        spectra = self.frontend.spectra(waveforms)
-        counts = {
-            number: count
-            for number, count in enumerate(spectra.lengths.tolist())
-            if count and (keep_silence or not is_silent(spectra.power[number, :count]))
-        }
-        features: dict[int, Tensor] = {}
-        if self.encoder:
-            encoded = self.encoder.batch([waveforms[number] for number in counts])
-            features = dict(zip(counts, encoded, strict=True))
-        elif counts:
-            padded = self.frontend.features(spectra)
-            features = {number: padded[number, :count] for number, count in counts.items()}
-        empty = spectra.power.new_zeros(0, self.emission.size)
-        return [features.get(number, empty) for number in range(len(waveforms))]
-
-    def frames_of(
-        self, features: Sequence[Float[Tensor, "frame feature"]], waveforms: Sequence[Waveform]
-    ) -> list[Float[Tensor, "frame value"]]:
-        if isinstance(self.emission, Framewise):
-            return list(features)
-        lengths = torch.tensor([*map(len, features)], device=features[0].device)
-        padded = pad_sequence([rows.float() for rows in features], batch_first=True)
-        scores, lengths = self.emission(padded, lengths)
-        return [
-            self._with_partner(rows[:count], waveform)
-            for rows, count, waveform in zip(scores, lengths.tolist(), waveforms, strict=True)
-        ]
-
-    def acoustic_scores(self, frames: Float[Tensor, "frame value"]) -> Float[Tensor, "frame state"]:
-        if isinstance(self.emission, Framewise):
-            return self.emission.score_states(frames[None])[0]
-        return frames.clone()
-
-    def scores(self, frames: Float[Tensor, "frame value"]) -> Float[Tensor, "frame state"]:
-        return self._with_evidence(self.acoustic_scores(frames), frames)
+        features: Features | PretrainedEncoder,
+        emission: nn.Module,
+        partner: Partner | None = None,
+        evidence: Callable[[Frames], Float[Tensor, "frame state"]] | None = None,
+    ) -> None:
+        super().__init__()
+        self.features, self.emission = features, emission
+        self.partner, self.evidence = partner, evidence
+        self.partner_parts = nn.ModuleList(partner.modules() if partner else ())
 
     @property
-    def _has_evidence(self) -> bool:
-        return bool(self.tiers and self.tiers.evidence_weight)
+    def device(self) -> torch.device:
+        return self._emission.occupancy.device
 
-    def _with_partner(self, scores: Tensor, waveform: Waveform) -> Tensor:
-        if self.partner is None:
-            return scores
-        stride = self.emission.stride
-        times = self.frontend.boundary_times(len(scores) * stride)[::stride]
-        return self.partner.interpolated(scores, waveform, times)
+    @property
+    def _emission(self) -> Emission:
+        """Only `forward` takes any other module."""
+        return cast(Emission, self.emission)
 
-    def _with_evidence(self, scores: Tensor, features: Tensor) -> Tensor:
-        if not (self.tiers and self._has_evidence and len(scores)):
-            return scores
-        with torch.no_grad():
-            evidence = self.tiers.evidence(features, self.tying)
-        return scores + evidence
+    def forward(
+        self, waveforms: Float[Tensor, "batch sample"], lengths: Lengths
+    ) -> tuple[Scores, Lengths]:
+        """Each state's score at each frame, and the number of frames of each waveform."""
+        features, counts = self.features(waveforms, lengths)
+        if not ((self.partner or self.evidence) and isinstance(self.emission, Emission)):
+            return self.emission(features, counts)
+        frames = self._in_context(features, counts, unpadded(waveforms, lengths))
+        return padded([*map(self.score, frames)])
+
+    @torch.no_grad()
+    def analyse(self, waveforms: Sequence[Waveform], keep_silence: bool = False) -> list[Analysis]:
+        """Recordings on any device, as one batch on the emission's."""
+        assert isinstance(self.features, Features)
+        waveforms = [waveform.to(self.device) for waveform in waveforms]
+        spoken = self.features.of_spoken(waveforms, keep_silence)
+        empty = waveforms[0].new_zeros(0, self._emission.size)
+        features = [spoken.get(number, empty) for number in range(len(waveforms))]
+        return list(map(Analysis, features, self._in_context(*padded(features), waveforms)))
+
+    def score(self, frames: Frames, with_evidence: bool = True) -> Float[Tensor, "frame state"]:
+        """The log-emissions of any stretch of frames. The evidence takes no gradient."""
+        if self.partner:
+            ours, theirs = frames.tensor_split([-self.partner.size], dim=1)
+            return self.partner.interpolated(self._emission.score_states(ours[None])[0], theirs)
+        scores = self._emission.score_states(frames[None])[0]
+        if with_evidence and self.evidence and len(frames):
+            scores = scores + self.evidence(frames.detach()).detach()
+        return scores
+
+    def _in_context(
+        self, features: Tensor, lengths: Lengths, waveforms: Sequence[Waveform]
+    ) -> list[Frames]:
+        """A partner's features follow the emission's own values in each row."""
+        batch, lengths = self._emission.in_context(features, lengths)
+        frames = [rows[:count] for rows, count in zip(batch, lengths.tolist(), strict=True)]
+        if self.partner:
+            stride = self._emission.stride
+            for number, (rows, waveform) in enumerate(zip(frames, waveforms, strict=True)):
+                times = self.features.frontend.boundary_times(len(rows) * stride)[::stride]
+                frames[number] = torch.cat([rows, self.partner.features(waveform, times)], dim=1)
+        return frames

@@ -1,4 +1,4 @@
-"""A whole acoustic model as one module, made from a recognizer or from parts, and back."""
+"""A whole acoustic model as one module, and the emissions of ours that it can be built from."""
 
 import copy
 import logging
@@ -10,15 +10,20 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from childasr.acoustic.contract import Emission, Framewise
+from childasr.acoustic.gaussian.interpolated import Interpolated as Interpolated
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures as GaussianMixtures
+from childasr.acoustic.neural.network import UserEmission
 from childasr.acoustic.neural.posteriors import SCALE
-from childasr.acoustic.neural.user_module import UserEmission, is_users
+from childasr.acoustic.neural.posteriors import ScaledLikelihoods as ScaledLikelihoods
+from childasr.acoustic.neural.user_module import is_users
 from childasr.errors import SettingError
 from childasr.language.lexicon import Lexicon
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model import Model
 from childasr.model.encoder import PretrainedEncoder
-from childasr.nn.features import Features, unpadded
-from childasr.nn.losses import HmmLoss, Lengths, Scores, Targets
+from childasr.model.features import Features
+from childasr.model.scorer import Scorer
+from childasr.nn.losses import HmmLoss, Targets
 from childasr.nn.transcripts import Words
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
@@ -32,19 +37,32 @@ _NETWORK_LM_WEIGHT = 10.0
 _SMALL_LEXICON = 20_000
 
 
-class AcousticModel(nn.Module):
+class AcousticModel(Scorer):
     """Features, an emission and an HMM: from padded waveforms to scores, or to a loss.
 
-    The emission is any module from `(features, lengths)` to `(log_emissions, lengths)`.
+    The emission is any module from `(features, lengths)` to `(log_emissions, lengths)`. A
+    recognizer scores by the same code, and the stages for networks train this module.
     """
 
     def __init__(
         self, features: Features | PretrainedEncoder, emission: nn.Module, hmm: HmmLoss
     ) -> None:
-        super().__init__()
-        self.features, self.emission, self.hmm = features, emission, hmm
-        self.partner = nn.ModuleList()
+        super().__init__(features, emission)
+        self.hmm = hmm
         self._source: Recognizer | None = None
+
+    @classmethod
+    def of(cls, model: Model, tuned_layers: int = 0) -> Self:
+        """It shares the model's parameters. Of an encoder it holds a copy, if any layers learn."""
+        features: Features | PretrainedEncoder = Features.of(model.frontend, model.encoder)
+        if tuned_layers:
+            if model.encoder is None:
+                raise SettingError("tuned_layers needs a pretrained encoder. Make it 0.")
+            features = PretrainedEncoder.of(model.encoder, tuned_layers).to(model.device)
+        module = cls(features, model.emission, HmmLoss.of(model))
+        module.partner, module.evidence = model.partner, model.scorer.evidence
+        module.partner_parts, module._source = model.scorer.partner_parts, Recognizer(model)
+        return module
 
     @classmethod
     def from_recognizer(cls, recognizer: Recognizer, tuned_layers: int = 0) -> Self:
@@ -52,13 +70,7 @@ class AcousticModel(nn.Module):
         model = recognizer.model.to(recognizer.model.device)
         if model.sets:
             logger.warning("The model recognises with its sets, which training will not change.")
-        features: Features | PretrainedEncoder = Features.of(model.frontend)
-        if model.encoder:
-            features = PretrainedEncoder.of(model.encoder, tuned_layers).to(model.device)
-        elif tuned_layers:
-            raise SettingError("The model has no pretrained encoder. Leave out tuned_layers.")
-        module = cls(features, model.emission, HmmLoss.of(model))
-        module.partner.extend(model.partner.modules() if model.partner else ())
+        module = cls.of(model, tuned_layers)
         module._source = replace(recognizer, model=model)
         return module.eval()
 
@@ -68,16 +80,6 @@ class AcousticModel(nn.Module):
         if isinstance(self.emission, Emission) and self.emission.occupancy.any():
             return self.emission.occupancy
         return self.hmm.occupancy
-
-    def forward(
-        self, waveforms: Float[Tensor, "batch sample"], lengths: Int[Tensor, " batch"]
-    ) -> tuple[Scores, Lengths]:
-        """Each state's score at each frame, and the number of frames of each waveform."""
-        features, frames = self.features(waveforms, lengths)
-        if self._source is None or not isinstance(self.emission, Emission):
-            return self.emission(features, frames)
-        scorer = self._source.model.scorer._replace(emission=self.emission)
-        return scorer(features, frames, unpadded(waveforms, lengths))
 
     def loss(
         self,
@@ -103,10 +105,10 @@ class AcousticModel(nn.Module):
         """
         if not all(parameter.isfinite().all() for parameter in self.parameters()):
             raise SettingError("Some parameters are not finite. Train with a lower learning rate.")
-        emission, hmm = self._emission(), self.hmm
+        emission, hmm = self._stored_emission(), self.hmm
         parts: dict[str, Any] = {
             "frontend": self.features.frontend,
-            "encoder": None if isinstance(self.features, Features) else self.features.to_encoder(),
+            "encoder": self.features.to_encoder(),
             "emission": emission,
             **{name: getattr(hmm, name) for name in ("lexicon", "tying", "transitions")},
         }
@@ -125,7 +127,7 @@ class AcousticModel(nn.Module):
         model.modules().eval().zero_grad()
         return Recognizer(model, self._source.steps if self._source else ())
 
-    def _emission(self) -> Emission:
+    def _stored_emission(self) -> Emission:
         emission = copy.deepcopy(self.emission)
         if is_users(emission) or not isinstance(emission, Emission):
             return UserEmission(emission, self.features.size, self.occupancy.clone(), SCALE)

@@ -4,12 +4,13 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from childasr.acoustic.contract import Lengths, Scores
 from childasr.acoustic.neural.posteriors import SCALE
 from childasr.acoustic.states.priors import log_priors
 from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.nn.acoustic_model import AcousticModel
-from childasr.nn.losses import HmmLoss, Lengths, Scores
+from childasr.nn.losses import HmmLoss
 from childasr.runtime.precision import at_least_float32, full_precision
 
 _LEAST_POSTERIOR = 1e-8

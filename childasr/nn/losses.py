@@ -9,6 +9,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from childasr.acoustic.contract import Lengths, Scores
 from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.hmm import Graph, forward
@@ -20,8 +21,6 @@ from childasr.runtime.precision import at_least_float32
 
 logger = logging.getLogger(__name__)
 
-Scores: TypeAlias = Float[Tensor, "batch frame state"]
-Lengths: TypeAlias = Int[Tensor, " batch"]
 Weights: TypeAlias = Float[Tensor, " batch"] | None
 Targets: TypeAlias = Sequence[Words] | Graph
 """Each utterance's words, or their graphs."""

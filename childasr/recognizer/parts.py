@@ -18,11 +18,11 @@ from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.convolutions import Convolutions
+from childasr.acoustic.neural.network import UserEmission
 from childasr.acoustic.neural.posteriors import Neural
 from childasr.acoustic.neural.user_module import (
     Blueprint,
     UserCode,
-    UserEmission,
     WrongModule,
     arguments_of,
     is_users,
@@ -101,16 +101,6 @@ KINDS: dict[str, Callable[..., Any]] = {
     "vtln_by_decoding": VtlnByDecoding,
 }
 _NAMES = {getattr(build, "__self__", build): name for name, build in KINDS.items()}
-# Arguments that the first release cannot read. While they are empty they are left out, so it can.
-_OPTIONAL = {
-    "calibration": ("delivery", "detector", "projection"),
-    "encoder": ("tuned", "padding", "adapters"),
-    "frontend": ("prior_seconds", "prior_mean", "memory"),
-    "grammar": ("rescoring",),
-    "neural": ("fingerprint",),
-    "search": ("look_ahead",),
-    "user_emission": ("fingerprint",),
-}
 _allowed: dict[str, type[nn.Module]] = {}
 
 
@@ -150,12 +140,8 @@ def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
     if type(part) not in _NAMES:
         raise TypeError(f"{name} is a {type(part).__name__}, which is not in the table of kinds")
     kind = _NAMES[type(part)]
-    values = {key: getattr(part, key) for key in inspect.signature(KINDS[kind]).parameters}
-    return {"kind": kind} | {
-        key: describe(value, tensors, f"{name}.{key}")
-        for key, value in values.items()
-        if key not in _OPTIONAL.get(kind, ()) or isinstance(value, Tensor) or value
-    }
+    keys = inspect.signature(KINDS[kind]).parameters
+    return {"kind": kind} | {k: describe(getattr(part, k), tensors, f"{name}.{k}") for k in keys}
 
 
 def rebuild(data: Any, tensors: Mapping[str, Tensor], code: list[UserCode]) -> Any:

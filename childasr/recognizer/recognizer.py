@@ -10,8 +10,8 @@ from childasr.acoustic.neural.user_module import UserCode
 from childasr.adaptation.loop import adapt_to_speaker
 from childasr.adaptation.step import Step, Transcripts, Waveforms, check_order
 from childasr.model import Model
-from childasr.model.recognition import decode_each
 from childasr.recognizer.file import read_parts, write_parts
+from childasr.runtime.jit import map_threads
 from childasr.search.decoder import Hypothesis
 
 
@@ -44,4 +44,7 @@ class Recognizer:
 
     def decode(self, waveforms: Waveforms) -> list[Hypothesis]:
         """Adapt to some of one speaker's utterances, and find the best words in each."""
-        return decode_each(self.adapt(waveforms), waveforms)
+        models = self.adapt(waveforms)
+        if len(set(models)) == 1:
+            return models[0].decode(waveforms)
+        return map_threads(lambda n: models[n].decode([waveforms[n]])[0], range(len(models)))

@@ -12,7 +12,7 @@ from torch.nn.utils.rnn import pad_sequence
 from childasr.corpus.demo import load_demo
 from childasr.hmm import Graph, forward
 from childasr.model import Model
-from childasr.model.analysis import map_analysed
+from childasr.model.recognition import map_analysed
 from childasr.recognizer.loading import load
 from childasr.search.grammar import Grammar
 from childasr.shipped import FOR_ALIGNING, OFFLINE

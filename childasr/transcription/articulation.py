@@ -6,7 +6,7 @@ from torch import Tensor
 from childasr.articulatory.tiers import Articulation, runs
 from childasr.frontend.pauses import Piece
 from childasr.model import Model, Span
-from childasr.model.analysis import Analysis, map_analysed
+from childasr.model.recognition import Analysis, map_analysed
 from childasr.recognizer import Recognizer
 from childasr.transcription.pieces import map_pieces
 

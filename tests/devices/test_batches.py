@@ -8,7 +8,9 @@ import torch
 
 import childasr
 from childasr.cli import main
-from childasr.model import analysis
+from childasr.model import batched
+from childasr.model.recognition import map_analysed
+from childasr.model.scorer import Scorer
 from childasr.runtime.batching import shared_out
 from childasr.training import device_check
 from childasr.training.data import feature_store
@@ -24,17 +26,17 @@ def waveforms(demo):
 
 @pytest.mark.parametrize("name", ["english", "neural_small"])
 def test_a_batch_gives_each_recording_the_frames_that_it_has_alone(name, waveforms, monkeypatch):
-    model, sizes, analyse = childasr.load(name).model, [], analysis.analyse
+    model, sizes, analyse = childasr.load(name).model, [], Scorer.analyse
     alone = [model.features(waveform) for waveform in waveforms]
-    monkeypatch.setattr(analysis, "samples_together", lambda device: 200_000)
-    monkeypatch.setattr(analysis, "analyse", lambda m, w: sizes.append(len(w)) or analyse(m, w))
-    together = analysis.map_analysed(lambda _, found: found.frames, [model] * len(alone), waveforms)
+    monkeypatch.setattr(batched, "samples_together", lambda device: 200_000)
+    monkeypatch.setattr(Scorer, "analyse", lambda m, w: sizes.append(len(w)) or analyse(m, w))
+    together = map_analysed(lambda _, found: found.frames, [model] * len(alone), waveforms)
     torch.testing.assert_close(together, alone, atol=0.01, rtol=0.001)
     assert 1 < len(sizes) < len(waveforms) / 2
 
 
 def test_the_next_batch_is_analysed_while_the_last_is_searched(adult_model, waveforms, monkeypatch):
-    batches, second_began, analyse = [], threading.Event(), analysis.analyse
+    batches, second_began, analyse = [], threading.Event(), Scorer.analyse
 
     def watched(model, batch):
         batches.append(batch)
@@ -42,14 +44,12 @@ def test_the_next_batch_is_analysed_while_the_last_is_searched(adult_model, wave
             second_began.set()
         return analyse(model, batch)
 
-    monkeypatch.setattr(analysis, "samples_together", lambda device: 1)
-    monkeypatch.setattr(analysis, "analyse", watched)
+    monkeypatch.setattr(batched, "samples_together", lambda device: 1)
+    monkeypatch.setattr(Scorer, "analyse", watched)
     threads = torch.get_num_threads()
     torch.set_num_threads(2)
     try:
-        waits = analysis.map_analysed(
-            lambda *_: second_began.wait(20), [adult_model] * 2, waveforms[:2]
-        )
+        waits = map_analysed(lambda *_: second_began.wait(20), [adult_model] * 2, waveforms[:2])
     finally:
         torch.set_num_threads(threads)
     assert waits == [True, True]

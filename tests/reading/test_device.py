@@ -7,7 +7,6 @@ import soundfile
 import childasr
 from childasr.cli import main
 from childasr.hmm import inference, kernels
-from childasr.model import Model
 from childasr.model.scorer import Scorer
 from tests.devices.pretend import pretending
 
@@ -33,14 +32,14 @@ def files(recognizer, say, tmp_path_factory):
 def devices_used(monkeypatch):
     """The types of the devices on which features were made."""
     types = set()
-    for owner in Model, Scorer:
+    analyse = Scorer.analyse
 
-        def recorded(*arguments, features=owner.features, **options):
-            made = features(*arguments, **options)
-            types.update(rows.device.type for rows in made)
-            return made
+    def recorded(*arguments):
+        analyses = analyse(*arguments)
+        types.update(analysis.features.device.type for analysis in analyses)
+        return analyses
 
-        monkeypatch.setattr(owner, "features", recorded)
+    monkeypatch.setattr(Scorer, "analyse", recorded)
     monkeypatch.setattr(inference, "choose_kernel", lambda *_: kernels.cpu)
     return types
 

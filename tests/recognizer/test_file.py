@@ -72,3 +72,10 @@ def test_a_damaged_model_file_is_named(tmp_path, damage):
     (tmp_path / "mine").write_bytes(damage(STORED.read_bytes()))
     with pytest.raises(InputError, match="mine: is damaged"):
         Recognizer.load(tmp_path / "mine")
+
+
+def test_a_models_second_opinion_is_kept_in_its_file(tmp_path):
+    stored = Recognizer.load(STORED)
+    assert stored.model.second_opinion is None
+    replace(stored, model=replace(stored.model, second_opinion="neural_small")).save(tmp_path / "m")
+    assert Recognizer.load(tmp_path / "m").model.second_opinion == "neural_small"

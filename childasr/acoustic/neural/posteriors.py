@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Float
 from torch import Tensor, nn
 
-from childasr.acoustic.contract import Emission
-from childasr.acoustic.neural.user_module import Blueprint, built, check_fingerprint, fingerprint_of
+from childasr.acoustic.contract import Lengths, Scores
+from childasr.acoustic.neural.network import NetworkEmission
+from childasr.acoustic.neural.user_module import Blueprint, built
 from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.acoustic.states.priors import log_priors
 from childasr.runtime.precision import at_least_float32
@@ -20,7 +21,7 @@ SCALE = 3.0
 _LEAST_PRIOR = 0.01
 
 
-class Neural(Emission):
+class Neural(NetworkEmission):
     """Any network, under one linear layer that scores the states.
 
     The network maps padded features and their lengths to `width` values for every `stride` frames.
@@ -44,33 +45,23 @@ class Neural(Emission):
         self.eval()
         if weights:
             self.load_state_dict({**dict(weights), "occupancy": occupancy})
-        check_fingerprint(self, self.network, fingerprint)
+        self.check_fingerprint(fingerprint)
 
     @property
     def weights(self) -> Weights:
         state = self.state_dict()
         return stored_weights({name: state[name] for name in state if name != "occupancy"})
 
-    @property
-    def fingerprint(self) -> list[float]:
-        return fingerprint_of(self, self.network)
-
-    def forward(
-        self, features: Float[Tensor, "batch frame feature"], lengths: Int[Tensor, " batch"]
-    ) -> tuple[Float[Tensor, "batch frame/stride state"], Int[Tensor, " batch"]]:
-        self.check_size(features)
+    def run(self, features: Tensor, lengths: Lengths) -> tuple[Tensor, Lengths]:
         frames = features.shape[1] // self.stride
-        if frames == 0:
-            return self.occupancy.new_zeros(len(features), 0, self.states), lengths * 0
-        hidden = self.network(at_least_float32(features), lengths)[:, :frames]
-        return self.scores_of(hidden), lengths // self.stride
+        return self.network(features, lengths)[:, :frames], lengths // self.stride
 
-    def scores_of(self, hidden: Float[Tensor, "*any width"]) -> Float[Tensor, "*any state"]:
+    def scores_of(self, output: Float[Tensor, "batch frame width"]) -> Scores:
         """`SCALE` times log p(state | speech) - log p(state), from the network's output.
 
         That difference is the log-likelihood, less a constant for each frame.
         """
-        log_posteriors = at_least_float32(self.output(hidden)).log_softmax(dim=-1)
+        log_posteriors = at_least_float32(self.output(output)).log_softmax(dim=-1)
         return SCALE * (log_posteriors - log_priors(self.occupancy))
 
 
@@ -88,9 +79,7 @@ class ScaledLikelihoods(nn.Module):
         self.momentum = momentum
         self.register_buffer("priors", torch.full((states,), 1 / states))
 
-    def forward(
-        self, logits: Float[Tensor, "batch frame state"], lengths: Int[Tensor, " batch"]
-    ) -> tuple[Float[Tensor, "batch frame state"], Int[Tensor, " batch"]]:
+    def forward(self, logits: Scores, lengths: Lengths) -> tuple[Scores, Lengths]:
         log_posteriors = at_least_float32(logits).log_softmax(dim=2)
         if self.training:
             inside = torch.arange(logits.shape[1]).to(lengths) < lengths[:, None]

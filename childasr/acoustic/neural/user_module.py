@@ -1,30 +1,16 @@
-"""A user's own module within a model. A model file holds its weights, and none of its code.
-
-The caller hands `load` the class. Since that may not be the code that was trained, the file also
-holds a few of the emission's scores for a fixed input, and the rebuilt module must give the same.
-"""
+"""Building a user's own module again, from its class and the arguments that a model file holds."""
 
 import copy
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-import torch
-from jaxtyping import Float, Int
-from torch import Tensor, nn
+from torch import nn
 
-from childasr.acoustic.contract import Emission
-from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.errors import SettingError
-from childasr.runtime.precision import at_least_float32, full_precision
 
 UserCode: TypeAlias = type[nn.Module] | nn.Module
 """A module's class; or an instance, if the class needs arguments that the file does not hold."""
-
-# Many strides divide this.
-_PROBE_FRAMES = 240
-_FINGERPRINT_SIZE, _FINGERPRINT_TOLERANCE = 64, 0.01
-_REMEDY = "Hand `load` an instance that is built as the trained one was."
 
 
 class WrongModule(SettingError):
@@ -38,53 +24,8 @@ class Blueprint(NamedTuple):
     arguments: Mapping[str, Any]
 
 
-class UserEmission(Emission):
-    """Any module from `(features, lengths)` to `(log_emissions, lengths)`, as an emission."""
-
-    def __init__(
-        self,
-        network: nn.Module | Blueprint,
-        size: int,
-        occupancy: Float[Tensor, " state"],
-        scale: float,
-        weights: Weights = (),
-        fingerprint: Sequence[float] = (),
-    ) -> None:
-        """The scores are multiplied by `scale`. `weights` and `fingerprint` come from a file."""
-        super().__init__()
-        self.network, self.size, self.scale = built(network, size, len(occupancy)), size, scale
-        self.register_buffer("occupancy", occupancy.float())
-        self.eval()
-        try:
-            self.network.load_state_dict(dict(weights) if weights else self.network.state_dict())
-        except RuntimeError as error:
-            cause = str(error).splitlines()[1].strip()
-            raise WrongModule(f"The weights do not fit the module ({cause}). {_REMEDY}") from error
-        scores, lengths = _probe(self)
-        self.stride = max(round(_PROBE_FRAMES / max(int(lengths[0]), 1)), 1)
-        if scores.shape[2] != self.states:
-            raise SettingError(
-                f"{type(self.network).__name__} gives {scores.shape[2]} scores a frame. "
-                f"Make it give one for each of the HMM's {self.states} states."
-            )
-        check_fingerprint(self, self.network, fingerprint)
-
-    @property
-    def weights(self) -> Weights:
-        return stored_weights(self.network.state_dict())
-
-    @property
-    def fingerprint(self) -> list[float]:
-        return fingerprint_of(self, self.network)
-
-    def forward(
-        self, features: Float[Tensor, "batch frame feature"], lengths: Int[Tensor, " batch"]
-    ) -> tuple[Float[Tensor, "batch frame/stride state"], Int[Tensor, " batch"]]:
-        self.check_size(features)
-        if features.shape[1] < self.stride:
-            return self.occupancy.new_zeros(len(features), 0, self.states), lengths * 0
-        scores, lengths = self.network(at_least_float32(features), lengths)
-        return self.scale * at_least_float32(scores), torch.as_tensor(lengths)
+def misfit(cause: str) -> WrongModule:
+    return WrongModule(f"{cause}. Hand `load` an instance that is built as the trained one was.")
 
 
 def is_users(module: nn.Module) -> bool:
@@ -117,43 +58,9 @@ def built(network: nn.Module | Blueprint, *leading: int) -> nn.Module:
     try:
         return code(**{**needed, **arguments})
     except TypeError as error:
-        raise WrongModule(f"{code.__name__} cannot be built ({error}). {_REMEDY}") from error
-
-
-def fingerprint_of(emission: Emission, network: nn.Module) -> list[float]:
-    """Some scores for a fixed input; none for a network of this package."""
-    if not is_users(network):
-        return []
-    scores = _probe(emission)[0].flatten().nan_to_num().clamp(-1e4, 1e4).cpu()
-    return scores[torch.linspace(0, len(scores) - 1, _FINGERPRINT_SIZE).long()].tolist()
-
-
-def check_fingerprint(emission: Emission, network: nn.Module, stored: Sequence[float]) -> None:
-    if not stored:
-        return
-    expected, actual = torch.tensor(stored), torch.tensor(fingerprint_of(emission, network))
-    allowed = _FINGERPRINT_TOLERANCE * (expected.abs().mean() + 1e-3)
-    if actual.shape != expected.shape or (actual - expected).abs().mean() > allowed:
-        raise WrongModule(
-            f"{type(network).__name__} does not give the scores that it gave when it was saved, so "
-            f"its code or its arguments differ. {_REMEDY}"
-        )
+        raise misfit(f"{code.__name__} cannot be built ({error})") from error
 
 
 def _is_required(parameter: inspect.Parameter) -> bool:
     variable = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
     return parameter.default is parameter.empty and not variable
-
-
-@torch.no_grad()
-@full_precision
-def _probe(emission: Emission) -> tuple[Tensor, Tensor]:
-    """A formula, since a random generator's numbers may change with torch's version."""
-    device, modes = emission.occupancy.device, [part.training for part in emission.modules()]
-    places = torch.arange(_PROBE_FRAMES * emission.size, dtype=torch.double)
-    features = places.square().sin().float().view(1, _PROBE_FRAMES, -1)
-    try:
-        return emission.eval()(features.to(device), torch.tensor([_PROBE_FRAMES], device=device))
-    finally:
-        for part, training in zip(emission.modules(), modes, strict=True):
-            part.training = training

@@ -12,8 +12,8 @@ from childasr.acoustic.states.priors import log_priors
 from childasr.errors import SettingError
 from childasr.model import Model
 from childasr.model.encoder import PretrainedEncoder
+from childasr.model.features import Features
 from childasr.nn.distillation import divergences
-from childasr.nn.features import Features
 from childasr.nn.losses import Scores
 from childasr.runtime.precision import mixed_precision
 from childasr.training.data.guide import UNKNOWN

@@ -7,54 +7,25 @@ CPU's threads finish the last.
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TypeVar
 
 import torch
-from jaxtyping import Float
-from torch import Tensor
 
-from childasr.model.scorer import Waveform
+from childasr.model.scorer import Analysis, Scorer, Waveform
 from childasr.runtime.batching import of_like_length, samples_together, shared_out
 from childasr.runtime.jit import map_threads, start_threads
-
-if TYPE_CHECKING:
-    from childasr.model.model import Model
 
 Result = TypeVar("Result")
 
 
-class Analysis(NamedTuple):
-    """Of one recording. One that is only silence has no frames."""
-
-    features: Float[Tensor, "frame feature"]
-    frames: Float[Tensor, "frame value"]
-    """As `Model.score` takes them."""
-
-
-@torch.no_grad()
-def analyse(model: "Model", waveforms: Sequence[Waveform]) -> list[Analysis]:
-    """As one batch."""
-    waveforms = [waveform.to(model.device) for waveform in waveforms]
-    features = model.scorer.features(waveforms, keep_silence=False)
-    return list(map(Analysis, features, model.scorer.frames_of(features, waveforms)))
-
-
-def map_analysed(
-    work: Callable[[int, Analysis], Result],
-    models: Sequence["Model"],
-    waveforms: Sequence[Waveform],
-) -> list[Result]:
-    """What `work` makes of each recording's number and its analysis under its model, in order."""
-    return map_groups(lambda group: [work(*pair) for pair in group.items()], models, waveforms)
-
-
 def map_groups(
     work: Callable[[dict[int, Analysis]], Sequence[Result]],
-    models: Sequence["Model"],
+    scorers: Sequence[Scorer],
     waveforms: Sequence[Waveform],
     samples: int = 1,
 ) -> list[Result]:
-    """The same for work that takes a group of one model's recordings, of about so many samples."""
+    """What `work` makes of each recording, in order. It is given the analyses, by number, of a
+    group of one scorer's recordings, which have about so many samples in all."""
 
     def length(number: int) -> int:
         return len(waveforms[number])
@@ -65,21 +36,21 @@ def map_groups(
         return shared_out(longest_first, length, samples, torch.get_num_threads())
 
     def analysed(batch: Sequence[int]) -> dict[int, Analysis]:
-        analyses = analyse(models[batch[0]], [waveforms[number] for number in batch])
+        analyses = scorers[batch[0]].analyse([waveforms[number] for number in batch])
         return dict(zip(batch, analyses, strict=True))
 
     def worked(group: dict[int, Analysis]) -> dict[int, Result]:
         return dict(zip(group, work(group), strict=True))
 
-    by_model = defaultdict(list)
+    by_scorer = defaultdict(list)
     for number in sorted(range(len(waveforms)), key=length, reverse=True):
-        by_model[models[number]].append(number)
-    if not (models and (room := samples_together(models[0].device))):
-        groups = [group for numbers in by_model.values() for group in grouped(numbers)]
+        by_scorer[scorers[number]].append(number)
+    if not (scorers and (room := samples_together(scorers[0].device))):
+        groups = [group for numbers in by_scorer.values() for group in grouped(numbers)]
         done = map_threads(lambda group: worked({n: analysed([n])[n] for n in group}), groups)
     else:
         done, running = [], iter(list[dict[int, Result]]())
-        for numbers in by_model.values():
+        for numbers in by_scorer.values():
             for batch in map(analysed, of_like_length(numbers, length, room)):
                 parts = [{n: batch[n] for n in group} for group in grouped(list(batch))]
                 finishing, running = running, start_threads(worked, parts)
