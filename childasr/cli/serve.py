@@ -8,11 +8,10 @@ import ssl
 import sys
 from argparse import Namespace
 
-import uvicorn
-
 from childasr.errors import SettingError
 from childasr.reading.default_model import default_model
 from childasr.server.app import create_app
+from childasr.server.connections import create_server
 from childasr.server.guards import is_loopback
 from childasr.server.limits import Limits
 from childasr.server.workers import Models, PrivateLog
@@ -45,29 +44,17 @@ def serve(options: Namespace) -> int:
         sys.setswitchinterval(_SWITCH_INTERVAL)
         for handler in logging.getLogger("childasr").handlers:
             handler.addFilter(PrivateLog())
-        config = uvicorn.Config(
-            create_app(models, limits, token, is_public),
-            # An address may hold the token.
-            access_log=False,
-            log_level="error",
-            server_header=False,
-            proxy_headers=False,
-            limit_concurrency=limits.connections,
-            ws_max_size=limits.message_bytes,
-            ws_per_message_deflate=False,
-            timeout_graceful_shutdown=3,
-            ssl_certfile=options.certificate,
-            ssl_keyfile=options.key,
+        app = create_app(models, limits, token, is_public)
+        server = create_server(
+            app, limits, ssl_certfile=options.certificate, ssl_keyfile=options.key
         )
-        scheme, name = (
-            "https" if options.certificate else "http",
-            f"[{host}]" if ":" in host else host,
-        )
+        scheme = "https" if options.certificate else "http"
+        name = f"[{host}]" if ":" in host else host
         query = "?token=YOUR_TOKEN" if token else ""
         logger.info(
             f"Open {scheme}://{name}:{listener.getsockname()[1]}/{query}  (Ctrl+C stops it)"
         )
-        uvicorn.Server(config).run([listener])
+        server.run([listener])
     return 0
 
 

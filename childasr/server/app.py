@@ -1,5 +1,6 @@
 """The application: its pages, its routes, and the guard before them."""
 
+import sys
 from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.formparsers import MultiPartParser
 from starlette.middleware import Middleware
 from starlette.responses import HTMLResponse, Response
 
@@ -14,14 +16,17 @@ from childasr.errors import ChildASRError
 from childasr.formats.page import template
 from childasr.server import openai, sockets, uploads
 from childasr.server.guards import Guard
-from childasr.server.limits import Limits
-from childasr.server.refusals import BAD_INPUT, Places, error_response
+from childasr.server.intake import Intake
+from childasr.server.limits import Limits, Places
+from childasr.server.refusals import BAD_INPUT, described, error_response
 from childasr.server.workers import Models, Workers
 
 
 def create_app(
     models: Models, limits: Limits, token: str | None = None, is_public: bool = False
 ) -> FastAPI:
+    # Starlette would write any upload of over a megabyte to a temporary file.
+    MultiPartParser.spool_max_size = sys.maxsize
     in_progress = Places(limits.uploads, "uploads")
     app = FastAPI(
         title="childasr",
@@ -29,7 +34,7 @@ def create_app(
         # FastAPI's own pages load their scripts from another site.
         docs_url=None,
         redoc_url=None,
-        middleware=[Middleware(Guard, limits, in_progress, token, is_public)],
+        middleware=[Middleware(Guard, token, is_public), Middleware(Intake, limits, in_progress)],
         exception_handlers=dict.fromkeys(
             (ChildASRError, HTTPException, RequestValidationError), _refusal
         ),
@@ -57,14 +62,11 @@ def create_app(
 
 
 async def _refusal(request: Request, error: Exception) -> Response:
-    # FastAPI wraps whatever goes wrong while a form is read.
-    if isinstance(error.__cause__, ChildASRError) and isinstance(error, HTTPException):
-        error = error.__cause__
     if isinstance(error, HTTPException):
         return error_response(error.detail, error.status_code)
     if isinstance(error, RequestValidationError):
-        problems = (f"{problem['loc'][-1]}: {problem['msg']}." for problem in error.errors())
-        return error_response(f"{' '.join(problems)} /docs lists the fields.", BAD_INPUT)
+        problems = described(error.errors(), depth=1)
+        return error_response(f"{problems} /docs lists the fields.", BAD_INPUT)
     return error_response(str(error), BAD_INPUT)
 
 

@@ -1,11 +1,9 @@
-"""What every request passes first: who may ask, and how much may be sent."""
+"""What every request passes first: who may ask, and what is logged if it fails."""
 
-import asyncio
 import hmac
 import ipaddress
 import logging
 import traceback
-from contextlib import nullcontext
 from http.cookies import SimpleCookie
 from urllib.parse import urlsplit
 
@@ -14,8 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from childasr.server.limits import Limits
-from childasr.server.refusals import TOO_LARGE, Places, error_response
+from childasr.server.refusals import error_response
 
 logger = logging.getLogger(__name__)
 
@@ -39,11 +36,8 @@ class Guard:
     """A page of another site can reach this machine's ports, under its own name or under ours. The
     checks of Host and Origin refuse both. A server that `is_public` goes by any name."""
 
-    def __init__(
-        self, app: ASGIApp, limits: Limits, uploads: Places, token: str | None, is_public: bool
-    ) -> None:
-        self._app, self._limits, self._uploads = app, limits, uploads
-        self._token, self._is_public = token, is_public
+    def __init__(self, app: ASGIApp, token: str | None, is_public: bool) -> None:
+        self._app, self._token, self._is_public = app, token, is_public
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -59,10 +53,7 @@ class Guard:
 
         try:
             self._admit(connection)
-            is_upload = scope.get("method") == "POST"
-            with self._uploads.one() if is_upload else nullcontext():
-                bounded = self._bounded(connection, receive) if is_upload else receive
-                return await self._app(scope, bounded, send_with_headers)
+            return await self._app(scope, receive, send_with_headers)
         except HTTPException as refusal:
             response = error_response(refusal.detail, refusal.status_code)
         except Exception as error:
@@ -73,7 +64,7 @@ class Guard:
         if scope["type"] == "websocket" and not has_begun:
             await send({"type": "websocket.close", "code": 1008})
         elif not has_begun:
-            await response(scope, receive, send)
+            await response(scope, receive, send_with_headers)
 
     def _admit(self, connection: HTTPConnection) -> None:
         host, origin = connection.headers.get("host", ""), connection.headers.get("origin")
@@ -107,26 +98,3 @@ class Guard:
         secure = "; Secure" * (connection.scope["scheme"] == "https")
         pair = SimpleCookie({_COOKIE: token})[_COOKIE].OutputString()
         return {"Set-Cookie": f"{pair}; Path=/; HttpOnly; SameSite=Strict{secure}"}
-
-    def _bounded(self, connection: HTTPConnection, receive: Receive) -> Receive:
-        most, received, is_whole = self._limits.upload_bytes, 0, False
-        too_large = HTTPException(
-            TOO_LARGE, f"The upload has more than {most:,} bytes. Split it, or save it as FLAC."
-        )
-        if int(connection.headers.get("content-length", 0)) > most:
-            raise too_large
-
-        async def bounded() -> Message:
-            nonlocal received, is_whole
-            try:
-                async with asyncio.timeout(None if is_whole else self._limits.upload_wait):
-                    message = await receive()
-            except TimeoutError:
-                raise HTTPException(408, "The upload has stalled. Send it again.") from None
-            received += len(message.get("body", b""))
-            is_whole = not message.get("more_body")
-            if received > most:
-                raise too_large
-            return message
-
-        return bounded

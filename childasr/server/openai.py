@@ -1,64 +1,146 @@
 """Transcription as OpenAI's clients ask for it."""
 
+import json
 import math
+import re
 import zlib
 from statistics import fmean
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Form, Request, Response
+from fastapi import APIRouter, Depends, File, Request, Response
+from pydantic import Field
 from starlette.responses import JSONResponse, PlainTextResponse
 
 from childasr.errors import SettingError
 from childasr.formats.subtitles import as_srt, as_vtt
 from childasr.results import Reading, Word
-from childasr.server.uploads import Audio, InMemory, transcription
+from childasr.server.refusals import Fields, check_form
+from childasr.server.uploads import Audio, TranscribeForm, transcription
 from childasr.shipped import SHIPPED
 from childasr.transcription.punctuation import ends_sentence
 
-_LONGEST_SEGMENT = 30.0
+_LISTED_NAMES = ("gpt-transcribe", "gpt-4o-transcribe", "gpt-4o-mini-transcribe", "whisper-1")
+_OPENAIS_NAME = re.compile(r"whisper-1|gpt-([\w.]+-)*transcribe(-[\w.]+)*")
+_LONGEST_SEGMENT, _LEAST_CONFIDENCE = 30.0, 1e-3
+_NO_EFFECT = "Has no effect."
 
-router = APIRouter(prefix="/v1", route_class=InMemory)
+router = APIRouter(prefix="/v1")
 
 
-@router.post("/audio/transcriptions")
-async def transcriptions(
-    request: Request,
-    file: Audio,
-    model: Annotated[
-        str, Form(description="A shipped name; whisper-1 is the default.")
-    ] = "whisper-1",
-    language: Annotated[str | None, Form(description="Only en.")] = None,
-    response_format: Annotated[
-        Literal["json", "text", "srt", "vtt", "verbose_json"], Form()
-    ] = "json",
-    granularities: Annotated[
-        list[Literal["word", "segment"]] | None,
-        Form(alias="timestamp_granularities[]", description="For verbose_json."),
-    ] = None,
-    stream: Annotated[bool, Form(description="Only false.")] = False,
-) -> Response:
-    """For OpenAI's clients, with this server's `/v1` as their base URL. `prompt` and `temperature`
-    have no effect."""
-    if language and language.lower().partition("-")[0] not in ("en", "english"):
-        raise SettingError("The models know only English. Make language en, or leave it out.")
-    if stream:
-        raise SettingError("An upload is not streamed. For partial results, use WS /transcribe.")
-    if granularities and response_format != "verbose_json":
-        raise SettingError("timestamp_granularities needs response_format verbose_json.")
-    reading, _ = await transcription(request, file, model, punctuate=True)
-    if response_format == "json":
-        return JSONResponse({"text": reading.text})
-    if response_format == "verbose_json":
-        return JSONResponse(_verbose(reading, "word" in (granularities or ())))
-    write = {"srt": as_srt, "vtt": as_vtt}.get(response_format)
-    return PlainTextResponse(write(reading) if write else reading.text + "\n")
+def _unused(default: Any, alias: str | None = None) -> Any:
+    return Field(default, alias=alias, description=_NO_EFFECT)
+
+
+class OpenAIForm(Fields):
+    """Every field that the `openai` package can send, named as it is in the form."""
+
+    file: Audio
+    model: str = Field("gpt-transcribe", description="A shipped name. OpenAI's mean the default.")
+    language: str = Field("", description="The model's.")
+    languages: list[str] = Field(
+        [], alias="languages[]", description="With the model's among them."
+    )
+    response_format: Literal["json", "text", "srt", "vtt", "verbose_json", "diarized_json"] = Field(
+        "json", description="diarized_json is refused."
+    )
+    granularities: list[Literal["word", "segment"]] = Field(
+        [], alias="timestamp_granularities[]", description="For verbose_json."
+    )
+    include: list[Literal["logprobs"]] = Field(
+        [], alias="include[]", description="The logarithm of each word's confidence, for json."
+    )
+    stream: bool = Field(False, description="Answer with server-sent events, for json or text.")
+
+    prompt: str = _unused("")
+    temperature: float = _unused(0)
+    keywords: list[str] = _unused([], "keywords[]")
+    speaker_names: list[str] = _unused([], "known_speaker_names[]")
+    speaker_references: list[str] = _unused([], "known_speaker_references[]")
+    chunking_strategy: Literal["auto"] = Field("auto", description="Audio is cut at its pauses.")
+    chunking_type: str = _unused("", "chunking_strategy[type]")
+    chunking_padding: int = _unused(0, "chunking_strategy[prefix_padding_ms]")
+    chunking_silence: int = _unused(0, "chunking_strategy[silence_duration_ms]")
+    chunking_threshold: float = _unused(0, "chunking_strategy[threshold]")
+
+    def check(self) -> None:
+        """Refuse what cannot be given."""
+        languages = [self.language] if self.language else self.languages
+        if languages and not {"en", "english"} & {x.lower().partition("-")[0] for x in languages}:
+            raise SettingError("The models know only English. Make language en, or leave it out.")
+        if self.response_format == "diarized_json":
+            raise SettingError("diarized_json: the models do not tell speakers apart. Use json.")
+        for name, is_given, formats in (
+            ("timestamp_granularities", self.granularities, ["verbose_json"]),
+            ("include", self.include, ["json"]),
+            ("stream", self.stream, ["json", "text"]),
+        ):
+            if is_given and self.response_format not in formats:
+                raise SettingError(f"{name} needs response_format {' or '.join(formats)}.")
+
+    def unused(self) -> list[str]:
+        """The hints that were given, and that the models cannot take."""
+        fields = OpenAIForm.model_fields.items()
+        return [f.alias or n for n, f in fields if f.description == _NO_EFFECT and getattr(self, n)]
+
+
+@router.post("/audio/transcriptions", dependencies=[Depends(check_form)])
+async def transcriptions(request: Request, form: Annotated[OpenAIForm, File()]) -> Response:
+    """For OpenAI's clients, with this server's `/v1` as their base URL. A field that has no effect
+    is named in the answer's `warnings`, and in its header `X-Unused-Fields`."""
+    form.check()
+    model = None if _OPENAIS_NAME.fullmatch(form.model) else form.model
+    reading, warnings = await transcription(
+        request, TranscribeForm(audio=form.file, model=model, punctuate=True)
+    )
+    warnings += [f"{name}: has no effect on this server's models." for name in form.unused()]
+    data: dict[str, Any] = {"text": reading.text, "model": reading.model}
+    data |= {"logprobs": _logprobs(reading)} if form.include else {}
+    data |= {"warnings": warnings} if warnings else {}
+    headers = {"X-Unused-Fields": ", ".join(form.unused())} if form.unused() else {}
+    if form.stream:
+        return Response(_events(reading, data), headers=headers, media_type="text/event-stream")
+    if write := {"text": _as_text, "srt": as_srt, "vtt": as_vtt}.get(form.response_format):
+        return PlainTextResponse(write(reading), headers=headers)
+    if form.response_format == "verbose_json":
+        data |= _verbose(reading, "word" in form.granularities)
+    usage = {"type": "duration", "seconds": reading.duration}
+    return JSONResponse(data | {"usage": usage}, headers=headers)
 
 
 @router.get("/models")
 async def models() -> dict[str, Any]:
-    """The names that `model` takes."""
+    """Names that `model` takes."""
     shared = {"object": "model", "created": 0, "owned_by": "childasr"}
-    return {"object": "list", "data": [{"id": name, **shared} for name in ("whisper-1", *SHIPPED)]}
+    names = *SHIPPED, *_LISTED_NAMES
+    return {"object": "list", "data": [{"id": name, **shared} for name in names]}
+
+
+def _as_text(reading: Reading) -> str:
+    return reading.text + "\n"
+
+
+def _logprob(word: Word) -> float:
+    return math.log(max(word.confidence or 0, _LEAST_CONFIDENCE))
+
+
+def _logprobs(reading: Reading) -> list[dict[str, Any]]:
+    """Each word is one token, with the space before it."""
+    tokens = [" " * (number > 0) + word.text for number, word in enumerate(reading.words)]
+    return [
+        {"token": token, "bytes": list(token.encode()), "logprob": _logprob(word)}
+        for token, word in zip(tokens, reading.words, strict=True)
+    ]
+
+
+def _events(reading: Reading, data: dict[str, Any]) -> str:
+    """A delta for each word, then the whole. No word is final before the recording is done."""
+    deltas = [
+        {"type": "transcript.text.delta", "delta": entry["token"]}
+        | ({"logprobs": [entry]} if "logprobs" in data else {})
+        for entry in _logprobs(reading)
+    ]
+    events = map(json.dumps, [*deltas, {"type": "transcript.text.done", **data}])
+    return "".join(f"data: {event}\n\n" for event in [*events, "[DONE]"])
 
 
 def _verbose(reading: Reading, with_words: bool) -> dict[str, Any]:
@@ -75,7 +157,6 @@ def _verbose(reading: Reading, with_words: bool) -> dict[str, Any]:
     ]
     return {
         **{"task": "transcribe", "language": "english", "duration": reading.duration},
-        "text": reading.text,
         "segments": [_segment(number, sentence) for number, sentence in enumerate(sentences)],
         **({"words": words} if with_words else {}),
     }
@@ -87,6 +168,6 @@ def _segment(number: int, words: list[Word]) -> dict[str, Any]:
     return {
         **{"id": number, "seek": 0, "start": words[0].start, "end": words[-1].end, "text": text},
         **{"tokens": [], "temperature": 0.0, "no_speech_prob": 0.0},
-        "avg_logprob": fmean(math.log(max(word.confidence or 0, 1e-3)) for word in words),
+        "avg_logprob": fmean(map(_logprob, words)),
         "compression_ratio": len(text.encode()) / len(zlib.compress(text.encode())),
     }

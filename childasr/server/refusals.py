@@ -1,50 +1,57 @@
 """Errors as the server gives them, which is in the form that OpenAI's clients read."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection, Request
 from starlette.responses import JSONResponse
 
-from childasr.server.limits import Limits
+BAD_INPUT, TOO_SLOW, TOO_LARGE, BUSY = 400, 408, 413, 503
+_PROBLEMS_NAMED, _LONGEST_NAME = 10, 100
 
-BUSY, TOO_LARGE, BAD_INPUT = 503, 413, 400
+
+class Fields(BaseModel):
+    """Of a form or a message. One that is not declared is refused."""
+
+    model_config = ConfigDict(extra="forbid")
 
 
 def error_data(message: str, status: int) -> dict[str, Any]:
     kind = "server_error" if status >= 500 else "invalid_request_error"
+    message = message.encode(errors="replace").decode()
     return {"error": {"message": message, "type": kind, "param": None, "code": status}}
 
 
 def error_response(message: str, status: int) -> JSONResponse:
     headers = {BUSY: {"Retry-After": "5"}, 401: {"WWW-Authenticate": "Bearer"}}.get(status)
-    return JSONResponse(
-        error_data(message.encode(errors="replace").decode(), status), status, headers
-    )
+    return JSONResponse(error_data(message, status), status, headers)
 
 
-def check_text(text: str, limits: Limits) -> None:
-    if len(text) > limits.text_characters:
+def described(problems: Iterable[Mapping[str, Any]], depth: int = 0) -> str:
+    """pydantic's errors, by the field that is named at this `depth` of their locations."""
+    causes = {
+        str((*problem["loc"], "The message")[depth])[:_LONGEST_NAME]: (
+            "there is no such field" if problem["type"] == "extra_forbidden" else problem["msg"]
+        )
+        for problem in problems
+    }
+    return " ".join([f"{name}: {cause}." for name, cause in causes.items()][:_PROBLEMS_NAMED])
+
+
+def check_query(connection: HTTPConnection) -> None:
+    for name in connection.query_params.keys() - {"token"}:
         raise HTTPException(
-            TOO_LARGE, f"The text has more than {limits.text_characters:,} characters. Split it."
+            BAD_INPUT,
+            f"{name}: the address takes only a token. Send fields in the form or message.",
         )
 
 
-class Places:
-    """Counts what is under way. Only the event loop's thread uses it."""
-
-    def __init__(self, most: int, what: str) -> None:
-        self.taken, self._most, self._what = 0, most, what
-
-    @contextmanager
-    def one(self) -> Iterator[None]:
-        if self.taken >= self._most:
-            raise HTTPException(
-                BUSY, f"The server has {self._most} {self._what} already. Try again shortly."
-            )
-        self.taken += 1
-        try:
-            yield
-        finally:
-            self.taken -= 1
+async def check_form(request: Request) -> None:
+    """Refuse what FastAPI would pass over: a field in the address, and one that comes twice."""
+    check_query(request)
+    for name, count in Counter(name for name, _ in (await request.form()).multi_items()).items():
+        if count > 1 and not name.endswith("[]"):
+            raise HTTPException(BAD_INPUT, f"{name}: is given {count} times. Send it once.")

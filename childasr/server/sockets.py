@@ -1,15 +1,13 @@
 """The WebSocket routes: settings as JSON, then samples, then `end`."""
 
-import asyncio
-import json
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
-from typing import Any, TypeVar
+from typing import Literal, TypeVar
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 from starlette.exceptions import HTTPException
 
 from childasr.errors import ChildASRError
@@ -18,7 +16,15 @@ from childasr.live.follower import Follower
 from childasr.live.stream import NAME
 from childasr.live.transcriber import LiveTranscriber
 from childasr.results import Strictness
-from childasr.server.refusals import BAD_INPUT, BUSY, TOO_LARGE, check_text, error_data
+from childasr.server.refusals import (
+    BAD_INPUT,
+    BUSY,
+    TOO_LARGE,
+    Fields,
+    check_query,
+    described,
+    error_data,
+)
 
 _CLOSE_CODES = {BUSY: 1013, TOO_LARGE: 1009}
 # A longer message is worked on in parts, between which other readers have their turn.
@@ -27,9 +33,7 @@ _BYTES_TOGETHER = 16_000
 router = APIRouter()
 
 
-class Listening(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
+class Listening(Fields):
     sample_rate: int = Field(16_000, ge=4000, le=96_000)
 
 
@@ -41,7 +45,13 @@ class Following(Listening):
     """Whether to answer first with the text's words and their lines."""
 
 
+class Ending(Fields):
+    end: Literal[True]
+
+
 Settings = TypeVar("Settings", bound=Listening)
+Parsed = TypeVar("Parsed", bound=Fields)
+Chunks = AsyncIterator[bytes]
 
 
 @router.websocket("/follow")
@@ -54,15 +64,15 @@ async def transcribe(socket: WebSocket) -> None:
     await _session(socket, Listening, _transcribe)
 
 
-async def _follow(socket: WebSocket, settings: Following) -> None:
+async def _follow(socket: WebSocket, settings: Following, chunks: Chunks) -> None:
     state = socket.app.state
-    check_text(settings.text, state.limits)
+    state.limits.check_text(settings.text)
     start = partial(Follower, **settings.model_dump(exclude={"layout"}), device=state.models.device)
     follower = await state.workers.live(start, is_quick=False)
     if settings.layout:
         words = [{"text": token.text, "line": token.line} for token in follower.script.written]
         await socket.send_json({"layout": words})
-    async for chunk in _chunks(socket, settings.sample_rate):
+    async for chunk in chunks:
         for word in await state.workers.live(partial(follower.feed, chunk)):
             await socket.send_json(asdict(word))
     for word in await state.workers.live(follower.flush, is_quick=False):
@@ -70,11 +80,11 @@ async def _follow(socket: WebSocket, settings: Following) -> None:
     await socket.send_json(as_data(follower.finish(), NAME))
 
 
-async def _transcribe(socket: WebSocket, settings: Listening) -> None:
+async def _transcribe(socket: WebSocket, settings: Listening, chunks: Chunks) -> None:
     state, shown = socket.app.state, None
     start = partial(LiveTranscriber, settings.sample_rate, device=state.models.device)
     transcriber = await state.workers.live(start, is_quick=False)
-    async for chunk in _chunks(socket, settings.sample_rate):
+    async for chunk in chunks:
         result = await state.workers.live(partial(transcriber.feed, chunk))
         if result.settled or [word.text for word in result.pending] != shown:
             shown = [word.text for word in result.pending]
@@ -83,13 +93,38 @@ async def _transcribe(socket: WebSocket, settings: Listening) -> None:
 
 
 async def _session(
-    socket: WebSocket, kind: type[Settings], run: Callable[[WebSocket, Settings], Awaitable[None]]
+    socket: WebSocket,
+    kind: type[Settings],
+    run: Callable[[WebSocket, Settings, Chunks], Awaitable[None]],
 ) -> None:
+    limits = socket.app.state.limits
+    paced = limits.paced(socket.receive)
+
+    async def receive() -> bytes | str:
+        if (message := await paced())["type"] == "websocket.disconnect":
+            raise WebSocketDisconnect
+        return message["text"] if message.get("bytes") is None else message["bytes"]
+
+    async def chunks(sample_rate: int) -> Chunks:
+        size, most = 0, limits.audio_seconds
+        while isinstance(message := await receive(), bytes):
+            if (size := size + len(message)) > 2 * sample_rate * most:
+                raise HTTPException(
+                    TOO_LARGE, f"A reading may last {most / 60:g} minutes. Split it."
+                )
+            for start in range(0, len(message), _BYTES_TOGETHER):
+                yield message[start : start + _BYTES_TOGETHER]
+        _parsed(message, Ending, 'Send 16-bit mono samples as binary, then {"end": true}.')
+
     await socket.accept()
     with suppress(WebSocketDisconnect):
         try:
-            with socket.app.state.live_readers.one():
-                await run(socket, _settings(await _received(socket), kind))
+            check_query(socket)
+            with socket.app.state.live_readers.take():
+                keys = ", ".join(kind.model_fields)
+                remedy = f"Begin with a JSON object, whose keys are among {keys}."
+                settings = _parsed(await receive(), kind, remedy)
+                await run(socket, settings, chunks(settings.sample_rate))
         except (ChildASRError, HTTPException) as error:
             status = getattr(error, "status_code", BAD_INPUT)
             await socket.send_json(error_data(getattr(error, "detail", str(error)), status))
@@ -98,42 +133,8 @@ async def _session(
             await socket.close()
 
 
-def _settings(message: Any, kind: type[Settings]) -> Settings:
+def _parsed(message: bytes | str, kind: type[Parsed], remedy: str) -> Parsed:
     try:
-        return kind.model_validate(message)
+        return kind.model_validate_json(message)
     except ValidationError as error:
-        problem = error.errors()[0]
-        raise HTTPException(
-            BAD_INPUT,
-            f"{'.'.join(map(str, problem['loc'])) or 'The first message'}: {problem['msg']}. "
-            f"Begin with a JSON object, whose keys are among {', '.join(kind.model_fields)}.",
-        ) from None
-
-
-async def _chunks(socket: WebSocket, sample_rate: int) -> AsyncIterator[bytes]:
-    size, limit = 0, socket.app.state.limits.audio_seconds
-    while isinstance(message := await _received(socket), bytes):
-        if (size := size + len(message)) > 2 * sample_rate * limit:
-            raise HTTPException(TOO_LARGE, f"A reading may last {limit / 60:g} minutes. Split it.")
-        for start in range(0, len(message), _BYTES_TOGETHER):
-            yield message[start : start + _BYTES_TOGETHER]
-    if not (isinstance(message, dict) and "end" in message):
-        raise HTTPException(BAD_INPUT, 'Send 16-bit mono samples as binary, then {"end": true}.')
-
-
-async def _received(socket: WebSocket) -> Any:
-    """Bytes as they are, and text as JSON."""
-    wait = socket.app.state.limits.live_wait
-    try:
-        async with asyncio.timeout(wait):
-            message = await socket.receive()
-    except TimeoutError:
-        raise HTTPException(408, f"Nothing came for {wait:g} s. Start again.") from None
-    if message["type"] == "websocket.disconnect":
-        raise WebSocketDisconnect
-    if message.get("bytes") is not None:
-        return message["bytes"]
-    try:
-        return json.loads(message["text"])
-    except (ValueError, RecursionError):
-        raise HTTPException(BAD_INPUT, "A text message is not JSON. Send it as JSON.") from None
+        raise HTTPException(BAD_INPUT, f"{described(error.errors())} {remedy}") from None

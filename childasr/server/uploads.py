@@ -1,15 +1,10 @@
 """The routes that take a whole recording, and answer as the commands do."""
 
-import sys
-from collections.abc import Callable, Coroutine
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, File, Form, Request, Response, UploadFile
-from fastapi.routing import APIRoute
-from starlette.datastructures import FormData
-from starlette.exceptions import HTTPException
-from starlette.formparsers import MultiPartException, MultiPartParser
+from fastapi import APIRouter, Depends, File, Request, Response, UploadFile
+from pydantic import Field
 from starlette.responses import HTMLResponse, JSONResponse
 
 from childasr.assessment.marking import Rules
@@ -25,148 +20,103 @@ from childasr.reading.voices import (
     transcribe_voices,
 )
 from childasr.results import Reading, Strictness
-from childasr.server.refusals import BAD_INPUT, check_text
+from childasr.server.refusals import Fields, check_form
 from childasr.shipped import FOR_ALIGNING, SHIPPED
 from childasr.text.files import decoded_text
-from childasr.text.structured import parse_transcript
+from childasr.text.structured import Transcript, parse_transcript
 from childasr.transcription.notation import finished
 
-Audio = Annotated[UploadFile, File(description="The recording, in any common format.")]
-Text = Annotated[str, Form(description="What was read: plain text, subtitles or a transcript.")]
-ModelName = Annotated[str | None, Form(description="neural, neural_small or english.")]
-Channel = Annotated[int | None, Form(description="The only channel to use, counted from 1.")]
-Tier = Annotated[str | None, Form(description="One speaker or tier of the transcript.")]
-Phonics = Annotated[bool, Form(description="The text is a list of sounds and nonsense words.")]
-Ipa = Annotated[bool, Form(description="Write phones in IPA, not in ARPAbet.")]
+Audio = Annotated[UploadFile, Field(description="The recording, in any common format.")]
+
+router = APIRouter(dependencies=[Depends(check_form)])
 
 
-class _ParserInMemory(MultiPartParser):
-    spool_max_size = sys.maxsize
+class RecordingForm(Fields):
+    audio: Audio
+    model: str | None = Field(None, description=f"One of {', '.join(SHIPPED)}.")
+    ipa: bool = Field(False, description="Write phones in IPA, not in ARPAbet.")
+    channel: int | None = Field(None, description="The only channel to use, counted from 1.")
 
 
-class _RequestInMemory(Request):
-    async def form(self, **_: Any) -> FormData:  # type: ignore[override]
-        if not self.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-            raise HTTPException(BAD_INPUT, "Send the recording as multipart/form-data.")
-        try:
-            form = await _ParserInMemory(self.headers, self.stream(), max_files=2).parse()
-        except MultiPartException as error:
-            raise HTTPException(BAD_INPUT, error.message) from error
-        fields = form.multi_items()
-        for place, (key, value) in enumerate(fields):
-            # A transcript may come as a file, in any encoding.
-            if key == "text" and not isinstance(value, str):
-                fields[place] = key, decoded_text(await value.read(), "the text")
-        return FormData(fields)
+class TranscribeForm(RecordingForm):
+    punctuate: bool = Field(default=False, description="Add capitals and punctuation.")
 
 
-class InMemory(APIRoute):
-    """Starlette would write any upload of over a megabyte to a temporary file."""
-
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-
-        async def handle_in_memory(request: Request) -> Response:
-            return await handle(_RequestInMemory(request.scope, request.receive))
-
-        return handle_in_memory
+class AlignForm(RecordingForm):
+    text: str | UploadFile = Field(description="What was read: a text or transcript, or its file.")
+    tier: str | None = Field(None, description="One speaker or tier of the transcript.")
+    phonics: bool = Field(False, description="The text is a list of sounds and nonsense words.")
 
 
-router = APIRouter(route_class=InMemory)
+class AssessForm(AlignForm):
+    strictness: Strictness = Field("normal", description="How readily words are marked.")
+    seconds: float | None = Field(None, description="The time limit of a fluency test.")
+    format: Literal["json", "html"] = Field("json", description="html is the page.")
 
 
 @router.post("/transcribe")
-async def transcribe(
-    request: Request,
-    audio: Audio,
-    model: ModelName = None,
-    punctuate: Annotated[bool, Form(description="Add capitals and punctuation.")] = False,
-    ipa: Ipa = False,
-    channel: Channel = None,
-) -> Response:
+async def transcribe(request: Request, form: Annotated[TranscribeForm, File()]) -> Response:
     """The words that were said, with their times, as from `childasr transcribe --format json`."""
-    reading, warnings = await transcription(request, audio, model, punctuate, ipa, channel)
-    return _json(reading, audio, warnings)
+    reading, warnings = await transcription(request, form)
+    return _json(reading, form.audio, warnings)
 
 
 @router.post("/align")
-async def align(
-    request: Request,
-    audio: Audio,
-    text: Text,
-    model: ModelName = None,
-    ipa: Ipa = False,
-    channel: Channel = None,
-    tier: Tier = None,
-    phonics: Phonics = False,
-) -> Response:
+async def align(request: Request, form: Annotated[AlignForm, File()]) -> Response:
     """When each word and phone was said, as from `childasr align --format json`."""
     state = request.app.state
-    check_text(text, state.limits)
-    name = state.models.named(model, FOR_ALIGNING if state.models.default in SHIPPED else None)
+    name = state.models.named(form.model, FOR_ALIGNING if state.models.default in SHIPPED else None)
 
     def work() -> Reading:
-        reader = state.models.reader(name, phonics)
-        scripts = scripts_to_align(reader, parse_transcript(text, "the text", tier))
+        reader = state.models.reader(name, form.phonics)
+        scripts = scripts_to_align(reader, _transcript(request, form))
         reading = align_voices(
-            reader, _voices(request, audio, reader.sample_rate, channel), scripts
+            reader, _voices(request, form.audio, reader.sample_rate, form.channel), scripts
         )
-        return finished(reading, name, ipa)
+        return finished(reading, name, form.ipa)
 
-    reading, warnings = await state.workers.upload(request, work)
-    return _json(reading, audio, warnings)
+    reading, warnings = await state.workers.upload(work)
+    return _json(reading, form.audio, warnings)
 
 
 @router.post("/assess")
-async def assess(
-    request: Request,
-    audio: Audio,
-    text: Text,
-    model: ModelName = None,
-    strictness: Annotated[Strictness, Form(description="How readily words are marked.")] = "normal",
-    seconds: Annotated[float | None, Form(description="The time limit of a fluency test.")] = None,
-    format: Annotated[Literal["json", "html"], Form(description="html is the page.")] = "json",
-    ipa: Ipa = False,
-    channel: Channel = None,
-    tier: Tier = None,
-    phonics: Phonics = False,
-) -> Response:
+async def assess(request: Request, form: Annotated[AssessForm, File()]) -> Response:
     """Scores, miscues and rates, as from `childasr assess`."""
     state = request.app.state
-    check_text(text, state.limits)
-    name, rules = state.models.named(model), Rules(strictness, seconds)
+    name, rules = state.models.named(form.model), Rules(form.strictness, form.seconds)
 
     def work() -> Reading | str:
-        reader = state.models.reader(name, phonics)
-        script = script_to_assess(reader, parse_transcript(text, "the text", tier))
-        voices = _voices(request, audio, reader.sample_rate, channel)
-        result = finished(assess_voices(reader, voices, script, rules), name, ipa)
-        if format == "json":
+        reader = state.models.reader(name, form.phonics)
+        script = script_to_assess(reader, _transcript(request, form))
+        voices = _voices(request, form.audio, reader.sample_rate, form.channel)
+        result = finished(assess_voices(reader, voices, script, rules), name, form.ipa)
+        if form.format == "json":
             return result
         waveform = voices.waveforms[result.words[0].channel]
         return as_page(result, voices.name, waveform, reader.sample_rate)
 
-    result, warnings = await state.workers.upload(request, work)
-    return HTMLResponse(result) if isinstance(result, str) else _json(result, audio, warnings)
+    result, warnings = await state.workers.upload(work)
+    return HTMLResponse(result) if isinstance(result, str) else _json(result, form.audio, warnings)
 
 
-async def transcription(
-    request: Request,
-    audio: UploadFile,
-    model: str | None,
-    punctuate: bool,
-    ipa: bool = False,
-    channel: int | None = None,
-) -> tuple[Reading, list[str]]:
+async def transcription(request: Request, form: TranscribeForm) -> tuple[Reading, list[str]]:
     state = request.app.state
-    name = state.models.named(model)
+    name = state.models.named(form.model)
 
     def work() -> Reading:
-        transcriber = state.models.transcriber(name, punctuate, ipa)
-        voices = _voices(request, audio, transcriber.sample_rate, channel)
+        transcriber = state.models.transcriber(name, form.punctuate, form.ipa)
+        voices = _voices(request, form.audio, transcriber.sample_rate, form.channel)
         return replace(transcribe_voices(transcriber, [voices])[0], model=name)
 
-    return await state.workers.upload(request, work)
+    return await state.workers.upload(work)
+
+
+def _transcript(request: Request, form: AlignForm) -> Transcript:
+    text = form.text
+    text = text if isinstance(text, str) else decoded_text(text.file.read(), "the text")
+    transcript = parse_transcript(text, "the text", form.tier)
+    request.app.state.limits.check_text(transcript.text)
+    return transcript
 
 
 def _voices(request: Request, audio: UploadFile, sample_rate: int, channel: int | None) -> Voices:

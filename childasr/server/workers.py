@@ -4,27 +4,28 @@ import asyncio
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import partial
-from threading import Lock, local
+from threading import Lock
 from typing import TypeVar
 
+import anyio.from_thread
+import anyio.to_thread
 import torch
-from starlette.exceptions import HTTPException
-from starlette.requests import Request
 
 from childasr.corpus.demo import Voice, speak
 from childasr.errors import SettingError
 from childasr.live.follower import Follower
 from childasr.reading.reader import Reader
 from childasr.recognizer.device import recognizer_on
+from childasr.runtime.cancellation import cancellation_check
 from childasr.runtime.jit import keep_to_one_thread
 from childasr.shipped import SHIPPED
 from childasr.transcription.transcriber import Transcriber
 
 Result = TypeVar("Result")
 
-_GONE = 499
-_thread = local()
+_warnings: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class Models:
@@ -35,10 +36,10 @@ class Models:
 
     def named(self, name: str | None, default: str | None = None) -> str:
         """A request may name a shipped model, and never a path."""
-        if name in (None, "", "whisper-1"):
+        if not name:
             return default or self.default
         if name not in SHIPPED:
-            raise SettingError(f"There is no such model. Use {', '.join(SHIPPED)} or whisper-1.")
+            raise SettingError(f"model: there is no such model. Use one of {', '.join(SHIPPED)}.")
         return name
 
     def reader(self, name: str, phonics: bool = False) -> Reader:
@@ -71,29 +72,24 @@ class Workers:
         pool = partial(ThreadPoolExecutor, initializer=keep_to_one_thread)
         # Python's lock lets only one thread at a time run a chunk's many small steps.
         self._live, self._sessions = pool(1), pool(max(cores, 2))
-        self._uploads, self._turns = pool(max(cores // 2, 1)), asyncio.Semaphore(max(cores // 2, 1))
+        self._uploads = anyio.CapacityLimiter(max(cores // 2, 1))
 
     async def live(self, work: Callable[[], Result], is_quick: bool = True) -> Result:
         """Starting and finishing a reading are not quick."""
         pool = self._live if is_quick else self._sessions
         return await asyncio.get_running_loop().run_in_executor(pool, work)
 
-    async def upload(
-        self, request: Request, work: Callable[[], Result]
-    ) -> tuple[Result, list[str]]:
-        """With the warnings that it logs. Nothing is done for a client who has gone."""
+    async def upload(self, work: Callable[[], Result]) -> tuple[Result, list[str]]:
+        """With the warnings that it logs. If cancelled, it stops at its next checkpoint."""
+        warnings = list[str]()
 
-        def with_warnings() -> tuple[Result, list[str]]:
-            _thread.warnings = list[str]()
-            try:
-                return work(), _thread.warnings
-            finally:
-                del _thread.warnings
+        def in_thread() -> Result:
+            keep_to_one_thread()
+            _warnings.set(warnings)
+            cancellation_check.set(anyio.from_thread.check_cancelled)
+            return work()
 
-        async with self._turns:
-            if await request.is_disconnected():
-                raise HTTPException(_GONE, "The client has gone.")
-            return await asyncio.get_running_loop().run_in_executor(self._uploads, with_warnings)
+        return await anyio.to_thread.run_sync(in_thread, limiter=self._uploads), warnings
 
 
 class PrivateLog(logging.Filter):
@@ -102,7 +98,7 @@ class PrivateLog(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if record.name.startswith(("childasr.server", "childasr.cli")):
             return True
-        warnings = getattr(_thread, "warnings", None)
+        warnings = _warnings.get()
         if warnings is not None and record.levelno >= logging.WARNING:
             warnings.append(record.getMessage())
         return False

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import pytest
 import soundfile
-import uvicorn
 
 from childasr.cli.serve import _listening
 from childasr.server.app import create_app
+from childasr.server.connections import create_server
 from childasr.server.limits import Limits
 from childasr.server.workers import Models
 from tests.live.test_follower import FIRST, RATE, SECOND, said
@@ -22,7 +22,7 @@ def serving(model_file):
     @contextmanager
     def serving(limits=Limits(), token=None):  # noqa: B008
         app = create_app(models, limits, token)
-        server = uvicorn.Server(uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=1))
+        server = create_server(app, limits, log_config=None)
         with _listening("127.0.0.1", 0) as listener:
             thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
             thread.start()
