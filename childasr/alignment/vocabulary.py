@@ -15,7 +15,7 @@ from childasr.language.lexicon_file import read_lexicon
 from childasr.language.speller import Speller, Token, bare_word
 from childasr.model import Model
 from childasr.search.transcript import Variants
-from childasr.text.asides import is_unknown_speech
+from childasr.text.asides import Aside, is_unknown_speech
 from childasr.text.structured import Transcript, parse_transcript
 from childasr.text.tables import abridged
 
@@ -67,7 +67,8 @@ class Vocabulary:
         times, written = transcript.times, []
         for token in tokens:
             at = min(bisect.bisect_left(last_lines, token.line), len(stretches) - 1)
-            where = token.line, token.aside, stretches[at].speaker, times[at]
+            heading = Aside(-1 - at, is_likely_said=False) if stretches[at].is_heading else None
+            where = token.line, token.aside or heading, stretches[at].speaker, times[at]
             written.append(Written(token.text, self._forms(token), *where))
         return Reference.likeliest(written)
 

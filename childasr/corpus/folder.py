@@ -81,12 +81,12 @@ def list_folder(folder: Path, root: Path, tier: str | None = None) -> Listing:
         raise InputError(f"{folder}: is laid out as LibriSpeech. Use data=librispeech.")
     listing, traits_of = Listing(folder), read_speakers([root, folder])
     ids: set[str] = set()
-    used: set[Path] = set()
+    beside: set[Path] = set()
     for recording in find_recordings(folder):
         try:
             transcript = find_transcript(recording)
-            used.add(transcript)
-            segments = segments_of(recording, read_transcript(transcript, tier))
+            beside |= {recording, recording.with_suffix("")}
+            segments = segments_of(recording, read_transcript(transcript, tier, recording.name))
         except InputError as error:
             listing.problems.append(str(error))
             continue
@@ -104,13 +104,13 @@ def list_folder(folder: Path, root: Path, tier: str | None = None) -> Listing:
             utterance = Utterance(id, segment.audio, speaker, **traits)
             listing.entries.append((utterance, Entry(segment.text, str(transcript))))
 
-    beside = {path.with_suffix("") for path in used}
     for parent in sorted(
-        {folder, *filter(Path.is_dir, folder.iterdir()), *(p.parent for p in used)}
+        {folder, *filter(Path.is_dir, folder.iterdir()), *(p.parent for p in beside)}
     ):
         for path in sorted(parent.iterdir()):
             ignored = parent.name.startswith(".") or _NOT_TRANSCRIPTS.match(path.name)
-            if path.suffix in TEXT_SUFFIXES and not ignored and path.with_suffix("") not in beside:
+            is_text = path.suffix.lower() in TEXT_SUFFIXES and not ignored
+            if is_text and path.with_suffix("") not in beside:
                 listing.problems.append(f"{path}: has no recording. Put one beside it.")
     return listing
 

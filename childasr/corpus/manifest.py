@@ -14,7 +14,7 @@ from pathlib import Path
 
 from childasr.audio.sources import AudioFile
 from childasr.corpus.assembly import Listing
-from childasr.corpus.naming import claim_id, find_transcript, identifier, locate
+from childasr.corpus.naming import claim_id, identifier, locate, transcript_beside
 from childasr.corpus.speakers import (
     SPEAKER_HEADINGS,
     parse_traits,
@@ -27,7 +27,6 @@ from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.text.files import read_text
 from childasr.text.records import Columns, NamedRow, read_records, split_rows
-from childasr.text.structured import read_transcript
 from childasr.text.tables import Entry
 
 _HEADINGS = {
@@ -184,7 +183,7 @@ def _clips(path: Path, root: Path, problems: list[str]) -> Iterator[_Clip]:
                 )
             audio = AudioFile(recording, *_times(cells, place))
             text = cells.get("text")
-            text = read_transcript(find_transcript(recording)).text if text is None else text
+            text = transcript_beside(recording).without_headings().text if text is None else text
             yield _Clip(audio, Entry(text, place), cells, _split(cells, written, place))
         except InputError as error:
             problems.append(str(error))

@@ -5,18 +5,27 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from childasr.errors import InputError
-from childasr.text.structured import SUFFIXES
+from childasr.text.structured import MAX_FILE_CHARACTERS, Transcript, read_transcript
 
-TEXT_SUFFIXES = (".txt", ".lab", ".TXT", ".LAB")
+TEXT_SUFFIXES = (".txt", ".lab")
 TRANSCRIPT_SUFFIXES = (
     *TEXT_SUFFIXES,
-    *dict.fromkeys(
-        case for suffix in SUFFIXES for case in (suffix, suffix.lower(), suffix.upper())
-    ),
+    *(".TextGrid", ".eaf", ".cha", ".slt", ".docx", ".odt", ".rtf", ".pdf", ".html", ".htm", ".md"),
+    *(".tsv", ".csv", ".json", ".vtt", ".srt", ".doc", ".pages"),
 )
+"""In the order in which they are looked for. The last two are found only to be refused by name."""
+
+# How our own pages, JSON and tables begin.
+_RESULT = re.compile(
+    rb'\A(\{"audio": |\xef\xbb\xbfaudio,)'
+    rb"|content=\"default-src 'none'; img-src data:; style-src"
+)
+# An aligner's TextGrid, ours too, or that of `articulate`.
+_ALIGNMENT = re.compile(rb'name = "(.* - )?(phones|manner)"')
 
 
 def identifier(name: str) -> str:
@@ -46,12 +55,32 @@ def locate(written: str, folders: Iterable[Path], suffixes: Sequence[str] = ("",
 
 
 def find_transcript(recording: Path, suffixes: Sequence[str] = TRANSCRIPT_SUFFIXES) -> Path:
-    """The transcript beside a recording. Plain text comes before the other kinds."""
-    stems = recording.stem, recording.name
-    names = sorted(
-        itertools.product(stems, suffixes), key=lambda name: name[1] not in TEXT_SUFFIXES
-    )
-    for stem, suffix in names:
-        if os.path.isfile(path := recording.with_name(stem + suffix)):  # noqa: PTH113
+    """The text beside a recording. `anna.m4a.txt` is closer to `anna.m4a` than `anna.txt` is.
+
+    Our results may lie there too. Pages and tables are passed over, and subtitles and aligned
+    TextGrids, which a person may have made or corrected, serve only if there is nothing else.
+    """
+    last_resorts = []
+    for stem, suffix in itertools.product((recording.name, recording.stem), suffixes):
+        cases = dict.fromkeys([suffix, suffix.lower(), suffix.upper()])
+        names = (f"{recording.parent}/{stem}{case}" for case in cases)
+        if not (name := next(filter(os.path.isfile, names), None)):
+            continue
+        path = Path(name)
+        if suffix in (".vtt", ".srt") or (suffix == ".TextGrid" and _holds(path, _ALIGNMENT)):
+            last_resorts.append(path)
+        elif suffix not in (".html", ".csv", ".json") or not _holds(path, _RESULT, 1024):
             return path
+    if last_resorts:
+        return last_resorts[0]
     raise InputError(f"{recording}: has no text. Write it in {recording.stem}.txt beside it.")
+
+
+def transcript_beside(recording: Path, tier: str | None = None) -> Transcript:
+    return read_transcript(find_transcript(recording), tier, recording.name)
+
+
+def _holds(path: Path, sign: re.Pattern[bytes], within: int = MAX_FILE_CHARACTERS) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return bool(sign.search(file.read(within)))
+    return False

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from childasr.audio import Seconds
 from childasr.audio.sources import AudioFile
+from childasr.text.asides import is_unknown_speech
 from childasr.text.structured import Stretch, Transcript
 
 # A speaker's stretches are joined across a gap shorter than this, up to this length. So a tier of
@@ -15,7 +16,7 @@ _LONGEST: Seconds = 15.0
 # Such a name is another person in each recording.
 _ROLE = re.compile(
     r"[A-Z]{3}\d?|.?\d*|(?i:(speaker|spk|child|adult|teacher|mother|father|student|pupil|reader"
-    r"|interviewer|participant|default|tier|word|utterance|sentence|text|transcript(ion)?)s?"
+    r"|interviewer|participant|examiner|clinician|parent|default|tier|word|utterance|sentence|text|transcript(ion)?)s?"
     r"[ _]?\d*)"
 )
 
@@ -33,6 +34,7 @@ class Segment(NamedTuple):
 
 def segments_of(recording: Path, transcript: Transcript) -> list[Segment]:
     """Without times, the whole recording is one. A stretch that lacks them is left out."""
+    transcript = transcript.without_headings()
     if not transcript.is_timed:
         speaker = transcript.speakers[0] if len(transcript.speakers) == 1 else None
         return [Segment(AudioFile(recording), transcript.text, speaker)]
@@ -52,6 +54,9 @@ def segments_of(recording: Path, transcript: Transcript) -> list[Segment]:
 
 def _joined(first: Stretch, second: Stretch) -> Stretch | None:
     if not (first.times and second.times) or second.times[0] - first.times[1] >= _GAP:
+        return None
+    # Training skips an utterance with unknown speech, which must not take its neighbours along.
+    if any(map(is_unknown_speech, f"{first.text} {second.text}".split())):
         return None
     start, end = first.times[0], max(first.times[1], second.times[1])
     text = f"{first.text}\n{second.text}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from childasr.language.lexicon import Lexicon, Pronunciation
+from childasr.text.wording import Wording
 
 AS_WRITTEN = ""
 """Among spoken forms, this stands for the text taken as a word."""
@@ -55,6 +56,8 @@ class Language:
     """Finds a numeral that has other text attached, as in `3pm`."""
     spoken_forms: Callable[[str, Context], list[str]] = _nothing
     """Those that depend on the context, and those of units, abbreviations and initialisms."""
+    wording: Wording = field(default_factory=Wording)
+    """What tells the remarks and page numbers of a text from its words."""
 
     g2p_rules: Callable[[str], list[Pronunciation]] = _nothing
     """The pronunciations of a regularly spelt word. They outrank G2P by analogy."""

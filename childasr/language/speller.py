@@ -60,7 +60,9 @@ class Speller:
     def all_tokens(self, text: str, place: str = "the text") -> tuple[Token, ...]:
         """With those that are probably not said, for the audio to choose from."""
         check_length(text, place)
-        pieces = pieces_of(text, place, lambda spelling: bool(self.lexicon.find(spelling)))
+        pieces = pieces_of(
+            text, place, lambda spelling: bool(self.lexicon.find(spelling)), self.language.wording
+        )
         in_capitals = text.isupper() and len(pieces) > 1
         tokens, follows_word = list[Token](), False
         for number, piece in enumerate(pieces):

@@ -22,7 +22,7 @@ from childasr.reading.voices import (
 from childasr.results import Reading, Strictness
 from childasr.server.refusals import Fields, check_form
 from childasr.shipped import FOR_ALIGNING, SHIPPED
-from childasr.text.files import decoded_text
+from childasr.text.documents import text_of
 from childasr.text.structured import Transcript, parse_transcript
 from childasr.transcription.notation import finished
 
@@ -113,7 +113,7 @@ async def transcription(request: Request, form: TranscribeForm) -> tuple[Reading
 
 def _transcript(request: Request, form: AlignForm) -> Transcript:
     text = form.text
-    text = text if isinstance(text, str) else decoded_text(text.file.read(), "the text")
+    text = text if isinstance(text, str) else text_of(text.file.read(), "the text")
     transcript = parse_transcript(text, "the text", form.tier)
     request.app.state.limits.check_text(transcript.text)
     return transcript

@@ -8,6 +8,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from childasr.text.wording import Wording
+
 _ROLE = re.compile(
     r"(speaker|spk|child|chi|student|pupil|reader|teacher|adult|parent|tutor|examiner|interviewer"
     r"|interviewee|participant|[qa])[ _]?\d*",
@@ -26,27 +28,13 @@ _LABEL = re.compile(
     re.MULTILINE,
 )
 _SURE_STAMP = re.compile(rf"{_BRACKETED_STAMP}|\b\d\d?:\d\d:\d\d[.,]\d+(?: ?-+> ?{_CLOCK})?")
-_LEADING_STAMP = re.compile(rf"^[ \t]{{0,8}}({_STAMP})(?!\S)(?! ?[ap]\.?m\b)", re.MULTILINE)
 _BRACKETS = re.compile(
     r"[\"“]?(?:\[[^\[\]{}]{1,400}\]|<[^\s<>{}][^<>{}]{0,200}>|\(\([^(){}]{1,200}\)\)"
     r"|(?<!\w)(?P<round>\([^(){}]{1,60}\)|\*[^\s*{}][^*\n{}]{0,30}\*))[.,;:?!\"”]{0,3}"
 )
-_REMARK = re.compile(
-    r"\b(laugh(s|ing|ter)?|(cough|sigh|sniff|yawn|whisper|gasp|clap|stutter|cheer|hum|beep)(s|ing)?"
-    r"|(giggl|chuckl|sneez|mumbl|paus|hesitat|breath|rustl|inhal|exhal)(e|es|ing)|cries|crying"
-    r"|clears|inaudible|unintelligible|indistinct|unclear|crosstalk|silence|noises?|music|applause"
-    r"|background|breath|hesitation|interrupt(s|ion)|corrects|overlapping|sic)\b",
-    re.IGNORECASE,
-)
-# A remark is telegraphic, as in "door slams". With these words, brackets are part of a sentence.
-_FUNCTION_WORD = re.compile(
-    r"\b(an?|the|and|but|or|is|was|are|were|it|its|i|he|she|we|they|you|his|her|my|their|who"
-    r"|which|that|this|not|of|as|for|with|like|yes|always|sometimes|perhaps)\b",
-    re.IGNORECASE,
-)
-_UNKNOWN_SPEECH = re.compile(r"(<unk>|\[unk\]|<spoken_noise>|\[unintelligible\])\W*", re.IGNORECASE)
+# How recognisers, and CHAT, write speech that could not be made out.
+_UNKNOWN_SPEECH = re.compile(r"(?:(?i:<unk>|\[unk\]|<spoken_noise>)|xxx|yyy|www)\W*")
 _NUMBER = re.compile(r"[(\[/]?(\d{1,5})[.)\]]?", re.ASCII)
-_PAGE_NUMBER = re.compile(r"[ \t-]{0,80}(page )?\d{1,4}( of \d{1,4})?[ \t-]*", re.IGNORECASE)
 _ITEM = re.compile(r"(?<!\S)\(?([0-9]{1,3}|[a-zA-Z]|[IVX]{2,5})[.)](?=[ \t]+\S)")
 _NEXT_ROMAN = dict(itertools.pairwise(re.findall(r"\w+", "I II III IV V VI VII VIII IX X XI XII")))
 _MOST_WORDS_OF_A_REMARK = 4
@@ -76,9 +64,10 @@ class _Margin(NamedTuple):
     starts_sentence: bool
 
 
-def find_asides(text: str) -> Iterator[tuple[int, int, Aside | None]]:
+def find_asides(text: str, wording: Wording) -> Iterator[tuple[int, int, Aside | None]]:
     """Starts and ends, in order and apart. What is never said, such as `[00:03]`, has None."""
-    spans = [*_stamps(text), *_labels(text), *_remarks(text), *_margins(text), *_items(text)]
+    spans = [*_stamps(text, wording), *_labels(text), *_remarks(text, wording)]
+    spans += [*_margins(text, wording), *_items(text)]
     position = 0
     for start, end, is_likely_said in sorted(spans, key=lambda span: span.start):
         if start >= position:
@@ -95,9 +84,11 @@ def is_unknown_speech(word: str) -> bool:
     return bool(_UNKNOWN_SPEECH.fullmatch(word))
 
 
-def _stamps(text: str) -> Iterator[_Span]:
+def _stamps(text: str, wording: Wording) -> Iterator[_Span]:
     yield from (_Span(*stamp.span(), None) for stamp in _SURE_STAMP.finditer(text))
-    leading = list(_LEADING_STAMP.finditer(text))
+    leading = list(
+        re.finditer(rf"(?m)^[ \t]{{0,8}}({_STAMP})(?!\S)(?! ?(?:{wording.after_a_time})\b)", text)
+    )
     for stamp in leading:
         # One alone, as in "3:30 was too late", is probably a time of day.
         may_be_time = re.fullmatch(r"[1-9]\d?:\d\d", stamp[1])
@@ -125,17 +116,21 @@ def _labels(text: str) -> Iterator[_Span]:
             yield _Span(*label.span("label"), not (is_sure or " 0" in (label["heading"] or "")))
 
 
-def _remarks(text: str) -> Iterator[_Span]:
+def _remarks(text: str, wording: Wording) -> Iterator[_Span]:
     for found in _BRACKETS.finditer(text):
         inside = found["round"]
         if inside is None:
             if not is_unknown_speech(found[0]):
                 yield _Span(*found.span(), False)
         elif len(inside.split()) <= _MOST_WORDS_OF_A_REMARK:
-            is_terse = not _FUNCTION_WORD.search(inside)
-            if _REMARK.search(inside) or re.fullmatch(r"\(\d?\.\d\)", inside):
+            is_terse = not re.search(rf"(?i)\b(?:{wording.function_words})\b", inside)
+            if re.search(rf"(?i)\b(?:{wording.remarks})\b|^\(\d?\.\d\)$", inside):
                 yield _Span(*found.span(), not is_terse)
-            elif inside[0] == "(" and is_terse and re.search(r"[a-z]{2}(s|ing)\b", inside, re.I):
+            elif (
+                inside[0] == "("
+                and is_terse
+                and re.search(rf"(?i){wording.verb_endings}\b", inside)
+            ):
                 yield _Span(*found.span(), True)
 
 
@@ -156,11 +151,11 @@ def _items(text: str) -> Iterator[_Span]:
         expected.add(_NEXT_ROMAN.get(mark, ""))
 
 
-def _margins(text: str) -> Iterator[_Span]:
+def _margins(text: str, wording: Wording) -> Iterator[_Span]:
     left, right, pages, start, words = list[_Margin](), list[_Margin](), list[_Span](), 0, 0
     for number, line in enumerate(text.split("\n")):
         fields = line.split()
-        if _PAGE_NUMBER.fullmatch(line):
+        if re.fullmatch(rf"(?i)[ \t-]{{0,80}}(?:{wording.page_numbers}|\d{{1,4}})[ \t-]*", line):
             pages.append(_Span(start, start + len(line), False))
         elif fields[1:] and any(map(str.isalpha, line)):
             first, last = line.index(fields[0]), line.rindex(fields[-1])
@@ -177,7 +172,7 @@ def _margins(text: str) -> Iterator[_Span]:
                 left.append(_Margin(value, number, words, span, is_apart, fields[1][0].isupper()))
             if (found := _NUMBER.fullmatch(fields[-1])) and not fields[-1].endswith("."):
                 is_apart = fields[-1][0] in "([/" or fields[-2].rstrip("\"'”\u2019")[-1:] in ".?!|"
-                is_apart &= not re.fullmatch(r"(?i:nos?|pp?|ch|vol|fig)\.", fields[-2])
+                is_apart &= not re.fullmatch(rf"(?i:{wording.before_a_number})\.", fields[-2])
                 is_apart |= line[last - 2 : last] != f"{fields[-2][-1]} "
                 span = _Span(start + last, start + last + len(fields[-1]), False)
                 right.append(_Margin(int(found[1]), number, words + count, span, is_apart, False))

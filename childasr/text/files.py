@@ -1,6 +1,5 @@
 """The one text reader: a file, however it was saved, to clean Unicode."""
 
-import codecs
 import gzip
 import io
 import logging
@@ -16,28 +15,49 @@ logger = logging.getLogger(__name__)
 
 MAX_TEXT_BYTES = 2**30
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_DOCUMENTS = (b"{\\rtf", b"%PDF-", b"PK\x03\x04")
-# CHAT transcripts mark their times with \x15.
-_CONTROL = re.compile("[\x00-\x08\x0e-\x14\x16-\x19\x1c-\x1f]")
+# A short text fits many code pages, so the choice is kept to those of Western computers.
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_CODE_PAGES = {"cp1252": "Windows-1252", "mac-roman": "Mac Roman"}
+# What no text holds. CHAT marks its times with \x15.
+_NOT_PLAIN = re.compile("[\x00-\x08\x0e-\x14\x16-\x19\x1c-\x1f]")
 # Left by joined files, web pages and DOS. The joiners stay: some scripts spell with them.
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad\x1a]")
 
 
 def read_text(path: Path | str) -> str:
-    """A file's text in NFC with `\\n` line ends, from UTF-8, UTF-16 or Windows-1252, or gzip."""
-    return decoded_text(_read_bytes(path), path)
+    """A file's text in NFC with `\\n` line ends, from any usual encoding, or gzip."""
+    text = decoded_text(read_bytes(path), path)
+    if text.startswith("{\\rtf"):
+        raise InputError(f"{path}: is not plain text. Save it as plain text in UTF-8.")
+    return text
 
 
-def decoded_text(content: bytes, name: Path | str) -> str:
-    return cleaned(_decode(content, name))
+def decoded_text(content: bytes, place: Path | str) -> str:
+    import chardet
+
+    # chardet would take CHAT's time marks for signs of a binary file.
+    encoding = chardet.detect(
+        content.replace(b"\x15", b" "),
+        include_encodings=(*_UNICODE, *_CODE_PAGES),
+        max_bytes=len(content) + 1,
+        compat_names=False,
+    )["encoding"]
+    text = content.decode(encoding, errors="replace") if encoding else ""
+    if not encoding or _NOT_PLAIN.search(text):
+        raise InputError(f"{place}: is not plain text. Save it as plain text in UTF-8.")
+    if "\ufffd" in text and text.encode() != content:
+        raise InputError(
+            f"{place}:{_line_of(text, text.index(chr(0xFFFD)))[0]}: has damaged characters or an "
+            "unknown encoding. Save it as UTF-8."
+        )
+    # Nothing in a file names its code page, so show the user what was assumed.
+    if encoding in _CODE_PAGES and (odd := re.search("[^\0-\x7f]", text)):
+        number, line = _line_of(text, odd.start())
+        logger.warning(
+            f"{place}:{number}: is not UTF-8, so was read as {_CODE_PAGES[encoding]}: "
+            f'"{line.strip()[:60]}". If that looks wrong, save the file as UTF-8.'
+        )
+    return cleaned(text)
 
 
 def cleaned(text: str) -> str:
@@ -54,7 +74,8 @@ def read_lines(path: Path | str) -> Iterator[tuple[int, str]]:
     return ((number, line) for number, line in lines if line)
 
 
-def _read_bytes(path: Path | str) -> bytes:
+def read_bytes(path: Path | str) -> bytes:
+    """Unpacked, if the file is gzipped."""
     try:
         with Path(path).open("rb") as file:
             content = _read_within_limit(file, path)
@@ -84,41 +105,6 @@ def _read_within_limit(file: io.BufferedIOBase, path: Path | str) -> bytes:
     return content.getvalue()
 
 
-def _decode(content: bytes, path: Path | str) -> str:
-    encoding = _encoding(content)
-    text = content.decode(encoding, errors="replace")
-    if content.startswith(_DOCUMENTS) or _CONTROL.search(text):
-        raise InputError(f"{path}: is not plain text. Save it as plain text in UTF-8.")
-    if "\ufffd" not in text:
-        return text
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        line = text.count("\n", 0, text.index("\ufffd")) + 1
-
-    # Windows-1252 is seldom valid UTF-8 by chance, so a file of mostly valid characters is UTF-8.
-    invalid = text.count("\ufffd")
-    valid = len(text) - len(text.encode("ascii", errors="ignore")) - invalid
-    legacy = content.decode("cp1252", errors="replace")
-    if encoding != "utf-8" or valid > invalid or "\ufffd" in legacy:
-        raise InputError(
-            f"{path}:{line}: has damaged characters or an unknown encoding. Save it as UTF-8."
-        )
-    # Nothing in a file tells one code page from another, so show the user what was assumed.
-    sample = legacy.split("\n")[line - 1].strip()[:60]
-    logger.warning(
-        f'{path}:{line}: is not UTF-8, so was read as Windows-1252: "{sample}". '
-        "If that looks wrong, save the file as UTF-8."
-    )
-    return legacy
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # Unmarked UTF-16 shows by the zero half of its spaces, digits and Latin letters.
-    even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
-    if max(even, odd) > 4 * min(even, odd) and 20 * max(even, odd) > len(content[:4096]):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+def _line_of(text: str, position: int) -> tuple[int, str]:
+    number = text.count("\n", 0, position)
+    return number + 1, text.split("\n", number + 1)[number]

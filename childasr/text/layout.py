@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from childasr.errors import InputError
-from childasr.text.asides import Aside, find_asides
+from childasr.text.asides import Aside, find_asides, is_unknown_speech
 from childasr.text.files import cleaned
+from childasr.text.wording import ENDING, FRAGMENT, UNKNOWN_SPEECH, Wording
 
 _TAGS = "a|b|i|u|p|em|strong|span|font|div|br|h[1-6]|li|ul|ol|sup|sub|mark|small|blockquote"
 _MARKUP = {
@@ -34,7 +35,8 @@ _RUN_ON = re.compile(
 )
 _ADDRESS = re.compile(r"\w\.(com|org|net|edu|gov|uk)\b(?! )|://|www\.")
 _DECORATION = "*_`~•◦▪‣"
-_HYPHENS = "-\u2010\u2011\xac"
+_HYPHENS = "-\u2010\xac"
+_INFLECTED = re.compile(rf"(?<![\w'])[\w']{{1,60}}(?:{ENDING}[\w']{{1,8}}){{1,4}}")
 _LONGEST_WORD = 200
 
 
@@ -47,14 +49,20 @@ class Piece(NamedTuple):
     """Whether braces follow the piece before with no space."""
 
 
-def pieces_of(text: str, place: str, is_word: Callable[[str], bool]) -> list[Piece]:
+def pieces_of(
+    text: str, place: str, is_word: Callable[[str], bool], wording: Wording
+) -> list[Piece]:
     """Some are only punctuation. `is_word` says whether the lexicon has a spelling."""
     text = cleaned(_ENTITY.sub(lambda entity: html.unescape(entity[0]), text))
     text = re.sub("[\v\f\x85\u2028\u2029]", "\n", text)
+    text = re.sub(
+        rf"(?i)[\[(]{{1,2}}(?:{wording.unintelligible})[\d:. ]*[\])]{{1,2}}", UNKNOWN_SPEECH, text
+    )
+    text = _INFLECTED.sub(lambda word: _inflected(word[0], is_word, wording), text)
     for pattern, replacement in _MARKUP.items():
         text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
     pieces, line, counted = list[Piece](), 1, 0
-    for start, end, aside in _segments(text):
+    for start, end, aside in _segments(text, wording):
         for found in _PIECE.finditer(text, start, end):
             line, counted = line + text.count("\n", counted, found.start()), found.start()
             if found["brace"]:
@@ -67,12 +75,21 @@ def pieces_of(text: str, place: str, is_word: Callable[[str], bool]) -> list[Pie
                 pieces.append(Piece(found["phones"], line, aside, True, is_attached))
             else:
                 pieces += (Piece(word, line, aside) for word in _words(found[0], is_word))
-    return _unhyphenated(pieces, is_word)
+    joined = _unhyphenated(pieces, is_word, wording)
+    return [p._replace(text=p.text[:-1] + "-") if p.text.endswith(FRAGMENT) else p for p in joined]
 
 
-def _segments(text: str) -> Iterator[tuple[int, int, Aside | None]]:
+def _inflected(marked: str, is_word: Callable[[str], bool], wording: Wording) -> str:
+    word, *endings = marked.split(ENDING)
+    for ending in endings:
+        spellings = wording.inflections(word, ending)
+        word = next(filter(is_word, spellings), spellings[0])
+    return word
+
+
+def _segments(text: str, wording: Wording) -> Iterator[tuple[int, int, Aside | None]]:
     position = 0
-    for start, end, aside in find_asides(text):
+    for start, end, aside in find_asides(text, wording):
         yield position, start, None
         if aside:
             yield start, end, aside
@@ -81,6 +98,9 @@ def _segments(text: str) -> Iterator[tuple[int, int, Aside | None]]:
 
 
 def _words(written: str, is_word: Callable[[str], bool]) -> Iterator[str]:
+    if is_unknown_speech(written):
+        yield UNKNOWN_SPEECH
+        return
     if len(written) <= _LONGEST_WORD and (is_word(written) or _ADDRESS.search(written)):
         yield written
         return
@@ -90,14 +110,16 @@ def _words(written: str, is_word: Callable[[str], bool]) -> Iterator[str]:
                 yield plain
 
 
-def _unhyphenated(pieces: list[Piece], is_word: Callable[[str], bool]) -> list[Piece]:
+def _unhyphenated(
+    pieces: list[Piece], is_word: Callable[[str], bool], wording: Wording
+) -> list[Piece]:
     """Join the words that a line's end has divided, past any numbers in the margins."""
     joined, last = list[Piece](), None
     for piece in pieces:
         if piece.aside or piece.in_braces:
             joined.append(piece)
             last = None if piece.in_braces else last
-        elif last is not None and (whole := _rejoined(joined[last], piece, is_word)):
+        elif last is not None and (whole := _rejoined(joined[last], piece, is_word, wording)):
             joined[last], last = joined[last]._replace(text=whole), None
         else:
             joined.append(piece)
@@ -105,7 +127,9 @@ def _unhyphenated(pieces: list[Piece], is_word: Callable[[str], bool]) -> list[P
     return joined
 
 
-def _rejoined(first: Piece, second: Piece, is_word: Callable[[str], bool]) -> str | None:
+def _rejoined(
+    first: Piece, second: Piece, is_word: Callable[[str], bool], wording: Wording
+) -> str | None:
     if first.text[-1] not in _HYPHENS or not (
         first.text[-2:-1].isalnum() and second.text[0].isalpha()
     ):
@@ -115,7 +139,8 @@ def _rejoined(first: Piece, second: Piece, is_word: Callable[[str], bool]) -> st
     is_one_word = is_word(head + tail)
     if second.line == first.line:  # The line's end may have been lost in pasting.
         is_one_word &= len(head + tail) >= 5 and not tail.lower().startswith(head.lower())
-        return first.text[:-1] + second.text if is_one_word and tail not in ("and", "or") else None
+        is_one_word &= not re.fullmatch(wording.conjunctions, tail)
+        return first.text[:-1] + second.text if is_one_word else None
     is_compound = head.isdigit() or (is_word(head) and is_word(tail) and len(tail) > 2)
     goes_on = is_compound and "-" in first.text[:-1] + second.text and len(head + tail) < 6
     is_name = tail[:1].isupper() and not head.isupper()

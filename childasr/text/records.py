@@ -1,5 +1,7 @@
 """Tables whose columns are known by their headings: CSV, TSV, and JSON objects."""
 
+import csv
+import io
 import json
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -8,12 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from childasr.errors import note
-from childasr.text.files import cleaned, read_text
+from childasr.text.files import MAX_TEXT_BYTES, cleaned, read_text
 
 COMMENT_MARKS = ("#", ";;", "//", "sep=")
-_DELIMITERS = "\t,;| "
+DELIMITERS = "\t,;| "
 # A title and some notes may stand above the header.
-_LINES_BEFORE_HEADER = 20
+LINES_BEFORE_HEADER = 20
 
 
 class NamedRow(NamedTuple):
@@ -72,42 +74,39 @@ def read_records(
 
 
 def split_rows(
-    lines: Sequence[str], delimiter: str, first_number: int = 1
+    lines: Iterable[str], delimiter: str, first_number: int = 1
 ) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line number and cells, without comments and empty rows.
-
-    Quotes count only around a whole cell, since Common Voice and LJSpeech do not escape theirs.
-    """
-    mark = r"[ \t]+" if delimiter == " " else re.escape(delimiter)
-    inside = '[^"]' if delimiter in ",; " else f'[^"{mark}]'
-    bare = r"[^ \t\n]" if delimiter == " " else rf"[^\n{mark}]"
-    padding = "" if delimiter == " " else " *"
-    cell = re.compile(rf'(?:{padding}"((?:{inside}|"")*+)"{padding}|({bare}*))({mark}|\n)')
-    text = "".join(f"{line.strip() if delimiter == ' ' else line}\n" for line in lines)
-    place, number = 0, first_number
-    while place < len(text):
-        start, cells = place, []
-        if text.startswith(COMMENT_MARKS, place) and not text.startswith(delimiter, place):
-            place = text.index("\n", place) + 1
-        else:
-            for match in cell.finditer(text, place):
-                cells.append(
-                    (match[2] if match[1] is None else match[1].replace('""', '"')).strip()
-                )
-                if match[3] == "\n":
-                    place = match.end()
-                    break
-        if any(cells):
+    """Each row's line number and cells, without comments and empty rows."""
+    marks = tuple(mark for mark in COMMENT_MARKS if not mark.startswith(delimiter))
+    if delimiter == " ":
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    text = "\n".join("" if line.startswith(marks) else line for line in lines)
+    text = _with_stray_quotes_escaped(text, delimiter)
+    csv.field_size_limit(MAX_TEXT_BYTES)
+    rows = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, escapechar="\0"
+    )
+    number = first_number
+    for row in rows:
+        if any(cells := [cell.strip() for cell in row]):
             yield number, cells
-        number += text.count("\n", start, place)
+        number = first_number + rows.line_num
+
+
+def _with_stray_quotes_escaped(text: str, delimiter: str) -> str:
+    """Quotes count only around a whole cell: Common Voice and LJSpeech do not escape theirs."""
+    mark = re.escape(delimiter)
+    inside = '[^"]' if delimiter in ",; " else f'[^"{mark}]'
+    quoted = rf'(?<![^\n{mark}])( {{0,80}}"(?:{inside}|"")*+" *)(?![^\n{mark}])'
+    return re.sub(f'{quoted}|"', lambda found: found[1] or '\0"', text)
 
 
 def _find_header(
     lines: Sequence[str], columns: Columns
 ) -> tuple[int, str, list[str], dict[str, int]] | None:
     """Its line number, delimiter and headings, and where each column is."""
-    for delimiter in _DELIMITERS:
-        for number, line in enumerate(lines[:_LINES_BEFORE_HEADER], 1):
+    for delimiter in DELIMITERS:
+        for number, line in enumerate(lines[:LINES_BEFORE_HEADER], 1):
             # numpy writes its header as a comment, but a comment in prose is no header.
             line = line if delimiter == " " else line.removeprefix("#")
             for _, headings in split_rows([line] if delimiter in line else [], delimiter):

@@ -1,14 +1,13 @@
 """Files with one keyed entry on each line, as Kaldi or a spreadsheet writes them."""
 
-import csv
 import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from childasr.errors import InputError, note
+from childasr.errors import note
 from childasr.text.files import read_lines
-from childasr.text.records import COMMENT_MARKS
+from childasr.text.records import COMMENT_MARKS, split_rows
 
 
 class Entry(NamedTuple):
@@ -24,8 +23,8 @@ def read_rows(path: Path) -> list[tuple[int, str]]:
         after_key = '"[^"]*"' if delimiter == "\t" else rf'("[^"]*"|[^\s{delimiter}]*) ?'
         keyed = re.compile(after_key + re.escape(delimiter))
         if 2 * sum(bool(keyed.match(line)) for _, line in rows[:200]) > len(rows[:200]):
-            rows = [(number, _cells(line, delimiter, f"{path}:{number}")) for number, line in rows]
-            return [(number, line) for number, line in rows if line]
+            split = (row for n, line in rows for row in split_rows([line], delimiter, n))
+            return [(number, "\t".join(cells).strip()) for number, cells in split]
     return rows
 
 
@@ -49,11 +48,3 @@ def abridged(items: Iterable[str], separator: str = ", ", limit: int = 20) -> st
     listed = list(items)
     rest = [f"and {len(listed) - limit:,} more"] if len(listed) > limit else []
     return separator.join(listed[:limit] + rest)
-
-
-def _cells(line: str, delimiter: str, place: str) -> str:
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"{place}: {error}. Write one entry on each line.") from error
-    return "\t".join(cell.strip() for cell in cells).strip()

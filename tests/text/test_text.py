@@ -13,7 +13,8 @@ SAMPLE = "Zoë\u2019s café\n\n  “two” words \n"
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    "encoding",
+    ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman"],
 )
 def test_every_way_of_saving_gives_the_same_lines(tmp_path, encoding, newline):
     content = SAMPLE.replace("\n", newline).encode(encoding)
@@ -46,6 +47,13 @@ def test_what_is_not_text_is_named_with_the_cause(tmp_path, content, message):
     (tmp_path / "text").write_bytes(content)
     with pytest.raises(InputError, match=message):
         read_text(tmp_path / "text")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "cp1252"])
+def test_the_time_marks_of_chat_are_text(tmp_path, encoding):
+    line = "*CHI:\tthe café is open . \x15500_2000\x15\n"
+    (tmp_path / "text").write_bytes(line.encode(encoding))
+    assert read_text(tmp_path / "text") == line
 
 
 def test_a_missing_file_and_a_folder_are_named(tmp_path):

@@ -1,6 +1,7 @@
 """American English, in the phones of ARPAbet."""
 
 from childasr.language.english import dictionary, ipa, ngram, numerals, phonics, spoken_forms
+from childasr.language.english.wording import WORDING
 from childasr.language.general import Language
 
 ENGLISH = Language(
@@ -14,6 +15,7 @@ ENGLISH = Language(
     numerals=numerals.numeral_forms,
     numeral_pattern=numerals.NUMERAL_PATTERN,
     spoken_forms=spoken_forms.spoken_forms,
+    wording=WORDING,
     g2p_rules=phonics.regular_pronunciations,
     letter_sounds=phonics.sounds_of,
     ipa_symbols=ipa.IPA,

@@ -1,62 +1,100 @@
-"""A transcript in any format, as stretches of text, each with a speaker and times if it has them.
+"""A text in any format, as stretches, each with a speaker and times if it has them.
 
 The format is known by the content, so a subtitle file may be named `.txt`.
 """
 
+import itertools
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from childasr.errors import InputError
-from childasr.text.files import cleaned, read_text
-from childasr.text.structured.chat import read_chat
-from childasr.text.structured.elan import read_elan
-from childasr.text.structured.labels import is_label_track, read_label_track, split_at_labels
+from childasr.text.asides import labels_in
+from childasr.text.documents import text_of, without_markup
+from childasr.text.files import cleaned, read_bytes
+from childasr.text.headings import heading_lines
+from childasr.text.structured import chat, elan, json_segments, salt, subtitles, textgrid
 from childasr.text.structured.stretch import Stretch, Transcript
-from childasr.text.structured.subtitles import read_srt, read_vtt
-from childasr.text.structured.textgrid import read_textgrid
+from childasr.text.structured.table import read_table
 
-__all__ = ["SUFFIXES", "Stretch", "Transcript", "parse_transcript", "read_transcript"]
+__all__ = ["Stretch", "Transcript", "parse_transcript", "read_transcript"]
 
 MAX_FILE_CHARACTERS = 50_000_000
 
 _Parser = Callable[[str, str], list[Stretch]]
+# By suffix: what shows the format near the start of a text, and its reader.
 _FORMATS: dict[str, tuple[str, _Parser]] = {
-    ".TextGrid": (r"(File type ?= ?\"ooTextFile|\"Praat chronological)", read_textgrid),
-    ".eaf": (r"<\?xml|<!DOCTYPE ANNOTATION|<ANNOTATION_DOCUMENT", read_elan),
-    ".cha": (r"@(UTF8|Begin|Languages:|Participants:|Font:|PID:)|\*[A-Z0-9]{1,7}:\t", read_chat),
-    ".vtt": (r"WEBVTT(\s|$)", read_vtt),
-    ".srt": (
-        r"(\d+[ \t]*\n\s?)?\d+:\d\d:\d\d[,.]\d+ *--> *[\d:,.]+( X1:.*)?[ \t]*(\n|$)",
-        read_srt,
-    ),
+    ".textgrid": (textgrid.SIGN, textgrid.read_textgrid),
+    ".eaf": (elan.SIGN, elan.read_elan),
+    ".json": (json_segments.SIGN, json_segments.read_json),
+    ".cha": (chat.SIGN, chat.read_chat),
+    ".slt": (salt.SIGN, salt.read_salt),
+    ".vtt": (subtitles.VTT_SIGN, subtitles.read_subtitles),
+    ".srt": (subtitles.SRT_SIGN, subtitles.read_subtitles),
 }
-SUFFIXES = tuple(_FORMATS)
-"""In the order in which they are looked for beside a recording."""
+_NOT_READ = {
+    "LaTeX": r"(?m)^\\(documentclass|begin\{document\})",
+    "a web archive or an email": r"(?m)^MIME-Version:",
+    "subtitles in SubStation's format": r"\A\[Script Info\]",
+    "PostScript": r"\A%!PS",
+}
+_START = 8192
 
 
-def read_transcript(path: Path, tier: str | None = None) -> Transcript:
-    return parse_transcript(read_text(path), str(path), tier, path.suffix)
+def read_transcript(path: Path, tier: str | None = None, recording: str = "") -> Transcript:
+    text = text_of(read_bytes(path), str(path))
+    return parse_transcript(text, str(path), tier, path.suffix, recording)
 
 
 def parse_transcript(
-    text: str, place: str, tier: str | None = None, suffix: str = ""
+    text: str, place: str, tier: str | None = None, suffix: str = "", recording: str = ""
 ) -> Transcript:
-    """Only the speaker or `tier` of that name, if one is given. `place` is for messages."""
+    """Only the speaker or `tier` of that name, if one is given. `place` is for messages, and the
+    name of the `recording` chooses among the media of an ELAN file."""
     if len(text) > MAX_FILE_CHARACTERS:
         raise InputError(f"{place}: has more than {MAX_FILE_CHARACTERS:,} characters. Split it.")
-    text = cleaned(text)
-    body = text.lstrip()
-    parse = next((parse for start, parse in _FORMATS.values() if re.match(start, body)), None)
-    # A file that is named for a format is damaged if it lacks that format's start.
-    parse = parse or {name.lower(): p for name, (_, p) in _FORMATS.items()}.get(suffix.lower())
-    if parse:
-        stretches = parse(body, place)
-    elif is_label_track(body):
-        stretches = read_label_track(body, place)
+    text, suffix = without_markup(cleaned(text), place), suffix.lower()
+    start = text.lstrip()[:_START]
+    for kind, sign in _NOT_READ.items():
+        if re.search(sign, start):
+            raise InputError(
+                f"{place}: is {kind}, which is not read. Save its words as plain text."
+            )
+    # A file that is named for a format is damaged if it lacks that format's sign.
+    format = next((name for name, (sign, _) in _FORMATS.items() if re.search(sign, start)), suffix)
+    if format in _FORMATS:
+        parse = _FORMATS[format][1]
+        if parse is elan.read_elan:
+            parse = partial(elan.read_elan, recording=recording)
+        stretches = parse(text, place)
     else:
-        stretches = [Stretch(text)]
+        stretches = read_table(text, place, is_table=suffix in (".csv", ".tsv")) or _passage(text)
     # A play has labels too, so they name speakers only for a user who asks for one.
     if tier is not None and not any(stretch.speaker for stretch in stretches):
-        stretches = split_at_labels(stretches)
+        stretches = _split_at_labels(stretches)
     return Transcript.of(stretches, place, tier)
+
+
+def _passage(text: str) -> list[Stretch]:
+    """Each heading is a stretch, and so is the text between two. Every line stays where it was."""
+    headings, lines = heading_lines(text), text.split("\n")
+    # Empty lines go with the stretch above them.
+    starts = [n for n, line in enumerate(lines) if line.strip()]
+    cuts = [b for a, b in itertools.pairwise(starts) if a in headings or b in headings]
+    return [
+        Stretch("\n".join(lines[start:end]), is_heading=not headings.isdisjoint(range(start, end)))
+        for start, end in itertools.pairwise([0, *cuts, len(lines)])
+    ]
+
+
+def _split_at_labels(stretches: list[Stretch]) -> list[Stretch]:
+    """Into turns, each with its speaker, who goes on until the next label."""
+    turns, speaker = [], None
+    for stretch in stretches:
+        text = stretch.text
+        labels = [(0, speaker), *labels_in(text)]
+        ends = [*(start for start, _ in labels[1:]), len(text)]
+        for (start, speaker), end in zip(labels, ends, strict=True):
+            turns.append(Stretch(text[start:end].strip(), speaker, stretch.times))
+    return turns

@@ -16,10 +16,14 @@ logger = logging.getLogger(__name__)
 
 _ABOUT_THE_SPEECH = re.compile(
     r"(.*[\W_])?(phones?|phonemes?|phonetic|segments?|syllables?|notes?|comments?|remarks?|noises?"
-    r"|events?|gloss(es)?|translations?|gestures?|tones?|stress|pos|errors?|mau|kan(-mau)?)",
+    r"|events?|gloss(es)?|translations?|gestures?|tones?|stress|pos|errors?|ref|mau|kan(-mau)?)",
     re.IGNORECASE,
 )
 _CHILD = re.compile(r"(.*[\W_])?(chi|child|kid|student|pupil|reader)[ _]?\d*", re.IGNORECASE)
+_ADULT = re.compile(
+    r"(teacher|adult|parent|mother|father|tutor|examiner|clinician|interviewer)[ _]?\d*",
+    re.IGNORECASE,
+)
 
 
 class Stretch(NamedTuple):
@@ -30,6 +34,8 @@ class Stretch(NamedTuple):
     """Where it differs from the speaker."""
     is_dependent: bool = False
     """Whether it describes another tier, and is not itself what was said."""
+    is_heading: bool = False
+    """Whether it is a line of a page that is no part of the passage, such as its title."""
 
 
 @dataclass(frozen=True)
@@ -40,13 +46,8 @@ class Transcript:
     @classmethod
     def of(cls, stretches: Sequence[Stretch], place: str, tier: str | None = None) -> Self:
         """What was said, in order of time; or else all that the named speaker or tier has."""
-        for stretch in stretches:
-            if stretch.times and not 0 <= stretch.times[0] <= stretch.times[1] < math.inf:
-                raise InputError(
-                    f'{place}: "{stretch.text[:40]}" runs from {stretch.times[0]:g} to '
-                    f"{stretch.times[1]:g} s. Correct its times."
-                )
-        stretches = [stretch for stretch in stretches if stretch.text.strip()]
+        spellings: dict[str, str] = {}
+        stretches = [_checked(s, spellings, place) for s in stretches if s.text.strip()]
         kept = _spoken(stretches) if tier is None else _named(stretches, tier, place)
         tiers = dict.fromkeys(s.tier for s in stretches if s.tier and not s.is_dependent)
         if tier is None and (left_out := tiers.keys() - {stretch.tier for stretch in kept}):
@@ -86,14 +87,19 @@ class Transcript:
             for stretch, end, start in zip(self.stretches, ends, starts, strict=True)
         ]
 
+    def without_headings(self) -> Self:
+        return type(self)(tuple(s for s in self.stretches if not s.is_heading), self.place)
+
     def of_speaker(self, speaker: str | None) -> Self:
         return type(self)(tuple(s for s in self.stretches if s.speaker == speaker), self.place)
 
     def of_the_child(self) -> Self:
-        """Of several speakers, the one whose name says so."""
+        """Of several speakers, the one whose name says so, or the only one who is no adult."""
         if len(self.speakers) < 2:
             return self
-        children = [name for name in self.speakers if _CHILD.fullmatch(name or "")]
+        named = ((s.speaker, name) for s in self.stretches for name in (s.speaker, s.tier))
+        children = list({speaker for speaker, name in named if _CHILD.fullmatch(name or "")})
+        children = children or [name for name in self.speakers if not _ADULT.fullmatch(name or "")]
         if len(children) != 1:
             raise InputError(
                 f"{self.place}: has several speakers. Name the reader with --tier: "
@@ -102,14 +108,39 @@ class Transcript:
         return self.of_speaker(children[0])
 
 
+def clock_seconds(clock: str) -> Seconds:
+    """Of `62.5`, `1:02,5`, `0:01:02.500`, or a time code that ends in frames, at 25 a second."""
+    parts = [float(part) for part in clock.replace(",", ".").split(":")]
+    frames = parts.pop() if parts[3:] else 0
+    return round(sum(part * 60**n for n, part in enumerate(reversed(parts))) + frames / 25, 9)
+
+
+def is_about_the_speech(tier: str | None) -> bool:
+    """Whether a tier's name says that it holds phones, notes or the like."""
+    return bool(_ABOUT_THE_SPEECH.fullmatch(tier or ""))
+
+
+def _checked(stretch: Stretch, spellings: dict[str, str], place: str) -> Stretch:
+    """With its speaker as first spelt. A grid may begin before its sound, so times are cut at 0."""
+    if stretch.speaker:
+        speaker = spellings.setdefault(stretch.speaker.casefold(), stretch.speaker)
+        stretch = stretch._replace(speaker=speaker)
+    if not stretch.times:
+        return stretch
+    start, end = stretch.times
+    if not -math.inf < start <= end < math.inf:
+        raise InputError(
+            f'{place}: "{stretch.text[:40]}" runs from {start:g} to {end:g} s. Correct its times.'
+        )
+    return stretch._replace(times=(max(start, 0.0), max(end, 0.0)))
+
+
 def _spoken(stretches: Sequence[Stretch]) -> list[Stretch]:
     """Without tiers of phones or notes, and without a tier that only repeats an earlier one."""
     tiers: dict[str | None, list[Stretch]] = {}
     for stretch in (stretch for stretch in stretches if not stretch.is_dependent):
         tiers.setdefault(stretch.tier or stretch.speaker, []).append(stretch)
-    named = {
-        name: tier for name, tier in tiers.items() if not _ABOUT_THE_SPEECH.fullmatch(name or "")
-    }
+    named = {name: tier for name, tier in tiers.items() if not is_about_the_speech(name)}
     kept: dict[str | None, list[Stretch]] = {}
     ends: dict[str, Seconds] = {}
     for name, tier in (named or dict([*tiers.items()][:1])).items():
@@ -127,6 +158,9 @@ def _named(stretches: Sequence[Stretch], name: str, place: str) -> list[Stretch]
         return other is not None and other.casefold() == name.casefold().lstrip("*").rstrip(":")
 
     chosen = [s for s in stretches if is_named(s.tier or s.speaker)]
+    # A speaker's own tier may only number the utterances, whose words are in a tier below it.
+    if any(s.is_dependent and is_named(s.speaker) for s in chosen):
+        chosen = []
     if chosen := chosen or _spoken([s for s in stretches if is_named(s.speaker)]):
         return chosen
     names = dict.fromkeys(filter(None, (n for s in stretches for n in (s.speaker, s.tier))))

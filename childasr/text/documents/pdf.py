@@ -1,0 +1,116 @@
+"""The text of a PDF. It marks no headings or paragraphs, so the sizes and gaps must tell them."""
+
+import io
+import itertools
+import logging
+import math
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from childasr.errors import InputError
+
+MAX_PAGES, MAX_STREAM_BYTES, MAX_OPERATIONS = 1000, 10_000_000, 1_000_000
+
+# Relative to the body's type, and to the least distance between its lines.
+_HEADING_SIZE, _PARAGRAPH_GAP = 1.12, 1.3
+
+# pypdf would report each flaw of a file that it reads all the same.
+logging.getLogger("pypdf").setLevel(logging.ERROR)
+
+
+@dataclass
+class _Line:
+    text: str = ""
+    height: float = math.nan
+    """On the page."""
+    sizes: Counter[float] = field(default_factory=Counter)
+    """How many characters have each size of type."""
+
+    @property
+    def size(self) -> float:
+        return self.sizes.most_common(1)[0][0]
+
+
+class _TooLong(BaseException):
+    """pypdf passes over any `Exception` within a page's forms."""
+
+
+def pdf_text(content: bytes, place: str) -> str:
+    import pypdf
+
+    limits = {
+        f"{kind}_maximum_output_length": MAX_STREAM_BYTES
+        for kind in ("zlib", "lzw", "run_length", "brotli", "array_based_stream")
+    }
+    try:
+        with pypdf.apply_configuration(None, **limits):
+            pages = _pages(pypdf.PdfReader(io.BytesIO(content)).pages)
+    except pypdf.errors.FileNotDecryptedError as error:
+        raise InputError(f"{place}: has a password. Save it without one.") from error
+    except (_TooLong, pypdf.errors.LimitReachedError) as error:
+        raise InputError(
+            f"{place}: has more than {MAX_PAGES:,} pages, or unpacks to far more than a passage. "
+            "Print the passage to a PDF of its own."
+        ) from error
+    text = _laid_out(pages)
+    if 10 * len(re.findall("[\0-\x08\x0e-\x1f\ufffd\ue000-\uf8ff]", text)) > len(text):
+        raise InputError(f"{place}: its fonts do not say which letters they show. Type the text.")
+    return re.sub("[\ufb00-\ufb06]", lambda pair: unicodedata.normalize("NFKC", pair[0]), text)
+
+
+def _pages(pdf_pages: Any) -> list[list[_Line]]:
+    pages: list[list[_Line]] = []
+    operations = itertools.count()
+
+    def count_operation(*_: object) -> None:
+        if next(operations) > MAX_OPERATIONS:
+            raise _TooLong
+
+    def add(text: str, page: list[float], matrix: list[float], font: Any, size: float) -> None:
+        size = round(size * math.hypot(*matrix[2:4]) * math.hypot(*page[2:4]), 1)
+        for number, part in enumerate(text.split("\n")):
+            if number:
+                pages[-1].append(_Line())
+            line = pages[-1][-1]
+            line.text += part
+            if part.strip():
+                line.sizes[size] += len(part)
+                line.height = matrix[4] * page[1] + matrix[5] * page[3] + page[5]
+
+    if len(pdf_pages) > MAX_PAGES:
+        raise _TooLong
+    for page in pdf_pages:
+        pages.append([_Line()])
+        page.extract_text(visitor_operand_before=count_operation, visitor_text=add)
+    return [[line for line in page if line.sizes] for page in pages]
+
+
+def _laid_out(pages: list[list[_Line]]) -> str:
+    lines = [line for page in pages for line in page]
+    if not lines:
+        return ""
+    body = sum((line.sizes for line in lines), Counter[float]()).most_common(1)[0][0]
+    gaps = [above.height - below.height for above, below in itertools.pairwise(lines)]
+    spacing = min((gap for gap in gaps if gap >= body), default=math.inf)
+    # A running head or foot is the same on several pages, but for its numbers.
+    margins = Counter(
+        text for page in pages for text in {_unnumbered(line) for line in page[:2] + page[-2:]}
+    )
+    written, gaps_above = [], iter([0.0, *gaps])
+    for size, run in itertools.groupby(lines, lambda line: line.size):
+        block = list(run)
+        is_heading = size >= _HEADING_SIZE * body and len(block) <= 3
+        is_heading &= not block[-1].text.rstrip().endswith(".")
+        for line in block:
+            is_running = margins[_unnumbered(line)] > max(1, len(pages) // 2)
+            is_running &= not re.search(r"[.?!,]\W*$", line.text)
+            written += [""] * (next(gaps_above) > _PARAGRAPH_GAP * spacing)
+            written.append("# " * (is_heading or is_running) + line.text.strip())
+    return "\n".join(written)
+
+
+def _unnumbered(line: _Line) -> str:
+    return re.sub(r"\d+", "0", line.text.strip())

@@ -1,0 +1,70 @@
+"""SALT (Systematic Analysis of Language Transcripts): what each speaker said, mazes included.
+
+Its time lines, such as `- 1:00`, follow a clock that need not start with the recording, so they
+are not used.
+"""
+
+import re
+
+from childasr.errors import InputError
+from childasr.text.structured.stretch import Stretch
+from childasr.text.wording import ENDING, FRAGMENT, UNKNOWN_SPEECH
+
+_SPEAKERS = r"(?m)^[ \t]*\$ ?([^\W\d][\w ,;=.\t-]{0,200})$"
+_UTTERANCE = r"^[CE]:?[ \t].*[.?!>^~] *\n"
+# The line of speakers; or, in an excerpt without it, the child's and the examiner's in turn.
+SIGN = (
+    rf"{_SPEAKERS}(?=\s+(?:[-+=:;]|\w:?[ \t]))"
+    rf"|\A(?:[-+=:;].*\n|\n)*(?=(?:.*\n){{0,20}}C[ \t])(?:{_UTTERANCE}(?:[-+=:;].*\n|\n)*){{2}}"
+)
+
+# Comments, codes, pauses, and the brackets of mazes, asides and overlaps, whose words were said.
+_NOT_SAID = re.compile(r"\{[^{}]*\}|(?<![^\s(<])\d{0,2}[:;]\d{0,2}(?![^\s)>.?!])|[(){}<>\"“”^~]")
+_CODE = re.compile(r"\[[^\[\]]*\]")
+
+
+def read_salt(text: str, place: str) -> list[Stretch]:
+    header = re.search(_SPEAKERS, text)
+    listed = (
+        re.split(r"[,;\t]" if re.search(r"[,;]", header[1]) else r"\s", header[1]) if header else ()
+    )
+    names = {name.strip()[0].upper(): name.strip() for name in listed if name.strip()}
+    names = names or {"C": "Child", "E": "Examiner"}
+    entries: list[tuple[str | None, list[str]]] = [(None, [])]
+    start = text.count("\n", 0, header.end()) + 1 if header else 0
+    for number, line in enumerate(map(str.strip, text.split("\n")[start:]), start + 1):
+        speaker, lines = entries[-1]
+        is_open = speaker and not re.search(r"[.?!>^~}]\W{0,4}$", _CODE.sub("", lines[-1]))
+        code = re.match(r"([^\W\d]):?(?:\s+|$)", line)
+        if code and code[1].upper() in names and not (is_open and code[1].islower()):
+            entries.append((names[code[1].upper()], [line[code.end() :]]))
+        elif line.startswith(tuple("+-=:;$")):
+            entries.append((None, []))
+        elif code and speaker and not is_open:
+            raise InputError(
+                f'{place}:{number}: no speaker begins with "{code[1]}". '
+                "Name each in the first line, as in: $ Child, Examiner, Parent"
+            )
+        elif line:
+            lines.append(line)
+    if not any(speaker for speaker, _ in entries):
+        raise InputError(
+            f"{place}: is not SALT, or has no utterance. Begin it with: $ Child, Examiner"
+        )
+    return [Stretch(_said(" ".join(lines)), speaker) for speaker, lines in entries if speaker]
+
+
+def _said(utterance: str) -> str:
+    words: list[str] = []
+    for token in _NOT_SAID.sub(" ", _CODE.sub("", utterance.replace("\u2019", "'"))).split():
+        bare = token.rstrip(".?!,")
+        # In `goed|go` the root follows what was said. `*the` and `look/*ed` mark what was not.
+        stem, *endings = bare.partition("|")[0].lstrip("%").replace("+", "").split("/")
+        if re.fullmatch("X{1,3}|x{2,3}", stem):
+            words.append(UNKNOWN_SPEECH)
+        elif stem.strip("_*") and not stem.startswith("*"):
+            stem = re.sub(r"\*+$", FRAGMENT, stem.strip("_").replace("_", " "))
+            words.append(ENDING.join([stem, *(e for e in endings if e and e[0] != "*")]))
+        if words and words[-1][-1] not in f".?!,{FRAGMENT}":
+            words[-1] += token[len(bare) :][:1]
+    return " ".join(words)
