@@ -13,7 +13,7 @@ from childasr.language.english import ENGLISH
 from childasr.language.english.dictionary import english_lexicon
 from childasr.language.g2p import G2P
 from childasr.language.lexicon import Lexicon
-from childasr.reading.reader import Reader
+from childasr.pipeline import Pipeline
 from childasr.training import BaumWelch, Chain, FlatStart, Workspace
 from childasr.training.gaussian.projection import LearnProjection
 from childasr.training.gaussian.triphones import TieTriphones
@@ -28,10 +28,10 @@ def edges() -> dict[str, float]:
     demo = load_demo()
     training = Chain((FlatStart(), BaumWelch(), TieTriphones(), LearnProjection(), BaumWelch(2)))
     start = childasr.Recognizer(childasr.Model.untrained(demo.lexicon))
-    reader = Reader(training(start, demo.train, Workspace()))
+    reader = Pipeline(training(start, demo.train, Workspace()))
     offsets: dict[str, list[np.ndarray]] = {}
     for utterance in demo.dev:
-        recording = reader.prepare(utterance.audio.load(RATE), utterance.id)
+        recording = reader.frame(utterance.audio.load(RATE), utterance.id)
         words = [{phones: 1.0} for phones in utterance.audio.pronunciations]
         attempts = follow_text(recording, words, EVERY_WORD)
         frames = [(s.start, s.end) for a in attempts if a.finished for s in a.sounds]

@@ -1,7 +1,8 @@
 """What the commands do to one recording, each in one call."""
 
 import logging
-from dataclasses import replace
+import os
+import re
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -10,33 +11,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from childasr.assessment.marking import Rules
 from childasr.audio.sources import AudioFile, AudioSamples
-from childasr.corpus.naming import find_transcript
-from childasr.errors import SettingError
+from childasr.corpus.naming import TRANSCRIPT_SUFFIXES, find_transcript
+from childasr.errors import InputError, SettingError
 from childasr.model import Span
-from childasr.reading.default_model import default_model
-from childasr.reading.reader import Reader, reader_of
-from childasr.reading.voices import (
-    align_voices,
-    assess_voices,
-    check_transcribable,
-    mismatch,
-    script_to_assess,
-    scripts_to_align,
-    transcribe_voices,
-)
+from childasr.pipeline import Pipeline, Result, options_among
 from childasr.recognizer import Recognizer
-from childasr.recognizer.device import recognizer_on
-from childasr.recognizer.loading import model_name
-from childasr.results import Assessment, Reading, Strictness
-from childasr.shipped import FOR_ALIGNING
+from childasr.results import Assessment, Reading, Strictness, mismatch
+from childasr.shipped import DEFAULT, FOR_ALIGNING
 from childasr.text.structured import Transcript, parse_transcript, read_transcript
-from childasr.transcription import articulation
-from childasr.transcription.notation import Result, finished, warn_unless_arpabet
-from childasr.transcription.transcriber import Transcriber
 
 logger = logging.getLogger(__name__)
+
+_LONGEST_PATH = 4096
+# With no space, and with an extension or the start of a path. `/k/` and `and/or` are neither.
+_PATH = re.compile(r"\S*\w\.[a-z]\w{1,4}|(\.{1,2}|~|[A-Za-z]:)[/\\]\S+")
 
 AnyAudio: TypeAlias = str | PathLike[str] | np.ndarray | Tensor
 AnyModel: TypeAlias = Recognizer | Path | str
@@ -64,7 +53,7 @@ def transcribe(
     """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
 
     `model` is "neural", "neural_small", "english", a model file or a `Recognizer`. The default is
-    "neural", or, with a warning, "neural_small" if the one download that it needs cannot be made.
+    "neural", which needs one download, and raises a `SettingError` if that fails.
     `lexicon` is a file of further pronunciations. In place of the model's grammar may come a file
     of words (`vocabulary`), a text to make a trigram of (`lm_text`), an ARPA file (`lm`), or any
     sequence of `phones`. With `alternatives`, the result also has up to so many different word
@@ -73,19 +62,8 @@ def transcribe(
     punctuation. `ipa` writes phones in the International Phonetic Alphabet. `channel`, from 1, is
     the only one to use; without it, the words of channels that hold different people are merged.
     """
-    model = model or default_model()
-    grammar = {"lexicon": lexicon, "vocabulary": vocabulary, "lm_text": lm_text, "lm": lm}
-    transcriber = Transcriber(
-        recognizer_on(model, device),
-        **grammar,
-        phones=phones,
-        alternatives=alternatives,
-        punctuate=punctuate,
-        ipa=ipa,
-    )
-    voices = _source(audio, sample_rate).sound(transcriber.sample_rate).voices(channel)
-    (reading,) = transcribe_voices(transcriber, [check_transcribable(transcriber, voices)])
-    return replace(reading, model=model_name(model))
+    pipeline = Pipeline(model or DEFAULT, device, **options_among(locals()))
+    return pipeline.transcribe([pipeline.voices(_source(audio, sample_rate))])[0]
 
 
 def align(
@@ -108,10 +86,9 @@ def align(
     nonsense words. The other arguments are those of `transcribe`, but the default model is
     "english". If the recording is of another text, `matches_text` is false.
     """
-    reader = reader_of(model, lexicon, device, phonics)
-    voices = _source(audio, sample_rate).sound(reader.sample_rate).voices(channel)
-    scripts = scripts_to_align(reader, _transcript(audio, text, tier))
-    return _reported(align_voices(reader, voices, scripts), voices.name, reader, model, ipa)
+    pipeline = Pipeline(model, device, **options_among(locals()))
+    voices = pipeline.voices(_source(audio, sample_rate))
+    return _checked(pipeline.align([voices], [_transcript(audio, text, tier)])[0], voices.name)
 
 
 def assess(
@@ -135,11 +112,9 @@ def assess(
     is "lenient", "normal" or "strict". With `seconds`, only what is read within so long of the
     first word counts.
     """
-    rules, model = Rules(strictness, seconds), model or default_model()
-    reader = reader_of(model, lexicon, device, phonics)
-    voices = _source(audio, sample_rate).sound(reader.sample_rate).voices(channel)
-    script = script_to_assess(reader, _transcript(audio, text, tier))
-    return _reported(assess_voices(reader, voices, script, rules), voices.name, reader, model, ipa)
+    pipeline = Pipeline(model or DEFAULT, device, **options_among(locals()))
+    voices = pipeline.voices(_source(audio, sample_rate))
+    return _checked(pipeline.assess([voices], [_transcript(audio, text, tier)])[0], voices.name)
 
 
 def articulate(
@@ -151,19 +126,26 @@ def articulate(
     channel: int | None = None,
 ) -> dict[str, list[Span]]:
     """Each articulatory tier's values, with their times. The default model is "english"."""
-    recognizer = recognizer_on(model, device)
-    waveform = (
-        _source(audio, sample_rate).sound(recognizer.model.frontend.sample_rate).mono(channel)
-    )
-    return articulation.articulate(recognizer, waveform)
+    pipeline = Pipeline(model, device)
+    return pipeline.articulate(
+        [_source(audio, sample_rate).sound(pipeline.sample_rate).mono(channel)]
+    )[0]
 
 
-def _reported(result: Result, name: str, reader: Reader, model: AnyModel, ipa: bool) -> Result:
+def names_a_file(text: str) -> bool:
+    """Whether what was given as a text is a path, of a file that exists or not. Nobody reads one
+    aloud, though a lone word may well be a file's name too."""
+    if "\n" in text or len(text) > _LONGEST_PATH:
+        return False
+    if os.path.exists(text) and re.search(r"\w[./\\]\w|\w/$", text):  # noqa: PTH110
+        return True
+    return text.endswith(TRANSCRIPT_SUFFIXES) or bool(_PATH.fullmatch(text))
+
+
+def _checked(result: Result, name: str) -> Result:
     if not result.matches_text:
         logger.warning(mismatch(name))
-    if ipa:
-        warn_unless_arpabet(reader.model)
-    return finished(result, model_name(model), ipa)
+    return result
 
 
 def _source(audio: AnyAudio, sample_rate: int | None) -> AudioFile | AudioSamples:
@@ -176,6 +158,8 @@ def _source(audio: AnyAudio, sample_rate: int | None) -> AudioFile | AudioSample
 
 def _transcript(audio: AnyAudio, text: AnyText, tier: str | None) -> Transcript:
     if isinstance(text, str):
+        if names_a_file(text):
+            raise InputError(f"The text {text!r} is a file's name. Give a file as Path({text!r}).")
         return parse_transcript(text, "the text", tier)
     if text is not None:
         return read_transcript(Path(text), tier)

@@ -126,3 +126,11 @@ class Assessment(Reading):
     calibrated: bool = field(default=False, kw_only=True)
     """If not, the scores only rank, and are no estimate of an expert's rating."""
     strictness: Strictness = field(default="normal", kw_only=True)
+
+
+def mismatch(name: str) -> str:
+    """The message for a result whose `matches_text` is false."""
+    return (
+        f"{name}: is not a reading of its text, so no word has times or credit. "
+        "Check that text and audio belong together."
+    )

@@ -22,7 +22,7 @@ ROWS = [
     {"recognizer"},
     {"nn"},
     {"transcription", "assessment"},
-    {"reading", "pipeline"},
+    {"pipeline"},
     {"formats", "live"},
     {"training", "api"},
     {"experiment", "server"},

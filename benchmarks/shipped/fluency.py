@@ -21,7 +21,7 @@ from benchmarks.shipped.sets import PARTS
 from childasr.alignment.reference import Reference
 from childasr.assessment.misreading import Misreadings
 from childasr.corpus.utterance import Rating, Utterance, by_speaker
-from childasr.reading.reader import Reader
+from childasr.pipeline import Pipeline
 from childasr.search.transcript import Variants
 from childasr.shipped import DEFAULT, FOR_ALIGNING, OFFLINE
 
@@ -76,9 +76,9 @@ def fluency_tests(part: str, seed: str = "") -> Iterator[FluencyTest]:
 
 
 def assessed(model: str, tests: list[FluencyTest]) -> dict[str, float]:
-    reader, counts, rates, ends = Reader(with_cache(model)), [], [], []
+    reader, counts, rates, ends = Pipeline(with_cache(model)), [], [], []
     for test in tests:
-        marked = reader.assess(reader.prepare(test.waveform, "the test"), test.script)
+        marked = reader.assess_framed(reader.frame(test.waveform, "the test"), test.script)
         count = abs(sum(word.status == "correct" for word in marked.words) - test.correct)
         counts.append(100 * count / test.correct)
         rates.append(60 * count / (marked.seconds or marked.duration))
@@ -87,9 +87,9 @@ def assessed(model: str, tests: list[FluencyTest]) -> dict[str, float]:
 
 
 def aligned(tests: list[FluencyTest]) -> dict[str, float]:
-    reader, offsets = Reader(with_cache(FOR_ALIGNING), name=FOR_ALIGNING), []
+    reader, offsets = Pipeline(with_cache(FOR_ALIGNING), name=FOR_ALIGNING), []
     for test in tests:
-        timed = reader.align(reader.prepare(test.waveform, "the test"), test.script)
+        timed = reader.align_framed(reader.frame(test.waveform, "the test"), test.script)
         offsets.append(abs(sum(word.start is not None for word in timed.words) - test.spoken))
     return _spread(offsets)
 

@@ -11,14 +11,14 @@ from statistics import fmean
 
 from benchmarks.corpus import RATE, record, recorded, with_cache
 from benchmarks.shipped.sets import PARTS, hillenbrand_table, recordings
-from childasr.reading.reader import Reader
+from childasr.pipeline import Pipeline
 from childasr.shipped import SHIPPED
 
 _TOLERANCE = 0.02 + 1e-6
 
 
 def measure(model: str, part: str) -> dict[str, float]:
-    words, reader = recordings("hillenbrand", part), Reader(with_cache(model), name=model)
+    words, reader = recordings("hillenbrand", part), Pipeline(with_cache(model), name=model)
     texts = {
         word: reader.vocabulary.script(f"{word}{{{phones}}}", word)
         for word, phones in (words.vocabulary or {}).items()
@@ -27,13 +27,15 @@ def measure(model: str, part: str) -> dict[str, float]:
     hits: dict[str, list[bool]] = {"right_passes": [], "wrong_passes": [], "edges": []}
     for utterance in (utterance for utterance in words.utterances if utterance.is_child):
         recording, row = (
-            reader.prepare(utterance.audio.load(RATE), utterance.id),
+            reader.frame(utterance.audio.load(RATE), utterance.id),
             rows[utterance.id],
         )
         other = random.choice([word for word in texts if word != row["word"]])
         for name, text in ("right_passes", row["word"]), ("wrong_passes", other):
-            hits[name].append(reader.assess(recording, texts[text]).words[0].status == "correct")
-        vowel = reader.align(recording, texts[row["word"]]).words[0].phones[1]
+            hits[name].append(
+                reader.assess_framed(recording, texts[text]).words[0].status == "correct"
+            )
+        vowel = reader.align_framed(recording, texts[row["word"]]).words[0].phones[1]
         for ours, theirs in (vowel.start, row["vowel_start"]), (vowel.end, row["vowel_end"]):
             hits["edges"].append(ours is not None and abs(ours - float(theirs)) <= _TOLERANCE)
     return {name: 100 * fmean(values) for name, values in hits.items()}

@@ -4,7 +4,9 @@ A GMM-HMM places boundaries best, but a network knows better what was said. So a
 unsure can ask another which words were read, and then aligns just those.
 """
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,29 +17,58 @@ from childasr.alignment.graph import ALIGNING, EVERY_WORD, OTHER_SPEECH
 from childasr.alignment.recording import FramedRecording
 from childasr.alignment.reference import Reference, windows_of
 from childasr.alignment.spoken_forms import chosen
-from childasr.alignment.words import Followed
+from childasr.alignment.words import Followed, aligned
+from childasr.results import Reading, Word
+from childasr.text.structured import Transcript
+
+logger = logging.getLogger(__name__)
 
 # Log odds, chosen on dev: those that make a match, those that need no second opinion if every word
 # was found, and the most that either opinion counts for.
 _MATCH, _SURE, _STRONGEST = 0.3, 3.0, 8.0
 
 
-def forced_alignment(
+def references_by_speaker(whole: Reference, transcript: Transcript) -> list[Reference]:
+    """Speakers who have times may overlap, so each is aligned alone. Others take turns."""
+    if not (transcript.is_timed and len(transcript.speakers) > 1):
+        return [whole]
+    references = (
+        Reference.likeliest([token for token in whole.written if token.speaker == speaker])
+        for speaker in transcript.speakers
+    )
+    return [reference for reference in references if reference.texts]
+
+
+def join_speakers(readings: Sequence[Reading], name: str) -> Reading:
+    """The recording is of its text if half of the words are of speakers who match theirs."""
+    words = sorted((w for reading in readings for w in reading.words), key=lambda w: w.line or 0)
+    if 2 * sum(len(reading.words) for reading in readings if reading.matches_text) < len(words):
+        return replace(readings[0], words=tuple(map(_untimed, words)), matches_text=False)
+    if lost := [word.text for word in words if word.start is None]:
+        logger.warning(
+            f"{name}: {len(lost):,} words were not found, and have no times. "
+            f'The first is "{lost[0]}". Check that the text is what was read.'
+        )
+    return replace(readings[0], words=tuple(words), matches_text=True)
+
+
+def align_recording(
     recording: FramedRecording,
     script: Reference,
-    second_opinion: Callable[[FramedRecording], FramedRecording] | None = None,
-) -> Followed | None:
-    """None if there is no speech. `second_opinion` frames the recording with another model."""
+    second_opinion: Callable[[FramedRecording], FramedRecording | None] | None = None,
+) -> Reading:
+    """`matches_text` is None without speech. `second_opinion` frames it with another model."""
     script = chosen(recording, script, ALIGNING)
     followed, log_odds = _followed(recording, script)
     if not followed.attempts:
-        return None
-    if second_opinion and (log_odds < _SURE or len(followed.read) < len(script.variants)):
-        other, other_log_odds = _followed(second_opinion(recording), script)
+        return replace(aligned(followed), matches_text=None)
+    is_unsure = log_odds < _SURE or len(followed.read) < len(script.variants)
+    if is_unsure and second_opinion and (reframed := second_opinion(recording)):
+        other, other_log_odds = _followed(reframed, script)
         log_odds = float(np.clip([log_odds, other_log_odds], -_STRONGEST, _STRONGEST).mean())
         if min(log_odds, other_log_odds) >= _MATCH and other.read.keys() != followed.read.keys():
             followed = _only(recording, script, list(other.read)) or followed
-    return followed if log_odds >= _MATCH else Followed(recording, script, [], matches_text=False)
+    return aligned(followed if log_odds >= _MATCH else Followed(recording, script, [], False))
 
 
 def _followed(recording: FramedRecording, script: Reference) -> tuple[Followed, float]:
@@ -54,3 +85,9 @@ def _only(recording: FramedRecording, script: Reference, words: list[int]) -> Fo
     attempts = follow_text(recording, variants, EVERY_WORD, windows)
     renumbered = [a if a.word == OTHER_SPEECH else a._replace(word=words[a.word]) for a in attempts]
     return Followed(recording, script, renumbered) if final_attempts(attempts) else None
+
+
+def _untimed(word: Word) -> Word:
+    phones = tuple(replace(p, start=None, end=None, confidence=None) for p in word.phones)
+    word = replace(word, start=None, end=None, phones=phones, confidence=None)
+    return replace(word, status="skipped", reached=False)

@@ -28,6 +28,9 @@ _LOWEST_SPOKEN = 1.0
 _HIGHEST_MISREAD = 0.6
 # Other speech so soon after the last word, and so brief, is a try at the next one.
 _NEXT_WORD_WITHIN, _LONGEST_WORD = 0.5, 1.0
+# A reader who stops within so many words of the end has finished: they were misread, or are
+# words such as "The End". The clock then stops, and otherwise runs to the limit.
+_LOST_ENDING = 3
 
 
 class _Standard(NamedTuple):
@@ -104,8 +107,10 @@ def assessed(whole: Followed, misreadings: Misreadings, rules: Rules) -> Assessm
     gaps = [Pause(before[1], after[0]) for before, after in itertools.pairwise(speech)]
     syllables = sum(is_vowel(phone.phone) for part in parts.values() for phone in part.phones)
     statuses = [word.status for word in words]
-    # A reader who finishes the text early is timed to its end.
-    seconds = rules.seconds if rules.seconds and reached < len(words) else end - start
+    seconds, left = end - start, len(words) - reached
+    has_finished = len(read) == len(whole.read) and left <= min(_LOST_ENDING, len(words) / 4)
+    if rules.seconds and left > 0 and not has_finished:
+        seconds = min(rules.seconds, followed.recording.duration - start)
     return Assessment(
         tuple(words),
         followed.recording.duration,

@@ -16,7 +16,6 @@ from childasr.errors import ChildASRError
 WRONG_CALL, INTERRUPTED = 2, 130
 _OBJECTS_PER_COLLECTION = 3_000_000
 _SECONDS_BETWEEN_LINES = 10
-_MODULES = {"align": "reading", "assess": "reading"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -35,7 +34,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"childasr: {error}", file=sys.stderr)
         return WRONG_CALL
     except KeyboardInterrupt:
-        resumes = " A run that is started again resumes." if arguments[:1] == ["run"] else ""
+        keeps_work = arguments[:1] == ["run"] or {"-o", "--output"} & set(arguments)
+        resumes = " The same command goes on from here." if keeps_work else ""
         print(f"childasr: interrupted.{resumes}", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
@@ -60,7 +60,9 @@ def _dispatch(arguments: list[str]) -> int:
     from childasr.cli.messages import showing_messages
     from childasr.runtime.progress import showing
 
-    module = importlib.import_module(f"childasr.cli.{_MODULES.get(options.verb, options.verb)}")
+    module = importlib.import_module(
+        f"childasr.cli.{'verbs' if 'audio' in options else options.verb}"
+    )
     # A bar would be drawn over results that go to the same terminal.
     draws = bool(getattr(options, "output", None)) or not sys.stdout.isatty()
     with (

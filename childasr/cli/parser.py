@@ -1,14 +1,11 @@
 """The arguments of every verb but `run`, which has Hydra's."""
 
 import argparse
-from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from childasr.shipped import DEFAULT, FOR_ALIGNING, OFFLINE, SHIPPED
-
-_BEST_AT_HAND = f"{DEFAULT}, or {OFFLINE} if that cannot be downloaded"
-_ALIGNMENT_FORMATS = ["textgrid", "json", "ctm", "srt", "vtt", "csv"]
+from childasr.formats import FORMATS
+from childasr.shipped import DEFAULT, FOR_ALIGNING, SHIPPED
 
 
 def parser() -> argparse.ArgumentParser:
@@ -23,7 +20,7 @@ def parser() -> argparse.ArgumentParser:
         return verbs.add_parser(name, help=summary, description=description, allow_abbrev=False)
 
     transcribe = verb("transcribe", "write what is said in each recording")
-    _add_files(transcribe, ["text", "json", "ctm", "srt", "vtt"], _BEST_AT_HAND)
+    _add_files(transcribe, "transcribe", DEFAULT)
     _add_phones(transcribe)
     transcribe.add_argument(
         "--speaker-per",
@@ -47,12 +44,12 @@ def parser() -> argparse.ArgumentParser:
     one.add_argument("--lm", type=Path, metavar="FILE", help="an ARPA language model")
     one.add_argument("--phones", action="store_true", help="the phones said, not the nearest words")
 
-    for name, summary, formats in (
-        ("align", "find when each word and phone of a text is said", _ALIGNMENT_FORMATS),
-        ("assess", "score a reading of a text, and mark its miscues", ["html", "json"]),
+    for name, summary in (
+        ("align", "find when each word and phone of a text is said"),
+        ("assess", "score a reading of a text, and mark its miscues"),
     ):
         reading = verb(name, summary)
-        _add_files(reading, formats, FOR_ALIGNING if name == "align" else _BEST_AT_HAND)
+        _add_files(reading, name, FOR_ALIGNING if name == "align" else DEFAULT)
         _add_phones(reading)
         reading.add_argument(
             "--text",
@@ -78,7 +75,7 @@ def parser() -> argparse.ArgumentParser:
     )
 
     articulate = verb("articulate", "recognise how each sound is made, on six tiers")
-    _add_files(articulate, ["textgrid", "json"], FOR_ALIGNING)
+    _add_files(articulate, "articulate", FOR_ALIGNING)
 
     serve = verb("serve", "run the reading page and the HTTP routes on this machine")
     serve.add_argument("--port", type=int, default=8000, help="default: %(default)s; 0 is any")
@@ -88,7 +85,7 @@ def parser() -> argparse.ArgumentParser:
     serve.add_argument("--token", help="that every request must carry; or set CHILDASR_TOKEN")
     serve.add_argument("--certificate", metavar="FILE", help="a PEM certificate, for HTTPS")
     serve.add_argument("--key", metavar="FILE", help="its private key, if that is a file apart")
-    _add_model(serve, _BEST_AT_HAND)
+    _add_model(serve, DEFAULT)
 
     check = verb("check", "list all that is wrong with a corpus")
     check.add_argument("corpus", type=Path, metavar="CORPUS", help="a folder or a manifest")
@@ -104,7 +101,8 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str) -> None:
+def _add_files(verb: argparse.ArgumentParser, name: str, model: str) -> None:
+    formats = [key for key, format in FORMATS.items() if name in format.verbs.split()]
     verb.add_argument("audio", nargs="+", type=Path, metavar="AUDIO", help="a file or folder")
     _add_model(verb, model)
     verb.add_argument(
@@ -119,7 +117,13 @@ def _add_files(verb: argparse.ArgumentParser, formats: Sequence[str], model: str
         "--output",
         type=Path,
         metavar="DIR",
-        help="write a file for each recording there, and not to standard output",
+        help="write a file for each recording there, and not to standard output. A second run "
+        "does only what is missing or changed",
+    )
+    verb.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="write every result again, even over a file that a person made or changed",
     )
 
 
@@ -127,7 +131,7 @@ def _add_model(verb: argparse.ArgumentParser, model: str) -> None:
     shipped = f"{', '.join(SHIPPED)} (the first is the best, and needs one download)"
     verb.add_argument(
         "--model",
-        default=model if model in SHIPPED else None,
+        default=model,
         help=f"{shipped}; or a file from a run's models/ folder. Default: {model}",
     )
     verb.add_argument("--device", help="where the model runs: cpu (the default), cuda, cuda:1, mps")

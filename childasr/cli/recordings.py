@@ -1,24 +1,26 @@
-"""What the verbs that take recordings share: finding them, going on past a bad one, and output."""
+"""The recordings of a call: finding them, naming their results, and going on past a bad one."""
 
 import gc
+import itertools
 import logging
 import os
 import sys
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from childasr.audio.sources import find_recordings
-from childasr.errors import ChildASRError, InputError, OutputError, SettingError
-from childasr.runtime.files import write_whole
-from childasr.runtime.jit import map_threads
+from childasr.errors import InputError, OutputError, SettingError
+from childasr.runtime.files import digest_of, file_digest
+from childasr.runtime.jit import start_threads
 from childasr.runtime.progress import counted
+from childasr.runtime.result_folder import Entry, ResultFolder
 
 logger = logging.getLogger(__name__)
 
-_SUFFIXES = {"text": ".txt", "textgrid": ".TextGrid"}
-_JOINABLE = ("text", "json", "ctm")
 # Files smaller than this, together, are worked on side by side.
 _BYTES_TOGETHER, _FILES_TOGETHER = 20_000_000, 32
 
@@ -27,99 +29,116 @@ Result = TypeVar("Result")
 
 class Recording(NamedTuple):
     path: Path
-    name: Path
-    """Its output's path within the output folder, without the suffix."""
+    name: str
+    """Its result's path within the output folder, without the suffix."""
 
 
 class Recordings:
-    """The recordings of a call, and where their results go."""
-
-    def __init__(self, audio: Sequence[Path], format: str, output: Path | None) -> None:
-        self.failures, self._done = 0, 0
-        self.all = self._named(audio)
-        self._output, self._suffix = output, _SUFFIXES.get(format, f".{format}")
-        if output is None and len(self.all) > 1 and format not in _JOINABLE:
-            raise SettingError(
-                f"{len(self.all):,} recordings need a {format} file each. Add -o DIR."
-            )
-        if output and os.path.exists(output) and not output.is_dir():  # noqa: PTH110
-            raise SettingError(f"{output}: is a file. Give -o a folder.")
-        self._inputs = {recording.path.resolve() for recording in self.all}
-
-    def protect(self, paths: Iterable[Path | str | None]) -> None:
-        """These files are inputs too, so no result may replace one."""
-        self._inputs |= {Path(path).expanduser().resolve() for path in paths if path}
-
-    def fail(self, problem: ChildASRError | str) -> None:
-        self.failures += 1
-        logger.error(problem)
-
-    def process(
-        self, work: Callable[[Recording], Result], then: Callable[[Recording, Result], object]
+    def __init__(
+        self,
+        audio: Sequence[Path],
+        folder: ResultFolder | None,
+        suffix: str,
+        reserved: Iterable[str] = (),
     ) -> None:
-        """`work` runs on many threads, and `then` in order, for those that did not fail."""
-        for batch in self.in_turn(batches_of(self.all)):
-            for recording, result in self.attempted(work, batch).items():
-                then(recording, result)
+        """Without a `folder`, results go to standard output. None gets a `reserved` name."""
+        self.folder, self._suffix = folder, suffix
+        self.failures = self._written = self._unchanged = 0
+        self._entries: dict[Recording, Entry] = {}
+        self._progress: Iterator[Recording] = iter(())
+        self.all = self._named(self._found(audio), reserved)
+        if folder:
+            folder.protect(recording.path for recording in self.all)
 
-    def in_turn(self, batches: Sequence[list[Recording]]) -> Iterator[list[Recording]]:
-        for number, batch in enumerate(counted(batches)):
-            if number:
-                gc.collect(generation=0)  # The command has put off Python's own collections.
-            yield batch
+    def pending(self, inputs_of: Callable[[Recording], object]) -> list[Recording]:
+        """Those whose results are missing, or were made from other audio or other `inputs_of`."""
+        pending = [
+            r for r in self.all if not self.folder or self._is_due(r, self.folder, inputs_of)
+        ]
+        self._progress = counted(pending)
+        next(self._progress, None)
+        return pending
 
     def attempted(
-        self, work: Callable[[Recording], Result], batch: Sequence[Recording]
-    ) -> dict[Recording, Result]:
-        """On many threads. Those that fail are named, and left out."""
+        self, work: Callable[[Recording], Result], recordings: Sequence[Recording]
+    ) -> Iterator[tuple[Recording, Result]]:
+        """On many threads, and each as soon as it is done. Those that fail are named instead."""
 
         def attempt(recording: Recording) -> Result | InputError:
             try:
                 return work(recording)
+            except SettingError:
+                raise  # It would fail for every recording.
             except InputError as error:
                 return error
+            except Exception as error:
+                fault = f"{type(error).__name__}: {str(error)[:200]}"
+                return InputError(f"{recording.path}: failed ({fault}). Please report this.")
 
-        results = {}
-        for recording, result in zip(batch, map_threads(attempt, batch), strict=True):
-            if isinstance(result, InputError):
-                self.fail(result)
-            else:
-                results[recording] = result
-        return results
+        for number, batch in enumerate(_batches_of(recordings)):
+            if number:
+                gc.collect(generation=0)  # The command has put off Python's own collections.
+            results = start_threads(attempt, batch) if batch[1:] else map(attempt, batch)
+            for recording, result in zip(batch, results, strict=True):
+                if isinstance(result, InputError):
+                    self._failed(recording, result)
+                else:
+                    yield recording, result
 
-    def write(self, recording: Recording, text: str) -> bool:
-        """Whether the result was written. Only then is the recording done."""
-        written = self.write_as(Path(f"{recording.name}{self._suffix}"), text)
-        self._done += written
-        return written
+    def write(self, recording: Recording, text: str, problem: str | None = None) -> None:
+        """A result with a `problem` is written, and is an error too."""
+        if problem:
+            self.fail(problem)
+        if self.folder is None:
+            sys.stdout.buffer.write(text.encode(errors="surrogateescape"))
+            sys.stdout.flush()
+        else:
+            try:
+                self.folder.write(self._entries[recording]._replace(problem=problem), text)
+            except OutputError as error:
+                return self._failed(recording, error)
+        self._written += 1
+        next(self._progress, None)
 
-    def write_as(self, name: Path, text: str) -> bool:
-        # A file's name need not be valid Unicode.
-        content = text.encode(errors="replace" if self._output else "surrogateescape")
-        if self._output is None:
-            sys.stdout.buffer.write(content)
-            return True
-        if (path := self._output / name).resolve() in self._inputs:
-            self.fail(f"{path}: is an input, so it was not replaced. Give -o another folder.")
-            return False
-        try:
-            write_whole(path, content)
-        except OutputError as error:
-            self.fail(error)
-            return False
-        return True
+    def fail(self, problem: Exception | str) -> None:
+        self.failures += 1
+        logger.error(problem)
 
     def finish(self) -> int:
         """The exit code."""
-        if self._output:
+        if self.folder:
+            done = f"{self._written + self._unchanged:,} of {len(self.all):,} recordings done"
+            before = f" ({self._unchanged:,} of them before)" if self._unchanged else ""
             errors = f". Errors, named above: {self.failures:,}" if self.failures else ""
-            logger.info(
-                f"{self._done:,} of {len(self.all):,} recordings done, in {self._output}{errors}"
-            )
+            logger.info(f"{done}{before}, in {self.folder.path}{errors}")
         return 1 if self.failures else 0
 
-    def _named(self, audio: Sequence[Path]) -> list[Recording]:
-        """By their paths within the folder given, and by longer ones only where those collide."""
+    def _failed(self, recording: Recording, error: Exception) -> None:
+        self.fail(error)
+        next(self._progress, None)
+        if self.folder:
+            with suppress(OutputError):
+                self.folder.note_failure(self._entries[recording], str(error))
+
+    def _is_due(
+        self, recording: Recording, folder: ResultFolder, inputs_of: Callable[[Recording], object]
+    ) -> bool:
+        file, audio = recording.name + self._suffix, file_digest(recording.path)
+        inputs = digest_of([audio, inputs_of(recording)])
+        self._entries[recording] = Entry(file, folder.source(recording.path), audio, inputs)
+        try:
+            if folder.needs(file, inputs):
+                return True
+        except OutputError as error:
+            self.fail(error)
+            return False
+        self._unchanged += 1
+        if problem := folder.entries[file].problem:
+            self.fail(problem)
+        return False
+
+    def _found(self, audio: Sequence[Path]) -> dict[Path, Path]:
+        """With their paths within the folder given, or longer ones where those collide."""
         names: dict[Path, Path] = {}
         for argument in audio:
             try:
@@ -135,14 +154,39 @@ class Recordings:
             whole = {path: Path(os.path.abspath(path)) for path in names}  # noqa: PTH100
             top = os.path.commonpath([path.parent for path in whole.values()])
             names = {path: whole[path].relative_to(top) for path in names}
-        stems = Counter(name.with_suffix("") for name in names.values())
-        return [
-            Recording(path, name.with_suffix("") if stems[name.with_suffix("")] == 1 else name)
-            for path, name in names.items()
-        ]
+        return names
+
+    def _named(self, names: dict[Path, Path], reserved: Iterable[str]) -> list[Recording]:
+        """`a/tom`; or `a/tom.wav` if that is shared, or another recording's; or `a/tom.wav-2`."""
+        folder, recordings = self.folder, []
+        stems = Counter(_folded(name.with_suffix("").as_posix()) for name in names.values())
+        taken = set(map(_folded, reserved))
+        entries = folder.entries.values() if folder else ()
+        owners = {_folded(e.file.rpartition(".")[0]): e for e in entries if e.source and e.content}
+        for path, name in names.items():
+            stem, whole = name.with_suffix("").as_posix(), name.as_posix()
+            source = folder and folder.source(path)
+            for candidate in itertools.chain(
+                [stem, whole], (f"{whole}-{copy}" for copy in itertools.count(2))
+            ):
+                if (key := _folded(candidate)) in taken:
+                    continue
+                if owner := owners.get(key):
+                    if owner.source == source or owner.audio == file_digest(path):
+                        break
+                elif stems[key] <= (candidate == stem):
+                    break
+            if candidate != stem and (owner := owners.get(_folded(stem))):
+                logger.warning(
+                    f"{path}: its result is {candidate}{self._suffix}, since {owner.file} is "
+                    "another recording's."
+                )
+            taken.add(key)
+            recordings.append(Recording(path, candidate))
+        return recordings
 
 
-def batches_of(recordings: Sequence[Recording]) -> list[list[Recording]]:
+def _batches_of(recordings: Sequence[Recording]) -> list[list[Recording]]:
     """Long recordings go one at a time, which bounds the memory; they use the cores themselves."""
     batches, size = list[list[Recording]](), 0
     for recording in recordings:
@@ -153,3 +197,8 @@ def batches_of(recordings: Sequence[Recording]) -> list[list[Recording]]:
         batches[-1].append(recording)
         size += file_size
     return batches
+
+
+def _folded(name: str) -> str:
+    """As macOS and Windows compare names."""
+    return unicodedata.normalize("NFC", name).casefold()

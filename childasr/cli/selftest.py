@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import torch
 
-from childasr.recognizer.device import usable_device
+from childasr.recognizer.loading import usable_device
 from childasr.training.device_check import compare_devices
 
 

@@ -9,7 +9,6 @@ import sys
 from argparse import Namespace
 
 from childasr.errors import SettingError
-from childasr.reading.default_model import default_model
 from childasr.server.app import create_app
 from childasr.server.connections import create_server
 from childasr.server.guards import is_loopback
@@ -36,7 +35,7 @@ def serve(options: Namespace) -> int:
             "browsers on other machines will not allow the microphone."
         )
     with _listening(host, options.port) as listener:
-        models, limits = Models(options.model or default_model(), options.device), Limits()
+        models, limits = Models(options.model, options.device), Limits()
         models.warm_up()
         gc.freeze()  # A collection among the models' millions of objects would stall every reader.
         # A live chunk gives up Python's lock at each of its many small steps, and by default would

@@ -20,7 +20,7 @@ from childasr.errors import InputError
 from childasr.experiment.report.agreement import agreement_plot
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.study import Statistic
-from childasr.reading.reader import Reader
+from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
 from childasr.results import Assessment
 from childasr.search.transcript import Variants
@@ -58,13 +58,13 @@ class AssessReadings:
     def _observe_share(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], share: Share
     ) -> dict[str, Any]:
-        reader = Reader(recognizer.to(share.device))
+        reader = Pipeline(recognizer.to(share.device))
         texts = {u.id: text for u in utterances if (text := _text(recognizer, u))}
         pool = list(texts.values())
 
         def one(utterance: Utterance) -> Observed | None:
             try:
-                recording = reader.prepare(utterance.audio.load(reader.sample_rate), utterance.id)
+                recording = reader.frame(utterance.audio.load(reader.sample_rate), utterance.id)
                 random = Random(f"{self.seed} {utterance.id}")
                 return _observed(reader, recording, utterance, texts[utterance.id], pool, random)
             except InputError as error:
@@ -107,7 +107,7 @@ def _text(recognizer: Recognizer, utterance: Utterance) -> list[Variants]:
 
 
 def _observed(
-    reader: Reader,
+    reader: Pipeline,
     recording: FramedRecording,
     utterance: Utterance,
     text: list[Variants],
@@ -115,7 +115,7 @@ def _observed(
     random: Random,
 ) -> Observed:
     def assess(words: Sequence[Variants]) -> Assessment:
-        return reader.assess(recording, Reference.of_words([""] * len(words), words))
+        return reader.assess_framed(recording, Reference.of_words([""] * len(words), words))
 
     assessment, rating = assess(text), utterance.rating or Rating(None, None, ())
     rated = list(zip(assessment.words, rating.words, strict=False))

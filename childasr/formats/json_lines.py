@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from childasr.audio import Seconds
+from childasr.formats import Source
 from childasr.model import Span
 from childasr.results import Assessment, Reading
 
@@ -16,8 +17,8 @@ _OPTIONAL = {
 }
 
 
-def as_json(reading: Reading, name: str) -> str:
-    return _line(as_data(reading, name))
+def as_json(reading: Reading, source: Source) -> str:
+    return _line(as_data(reading, str(source.path)))
 
 
 def as_data(reading: Reading, name: str) -> dict[str, Any]:

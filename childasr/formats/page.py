@@ -9,9 +9,8 @@ from typing import TypeAlias
 
 import jinja2
 import soundfile
-from jaxtyping import Float
-from torch import Tensor
 
+from childasr.formats import Source
 from childasr.formats.json_lines import as_data
 from childasr.results import Assessment, Insertion, Pause, Word
 
@@ -20,12 +19,11 @@ _LONG_PAUSE, _GOOD_SCORE = 1.0, 85
 _Line: TypeAlias = list[tuple[int, Word] | tuple[None, Insertion | Pause]]
 
 
-def as_page(
-    assessment: Assessment, name: str, waveform: Float[Tensor, " sample"], sample_rate: int
-) -> str:
+def as_page(assessment: Assessment, source: Source) -> str:
+    name, waveform = source.name, source.waveforms[assessment.words[0].channel]
     sound, samples = io.BytesIO(), waveform.cpu() - waveform.mean().cpu()
     samples /= samples.abs().max().clamp(min=1e-9) / 0.9
-    soundfile.write(sound, samples.numpy(), sample_rate, "PCM_16", format="FLAC")
+    soundfile.write(sound, samples.numpy(), source.sample_rate, "PCM_16", format="FLAC")
     pauses = [pause for pause in assessment.pauses if pause.end - pause.start >= _LONG_PAUSE]
     return template("reading.html").render(
         name=name,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from childasr.audio import Seconds
+from childasr.formats import Source
 from childasr.model import Span
 from childasr.results import Reading, Word
 from childasr.transcription.punctuation import ends_sentence
@@ -13,7 +14,7 @@ from childasr.transcription.punctuation import ends_sentence
 _CUE_GAP, _CUE_SECONDS, _CUE_CHARACTERS = 0.8, 6.0, 42
 
 
-def as_srt(reading: Reading) -> str:
+def as_srt(reading: Reading, _: Source | None = None) -> str:
     # SubRip has no way to escape a tag, and an arrow would begin a cue.
     plain = str.maketrans("<>{}", "\u2039\u203a()")
     return "".join(
@@ -23,7 +24,7 @@ def as_srt(reading: Reading) -> str:
     )
 
 
-def as_vtt(reading: Reading) -> str:
+def as_vtt(reading: Reading, _: Source | None = None) -> str:
     escape = partial(html.escape, quote=False)
     return "WEBVTT\n\n" + "".join(
         f"{_clock(start, '.')} --> {_clock(end, '.')}\n"

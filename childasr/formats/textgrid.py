@@ -6,6 +6,19 @@ from praatio.textgrid import IntervalTier
 from praatio.utilities.textgrid_io import getTextgridAsStr
 
 from childasr.audio import Seconds
+from childasr.formats import Source
+from childasr.formats.subtitles import by_voice
+from childasr.results import Reading
+
+
+def words_as_textgrid(reading: Reading, _: Source) -> str:
+    """Several speakers each get their two tiers, named as the Montreal Forced Aligner does."""
+    tiers = {}
+    for speaker, words in by_voice(reading).items():
+        prefix = f"{speaker} - " if speaker else ""
+        tiers[f"{prefix}words"] = [(word.text, word.start, word.end) for word in words]
+        tiers[f"{prefix}phones"] = [(p.phone, p.start, p.end) for w in words for p in w.phones]
+    return as_textgrid(tiers, reading.duration)
 
 
 def as_textgrid(

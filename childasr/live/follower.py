@@ -12,15 +12,14 @@ from torch import Tensor
 from childasr.alignment.extent import LEAST_VOICED_HOPS, is_lower_voice
 from childasr.alignment.reference import Reference
 from childasr.alignment.spoken_forms import all_pronunciations
-from childasr.assessment.marking import STANDARDS, Rules
+from childasr.assessment.marking import STANDARDS
 from childasr.audio import Seconds
 from childasr.audio.sound import MIN_DURATION
 from childasr.frontend.pitch import PITCH_HOP, track_pitch
 from childasr.live.stream import NAME, Chunk, Stream
 from childasr.live.tracking import Found, Tracker
-from childasr.reading.reader import reader_of
+from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
-from childasr.recognizer.loading import model_name
 from childasr.results import Assessment, Status, Strictness
 from childasr.search.transcript import sounded
 from childasr.shipped import OFFLINE
@@ -65,15 +64,16 @@ class Follower:
         strictness: Strictness = "normal",
         phonics: bool = False,
     ) -> None:
-        self._rules, self._name = Rules(strictness), model_name(model)
-        self._reader = reader_of(model, lexicon, device, phonics)
-        self._stream = Stream(self._reader.model, sample_rate)
+        self._pipeline = Pipeline(
+            model, device, lexicon=lexicon, phonics=phonics, strictness=strictness
+        )
+        self._stream = Stream(self._pipeline.model, sample_rate)
         # The words must be known in advance, so the audio has no say about labels and remarks.
-        said = self._reader.vocabulary.script(text, "the text").said
+        said = self._pipeline.vocabulary.script(text, "the text").said
         self.script = Reference.likeliest([t._replace(aside=None, times=None) for t, _ in said])
         self.words = tuple(self.script.texts)
         self._variants = [all_pronunciations(token) for token in self.script.written]
-        self._tracker = Tracker(self._reader.model, self._variants)
+        self._tracker = Tracker(self._pipeline.model, self._variants)
         self._steps: list[tuple[int, Tensor]] = []
         self._fits, self._pitches = (deque[float](maxlen=_WORDS_REMEMBERED) for _ in range(2))
         self._given = 0
@@ -102,11 +102,11 @@ class Follower:
         """End the recording, and assess all of it. With hindsight, some marks may differ."""
         if self._assessment is None:
             self._keep(self._stream.end()[0])
-            waveform, reader = self._audio(0, self._stream.seconds), self._reader
-            lacking = max(round(MIN_DURATION * reader.sample_rate) - len(waveform), 0)
-            recording = reader.prepare(torch.nn.functional.pad(waveform, (0, lacking)), NAME)
-            assessment = reader.assess(recording, self.script, self._rules)
-            self._assessment, self._steps = replace(assessment, model=self._name), []
+            waveform, pipeline = self._audio(0, self._stream.seconds), self._pipeline
+            lacking = max(round(MIN_DURATION * pipeline.sample_rate) - len(waveform), 0)
+            recording = pipeline.frame(torch.nn.functional.pad(waveform, (0, lacking)), NAME)
+            assessment = pipeline.assess_framed(recording, self.script)
+            self._assessment, self._steps = replace(assessment, model=pipeline.name), []
         return self._assessment
 
     def _marked(self, found: Found) -> list[SettledWord]:
@@ -139,7 +139,7 @@ class Follower:
         return False
 
     def _status(self, found: Found, place: int) -> Status:
-        attempt, misreadings = found.attempts[place], self._reader.misreadings
+        attempt, misreadings = found.attempts[place], self._pipeline.misreadings
         is_misread = attempt.fit < _POOR_FIT
         # The neighbours of a numeral of several words are no misreadings of it.
         if not is_misread and all(
@@ -147,10 +147,12 @@ class Follower:
         ):
             word = sounded(self._variants[attempt.word])
             contest = misreadings.contest(
-                self._reader.model, found.scores, found.attempts, place, word
+                self._pipeline.model, found.scores, found.attempts, place, word
             )
             verdict = misreadings.judge(contest, attempt, self._fits, is_alone=len(self.words) == 1)
-            is_misread = verdict.log_odds > STANDARDS[self._rules.strictness].log_odds + _CAUTION
+            is_misread = (
+                verdict.log_odds > STANDARDS[self._pipeline.options.strictness].log_odds + _CAUTION
+            )
         self._fits.append(attempt.fit)
         return "mispronounced" if is_misread else "correct"
 

@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 
 import torch
 
 from childasr.live.stream import Chunk, Stream
+from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
-from childasr.recognizer.device import recognizer_on
-from childasr.recognizer.loading import model_name
-from childasr.results import Phone, Reading, Word
+from childasr.results import Reading, Word
 from childasr.search.traceback import TimedWord
 from childasr.shipped import OFFLINE
-from childasr.transcription.transcriber import Transcriber
+from childasr.transcription.recognising import word_at
 
 
 @dataclass(frozen=True)
@@ -41,14 +39,11 @@ class LiveTranscriber:
         lm: Path | str | None = None,
         device: torch.device | str | None = None,
     ) -> None:
-        self._model = Transcriber(
-            recognizer_on(model, device),
-            lexicon=lexicon,
-            vocabulary=vocabulary,
-            lm_text=lm_text,
-            lm=lm,
-        ).model
-        self._name, self._stream = model_name(model), Stream(self._model, sample_rate)
+        pipeline = Pipeline(
+            model, device, lexicon=lexicon, vocabulary=vocabulary, lm_text=lm_text, lm=lm
+        )
+        self._name, self._model = pipeline.name, pipeline.with_grammar.model
+        self._stream = Stream(self._model, sample_rate)
         self._search = self._model.decoder.start(self._model.transitions, self._model.search)
         self._pending: tuple[Word, ...] = ()
         self._reading: Reading | None = None
@@ -69,10 +64,7 @@ class LiveTranscriber:
         return self._reading
 
     def _words(self, timed: Sequence[TimedWord]) -> tuple[Word, ...]:
-        words, names = [], self._model.tying.phones
-        for text, numbers, frames in timed:
-            edges = [self._stream.time_of(frame) for frame in frames]
-            spans = zip(numbers, pairwise(edges), strict=True)
-            phones = tuple(Phone(names[number], *span) for number, span in spans)
-            words.append(Word(text, edges[0], edges[-1], phones))
-        return tuple(words)
+        return tuple(
+            word_at(self._model, text, phones, [*map(self._stream.time_of, frames)])
+            for text, phones, frames in timed
+        )

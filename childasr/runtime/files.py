@@ -1,5 +1,6 @@
-"""Where the cache is, and writing a file whole or not at all."""
+"""Where the cache is, hashes of files, and writing a file whole or not at all."""
 
+import hashlib
 import os
 import uuid
 from collections.abc import Iterator
@@ -17,6 +18,20 @@ def cache_folder() -> Path:
     return (
         Path(named).expanduser().absolute() if named else platformdirs.user_cache_path("childasr")
     )
+
+
+def file_digest(path: Path | str) -> str | None:
+    """None if it is no regular file that can be read. A pipe is left for its reader."""
+    with suppress(OSError):
+        if (path := Path(path).expanduser()).is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
+
+
+def digest_of(value: object) -> str:
+    """Of anything whose `repr` says all about it."""
+    return hashlib.sha256(ascii(value).encode()).hexdigest()
 
 
 @contextmanager

@@ -12,19 +12,13 @@ from childasr.audio.sound import Voices
 from childasr.audio.sources import AudioBytes
 from childasr.formats.json_lines import as_data
 from childasr.formats.page import as_page
-from childasr.reading.voices import (
-    align_voices,
-    assess_voices,
-    script_to_assess,
-    scripts_to_align,
-    transcribe_voices,
-)
+from childasr.formats import Source
 from childasr.results import Reading, Strictness
 from childasr.server.refusals import Fields, check_form
 from childasr.shipped import FOR_ALIGNING, SHIPPED
 from childasr.text.documents import text_of
 from childasr.text.structured import Transcript, parse_transcript
-from childasr.transcription.notation import finished
+from childasr.pipeline import options_among
 
 Audio = Annotated[UploadFile, Field(description="The recording, in any common format.")]
 
@@ -68,12 +62,10 @@ async def align(request: Request, form: Annotated[AlignForm, File()]) -> Respons
     name = state.models.named(form.model, FOR_ALIGNING if state.models.default in SHIPPED else None)
 
     def work() -> Reading:
-        reader = state.models.reader(name, form.phonics)
-        scripts = scripts_to_align(reader, _transcript(request, form))
-        reading = align_voices(
-            reader, _voices(request, form.audio, reader.sample_rate, form.channel), scripts
-        )
-        return finished(reading, name, form.ipa)
+        pipeline = state.models.pipeline(name, **options_among(dict(form)))
+        transcript = _transcript(request, form)
+        voices = _voices(request, form.audio, pipeline.sample_rate, form.channel)
+        return pipeline.align([voices], [transcript])[0]
 
     reading, warnings = await state.workers.upload(work)
     return _json(reading, form.audio, warnings)
@@ -83,17 +75,16 @@ async def align(request: Request, form: Annotated[AlignForm, File()]) -> Respons
 async def assess(request: Request, form: Annotated[AssessForm, File()]) -> Response:
     """Scores, miscues and rates, as from `childasr assess`."""
     state = request.app.state
-    name, rules = state.models.named(form.model), Rules(form.strictness, form.seconds)
+    name = state.models.named(form.model)
 
     def work() -> Reading | str:
-        reader = state.models.reader(name, form.phonics)
-        script = script_to_assess(reader, _transcript(request, form))
-        voices = _voices(request, form.audio, reader.sample_rate, form.channel)
-        result = finished(assess_voices(reader, voices, script, rules), name, form.ipa)
+        pipeline = state.models.pipeline(name, **options_among(dict(form)))
+        transcript = _transcript(request, form)
+        voices = _voices(request, form.audio, pipeline.sample_rate, form.channel)
+        (result,) = pipeline.assess([voices], [transcript])
         if form.format == "json":
             return result
-        waveform = voices.waveforms[result.words[0].channel]
-        return as_page(result, voices.name, waveform, reader.sample_rate)
+        return as_page(result, Source("", voices.name, voices.waveforms, pipeline.sample_rate))
 
     result, warnings = await state.workers.upload(work)
     return HTMLResponse(result) if isinstance(result, str) else _json(result, form.audio, warnings)
@@ -104,9 +95,9 @@ async def transcription(request: Request, form: TranscribeForm) -> tuple[Reading
     name = state.models.named(form.model)
 
     def work() -> Reading:
-        transcriber = state.models.transcriber(name, form.punctuate, form.ipa)
-        voices = _voices(request, form.audio, transcriber.sample_rate, form.channel)
-        return replace(transcribe_voices(transcriber, [voices])[0], model=name)
+        pipeline = state.models.pipeline(name, **options_among(dict(form)))
+        voices = _voices(request, form.audio, pipeline.sample_rate, form.channel)
+        return pipeline.transcribe([voices])[0]
 
     return await state.workers.upload(work)
 

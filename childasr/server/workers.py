@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from functools import partial
 from threading import Lock
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import anyio.from_thread
 import anyio.to_thread
@@ -16,12 +16,11 @@ import torch
 from childasr.corpus.demo import Voice, speak
 from childasr.errors import SettingError
 from childasr.live.follower import Follower
-from childasr.reading.reader import Reader
-from childasr.recognizer.device import recognizer_on
+from childasr.pipeline import Pipeline
+from childasr.recognizer.loading import recognizer_on
 from childasr.runtime.cancellation import cancellation_check
 from childasr.runtime.jit import keep_to_one_thread
 from childasr.shipped import SHIPPED
-from childasr.transcription.transcriber import Transcriber
 
 Result = TypeVar("Result")
 
@@ -32,7 +31,6 @@ class Models:
     def __init__(self, default: str, device: str | None = None) -> None:
         self.default, self.device, self._lock = default, device, Lock()
         self._recognizers = {default: recognizer_on(default, device)}
-        self._readers: dict[tuple[str, bool], Reader] = {}
 
     def named(self, name: str | None, default: str | None = None) -> str:
         """A request may name a shipped model, and never a path."""
@@ -42,17 +40,10 @@ class Models:
             raise SettingError(f"model: there is no such model. Use one of {', '.join(SHIPPED)}.")
         return name
 
-    def reader(self, name: str, phonics: bool = False) -> Reader:
-        with self._lock:
-            if (name, phonics) not in self._readers:
-                recognizer = self._recognizers.get(name) or recognizer_on(name, self.device)
-                self._readers[name, phonics] = Reader(recognizer, None, name, phonics)
-            return self._readers[name, phonics]
-
-    def transcriber(self, name: str, punctuate: bool, ipa: bool = False) -> Transcriber:
+    def pipeline(self, name: str, **options: Any) -> Pipeline:
         with self._lock:
             recognizer = self._recognizers.get(name) or recognizer_on(name, self.device)
-        return Transcriber(recognizer, punctuate=punctuate, ipa=ipa)
+        return Pipeline(recognizer, name=name, **options)
 
     def warm_up(self) -> None:
         """So that the first reader does not wait for kernels and dictionaries."""
@@ -60,8 +51,8 @@ class Models:
         audio, follower = speak(text, Voice()).audio, Follower(text, device=self.device)
         follower.feed(audio.load(16_000))
         follower.finish()
-        reader = self.reader(self.default)
-        reader.prepare(audio.load(reader.sample_rate), "a test")
+        pipeline = self.pipeline(self.default)
+        pipeline.frame(audio.load(pipeline.sample_rate), "a test")
 
 
 class Workers:

@@ -47,4 +47,6 @@ class Adapt:
         method = self.method(gaussians := isinstance(model.emission, Framewise), whisper)
         adapted = method(recognizer, in_sentences(utterances, model), workspace)
         weight = self.original_weight if gaussians else self.original_network_weight
-        return replace(adapted, model=blended(model, adapted.model, weight))
+        # It now knows these speakers better than any second opinion does.
+        blend = replace(blended(model, adapted.model, weight), second_opinion=None)
+        return replace(adapted, model=blend)

@@ -4,7 +4,7 @@ import logging
 from dataclasses import replace
 from typing import TypeVar
 
-from childasr.language.english.ipa import IPA, as_ipa
+from childasr.language.general import Language
 from childasr.model import Model
 from childasr.results import Reading, Word
 
@@ -14,21 +14,18 @@ Result = TypeVar("Result", bound=Reading)
 
 
 def warn_unless_arpabet(model: Model) -> None:
-    if others := [phone for phone in model.tying.phones[1:] if phone not in IPA]:
-        logger.warning(f"Only ARPAbet is turned into IPA, so these stay: {' '.join(others)}")
+    if others := [
+        phone for phone in model.tying.phones[1:] if phone not in model.language.ipa_symbols
+    ]:
+        logger.warning(f"These phones have no IPA symbol, so they stay: {' '.join(others)}")
 
 
-def finished(result: Result, model: str | None, ipa: bool) -> Result:
-    """As the user gets it: with its model's name, and in IPA on request."""
-    return replace(in_ipa(result) if ipa else result, model=model)
-
-
-def in_ipa(reading: Result, words_are_phones: bool = False) -> Result:
+def in_ipa(reading: Result, language: Language, words_are_phones: bool = False) -> Result:
     if not words_are_phones:
-        return replace(reading, words=tuple(map(_word, reading.words)))
+        return replace(reading, words=tuple(_word(word, language) for word in reading.words))
 
     def symbols(text: str) -> str:
-        return " ".join(IPA.get(phone, phone) for phone in text.split())
+        return " ".join(language.ipa_symbols.get(phone, phone) for phone in text.split())
 
     words = tuple(
         replace(
@@ -44,16 +41,16 @@ def in_ipa(reading: Result, words_are_phones: bool = False) -> Result:
     return replace(reading, words=words, alternatives=others)
 
 
-def _word(word: Word) -> Word:
+def _word(word: Word, language: Language) -> Word:
     expected, said = [phone.phone for phone in word.phones], word.said or ()
     # From the end, so that of two like phones the first, which may be stressed, is kept.
-    heard = dict(zip(reversed(said), reversed(as_ipa(said)), strict=True))
+    heard = dict(zip(reversed(said), reversed(language.to_ipa(said)), strict=True))
     phones = tuple(
         replace(
             phone,
             phone=symbol,
             said=symbol if phone.said == phone.phone else heard.get(phone.said or ""),
         )
-        for phone, symbol in zip(word.phones, as_ipa(expected), strict=True)
+        for phone, symbol in zip(word.phones, language.to_ipa(expected), strict=True)
     )
-    return replace(word, phones=phones, said=word.said and tuple(as_ipa(said)))
+    return replace(word, phones=phones, said=word.said and tuple(language.to_ipa(said)))

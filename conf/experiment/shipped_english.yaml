@@ -56,6 +56,9 @@ stages:
   warped_calibration:
     _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     stage: ${..calibration}
+  second_opinion:
+    _target_: childasr.training.assessment.second_opinion.AskSecondOpinion
+    model: neural_small
 
 systems:
   guide: # experiment=shipped_neural_small starts from it too
@@ -69,5 +72,5 @@ systems:
     stages: [warped_tiers]
   english:
     parent: with_tiers
-    stages: [warped_calibration, english_lexicon]
+    stages: [warped_calibration, english_lexicon, second_opinion]
     tasks: [everyday]

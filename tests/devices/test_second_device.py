@@ -16,7 +16,7 @@ from childasr.adaptation.vtln import Vtln
 from childasr.frontend import FactorGrid
 from childasr.hmm import inference, kernels
 from childasr.hmm.kernels.trial import check_kernel
-from childasr.reading.reader import Reader
+from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
 from childasr.training.articulatory.tier_uses import ConstrainTiers, TiersAsEvidence
 from childasr.training.data.batches import Batches
@@ -144,9 +144,9 @@ def test_tiers_and_reading_work_there(elsewhere, with_tiers, demo):
 
     def results(workspace):
         recognizer = stage(with_tiers, demo.train[:9], workspace).to(workspace.device)
-        reader = Reader(recognizer)
+        reader = Pipeline(recognizer)
         script = reader.vocabulary.script(" ".join(utterance.words), "text")
-        assessed = reader.assess(reader.prepare(waveform, "audio"), script)
+        assessed = reader.assess_framed(reader.frame(waveform, "audio"), script)
         times = [(word.start, word.end, word.status) for word in assessed.words]
         return (
             tier_spans(recognizer.model, waveform),

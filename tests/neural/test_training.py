@@ -18,7 +18,7 @@ from childasr.frontend import FactorGrid, Frontend
 from childasr.model import Model, encoder
 from childasr.model.encoder import Encoder
 from childasr.nn import Crop, Noise
-from childasr.reading.reader import Reader
+from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.runtime import precision
@@ -111,17 +111,19 @@ def test_mmi_raises_its_objective_and_leaves_its_input_alone(
 
 
 def test_align_and_assess_keep_time_at_the_networks_frame_rate(network, adults):
-    reader, offsets = Reader(Recognizer(network)), []
+    reader, offsets = Pipeline(Recognizer(network)), []
     for utterance in adults[:12]:
         waveform, text = utterance.audio.load(16000), " ".join(utterance.words)
-        prepared, truth = reader.prepare(waveform, "a"), [s[1:] for s in utterance.audio.word_spans]
+        prepared, truth = reader.frame(waveform, "a"), [s[1:] for s in utterance.audio.word_spans]
         for words in (
-            reader.align(prepared, reader.vocabulary.script(text, "a")).words,
+            reader.align_framed(prepared, reader.vocabulary.script(text, "a")).words,
             align(network, waveform, utterance.words).words,
         ):
             offsets += [*np.abs(np.array([(w.start, w.end) for w in words]) - truth).ravel()]
     assert np.mean(np.array(offsets) <= 0.06) > 0.9
-    *read, unread = reader.assess(prepared, reader.vocabulary.script(f"{text} GOLD", "a")).words
+    *read, unread = reader.assess_framed(
+        prepared, reader.vocabulary.script(f"{text} GOLD", "a")
+    ).words
     assert unread.status == "skipped" and all(word.status != "skipped" for word in read)
 
 

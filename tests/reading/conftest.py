@@ -2,12 +2,12 @@ import pytest
 import torch
 
 from childasr.corpus.demo import Voice, speak
-from childasr.reading.reader import Reader
+from childasr.pipeline import Pipeline
 
 
 @pytest.fixture(scope="session")
 def reader(adapting):
-    return Reader(adapting)
+    return Pipeline(adapting)
 
 
 @pytest.fixture(scope="session")

@@ -2,17 +2,18 @@ from random import Random
 
 import numpy as np
 
-from childasr.assessment.marking import Rules
+from childasr.audio.sound import Voices
 from childasr.corpus.demo.grammar import draw_sentence
+from childasr.pipeline import Pipeline
+from childasr.text.structured import parse_transcript
 
 TEXT = "JANE WASHED THIS YOUNG GOLD SHIP"
 
 
 def read(reader, waveform, text, verb="assess", **rules):
-    script = reader.vocabulary.script(text, "the text")
-    return getattr(reader, verb)(
-        reader.prepare(waveform, "child.wav"), script, *[Rules(**rules)] * bool(rules)
-    )
+    pipeline = Pipeline(reader.recognizer, lexicon=reader.options.lexicon, **rules)
+    voices = Voices("child.wav", {None: waveform})
+    return getattr(pipeline, verb)([voices], [parse_transcript(text, "the text")])[0]
 
 
 def offsets(words, spans):

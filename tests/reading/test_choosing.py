@@ -15,7 +15,7 @@ from childasr.cli import main
 from childasr.corpus import load_folder
 from childasr.corpus.demo import Voice
 from childasr.formats.textgrid import as_textgrid
-from childasr.reading.reader import Reader
+from childasr.pipeline import Pipeline
 from childasr.text.structured import parse_transcript
 from tests.reading.readings import TEXT, offsets, read
 
@@ -34,7 +34,7 @@ def test_the_reading_that_was_said_is_chosen_and_named(reader, say, verb):
 
 def test_among_several_readings_the_audio_decides(adapting, say, tmp_path):
     (tmp_path / "more.dict").write_text("OH OW\nHUNDRED HH AH N D R AH D\n")
-    reader = Reader(adapting, tmp_path / "more.dict")
+    reader = Pipeline(adapting, lexicon=tmp_path / "more.dict")
     script = reader.vocabulary.script("104", "a")
     assert script.written[0].forms[0].spelling == "one hundred four"
     waveform, _ = say("ONE ZERO FOUR")
@@ -198,7 +198,7 @@ def test_two_microphones_on_one_person_are_mixed(say, adapting):
 
 def test_phonics_allows_a_letters_sound_and_only_the_rules_for_a_nonsense_word():
     def ways(text, phonics):
-        script = Reader(childasr.load("english"), phonics=phonics).vocabulary.script(text, "a")
+        script = Pipeline(childasr.load("english"), phonics=phonics).vocabulary.script(text, "a")
         return [{" ".join(p) for form in t.forms for p in form.words[0]} for t in script.written]
 
     assert ways("s vap was", phonics=True) == [{"EH S", "S"}, {"V AE P"}, ways("was", False)[0]]

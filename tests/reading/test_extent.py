@@ -6,7 +6,7 @@ import soundfile
 import torch
 
 from childasr.alignment import following
-from childasr.alignment.forced import forced_alignment
+from childasr.alignment.forced import align_recording
 from childasr.alignment.recording import frame_recording
 from childasr.cli import main
 from childasr.corpus.demo import Voice
@@ -62,17 +62,20 @@ def test_a_mans_prompt_is_not_credited_to_the_child(reader, say):
     assert not any(statuses(child))
 
 
-def test_a_time_limit_counts_from_the_first_word(reader, say, caplog):
+def test_a_time_limit_counts_from_the_first_word(reader, say):
     waveform, spans = say(*LINES[:4])
     text, limit = "\n".join(LINES[:4]), spans[7][1] + 0.06 - spans[0][0]
     marked = read(reader, waveform, text, seconds=limit)
     assert [word.reached for word in marked.words] == [n < 8 for n in range(len(spans))]
     assert marked.words_per_minute == pytest.approx(8 * 60 / limit, abs=0.1)
     assert read(reader, waveform, text, seconds=60) == read(reader, waveform, text)
-    assert not caplog.text
-    gave_up = read(reader, waveform, "\n".join(LINES), seconds=60)
-    assert gave_up.words_per_minute == len(spans)
-    assert "rates are over 60 s" in caplog.text
+    silent_after = torch.cat([waveform, torch.zeros(60 * 16000)])
+    gave_up = read(reader, silent_after, "\n".join(LINES), seconds=60)
+    assert (gave_up.seconds, gave_up.words_per_minute) == (60, len(spans))
+    cut_short = read(reader, waveform, "\n".join(LINES), seconds=60)
+    assert cut_short.seconds == pytest.approx(len(waveform) / 16000 - spans[0][0], abs=0.1)
+    finished = read(reader, silent_after, f"{text}\nSEVEN NINE", seconds=60)
+    assert finished.seconds == pytest.approx(spans[-1][1] - spans[0][0], abs=0.1)
     with pytest.raises(SettingError, match="above 0"):
         read(reader, waveform, text, seconds=float("nan"))
 
@@ -106,7 +109,7 @@ def test_a_word_that_was_said_otherwise_is_aligned_with_the_least_confidence(rea
 
 def test_an_unsure_model_aligns_the_words_that_a_second_one_heard(reader, say):
     def framed(*phrases):
-        return frame_recording(reader.prepare(say(TEXT)[0], "").model, say(*phrases)[0], "")
+        return frame_recording(reader.frame(say(TEXT)[0], "").model, say(*phrases)[0], "")
 
     script, asked = reader.vocabulary.script(f"{TEXT} SEVEN ONE TWO", ""), []
 
@@ -114,7 +117,9 @@ def test_an_unsure_model_aligns_the_words_that_a_second_one_heard(reader, say):
         asked.append(recording)
         return framed("JANE WASHED THIS YOUNG")
 
-    assert list(forced_alignment(framed(TEXT), script).read) == [0, 1, 2, 3, 4, 5]
-    assert list(forced_alignment(framed(TEXT), script, second_opinion).read) == [0, 1, 2, 3]
-    forced_alignment(framed(TEXT), reader.vocabulary.script(TEXT, ""), second_opinion)
+    def timed(*arguments):
+        return sum(w.start is not None for w in align_recording(framed(TEXT), *arguments).words)
+
+    assert (timed(script), timed(script, second_opinion)) == (6, 4)
+    timed(reader.vocabulary.script(TEXT, ""), second_opinion)
     assert len(asked) == 1

@@ -5,8 +5,8 @@ import json
 import parselmouth
 from parselmouth.praat import call
 
-from childasr.formats.readings import as_format
-from childasr.formats.summary import as_csv, summary_row
+from childasr.formats import FORMATS, Source
+from childasr.formats.summary import Row, as_spreadsheet
 from childasr.results import Assessment, Insertion, Pause, Phone, Word
 
 AWKWARD = '"<b>Zoë</b>&{{7*7}}'
@@ -30,7 +30,7 @@ ASSESSMENT = Assessment(
 
 
 def written(format):
-    return as_format(ASSESSMENT, format, "my file.wav", "my file")
+    return FORMATS[format].write(ASSESSMENT, Source("my file.wav", "my file", {}, 16000))
 
 
 def test_praat_opens_the_textgrid_and_reads_the_users_words(tmp_path):
@@ -59,6 +59,6 @@ def test_ctm_and_subtitles():
 
 
 def test_a_file_name_is_no_formula_in_the_summary():
-    text = as_csv([summary_row(ASSESSMENT, '=1+1,"x"')])
+    text = as_spreadsheet([Row('=1+1,"x"', None, ASSESSMENT)])
     (row,) = csv.DictReader(io.StringIO(text.removeprefix("\ufeff")))
     assert (row["audio"], row["correct"], row["pause_seconds"]) == ('\'=1+1,"x"', "2", "1.1")

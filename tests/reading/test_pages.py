@@ -6,8 +6,9 @@ from dataclasses import replace
 import pytest
 import torch
 
-from childasr.formats.class_page import as_class_page
+from childasr.formats import Source
 from childasr.formats.page import as_page
+from childasr.formats.summary import Row, as_class_page
 from childasr.results import Assessment, Insertion, Pause, Phone, Word
 
 AWKWARD = '"</script><b>Zoë</b>&{{7*7}}'
@@ -35,8 +36,12 @@ def plain(html):
 
 
 def test_the_page_says_when_the_model_is_uncalibrated_or_the_text_is_another():
-    doubtful = plain(as_page(replace(ASSESSMENT, matches_text=False), "a", SOUND, 16000))
-    sound = plain(as_page(replace(ASSESSMENT, calibrated=True), "a", SOUND, 16000))
+    doubtful = plain(
+        as_page(replace(ASSESSMENT, matches_text=False), Source("", "a", {None: SOUND}, 16000))
+    )
+    sound = plain(
+        as_page(replace(ASSESSMENT, calibrated=True), Source("", "a", {None: SOUND}, 16000))
+    )
     for notice in ("not calibrated", "not a reading of this text"):
         assert notice in doubtful
         assert notice not in sound
@@ -44,7 +49,9 @@ def test_the_page_says_when_the_model_is_uncalibrated_or_the_text_is_another():
 
 def test_the_class_page_counts_the_missed_words_and_sounds_of_those_reached():
     better = replace(ASSESSMENT, words=WORDS[2:])
-    page = as_class_page({"a b#": ASSESSMENT, "javascript:x": better}, "html")
+    page = as_class_page(
+        [Row("a b#", "a b#.html", ASSESSMENT), Row("x", "javascript:x.html", better)]
+    )
     assert re.findall('<a href="(.*?)"', page) == ["a%20b%23.html", "javascript%3Ax.html"]
     assert "fish 2 2 2 “wish” (2) lost 1 1 1 skipped Sounds" in plain(page)
     assert "F 2 5 2 W (2) fish" in plain(page)
@@ -55,7 +62,7 @@ def test_in_a_browser_a_word_plays_and_a_correction_is_counted_and_saved(tmp_pat
     from playwright.sync_api import sync_playwright
 
     path, requests, errors = tmp_path / "page.html", [], []
-    path.write_text(as_page(ASSESSMENT, AWKWARD, SOUND, 16000), "utf-8")
+    path.write_text(as_page(ASSESSMENT, Source("", AWKWARD, {None: SOUND}, 16000)), "utf-8")
     with sync_playwright() as playwright:
         quiet = ["--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND"]
         page = playwright.chromium.launch(

@@ -8,8 +8,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from pickle import UnpicklingError
-from queue import Empty, SimpleQueue
-from threading import Thread
 from typing import Any, Self
 
 import torch
@@ -25,7 +23,6 @@ TOKENIZER = "tokenizer.json"
 _CONFIG, _EXTRACTOR = "config.json", "preprocessor_config.json"
 # In order of preference. The second is a pickle, and is read as weights only.
 _WEIGHTS = ("model.safetensors", "pytorch_model.bin")
-_PATIENCE = 4
 
 
 @dataclass(frozen=True)
@@ -88,38 +85,6 @@ class Checkpoint:
 
         with safe_open(self.path, "pt") as file:
             return file.keys(), read
-
-
-def fetch_promptly(name: str, revision: str) -> None:
-    """Fetch a Whisper's files, or raise a `SettingError` within seconds if the hub is silent.
-
-    The hub's own client would try for minutes.
-    """
-    from huggingface_hub import get_hf_file_metadata, hf_hub_url, try_to_load_from_cache
-
-    answer: SimpleQueue[Exception | None] = SimpleQueue()
-
-    def ask() -> None:
-        try:
-            get_hf_file_metadata(hf_hub_url(name, _CONFIG, revision=revision), timeout=_PATIENCE)
-        except Exception as error:  # Its HTTP library has its own, and they vary by version.
-            answer.put(ConnectionError(str(error) or "no answer"))
-        else:
-            answer.put(None)
-
-    files = _CONFIG, _EXTRACTOR, TOKENIZER, _WEIGHTS[0]
-    if all(isinstance(try_to_load_from_cache(name, f, revision=revision), str) for f in files):
-        return
-    with explained(name):
-        # On a thread, since no timeout covers the lookup of a host's name.
-        Thread(target=ask, daemon=True).start()
-        try:
-            failure = answer.get(timeout=_PATIENCE)
-        except Empty:
-            failure = TimeoutError(f"no answer in {_PATIENCE} seconds")
-        if failure:
-            raise failure
-        Checkpoint.of(name, revision).file(TOKENIZER)
 
 
 def current_revision(name: str) -> str:

@@ -13,7 +13,7 @@ from childasr.experiment.choices import WARP_FACTORS
 from childasr.experiment.report import Plot, SpeakerWarp
 from childasr.experiment.results import Row
 from childasr.experiment.systems import Built
-from childasr.reading.reader import adapt_for_alignment
+from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
 from childasr.training.stage import LIKELIHOOD
 from childasr.transcription.articulation import tier_spans
@@ -72,7 +72,7 @@ def alignment(name: str, recognizer: Recognizer, utterances: Sequence[Utterance]
             if len(waveform) > _LONGEST_SHOWN * frontend.sample_rate:
                 continue
             # As the command `align` does it.
-            aligner = adapt_for_alignment(recognizer, waveform)
+            aligner = Pipeline(recognizer).adapted(waveform)
             words, phones = align(aligner, waveform, utterance.words or ())
         except InputError:
             continue

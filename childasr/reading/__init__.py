@@ -1,1 +1,0 @@
-"""A recording and its text, to times, miscues and scores."""
