@@ -1,5 +1,6 @@
 """The default model needs a download, and the tests have no network."""
 
+import hashlib
 import json
 import shutil
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -37,7 +38,7 @@ def test_a_hub_that_is_busy_once_is_asked_again_and_then_no_more(tmp_path, monke
             asked.append(self.path)
             self.send_response(429 if len(asked) == 1 else 200)
             self.send_header("X-Repo-Commit", model.encoder.revision)
-            self.send_header("ETag", Path(self.path).name)
+            self.send_header("ETag", hashlib.sha1(self.path.encode()).hexdigest())
             self.send_header("Content-Length", "2")
             self.end_headers()
 

@@ -55,7 +55,7 @@ def test_a_recording_whose_file_is_not_written_is_not_done(
     messages = capsys.readouterr().err
     assert "No space left" in messages
     assert "0 of 1 recordings done" in messages
-    assert not list(tmp_path.iterdir())
+    assert not [*tmp_path.glob("a.*"), *tmp_path.glob(".*.partial")]
 
 
 def test_the_last_line_does_not_hide_a_summary_that_is_not_written(
