@@ -101,13 +101,17 @@ def transcribe(arguments: Namespace) -> int:
             f"{pipeline.name} cannot tell where sentences end, so each recording is written as "
             f"one. The model {DEFAULT} can."
         )
+    if folder := recordings.folder:
+        # The text beside a recording is what the other verbs read, unless this verb wrote it.
+        texts_beside = (r.path.with_suffix(".txt") for r in recordings.all)
+        folder.protect(path for path in texts_beside if _is_foreign(path, folder))
     speakers: dict[Path, list[Recording]] = {}
     for recording in recordings.all if adapts and arguments.speaker_per == "folder" else ():
         speakers.setdefault(recording.path.absolute().parent, []).append(recording)
 
     @cache
-    def audio_in(folder: Path) -> str:
-        return digest_of([file_digest(other.path) for other in speakers.get(folder, ())])
+    def audio_in(speaker: Path) -> str:
+        return digest_of([file_digest(other.path) for other in speakers.get(speaker, ())])
 
     def alone(recording: Recording) -> str:
         voices = call.load(recording)
@@ -232,6 +236,10 @@ def _summarise(recordings: Recordings, folder: ResultFolder, arguments: Namespac
                 folder.write(Entry(_SUMMARY + suffix), write(rows))
             except OutputError as error:
                 recordings.fail(error)
+
+
+def _is_foreign(path: Path, folder: ResultFolder) -> bool:
+    return path.exists() and folder.source(path) not in folder.entries
 
 
 def _filled(

@@ -1,24 +1,22 @@
 """The routes that take a whole recording, and answer as the commands do."""
 
-from dataclasses import replace
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, File, Request, Response, UploadFile
 from pydantic import Field
 from starlette.responses import HTMLResponse, JSONResponse
 
-from childasr.assessment.marking import Rules
 from childasr.audio.sound import Voices
 from childasr.audio.sources import AudioBytes
+from childasr.formats import Source
 from childasr.formats.json_lines import as_data
 from childasr.formats.page import as_page
-from childasr.formats import Source
+from childasr.pipeline import options_among
 from childasr.results import Reading, Strictness
 from childasr.server.refusals import Fields, check_form
 from childasr.shipped import FOR_ALIGNING, SHIPPED
 from childasr.text.documents import text_of
 from childasr.text.structured import Transcript, parse_transcript
-from childasr.pipeline import options_among
 
 Audio = Annotated[UploadFile, Field(description="The recording, in any common format.")]
 

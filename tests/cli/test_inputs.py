@@ -190,7 +190,7 @@ def test_every_recording_gets_a_file_of_its_own_and_no_input_is_replaced(run, tm
         (tmp_path / name).with_suffix(".txt").write_text("Jane washed this gold ship.")
     run("assess", tmp_path / "in", "-o", tmp_path / "out")
     written = sorted(
-        p.relative_to(tmp_path / "out").as_posix() for p in tmp_path.glob("out/**/*.*")
+        p.relative_to(tmp_path / "out").as_posix() for p in tmp_path.glob("out/**/?*.*")
     )
     assert written == [
         "a/b.html",

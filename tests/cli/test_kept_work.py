@@ -83,7 +83,10 @@ def test_a_file_of_unknown_origin_is_kept_and_an_input_always(run):
     record("g/a.wav")
     Path("g/a.txt").write_text(TEXT.lower())
     assert run("transcribe g -o g") == 1
-    assert run("transcribe g -o g --overwrite --vocabulary g/a.txt") == 1
+    assert run("transcribe g -o g --overwrite") == 1
+    Path("g/a.srt").write_text("mine")
+    assert run("transcribe g -o g --format srt") == 1
+    assert Path("g/a.srt").read_text() == "mine"
     assert Path("g/a.txt").read_text() == TEXT.lower()
 
 

@@ -41,7 +41,9 @@ def test_every_command_has_only_options_and_settings_that_exist():
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/teachers.md"])
-def test_a_teacher_gets_marks_and_times(page, capsys):
+def test_a_teacher_gets_marks_and_times(page, capsys, monkeypatch):
+    for module in "api", "cli.parser":  # The default model would need a download.
+        monkeypatch.setattr(f"childasr.{module}.DEFAULT", "neural_small")
     for line in commands(page):
         if line[0] not in ("run", "serve") and "--model" not in line:
             run(line)

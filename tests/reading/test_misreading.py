@@ -84,7 +84,11 @@ def test_a_word_misread_by_one_sound_is_marked_with_what_was_said(reader, say, w
     assert {(other.status, other.misread) for other in others} == {("correct", False)}
     assert all(other.said == tuple(phone.phone for phone in other.phones) for other in others)
     assert assessment.accuracy == pytest.approx(500 / 6, abs=0.1)
-    assert in_ipa(assessment, reader.language).words[-1].said == ("ʃ", "\N{LATIN LETTER SMALL CAPITAL I}", "p")
+    assert in_ipa(assessment, reader.language).words[-1].said == (
+        "ʃ",
+        "\N{LATIN LETTER SMALL CAPITAL I}",
+        "p",
+    )
 
 
 def test_strictness_changes_the_marks_and_not_what_was_heard(reader, say, monkeypatch):
