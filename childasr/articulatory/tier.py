@@ -74,7 +74,9 @@ class Tier:
     def log_priors(self) -> Float[Tensor, "1+value position"]:
         """What `log_posteriors` was, on average, in training."""
         frames = self.emission.occupancy.clamp(min=1)
-        sums = torch.bincount(self._plain_states().to(frames.device), frames)
+        # CUDA has no deterministic `bincount` with weights.
+        sums = frames.new_zeros((1 + len(self.values)) * self.tying.states_per_phone)
+        sums.index_add_(0, self._plain_states().to(frames.device), frames)
         return (sums / sums.sum()).log().view(-1, self.tying.states_per_phone)
 
     def _plain_states(self) -> Int[Tensor, " state"]:

@@ -1,9 +1,11 @@
 """A second device, made of fake tensors that do hold values.
 
 Like a GPU's, they refuse to meet tensors on the CPU or to become numpy arrays. So whole stages can
-run on them, and a tensor that was left behind raises.
+run on them, and a tensor that was left behind raises. So does an operation that CUDA refuses under
+`trainer.deterministic`.
 """
 
+import re
 from contextlib import contextmanager
 
 import torch
@@ -19,6 +21,20 @@ INDEXING = (
     aten.index_put.default,
     aten._index_put_impl_.default,
 )
+# From the documentation of `torch.use_deterministic_algorithms`.
+NONDETERMINISTIC = re.compile(
+    r"(avg_pool3d|_?adaptive_(avg|max)_pool\dd|fractional_max_pool\dd|reflection_pad\dd|_ctc_loss"
+    r"|upsample_(bi|tri)?(linear|cubic)\dd|grid_sampler_\dd|_embedding_bag)_backward\..*"
+    r"|(max_unpool\dd|nll_loss(2d)?_forward|put_?|histc)\..*|(nan)?median\.dim.*"
+)
+
+
+def is_nondeterministic(operation, arguments):
+    if operation is aten.bincount.default:
+        return len(arguments) > 1 and arguments[1] is not None
+    if operation in (aten.scatter_reduce.two, aten.scatter_reduce_.two):
+        return arguments[4] == "prod"
+    return bool(NONDETERMINISTIC.fullmatch(operation.__name__))
 
 
 class Pretend(torch.Tensor):
@@ -49,6 +65,8 @@ class Pretend(torch.Tensor):
         left = [tensor for tensor in tensors if not isinstance(tensor, Pretend) and tensor.ndim > 0]
         if there and left and operation is not aten.copy_.default:
             raise RuntimeError(f"{operation} was given tensors on two devices")
+        if there and is_nondeterministic(operation, arguments):
+            raise RuntimeError(f"{operation} has no deterministic implementation on CUDA")
         if options.get("device") is not None:
             there, options["device"] = options["device"].type == DEVICE.type, torch.device("cpu")
         plain = tree_map_only(Pretend, lambda tensor: tensor.held, (arguments, options))

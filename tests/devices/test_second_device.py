@@ -6,6 +6,7 @@ import pytest
 import torch
 from lightning.pytorch.accelerators import CPUAccelerator
 from lightning.pytorch.strategies import SingleDeviceStrategy
+from torch.nn.functional import pad
 
 from childasr.adaptation.duration import SpeakerDuration
 from childasr.adaptation.fmllr import Fmllr
@@ -52,7 +53,10 @@ def elsewhere(request, monkeypatch):
 
     def run(function):
         if request.param == "gpu":
-            return function(Workspace(trainer={"accelerator": "gpu"}))
+            monkeypatch.setenv("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+            torch.use_deterministic_algorithms(True)
+            request.addfinalizer(lambda: torch.use_deterministic_algorithms(False))
+            return function(Workspace(trainer={"accelerator": "gpu", "deterministic": True}))
         with pretending() as device, monkeypatch.context() as patch:
             # The reference's loop over frames would take minutes there.
             patch.setattr(inference, "choose_kernel", lambda *_: kernels.cpu)
@@ -74,6 +78,20 @@ def test_a_gpu_gets_the_triton_kernels_and_they_are_right_at_length():
 def test_a_tensor_that_is_left_behind_is_caught(elsewhere):
     with pytest.raises(RuntimeError, match="device"):
         elsewhere(lambda workspace: torch.ones(2, device=workspace.device) + torch.ones(2))
+
+
+@pytest.mark.parametrize(
+    "operation",
+    [
+        lambda values: values.long().bincount(values),
+        lambda values: values.median(dim=0),
+        lambda values: pad(values[None].requires_grad_(), (1, 1), "reflect").sum().backward(),
+    ],
+    ids=["bincount", "median", "backward"],
+)
+def test_an_operation_that_cuda_cannot_repeat_is_caught(operation, elsewhere):
+    with pytest.raises(RuntimeError, match="deterministic"):
+        elsewhere(lambda workspace: operation(torch.ones(3, device=workspace.device)))
 
 
 def test_the_reference_kernel_runs_there(elsewhere):
