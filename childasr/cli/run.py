@@ -65,7 +65,7 @@ def run(arguments: Sequence[str]) -> int:
     if "RANK" in os.environ:
         from childasr.training.engine import processes
 
-        if processes.is_follower():
+        if processes.is_worker():
             processes.serve()
             return 0
     sweeping = any(argument in _SWEEP_FLAGS for argument in arguments)
@@ -170,10 +170,10 @@ def _job(config: DictConfig) -> None:
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     with _not_collecting():
         from childasr.training.engine.hardware import claiming_gpus, processes_of
-        from childasr.training.engine.processes import summon
+        from childasr.training.engine.processes import start_workers
 
         if isinstance(settings.get("trainer"), dict):
-            summon(processes_of(settings["trainer"]))
+            start_workers(processes_of(settings["trainer"]))
         # Only now, so that the other processes do their imports at the same time.
         from childasr.experiment.report.table import measures_table, results_table
         from childasr.experiment.run import run

@@ -35,8 +35,8 @@ from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.runtime.files import cache_folder, write_whole
 from childasr.runtime.warning_log import collecting_warnings
-from childasr.training.engine.hardware import processes_of
-from childasr.training.engine.processes import assemble, is_launched
+from childasr.training.engine.hardware import is_launched, processes_of
+from childasr.training.engine.processes import connect
 from childasr.training.stage import Workspace
 
 logger = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ def run(config: DictConfig, console: Console) -> Results:
         if experiment.threads:
             torch.set_num_threads(experiment.threads)
         if is_launched():
-            assemble(processes_of(experiment.trainer))
+            connect(processes_of(experiment.trainer))
         folder = RunFolder(path, experiment, settings)
         inputs = read_inputs(experiment)
         folder.admit(inputs.digests())

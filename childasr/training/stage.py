@@ -54,6 +54,10 @@ class Variation(NamedTuple):
         return [self.seed, epoch % self.versions if self.versions else epoch]
 
 
+def _ignore(record: Record) -> None:
+    """Unlike a lambda, this can be sent to a worker."""
+
+
 @dataclass(frozen=True)
 class Workspace:
     """Where and how a stage runs."""
@@ -63,14 +67,14 @@ class Workspace:
     """A folder of this stage's own, from which it resumes."""
     trainer: Mapping[str, Any] = field(default_factory=lambda: {"accelerator": "cpu"})
     """Arguments for Lightning's `Trainer`."""
-    report: Callable[[Record], None] = lambda record: None
+    report: Callable[[Record], None] = _ignore
     partner: Model | None = None
     """A second model, for a stage that combines two, or that learns from a teacher."""
     variation: Variation = field(default=Variation(), kw_only=True)
 
     @property
     def device(self) -> torch.device:
-        """Where the first process works."""
+        """Where rank 0 works."""
         return device_of(self.trainer)
 
     @property

@@ -28,11 +28,18 @@ from childasr.training.engine.hardware import claiming_gpus, device_of, result_s
         ({"limit_train_batches": 1.5}, "number of batches"),
         ({"fast_dev_run": "yes"}, "true, false"),
         ({"devices": [0, 1]}, "trainer=gpu"),
+        ({"num_nodes": 2, "devices": 4}, "torchrun --nnodes=2 --nproc-per-node=4"),
     ],
 )
 def test_settings_that_cannot_work_are_refused_with_a_remedy(trainer, message):
     with pytest.raises(SettingError, match=message):
         device_of(trainer)
+
+
+def test_several_machines_are_accepted_under_torchrun(monkeypatch):
+    monkeypatch.setenv("RANK", "0")
+    monkeypatch.setenv("WORLD_SIZE", "8")
+    assert hardware.processes_of({"num_nodes": 2, "devices": 4}) == 8
 
 
 def test_every_setting_that_is_named_is_one_of_lightnings():

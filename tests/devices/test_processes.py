@@ -19,7 +19,7 @@ from childasr.frontend import FactorGrid
 from childasr.recognizer import Recognizer
 from childasr.training.data import batches
 from childasr.training.data.feature_store import FeatureStore
-from childasr.training.engine import followers, processes
+from childasr.training.engine import processes
 from childasr.training.engine.sharing import everywhere, map_shared
 from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.gaussian.flat_start import FlatStart
@@ -33,7 +33,7 @@ from childasr.training.vocal_tract.transformed_speech import Normalised
 @pytest.fixture(scope="module")
 def two(workspace):
     yield replace(workspace, trainer={"accelerator": "cpu", "devices": 2})
-    processes.dismiss()
+    processes.stop_workers()
 
 
 def parameters(recognizer):
@@ -129,18 +129,18 @@ def kill_the_second():
 
 
 def test_processes_meet_in_any_folder_and_one_that_is_killed_is_named(tmp_path, monkeypatch):
-    processes.dismiss()
+    processes.stop_workers()
     (folder := tmp_path / "me@home 100% é?#").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     processes.run_everywhere(torch.distributed.barrier, 2)
-    assert list(folder.glob("*/meeting"))
+    assert list(folder.glob("*/rendezvous"))
     with pytest.raises(ChildASRError, match="process 1 was killed by signal 9"):
         processes.run_everywhere(kill_the_second, 2)
-    assert not list(folder.glob("*/meeting"))
+    assert not list(folder.glob("*/rendezvous"))
 
 
 def test_a_process_that_dies_before_it_joins_is_named(monkeypatch):
-    processes.dismiss()
+    processes.stop_workers()
     monkeypatch.setattr(processes, "__name__", "no_such_module")
     with pytest.raises(ChildASRError, match="process 1 ended with status 1"):
         processes.run_everywhere(torch.distributed.barrier, 2)
@@ -149,22 +149,15 @@ def test_a_process_that_dies_before_it_joins_is_named(monkeypatch):
 def test_a_wait_for_a_dead_process_that_cannot_be_interrupted_ends_the_program():
     program = """
 import os, time
-from childasr.training.engine import followers
-followers._GRACE_SECONDS = 0.1
-others = followers.Followers()
-others.start("no_such_module", 2, os.environ)
+from childasr.training.engine import workers
+workers._GRACE_SECONDS = 0.1
+others = workers.Workers()
+others.start(["-m", "no_such_module"], 2, os.environ)
 with others.watched():
     time.sleep(60)
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 2 and "process 1 ended with status 1" in done.stderr
-
-
-@pytest.mark.skipif(os.name != "posix", reason="only there does an orphan get a new parent")
-def test_a_process_ends_when_the_one_that_started_it_is_gone():
-    program = f"import time, {followers.__name__} as f; f.exit_with_leader(); time.sleep(60)"
-    orphaned = os.environ | {followers._LEADER: str(os.getppid())}
-    assert subprocess.run([sys.executable, "-c", program], env=orphaned).returncode == 2
 
 
 @pytest.mark.parametrize(

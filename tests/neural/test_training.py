@@ -199,7 +199,7 @@ def test_two_processes_train_the_network_that_one_does_also_when_resumed(
             trained = stage(monophones, speech, shared).model.modules().state_dict()
             torch.testing.assert_close(trained, expected, atol=2e-3, rtol=2e-3)
     finally:
-        processes.dismiss()
+        processes.stop_workers()
 
 
 @pytest.mark.slow

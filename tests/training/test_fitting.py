@@ -54,10 +54,19 @@ def test_a_resumed_stage_does_not_repeat_its_work(
     assert len(updates) == 2
 
 
-@pytest.mark.parametrize("iterations", [1, 3])
-def test_a_terminated_stage_does_not_exit_as_a_finished_one(
-    monophones, demo_adults, workspace, iterations
-):
-    terminated = replace(workspace, report=lambda record: signal.raise_signal(signal.SIGTERM))
-    with pytest.raises(SystemExit, match="143"):
-        BaumWelch(max_iterations=iterations)(monophones, demo_adults[:2], terminated)
+def test_training_leaves_sigterm_as_it_is(monophones, demo_adults, workspace):
+    handlers = set()
+    watching = replace(workspace, report=lambda _: handlers.add(signal.getsignal(signal.SIGTERM)))
+    BaumWelch(max_iterations=1)(monophones, demo_adults[:2], watching)
+    assert handlers == {signal.getsignal(signal.SIGTERM)}
+
+
+def test_ctrl_c_interrupts_a_stage_and_the_next_one_too(monophones, demo_adults, workspace):
+    interrupted = replace(workspace, report=lambda _: signal.raise_signal(signal.SIGINT))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for _ in range(2):
+            with pytest.raises(KeyboardInterrupt):
+                BaumWelch(max_iterations=1)(monophones, demo_adults[:2], interrupted)
+    finally:
+        signal.signal(signal.SIGINT, before)

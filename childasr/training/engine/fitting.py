@@ -58,7 +58,7 @@ class StageModule(LightningModule):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy in another process reports nothing."""
-        silent = Workspace(trainer=self.workspace.trainer, report=_ignore)
+        silent = Workspace(trainer=self.workspace.trainer)
         return super().__getstate__() | {"workspace": silent}
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
@@ -69,10 +69,6 @@ class StageModule(LightningModule):
         self.epochs_done = checkpoint["epochs_done"]
         for record in checkpoint["records"]:
             self.report(*record)
-
-
-def _ignore(record: Record) -> None:
-    pass
 
 
 class SummingModule(StageModule):
@@ -128,7 +124,7 @@ def _fit(
     # Lightning would apply it to all of a step. A network's stage applies it to the network alone.
     settings.pop("precision", None)
     if module.workspace.processes > 1:
-        # Every process makes the same update, so buffers need not be copied from the first.
+        # Every process makes the same update, so buffers need not be copied from rank 0.
         settings["strategy"] = DDPStrategy(broadcast_buffers=False)
     elif settings.get("strategy") == "ddp":
         del settings["strategy"]
@@ -142,26 +138,31 @@ def _fit(
                 enable_model_summary=False,
                 enable_progress_bar=False,
                 logger=False,
-                plugins=[_Assembled(module.workspace.processes)],
+                plugins=[_Connected(module.workspace.processes)],
                 use_distributed_sampler=False,
             )
         except (MisconfigurationException, TypeError, ValueError) as error:
             raise SettingError(f"Lightning refuses the trainer's settings: {error}") from error
+        _leave_sigterm_alone(trainer)
+        on_interrupt = signal.getsignal(signal.SIGINT)
         try:
-            trainer.fit(
-                module, _Loader(batches, module, epochs), ckpt_path=resumed, weights_only=True
-            )
+            loader = _Loader(batches, module, epochs)
+            trainer.fit(module, loader, ckpt_path=resumed, weights_only=True)
         except SystemExit:
-            if trainer.interrupted:
-                raise KeyboardInterrupt from None
-            raise
-        finally:
-            # Lightning would exit with status 0, or carry on after a signal in the last step.
-            if trainer.received_sigterm:
-                raise SystemExit(128 + signal.SIGTERM)
+            if signal.getsignal(signal.SIGINT) is on_interrupt:
+                raise
+            # Lightning answers Ctrl-C by ignoring any further one, and exiting with status 1.
+            signal.signal(signal.SIGINT, on_interrupt)
+            raise KeyboardInterrupt from None
 
 
-class _Assembled(LightningEnvironment):
+def _leave_sigterm_alone(trainer: Trainer) -> None:
+    """Lightning's handler broadcasts, which deadlocks unless every rank gets the signal between
+    the same two operations. It has no public switch."""
+    trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
+
+
+class _Connected(LightningEnvironment):
     """The processes are there already, so Lightning starts none and looks for no cluster."""
 
     def __init__(self, processes: int) -> None:
@@ -213,7 +214,7 @@ class _EveryEpoch(Checkpoint):
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         # A checkpoint does not record the decision to stop, so a resumed run must make it again.
         if not trainer.should_stop:
-            # Every process must make the call, in which only the first writes.
+            # Every process must make the call, in which only rank 0 writes.
             with writing(self._path) if trainer.is_global_zero else nullcontext(self._path) as path:
                 trainer.save_checkpoint(path, weights_only=False)
 

@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import itertools
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -111,7 +112,18 @@ def processes_of(trainer: Mapping[str, Any]) -> int:
             f"trainer.devices is {devices!r} and trainer.num_nodes is {nodes!r}. "
             "Make both whole numbers above 0."
         )
+    if nodes > 1 and not is_launched():
+        raise SettingError(
+            f"trainer.num_nodes is {nodes}, and only torchrun starts a run on several machines. "
+            f"On each, use `torchrun --nnodes={nodes} --nproc-per-node={count} --rdzv-backend=c10d "
+            "--rdzv-endpoint=FIRST_HOST:29400 -m childasr run ...`. On one, set trainer.devices."
+        )
     return count * nodes
+
+
+def is_launched() -> bool:
+    """Whether a launcher such as `torchrun` has made this process one of several."""
+    return "RANK" in os.environ and int(os.environ.get("WORLD_SIZE", 1)) > 1
 
 
 @contextmanager

@@ -1,144 +1,139 @@
-"""The processes that share a run's work.
+"""The process group that shares a run's work.
 
-Only the first runs the experiment, and only it writes results. The others wait to be sent a job, so
-they know nothing of configs. The first starts them itself, unless `torchrun` has.
+Only rank 0 runs the experiment and writes results. The workers wait to be sent a job, so they know
+nothing of configs. Rank 0 starts them itself, unless `torchrun` has: Lightning's launchers would
+run the whole program again in each, or start new processes for each of a run's many trainers.
 """
 
 import atexit
 import importlib
 import os
+import shutil
 import socket
 import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 from unittest.mock import patch
 
 import torch
 from torch import distributed
 
-from childasr.errors import ChildASRError, SettingError
-from childasr.training.engine.followers import Followers, exit_with_leader
+from childasr.errors import SettingError
+from childasr.training.engine.hardware import is_launched
+from childasr.training.engine.workers import Workers, ending_with
 
-# The others wait for as long as the first decodes, so no timeout can detect a dead process.
-_PATIENCE = timedelta(days=30)
-_MEETING = "CHILDASR_MEETING"
+Result = TypeVar("Result")
 
-_started = ExitStack()
-_followers = Followers()
-_meetings: dict[int, distributed.Store] = {}
-"""For processes that have been started and have not yet joined, by their number."""
+# Workers wait for as long as rank 0 decodes, so no timeout can detect a dead process.
+_TIMEOUT = timedelta(days=30)
 
-
-def is_launched() -> bool:
-    """Whether a launcher such as `torchrun` has made this process one of several."""
-    return "RANK" in os.environ and int(os.environ.get("WORLD_SIZE", 1)) > 1
+_cleanup = ExitStack()
+_workers = Workers()
+_stores: list[distributed.Store] = []
+"""Where the workers that this process has started meet it."""
 
 
-def is_follower() -> bool:
+def is_worker() -> bool:
     return is_launched() and int(os.environ["RANK"]) > 0
 
 
-def summon(size: int) -> None:
-    """Start any other processes without waiting, so that they load while this one works."""
-    if size > 1 and not (is_launched() or distributed.is_initialized() or size in _meetings):
-        dismiss()
-        _start_locally(size)
+def start_workers(size: int) -> None:
+    """Begin a run of so many processes. The workers load while this one works, and SIGTERM to
+    any of them ends all."""
+    _start_locally(size)
+    _workers.share_sigterm()
 
 
-def assemble(size: int) -> None:
-    """Make this the first of so many processes, until it exits."""
-    assembled = distributed.is_initialized() and distributed.get_world_size() == size
-    if assembled and not _followers.failure():
-        return
+def connect(size: int) -> None:
+    """Make this rank 0 of so many processes, until it exits."""
     if is_launched() and int(os.environ["WORLD_SIZE"]) != size:
         raise SettingError(
             f"{os.environ['WORLD_SIZE']} processes were launched, and the trainer wants {size}. "
             "Set trainer.devices to the processes on each machine, and trainer.num_nodes too."
         )
-    if size not in _meetings:
-        dismiss()
-    try:
-        if is_launched():
-            _join(0, size)
-        else:
-            summon(size)
-            _meet_locally(size)
-    except BaseException:
-        _started.close()
-        raise
-    _started.callback(distributed.destroy_process_group)
-    atexit.register(dismiss)
+    _start_locally(size)
+    if distributed.is_initialized():
+        return
+    if is_launched():
+        _join(0, size)
+    else:
+        _workers.wait_until(lambda: _stores[0].check([f"ready {n}" for n in range(1, size)]))
+        with patch.dict(os.environ, _loopback()), _workers.watched():
+            _join(0, size, _stores[0])
+    _cleanup.callback(distributed.destroy_process_group)
+    atexit.register(stop_workers)
 
 
 def run_everywhere(
-    job: Callable[[], None], size: int, own: Callable[[], None] | None = None
-) -> None:
-    """Run a copy of the job in each of the other processes, and in this one the job or `own`."""
-    assemble(size)
+    job: Callable[[], Result], size: int, copy: Callable[[], Any] | None = None
+) -> Result:
+    """Run the job here, while each worker runs a copy of it, or the `copy` that is given."""
     threads = torch.get_num_threads()
-    each = None if is_launched() else max(threads // size, 1)
+    threads_each = None if is_launched() else max(threads // size, 1)
     try:
-        with _followers.watched():
-            distributed.broadcast_object_list([(job, each)], device=torch.device("cpu"))
-            torch.set_num_threads(each or threads)
-            (own or job)()
+        connect(size)
+        with _workers.watched():
+            _broadcast((copy or job, threads_each))
+            torch.set_num_threads(threads_each or threads)
+            return job()
     except BaseException:
-        _started.close()
+        _cleanup.close()
         raise
     finally:
         torch.set_num_threads(threads)
 
 
-def dismiss() -> None:
-    if distributed.is_initialized():
-        with suppress(RuntimeError):  # One that has died needs no dismissing.
-            distributed.broadcast_object_list([None], device=torch.device("cpu"))
-    _started.close()
+def stop_workers() -> None:
+    if is_launched() and distributed.is_initialized():
+        with suppress(RuntimeError):  # One that has died need not be told.
+            _broadcast(None)
+    _cleanup.close()
 
 
-def serve() -> None:
-    """Run the jobs that the first process sends, until it dismisses this one."""
-    exit_with_leader()
+def serve(rendezvous: str | None = None) -> None:
+    """In a worker: run the jobs that rank 0 sends, until it sends None."""
     rank, size = int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])
     importlib.import_module(f"{__package__}.fitting")  # It takes seconds, which are free now.
     store = None
-    if _MEETING in os.environ:
-        store = distributed.FileStore(os.environ[_MEETING], size)
+    if rendezvous:
+        store = distributed.FileStore(rendezvous, size)
         store.set(f"ready {rank}", "")
     _join(rank, size, store)
-    while True:
-        jobs: list[tuple[Callable[[], None], int | None] | None] = [None]
-        distributed.broadcast_object_list(jobs, device=torch.device("cpu"))
-        if jobs[0] is None:
-            return distributed.destroy_process_group()
-        job, threads = jobs[0]
+    while message := _broadcast(None):
+        job, threads = message
         torch.set_num_threads(threads or torch.get_num_threads())
         job()
+    distributed.destroy_process_group()
+
+
+def _broadcast(message: Any) -> Any:
+    messages = [message]
+    distributed.broadcast_object_list(messages, device=torch.device("cpu"))
+    return messages[0]
 
 
 def _start_locally(size: int) -> None:
     """They meet in a private file, and talk over loopback where it has a known name."""
-    folder = _started.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-    meeting = str(Path(folder, "meeting"))
-    environment = os.environ | _loopback() | {_MEETING: meeting}
+    running = 0 if _workers.failure() else len(_workers.processes)
+    if is_launched() or size in (1, running + 1):
+        return
+    stop_workers()
+    folder = _cleanup.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+    rendezvous = str(Path(folder, "rendezvous"))
+    environment = os.environ | _loopback()
     environment["OMP_NUM_THREADS"] = str(max(torch.get_num_threads() // size, 1))
     environment["PYTHONPATH"] = os.pathsep.join(sys.path)
     # Not a file:// address, whose escapes torch does not undo.
-    _meetings[size] = distributed.FileStore(meeting, size)
-    _started.callback(_meetings.clear)
-    _started.callback(_followers.stop)
-    atexit.register(dismiss)
-    _followers.start(__name__, size, environment)
-
-
-def _meet_locally(size: int) -> None:
-    store = _meetings.pop(size)
-    _followers.wait_until(lambda: store.check([f"ready {rank}" for rank in range(1, size)]))
-    with patch.dict(os.environ, _loopback()), _followers.watched():
-        _join(0, size, store)
+    _stores.append(distributed.FileStore(rendezvous, size))
+    _cleanup.callback(_stores.clear)
+    _cleanup.callback(_workers.stop)
+    atexit.register(stop_workers)
+    _workers.start(["-m", __name__, str(os.getpid()), rendezvous], size, environment)
 
 
 def _loopback() -> dict[str, str]:
@@ -152,12 +147,11 @@ def _join(rank: int, size: int, store: distributed.Store | None = None) -> None:
     gpus = torch.cuda.is_available() and distributed.is_nccl_available()
     backend = "cpu:gloo,cuda:nccl" if gpus else "gloo"
     distributed.init_process_group(
-        backend, timeout=_PATIENCE, world_size=size, rank=rank, store=store
+        backend, timeout=_TIMEOUT, world_size=size, rank=rank, store=store
     )
 
 
 if __name__ == "__main__":
-    try:
-        serve()
-    except ChildASRError:
-        sys.exit(2)  # The first process meets the same error, and shows it.
+    _parent, _file = sys.argv[1:]
+    with ending_with(int(_parent), partial(shutil.rmtree, Path(_file).parent, ignore_errors=True)):
+        serve(_file)

@@ -1,6 +1,6 @@
 """Sharing one pass over the speech among the processes.
 
-What they send each other arrives on the CPU. Another process's warnings and errors are the first's.
+What they send each other arrives on the CPU. Rank 0 shows the workers' warnings and errors.
 """
 
 import io
@@ -51,7 +51,7 @@ class Share(NamedTuple):
             return [value]
         values = _exchange(value)
         for failure in (value for value in values if isinstance(value, _Failure)):
-            raise _Stopped from failure.error
+            raise failure
         return values
 
 
@@ -100,49 +100,40 @@ def _mapped(
     return map_counted(bound, share.of(items))
 
 
-class _Failure(NamedTuple):
-    error: ChildASRError
-
-
-class _Stopped(Exception):
-    """Another process has failed, with the error that is this one's cause."""
+class _Failure(Exception):
+    """Holds the error of a process that has failed, in place of its next value."""
 
 
 def _run_shared(job: Callable[[Share], Result], sent: bytes, workspace: Workspace) -> list[Result]:
-    trainer, outcomes = dict(workspace.trainer), list[Any]()
-    run_everywhere(
-        partial(_follow, sent, trainer),
-        workspace.processes,
-        own=lambda: outcomes.append(_outcome(job, trainer)),
-    )
-    if isinstance(outcomes[0], _Failure):
-        raise outcomes[0].error
-    for _, warnings in outcomes[0][1:]:
+    trainer = dict(workspace.trainer)
+    copy = partial(_run_sent, sent, trainer)
+    outcomes = run_everywhere(partial(_run_share, job, trainer), workspace.processes, copy)
+    if isinstance(outcomes, ChildASRError):
+        raise outcomes
+    for _, warnings in outcomes[1:]:
         for warning in warnings:
             logger.warning(warning)
-    return [result for result, _ in outcomes[0]]
+    return [result for result, _ in outcomes]
 
 
-def _follow(sent: bytes, trainer: Mapping[str, Any]) -> None:
-    _outcome(pickle.loads(sent), trainer)
+def _run_sent(sent: bytes, trainer: Mapping[str, Any]) -> None:
+    _run_share(pickle.loads(sent), trainer)
 
 
-def _outcome(job: Callable[[Share], Any], trainer: Mapping[str, Any]) -> list[Any] | _Failure:
-    """All processes' results and warnings. A failure takes the place of the next exchange."""
-    rank = distributed.get_rank()
+def _run_share(job: Callable[[Share], Any], trainer: Mapping[str, Any]) -> Any:
+    """Each rank's result and warnings, or the error of one. The workers outlive such an error."""
     device = device_of(trainer, int(os.environ.get("LOCAL_RANK", 0)))
-    share = Share(rank, distributed.get_world_size(), device)
+    share = Share(distributed.get_rank(), distributed.get_world_size(), device)
     if device.type == "cuda":
         torch.cuda.set_device(device)
     try:
         with collecting_warnings() as warnings:
             return share.gathered((job(share), warnings))
-    except _Stopped as stopped:
-        assert isinstance(stopped.__cause__, ChildASRError)
-        return _Failure(stopped.__cause__)
+    except _Failure as failure:
+        return failure.args[0]
     except ChildASRError as error:
         _exchange(_Failure(error))
-        return _Failure(error)
+        return error
 
 
 def _exchange(value: Any) -> list[Any]:
