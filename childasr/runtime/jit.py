@@ -19,6 +19,8 @@ from numba import njit
 from numba.core import event
 from numba.extending import intrinsic
 
+from childasr.runtime.cancellation import checkpoint
+
 
 def _compiler(**options: Any) -> Callable[[Any], Any]:
     def compile_lazily(function: Any) -> Any:
@@ -26,7 +28,8 @@ def _compiler(**options: Any) -> Callable[[Any], Any]:
         # With no folder to write to, in the package or the home, each process compiles anew.
         with suppress(RuntimeError):
             kernel.enable_caching()
-        # numba notices an edit to a kernel's own file, but not to the kernels that it calls.
+        # numba notices a change to a kernel's own file, but not to the kernels that it calls. So
+        # after an upgrade its cache would run the old ones.
         with suppress(AttributeError):
             kernel._cache._cache_file._source_stamp = _stamp(Path(inspect.getfile(function)).parent)
         return kernel
@@ -95,16 +98,22 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     The kernels are serial and the threads are ours, because numba's `parallel=True` would start
     a second threading runtime beside torch's. `function` may use torch, which is then serial.
     """
-    return list(map(function, items) if len(items) <= 1 else start_threads(function, items))
+    return list((_in_turn if len(items) <= 1 else start_threads)(function, items))
 
 
 def start_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """As `map_threads`, but the caller may go on until it asks for the results."""
     if (threads := torch.get_num_threads()) <= 1:
-        return map(function, items)
+        return _in_turn(function, items)
     if torch.cuda.is_initialized():
         _load_cuda_linalg()
     return _pool(threads, os.getpid()).map(function, items)
+
+
+def _in_turn(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    for item in items:
+        checkpoint()
+        yield function(item)
 
 
 def keep_to_one_thread() -> None:
