@@ -10,6 +10,7 @@ from typing import Any
 from childasr import Model, Recognizer, load
 from childasr.corpus import Corpus, Utterance, load_speechocean
 from childasr.runtime.files import cache_folder, write_whole
+from childasr.training.data.extraction import serving
 from childasr.training.data.feature_store import FeatureStore
 
 RATE = 16000
@@ -33,7 +34,7 @@ def trained(experiment: str, system: str) -> Model:
 def with_cache(model: str) -> Recognizer:
     """A shipped model or a file, with its encoder's output kept from one benchmark to the next."""
     recognizer, store = load(model), FeatureStore(cache_folder() / "features")
-    return replace(recognizer, model=store.serving(recognizer.model))
+    return replace(recognizer, model=serving(store, recognizer.model))
 
 
 def recorded(name: str) -> dict[str, Any]:

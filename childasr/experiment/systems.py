@@ -31,6 +31,7 @@ from childasr.recognizer.file import content_digest
 from childasr.runtime.digests import source_digest
 from childasr.runtime.progress import Progress, showing
 from childasr.search.settings import SearchSettings
+from childasr.training.data.extraction import serving
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine.hardware import result_settings
 from childasr.training.stage import Record, Workspace
@@ -143,7 +144,7 @@ class Builder:
         return replace(built.recognizer, model=model)
 
     def _running(self, recognizer: Recognizer) -> Recognizer:
-        return replace(recognizer, model=self._features.serving(recognizer.model))
+        return replace(recognizer, model=serving(self._features, recognizer.model))
 
     @contextmanager
     def _doing(self, work: str) -> Iterator[Progress]:

@@ -21,7 +21,7 @@ from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
 from childasr.model.pretrained import Whisper, load_pretrained
-from childasr.runtime.precision import has_bfloat16, mixed_precision
+from childasr.runtime.precision import full_precision, has_bfloat16, mixed_precision
 from childasr.whisper.adapters import is_factor, merge
 
 # In seconds: the most that is encoded at once, and how much of that at each cut is only context.
@@ -94,10 +94,11 @@ class Encoder:
         return self.batch([waveform])[0]
 
     @torch.no_grad()
+    @full_precision
     def batch(
         self, waveforms: Sequence[Float[Tensor, " sample"]]
     ) -> list[Float[Tensor, "frame feature"]]:
-        """Of recordings on one device."""
+        """Of recordings on one device, in its own precision whatever the caller's."""
         if not waveforms:
             return []
         with mixed_precision(device := waveforms[0].device):

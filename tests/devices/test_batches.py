@@ -13,7 +13,7 @@ from childasr.model.recognition import map_analysed
 from childasr.model.scorer import Scorer
 from childasr.runtime.batching import shared_out
 from childasr.training import device_check
-from childasr.training.data import feature_store
+from childasr.training.data import extraction
 from childasr.training.data.feature_store import FeatureStore
 from tests.devices.pretend import pretending
 
@@ -58,12 +58,13 @@ def test_the_next_batch_is_analysed_while_the_last_is_searched(adult_model, wave
 def test_features_are_stored_from_batches(adult_model, demo, monkeypatch):
     plain, speech = adult_model.frontend, demo.test[:6]
     speech = [*speech, replace(speech[0], frontend=replace(plain, frame_period=0.02))]
-    alone = list(map(FeatureStore().reader(plain), speech))
-    monkeypatch.setattr(feature_store, "samples_together", lambda device: 200_000)
-    read = FeatureStore().reader(plain)
-    read.compute_together(speech)
-    monkeypatch.delattr(feature_store, "features_of")
-    torch.testing.assert_close(list(map(read, speech)), alone, atol=0.001, rtol=0)
+    alone = extraction.StoredFeatures(FeatureStore(), plain).of_utterances(speech, 16000)
+    monkeypatch.setattr(extraction, "samples_together", lambda device: 200_000)
+    stored = extraction.StoredFeatures(FeatureStore(), plain)
+    stored.of_utterances(speech, 16000)
+    monkeypatch.delattr(extraction, "extract")
+    torch.testing.assert_close(stored.of_utterances(speech, 16000), alone, atol=0.001, rtol=0)
+    assert len(alone[-1]) == pytest.approx(len(alone[0]) / 2, abs=1)
 
 
 def test_the_selftest_passes_a_sound_device_and_fails_a_faulty_one(monkeypatch, capsys):

@@ -75,7 +75,7 @@ def test_two_processes_share_the_features_and_single_passes(
     actual = stages(monophones, demo_adults[:24], replace(two, features=FeatureStore(tmp_path)))
     assert actual.model.tying.table.equal(expected.model.tying.table)
     torch.testing.assert_close(parameters(actual), parameters(expected), atol=1e-3, rtol=1e-3)
-    assert len(list(tmp_path.glob("*/*.shard"))) == 2
+    assert len(list(tmp_path.glob("samples-*/*.shard"))) == 2
 
 
 @pytest.mark.parametrize("steps", [(), (Vtln(),)], ids=["by utterance", "by speaker"])

@@ -14,6 +14,7 @@ from childasr.model import encoder as pretrained
 from childasr.model.encoder import Encoder
 from childasr.model.pretrained import load_pretrained
 from childasr.nn import PretrainedEncoder
+from childasr.training.data.extraction import StoredFeatures, samples_digest
 from childasr.training.data.feature_store import FeatureStore
 from tests.neural.stand_in import StandIn
 
@@ -75,12 +76,17 @@ def test_whisper_encodes_a_batch_as_it_does_each_recording(encoders):
 
 
 def test_a_recording_is_encoded_once_and_no_other_takes_its_place(encoders, tmp_path, monkeypatch):
-    store, source = FeatureStore(tmp_path), Encoder(str(encoders / "whisper"), (2,))
-    first = store.caching(source)(noise(1))
-    assert not store.caching(source)(noise(1).flip(0)).equal(first)
-    assert not store.caching(replace(source, layers=(1,)))(noise(1)).equal(first)
+    def stored(encoder, waveform):
+        features = StoredFeatures(FeatureStore(tmp_path), encoder)
+        return features.of_samples([samples_digest(waveform)], lambda _: waveform, "cpu")[0]
+
+    source = Encoder(str(encoders / "whisper"), (2,))
+    first = stored(source, noise(1))
+    assert first.equal(source(noise(1)))
+    assert not stored(source, noise(1).flip(0)).equal(first)
+    assert not stored(replace(source, layers=(1,)), noise(1)).equal(first)
     monkeypatch.delattr(Encoder, "shared")
-    assert store.caching(source)(noise(1)).equal(first)
+    assert stored(source, noise(1)).equal(first)
 
 
 def test_other_weights_under_the_same_name_are_refused(encoders, tmp_path):

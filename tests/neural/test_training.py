@@ -203,7 +203,9 @@ def test_two_processes_train_the_network_that_one_does_also_when_resumed(
 
 
 @pytest.mark.slow
-def test_a_network_can_start_flat_and_then_guide_another(tiny, demo, demo_adults, adults, network):
+def test_a_network_can_start_flat_and_then_align_for_another(
+    tiny, demo, demo_adults, adults, network
+):
     start, workspace = Recognizer(Model.untrained(demo.lexicon)), Workspace()
     flat = scheduled(tiny, augmentation=Augmentation())(start, demo_adults, workspace)
     assert error_rate(replace(flat.model, grammar=network.grammar), adults) < 0.15
@@ -276,7 +278,9 @@ def test_a_frozen_encoder_meets_each_version_of_the_speech_once(
 
 
 @pytest.mark.slow
-def test_crops_keep_the_guide_in_step(tiny, adult_model, demo_adults, adults, workspace):
+def test_crops_keep_the_alignment_constraint_in_step(
+    tiny, adult_model, demo_adults, adults, workspace
+):
     stage = Augmented(scheduled(tiny, epochs=6), (Crop((2, 4)),))
     model = stage(Recognizer(adult_model), demo_adults, workspace).model
     assert error_rate(replace(model, grammar=adult_model.grammar), adults) < 0.25

@@ -6,6 +6,7 @@ import torch
 from childasr.adaptation.fmllr import Fmllr
 from childasr.frontend.affine import Affine
 from childasr.recognizer import Recognizer
+from childasr.training.data.extraction import StoredFeatures
 from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.gaussian.map import Map
 from childasr.training.gaussian.mllr import Mllr
@@ -68,10 +69,14 @@ def test_speaker_adaptive_training_gives_each_perturbed_voice_its_own_map(demo, 
 
 
 def test_training_reads_features_through_the_speakers_map(demo, adult_model, workspace):
-    read, size = workspace.features.reader(adult_model.frontend), adult_model.frontend.size
+    stored, size = (
+        StoredFeatures(workspace.features, adult_model.frontend),
+        adult_model.frontend.size,
+    )
     doubling = replace(adult_model.frontend, affine=Affine(2 * torch.eye(size, size + 1)))
     doubled = replace(demo.train[0], frontend=doubling)
-    torch.testing.assert_close(read(doubled), 2 * read(demo.train[0]))
+    mapped, plain = stored.of_utterances([doubled, demo.train[0]], 16000)
+    torch.testing.assert_close(mapped, 2 * plain)
 
 
 def test_mmi_raises_its_objective_at_every_iteration(demo, adult_model, workspace):

@@ -11,6 +11,7 @@ from childasr.frontend import FactorGrid, Frontend
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.search.edits import count_errors
+from childasr.training.data.extraction import StoredFeatures
 from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.gaussian.flat_start import FlatStart
 from childasr.training.stage import Workspace
@@ -80,8 +81,8 @@ def test_slow_training_speech_is_read_at_its_usual_number_of_frames(demo, adult_
     transformed = Normalised(passed_on, (PeriodByRate("speaker"),))(
         Recognizer(adult_model), slow, Workspace()
     )
-    read = workspace.features.reader(adult_model.frontend)
-    frames = [sum(len(read(u)) for u in speech) for speech in (usual, transformed, slow)]
+    read = StoredFeatures(workspace.features, adult_model.frontend).of_utterances
+    frames = [sum(map(len, read(speech, 16000))) for speech in (usual, transformed, slow)]
     assert frames[1] == pytest.approx(frames[0], rel=0.1)
     assert frames[2] > 1.2 * frames[0]
 

@@ -27,7 +27,7 @@ from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.assessment.misreadings import Example, detection_loss, examples
 from childasr.training.data.batches import Batches
-from childasr.training.data.feature_store import frontend_of
+from childasr.training.data.extraction import frontend_of, serving
 from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.engine.sharing import map_shared
 from childasr.training.gaussian.expectation import emission_statistics
@@ -132,7 +132,7 @@ class Calibrate:
         usable = sum(bool(u.rating) or u.corpus in self.natives for u in speech)
         measure = partial(self._measured, Misreadings(model), self.planted_utterances / usable)
         if not isinstance(model.emission, GaussianMixtures):
-            return map_shared(measure, speech, workspace, workspace.features.serving(model))
+            return map_shared(measure, speech, workspace, serving(workspace.features, model))
         speakers = list(by_speaker(speech).values())
         count = min(self.folds, len(speakers))
         folds = [[u for spoken in speakers[first::count] for u in spoken] for first in range(count)]

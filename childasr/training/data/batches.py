@@ -1,9 +1,9 @@
-"""Batches of features and graphs for Gaussians. Those that do not vary are stored on disk."""
+"""Batches of features and graphs for Gaussians. Those that repeat are stored on disk."""
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import Any, NamedTuple, TypeVar
 
 import torch
@@ -12,26 +12,19 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.emission import as_gaussian
-from childasr.corpus.utterance import Utterance, audio_digest
+from childasr.corpus.utterance import Utterance
 from childasr.hmm import Graph
 from childasr.model import Model
+from childasr.model.features import padded
+from childasr.nn.dataset import Example
 from childasr.recognizer.file import content_digest
-from childasr.runtime.batching import of_like_length
-from childasr.runtime.jit import map_threads
 from childasr.runtime.progress import counted
-from childasr.search.phone_graph import PhoneGraph
-from childasr.search.transcript import compile_transcript, least_frames
-from childasr.training.data.feature_store import (
-    FeatureReader,
-    FeatureStore,
-    features_of,
-    frontend_of,
-    unmapped,
-)
-from childasr.training.data.stored_batches import StoredBatches
-from childasr.training.data.usable import outcomes_with_features, usable_of
+from childasr.search.transcript import least_frames
+from childasr.training.data.batcher import Batcher
+from childasr.training.data.extraction import Device, extract, frontend_of
+from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine.sharing import Movable, Share, everywhere
-from childasr.training.stage import Variation, Workspace
+from childasr.training.stage import Workspace
 
 _FRAMES_PER_BATCH = 16_000
 
@@ -61,48 +54,39 @@ class FeatureBatch(NamedTuple):
         return model.best_path(self.features, self.lengths, self.graph).states
 
 
-class Batches:
-    """Utterances of like length together, always in the same order.
-
-    A stage takes over the features or the graphs of the one before, if they would be the same.
-    """
+class Batches(Batcher):
+    """A stage takes over the features or the graphs of the one before, if they are the same."""
 
     def __init__(self, model: Model, utterances: Sequence[Utterance], workspace: Workspace) -> None:
         as_gaussian(model.emission)
-        store, variation, tying = workspace.features, workspace.variation, model.tying
-        parts = [unmapped(model.frontend), model.lexicon, tying.phones, tying.states_per_phone]
-        key = (
-            content_digest(parts),
-            _FRAMES_PER_BATCH,
-            [*utterances],
-            [*map(audio_digest, utterances)],
+        variation, self._workspace = workspace.variation, workspace
+        super().__init__(model, utterances, workspace, _FRAMES_PER_BATCH, not variation.transforms)
+        self._stores: dict[str, FeatureStore] = {}
+        if variation.versions or not variation.transforms:
+            speech = self.utterances, [u.audio.digest() for u in self.utterances], self.groups
+            parts = {"features": model.frontend, "graphs": [model.lexicon, model.tying]}
+            for kind, part in parts.items():
+                contents = speech, variation, content_digest(part)
+                self._stores[kind] = workspace.features.temporary(kind, contents)
+
+    def batch(self, number: int, epoch: int = 0, device: Device = "cpu") -> FeatureBatch:
+        """On the CPU. Features that are not stored are computed on the device."""
+        group, version = self.groups[number], epoch % (self.variation.versions or 1)
+        examples = cache(lambda: self.examples(group, epoch, device))
+
+        def kept(kind: str, count: int, make: Callable[[], Sequence[Tensor]]) -> Sequence[Tensor]:
+            if kind not in self._stores:
+                return make()
+            names, made = [f"{version}/{number}-{n}" for n in range(count)], cache(make)
+            return self._stores[kind].kept_each(names, lambda missing: [made()[n] for n in missing])
+
+        features, lengths = kept("features", 2, lambda: self._padded(examples(), device))
+        least, contexts, *graph = kept(
+            "graphs", 2 + len(fields(Graph)), lambda: self._graphs(examples())
         )
-        outcomes = partial(outcomes_with_features, model, utterances, workspace)
-        usable = usable_of(utterances, store.latest("outcomes", key, outcomes))
-        self.frames = sum(frames for _, frames in usable)
-        self.utterances = [utterance for utterance, _ in usable]
-        groups = of_like_length(range(len(usable)), lambda i: usable[i].frames, _FRAMES_PER_BATCH)
-        self._workspace, self._count = workspace, len(groups)
-        self._maker = maker = _Maker(model, self.utterances, groups, variation, store)
-
-        def stored(kind: str, part: Any) -> StoredBatches:
-            make = partial(StoredBatches, getattr(maker, kind), len(groups), workspace)
-            return store.latest(kind, (key, content_digest(part)), make)
-
-        self._stored: list[StoredBatches] = []
-        if not variation.transforms:
-            self._stored = [stored("features", model.frontend), stored("graphs", tying)]
-        elif variation.versions == 1:
-            self._stored = [StoredBatches(maker.varied, len(groups), workspace)]
-
-    def __len__(self) -> int:
-        return self._count
-
-    def batch(self, number: int, epoch: int = 0) -> FeatureBatch:
-        tensors = [tensor for stored in self._stored for tensor in stored[number]]
-        features, lengths, weights, contexts, *graph = tensors or self._maker.varied(
-            number, epoch=epoch
-        )
+        weights = torch.tensor([self.utterances[index].weight for index in group])
+        # One that a transform has made too short for its words sits this epoch out.
+        lengths = lengths * (lengths >= least)
         return FeatureBatch(features, lengths, Graph(*graph), contexts, weights)
 
     def on(self, device: torch.device | str) -> Iterator[FeatureBatch]:
@@ -112,7 +96,8 @@ class Batches:
     def of(self, share: Share) -> Iterator[FeatureBatch]:
         """One process's part of the first epoch."""
         for number in counted(share.of(range(len(self)))):
-            yield FeatureBatch._make(part.to(share.device) for part in self.batch(number))
+            batch = self.batch(number, 0, share.device)
+            yield FeatureBatch._make(part.to(share.device) for part in batch)
 
     def total(
         self,
@@ -126,10 +111,8 @@ class Batches:
         return reduce(add, (total for own in sums for total in own))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Of stored batches, another process needs only to find them."""
-        return {"_count": self._count, "_stored": self._stored} | (
-            {} if self._stored else {"_maker": self._maker}
-        )
+        """Only the first process shares out work."""
+        return vars(self) | {"_workspace": None}
 
     def _own_total(
         self,
@@ -142,64 +125,19 @@ class Batches:
         bound = partial(function, *(subject.to(share.device) for subject in subjects))
         return [reduce(add, map(bound, self.of(share)))] if share.rank < len(self) else []
 
+    def _padded(self, examples: Sequence[Example], device: Device) -> list[Tensor]:
+        rows = [example.waveform for example in examples]
+        if self.variation.transforms:
+            frontends = [frontend_of(e.utterance, self.model.frontend) for e in examples]
+            rows = extract(frontends, rows, device)
+        features, lengths = padded(rows)
+        return [torch.nn.functional.pad(features, (0, 0, 0, int(not features.shape[1]))), lengths]
 
-class _Maker:
-    """The tensors of a batch, by its number."""
-
-    def __init__(
-        self,
-        model: Model,
-        utterances: Sequence[Utterance],
-        groups: Sequence[Sequence[int]],
-        variation: Variation,
-        store: FeatureStore,
-    ) -> None:
-        self._model, self._groups, self._variation, self._store = model, groups, variation, store
-        self._dataset = variation.dataset(utterances, model)
-        self._read: FeatureReader | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_read": None}
-
-    def features(self, number: int, device: torch.device) -> list[Tensor]:
-        self._read = self._read or self._store.reader(self._model.frontend, device)
-        return self._padded(number, [*map(self._read, self._members(number))])
-
-    def graphs(self, number: int, device: torch.device) -> list[Tensor]:
-        transcript = self._model.transcript
-        return _joined([transcript(u.words or (), u.pronunciations) for u in self._members(number)])
-
-    def varied(
-        self, number: int, device: torch.device | None = None, epoch: int = 0
-    ) -> list[Tensor]:
-        """Features and graphs, after the transforms."""
-        model = self._model
-
-        def prepared(index: int) -> tuple[Tensor, PhoneGraph]:
-            example = self._dataset.example(index, self._variation.seed_of(epoch))
-            frontend = frontend_of(self._dataset.utterances[index], model.frontend)
-            features = features_of(example.waveform, frontend)
-            variants = model.variants(example.words, example.pronunciations)
-            # One that has become too short for its words sits this epoch out.
-            fits = len(features) >= least_frames(variants, model.tying)
-            return features[: len(features) * fits], compile_transcript(variants, model.tying)
-
-        features, transcripts = zip(*map_threads(prepared, self._groups[number]), strict=True)
-        return self._padded(number, features) + _joined(transcripts)
-
-    def _members(self, number: int) -> list[Utterance]:
-        return [self._dataset.utterances[index] for index in self._groups[number]]
-
-    def _padded(self, number: int, features: Sequence[Tensor]) -> list[Tensor]:
-        padded = pad_sequence(list(features), batch_first=True)
-        return [
-            padded if padded.shape[1] else torch.nn.functional.pad(padded, (0, 0, 0, 1)),
-            torch.tensor([len(frames) for frames in features]),
-            torch.tensor([utterance.weight for utterance in self._members(number)]),
-        ]
-
-
-def _joined(transcripts: Sequence[PhoneGraph]) -> list[Tensor]:
-    graph = Graph.batch([transcript.graph for transcript in transcripts])
-    contexts = pad_sequence([transcript.contexts for transcript in transcripts], True).short()
-    return [contexts, *(getattr(graph, field.name) for field in fields(Graph))]
+    def _graphs(self, examples: Sequence[Example]) -> list[Tensor]:
+        """The fewest frames that each transcript needs, its states' contexts, and the graph."""
+        model, texts = self.model, [(e.words, e.pronunciations) for e in examples]
+        least = torch.tensor([least_frames(model.variants(*text), model.tying) for text in texts])
+        transcripts = [model.transcript(*text) for text in texts]
+        graph = Graph.batch([transcript.graph for transcript in transcripts])
+        contexts = pad_sequence([transcript.contexts for transcript in transcripts], True).short()
+        return [least, contexts, *(getattr(graph, field.name) for field in fields(Graph))]

@@ -8,7 +8,8 @@ from childasr.corpus.utterance import Utterance
 from childasr.frontend import Spectra
 from childasr.hmm import Graph
 from childasr.model import Model
-from childasr.training.data.usable import trainable
+from childasr.runtime.batching import in_chunks
+from childasr.training.data.batcher import Batcher
 from childasr.training.stage import Variation, Workspace
 
 
@@ -29,32 +30,18 @@ def sample_spectra(
     variation: Variation,
 ) -> list[SpectraBatch]:
     """Batches of utterances of like length, in random order. Weights are chances to be drawn."""
-    random, spectra = Random(seed), {}
-    most = min(most, len(utterances))
+    random, most = Random(seed), min(most, len(utterances))
     if len({utterance.weight for utterance in utterances}) > 1:
         sample = random.choices(utterances, [utterance.weight for utterance in utterances], k=most)
     else:
         sample = random.sample(list(utterances), most)
-
-    def count_frames(utterance: Utterance) -> int:
-        return model.frontend.frame_count(len(utterance.audio.load(model.frontend.sample_rate)))
-
-    usable = sorted(
-        trainable(model, sample, count_frames, Workspace()), key=lambda entry: entry.frames
-    )
-    dataset, transcripts = variation.dataset([utterance for utterance, _ in usable], model), {}
-    for index in range(len(dataset)):
-        example = dataset.example(index, variation.seed_of(0))
-        spectra[index] = model.spectra(example.waveform)
-        transcripts[index] = model.transcript(example.words, example.pronunciations).graph
-    groups = [
-        [*spectra][first : first + batch_size] for first in range(0, len(spectra), batch_size)
-    ]
+    batcher = Batcher(model, sample, Workspace(variation=variation), 0)
+    groups = in_chunks([index for group in batcher.groups for index in group], batch_size)
     random.shuffle(groups)
     return [
         SpectraBatch(
-            Spectra.batch([spectra[index] for index in group]),
-            Graph.batch([transcripts[index] for index in group]),
+            Spectra.batch([model.spectra(example.waveform) for example in examples]),
+            Graph.batch([model.transcript(e.words, e.pronunciations).graph for e in examples]),
         )
-        for group in groups
+        for examples in (batcher.examples(group, 0) for group in groups)
     ]

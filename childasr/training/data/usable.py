@@ -1,20 +1,20 @@
 """Which utterances can be trained on, and how many frames they have."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
+from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.model import Model
-from childasr.runtime.batching import in_chunks
-from childasr.runtime.jit import map_threads
-from childasr.runtime.progress import counted
 from childasr.search.transcript import least_frames
 from childasr.text.tables import abridged
+from childasr.training.data.extraction import frontend_of, samples_of
 from childasr.training.data.feature_store import FeatureStore
-from childasr.training.engine.sharing import Share, everywhere, interleaved
+from childasr.training.engine.sharing import map_shared
 from childasr.training.stage import Workspace
 
 logger = logging.getLogger(__name__)
@@ -22,11 +22,6 @@ logger = logging.getLogger(__name__)
 # Forward-backward holds a number for each frame and state, and a graph has two or three times the
 # states of its shortest path. This is about 3 minutes of reading.
 _MOST_CELLS = 80_000_000
-_UTTERANCES_TOGETHER = 128
-
-FrameCounter: TypeAlias = Callable[[Utterance], int]
-Outcome: TypeAlias = int | str
-"""An utterance's frames, or why it cannot be trained on."""
 
 
 class Usable(NamedTuple):
@@ -35,22 +30,11 @@ class Usable(NamedTuple):
 
 
 def trainable(
-    model: Model, utterances: Sequence[Utterance], count_frames: FrameCounter, workspace: Workspace
+    model: Model, utterances: Sequence[Utterance], workspace: Workspace, longest: Seconds = math.inf
 ) -> list[Usable]:
     """The utterances that can be trained on. The others are named in a warning."""
-    job = partial(_outcomes, model, utterances, count_frames)
-    return usable_of(utterances, interleaved(everywhere(job, workspace)))
-
-
-def outcomes_with_features(
-    model: Model, utterances: Sequence[Utterance], workspace: Workspace
-) -> list[Outcome]:
-    """On the way, the features are computed and stored."""
-    job = partial(_with_features, model, utterances, workspace.features)
-    return interleaved(everywhere(job, workspace))
-
-
-def usable_of(utterances: Sequence[Utterance], outcomes: Sequence[Outcome]) -> list[Usable]:
+    outcome = partial(_frames_or_problem, model, workspace.features, longest)
+    outcomes = map_shared(outcome, utterances, workspace)
     pairs = list(zip(utterances, outcomes, strict=True))
     usable = [Usable(utterance, frames) for utterance, frames in pairs if isinstance(frames, int)]
     problems = [f"{u.id}: {problem}" for u, problem in pairs if isinstance(problem, str)]
@@ -64,7 +48,9 @@ def usable_of(utterances: Sequence[Utterance], outcomes: Sequence[Outcome]) -> l
     return usable
 
 
-def checked_frames(model: Model, utterance: Utterance, count_frames: FrameCounter) -> int:
+def checked_frames(
+    model: Model, utterance: Utterance, count_frames: Callable[[Utterance], int]
+) -> int:
     """Raises an `InputError` that says why an utterance cannot be trained on."""
     if utterance.words is None:
         raise InputError("It has no transcript. Give it one.")
@@ -80,28 +66,17 @@ def checked_frames(model: Model, utterance: Utterance, count_frames: FrameCounte
     return frames
 
 
-def _with_features(
-    model: Model, utterances: Sequence[Utterance], store: FeatureStore, share: Share
-) -> list[Outcome]:
-    read = store.reader(model.frontend, share.device)
-    return _outcomes(model, utterances, lambda u: len(read(u)), share, read.compute_together)
+def _frames_or_problem(
+    model: Model, store: FeatureStore, longest: Seconds, utterance: Utterance
+) -> int | str:
+    def count_frames(utterance: Utterance) -> int:
+        frontend = frontend_of(utterance, model.frontend)
+        samples, _ = samples_of(store, utterance, frontend.sample_rate)
+        if samples > longest * frontend.sample_rate:
+            raise InputError(f"It lasts over {longest:g} s. Cut it into sentences.")
+        return frontend.frame_count(samples) // model.emission.stride
 
-
-def _outcomes(
-    model: Model,
-    utterances: Sequence[Utterance],
-    count_frames: FrameCounter,
-    share: Share,
-    prepare: Callable[[Sequence[Utterance]], None] = lambda utterances: None,
-) -> list[Outcome]:
-    def attempt(utterance: Utterance) -> Outcome:
-        try:
-            return checked_frames(model, utterance, count_frames)
-        except InputError as error:
-            return str(error)
-
-    outcomes = []
-    for chunk in counted(in_chunks(share.of(utterances), _UTTERANCES_TOGETHER)):
-        prepare(chunk)
-        outcomes += map_threads(attempt, chunk)
-    return outcomes
+    try:
+        return checked_frames(model, utterance, count_frames)
+    except InputError as error:
+        return str(error)

@@ -15,9 +15,9 @@ from childasr.model import Model
 from childasr.model.encoder import PretrainedEncoder
 from childasr.recognizer import Recognizer
 from childasr.runtime.precision import mixed_precision
-from childasr.training.data.network_batches import NetworkBatches, Shard, network_speech
 from childasr.training.engine.hardware import result_settings
-from childasr.training.neural.descent import Descent, network_batches
+from childasr.training.neural.batches import NetworkBatches, Shard
+from childasr.training.neural.descent import Descent
 from childasr.training.neural.schedule import Schedule
 from childasr.training.stage import Workspace, require_positive
 from childasr.whisper.adapters import Adapters, joined
@@ -50,8 +50,7 @@ class TuneDecoder:
             raise SettingError("The model has no decoder. Train a head on Whisper's encoder first.")
         adapters = encoder.adapters if self.keep else ()
         model = replace(recognizer.model, encoder=replace(encoder, adapters=adapters))
-        speech = network_speech(model, utterances, workspace, LONGEST_WHOLE)
-        batches = network_batches(model, speech, self.schedule, workspace, None)
+        batches = NetworkBatches(model, utterances, self.schedule, workspace, longest=LONGEST_WHOLE)
         return replace(recognizer, model=_CrossEntropy(model, self, workspace).learn(batches))
 
 
@@ -85,10 +84,12 @@ class _CrossEntropy(Descent):
         return [*self.encoder_adapters.parameters()] if self.encoder_adapters else []
 
     def sums_of(self, shard: Shard) -> Float[Tensor, "3"]:
-        decoder, pairs = self._decoder(self.device), zip(shard.inputs, shard.lengths, strict=True)
+        inputs, lengths, transcripts, weights, _ = shard.batch
+        decoder, pairs = self._decoder(self.device), zip(inputs, lengths, strict=True)
+        spellings = [[word.partition("{")[0] for word in words] for words in transcripts]
         with mixed_precision(self.device, result_settings(self.workspace.trainer).get("precision")):
             batch = ForcedBatch(decoder, [self._frames(row[:length]) for row, length in pairs])
-            targets = batch.as_written(shard.words)
+            targets = batch.as_written(spellings)
             with self.adapters.applied(decoder):
                 rows = batch.log_probabilities([tokens[:-1] for tokens in targets])
         scores = [
@@ -98,15 +99,15 @@ class _CrossEntropy(Descent):
         scores = [score[score.isfinite()] for score in scores]
         totals = torch.stack([score.sum() for score in scores])
         counts = totals.new_tensor([len(score) for score in scores])
-        return torch.stack([totals, torch.zeros_like(totals), counts]) @ shard.weights
+        return torch.stack([totals, torch.zeros_like(totals), counts]) @ weights
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_decoders": {}, "_encoders": {}}
 
     def _frames(self, inputs: Tensor) -> Float[Tensor, "frame feature"]:
-        """The batches hold waveforms if the encoder learns, and else its frames."""
+        """From a waveform, or from the frames that were stored in its place."""
         if self.encoder_adapters is None:
-            return inputs
+            return inputs if inputs.ndim == 2 else self._encoder(inputs)
         encoder = self._own_encoder(self.device)
         with self.encoder_adapters.applied(encoder.pretrained):
             return encoder.encode(inputs)

@@ -1,6 +1,5 @@
 """Gradient descent on batches of transformed speech: what the stages of networks share."""
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -10,44 +9,17 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.errors import SettingError
-from childasr.model import Model
-from childasr.nn.distillation import require_same_phones
-from childasr.training.data.guide import Guide
-from childasr.training.data.network_batches import NetworkBatches, Shard
-from childasr.training.data.usable import Usable
 from childasr.training.engine.fitting import StageModule, fit
+from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.soap import Soap
 from childasr.training.stage import Workspace
-
-logger = logging.getLogger(__name__)
 
 _WARM_UP, _LARGEST_GRADIENT = 0.05, 1.0
 _OPTIMIZERS: Mapping[str, Callable[..., torch.optim.Optimizer]] = {
     "adamw": partial(torch.optim.AdamW, weight_decay=0),
     "soap": Soap,
 }
-
-
-def network_batches(
-    model: Model,
-    speech: Sequence[Usable],
-    schedule: Schedule,
-    workspace: Workspace,
-    guide: Guide | None,
-) -> NetworkBatches:
-    teacher = None
-    if schedule.teacher_weight:
-        if workspace.partner is None:
-            raise SettingError("teacher_weight needs a teacher. Give the system a partner.")
-        require_same_phones(workspace.partner.tying, model.tying)
-        teacher = Guide(workspace.partner, workspace)
-    if workspace.processes > schedule.shards:
-        logger.warning(
-            f"Only {schedule.shards} of {workspace.processes} processes have work. "
-            f"Set the stage's schedule.shards to {workspace.processes}, and raise batch_seconds."
-        )
-    return NetworkBatches(model, speech, schedule, workspace, guide, teacher)
 
 
 class Descent(StageModule):
@@ -101,14 +73,12 @@ class Descent(StageModule):
 
     def training_step(self, shards: list[Shard]) -> Tensor:
         # A process with no shard must still have a gradient for every parameter.
-        none = torch.stack([p.flatten()[0] for p in self._learning()]).sum() * torch.zeros(3).to(
-            self.device
-        )
-        objective, divergence, frames = sums = self.total(sum(map(self.sums_of, shards), none))
+        anchor = 0 * torch.stack([p.flatten()[0] for p in self._learning()]).sum()
+        sums = self.total(sum(map(self.sums_of, shards), anchor.expand(3)))
         self._sums.append(sums.detach())
-        return (self.schedule.teacher_weight * divergence - objective) / frames.detach().clamp(
-            min=1
-        )
+        objective, divergence, frames = sums
+        loss = self.schedule.teacher_weight * divergence - objective
+        return loss / frames.detach().clamp(min=1)
 
     def on_train_epoch_end(self) -> None:
         objective, divergence, frames = torch.stack(self._sums).sum(dim=0).tolist()

@@ -3,13 +3,15 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Protocol, cast
 
 import torch
 from torch import Tensor, nn
 
+from childasr.acoustic.contract import Scores
 from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.convolutions import Convolutions
+from childasr.acoustic.neural.hub import SAMPLE_RATE
 from childasr.acoustic.neural.posteriors import Neural
 from childasr.acoustic.neural.user_module import is_users
 from childasr.acoustic.states.tying import MOST_STATES, Tying
@@ -19,13 +21,15 @@ from childasr.frontend import Frontend, SplineWarp
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.model.encoder import Encoder
-from childasr.nn.losses import HmmLoss, Scores
 from childasr.recognizer import Recognizer
+from childasr.recognizer.file import content_digest
 from childasr.recognizer.parts import allow
-from childasr.training.data.guide import UNKNOWN, Guide
-from childasr.training.data.network_batches import Shard, network_speech
+from childasr.training.data.extraction import StoredFeatures
+from childasr.training.data.feature_store import FeatureStore
+from childasr.training.data.frame_labels import UNKNOWN, FrameLabels
 from childasr.training.data.prior_mean import with_prior_mean
-from childasr.training.neural.descent import network_batches
+from childasr.training.data.usable import trainable
+from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.through_hmm import HmmDescent
 from childasr.training.stage import (
@@ -81,7 +85,7 @@ class Causal:
 
 @dataclass(frozen=True)
 class TrainNetwork:
-    """A trained model before it is the guide, whose alignment ties and constrains the new states.
+    """The forced alignments of a trained model before it tie and constrain the new states.
 
     With no such model the network starts flat, with monophones. It then recognises, but may put a
     phone anywhere near its sound, since it sees the neighbouring frames.
@@ -102,7 +106,7 @@ class TrainNetwork:
     padded_recordings: int = 0
     """Whisper's padding is measured on so many recordings, and stored. With 0 it runs unpadded."""
     cross_entropy: bool = False
-    """Learn the guide's state at each frame, in place of a sum over the alignments near it."""
+    """Learn the aligned state at each frame, in place of a sum over the alignments near it."""
 
     def __post_init__(self) -> None:
         require_positive(self, "stride")
@@ -123,11 +127,10 @@ class TrainNetwork:
         """The steps of the model before are dropped with it."""
         require_model_frontend(self, utterances)
         model = self.untrained(recognizer.model)
-        speech = network_speech(model, utterances, workspace)
-        usable = [utterance for utterance, _ in speech]
-        guide = Guide(recognizer.model, workspace) if recognizer.model.is_trained else None
-        if guide:
-            tied = guide.tied_states(usable, self.states, self.states_per_phone, workspace)
+        usable = [utterance for utterance, _ in trainable(model, utterances, workspace)]
+        aligner = FrameLabels(recognizer.model, workspace) if recognizer.model.is_trained else None
+        if aligner:
+            tied = aligner.tied_states(usable, self.states, self.states_per_phone, workspace)
             model = self.untrained(recognizer.model, *tied)
         elif self.cross_entropy:
             raise SettingError("cross_entropy needs alignments. Put a trained model before it.")
@@ -139,10 +142,10 @@ class TrainNetwork:
         model = replace(model, frontend=with_prior_mean(model.frontend, usable))
         if model.encoder and (count := self.padded_recordings):
             sample = usable[:: len(usable) // count + 1]
-            model = replace(model, encoder=workspace.features.padded(model.encoder, sample))
-        batches = network_batches(model, speech, self.schedule, workspace, guide)
+            model = replace(model, encoder=_padded(model.encoder, sample, workspace.features))
+        batches = NetworkBatches(model, usable, self.schedule, workspace, aligner)
         criterion = _CrossEntropy if self.cross_entropy else _Likelihood
-        return Recognizer(criterion(model, self.schedule, workspace, not guide).learn(batches))
+        return Recognizer(criterion(model, self.schedule, workspace, not aligner).learn(batches))
 
     def untrained(
         self, before: Model, tying: Tying | None = None, occupancy: Tensor | None = None
@@ -165,6 +168,18 @@ class TrainNetwork:
         return Model(frontend, before.lexicon, tying, emission, transitions, encoder=encoder)
 
 
+def _padded(encoder: Encoder, utterances: Sequence[Utterance], store: FeatureStore) -> Encoder:
+    """Its padding is measured once, since the stored features hold only for the same bits."""
+
+    def measure() -> Tensor:
+        waveforms = [utterance.audio.load(SAMPLE_RATE) for utterance in utterances]
+        return cast(Tensor, encoder.with_padding(waveforms).padding)
+
+    audio = content_digest([utterance.audio.digest() for utterance in utterances])[:32]
+    name = f"{StoredFeatures(store, encoder).shelf}/padding-{audio}"
+    return replace(encoder, padding=store.kept(name, measure))
+
+
 class _Likelihood(HmmDescent):
     """The network follows the gradient. Priors and transitions take a step of EM in each epoch."""
 
@@ -172,39 +187,38 @@ class _Likelihood(HmmDescent):
 
     def __init__(self, model: Model, schedule: Schedule, workspace: Workspace, flat: bool) -> None:
         super().__init__(model, schedule, workspace)
-        self.hmm, self._flat = HmmLoss.of(model).requires_grad_(False), flat
-        self.hmm.decay = 1.0
+        self.acoustic.hmm.decay, self._flat = 1.0, flat
 
     def objective(self, scores: Scores, lengths: Tensor, shard: Shard) -> Tensor:
         scores = scores - self.penalties(shard, scores.shape[1])
-        return self.hmm.log_likelihoods(scores, lengths, shard.graph(), shard.weights)
+        words, weights = shard.batch.words, shard.batch.weights
+        return self.acoustic.hmm.log_likelihoods(scores, lengths, words, weights)
 
     def on_train_batch_end(self, *_: object) -> None:
         # Equal priors would let the pause take over nearly every frame within the first epoch.
         if self._flat and self.epochs_done == 0:
-            self.emission.occupancy.copy_(self.total(self.hmm.occupancy) + _PRIOR_FRAMES)
+            self.model.emission.occupancy.copy_(
+                self.total(self.acoustic.hmm.occupancy) + _PRIOR_FRAMES
+            )
 
     def on_train_epoch_end(self) -> None:
-        counts = self.total(self.hmm.counts)
-        self.hmm.transitions.update(counts)
-        self.emission.occupancy.copy_(counts.sum(dim=1))
-        self.hmm.counts.zero_()
+        counts = self.total(self.acoustic.hmm.counts)
+        self.acoustic.hmm.transitions.update(counts)
+        self.model.emission.occupancy.copy_(counts.sum(dim=1))
+        self.acoustic.hmm.counts.zero_()
         super().on_train_epoch_end()
-
-    def on_fit_end(self) -> None:
-        self.hmm.requires_grad_(True)
 
 
 class _CrossEntropy(_Likelihood):
-    """The likelihood of one alignment, the guide's."""
+    """The likelihood of the one forced alignment."""
 
     def objective(self, scores: Scores, lengths: Tensor, shard: Shard) -> Tensor:
-        stride, frames = self.emission.stride, scores.shape[1]
+        stride, frames = self.model.emission.stride, scores.shape[1]
         contexts = shard.contexts[:, stride // 2 :: stride][:, :frames]
         states = self.model.tying.table.to(contexts.device)[contexts.unbind(2)].long()
         inside = torch.arange(frames, device=states.device) < lengths.to(states)[:, None]
         inside &= contexts[..., 1] != UNKNOWN
         leaves = states != states.roll(-1, dims=1)
-        counts = (inside * shard.weights[:, None]).flatten()
-        self.hmm.counts.view(-1).index_add_(0, (2 * states + leaves).flatten(), counts)
+        counts = (inside * shard.batch.weights[:, None]).flatten()
+        self.acoustic.hmm.counts.view(-1).index_add_(0, (2 * states + leaves).flatten(), counts)
         return (scores.gather(2, states[..., None])[..., 0] * inside).sum(dim=1)

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field, replace
 
 from torch import Tensor
 
+from childasr.acoustic.contract import Scores
 from childasr.acoustic.emission import as_neural
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
-from childasr.nn.losses import HmmLoss, MmiLoss, Scores
+from childasr.nn.losses import MmiLoss
 from childasr.recognizer import Recognizer
-from childasr.training.data.guide import Guide
-from childasr.training.data.network_batches import Shard, network_speech
-from childasr.training.neural.descent import network_batches
+from childasr.training.data.frame_labels import FrameLabels
+from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.rehearsal import Rehearsal
 from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.through_hmm import HmmDescent
@@ -42,31 +42,31 @@ class NetworkMmi:
         if self.rehearsal_weight and recognizer.model.encoder:
             raise SettingError("A head on an encoder cannot rehearse. Make rehearsal_weight 0.")
         # Within `Augmented`, the network has not heard the clean speech that would be aligned.
-        guide = Guide(workspace.variation.aligner or recognizer.model, workspace)
+        aligner = FrameLabels(workspace.variation.aligner or recognizer.model, workspace)
         model = recognizer.model.to("cpu")
-        speech = network_speech(model, utterances, workspace)
-        batches = network_batches(model, speech, self.schedule, workspace, guide)
+        batches = NetworkBatches(model, utterances, self.schedule, workspace, aligner)
         # Even odds to stay or leave give every path the same weight, so only the bigram counts.
-        hmm = HmmLoss.of(replace(model, transitions=Transitions.uniform(model.tying.states, 0.5)))
-        loss = MmiLoss(hmm.requires_grad_(False), batches.graphs(), self.likelihood_weight)
-        trained = _MutualInformation(model, loss, self, workspace).learn(batches)
-        return replace(recognizer, model=trained)
+        even = replace(model, transitions=Transitions.uniform(model.tying.states, 0.5))
+        trained = _MutualInformation(even, batches.utterances, self, workspace).learn(batches)
+        return replace(recognizer, model=replace(trained, transitions=model.transitions))
 
 
 class _MutualInformation(HmmDescent):
     tag = "objective_per_frame"
 
     def __init__(
-        self, model: Model, loss: MmiLoss, stage: NetworkMmi, workspace: Workspace
+        self, model: Model, speech: Sequence[Utterance], stage: NetworkMmi, workspace: Workspace
     ) -> None:
         super().__init__(model, stage.schedule, workspace)
-        self.loss, self._rehearsal_weight = loss, stage.rehearsal_weight
+        graphs = (model.transcript(u.words or (), u.pronunciations).graph for u in speech)
+        self.loss = MmiLoss(self.acoustic.hmm, graphs, stage.likelihood_weight)
+        self._rehearsal_weight = stage.rehearsal_weight
         self._rehearsal = Rehearsal(model) if stage.rehearsal_weight else None
 
     def objective(self, scores: Scores, lengths: Tensor, shard: Shard) -> Tensor:
         penalties = self.penalties(shard, scores.shape[1])
-        objectives = self.loss.objectives(scores, lengths, shard.graph(), penalties)
+        objectives = self.loss.objectives(scores, lengths, shard.batch.words, penalties)
         if self._rehearsal is None:
             return objectives
-        divergence = self._rehearsal.divergence(self.emission, shard.seed)
+        divergence = self._rehearsal.divergence(self.model.emission, shard.seed)
         return objectives - self._rehearsal_weight * divergence * lengths

@@ -7,19 +7,19 @@ must still hear them as it did has little room to change on real voices.
 import torch
 from jaxtyping import Float
 from torch import Tensor
-from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.contract import Emission
 from childasr.acoustic.neural.posteriors import SCALE
 from childasr.acoustic.states.priors import log_priors
 from childasr.corpus.demo import load_demo
 from childasr.model import Model
+from childasr.model.features import padded
 from childasr.nn.dataset import SpeechDataset
 from childasr.nn.transforms.channel import Equaliser
 from childasr.nn.transforms.room import Echo, Noise
 from childasr.nn.transforms.voice import Speed
 from childasr.runtime.jit import map_threads
-from childasr.training.data.feature_store import features_of
+from childasr.training.data.extraction import extract
 
 # About ten minutes in all, and twelve seconds in a step.
 _SPEAKERS, _SENTENCES, _BATCH = 40, 3, 5
@@ -37,10 +37,8 @@ class Rehearsal:
         """The posteriors that the model gives now are the ones to keep."""
         utterances = load_demo(0, _SPEAKERS, _SENTENCES).train
         speech = SpeechDataset(utterances, _TRANSFORMS, model.frontend.sample_rate)
-        features = map_threads(
-            lambda index: features_of(speech.example(index, [0]).waveform, model.frontend),
-            range(len(utterances)),
-        )
+        waveforms = map_threads(lambda n: speech.example(n, [0]).waveform, range(len(speech)))
+        features = extract([model.frontend] * len(speech), waveforms)
         count = len(features) // _BATCH
         self._batches = [features[first::count] for first in range(count)]
         self._targets = [_log_posteriors(model.emission, batch).half() for batch in self._batches]
@@ -54,8 +52,6 @@ class Rehearsal:
 
 
 def _log_posteriors(emission: Emission, batch: list[Tensor]) -> Float[Tensor, "frame state"]:
-    device = emission.occupancy.device
-    lengths = torch.tensor([len(features) for features in batch], device=device)
-    scores, lengths = emission(pad_sequence(batch, batch_first=True).to(device), lengths)
-    inside = torch.arange(scores.shape[1], device=device) < lengths[:, None]
+    scores, lengths = emission(*(part.to(emission.occupancy.device) for part in padded(batch)))
+    inside = torch.arange(scores.shape[1], device=lengths.device) < lengths[:, None]
     return scores[inside] / SCALE + log_priors(emission.occupancy)

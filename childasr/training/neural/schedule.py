@@ -47,7 +47,7 @@ class Schedule:
     batch_seconds: Seconds = 30.0
     """Of speech in each step, however many processes share it."""
     tolerance: Seconds = 0.06
-    """The alignment constraint: a phone is penalised further than this from the guide's."""
+    """The alignment constraint: a phone pays for lying further than this from where it was."""
     augmentation: Augmentation = field(default_factory=Augmentation)
     seed: int = 0
     shards: int = 2
@@ -57,7 +57,7 @@ class Schedule:
     """So many of a pretrained encoder's last layers are fine-tuned."""
     encoder_learning_rate: float = 5e-5
     teacher_weight: float = 0.0
-    """Of the divergence from the phone posteriors of the system's partner, on the clean speech."""
+    """Of the divergence from the phone posteriors of the teacher, which is the system's partner."""
     optimizer: str = "adamw"
     """Or `soap`, whose steps cost a little more, and which needs fewer of them."""
 

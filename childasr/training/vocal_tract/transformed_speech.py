@@ -11,7 +11,7 @@ from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, SettingError
 from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace
 from childasr.recognizer import Recognizer
-from childasr.training.data.feature_store import frontend_of
+from childasr.training.data.extraction import frontend_of
 from childasr.training.engine.sharing import map_shared
 from childasr.training.stage import Stage, Workspace, require_positive
 

@@ -1,4 +1,4 @@
-"""What other models know of the clean recordings: where the phones lie, and their posteriors."""
+"""A trained model's labels for the clean recordings: forced alignments, and phone posteriors."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -24,6 +24,7 @@ from childasr.runtime.digests import source_digest
 from childasr.runtime.jit import map_threads
 from childasr.runtime.progress import counted
 from childasr.training.data.context_sums import AlignedFrames, ContextSums, merged, sum_by_context
+from childasr.training.data.extraction import StoredFeatures, serving
 from childasr.training.engine.sharing import Share, everywhere, map_shared
 from childasr.training.stage import Workspace
 
@@ -34,22 +35,22 @@ _FRAMES_PER_STATE, _VARIANCE_FLOOR = 200.0, 0.05
 Times = Float[np.ndarray, " frame"]
 
 
-class Guide:
-    """A trained model, whose work on each recording is done once and kept in the feature store."""
+class FrameLabels:
+    """Of an aligner or a teacher. Each recording's are computed once, and kept in the store."""
 
     def __init__(self, model: Model, workspace: Workspace) -> None:
         self._store = workspace.features
         self._shelf = content_digest([model, source_digest(__name__)])[:24]
-        self.model = self._store.serving(model.to(workspace.device))
+        self.model = serving(self._store, model.to(workspace.device))
 
-    def to(self, device: torch.device) -> "Guide":
+    def to(self, device: torch.device) -> "FrameLabels":
         moved = copy.copy(self)
         moved.model = self.model if self.model.device == device else self.model.to(device)
         return moved
 
     def prepare(
         self,
-        work: Callable[["Guide", Utterance], Tensor],
+        work: Callable[["FrameLabels", Utterance], Tensor],
         utterances: Sequence[Utterance],
         workspace: Workspace,
     ) -> None:
@@ -57,7 +58,7 @@ class Guide:
         map_shared(partial(_length_of, work), utterances, workspace, self)
 
     def contexts(self, utterance: Utterance, times: Times | None = None) -> Int[Tensor, "frame 4"]:
-        """The forced alignment at these times, or at the guide's frames; `UNKNOWN` if none fits."""
+        """The forced alignment at these times, or at the model's frames; `UNKNOWN` if none fits."""
         words = content_digest([utterance.words, utterance.pronunciations])[:16]
         name = f"{self._shelf}/{utterance.audio.digest()[:32]}-{words}"
         return self._at(self._store.kept(name, partial(self._aligned, utterance)), times).long()
@@ -88,24 +89,21 @@ class Guide:
         return tying, tied[:, 0]
 
     def _context_sums(self, utterances: Sequence[Utterance], share: Share) -> ContextSums:
-        guide = self.to(share.device)
+        labels = self.to(share.device)
         # The trees fit diagonal Gaussians, which a network's inputs do not suit.
-        model = guide.model
-        frontend = model.frontend if isinstance(model.emission, Framewise) else Frontend()
-        read = self._store.reader(frontend, share.device)
+        frontend = self.model.frontend if isinstance(self.model.emission, Framewise) else Frontend()
+        stored = StoredFeatures(self._store, frontend)
 
-        def aligned(utterance: Utterance) -> AlignedFrames:
-            features = read(utterance)
-            contexts = guide.contexts(utterance, centres(frontend.boundary_times(len(features))))
-            known, weights = (
-                contexts[:, 1] != UNKNOWN,
-                torch.full([len(features)], utterance.weight),
-            )
+        def aligned(pair: tuple[Utterance, Tensor]) -> AlignedFrames:
+            utterance, features = pair
+            contexts = labels.contexts(utterance, centres(frontend.boundary_times(len(features))))
+            known = contexts[:, 1] != UNKNOWN
+            weights = torch.full([len(features)], utterance.weight)
             return AlignedFrames(contexts[known], known[known], features[known], weights[known])
 
         def summed(chunk: Sequence[Utterance]) -> ContextSums:
-            read.compute_together(chunk)
-            parts = zip(*map_threads(aligned, chunk), strict=True)
+            features = stored.of_utterances(chunk, frontend.sample_rate, share.device)
+            parts = zip(*map_threads(aligned, list(zip(chunk, features, strict=True))), strict=True)
             return sum_by_context(AlignedFrames(*map(torch.cat, parts)))
 
         chunks = counted(in_chunks(share.of(utterances), _UTTERANCES_TOGETHER))
@@ -135,9 +133,9 @@ class Guide:
 
 
 def _length_of(
-    work: Callable[[Guide, Utterance], Tensor], guide: Guide, utterance: Utterance
+    work: Callable[[FrameLabels, Utterance], Tensor], labels: FrameLabels, utterance: Utterance
 ) -> int:
-    return len(work(guide, utterance))
+    return len(work(labels, utterance))
 
 
 def centres(boundaries: Float[np.ndarray, " frame+1"]) -> Times:

@@ -1,0 +1,102 @@
+"""The one batcher: usable utterances in groups of like length, and their examples in any epoch."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from childasr.audio import Seconds
+from childasr.corpus.utterance import Utterance
+from childasr.model import Model
+from childasr.nn.dataset import Example
+from childasr.recognizer.file import content_digest
+from childasr.runtime.batching import in_chunks, of_like_length
+from childasr.runtime.digests import source_digest
+from childasr.runtime.jit import map_threads
+from childasr.runtime.progress import counted
+from childasr.training.data.extraction import Device, StoredFeatures, samples_digest
+from childasr.training.data.usable import trainable
+from childasr.training.engine.sharing import Share, everywhere, interleaved
+from childasr.training.stage import Workspace
+
+_EXAMPLES_TOGETHER = 64
+
+
+class Batcher:
+    """A `SpeechDataset` with the workspace's transforms. Its groups are the same in every epoch."""
+
+    def __init__(
+        self,
+        model: Model,
+        utterances: Sequence[Utterance],
+        workspace: Workspace,
+        frames_per_batch: int,
+        stored: bool = False,
+        longest: Seconds = math.inf,
+    ) -> None:
+        """With `stored`, an example holds the model's features in the place of its waveform."""
+        usable = trainable(model, utterances, workspace, longest)
+        self.utterances, lengths = [u for u, _ in usable], [frames for _, frames in usable]
+        self.model, self.variation, self._store = model, workspace.variation, workspace.features
+        self.dataset = self.variation.dataset(self.utterances, model)
+        self.frames, varies = sum(lengths), bool(self.variation.transforms)
+        extractor = model.encoder or model.frontend
+        self._features = StoredFeatures(self._store, extractor, half=varies) if stored else None
+        if stored and varies:
+            self._shelf = self._transforms_digest()
+            if self.variation.versions == 1:
+                lengths = interleaved(everywhere(self._transformed_lengths, workspace))
+        self.groups = of_like_length(range(len(lengths)), lengths.__getitem__, frames_per_batch)
+
+    def __len__(self) -> int:
+        return len(self.groups)
+
+    def examples(self, indices: Sequence[int], epoch: int, device: Device = "cpu") -> list[Example]:
+        """On the CPU. Features that the store lacks are computed on the device."""
+        seed, utterances = self.variation.seed_of(epoch), [self.utterances[i] for i in indices]
+        transformed = cache(lambda number: self.dataset.example(indices[number], seed))
+        if self._features is None:
+            return map_threads(transformed, range(len(indices)))
+        rate = round(1 / self.model.frontend.frame_period)
+        if not self.variation.transforms:
+            features = self._features.of_utterances(utterances, self.dataset.sample_rate, device)
+            return [
+                Example(rows, rate, u.words or (), u, u.pronunciations)
+                for rows, u in zip(features, utterances, strict=True)
+            ]
+
+        # What the transforms did is stored too, since they take longer than a small head's epoch.
+        def record_of(number: int) -> list[Any]:
+            def describe() -> list[Any]:
+                example = transformed(number)
+                digest = samples_digest(example.waveform)
+                return [digest, example.words, example.pronunciations, example.start, example.speed]
+
+            key = "-".join(map(str, [*seed, indices[number]]))
+            return self._store.kept_json(f"{self._shelf}/{key}", describe)
+
+        records, examples = map_threads(record_of, range(len(indices))), []
+        features = self._features.of_samples(
+            [digest for digest, *_ in records], lambda n: transformed(n).waveform, device
+        )
+        for rows, u, (_, words, phones, *times) in zip(features, utterances, records, strict=True):
+            pronunciations = phones and tuple(given and tuple(given) for given in phones)
+            examples.append(Example(rows, rate, tuple(words), u, pronunciations, *times))
+        return examples
+
+    def _transforms_digest(self) -> str:
+        """A transform may draw on any utterance of the dataset, and on its aligner."""
+        dataset = self.dataset
+        speech = [
+            [u.audio.digest(), u.speaker, u.words, u.pronunciations, u.is_child]
+            for u in self.utterances
+        ]
+        transforms = [[repr(t), source_digest(type(t).__module__)] for t in dataset.transforms]
+        code = source_digest(type(dataset).__module__)
+        return content_digest([speech, transforms, dataset.aligner, dataset.sample_rate, code])[:24]
+
+    def _transformed_lengths(self, share: Share) -> list[int]:
+        """On the way, this process's examples are stored."""
+        chunks = counted(in_chunks(share.of(range(len(self.utterances))), _EXAMPLES_TOGETHER))
+        examples = (e for chunk in chunks for e in self.examples(chunk, 0, share.device))
+        return [len(example.waveform) // self.model.emission.stride for example in examples]
