@@ -19,6 +19,7 @@ _MOST_WORDS, _MOST_WORDS_WITHOUT_CAPITALS, _MOST_LINES_ABOVE = 14, 8, 12
 _MOST_WORDS_OF_DIRECTIONS = 40
 # A line that is shorter than this share of the longest was not ended by the margin.
 _SHORT = 0.6
+_WIDEST_VERSE = 80
 
 
 class _Line(NamedTuple):
@@ -130,29 +131,40 @@ def _lines_above(lines: Sequence[_Line], sure: set[int], style: _Style) -> int:
 
 def _end_of_passage(lines: Sequence[_Line]) -> int:
     """Where the questions begin: at a heading or a list, after sentences that are in no list."""
-    end, questions = len(lines), 0
-    for place in reversed(range(len(lines))):
-        line = lines[place]
-        text = _BLANK_TO_FILL.sub("", line.text)
-        is_item, is_question = bool(_ITEM.match(text)), bool(re.search(r"\?\s*$", text))
-        is_heading = line.is_marked or (line.stop in ("", ":") and len(line.words) <= 5)
-        if not (is_item or is_question or is_heading or line.is_form):
-            break
+    end, questions, strays = len(lines), 0, 0
+    for place in reversed(range(1, len(lines))):
+        line, above = lines[place], lines[place - 1]
+        text = _BLANK_TO_FILL.sub("", line.text).strip()
+        is_item, is_question = bool(_ITEM.match(text)), text.endswith("?")
+        is_terse = line.stop in ("", ":") and 0 < len(line.words) <= 5
+        if not (is_item or is_question or is_terse or line.is_marked or line.is_form):
+            # A footer may stand below numbered questions.
+            strays += 1
+            if questions or strays > 1 or len(line.words) > _MOST_WORDS:
+                break
         questions += is_question
-        starts_block = lines[place - 1].stop or lines[place - 1].is_last_of_block
-        if questions and (is_item or (is_heading and starts_block and not is_question)):
+        is_named = line.is_marked or line.is_titled or line.stop == ":" or len(line.words) == 1
+        is_heading = (is_terse or line.is_marked) and (above.stop or above.is_last_of_block)
+        is_numbered = is_item and bool(re.match(r"\W?\w", text))
+        if is_heading and (end == place + 1 < len(lines) or (is_named and questions > strays)):
             end = place
-    else:
-        return len(lines)
-    return end if lines[place].stop else len(lines)
+        elif is_item and (questions >= 2 + strays or (is_numbered and questions)):
+            end = place
+    return (
+        end if any(line.stop and not _ITEM.match(line.text) for line in lines[:end]) else len(lines)
+    )
 
 
 def _subheadings(lines: Sequence[_Line]) -> Iterator[int]:
-    """Lines in title case with no stop, between finished sentences."""
+    """Short lines with no stop, between finished sentences."""
     if lines and (style := _Style.of(lines)).has_sentences and style.has_small_letters:
         for above, line, below in zip(lines, lines[1:], [*lines[2:], None], strict=False):
-            is_apart = line.is_last_of_block or len(line.text) < _SHORT * style.width
-            goes_on = below and below.text[0].islower()
-            is_titled = line.is_titled and not line.stop and not re.search("[.?!:]", line.text)
-            if is_titled and is_apart and above.stop in (".", "?", "!") and not goes_on:
+            if above.stop not in (".", "?", "!") or re.search("[.?!:,;]", line.text):
+                continue
+            is_alone = line.is_last_of_block and above.is_last_of_block
+            is_short = len(line.text) < _SHORT * style.width
+            is_terse = 0 < len(line.words) <= 5 and line.text[0].isupper()
+            is_heading = line.is_titled and (is_short or line.is_last_of_block)
+            is_heading |= is_terse and is_short and (is_alone or style.width > _WIDEST_VERSE)
+            if is_heading and not (below and below.text[0].islower()):
                 yield line.number

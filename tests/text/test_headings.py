@@ -47,6 +47,7 @@ def test_what_stands_above_a_passage_is_a_heading(above, gap):
         "Questions\n1. What had Sam?\n2. Who took it? ______",
         "1) What had Sam?\na) a hat\nb) a cat\n2) Tell the story again.",
         "Answer the questions:\nWhat had Sam?\nWho took it?",
+        "Think about it\n1. What had Sam?\n2. Who took it?\n\nMay be copied for use in class.",
         "Words read: ____  Errors: ____\n© 2020 The school",
     ],
 )
@@ -70,6 +71,8 @@ def test_so_are_a_subheading_and_the_title_of_verse_or_of_a_list():
         f"Ada and Sam\nwent out. {STORY}",
         f"One day a little girl went to see\n{STORY}",
         f"{STORY}Where did it go?\nWho has it now?",
+        f"{STORY}\nUp in the sky\nWhere are you?",
+        f"{STORY}- Where is it?",
         "Sam had a ____ hat.\nHe wore it.",
         "1. Where is the cat?\n2. Who has the hat?",
         "cat\ndog\nhen",

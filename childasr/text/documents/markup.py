@@ -20,6 +20,7 @@ _HTML_ROLES: dict[Role, str] = {
     "break": "br",
 }
 _ROLE_OF_TAG = {tag: role for role, tags in _HTML_ROLES.items() for tag in tags.split()}
+_FOOTNOTE = re.compile(r"\b(sd)?(foot|end)note|\b_?ftnt?(ref|_ref)?\d")
 # Marks in the walk's output, of which a run counts once.
 _PARAGRAPH, _CELL, _HEADING, _ITEM = "\x01", "\x02", "\x03", "\x04"
 _AROUND: dict[Role | None, tuple[str, str]] = {
@@ -55,7 +56,7 @@ def rtf_text(rtf: str, place: str) -> str:
     text = rtf_to_text(rtf.replace("\\fldinst{", "\\fldinst {"))
     # RTF writes an emoji as two surrogates, and striprtf ends each cell of a table with a bar.
     text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-    return re.sub(r"(?m)\|$", "", text).replace("|", "\t")
+    return re.sub(r"(?m)\|$", "", text.replace("\n|", "|")).replace("|", "\t")
 
 
 def tree_text(
@@ -83,7 +84,9 @@ def tree_text(
     text = re.sub(f"{_ITEM}[{_PARAGRAPH} ]*", "- ", text)
     text = re.sub(f"{_HEADING}[{_PARAGRAPH} ]*", "# ", text).replace("\N{LINE SEPARATOR}", "\n")
     paragraphs = (part.removesuffix("\n") for part in text.split(_PARAGRAPH) if part.strip(" "))
-    return "\n".join(line.strip(" ") for part in paragraphs for line in part.split("\n"))
+    return "\n".join(
+        line.lstrip(" ").rstrip(" \t") for part in paragraphs for line in part.split("\n")
+    )
 
 
 def _spaced(text: str | None) -> str:
@@ -92,7 +95,7 @@ def _spaced(text: str | None) -> str:
 
 
 def _html_role(element: Any) -> Role | None:
-    is_footnote = re.match("(foot|end)note|_?ftn", element.get("id", ""))
+    is_footnote = _FOOTNOTE.search(f"{element.get('id')} {element.get('class')}")
     if is_footnote or "hidden" in element.attrib or not isinstance(element.tag, str):
         return "hidden"
     if re.search(r"display: *none", element.get("style", "")):

@@ -15,7 +15,7 @@ from childasr.errors import InputError
 MAX_PAGES, MAX_STREAM_BYTES, MAX_OPERATIONS = 1000, 10_000_000, 1_000_000
 
 # Relative to the body's type, and to the least distance between its lines.
-_HEADING_SIZE, _PARAGRAPH_GAP = 1.12, 1.3
+_HEADING_SIZE, _FOOTNOTE_SIZE, _PARAGRAPH_GAP = 1.12, 0.7, 1.3
 
 # pypdf would report each flaw of a file that it reads all the same.
 logging.getLogger("pypdf").setLevel(logging.ERROR)
@@ -75,6 +75,8 @@ def _pages(pdf_pages: Any) -> list[list[_Line]]:
             if number:
                 pages[-1].append(_Line())
             line = pages[-1][-1]
+            if part.strip().isdigit() and line.sizes and size < _FOOTNOTE_SIZE * line.size:
+                part = " "
             line.text += part
             if part.strip():
                 line.sizes[size] += len(part)
