@@ -11,6 +11,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.alignment.boundaries import Levels, levels_of
+from childasr.alignment.evidence import weigh
 from childasr.audio import Seconds
 from childasr.frontend.pauses import Piece, cut_at_pauses
 from childasr.frontend.pitch import PITCH_HOP, track_pitch
@@ -40,6 +41,10 @@ class FramedRecording:
     @cached_property
     def levels(self) -> Levels:
         return levels_of(self.waveform, self.model.frontend.sample_rate)
+
+    def fits(self, frames: slice) -> Float[Tensor, "frame state"]:
+        """`Evidence.fits` of all states."""
+        return weigh(self.model, self.features[frames], torch.arange(self.model.tying.states)).fits
 
     def frames_between(self, start: Seconds, end: Seconds) -> slice:
         return slice(

@@ -39,6 +39,10 @@ class _Standard(NamedTuple):
     least_score: float | None
     """Below this, it is mispronounced even if not misread. None is the model's own threshold."""
 
+    def is_misread(self, verdict: Verdict, caution: float = 0.0) -> bool:
+        """`caution` is in log odds, for a verdict that lacks the speech after the word."""
+        return verdict.log_odds > self.log_odds + caution
+
 
 # These were chosen on dev.
 STANDARDS: dict[Strictness, _Standard] = {
@@ -101,7 +105,7 @@ def assessed(whole: Followed, misreadings: Misreadings, rules: Rules) -> Assessm
 
     spans = [followed.span(attempt) for attempt in read.values()]
     start, end = (spans[0][0], spans[-1][1]) if spans else (0.0, 0.0)
-    misread = {frame for frame, verdict in verdicts.items() if verdict.log_odds > standard.log_odds}
+    misread = {frame for frame, verdict in verdicts.items() if standard.is_misread(verdict)}
     insertions = insertions_of(followed, misread, {w for w in parts if parts[w].is_correct})
     speech = sorted([*spans, *((extra.start, extra.end) for extra in insertions)])
     gaps = [Pause(before[1], after[0]) for before, after in itertools.pairwise(speech)]
@@ -144,7 +148,7 @@ def _verdicts(followed: Followed, misreadings: Misreadings) -> dict[int, Verdict
 
     def verdict(place: int) -> Verdict:
         word = followed.script.variants[attempts[place].word]
-        contest = misreadings.contest(recording.model, recording.features, attempts, place, word)
+        contest = misreadings.contest(recording.model, recording.fits, attempts, place, word)
         others = fits_around(attempts, place)
         return misreadings.judge(contest, attempts[place], others, is_alone=not others)
 
@@ -160,11 +164,11 @@ def _part(
     verdict: Verdict,
     standard: _Standard,
 ) -> _Part:
-    is_misread, expected = verdict.log_odds > standard.log_odds, tuple(p.phone for p in phones)
+    is_misread, expected = standard.is_misread(verdict), tuple(p.phone for p in phones)
     is_correct = not is_misread and score >= (standard.least_score or 0)
     # What was said, and the scores, do not depend on the teacher's strictness.
-    said = verdict.said if verdict.log_odds > STANDARDS["strict"].log_odds else expected
-    highest = _HIGHEST_MISREAD if verdict.log_odds > STANDARDS["normal"].log_odds else inf
+    said = verdict.said if STANDARDS["strict"].is_misread(verdict) else expected
+    highest = _HIGHEST_MISREAD if STANDARDS["normal"].is_misread(verdict) else inf
     in_place = [heard or None for phone, heard in align_words(expected, said) if phone]
     marked = [
         replace(

@@ -18,7 +18,7 @@ from torch import Tensor
 
 from childasr.acoustic.states.tying import PAUSE
 from childasr.alignment.following import Attempt
-from childasr.assessment.neighbours import Phones, log_likelihoods, padded, single_edits
+from childasr.assessment.neighbours import FitsOf, Phones, log_likelihoods, padded, single_edits
 from childasr.language.lexicon import Pronunciation, is_vowel
 from childasr.language.near_words import ANY_WORD, NearWords, near_words
 from childasr.model import Model
@@ -103,7 +103,7 @@ class Misreadings:
     def contest(
         self,
         model: Model,
-        features: Float[Tensor, "frame feature"],
+        fits_of: FitsOf,
         attempts: Sequence[Attempt],
         place: int,
         word: Variants,
@@ -115,7 +115,7 @@ class Misreadings:
         candidates = self._candidates(attempt.phones, tuple(word))
         if len(candidates.phones) < RIVALS:
             return None
-        scores = log_likelihoods(model, features, attempts, place, candidates.with_own)
+        scores = log_likelihoods(model, fits_of, attempts, place, candidates.with_own)
         ratios = (scores[len(word) :] - scores[: len(word)].max()).clip(-200, 1000)
         return Contest(attempt, candidates, ratios, attempt.frames * model.frame_period)
 

@@ -4,7 +4,7 @@ A neighbour has one phone changed, dropped or added. Each is aligned anew, betwe
 pauses on either side, so none is held to the boundaries of the word that was expected.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,7 +13,6 @@ from jaxtyping import Float, Int
 from torch import Tensor
 
 from childasr.acoustic.states.tying import PAUSE
-from childasr.alignment.evidence import weigh
 from childasr.alignment.following import Attempt
 from childasr.alignment.graph import ASSESSING, OTHER_SPEECH
 from childasr.audio import Seconds
@@ -21,6 +20,8 @@ from childasr.model.model import Model
 from childasr.runtime.jit import greater, inner_loop
 
 Phones: TypeAlias = tuple[int, ...]
+FitsOf: TypeAlias = Callable[[slice], Float[Tensor, "frame state"]]
+"""`Evidence.fits` of all states, for some frames."""
 
 # A sound that was added may lie so far into the pause or the other speech beside the word.
 _MARGIN: Seconds = 0.3
@@ -59,14 +60,14 @@ def padded(candidates: Sequence[Phones]) -> Int[np.ndarray, "candidate place"]:
 @torch.no_grad()
 def log_likelihoods(
     model: Model,
-    features: Float[Tensor, "frame feature"],
+    fits_of: FitsOf,
     attempts: Sequence[Attempt],
     place: int,
     candidates: Int[np.ndarray, "candidate place"],
 ) -> Float[np.ndarray, " candidate"]:
     """The Viterbi score of each of the `padded` candidates in place of `attempts[place]`."""
     attempt, tying, margin = attempts[place], model.tying, round(_MARGIN / model.frame_period)
-    start, end = max(attempt.start - margin, 0), min(attempt.end + margin, len(features))
+    start, end = max(attempt.start - margin, 0), attempt.end + margin
     left = right = PAUSE
     if place and (before := attempts[place - 1]).word != OTHER_SPEECH:
         touches, sound = before.end == attempt.start, before.sounds[-1]
@@ -75,8 +76,7 @@ def log_likelihoods(
         touches, sound = after.start == attempt.end, after.sounds[0]
         end, right = (sound.end, sound.phone) if touches else (min(end, after.start), PAUSE)
 
-    fits = weigh(model, features[start:end], torch.arange(tying.states)).fits
-    fits = fits.clamp(min=-ASSESSING.worst_fit)
+    fits = fits_of(slice(start, end)).clamp(min=-ASSESSING.worst_fit)
     # A phone beside the word has whichever of its states fits best, since its context is open.
     sides = [fits[:, tying.state_phones == phone].amax(dim=1) for phone in (left, right)]
     for side, other in enumerate([attempts[max(place - 1, 0)], attempts[place:][:2][-1]]):
@@ -90,7 +90,7 @@ def log_likelihoods(
         tying.table.numpy(),
         candidates,
         (tying.across(left), tying.across(right)),
-        np.empty((candidates.shape[1] + 1, end - start + 1), np.float32),
+        np.empty((candidates.shape[1] + 1, len(fits) + 1), np.float32),
         scores,
     )
     return scores

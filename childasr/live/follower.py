@@ -147,12 +147,10 @@ class Follower:
         ):
             word = sounded(self._variants[attempt.word])
             contest = misreadings.contest(
-                self._pipeline.model, found.scores, found.attempts, place, word
+                self._pipeline.model, found.fits.__getitem__, found.attempts, place, word
             )
             verdict = misreadings.judge(contest, attempt, self._fits, is_alone=len(self.words) == 1)
-            is_misread = (
-                verdict.log_odds > STANDARDS[self._pipeline.options.strictness].log_odds + _CAUTION
-            )
+            is_misread = STANDARDS[self._pipeline.options.strictness].is_misread(verdict, _CAUTION)
         self._fits.append(attempt.fit)
         return "mispronounced" if is_misread else "correct"
 

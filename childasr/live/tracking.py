@@ -42,7 +42,7 @@ class Found(NamedTuple):
     attempts: list[Attempt]
     places: list[int]
     """Of those words among the attempts."""
-    scores: Float[Tensor, "frame state"]
+    fits: Float[Tensor, "frame state"]
     origin: int
 
 

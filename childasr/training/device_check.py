@@ -11,8 +11,10 @@ from torch.nn.utils.rnn import pad_sequence
 
 from childasr.corpus.demo import load_demo
 from childasr.hmm import Graph, forward
+from childasr.live.follower import Follower
 from childasr.model import Model
 from childasr.model.recognition import map_analysed
+from childasr.recognizer import Recognizer
 from childasr.recognizer.loading import load
 from childasr.search.grammar import Grammar
 from childasr.shipped import FOR_ALIGNING, OFFLINE
@@ -39,7 +41,7 @@ def compare_devices(
     gaussians, network = load(FOR_ALIGNING).model, load(OFFLINE).model
     network = replace(network, grammar=Grammar.word_loop(network.lexicon, set().union(*texts)))
     graph = gaussians.graph(texts)
-    places = [_works(gaussians.to(d), network.to(d), waveforms, graph) for d in devices]
+    places = [_works(gaussians.to(d), network.to(d), waveforms, texts, graph) for d in devices]
     seconds = sum(map(len, waveforms)) / _RATE
     for name in places[0]:
         times, answers = zip(*(_timed(works[name]) for works in places), strict=True)
@@ -48,7 +50,11 @@ def compare_devices(
 
 
 def _works(
-    gaussians: Model, network: Model, waveforms: Sequence[Tensor], graph: Graph
+    gaussians: Model,
+    network: Model,
+    waveforms: Sequence[Tensor],
+    texts: Sequence[Sequence[str]],
+    graph: Graph,
 ) -> dict[str, Callable[[], Tensor]]:
     def scores(model: Model) -> list[Tensor]:
         models = [model] * len(waveforms)
@@ -68,12 +74,25 @@ def _works(
         leaf = used.detach().requires_grad_()
         return torch.autograd.grad(forward(leaf, weighted, lengths).sum(), leaf)[0]
 
+    recognizer = Recognizer(network)
+
+    def followed() -> Tensor:
+        """The times of the words, as marked live and then with hindsight."""
+        times = list[float]()
+        for waveform, text in zip(waveforms, texts, strict=True):
+            follower = Follower(" ".join(text), _RATE, model=recognizer)
+            live = {word.index: word.end for word in follower.feed(waveform)}
+            for index, word in enumerate(follower.finish().words):
+                times += [live.get(index) or word.end or 0.0, word.start or 0.0]
+        return torch.tensor(times)
+
     return {
         "features": features,
         "features and Gaussians": lambda: torch.cat(scores(gaussians)),
         "forward-backward": occupancy,
         "features and network": lambda: torch.cat(scores(network)),
         "recognition": lambda: torch.tensor([best.score for best in network.decode(waveforms)]),
+        "following and assessing": followed,
     }
 
 

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 import soundfile
@@ -80,3 +81,17 @@ def test_an_unknown_or_absent_device_is_a_wrong_call(device, message, files, cap
     assert message in capsys.readouterr().err
     with pytest.raises(childasr.SettingError, match=message):
         childasr.transcribe(files[0], device=device)
+
+
+def test_a_reader_is_followed_and_transcribed_live_on_a_device(devices_used):
+    def heard(**device):
+        follower = childasr.Follower("six one nine", **device)
+        transcriber = childasr.LiveTranscriber(**device)
+        transcriber.feed(waveform)
+        return follower.feed(waveform), follower.finish().text, transcriber.finish().text
+
+    path = Path(__file__).parents[1] / "fixtures/six-one-nine.flac"
+    waveform = soundfile.read(path, dtype="float32")[0]
+    with pretending() as device:
+        there = heard(device=device)
+    assert there[0] and there == heard()

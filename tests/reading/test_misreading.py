@@ -47,9 +47,9 @@ def test_each_neighbours_score_is_that_of_its_own_graph(adult_model, say):
     tying, word = adult_model.tying, tuple(adult_model.tying.numbers[p] for p in ("SH", "IH", "P"))
     candidates = [word, *list(single_edits(word, len(tying.phones)))[::3]]
     attempt = Attempt(0, [Sound(word[0], 0, len(features), 0.0, torch.zeros(0))], True)
-    ours = log_likelihoods(adult_model, features, [attempt], 0, padded(candidates))
-
     fits = weigh(adult_model, features, torch.arange(tying.states)).fits
+    ours = log_likelihoods(adult_model, fits.__getitem__, [attempt], 0, padded(candidates))
+
     fits = fits.clamp(min=-ASSESSING.worst_fit)
     pauses = torch.cat([torch.zeros(1), fits[:, tying.state_phones == PAUSE].amax(dim=1).cumsum(0)])
     for phones, score in list(zip(candidates, ours, strict=True))[::9]:

@@ -66,7 +66,7 @@ def examples(
 
     # The words around are taken from the true text. With the other changes among them, a detector
     # would learn that a word is misread wherever its neighbours fit badly, as an accent's do.
-    (as_read, places), framed = followed(text), (recording.model, recording.features)
+    (as_read, places), framed = followed(text), (recording.model, recording.fits)
     around = {word: fits_around(as_read, place) for word, place in places.items()}
 
     def contests(words: Sequence[Variants], wanted: Sequence[int]) -> Iterator[Example]:
