@@ -11,11 +11,14 @@ from fastapi import APIRouter, Depends, File, Request, Response
 from pydantic import Field
 from starlette.responses import JSONResponse, PlainTextResponse
 
+from childasr.audio.sources import AudioBytes
 from childasr.errors import SettingError
 from childasr.formats.subtitles import as_srt, as_vtt
+from childasr.language.general import Language
+from childasr.pipeline import Pipeline
 from childasr.results import Reading, Word
 from childasr.server.refusals import Fields, check_form
-from childasr.server.uploads import Audio, TranscribeForm, transcription
+from childasr.server.uploads import Audio, TranscribeForm, worked_on
 from childasr.shipped import SHIPPED
 from childasr.transcription.punctuation import ends_sentence
 
@@ -64,9 +67,6 @@ class OpenAIForm(Fields):
 
     def check(self) -> None:
         """Refuse what cannot be given."""
-        languages = [self.language] if self.language else self.languages
-        if languages and not {"en", "english"} & {x.lower().partition("-")[0] for x in languages}:
-            raise SettingError("The models know only English. Make language en, or leave it out.")
         if self.response_format == "diarized_json":
             raise SettingError("diarized_json: the models do not tell speakers apart. Use json.")
         for name, is_given, formats in (
@@ -76,6 +76,15 @@ class OpenAIForm(Fields):
         ):
             if is_given and self.response_format not in formats:
                 raise SettingError(f"{name} needs response_format {' or '.join(formats)}.")
+
+    def check_language(self, language: Language) -> None:
+        asked = [self.language] if self.language else self.languages
+        known = language.code, language.name.lower()
+        if asked and not any(name.lower().partition("-")[0] in known for name in asked):
+            raise SettingError(
+                f"The model knows only {language.name}. "
+                f"Make language {language.code}, or leave it out."
+            )
 
     def unused(self) -> list[str]:
         """The hints that were given, and that the models cannot take."""
@@ -88,10 +97,14 @@ async def transcriptions(request: Request, form: Annotated[OpenAIForm, File()]) 
     """For OpenAI's clients, with this server's `/v1` as their base URL. A field that has no effect
     is named in the answer's `warnings`, and in its header `X-Unused-Fields`."""
     form.check()
+
+    def work(pipeline: Pipeline, audio: AudioBytes) -> tuple[Reading, Language]:
+        form.check_language(pipeline.language)
+        return pipeline.transcribe([pipeline.voices(audio)])[0], pipeline.language
+
     model = None if _OPENAIS_NAME.fullmatch(form.model) else form.model
-    reading, warnings = await transcription(
-        request, TranscribeForm(audio=form.file, model=model, punctuate=True)
-    )
+    ours = TranscribeForm(audio=form.file, model=model, punctuate=True)
+    (reading, language), warnings = await worked_on(request, ours, work)
     warnings += [f"{name}: has no effect on this server's models." for name in form.unused()]
     data: dict[str, Any] = {"text": reading.text, "model": reading.model}
     data |= {"logprobs": _logprobs(reading)} if form.include else {}
@@ -102,7 +115,7 @@ async def transcriptions(request: Request, form: Annotated[OpenAIForm, File()]) 
     if write := {"text": _as_text, "srt": as_srt, "vtt": as_vtt}.get(form.response_format):
         return PlainTextResponse(write(reading), headers=headers)
     if form.response_format == "verbose_json":
-        data |= _verbose(reading, "word" in form.granularities)
+        data |= _verbose(reading, language, "word" in form.granularities)
     usage = {"type": "duration", "seconds": reading.duration}
     return JSONResponse(data | {"usage": usage}, headers=headers)
 
@@ -143,7 +156,7 @@ def _events(reading: Reading, data: dict[str, Any]) -> str:
     return "".join(f"data: {event}\n\n" for event in [*events, "[DONE]"])
 
 
-def _verbose(reading: Reading, with_words: bool) -> dict[str, Any]:
+def _verbose(reading: Reading, language: Language, with_words: bool) -> dict[str, Any]:
     sentences: list[list[Word]] = []
     for word in reading.words:
         last = sentences[-1] if sentences else []
@@ -156,7 +169,7 @@ def _verbose(reading: Reading, with_words: bool) -> dict[str, Any]:
         for word in reading.words
     ]
     return {
-        **{"task": "transcribe", "language": "english", "duration": reading.duration},
+        **{"task": "transcribe", "language": language.name.lower(), "duration": reading.duration},
         "segments": [_segment(number, sentence) for number, sentence in enumerate(sentences)],
         **({"words": words} if with_words else {}),
     }

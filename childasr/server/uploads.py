@@ -1,19 +1,21 @@
-"""The routes that take a whole recording, and answer as the commands do."""
+"""The routes that take a whole recording or text, and answer as the commands do."""
 
-from typing import Annotated, Literal
+from collections.abc import Callable
+from pathlib import PurePath
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, File, Request, Response, UploadFile
 from pydantic import Field
 from starlette.responses import HTMLResponse, JSONResponse
 
-from childasr.audio.sound import Voices
 from childasr.audio.sources import AudioBytes
 from childasr.formats import Source
 from childasr.formats.json_lines import as_data
 from childasr.formats.page import as_page
-from childasr.pipeline import options_among
-from childasr.results import Reading, Strictness
+from childasr.pipeline import Pipeline, options_among
+from childasr.results import Strictness
 from childasr.server.refusals import Fields, check_form
+from childasr.server.workers import Result
 from childasr.shipped import FOR_ALIGNING, SHIPPED
 from childasr.text.documents import text_of
 from childasr.text.structured import Transcript, parse_transcript
@@ -25,18 +27,21 @@ router = APIRouter(dependencies=[Depends(check_form)])
 
 class RecordingForm(Fields):
     audio: Audio
-    model: str | None = Field(None, description=f"One of {', '.join(SHIPPED)}.")
-    ipa: bool = Field(False, description="Write phones in IPA, not in ARPAbet.")
-    channel: int | None = Field(None, description="The only channel to use, counted from 1.")
+    model: str | None = Field(default=None, description=f"One of {', '.join(SHIPPED)}.")
+    ipa: bool = Field(default=False, description="Write phones in IPA, not in ARPAbet.")
+    channel: int | None = Field(default=None, description="The only channel to use, from 1.")
 
 
 class TranscribeForm(RecordingForm):
     punctuate: bool = Field(default=False, description="Add capitals and punctuation.")
 
 
-class AlignForm(RecordingForm):
-    text: str | UploadFile = Field(description="What was read: a text or transcript, or its file.")
+class TextForm(Fields):
+    text: str | UploadFile = Field(description="A text, or a file: a document or a transcript.")
     tier: str | None = Field(None, description="One speaker or tier of the transcript.")
+
+
+class AlignForm(TextForm, RecordingForm):
     phonics: bool = Field(False, description="The text is a list of sounds and nonsense words.")
 
 
@@ -49,76 +54,83 @@ class AssessForm(AlignForm):
 @router.post("/transcribe")
 async def transcribe(request: Request, form: Annotated[TranscribeForm, File()]) -> Response:
     """The words that were said, with their times, as from `childasr transcribe --format json`."""
-    reading, warnings = await transcription(request, form)
-    return _json(reading, form.audio, warnings)
+
+    def work(pipeline: Pipeline, audio: AudioBytes) -> dict[str, Any]:
+        return as_data(pipeline.transcribe([pipeline.voices(audio)])[0], audio.name)
+
+    return _response(*await worked_on(request, form, work))
 
 
 @router.post("/align")
 async def align(request: Request, form: Annotated[AlignForm, File()]) -> Response:
     """When each word and phone was said, as from `childasr align --format json`."""
-    state = request.app.state
-    name = state.models.named(form.model, FOR_ALIGNING if state.models.default in SHIPPED else None)
+    if not form.model and request.app.state.models.default in SHIPPED:
+        form.model = FOR_ALIGNING
 
-    def work() -> Reading:
-        pipeline = state.models.pipeline(name, **options_among(dict(form)))
+    def work(pipeline: Pipeline, audio: AudioBytes) -> dict[str, Any]:
         transcript = _transcript(request, form)
-        voices = _voices(request, form.audio, pipeline.sample_rate, form.channel)
-        return pipeline.align([voices], [transcript])[0]
+        return as_data(pipeline.align([pipeline.voices(audio)], [transcript])[0], audio.name)
 
-    reading, warnings = await state.workers.upload(work)
-    return _json(reading, form.audio, warnings)
+    return _response(*await worked_on(request, form, work))
 
 
 @router.post("/assess")
 async def assess(request: Request, form: Annotated[AssessForm, File()]) -> Response:
     """Scores, miscues and rates, as from `childasr assess`."""
-    state = request.app.state
-    name = state.models.named(form.model)
 
-    def work() -> Reading | str:
-        pipeline = state.models.pipeline(name, **options_among(dict(form)))
-        transcript = _transcript(request, form)
-        voices = _voices(request, form.audio, pipeline.sample_rate, form.channel)
+    def work(pipeline: Pipeline, audio: AudioBytes) -> dict[str, Any] | str:
+        transcript, voices = _transcript(request, form), pipeline.voices(audio)
         (result,) = pipeline.assess([voices], [transcript])
         if form.format == "json":
-            return result
+            return as_data(result, audio.name)
         return as_page(result, Source("", voices.name, voices.waveforms, pipeline.sample_rate))
 
-    result, warnings = await state.workers.upload(work)
-    return HTMLResponse(result) if isinstance(result, str) else _json(result, form.audio, warnings)
+    return _response(*await worked_on(request, form, work))
 
 
-async def transcription(request: Request, form: TranscribeForm) -> tuple[Reading, list[str]]:
+@router.post("/text")
+async def text(request: Request, form: Annotated[TextForm, File()]) -> Response:
+    """What the reader is to read in a document or transcript, as plain text to show or edit."""
+
+    def work() -> dict[str, Any]:
+        return {"text": _transcript(request, form).of_the_child().text}
+
+    return _response(*await request.app.state.workers.upload(work))
+
+
+async def worked_on(
+    request: Request, form: RecordingForm, work: Callable[[Pipeline, AudioBytes], Result]
+) -> tuple[Result, list[str]]:
+    """Run `work` in a thread, with the form's model, options and recording. Also its warnings."""
     state = request.app.state
-    name = state.models.named(form.model)
+    model = state.models.named(form.model)
 
-    def work() -> Reading:
-        pipeline = state.models.pipeline(name, **options_among(dict(form)))
-        voices = _voices(request, form.audio, pipeline.sample_rate, form.channel)
-        return pipeline.transcribe([voices])[0]
+    def with_pipeline() -> Result:
+        audio = AudioBytes(
+            form.audio.file.read(), _name(form.audio, "the audio"), state.limits.audio
+        )
+        return work(state.models.pipeline(model, **options_among(dict(form))), audio)
 
-    return await state.workers.upload(work)
+    return await state.workers.upload(with_pipeline)
 
 
-def _transcript(request: Request, form: AlignForm) -> Transcript:
-    text = form.text
-    text = text if isinstance(text, str) else text_of(text.file.read(), "the text")
-    transcript = parse_transcript(text, "the text", form.tier)
+def _transcript(request: Request, form: TextForm) -> Transcript:
+    if isinstance(form.text, str):
+        transcript = parse_transcript(form.text, "the text", form.tier)
+    else:
+        name = _name(form.text, "the text")
+        text = text_of(form.text.file.read(), name)
+        transcript = parse_transcript(text, name, form.tier, PurePath(name).suffix)
     request.app.state.limits.check_text(transcript.text)
     return transcript
 
 
-def _voices(request: Request, audio: UploadFile, sample_rate: int, channel: int | None) -> Voices:
-    sound = AudioBytes(audio.file.read(), _name(audio), request.app.state.limits.audio)
-    return sound.sound(sample_rate).voices(channel)
-
-
-def _name(audio: UploadFile) -> str:
+def _name(upload: UploadFile, default: str) -> str:
     """Only for the result and for messages: no file is ever opened by it."""
-    return (audio.filename or "the recording")[-200:].encode(errors="replace").decode()
+    return (upload.filename or default)[-200:].encode(errors="replace").decode()
 
 
-def _json(reading: Reading, audio: UploadFile, warnings: list[str]) -> Response:
-    return JSONResponse(
-        as_data(reading, _name(audio)) | ({"warnings": warnings} if warnings else {})
-    )
+def _response(result: dict[str, Any] | str, warnings: list[str]) -> Response:
+    if isinstance(result, str):
+        return HTMLResponse(result)
+    return JSONResponse(result | ({"warnings": warnings} if warnings else {}))

@@ -32,10 +32,10 @@ class Models:
         self.default, self.device, self._lock = default, device, Lock()
         self._recognizers = {default: recognizer_on(default, device)}
 
-    def named(self, name: str | None, default: str | None = None) -> str:
+    def named(self, name: str | None) -> str:
         """A request may name a shipped model, and never a path."""
         if not name:
-            return default or self.default
+            return self.default
         if name not in SHIPPED:
             raise SettingError(f"model: there is no such model. Use one of {', '.join(SHIPPED)}.")
         return name

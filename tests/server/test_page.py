@@ -11,6 +11,7 @@ import soundfile
 
 from childasr import Follower
 from tests.live.test_follower import FIRST, SECOND
+from tests.server.test_routes import TEXT, as_word
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
 
@@ -67,12 +68,17 @@ def test_the_words_light_up_in_order_and_the_marks_follow(address, wav, tmp_path
         assert result.locator("main .word:not(.skipped)").count() >= 3
 
 
-def test_a_refused_microphone_says_what_to_do_and_a_recording_serves(address, wav, tmp_path):
+def test_a_refused_microphone_says_what_to_do_and_files_serve(address, wav, tmp_path):
     with opened(address, "--deny-permission-prompts") as page:
         page.get_by_role("button", name="Start reading").click()
         page.get_by_role("alert").get_by_text("allow the microphone").wait_for()
         page.set_input_files("#file", {"name": "a.txt", "mimeType": "text/plain", "buffer": b"no"})
         page.get_by_role("alert").get_by_text("a.txt: is not audio").wait_for()
+        for name, content in ("old.doc", b"\xd0\xcf\x11\xe0"), ("a.docx", as_word("Digits", TEXT)):
+            page.set_input_files("#document", {"name": name, "mimeType": "", "buffer": content})
+            if name == "old.doc":
+                page.get_by_role("alert").get_by_text("old.doc: is in an old format").wait_for()
+        page.wait_for_function("() => document.getElementById('text').value.includes('Digits')")
         page.set_input_files("#file", {"name": "anna.wav", "mimeType": "audio/wav", "buffer": wav})
         result = page.frame_locator("#result")
         result.get_by_role("button", name="SIX").click()

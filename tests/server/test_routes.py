@@ -6,6 +6,7 @@ import logging
 import tempfile
 import time
 
+import docx
 import httpx
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from websockets.sync.client import connect
 from childasr.cli import main
 from childasr.server.workers import PrivateLog
 from tests.live.test_follower import FIRST, SECOND
+from tests.text import test_documents as documents
 
 TEXT, TOKEN = f"{FIRST} {SECOND}", "a-long-enough-token"
 
@@ -74,6 +76,45 @@ def test_a_route_answers_as_its_command(verb, address, wav, model_file, tmp_path
 def test_a_field_that_would_have_no_effect_is_named(address, wav, route, fields, cause):
     status, message = refusal(post(address, route, wav, **fields))
     assert status == 400 and cause in message
+
+
+def as_word(title, text):
+    document, file = docx.Document(), io.BytesIO()
+    document.add_heading(title)
+    document.add_paragraph(text)
+    document.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        lambda: as_word("Digits", TEXT),
+        lambda: f"<html><style>{'p { margin: 0 }' * 5000}</style><h1>Digits</h1><p>{TEXT}".encode(),
+        lambda: f"@Begin\n*INV:\tready ?\n*CHI:\t{TEXT} .\n@End".encode(),
+        lambda: TEXT.encode("utf-16"),
+    ],
+)
+def test_a_text_as_a_file_or_taken_from_one_gives_the_marks_of_the_plain_text(
+    address, wav, content
+):
+    def marks(response):
+        return [(word["status"], word["start"], word["end"]) for word in response.json()["words"]]
+
+    expected, file = marks(post(address, "/assess", wav, text=TEXT)), {"text": ("a", content())}
+    assert marks(request("POST", address, "/assess", files=file | {"audio": wav})) == expected
+    text = request("POST", address, "/text", files=file).json()["text"]
+    assert marks(post(address, "/assess", wav, text=text)) == expected
+
+
+def test_each_kind_of_document_is_opened_and_a_damaged_one_is_named(address):
+    for make in documents.as_opendocument, documents.as_pdf, documents.as_rtf:
+        text = request("POST", address, "/text", files={"text": make()}).json()["text"]
+        assert text.strip().endswith("\n".join(documents.LINES))
+    damaged = {"text": ("story.docx", as_word("Digits", TEXT)[:500])}
+    assert (
+        "story.docx: is a damaged" in refusal(request("POST", address, "/text", files=damaged))[1]
+    )
 
 
 def test_the_openapi_page_lists_the_routes_and_no_page_names_another_site(address):

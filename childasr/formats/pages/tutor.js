@@ -138,16 +138,38 @@ function stop() {
   assess(new File([header, ...chunks], "Your reading"));
 }
 
+// It throws a message for the user.
+async function post(route, fields) {
+  const body = new FormData();
+  for (const [name, value] of Object.entries(fields)) {
+    if (value.size > LIMITS.bytes) throw `${value.name} is larger than ${LIMITS.bytes / 1e6} MB. Cut it, or save it in a smaller format.`;
+    body.append(name, value);
+  }
+  const response = await fetch(route, {method: "POST", body});
+  if (!response.ok) throw (await response.json()).error.message;
+  return response;
+}
+
+async function openText(file) {
+  if (session || !file) return false;
+  show("setup", "Opening the text…");
+  try {
+    $("text").value = (await (await post("text", {text: file})).json()).text;
+    return hasText();
+  } catch (error) {
+    complain(typeof error === "string" ? error : NO_SERVER);
+    return false;
+  } finally {
+    $("status").textContent = "";
+  }
+}
+
 async function assess(recording) {
   if (session || !recording || !hasText()) return;
-  if (recording.size > LIMITS.bytes) return complain(`${recording.name} is larger than ${LIMITS.bytes / 1e6} MB. Cut it, or save it as MP3.`);
   show(null, "Marking the reading…");
-  const form = new FormData();
   const fields = {audio: recording, text: $("text").value, format: "html", strictness: $("strictness").value, phonics: $("phonics").checked};
-  for (const [name, value] of Object.entries({...fields, ...$("minute").checked && {seconds: 60}})) form.append(name, value);
   try {
-    const response = await fetch("assess", {method: "POST", body: form});
-    if (!response.ok) throw (await response.json()).error.message;
+    const response = await post("assess", {...fields, ...$("minute").checked && {seconds: 60}});
     URL.revokeObjectURL($("result").src);
     $("result").src = URL.createObjectURL(await response.blob());
     show("result");
@@ -158,13 +180,22 @@ async function assess(recording) {
   }
 }
 
+// A text, a recording, or one of each.
+async function dropped(files) {
+  const isText = file => $("document").accept.split(",").some(suffix => file.name.toLowerCase().endsWith(suffix));
+  const text = files.find(isText);
+  if (!text || await openText(text)) assess(files.find(file => !isText(file)));
+}
+
 $("start").onclick = start;
 $("stop").onclick = stop;
-$("choose").onclick = () => $("file").click();
-$("file").onchange = ({target}) => {
-  assess(target.files[0]);
-  target.value = "";
-};
+for (const [button, input, use] of [["choose", "file", assess], ["open", "document", openText]]) {
+  $(button).onclick = () => $(input).click();
+  $(input).onchange = ({target}) => {
+    use(target.files[0]);
+    target.value = "";
+  };
+}
 $("again").onclick = () => {
   show("setup");
   $("start").focus();
@@ -175,7 +206,7 @@ for (const name of ["dragover", "dragleave", "drop"]) {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();
     document.body.classList.toggle("dragging", name === "dragover");
-    if (name === "drop") assess(event.dataTransfer.files[0]);
+    if (name === "drop") dropped([...event.dataTransfer.files]);
   });
 }
 // The token is now in a cookie, and need not stay in the address bar.
