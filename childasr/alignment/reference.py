@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 from childasr.alignment.aligner import Window
 from childasr.audio import Seconds
-from childasr.search.transcript import Variants
+from childasr.language.lexicon import Variants
 from childasr.text.asides import Aside
 
 # A transcript's times may be off by so much.
@@ -51,7 +51,7 @@ class Reference:
     @classmethod
     def of_words(cls, words: Sequence[str], variants: Sequence[Variants]) -> Self:
         pairs = zip(words, variants, strict=True)
-        return cls.likeliest([Written(word, (Form(None, (ways,)),)) for word, ways in pairs])
+        return cls.likeliest([Written(word, (Form(None, (said,)),)) for word, said in pairs])
 
     @cached_property
     def said(self) -> list[tuple[Written, Form]]:
@@ -82,7 +82,7 @@ class Reference:
     def sentence_ends(self) -> set[int]:
         """The spoken words after which a reader is expected to pause."""
         pairs = zip(self.texts, self.spoken_words, strict=True)
-        return {words[-1] for text, words in pairs if re.search(r"[.?!;:]\W*$", text)}
+        return {words[-1] for text, words in pairs if re.match(r"\W*[.?!;:]", text[::-1])}
 
     @cached_property
     def windows(self) -> list[Window]:

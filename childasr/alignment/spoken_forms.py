@@ -14,8 +14,8 @@ from childasr.alignment.following import Attempt, final_attempts
 from childasr.alignment.graph import Costs
 from childasr.alignment.recording import FramedRecording
 from childasr.alignment.reference import Reference, Written, windows_of
-from childasr.language.lexicon import SILENCE, Pronunciation
-from childasr.search.transcript import Variants, sounded
+from childasr.language.lexicon import SILENCE, Pronunciation, Variants
+from childasr.search.transcript import sounded
 from childasr.text.asides import Aside
 
 logger = logging.getLogger(__name__)

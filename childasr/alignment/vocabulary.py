@@ -4,24 +4,21 @@ import bisect
 import itertools
 import logging
 from collections.abc import Iterable
-from functools import cache, lru_cache
+from functools import cached_property
 from pathlib import Path
 
 from childasr.alignment.reference import Form, Reference, Written
 from childasr.errors import InputError, SettingError
-from childasr.language.general import Language
-from childasr.language.lexicon import Lexicon, Pronunciation
+from childasr.language.lexicon import Lexicon, Variants
 from childasr.language.lexicon_file import read_lexicon
 from childasr.language.speller import Speller, Token, bare_word
 from childasr.model import Model
-from childasr.search.transcript import Variants
 from childasr.text.asides import Aside, is_unknown_speech
 from childasr.text.structured import Transcript, parse_transcript
 from childasr.text.tables import abridged
 
 logger = logging.getLogger(__name__)
 
-_MOST_LETTERS, _GUESSES_KEPT = 100, 10_000
 # In a phonics list, a word that is not among so many common ones is a nonsense word.
 _COMMON_WORDS = 5000
 
@@ -38,17 +35,14 @@ class Vocabulary:
         self.lexicon = (
             Lexicon({**model.lexicon.entries, **self.added}) if lexicon else model.lexicon
         )
-        self._language, self._phones = model.language, set(model.tying.phones)
+        self._language = model.language
         self.speller = Speller(self.lexicon, self._language)
-        if phonics and not self._sayable(self._language.g2p_rules("vap")):
+        if phonics and not self.speller.sayable(self._language.g2p_rules("vap")):
             raise SettingError(
                 f"Phonics needs the spelling rules of {self._language.name}, and a model with "
                 "their phones. Those of English are ARPAbet."
             )
         self._phonics = phonics
-        self._guess = lru_cache(_GUESSES_KEPT)(
-            lambda word: self.speller.g2p.candidates(word[:_MOST_LETTERS])
-        )
 
     def script(self, text: str, place: str) -> Reference:
         """`place` names the text in messages."""
@@ -62,7 +56,7 @@ class Vocabulary:
         likely = [token for token in tokens if not token.aside or token.aside.is_likely_said]
         if not likely:
             raise InputError(f"{place}: has no words. Write what was read.")
-        self._warn_of_guesses((w for t in likely if not t.pronunciations for w in t.words), place)
+        self._warn_of_guesses((w for t in likely for w in t.words if w not in t.given), place)
         last_lines = [*itertools.accumulate(s.text.count("\n") + 1 for s in stretches)]
         times, written = transcript.times, []
         for token in tokens:
@@ -79,51 +73,42 @@ class Vocabulary:
         return entries
 
     def _forms(self, token: Token) -> tuple[Form, ...]:
-        if token.pronunciations:
-            return (Form(None, (dict.fromkeys(token.pronunciations, 1.0),)),)
         plain, forms = bare_word(token.text), []
-        for words in token.words, *token.other_readings:
+        for words in token.words, *token.other_forms:
             spelling = " ".join(word.removesuffix(".") for word in words).lower()
-            is_plain = len(words) == 1 and bare_word(spelling) == plain
-            forms.append(Form(None if is_plain else spelling, tuple(map(self._variants, words))))
-        if (
-            self._phonics
-            and len(plain) <= 2
-            and (sounds := self._sayable(self._language.letter_sounds(plain)))
-        ):
-            is_word = len(plain) == 2 and (
-                plain in _common_words(self._language) or self._language.g2p_rules(plain)
-            )
-            forms += [] if is_word else [Form(f"/{plain}/", (sounds,))]
+            is_plain = len(words) == 1 and (words[0] in token.given or bare_word(spelling) == plain)
+            variants = tuple(token.given.get(word) or self._variants(word) for word in words)
+            forms.append(Form(None if is_plain else spelling, variants))
+        if self._phonics and len(plain) <= 2 and not token.given:
+            sounds = self.speller.sayable(self._language.letter_sounds(plain))
+            is_word = plain in self._common_words or self._language.g2p_rules(plain)
+            if sounds and not (len(plain) == 2 and is_word):
+                forms.append(Form(f"/{plain}/", (sounds,)))
         return tuple(forms)
 
     def _variants(self, word: str) -> Variants:
-        return self._by_the_rules(word) or self.lexicon.entries.get(word) or self._guess(word)
+        return self._by_the_rules(word) or self.speller.variants(word)
 
     def _by_the_rules(self, word: str) -> Variants:
-        if not self._phonics or word in self.added or word.lower() in _common_words(self._language):
+        if not self._phonics or word in self.added or word.lower() in self._common_words:
             return {}
-        return self._sayable(self._language.g2p_rules(word.lower()))
-
-    def _sayable(self, ways: Iterable[Pronunciation]) -> Variants:
-        return {way: 1.0 for way in ways if self._phones.issuperset(way)}
+        return self.speller.sayable(self._language.g2p_rules(word.lower()))
 
     def _warn_of_guesses(self, words: Iterable[str], place: str) -> None:
         unknown = [
             w for w in dict.fromkeys(words) if not (w in self.lexicon or self._by_the_rules(w))
         ]
         if unknown:
-            guesses = (f"{w}{{{' '.join(next(iter(self._guess(w))))}}}" for w in unknown)
+            guesses = (f"{w[:100]}{{{' '.join(self.speller.g2p(w))}}}" for w in unknown)
             logger.warning(
                 f"{place}: the lexicon lacks these words, so their phones were guessed: "
                 f"{abridged(guesses, limit=1000)}. To correct one, give it in a lexicon, "
                 "or write its phones in braces after it."
             )
 
-
-@cache
-def _common_words(language: Language) -> frozenset[str]:
-    return frozenset(itertools.islice(language.word_frequencies(), _COMMON_WORDS))
+    @cached_property
+    def _common_words(self) -> frozenset[str]:
+        return frozenset(itertools.islice(self._language.word_frequencies(), _COMMON_WORDS))
 
 
 def _entries(model: Model, path: Path) -> dict[str, Variants]:

@@ -140,7 +140,7 @@ def transcribed(listing: Listing, speller: Speller) -> tuple[list[Utterance], li
             problems.append(f"{text.place}: has no words. Write what was said.")
             continue
         words = tuple(word for token in tokens for word in token.words)
-        given = tuple(token.pronunciation for token in tokens for _ in token.words)
+        given = tuple(phones for token in tokens for phones in token.pronunciations)
         utterances.append(
             replace(utterance, words=words, pronunciations=given if any(given) else None)
         )

@@ -11,9 +11,9 @@ from itertools import combinations, permutations
 from childasr.corpus.splits import SPLITS
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError, SettingError
-from childasr.language.english.dictionary import english_lexicon
 from childasr.language.lexicon import Lexicon, Pronunciation
 from childasr.language.lexicon_file import is_arpabet
+from childasr.language.registry import DEFAULT_LANGUAGE
 from childasr.text.tables import abridged
 
 logger = logging.getLogger(__name__)
@@ -101,7 +101,7 @@ def _check_phone_sets(pair: Mapping[str, Lexicon]) -> None:
     """A small lexicon may lack some phones of a large one, but must not write them otherwise."""
     (name, first), (other_name, second) = pair.items()
     ours, theirs = set(first.phones), set(second.phones)
-    if ours == theirs or (ours | theirs).issubset(english_lexicon().phones):
+    if ours == theirs or (ours | theirs).issubset(DEFAULT_LANGUAGE.lexicon().phones):
         return
     shared_words = first.entries.keys() & second.entries.keys()
     matching = len(ours & theirs) >= _LEAST_SHARED_PHONES * min(len(ours), len(theirs))

@@ -18,11 +18,13 @@ import numpy as np
 from jaxtyping import Int
 
 from childasr.language.general import Language
-from childasr.language.lexicon import Lexicon, Pronunciation
+from childasr.language.lexicon import Lexicon, Pronunciation, Variants
 
 _LEARNT_FROM, _ITERATIONS = 3000, 5
 _LONGEST_WORD, _LONGEST_STRETCH, _MOST_VOTERS = 24, 10, 24
-_STRETCHES_KEPT = 20_000
+_STRETCHES_KEPT, _WORDS_KEPT = 20_000, 10_000
+# Only so many of a word's letters are read.
+_MOST_LETTERS = 100
 # A vote grows by these factors with each letter of its stretch, and of the shorter side.
 _PER_LETTER, _PER_SIDE = 3.0, 3.0
 # At most so many candidates are given, and none that has less than this share of the best's votes.
@@ -44,6 +46,7 @@ class G2P:
         self._codes = np.frombuffer(self._text.encode("utf-32-le", "surrogatepass"), np.uint32)
         self._occurrences = lru_cache(_STRETCHES_KEPT)(self._find_occurrences)
         self._voters = lru_cache(_STRETCHES_KEPT)(self._find_voters)
+        self.candidates = lru_cache(_WORDS_KEPT)(self._candidates)
         self._sounds: dict[str, tuple[tuple[int, ...], ...]] = {}
         self._letters = {letter: n for n, letter in enumerate(sorted(set(self._text)))}
         # The shorter half of a sample, since padding to the longest word sets the cost.
@@ -53,19 +56,20 @@ class G2P:
         """Never empty: a word with no known letter is the commonest phone."""
         return next(iter(self.candidates(word)))
 
-    def candidates(self, word: str) -> dict[Pronunciation, float]:
+    def _candidates(self, word: str) -> Variants:
         """The likeliest first, each with its weight against that one."""
-        regular = self._language.g2p_rules(word.casefold())
-        ways = dict.fromkeys((way for way in regular if set(way) <= set(self._phones)), 1.0)
-        scale, parts = _AGAINST_THE_RULES if ways else 1.0, []
-        for part in re.findall(r"\d+|\D+", word.casefold()):
+        word = word[:_MOST_LETTERS].casefold()
+        regular = self._language.g2p_rules(word)
+        variants = dict.fromkeys((filter(set(self._phones).issuperset, regular)), 1.0)
+        scale, parts = _AGAINST_THE_RULES if variants else 1.0, []
+        for part in re.findall(r"\d+|\D+", word):
             for name in self._language.spoken(part) or [part]:
                 known = self._spellings.get(name.casefold())
                 parts.append(self._lexicon.entries[known] if known else self._predict(name))
         for phones, weight in _likeliest(parts).items():
             if phones:
-                ways.setdefault(phones, scale * weight)
-        return dict(itertools.islice(ways.items(), _CANDIDATES)) or {(self._commonest,): 1.0}
+                variants.setdefault(phones, scale * weight)
+        return dict(itertools.islice(variants.items(), _CANDIDATES)) or {(self._commonest,): 1.0}
 
     def _predict(self, word: str) -> dict[Pronunciation, float]:
         plain = (c if c in self._letters else unicodedata.normalize("NFKD", c) for c in word)
@@ -86,11 +90,11 @@ class G2P:
                 weight = _PER_LETTER ** (end - start) * _PER_SIDE**side / (len(voters) + 1)
                 for voter, offset in voters:
                     votes[place][self._sounds[voter][offset + place - start]] += weight
-        ways: dict[Pronunciation, float] = {}
+        variants: dict[Pronunciation, float] = {}
         for numbers, weight in _likeliest([tally for tally in votes if tally]).items():
             phones = itertools.groupby(self._phones[number] for number in numbers if number)
-            ways.setdefault(tuple(phone for phone, _ in phones), weight)
-        return ways
+            variants.setdefault(tuple(phone for phone, _ in phones), weight)
+        return variants
 
     def _find_voters(self, stretch: str) -> list[tuple[str, int]]:
         """Words that have the stretch, and where it starts in each; -1 is the word's edge."""
@@ -162,12 +166,12 @@ class G2P:
 def _likeliest(
     parts: Sequence[Mapping[tuple[Symbol, ...], float]],
 ) -> dict[tuple[Symbol, ...], float]:
-    """The best ways to join one choice from each part, with their weights against the first."""
+    """The best joins of one choice from each part, with their weights against the first."""
     joined: list[tuple[tuple[Symbol, ...], float]] = [((), 1.0)]
     for choices in parts:
         top = max(choices.values())
         longer = ((head + tail, a * b / top) for head, a in joined for tail, b in choices.items())
-        joined = heapq.nlargest(2 * _CANDIDATES, longer, key=lambda way: way[1])
+        joined = heapq.nlargest(2 * _CANDIDATES, longer, key=lambda pair: pair[1])
     return {symbols: weight for symbols, weight in joined if weight >= _LEAST_SHARE}
 
 

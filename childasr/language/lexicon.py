@@ -9,6 +9,7 @@ from itertools import chain
 from typing import TypeAlias
 
 Pronunciation: TypeAlias = tuple[str, ...]
+Variants: TypeAlias = Mapping[Pronunciation, float]
 
 SILENCE = "<sil>"
 """The phone that models pauses. No word of a lexicon contains it."""
@@ -37,7 +38,7 @@ def unaccented(word: str) -> str:
 class Lexicon:
     """Each word's pronunciations, the preferred one first, and the probability of each."""
 
-    entries: Mapping[str, Mapping[Pronunciation, float]]
+    entries: Mapping[str, Variants]
 
     def __contains__(self, word: object) -> bool:
         return word in self.entries

@@ -2,19 +2,32 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from childasr.errors import InputError
 from childasr.language.g2p import G2P
 from childasr.language.general import AS_WRITTEN, Context, Language
-from childasr.language.lexicon import PLAIN_MARKS, Lexicon, Pronunciation, folded, unaccented
+from childasr.language.lexicon import (
+    PLAIN_MARKS,
+    Lexicon,
+    Pronunciation,
+    Variants,
+    folded,
+    is_vowel,
+    unaccented,
+)
 from childasr.language.lexicon_file import NON_SPEECH
+from childasr.language.part_words import fragment_sounds, split_fragments
 from childasr.text.asides import Aside, is_unknown_speech
 from childasr.text.layout import Piece, pieces_of
 
 MAX_TRANSCRIPT_CHARACTERS = 1_000_000
+# No written word has more spoken words or given phones. A search takes each as one unit.
+_MOST_PARTS = 200
+# The word that a fragment leads to is looked for among so many.
+_REACH = 10
 
 _SOUND = re.compile(r"[^\w/]{0,3}/([^/\d]{1,12})/[^\w/]{0,3}")
 _NUMBER_SIGNS = ("#", ".", "-", "\N{MINUS SIGN}")
@@ -28,17 +41,18 @@ class Token:
     text: str
     """As the user wrote it, with its punctuation."""
     words: tuple[str, ...]
-    """The likeliest reading, which is never empty. A word that the lexicon lacks is here too, in
-    the lexicon's letter case."""
-    pronunciations: tuple[Pronunciation, ...] = ()
-    """Those of phones in braces, or of a sound in slashes; `words` is then a single word."""
-    other_readings: tuple[tuple[str, ...], ...] = field(default=(), compare=False)
+    """The likeliest spoken form, which is never empty. A word that the lexicon lacks is here too,
+    in the lexicon's letter case."""
+    given: Mapping[str, Variants] = field(default_factory=dict)
+    """The words whose phones the text gives: in braces, in slashes, or as a part of a word."""
+    other_forms: tuple[tuple[str, ...], ...] = field(default=(), compare=False)
     line: int = field(default=1, compare=False)
     aside: Aside | None = field(default=None, compare=False)
 
     @property
-    def pronunciation(self) -> Pronunciation | None:
-        return self.pronunciations[0] if self.pronunciations else None
+    def pronunciations(self) -> tuple[Pronunciation | None, ...]:
+        """For each word, the likeliest of those that are given."""
+        return tuple(next(iter(self.given.get(word, ())), None) for word in self.words)
 
 
 @dataclass(frozen=True)
@@ -51,6 +65,14 @@ class Speller:
     @cached_property
     def g2p(self) -> G2P:
         return G2P(self.lexicon, self.language)
+
+    def variants(self, word: str) -> Variants:
+        """The lexicon's pronunciations, or else those that G2P finds likely."""
+        return self.lexicon.entries.get(word) or self.g2p.candidates(word)
+
+    def sayable(self, pronunciations: Iterable[Pronunciation]) -> Variants:
+        """Those that the lexicon has the phones for, as it names them."""
+        return dict.fromkeys(filter(None, map(self._spelt, pronunciations)), 1.0)
 
     def tokens(self, text: str, place: str = "the text") -> tuple[Token, ...]:
         """The words of a text, without its labels, remarks and the like. Errors name `place`."""
@@ -69,19 +91,25 @@ class Speller:
             if not piece.in_braces:
                 before, after = (_neighbour(pieces, number, step) for step in (-1, 1))
                 token = self._token(piece.text, Context(before, after, in_capitals))
+                token = token and self._with_fragments(token, pieces, number)
             elif follows_word and (piece.is_attached or len(piece.text.split()) != 1):
-                phones, word = self._phones_in(piece.text), tokens.pop()
-                if not phones:
-                    if piece.is_attached or not _is_remark(piece.text):
-                        raise self._no_phones(piece.text, word.text, place)
-                    tokens.append(word)
+                if phones := self._phones_in(piece.text, place):
+                    word = "-".join(tokens[-1].words)
+                    given = {word: {phones: 1.0}}
+                    tokens[-1] = replace(tokens[-1], words=(word,), given=given, other_forms=())
+                elif piece.is_attached or not _is_remark(piece.text):
+                    raise self._no_phones(piece.text, tokens[-1].text, place)
+                else:
                     continue
-                tokens.append(Token(word.text, ("-".join(word.words),), (phones,)))
-                tokens[-1] = replace(tokens[-1], line=word.line, aside=word.aside)
                 token = None
             else:
                 token = self._sound_in_braces(piece.text, place)
             if token:
+                if len(token.words) > _MOST_PARTS:
+                    raise InputError(
+                        f'{place}: "{token.text[:20]}..." in line {piece.line} is '
+                        f"{len(token.words):,} words in one. Put spaces between them."
+                    )
                 tokens.append(replace(token, line=piece.line, aside=piece.aside))
             follows_word = bool(token) and not piece.in_braces
         return tuple(tokens)
@@ -95,13 +123,39 @@ class Speller:
             return None
         if (sound := _SOUND.fullmatch(written)) and written not in self.lexicon:
             is_emphasis = len(sound[1]) > 4 and self.lexicon.find(sound[1])
-            ways = [] if is_emphasis else map(self._spelt, self.language.letter_sounds(sound[1]))
-            if pronunciations := tuple(filter(None, ways)):
-                return Token(written, (f"/{sound[1]}/",), pronunciations)
-        readings = self._readings(written, context)
-        return Token(written, readings[0], other_readings=tuple(readings[1:])) if readings else None
+            if sounds := self.sayable([] if is_emphasis else self.language.letter_sounds(sound[1])):
+                return Token(written, (f"/{sound[1]}/",), {f"/{sound[1]}/": sounds})
+        forms = self._forms(written, context)
+        return Token(written, forms[0], other_forms=tuple(forms[1:])) if forms else None
 
-    def _readings(self, written: str, context: Context) -> list[tuple[str, ...]]:
+    def _with_fragments(self, token: Token, pieces: list[Piece], number: int) -> Token:
+        """If it is a part-word, with a word of its own for each fragment, such as `s-`."""
+        plain = _hyphenated(token.text)
+        if "-" not in plain or len(plain) > _MOST_PARTS or token.given or self.lexicon.find(plain):
+            return token
+        later = (_hyphenated(p.text[:_MOST_PARTS]) for p in pieces[number + 1 : number + _REACH])
+        following = next((text for text in later if not text.endswith("-")), "")
+        fragments, rest = split_fragments(plain, following, self.language)
+        if not fragments:
+            return token
+        names, whole = [f"{part.lower()}-" for part in fragments], self._words(rest or following)
+        variants = self.variants(whole[0]) if whole else {}
+        given = {
+            name: self.sayable(fragment_sounds(part, rest or following, variants, self.language))
+            for name, part in zip(names, fragments, strict=True)
+        }
+        if not all(given.values()):
+            return token
+        forms = [(*names, *whole) if rest else tuple(names)]
+        if names[1:]:  # A reader may leave a story's stammer out.
+            forms += [tuple(whole)] if rest else []
+        elif rest or not folded(following).startswith(folded(fragments[0])):
+            # "t-test" has a letter's name after all, and "re-read" most likely a prefix.
+            has_vowel = any(map(is_vowel, next(iter(given[names[0]]))))
+            forms.insert(0 if has_vowel and self.lexicon.find(fragments[0]) else 1, token.words)
+        return Token(token.text, forms[0], given, tuple(forms[1:]))
+
+    def _forms(self, written: str, context: Context) -> list[tuple[str, ...]]:
         """Those that the lexicon has the words for. An entry for the text itself comes first."""
         words, plain = tuple(self._words(written)), written.translate(PLAIN_MARKS)
         bare = _trim(plain, keep="$£€%¢°")
@@ -109,17 +163,19 @@ class Speller:
             bare = lead[-1] + bare
         is_known = len(words) == 1 and words[0] in self.lexicon and not self.language.numerals(bare)
         context = context._replace(has_stop=f"{bare}." in plain, is_known=is_known)
-        ways = [
-            words if way == AS_WRITTEN else tuple(map(self._entry, way.split()))
-            for way in self.language.spoken_forms(bare or plain, context)
+        forms = [
+            words if form == AS_WRITTEN else tuple(map(self._entry, form.split()))
+            for form in self.language.spoken_forms(bare or plain, context)
             or self.language.numerals(bare)
         ]
-        usable = [way for way in ways if all(way)]
+        usable = [form for form in forms if all(form)]
         # A letter's name takes the place of a word such as the article "a".
         keeps_entry = self.lexicon.find(bare) in words or (is_known and "." in bare)
-        if not usable or (keeps_entry and len(words) == 1 and ways != [(self._entry(f"{bare}."),)]):
+        if not usable or (
+            keeps_entry and len(words) == 1 and forms != [(self._entry(f"{bare}."),)]
+        ):
             usable.insert(0, words)
-        return [way for way in dict.fromkeys(usable) if way]
+        return [form for form in dict.fromkeys(usable) if form]
 
     def _entry(self, word: str) -> str:
         return self.lexicon.find(word) or self.lexicon.find(word.removesuffix(".")) or ""
@@ -175,20 +231,27 @@ class Speller:
         return word.upper() if self._is_upper else word.lower()
 
     def _sound_in_braces(self, written: str, place: str) -> Token | None:
-        if phones := self._phones_in(written):
-            return Token(f"{{{written}}}", (f"/{'-'.join(phones)}/",), (phones,))
+        if phones := self._phones_in(written, place):
+            word = f"/{'-'.join(phones)}/"
+            return Token(f"{{{written}}}", (word,), {word: {phones: 1.0}})
         if len(written.split()) == 1 or _is_remark(written):
             return None
         raise self._no_phones(written, "", place)
 
-    def _phones_in(self, written: str) -> Pronunciation:
+    def _phones_in(self, written: str, place: str) -> Pronunciation:
         """As the lexicon names them, or else in IPA. Plain letters are IPA only among others."""
         ipa = written.strip("/[] ")
         is_ipa = (
             not ipa.isascii() or ipa != written.strip() or max(map(len, ipa.split() or [""])) < 3
         )
         converted = self.language.from_ipa(ipa) if is_ipa else ()
-        return self._spelt(written.split()) or self._spelt(converted)
+        phones = self._spelt(written.split()) or self._spelt(converted)
+        if len(phones) > _MOST_PARTS:
+            raise InputError(
+                f"{place}: {{{written[:20]}...}} has {len(phones):,} phones. "
+                "Give each word its own braces."
+            )
+        return phones
 
     def _spelt(self, phones: Sequence[str]) -> Pronunciation:
         """Nothing if the lexicon lacks one of them."""
@@ -234,6 +297,11 @@ def _neighbour(pieces: list[Piece], number: int, step: int) -> str:
     if not 0 <= number + step < len(pieces) or pieces[number + step].aside != pieces[number].aside:
         return ""
     return pieces[number + step].text
+
+
+def _hyphenated(written: str) -> str:
+    """Without the punctuation around it, but for a last hyphen."""
+    return _trim(written.translate(PLAIN_MARKS), keep="-").lstrip("-")
 
 
 def _is_remark(in_braces: str) -> bool:

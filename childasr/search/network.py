@@ -69,25 +69,31 @@ def compile_network(
         for unit in tying.units(phones) if word_boundaries else phones:
             prefix = prefix.children.setdefault(unit, _Prefix())
         prefix.ends.append(number)
-    order: list[int] = []
-    for unit, prefix in sorted(root.children.items()):
-        _number(prefix, tying, PAUSE, unit, order)
+    order = _numbered(root, tying)
     across = [tying.across(p) if word_boundaries else p for p in range(len(tying.phones))]
     return _NetworkBuilder(root, tying, across).build(), order
 
 
-def _number(prefix: _Prefix, tying: Tying, left: int, unit: int, order: list[int]) -> None:
+def _numbered(root: _Prefix, tying: Tying) -> list[int]:
     """Number pronunciations depth first, with branches that share states side by side."""
-    first = len(order)
-    order += prefix.ends
-    prefix.ends = list(range(first, len(order)))
-    rights = list(prefix.children)
-    if len(rights) > 1:
-        states = tying.states_after(left, unit)
-        rights.sort(key=lambda right: states[tying.phone_of(right)].tolist())
-    for right in rights:
-        _number(prefix.children[right], tying, tying.phone_of(unit), right, order)
-    prefix.span = first, len(order)
+    order: list[int] = []
+    # A prefix is on the stack twice: to be entered, and with no left phone to be left.
+    stack: list[tuple[_Prefix, int | None, int]]
+    stack = [(prefix, PAUSE, unit) for unit, prefix in sorted(root.children.items(), reverse=True)]
+    while stack:
+        prefix, left, unit = stack.pop()
+        if left is None:
+            prefix.span = prefix.span[0], len(order)
+            continue
+        prefix.span = len(order), len(order) + len(prefix.ends)
+        order += prefix.ends
+        prefix.ends, rights = list(range(*prefix.span)), list(prefix.children)
+        if len(rights) > 1:
+            states = tying.states_after(left, unit)
+            rights.sort(key=lambda right: states[tying.phone_of(right)].tolist())
+        stack.append((prefix, None, unit))
+        stack += [(prefix.children[right], tying.phone_of(unit), right) for right in rights[::-1]]
+    return order
 
 
 class _NetworkBuilder:

@@ -2,14 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
 from childasr.acoustic.states.tying import PAUSE, Tying
-from childasr.language.lexicon import SILENCE, Pronunciation
+from childasr.language.lexicon import SILENCE, Variants
 from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile_phone_graph
 
-Variants: TypeAlias = Mapping[Pronunciation, float]
 Ends: TypeAlias = dict[int, float]
 """Slots from which a path may go on, with the log weight of doing so."""
 
@@ -57,7 +56,8 @@ def is_optional(variants: Variants) -> bool:
 
 def sounded(variants: Variants) -> Variants:
     """As a plain word, which is said, and with no pause."""
-    return {tuple(p for p in way if p != SILENCE): share for way, share in variants.items() if way}
+    said = ((phones, share) for phones, share in variants.items() if phones)
+    return {tuple(p for p in phones if p != SILENCE): share for phones, share in said}
 
 
 def least_frames(words: Sequence[Variants], tying: Tying) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
-from childasr.language.english.dictionary import english_lexicon
+from childasr.language.english import ENGLISH
 from childasr.recognizer import Recognizer
 from childasr.training.stage import Workspace
 
@@ -17,7 +17,7 @@ class UseEnglishLexicon:
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        lexicon = english_lexicon()
+        lexicon = ENGLISH.lexicon()
         if missing := sorted(set(lexicon.phones) - set(recognizer.model.tying.phones)):
             raise SettingError(
                 f"The model lacks the English phones {' '.join(missing)}. "

@@ -6,14 +6,13 @@ from pathlib import Path
 
 from childasr.alignment.vocabulary import Vocabulary
 from childasr.errors import InputError
-from childasr.language.lexicon import Lexicon
+from childasr.language.lexicon import Lexicon, Variants
 from childasr.lm.arpa import read_arpa
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.mixing import mix
 from childasr.lm.ngram import NgramModel, uniform_model
 from childasr.model import Model
 from childasr.search.grammar import Grammar
-from childasr.search.transcript import Variants
 from childasr.text.files import read_lines
 
 # Far lower than for words, so that the sounds decide, and not what is usual in the language.
@@ -28,10 +27,8 @@ def from_text(path: Path, vocabulary: Vocabulary, order: int) -> Grammar:
     tokens = [token for line in lines for token in line]
     if not tokens:
         raise InputError(f"{path}: has no words. Write those that may be said.")
-    plain = (word for token in tokens if not token.pronunciation for word in token.words)
-    given: dict[str, Variants] = {
-        t.words[0]: {t.pronunciation: 1.0} for t in tokens if t.pronunciation
-    }
+    plain = (word for token in tokens for word in token.words if word not in token.given)
+    given = {word: variants for token in tokens for word, variants in token.given.items()}
     lexicon = Lexicon(vocabulary.entries(plain, str(path)) | given)
     sentences = [[word for token in line for word in token.words] for line in lines]
     words = lexicon.words

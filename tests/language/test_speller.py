@@ -57,7 +57,7 @@ def test_other_languages_keep_their_cases_accents_and_numerals():
 
 @pytest.mark.parametrize("text", ["cat{AH T}, cat", "cat {ah1 t} cat", "“cat{AH0 T}” cat"])
 def test_braces_give_one_word_its_pronunciation(text):
-    tokens = [(token.words, token.pronunciation) for token in SPELLER.tokens(text)]
+    tokens = [(token.words, *token.pronunciations) for token in SPELLER.tokens(text)]
     assert tokens == [(("CAT",), ("AH", "T")), (("CAT",), None)]
 
 

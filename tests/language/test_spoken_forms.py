@@ -55,12 +55,12 @@ def texts(tokens):
 )
 def test_a_written_form_has_its_usual_readings(speller, text, written, readings):
     (token,) = (token for token in speller.tokens(text) if token.text == written)
-    assert set(readings.split("|")) <= {" ".join(w) for w in (token.words, *token.other_readings)}
+    assert set(readings.split("|")) <= {" ".join(w) for w in (token.words, *token.other_forms)}
 
 
 @pytest.mark.parametrize("text", ["Am I a cat? No. I did mix it in.", "IT IS NO USE TO US AT ALL"])
 def test_plain_words_have_one_reading(speller, text):
-    assert not any(token.other_readings for token in speller.tokens(text))
+    assert not any(token.other_forms for token in speller.tokens(text))
 
 
 @pytest.mark.parametrize(
@@ -119,7 +119,7 @@ def test_a_story_keeps_its_brackets_colons_and_numbers_and_no_number_is_optional
     ],
 )
 def test_sounds_are_read_as_sounds(speller, text, phones):
-    given = [" ".join(token.pronunciation) for token in speller.tokens(text) if token.pronunciation]
+    given = [" ".join(token.pronunciations[0]) for token in speller.tokens(text) if token.given]
     assert given == phones.split("|")
 
 
@@ -149,7 +149,7 @@ def test_the_words_that_come_out_are_the_users_own_and_in_order(speller, text):
         return
     remaining = iter(letters(text))
     assert all(letter in remaining for letter in letters(texts(tokens)))
-    assert all(way and all(way) for t in tokens for way in (t.words, *t.other_readings))
+    assert all(way and all(way) for t in tokens for way in (t.words, *t.other_forms))
     assert [token.line for token in tokens] == sorted(token.line for token in tokens)
 
 
