@@ -16,6 +16,7 @@ from childasr.acoustic.states.tying import PAUSE
 from childasr.alignment.following import Attempt
 from childasr.alignment.graph import ASSESSING, OTHER_SPEECH
 from childasr.audio import Seconds
+from childasr.hmm.chains import through_chain
 from childasr.model.model import Model
 from childasr.runtime.jit import greater, inner_loop
 
@@ -130,13 +131,7 @@ def _best_paths(
             row = reached[place + 1]
             for t in range(frames + 1):
                 row[t] = reached[place, t]
-            for state in table[left, phones[place], right]:
-                stay, leave = transitions[state, 0], transitions[state, 1]
-                inside, entering = np.float32(_IMPOSSIBLE), row[0]
-                row[0] = _IMPOSSIBLE
-                for t in range(frames):
-                    inside = greater(inside + stay, entering) + fits[state, t]
-                    entering, row[t + 1] = row[t + 1], inside + leave
+            through_chain(row, table[left, phones[place], right], fits, transitions)
         best = np.float32(_IMPOSSIBLE)
         for t in range(frames):
             best = greater(best, reached[length, t]) + fits[-1, t]

@@ -6,7 +6,6 @@ Since those would be the last phone's context, the states are monophones.
 """
 
 import math
-from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -17,9 +16,9 @@ from torch import Tensor
 from childasr.acoustic.neural.posteriors import SCALE
 from childasr.acoustic.states.priors import log_priors
 from childasr.acoustic.states.tying import Tying
-from childasr.hmm.transitions import LEAVE, STAY, Transitions
-from childasr.language.lexicon import Pronunciation
-from childasr.runtime.jit import compiled
+from childasr.hmm.chains import through_chain, through_loop
+from childasr.hmm.transitions import STAY, Transitions
+from childasr.language.lexicon import Variants
 
 Ends: TypeAlias = Float[np.ndarray, " frame+1"]
 """For each number of frames, the best score of some words and any pause after them."""
@@ -40,20 +39,27 @@ class PrefixScorer:
         shares = shares[tying.monophone_states] * log_priors(occupancy).cpu().exp()[:, None]
         shares /= shares.sum(dim=0)
         pooled = SCALE * ((scores.cpu().double() / SCALE).exp() @ shares).log()
-        self._scores = pooled.T.contiguous().numpy()
-        self._moves = (shares.T @ transitions.log_probabilities.detach().cpu().double()).numpy()
-        self._pause = self._scores[: self._size].max(axis=0) + self._moves[: self._size, STAY].max()
-        self._rest = _loop(self._scores, self._moves, self._pause, self._size, phone_cost)
-        self.start: Ends = np.concatenate([[0.0], self._pause.cumsum()])
+        emissions = pooled.T.contiguous().numpy()
+        moves = (shares.T @ transitions.log_probabilities.detach().cpu().double()).numpy()
+        # One state, which is free to enter and to leave, stands for all those of the pause.
+        pause = emissions[: self._size].max(axis=0) + moves[: self._size, STAY].max()
+        self._pause = np.array([self._size - 1])
+        emissions[self._pause], moves[self._pause] = pause, 0.0
+        self._hmm = emissions, moves
+        costs = np.where(np.arange(len(moves)) % self._size, math.inf, phone_cost)
+        costs[self._pause] = 0.0
+        self._rest = through_loop(*(array[self._size - 1 :] for array in (costs, *self._hmm)))
+        self.start: Ends = np.concatenate([[0.0], pause.cumsum()])
 
-    def extended(self, ends: Ends, variants: Mapping[Pronunciation, float]) -> tuple[Ends, int]:
+    def extended(self, ends: Ends, variants: Variants) -> tuple[Ends, int]:
         """After one more word, and the frame at which that word most likely stops."""
         size, exits = self._size, np.full_like(ends, -math.inf)
         for phones, probability in variants.items():
             states = np.array([self._numbers[p] * size + i for p in phones for i in range(size)])
-            _through(ends, states, math.log(probability), self._scores, self._moves, exits)
-        stop = int((exits + self._rest).argmax())
-        return _with_pause(exits, self._pause), stop
+            through_chain(reached := ends + math.log(probability), states, *self._hmm)
+            np.maximum(exits, reached, out=exits)
+        through_chain(paused := exits.copy(), self._pause, *self._hmm)
+        return np.maximum(exits, paused), int((exits + self._rest).argmax())
 
     def so_far(self, ends: Ends) -> float:
         """If any phones may follow. The empty sentence has 0."""
@@ -62,48 +68,3 @@ class PrefixScorer:
     def whole(self, ends: Ends) -> float:
         """If nothing follows."""
         return float(ends[-1] - self._rest[0])
-
-
-@compiled
-def _through(
-    ends: np.ndarray,
-    states: np.ndarray,
-    log_weight: float,
-    scores: np.ndarray,
-    moves: np.ndarray,
-    exits: np.ndarray,
-) -> None:
-    """Raise `exits` to the scores of the paths that go on through a chain of states."""
-    entries = ends + log_weight
-    for state in states:
-        inside, entry = -np.inf, entries[0]
-        entries[0] = -np.inf
-        for frame in range(scores.shape[1]):
-            inside = max(inside + moves[state, STAY], entry) + scores[state, frame]
-            entry, entries[frame + 1] = entries[frame + 1], inside + moves[state, LEAVE]
-    for frame in range(len(exits)):
-        exits[frame] = max(exits[frame], entries[frame])
-
-
-@compiled
-def _with_pause(ends: np.ndarray, pause: np.ndarray) -> np.ndarray:
-    for frame in range(len(pause)):
-        ends[frame + 1] = max(ends[frame + 1], ends[frame] + pause[frame])
-    return ends
-
-
-@compiled
-def _loop(
-    scores: np.ndarray, moves: np.ndarray, pause: np.ndarray, size: int, phone_cost: float
-) -> np.ndarray:
-    """For each frame, the best score of any phones and pauses from there to the end."""
-    rest, inside = np.zeros(len(pause) + 1), np.full(len(scores), -np.inf)
-    for frame in range(len(pause) - 1, -1, -1):
-        rest[frame] = rest[frame + 1] + pause[frame]
-        for state in range(size, len(scores)):
-            after = rest[frame + 1] if state % size == size - 1 else inside[state + 1]
-            stay, leave = inside[state] + moves[state, STAY], after + moves[state, LEAVE]
-            inside[state] = max(stay, leave) + scores[state, frame]
-            if state % size == 0:
-                rest[frame] = max(rest[frame], inside[state] - phone_cost)
-    return rest
