@@ -6,7 +6,7 @@ import numpy as np
 
 from childasr.acoustic.states.tying import PAUSE, Tying
 from childasr.lm.ngram import END, START, NgramModel
-from childasr.search.phone_graph import EDGE, PhoneGraph, Slot, compile_lattice
+from childasr.search.phone_graph import EDGE, PhoneGraph, Slot, compile_phone_graph
 
 
 @lru_cache(maxsize=64)
@@ -32,4 +32,4 @@ def compile_loop(
             slots.append(Slot(first_phone + i, 0, {s: costs[h, i] for s, h in history.items()}))
         slots += [Slot(PAUSE, 0, {unit: 0.0, pauses + i: 0.0}) for i, unit in enumerate(units)]
         last |= {slot: costs[h, count] for slot, h in history.items() if slot != EDGE}
-    return compile_lattice(slots, last, tying, merge=True)
+    return compile_phone_graph(slots, last, tying, merge=True)

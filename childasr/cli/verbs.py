@@ -96,7 +96,7 @@ def transcribe(arguments: Namespace) -> int:
     call = _Call(arguments)
     pipeline, recordings = call.pipeline, call.recordings
     adapts, grammar = bool(pipeline.with_grammar.steps), pipeline.model.grammar
-    if arguments.punctuate and not (grammar and grammar.rescoring):
+    if arguments.punctuate and not (grammar and grammar.rescoring and grammar.rescoring.punctuates):
         logger.warning(
             f"{pipeline.name} cannot tell where sentences end, so each recording is written as "
             f"one. The model {DEFAULT} can."

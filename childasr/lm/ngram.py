@@ -36,7 +36,7 @@ class NgramModel:
     def __post_init__(self) -> None:
         if not 0 < self.order == len(self.log_probabilities) == len(self.log_backoffs):
             raise ValueError("Every order needs its n-grams, probabilities and back-off weights.")
-        if len(self._ids) != len(self.words) or not {START, END} <= self._ids.keys():
+        if len(self.numbers) != len(self.words) or not {START, END} <= self.numbers.keys():
             raise ValueError(f"The words must be distinct, and include {START} and {END}.")
         tables = zip(self.grams, self.log_probabilities, self.log_backoffs, strict=True)
         for order, (grams, log_probabilities, log_backoffs) in enumerate(tables, 1):
@@ -61,7 +61,7 @@ class NgramModel:
 
     def word_scores(self, sentence: Sequence[str]) -> Float[np.ndarray, " word+1"]:
         """The terms of `score`."""
-        ids = [-1] * self.order + [self._ids.get(word, -1) for word in (START, *sentence, END)]
+        ids = [-1] * self.order + [self.numbers.get(word, -1) for word in (START, *sentence, END)]
         return self.lookup.score(np.lib.stride_tricks.sliding_window_view(ids, self.order)[2:])
 
     @cached_property
@@ -73,7 +73,7 @@ class NgramModel:
         return lookup
 
     @cached_property
-    def _ids(self) -> dict[str, int]:
+    def numbers(self) -> dict[str, int]:
         return {word: index for index, word in enumerate(self.words)}
 
 

@@ -100,7 +100,6 @@ KINDS: dict[str, Callable[..., Any]] = {
     "vtln": Vtln,
     "vtln_by_decoding": VtlnByDecoding,
 }
-_NAMES = {getattr(build, "__self__", build): name for name, build in KINDS.items()}
 _allowed: dict[str, type[nn.Module]] = {}
 
 
@@ -137,9 +136,10 @@ def describe(part: Any, tensors: dict[str, Tensor], name: str) -> Any:
         part = PackedNgram.of(part)
     if isinstance(part, nn.Module) and is_users(part):
         return {"kind": "user_module", "name": type(part).__qualname__, "with": arguments_of(part)}
-    if type(part) not in _NAMES:
+    names = {getattr(build, "__self__", build): kind for kind, build in KINDS.items()}
+    if type(part) not in names:
         raise TypeError(f"{name} is a {type(part).__name__}, which is not in the table of kinds")
-    kind = _NAMES[type(part)]
+    kind = names[type(part)]
     keys = inspect.signature(KINDS[kind]).parameters
     return {"kind": kind} | {k: describe(getattr(part, k), tensors, f"{name}.{k}") for k in keys}
 

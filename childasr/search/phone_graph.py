@@ -134,6 +134,3 @@ def compile_phone_graph(
     )
     graph = Graph(*(torch.from_numpy(array)[None] for array in arrays))
     return PhoneGraph(graph, *map(torch.from_numpy, labels))
-
-
-compile_lattice = compile_phone_graph

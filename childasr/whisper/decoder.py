@@ -1,7 +1,7 @@
 """Whisper's decoder over a growing tree of tokens, so that hypotheses share their beginnings."""
 
 from collections.abc import Generator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from threading import Lock
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -16,7 +16,7 @@ from childasr.runtime.precision import full_precision
 from childasr.whisper.adapters import merge
 from childasr.whisper.layers import Hidden, Layer, Memory
 from childasr.whisper.padding import slots_after
-from childasr.whisper.tokens import Tokens
+from childasr.whisper.tokens import Tokens, read_tokenizer
 
 ROOT = -1
 """The parent of a tree's first token."""
@@ -52,7 +52,8 @@ class WhisperDecoder(nn.Module):
             self.layer_norm, encoder_norm = nn.LayerNorm(width), nn.LayerNorm(width)
         checkpoint.fill(self, "decoder.")
         checkpoint.fill(encoder_norm, "encoder.layer_norm.")
-        self.encoder_norm, self.tokens = encoder_norm, Tokens(checkpoint.file(hub.TOKENIZER), count)
+        self.encoder_norm, tokenizer = encoder_norm, read_tokenizer(checkpoint.file(hub.TOKENIZER))
+        self.tokens_for = cache(partial(Tokens, tokenizer, count))
         merge(encoder.adapters, self.requires_grad_(False).to(device))
         self.embeddings, self.positions = (
             self.embed_tokens.weight.half(),

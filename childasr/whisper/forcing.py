@@ -1,6 +1,7 @@
 """Teacher forcing: Whisper's decoder on a batch of recordings whose words are known."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.language.general import Language
 from childasr.whisper.decoder import WhisperDecoder
 from childasr.whisper.padding import slots_after
 
@@ -18,9 +20,12 @@ class ForcedBatch:
     """All recordings' frames lie end to end, and so do their tokens. Masks keep them apart."""
 
     def __init__(
-        self, decoder: WhisperDecoder, encoded: Sequence[Float[Tensor, "frame feature"]]
+        self,
+        decoder: WhisperDecoder,
+        encoded: Sequence[Float[Tensor, "frame feature"]],
+        language: Language,
     ) -> None:
-        self._decoder, self._tokens = decoder, decoder.tokens
+        self._decoder, self._tokens = decoder, decoder.tokens_for(language)
         pairs = zip(decoder.memories(torch.cat(list(encoded))), decoder.silences, strict=True)
         self._audio = [speech.followed_by(silence) for speech, silence in pairs]
         places, slots = self._audio[0].keys.shape[1], decoder.silences[0].keys.shape[1]
@@ -50,7 +55,7 @@ class ForcedBatch:
         """Each transcript's tokens from start to end, with the capitals and the punctuation that
         the decoder would give it. Trained on bare words, it would forget both."""
         tokens = self._tokens
-        plain = [[_plain(word, n) for n, word in enumerate(words)] for words in transcripts]
+        plain = [[self._plain(word, n) for n, word in enumerate(words)] for words in transcripts]
         sequences = [[*tokens.start, *(t for w in words for t in tokens.of(w))] for words in plain]
         return [
             [*tokens.start, *self._written(words, rows), tokens.end]
@@ -73,7 +78,6 @@ class ForcedBatch:
                 yield (token := int(tokens.marks[int(marks.argmax())]))
                 mark = tokens.texts[token]
 
-
-def _plain(word: str, number: int) -> str:
-    is_capital = number == 0 or word.lower().partition("'")[0] == "i"
-    return f" {word.capitalize() if is_capital else word.lower()}"
+    def _plain(self, word: str, number: int) -> str:
+        is_capital = re.fullmatch(self._tokens.language.capitalised_pattern, word.lower())
+        return f" {word.capitalize() if is_capital or number == 0 else word.lower()}"

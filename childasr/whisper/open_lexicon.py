@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from childasr.language.lexicon import Variants
 from childasr.language.registry import language_of
 from childasr.language.speller import Speller
 from childasr.lm.ngram import START
 from childasr.search.grammar import Grammar
-from childasr.search.transcript import Variants
 
 # About the log probability of the rarest word in a vocabulary of 20,000.
 _UNKNOWN_WORD = -14.0
@@ -20,7 +20,6 @@ class OpenLexicon:
     def __init__(self, grammar: Grammar) -> None:
         self._lexicon, self._model = grammar.lexicon, grammar.language_model
         self._speller = Speller(grammar.lexicon, language_of(grammar.language))
-        self._numbers = {word: number for number, word in enumerate(self._model.words)}
         self.variants = lru_cache(_KEPT)(self._variants)
         self._log_probability = lru_cache(_KEPT)(self._look_up)
 
@@ -42,9 +41,9 @@ class OpenLexicon:
         return self._lexicon.entries.get(word) or {self._speller.g2p(word): 1.0}
 
     def _look_up(self, gram: tuple[str, ...]) -> float:
-        if gram[-1] not in self._numbers:
+        if gram[-1] not in self._model.numbers:
             return _UNKNOWN_WORD
-        numbers = np.array([[self._numbers.get(word, -1) for word in gram]])
+        numbers = np.array([[self._model.numbers.get(word, -1) for word in gram]])
         return float(self._model.lookup.score(numbers)[0])
 
 

@@ -6,21 +6,19 @@ from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple, Self
 
-from childasr.acoustic.states.tying import PAUSE
 from childasr.errors import SettingError, require_positive
-from childasr.hmm import viterbi
 from childasr.runtime.batching import in_step
 from childasr.search.beam_search import SearchResult
 from childasr.search.lattice import Hypothesis
-from childasr.search.second_pass import POSTERIOR_SCALE, Recognition
+from childasr.search.second_pass import POSTERIOR_SCALE, Recognition, SecondPass
 from childasr.search.traceback import TimedWord
-from childasr.search.transcript import compile_transcript
 from childasr.whisper.decoder import Steps, TokenTree, WhisperDecoder, decoder_of
 from childasr.whisper.open_lexicon import open_lexicon
 from childasr.whisper.prefixes import PrefixScorer
 from childasr.whisper.proposals import GivenSentences, LatticeWords, Proposals
 from childasr.whisper.sentences import Sentences, Words
 from childasr.whisper.token_search import Path, TokenSearch, unheard_log_probabilities
+from childasr.whisper.tokens import Tokens
 
 _PHONE_COST = 1.0
 """In nats of the second pass, for each phone of the words that are still to come."""
@@ -31,7 +29,7 @@ _MOST_ALTERNATIVES, _MOST_REORDERED, _REORDERING_BEAM = 30, 6, 5.0
 
 
 @dataclass(frozen=True)
-class Rescoring:
+class Rescoring(SecondPass):
     """A second pass with Whisper's decoder, for a network on Whisper's encoder.
 
     A sentence scores Whisper's log probability, plus `acoustic_weight` times the HMM's score, plus
@@ -49,6 +47,7 @@ class Rescoring:
     is added by this weight, after that of the same tokens without the audio is taken off."""
     open_vocabulary: bool = True
     """Whether Whisper may write words that the grammar lacks."""
+    punctuates = True
 
     def __post_init__(self) -> None:
         require_positive(self, "acoustic_weight", "paths", "beam")
@@ -87,7 +86,13 @@ class JointSearch:
         scorer = PrefixScorer(
             first.scores, model.emission.occupancy, model.tying, model.transitions, phone_cost
         )
-        self._sentences = Sentences(scorer, open_lexicon(model.grammar), weights)
+        self._sentences = Sentences(
+            scorer,
+            open_lexicon(model.grammar),
+            weights.acoustic_weight,
+            weights.lm_weight,
+            weights.word_penalty,
+        )
 
     def revised(self, alternatives: int, written: bool) -> Steps[Recognition]:
         first, is_open = self._first, self._weights.open_vocabulary
@@ -132,7 +137,9 @@ class JointSearch:
         """The first pass's sentences, in the order that Whisper's evidence puts them in."""
         sentences = yield from self.given([hypothesis.words for hypothesis in hypotheses])
         paths, first_scores = [sentence.path for sentence in sentences], dict(hypotheses)
-        unheard = unheard_log_probabilities(self._decoder, paths) if paths[1:] else [0.0]
+        unheard = (
+            unheard_log_probabilities(self._decoder, self._tokens, paths) if paths[1:] else [0.0]
+        )
         weight = self._weights.closed_weight * self._model.search.lm_weight
         rescored = [
             sentence._replace(
@@ -148,29 +155,25 @@ class JointSearch:
             raise SettingError("Rescoring needs a network on Whisper's encoder. Take it out.")
         return decoder_of(self._model.encoder, self._first.features.device)
 
+    @property
+    def _tokens(self) -> Tokens:
+        return self._decoder.tokens_for(self._model.language)
+
     @cached_property
     def _tree(self) -> TokenTree:
         return TokenTree(self._decoder, self._first.features)
 
     def _search(self, proposals: Proposals, most_paths: int, beam: float) -> Steps[list[Path]]:
-        search = TokenSearch(self._tree, self._decoder.tokens, self._sentences, proposals)
+        search = TokenSearch(self._tree, self._tokens, self._sentences, proposals)
         return search.run(most_paths, beam)
 
     def _ranked(self, paths: Sequence[Path]) -> list[Sentence]:
         """With the score and the times of a forced alignment, in which phones have contexts."""
-        model, lexicon, ranked = self._model, self._sentences.lexicon, []
+        ranked = []
         for path in paths:
-            transcript = compile_transcript([*map(lexicon.variants, path.words)], model.tying)
-            graph = model.transitions(transcript.graph.to(model.device))
-            best = viterbi(self._first.scores[None], graph)
-            if (acoustic := float(best.scores[0])) == -inf:
-                continue
-            phones = [s for s in transcript.segments(best.states[0]) if s.phone != PAUSE]
-            words = []
-            for number, word in enumerate(path.words):
-                own = [segment for segment in phones if segment.word == number]
-                boundaries = (*(segment.start for segment in own), own[-1].end)
-                words.append(TimedWord(word, tuple(s.phone for s in own), boundaries))
-            score = path.log_probability + self._sentences.language(path.words)
-            ranked.append(Sentence(path, words, score + self._weights.acoustic_weight * acoustic))
+            variants = [*map(self._sentences.lexicon.variants, path.words)]
+            if aligned := self._first.aligned(self._model, path.words, variants):
+                score = path.log_probability + self._sentences.lm_score(path.words)
+                score += self._weights.acoustic_weight * aligned.score
+                ranked.append(Sentence(path, aligned.words, score))
         return sorted(ranked, key=lambda sentence: -sentence.score)

@@ -195,9 +195,11 @@ def _likeliest(row: Float[Tensor, " token"], among: Tensor, most: int) -> list[i
     return among[row[among].topk(min(most, len(among))).indices].tolist()
 
 
-def unheard_log_probabilities(decoder: WhisperDecoder, paths: Sequence[Path]) -> list[float]:
+def unheard_log_probabilities(
+    decoder: WhisperDecoder, tokens: Tokens, paths: Sequence[Path]
+) -> list[float]:
     """What Whisper gives each path's tokens with no audio: its internal language model."""
-    tokens, nodes = decoder.tokens, dict[tuple[int, ...], int]({(): ROOT})
+    nodes: dict[tuple[int, ...], int] = {(): ROOT}
     wholes = [(*tokens.start, *path.tokens) for path in paths]
     for whole in wholes:
         for size in range(1, len(whole) + 1):

@@ -1,38 +1,57 @@
-"""Whisper's tokens, sorted by what they can be in a transcript of English."""
+"""Whisper's tokens, sorted by what they can be in a transcript of one language."""
 
 import re
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
-_LETTERS = re.compile(r" ?[a-zA-ZÀ-ÖØ-öø-ÿ']+")
+from childasr.errors import SettingError
+from childasr.language.general import Language
+
 _MARKS = re.compile(r"[.,;:?!-]+\"?")
 _NUMERAL = re.compile(r"[\d$£€%]")
 _WORDS_KEPT = 50_000
-# The models for English alone have no more tokens than this, and are not told a language.
+# The models for English alone have so many tokens, and are not told a language.
 _ENGLISH_ONLY = 51864
 
 
-class Tokens:
-    def __init__(self, path: Path, count: int) -> None:
-        """`count` is the number of the decoder's outputs."""
-        from tokenizers import Tokenizer
+def read_tokenizer(path: Path) -> Any:
+    from tokenizers import Tokenizer
 
-        self._tokenizer = tokenizer = Tokenizer.from_str(path.read_text(encoding="utf-8"))
-        special = {token.content: n for n, token in tokenizer.get_added_tokens_decoder().items()}
-        task = () if count == _ENGLISH_ONLY else ("en", "transcribe")
-        self.start = [special[f"<|{n}|>"] for n in ("startoftranscript", *task, "notimestamps")]
-        self.end = special["<|endoftext|>"]
-        self.no_speech = special.get("<|nospeech|>") or special["<|nocaptions|>"]
+    tokenizer: Any = Tokenizer.from_str(path.read_text(encoding="utf-8"))
+    # transformers keeps tokenizers below 1, which encodes without this step.
+    return tokenizer.compile() if hasattr(tokenizer, "compile") else tokenizer
+
+
+class Tokens:
+    def __init__(self, tokenizer: Any, count: int, language: Language) -> None:
+        """`count` is the number of the decoder's outputs."""
+
+        def special(name: str) -> int:
+            return tokenizer.token_to_id(f"<|{name}|>")
+
+        self._tokenizer, self.language = tokenizer, language
+        code = language.whisper_code or language.code
+        if special(code) is None or (count == _ENGLISH_ONLY and code != "en"):
+            raise SettingError(
+                f"This Whisper cannot write {language.name}. Train on one that can, "
+                "or take the rescoring out of the grammar."
+            )
+        task = () if count == _ENGLISH_ONLY else (code, "transcribe")
+        self.start = [*map(special, ("startoftranscript", *task, "notimestamps"))]
+        self.end = special("endoftext")
+        self.no_speech = special("nospeech") or special("nocaptions")
         self.texts = [tokenizer.decode([number]) for number in range(self.end)]
+        letters = re.compile(f" ?(?:{language.letter_pattern})+")
         self.letters, self.marks, self.numerals = (
             torch.tensor(
                 [n for n, text in enumerate(self.texts) if matches(text)], dtype=torch.long
             )
-            for matches in (_LETTERS.fullmatch, _MARKS.fullmatch, _NUMERAL.search)
+            for matches in (letters.fullmatch, _MARKS.fullmatch, _NUMERAL.search)
         )
         self.of = lru_cache(_WORDS_KEPT)(self._of)
 

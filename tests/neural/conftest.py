@@ -1,13 +1,13 @@
 from dataclasses import replace
 
 import pytest
-import tokenizers
 import torch
 
 from childasr.frontend import Frontend
 from childasr.recognizer import Recognizer
 from childasr.training.neural.likelihood import Convolutional, TrainNetwork
 from childasr.training.neural.schedule import Augmentation, Schedule
+from tests.neural.tokenizer import TOKEN_COUNT, write_tokenizer
 
 
 @pytest.fixture(scope="session")
@@ -34,8 +34,7 @@ def encoders(tmp_path_factory):
     transformers, root = pytest.importorskip("transformers"), tmp_path_factory.mktemp("encoders")
     sizes = {"encoder_ffn_dim": 32, "decoder_ffn_dim": 8, "init_std": 0.1}
     heads = {"encoder_attention_heads": 2, "decoder_attention_heads": 2}
-    tokenizer = small_tokenizer()
-    sizes |= {"vocab_size": tokenizer.get_vocab_size(), "decoder_layers": 2}
+    sizes |= {"vocab_size": TOKEN_COUNT, "decoder_layers": 2}
     sizes |= {f"{name}_token_id": 0 for name in ("pad", "bos", "eos", "decoder_start")}
     whisper = transformers.WhisperConfig(d_model=48, encoder_layers=3, **sizes, **heads)
     wav2vec = {"hidden_size": 16, "num_hidden_layers": 3, "num_attention_heads": 2}
@@ -50,20 +49,5 @@ def encoders(tmp_path_factory):
         torch.manual_seed(0)
         transformers.AutoModel.from_config(config).save_pretrained(root / config.model_type)
         extractor.save_pretrained(root / config.model_type)
-    tokenizer.save(str(root / "whisper/tokenizer.json"))
+    write_tokenizer(root / "whisper/tokenizer.json")
     return root
-
-
-def small_tokenizer():
-    """Of Whisper's kind. It has too few merges for every word to be one token."""
-    tokenizer = tokenizers.Tokenizer(tokenizers.models.BPE())
-    tokenizer.pre_tokenizer = tokenizers.pre_tokenizers.ByteLevel(add_prefix_space=False)
-    tokenizer.decoder = tokenizers.decoders.ByteLevel()
-    alphabet = tokenizers.pre_tokenizers.ByteLevel.alphabet()
-    trainer = tokenizers.trainers.BpeTrainer(
-        vocab_size=300, initial_alphabet=alphabet, show_progress=False
-    )
-    tokenizer.train_from_iterator([" Jane washed this young gold ship, six one nine."], trainer)
-    names = "endoftext startoftranscript en transcribe nocaptions notimestamps"
-    tokenizer.add_special_tokens([f"<|{name}|>" for name in names.split()])
-    return tokenizer

@@ -13,6 +13,7 @@ import childasr
 from childasr.cli import main
 from childasr.corpus.demo import Voice, speak
 from childasr.hmm import viterbi
+from childasr.language.english import ENGLISH
 from childasr.language.lexicon import Lexicon
 from childasr.lm.ngram import uniform_model
 from childasr.search.grammar import Grammar
@@ -20,7 +21,7 @@ from childasr.whisper import rescoring, token_search
 from childasr.whisper.decoder import ROOT
 from childasr.whisper.prefixes import PrefixScorer
 from childasr.whisper.rescoring import Rescoring
-from childasr.whisper.tokens import Tokens
+from childasr.whisper.tokens import Tokens, read_tokenizer
 
 SAID = "JANE WASHED THIS GOLD SHIP"
 
@@ -62,12 +63,13 @@ def speech():
 def with_whisper(adult_model, encoders, monkeypatch):
     """The recognizer whose Whisper would write this text."""
     count = json.loads((encoders / "whisper/config.json").read_bytes())["vocab_size"]
-    tokens = Tokens(encoders / "whisper/tokenizer.json", count)
+    tokens = Tokens(read_tokenizer(encoders / "whisper/tokenizer.json"), count, ENGLISH)
     for module in rescoring, token_search:
         monkeypatch.setattr(module, "TokenTree", ScriptedTree)
 
     def recognizer(script, grammar=adult_model.grammar):
         decoder = SimpleNamespace(tokens=tokens, count=count, script=script, positions=[])
+        decoder.tokens_for = lambda language: tokens
         monkeypatch.setattr(rescoring.JointSearch, "_decoder", decoder)
         grammar = replace(grammar, rescoring=Rescoring(acoustic_weight=0.1))
         return childasr.Recognizer(replace(adult_model, grammar=grammar))

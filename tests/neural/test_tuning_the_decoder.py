@@ -10,6 +10,7 @@ import childasr
 from childasr.corpus.demo import Voice, speak
 from childasr.experiment.adapted_words import AdaptedWords
 from childasr.experiment.task import Grid
+from childasr.language.english import ENGLISH
 from childasr.model.encoder import Encoder
 from childasr.nn import AcousticModel
 from childasr.training.adapt import Adapt
@@ -48,7 +49,7 @@ def head(tiny, encoder, adult_model):
 
 def forced(encoder, waveforms, decoder=None):
     decoder = decoder or WhisperDecoder(encoder, CPU, packed=False)
-    return ForcedBatch(decoder, [encoder(waveform) for waveform in waveforms])
+    return ForcedBatch(decoder, [encoder(waveform) for waveform in waveforms], ENGLISH)
 
 
 def test_a_batch_gives_each_recording_what_the_search_would(encoder, waveforms):
@@ -57,7 +58,9 @@ def test_a_batch_gives_each_recording_what_the_search_would(encoder, waveforms):
         waveforms, SEQUENCES, batch.log_probabilities(SEQUENCES), strict=True
     ):
         logits = TokenTree(decoder, encoder(waveform)).add(tokens, range(ROOT, len(tokens) - 1))
-        torch.testing.assert_close(rows, decoder.tokens.spelt_out(logits), atol=0.01, rtol=0)
+        torch.testing.assert_close(
+            rows, decoder.tokens_for(ENGLISH).spelt_out(logits), atol=0.01, rtol=0
+        )
 
 
 def test_merged_adapters_do_what_they_did_in_training(encoder, waveforms):
@@ -77,7 +80,7 @@ def test_merged_adapters_do_what_they_did_in_training(encoder, waveforms):
 
 def test_targets_get_the_capitals_and_marks_that_the_decoder_expects(encoder, waveforms):
     decoder = WhisperDecoder(encoder, CPU, packed=False)
-    batch, tokens = forced(encoder, waveforms, decoder), decoder.tokens
+    batch, tokens = forced(encoder, waveforms, decoder), decoder.tokens_for(ENGLISH)
     expects = {tokens.of(" washed")[-1]: ".", tokens.of(" gold")[-1]: " Jane"}
 
     def log_probabilities(sequences):

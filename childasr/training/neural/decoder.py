@@ -88,7 +88,9 @@ class _CrossEntropy(Descent):
         decoder, pairs = self._decoder(self.device), zip(inputs, lengths, strict=True)
         spellings = [[word.partition("{")[0] for word in words] for words in transcripts]
         with mixed_precision(self.device, result_settings(self.workspace.trainer).get("precision")):
-            batch = ForcedBatch(decoder, [self._frames(row[:length]) for row, length in pairs])
+            batch = ForcedBatch(
+                decoder, [self._frames(row[:length]) for row, length in pairs], self.model.language
+            )
             targets = batch.as_written(spellings)
             with self.adapters.applied(decoder):
                 rows = batch.log_probabilities([tokens[:-1] for tokens in targets])
