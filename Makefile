@@ -7,14 +7,18 @@ UV := $(SMOKE)/uv/bin/uv
 NEWEST_PYTHON ?= 3.14
 OLDEST_PYTHON ?= 3.11
 
-.PHONY: run test test-all lint docs install smoke smoke-newest smoke-oldest wheel bench models results
+.PHONY: run test test-slow test-all test-default lint docs install smoke smoke-newest smoke-oldest wheel bench models results
 
 run: install  ## the default experiment; pass overrides as ARGS="data=... key=value"
 	$(BIN)/childasr run $(ARGS)
 
 test: SELECTION = -m "not slow"
-test test-all: install  ## test-all adds those marked slow
+test-slow: SELECTION = -m slow
+test test-slow test-all: install  ## test leaves out those marked slow
 	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(SELECTION)
+
+test-default: install  ## downloads the default model, and tries it on real speech
+	CHILDASR_DOWNLOADS=1 $(BIN)/pytest tests/test_default_on_real_speech.py
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""No test downloads, or depends on what the user has downloaded.
+"""No test downloads, or depends on what the user has downloaded, but for `make test-default`.
 
 The hub's client reads these when it is first imported, which tests/conftest.py may cause.
 """
@@ -6,5 +6,6 @@ The hub's client reads these when it is first imported, which tests/conftest.py 
 import os
 from pathlib import Path
 
-os.environ["HF_HUB_OFFLINE"] = "1"
-os.environ["HF_HUB_CACHE"] = str(Path(__file__).with_name(".no-downloads"))
+if "CHILDASR_DOWNLOADS" not in os.environ:
+    os.environ["HF_HUB_OFFLINE"] = "1"
+    os.environ["HF_HUB_CACHE"] = str(Path(__file__).with_name(".no-downloads"))

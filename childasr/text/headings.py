@@ -146,9 +146,9 @@ def _end_of_passage(lines: Sequence[_Line]) -> int:
         is_named = line.is_marked or line.is_titled or line.stop == ":" or len(line.words) == 1
         is_heading = (is_terse or line.is_marked) and (above.stop or above.is_last_of_block)
         is_numbered = is_item and bool(re.match(r"\W?\w", text))
-        if is_heading and (end == place + 1 < len(lines) or (is_named and questions > strays)):
-            end = place
-        elif is_item and (questions >= 2 + strays or (is_numbered and questions)):
+        if (
+            is_heading and (end == place + 1 < len(lines) or (is_named and questions > strays))
+        ) or (is_item and (questions >= 2 + strays or (is_numbered and questions))):
             end = place
     return (
         end if any(line.stop and not _ITEM.match(line.text) for line in lines[:end]) else len(lines)
