@@ -19,14 +19,14 @@ import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import HydraException
+from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from rich.console import Console
 
 from childasr.cli.messages import showing_messages
-from childasr.cli.overrides import likely_intent
+from childasr.cli.overrides import did_you_mean, likely_intent
 from childasr.errors import OutputError, SettingError
 from childasr.experiment.sweep import job_label, labelled_by_what_varies
 from childasr.runtime.files import cache_folder
@@ -207,6 +207,12 @@ def _shortened(error: Exception) -> str:
     text = re.split(r"Config search path:|\n\s+full_key:|\nSee https:", str(error))[0].strip()
     if key := re.match(r"Could not override '([^']*)'", text):
         text = f"There is no setting {key[1]}."
+    elif isinstance(error, MissingConfigException) and error.options:
+        group, _, name = str(error.missing_cfg_file).rpartition("/")
+        guess = did_you_mean(name, error.options, group + "={}")
+        text = f"There is no {group} called {name}. {guess}Choose from: {', '.join(error.options)}."
+        if group == "hydra/launcher" and "joblib" not in error.options:
+            text += ' For those of a cluster, run in the checkout: pip install ".[cluster]"'
     elif isinstance(error, MissingMandatoryValue):
         text = f"{error.full_key} is not set. Add {error.full_key}=VALUE."
     elif re.search(

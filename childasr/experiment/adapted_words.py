@@ -6,7 +6,7 @@ import numpy as np
 
 from childasr.corpus.utterance import Corpus
 from childasr.experiment.language_models import member_of, respelt, text_ngrams, vocabularies_of
-from childasr.experiment.tasks import GrammarTask, RescoredTask, Words
+from childasr.experiment.tasks import GrammarTask, MixtureWeight, RescoredTask, Words
 from childasr.lm.mixing import mix
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
@@ -20,7 +20,7 @@ class AdaptedWords(Words):
     """As `Words`, but the model keeps its vocabulary and any second pass, and gains only the words
     of the training text and of the corpus's own lexicon."""
 
-    text_weight: float | None = None
+    text_weight: MixtureWeight | None = None
     """With None, it is the one under which the text of dev is likeliest."""
 
     def for_model(

@@ -1,43 +1,61 @@
-"""Plain config data to typed objects, with an error that names the key for whatever is wrong."""
+"""Plain config data to typed objects. A constructor's annotations are its schema for pydantic."""
 
 import inspect
-import math
+import re
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any
+from typing import Annotated, Any, NotRequired
 
+import pydantic
 from hydra.utils import get_class
+from pydantic import BeforeValidator, TypeAdapter
+from typing_extensions import TypedDict
 
 from childasr.errors import SettingError
 
-_WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "a name"}
+
+def build(kind: Any, settings: Any) -> Any:
+    """Make a `kind`. A mapping with a `_target_` makes that class instead, as in Hydra."""
+    try:
+        return TypeAdapter(_schema(kind)).validate_python(settings)
+    except pydantic.ValidationError as errors:
+        # A misspelt key also makes the right one missing, so it comes first.
+        error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        parts = [str(part) for part in error["loc"]]
+        key = ".".join(parts)
+        match error["type"]:
+            case "extra_forbidden":
+                _, names = follow(kind, settings, parts)
+                message = f"There is no setting {key}. Choose from: {', '.join(names)}."
+            case "missing":
+                message = f"{key} is not set. Add +{key}=VALUE."
+            case "value_error":
+                message = f"{key}: {error['ctx']['error']}".removeprefix(": ")
+            case _:
+                remedy = error["msg"].replace("Input should be", "Make it")
+                message = f"{key} is {error['input']!r}. {remedy}."
+        raise SettingError(message) from errors
 
 
-def build(kind: Any, value: Any, key: str = "") -> Any:
-    """Make a `kind` from `value`, following the annotations of its constructor.
-
-    A mapping with a `_target_` makes that class instead, as in Hydra's `instantiate`.
-    """
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if origin in (UnionType, typing.Union):
-        optional = value is None and NoneType in arguments
-        return None if optional else build(arguments[0], value, key)
-    if origin is tuple:
-        items = value if isinstance(value, list) else [value]
-        return tuple(build(arguments[0], item, key) for item in items)
-    if kind in (*_WANTED, Path):
-        return _scalar(kind, value, key)
-    if kind is Any:
-        return value
-    if not isinstance(value, dict):
-        raise SettingError(f"{key} is {value!r}, but it is a group. Set its keys: {key}.KEY=VALUE")
-    if origin is Mapping:
-        # null removes an entry that another config file brought in.
-        present = {name: item for name, item in value.items() if item is not None}
-        return {name: build(arguments[1], item, f"{key}.{name}") for name, item in present.items()}
-    return _instance(kind, dict(value), key)
+def follow(kind: Any, settings: Any, parts: Sequence[str]) -> tuple[int, list[str]]:
+    """How many parts of a key name something that may be set, and the names allowed next."""
+    for depth, part in enumerate(parts):
+        entries = _entries(settings)
+        if NoneType in typing.get_args(kind):
+            kind = typing.get_args(kind)[0]
+        arguments = [item for item in typing.get_args(kind) if item is not ...]
+        kinds = dict.fromkeys(entries, arguments[-1] if arguments else Any)
+        if _is_built(kind):
+            with suppress(SettingError):
+                kinds = _parameters(_target(entries.get("_target_"), kind))
+        if part not in (*kinds, "_target_", "_like_"):
+            return depth, list(kinds)
+        kind, settings = kinds.get(part), entries.get(part)
+    return len(parts), []
 
 
 def inherited(value: Any) -> Any:
@@ -55,12 +73,16 @@ def inherited(value: Any) -> Any:
 
 def flattened(value: Any, key: str = "") -> dict[str, Any]:
     """Each plain value, or list of plain values, by the key that would override it."""
-    if isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
-        value = dict(enumerate(value))
-    if not isinstance(value, Mapping):
+    entries = _entries(value)
+    if not (isinstance(value, Mapping) or any(isinstance(x, Mapping) for x in entries.values())):
         return {key: value}
-    parts = (flattened(item, f"{key}.{name}".lstrip(".")) for name, item in value.items())
+    parts = (flattened(item, f"{key}.{name}".lstrip(".")) for name, item in entries.items())
     return {key: item for part in parts for key, item in part.items()}
+
+
+def _entries(value: Any) -> dict[str, Any]:
+    value = dict(enumerate(value)) if isinstance(value, list) else value
+    return {str(name): item for name, item in value.items()} if isinstance(value, Mapping) else {}
 
 
 def _merged(base: Any, entry: Any) -> Any:
@@ -69,61 +91,115 @@ def _merged(base: Any, entry: Any) -> Any:
     return base | {key: _merged(base.get(key), value) for key, value in entry.items()}
 
 
-def _scalar(kind: type, value: Any, key: str) -> Any:
-    if kind is Path and type(value) in (str, int) and value != "":
-        return Path(str(value)).expanduser()
-    if kind is float and type(value) in (int, float):
-        if math.isfinite(value):
-            return float(value)
-    elif type(value) is kind:
-        return value
-    raise SettingError(f"{key} is {value!r}. Make it {_WANTED.get(kind, 'a path')}.")
+def _as_path(value: Any) -> Path:
+    if type(value) not in (str, int) or value == "":
+        raise SettingError(f"{value!r} is no path. Give a file or a folder.")
+    return Path(str(value)).expanduser()
 
 
-def _instance(kind: Any, values: dict[str, Any], key: str) -> Any:
-    prefix = f"{key}." if key else ""
-    wanted, is_protocol = kind, typing.Protocol in kind.__bases__
-    if target := values.pop("_target_", None):
-        try:
-            kind = get_class(target)
-        except (ImportError, ValueError) as error:
-            raise SettingError(f"{prefix}_target_: {target} is no class. Check it.") from error
-    elif is_protocol:
-        raise SettingError(f"{key} names no class. Give it a _target_.")
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _without_nulls(table: Any) -> Any:
+    """null removes an entry that another config file brought in."""
+    if not isinstance(table, dict):
+        return table
+    return {name: entry for name, entry in table.items() if entry is not None}
+
+
+_PLAIN: Mapping[Any, Any] = {
+    bool: pydantic.StrictBool,
+    int: pydantic.StrictInt,
+    float: Annotated[pydantic.StrictFloat, pydantic.AllowInfNan(False)],
+    str: pydantic.StrictStr,
+    Path: Annotated[Path, BeforeValidator(_as_path)],
+}
+
+
+def _schema(kind: Any) -> Any:
+    """The annotation, with each class in it replaced by a group of that class's settings."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if _is_built(kind):
+        return Annotated[dict, pydantic.AfterValidator(partial(_instance, kind))]
+    if origin is None:
+        return _PLAIN.get(kind, kind)
+    inner = tuple(map(_schema, arguments))
+    if origin is Annotated:
+        return Annotated[inner[0], *arguments[1:]]
+    if origin is tuple:
+        return Annotated[origin[inner], BeforeValidator(_as_list)]
+    if origin is Mapping:
+        return Annotated[origin[inner], BeforeValidator(_without_nulls)]
+    return (typing.Union if origin is UnionType else origin)[inner]
+
+
+def _is_built(kind: Any) -> bool:
+    return inspect.isclass(kind) and kind.__module__ != "builtins" and kind not in (Any, Path)
+
+
+def _instance(wanted: type, settings: dict[str, Any]) -> Any:
+    kind = _target(settings.get("_target_"), wanted)
+    is_protocol = typing.Protocol in wanted.__bases__
+    if is_protocol and kind is wanted:
+        raise SettingError("it names no class. Give it a _target_.")
+    given = {name: value for name, value in settings.items() if name != "_target_"}
+    arguments = _arguments(kind).validate_python(given)
     try:
-        parameters, hints = inspect.signature(kind).parameters, typing.get_type_hints(kind.__init__)
-    except (NameError, TypeError, ValueError) as error:
-        raise SettingError(f"{prefix}_target_: {target} cannot be built ({error}).") from error
-    for name in values.keys() - parameters.keys():
-        raise SettingError(f"There is no {prefix}{name}. Choose from: {', '.join(parameters)}")
-    for name, parameter in parameters.items():
-        if parameter.default is parameter.empty and values.get(name) is None:
-            raise SettingError(f"{prefix}{name} is not set. Add {prefix}{name}=VALUE")
-    built = {name: build(hints.get(name, Any), v, prefix + name) for name, v in values.items()}
-    try:
-        instance = kind(**built)
-    except SettingError as error:
-        raise SettingError(f"{key}: {error}" if key else str(error)) from error
+        instance = kind(**arguments)
+    except SettingError:
+        raise
     except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
         raise SettingError(
-            f"{key or 'The config'}: {kind.__name__} cannot be made from these settings "
+            f"{kind.__name__} cannot be made from these settings "
             f"({type(error).__name__}: {error}). Check their values."
         ) from error
     if is_protocol and not _fits(instance, wanted):
-        raise SettingError(f"{prefix}_target_: {target} is no {wanted.__name__.lower()}. Check it.")
+        raise SettingError(f"{kind.__name__} is no {wanted.__name__.lower()}. Check its _target_.")
     return instance
+
+
+def _target(path: Any, default: Any) -> Any:
+    """The class at this path. If there is none, childasr may have one of its name elsewhere."""
+    if not path:
+        return default
+    with suppress(ImportError, ValueError):
+        return get_class(str(path))
+    name, package = str(path).rpartition(".")[2], Path(__file__).parents[1]
+    for file in sorted(package.rglob("*.py")):
+        if re.search(rf"^class {re.escape(name)}\b", file.read_text("utf-8"), re.MULTILINE):
+            module = ".".join(file.relative_to(package.parent).with_suffix("").parts)
+            raise SettingError(f"its _target_ {path} is no class. Did you mean {module}.{name}?")
+    raise SettingError(f"its _target_ {path} is no class. Check it, and that Python can import it.")
+
+
+def _parameters(kind: type) -> dict[str, Any]:
+    """The constructor's, with their annotations."""
+    try:
+        hints = typing.get_type_hints(kind.__init__, include_extras=True)  # type: ignore[misc]
+        return {name: hints.get(name, Any) for name in inspect.signature(kind).parameters}
+    except (NameError, TypeError, ValueError) as error:
+        raise SettingError(f"its _target_ {kind.__name__} cannot be built ({error}).") from error
+
+
+@cache
+def _arguments(kind: type) -> TypeAdapter[dict[str, Any]]:
+    fields = {name: _schema(hint) for name, hint in _parameters(kind).items()}
+    for name, parameter in inspect.signature(kind).parameters.items():
+        if parameter.default is not parameter.empty:
+            fields[name] = NotRequired[fields[name]]
+    arguments = TypedDict("arguments", fields)  # type: ignore[misc]
+    return TypeAdapter(pydantic.with_config({"extra": "forbid"})(arguments))
 
 
 def _fits(instance: Any, protocol: type) -> bool:
     """Whether it has the protocol's members, and its methods take as many arguments."""
-    for name, member in vars(protocol).items():
-        if name == "__call__" or not name.startswith("_"):
-            if not hasattr(instance, name):
-                return False
-            if inspect.isfunction(member):
-                _, *parameters = inspect.signature(member).parameters
-                try:
-                    inspect.signature(getattr(instance, name)).bind(*parameters)
-                except TypeError:
-                    return False
+    try:
+        for name, member in vars(protocol).items():
+            if name == "__call__" or not name.startswith("_"):
+                own = getattr(instance, name)
+                if inspect.isfunction(member):
+                    inspect.signature(own).bind(*[*inspect.signature(member).parameters][1:])
+    except (AttributeError, TypeError):
+        return False
     return True

@@ -2,22 +2,24 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PositiveInt
 
 from childasr.adaptation.step import Step
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.experiment.data import Data, Mixed
 from childasr.experiment.rates import fastest_speakers
-from childasr.experiment.speech import PORTIONS, ChildSpeech, first_speakers, select
+from childasr.experiment.speech import ChildSpeech, TrainPortion, first_speakers, select
 from childasr.experiment.study import Study
 from childasr.experiment.task import Task, TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
 from childasr.search.settings import SearchSettings
 from childasr.training.engine.hardware import device_of, result_settings
-from childasr.training.stage import Stage, require_positive
+from childasr.training.stage import Stage
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,13 @@ class System:
     """The system to compare with. Without one, the parent, or else the experiment's baseline."""
     speakers: tuple[str, ...] = ("all",)
     """Whose speech the stages learn from: groups, corpora, or `CORPUS/GROUP`."""
-    most_speakers: int | None = None
+    most_speakers: PositiveInt | None = None
     """Only the first so many of them, by name, from each corpus in turn."""
-    fastest: float = field(default=1.0, kw_only=True)
+    fastest: Annotated[float, Field(gt=0, le=1)] = 1.0
     """Only this share of them: those who speak fastest."""
-    part: str = "train"
+    part: Literal["train", "dev", "test"] = "train"
     """The part that they are taken from. A system that learns from test must be `*_oracle`."""
-    portion: str = "all"
+    portion: TrainPortion = "all"
     """Of the train part: `validation` is some children set aside, and `training` the rest.
     `other_words` is the validation speech less `child_speech.common_words`.
     `calibration` is one speaker in seven, of every corpus and age, and `acoustic` the rest."""
@@ -57,12 +59,11 @@ class System:
 class Decoding:
     beam: float | None = None
     max_active: int | None = None
-    look_ahead: int | None = field(default=None, kw_only=True)
+    look_ahead: int | None = None
     """For these three, None keeps that of the run's saved model."""
-    tuning_utterances: int = 240
+    tuning_utterances: PositiveInt = 240
 
     def __post_init__(self) -> None:
-        require_positive(self, "tuning_utterances")
         self.applied_to(SearchSettings())
 
     def applied_to(self, search: SearchSettings) -> SearchSettings:
@@ -97,29 +98,21 @@ class Experiment:
     """For the stages and tasks to refer to."""
     baseline: str | None = None
     only: tuple[str, ...] | None = None
-    threads: int | None = None
+    threads: PositiveInt | None = None
     overwrite: bool = False
 
     def __post_init__(self) -> None:
         device_of(self.trainer)  # It checks all of the trainer's settings.
         _known("only", self.only or (), self.systems)
         _known("baseline", filter(None, [self.baseline]), self.systems)
-        if self.threads is not None:
-            require_positive(self, "threads")
         for name in (*self.systems, *self.tasks):
             if not re.fullmatch(r"\w[\w.+-]*", str(name)):
                 raise SettingError(f"{name!r} will name a file. Use letters, digits and _ only.")
         for name, system in self.systems.items():
-            _known(f"systems.{name}.portion", [system.portion], PORTIONS)
             for key in ("parent", "partner", "baseline"):
                 _known(f"systems.{name}.{key}", filter(None, [getattr(system, key)]), self.systems)
             for table in ("stages", "steps", "tasks", "studies"):
                 _known(f"systems.{name}.{table}", getattr(system, table), getattr(self, table))
-            _known(f"systems.{name}.part", [system.part], ("train", "dev", "test"))
-            if system.most_speakers is not None:
-                require_positive(system, "most_speakers")
-            if not 0 < system.fastest <= 1:
-                raise SettingError(f"Make systems.{name}.fastest above 0, and at most 1.")
             if not (system.parent or system.stages or self.model):
                 raise SettingError(
                     f"systems.{name} has no model. Add model=FILE, or give it a parent or stages."
@@ -178,7 +171,7 @@ class Experiment:
 
     def corpus_language_models(self) -> dict[str, Path]:
         """The ARPA files that the corpora of a mixture bring, by corpus."""
-        members = self.data.members if isinstance(self.data, Mixed) else {}
+        members = self.data.corpora if isinstance(self.data, Mixed) else {}
         return {name: member.lm for name, member in members.items() if member.lm}
 
     def baseline_of(self, name: str) -> str | None:

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
+
+from pydantic import NonNegativeInt, PositiveFloat
 
 from childasr.corpus.demo import load_demo
 from childasr.corpus.folder import load_folder
@@ -16,7 +17,6 @@ from childasr.corpus.speechocean import load_speechocean
 from childasr.corpus.timit import load_timit
 from childasr.corpus.utterance import Corpus
 from childasr.errors import InputError, SettingError
-from childasr.experiment.building import build
 from childasr.language.english.ngram import commonest_words
 from childasr.language.lexicon_file import read_lexicon
 from childasr.lm.arpa import read_arpa
@@ -31,13 +31,19 @@ class Data(Protocol):
         """`vocabulary` is that file's, for which a default lexicon must cater too."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Layout:
+    lexicon: Path | None = None
+    lm: Path | None = None
+    weight: PositiveFloat = 1.0
+    """In a mixture, how many times each of its utterances counts in training."""
+
+
 @dataclass(frozen=True)
-class Demo:
+class Demo(_Layout):
     seed: int
     speakers: int
     utterances: int
-    lexicon: Path | None = None
-    lm: Path | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
         corpus = load_demo(self.seed, self.speakers, self.utterances)
@@ -45,11 +51,9 @@ class Demo:
 
 
 @dataclass(frozen=True)
-class Speechocean762:
+class Speechocean762(_Layout):
     root: Path | None = None
     half_test: bool = False
-    lexicon: Path | None = None
-    lm: Path | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
         return load_speechocean(
@@ -58,20 +62,14 @@ class Speechocean762:
 
 
 @dataclass(frozen=True)
-class Librispeech:
+class Librispeech(_Layout):
     root: Path | None = None
     train: tuple[str, ...] | None = None
     dev: tuple[str, ...] | None = None
     test: tuple[str, ...] | None = None
     hours: float | None = None
     half_test: bool = False
-    english_words: int = 0
-    lexicon: Path | None = None
-    lm: Path | None = None
-
-    def __post_init__(self) -> None:
-        if self.english_words < 0:
-            raise SettingError("Make english_words 0 or more.")
+    english_words: NonNegativeInt = 0
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
         common = [] if self.lexicon else commonest_words()[: self.english_words]
@@ -88,11 +86,9 @@ class Librispeech:
 
 
 @dataclass(frozen=True)
-class Kaldi:
+class Kaldi(_Layout):
     root: Path
     allow_pipes: bool = False
-    lexicon: Path | None = None
-    lm: Path | None = None
     channel: int | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
@@ -106,10 +102,8 @@ class Kaldi:
 
 
 @dataclass(frozen=True)
-class Folder:
+class Folder(_Layout):
     root: Path
-    lexicon: Path | None = None
-    lm: Path | None = None
     tier: str | None = None
     channel: int | None = None
 
@@ -124,11 +118,9 @@ class Folder:
 
 
 @dataclass(frozen=True)
-class Timit:
+class Timit(_Layout):
     root: Path
     separate_dev: bool = False
-    lexicon: Path | None = None
-    lm: Path | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
         return load_timit(self.root, lexicon=self.lexicon, separate_dev=self.separate_dev)
@@ -136,30 +128,18 @@ class Timit:
 
 @dataclass(frozen=True)
 class Mixed:
-    corpora: Mapping[str, Any]
-    """By name, the settings of any `Data` with a `weight`. With no `_target_` it is a `Folder`."""
+    corpora: Mapping[str, Folder]
+    """By name. A `_target_` makes one another layout."""
     lm: Path | None = None
 
     def __post_init__(self) -> None:
-        if not self.members:
+        if not self.corpora:
             raise SettingError("corpora is empty. Add one: +data.corpora.NAME.root=DIR")
 
-    @cached_property
-    def members(self) -> dict[str, Data]:
-        members = {}
-        for name, settings in self.corpora.items():
-            if isinstance(settings, dict):
-                settings = {key: value for key, value in settings.items() if key != "weight"}
-            members[name] = build(Folder, settings, f"data.corpora.{name}")
-        return members
-
     def load(self, vocabulary: Collection[str]) -> Corpus:
-        weights = {
-            name: build(float, settings.get("weight", 1), f"data.corpora.{name}.weight")
-            for name, settings in self.corpora.items()
-        }
+        weights = {name: member.weight for name, member in self.corpora.items()}
         corpora = {}
-        for name, member in self.members.items():
+        for name, member in self.corpora.items():
             words = read_arpa(member.lm).words if member.lm else ()
             try:
                 corpora[name] = member.load([*vocabulary, *words])

@@ -137,6 +137,7 @@ def _ignored_in_training(experiment: Experiment, corpus: Corpus) -> Iterator[tup
         if isinstance(stage := experiment.stages[name], TrainNetwork) and stage.encoder:
             for key in ("frontend", "knots"):
                 yield ("stages", name, key), "the encoder takes the place of the front end"
+    yield ("data", "weight"), "only a mixture weighs its corpora"
     if len(corpora := corpus_names(corpus)) == 1:
         yield ("data", "corpora", corpora[0], "weight"), "there is only one corpus"
 

@@ -1,12 +1,12 @@
 """`results.json`, which users' scripts read."""
 
 import json
-import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from types import UnionType
-from typing import Any, TypeAlias, TypeVar, get_args
+from typing import TypeAlias
+
+from pydantic import TypeAdapter, ValidationError, with_config
 
 from childasr.errors import InputError
 from childasr.runtime.files import write_whole
@@ -77,9 +77,7 @@ class Measure:
     """Of the phones, words or utterances that it rests on."""
 
 
-Entry = TypeVar("Entry", Row, Measure)
-
-
+@with_config({"allow_inf_nan": False})
 @dataclass(frozen=True)
 class Results:
     """All that a run's `results.json` holds."""
@@ -115,37 +113,9 @@ def read_results(path: Path | str) -> Results:
         )
     if version != _FORMAT or not isinstance(content.get("rows"), list):
         raise InputError(f'{path}: is not a results file, with "format" and "rows". {_RERUN}')
-    measures, seconds = content.get("measures", []), content.get("training_seconds", {})
-    if not isinstance(measures, list):
-        raise InputError(f'{path}: has no valid "measures". {_RERUN}')
-    if not (isinstance(seconds, dict) and all(_fits(time, float) for time in seconds.values())):
-        raise InputError(f'{path}: has no valid "training_seconds". {_RERUN}')
-    warnings = content.get("warnings", [])
-    if not (isinstance(warnings, list) and all(_fits(warning, str) for warning in warnings)):
-        raise InputError(f'{path}: has no valid "warnings". {_RERUN}')
-    rows = _entries(path, Row, content["rows"])
-    return Results(rows, _entries(path, Measure, measures), seconds, warnings=tuple(warnings))
-
-
-def _entries(path: Path, kind: type[Entry], entries: list[object]) -> tuple[Entry, ...]:
-    read = []
-    for number, entry in enumerate(entries, 1):
-        values: dict[str, Any] = {}
-        for column in fields(kind):
-            value = entry.get(column.name) if isinstance(entry, dict) else None
-            if not _fits(value, column.type):
-                place = f"{kind.__name__.lower()} {number}"
-                raise InputError(f'{path}: {place} has no valid "{column.name}". {_RERUN}')
-            values[column.name] = tuple(value) if isinstance(value, list) else value
-        read.append(kind(**values))
-    return tuple(read)
-
-
-def _fits(value: object, kind: object) -> bool:
-    if isinstance(kind, UnionType):
-        return any(_fits(value, option) for option in get_args(kind))
-    if kind == Interval:
-        return isinstance(value, list) and len(value) == 2 and all(_fits(v, float) for v in value)
-    if kind is float:
-        return type(value) is int or (type(value) is float and math.isfinite(value))
-    return type(value) is kind
+    whole = json.dumps({"measures": [], "training_seconds": {}} | content)
+    try:
+        return TypeAdapter(Results).validate_json(whole, strict=True)
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f'{path}: has no valid "{key}". {_RERUN}') from error

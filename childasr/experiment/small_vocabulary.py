@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from pydantic import PositiveInt
+
 from childasr.corpus.utterance import Corpus, Utterance
-from childasr.errors import SettingError
 from childasr.experiment.excerpts import runs_of
 from childasr.experiment.task import Grid
 from childasr.experiment.tasks import GrammarTask
@@ -24,14 +25,10 @@ class SmallVocabulary:
     """The children's runs of the train children's commonest words, by a free loop over those."""
 
     tuning: Grid
-    words: int = 70
-    shortest_run: int = 2
+    words: PositiveInt = 70
+    shortest_run: PositiveInt = 2
     aligner: str = "neural_small"
     """The model that cuts the runs out: a shipped one, or a file."""
-
-    def __post_init__(self) -> None:
-        if min(self.words, self.shortest_run) < 1:
-            raise SettingError("Make words and shortest_run at least 1.")
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask | None:
         words = {word for word in commonest(corpus.train, self.words) if word in corpus.lexicon}

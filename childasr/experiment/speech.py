@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from random import Random
-from typing import TypeAlias
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from childasr.audio import Seconds
 from childasr.corpus.splits import first_seconds
@@ -20,7 +22,7 @@ SPEAKERS: Mapping[str, Callable[[Utterance], bool]] = {
     "men": lambda utterance: utterance.is_adult and utterance.sex == "m",
     "women": lambda utterance: utterance.is_adult and utterance.sex == "f",
 }
-PORTIONS = ("all", "training", "validation", "other_words", "acoustic", "calibration")
+TrainPortion = Literal["all", "training", "validation", "other_words", "acoustic", "calibration"]
 
 _SAMPLE_RATE = 16000
 _SPEAKERS_PER_HELD_OUT = 7
@@ -73,24 +75,18 @@ def first_speakers(utterances: Sequence[Utterance], most: int | None) -> list[Ut
 class ChildSpeech:
     """How much of the train children's speech there is to learn from, for every system alike."""
 
-    minutes: float | None = None
+    minutes: PositiveFloat | None = None
     """Of recordings, with their pauses, taken from each child in turn. None is all."""
-    validation: float = 0.2
+    validation: Annotated[float, Field(gt=0, lt=1)] = 0.2
     """The share of the children that a system may set aside. Their minutes count."""
-    common_words: int | None = None
+    common_words: PositiveInt | None = None
     """Of the other children, keep just enough to hold so many of the commonest words `tokens` times
     each. The portion `other_words` is then the validation speech with those words cut out."""
-    tokens: int = 6
+    tokens: PositiveInt = 6
     aligner: str = "neural_small"
 
-    def __post_init__(self) -> None:
-        if (self.minutes is not None and self.minutes <= 0) or not 0 < self.validation < 1:
-            raise SettingError("Make minutes greater than 0 or null, and validation within 0 to 1.")
-        if min(self.tokens, 1 if self.common_words is None else self.common_words) < 1:
-            raise SettingError("Make tokens at least 1, and common_words too, or null.")
-
-    def portion(self, train: Sequence[Utterance], name: str) -> list[Utterance]:
-        """One of `PORTIONS`. Less speech is a part of more, and the adults are always training."""
+    def portion(self, train: Sequence[Utterance], name: TrainPortion) -> list[Utterance]:
+        """Less speech is a part of more, and the adults are always training."""
         if name == "other_words":
             if self.common_words is None:
                 raise SettingError("The portion other_words needs child_speech.common_words.")

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Annotated, Any, Protocol
 
 from jaxtyping import Float
+from pydantic import Field, PositiveFloat
 from torch import Tensor
 
 from childasr.corpus.utterance import Corpus, Utterance
-from childasr.errors import SettingError
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
 from childasr.search.settings import SearchSettings
@@ -18,13 +18,8 @@ from childasr.search.settings import SearchSettings
 class Grid:
     """The settings that tuning chooses from. None keeps that of the run's saved model."""
 
-    lm_weights: tuple[float, ...] | None = None
-    word_penalties: tuple[float, ...] | None = None
-
-    def __post_init__(self) -> None:
-        lines = [line for line in (self.lm_weights, self.word_penalties) if line is not None]
-        if not (all(lines) and min(self.lm_weights or [1]) > 0):
-            raise SettingError("Give at least one penalty and one weight, and weights above 0.")
+    lm_weights: Annotated[tuple[PositiveFloat, ...], Field(min_length=1)] | None = None
+    word_penalties: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
 
 
 class Task(Protocol):

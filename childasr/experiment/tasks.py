@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Annotated
 
+from pydantic import Field, PositiveInt
 from torch import Tensor
 
 from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
@@ -23,6 +25,8 @@ from childasr.recognizer.file import content_digest
 from childasr.search.grammar import Grammar
 from childasr.search.settings import SearchSettings
 from childasr.whisper.rescoring import Rescoring
+
+MixtureWeight = Annotated[float, Field(ge=0, lt=1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,19 +96,14 @@ class Words:
 
     order: int
     tuning: Grid
-    text_weight: float | None = 0.0
+    text_weight: MixtureWeight | None = 0.0
     """Where a language model is given, the n-gram of the text is mixed into it by this weight."""
-    english_weight: float = 0.0
+    english_weight: MixtureWeight = 0.0
     """A trigram of general English is mixed in by this weight."""
-    most_ngrams: int = 200_000
+    most_ngrams: PositiveInt = 200_000
     """A mixture is pruned to this size."""
-    corpus: str | None = field(default=None, kw_only=True)
+    corpus: str | None = None
     """In a run on several, take the utterances, the words and the text of this one alone."""
-
-    def __post_init__(self) -> None:
-        weights = self.text_weight or 0, self.english_weight
-        if not 0 <= min(weights) <= max(weights) < 1 <= self.most_ngrams:
-            raise SettingError("Make the weights from 0 to below 1, and most_ngrams at least 1.")
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
         corpus = member_of(corpus, self.corpus)
@@ -154,16 +153,12 @@ class Words:
 class EverydayWords:
     """Every utterance, with the commonest words of English in place of the corpus's lexicon."""
 
-    words: int
-    text_weight: float
-    most_ngrams: int
+    words: PositiveInt
+    text_weight: Annotated[float, Field(gt=0, lt=1)]
+    most_ngrams: PositiveInt
     tuning: Grid
     rescoring: Rescoring | None = None
     """Adds a second pass with Whisper's decoder, which opens the vocabulary."""
-
-    def __post_init__(self) -> None:
-        if not (0 < self.text_weight < 1 <= min(self.words, self.most_ngrams)):
-            raise SettingError("Make text_weight between 0 and 1, and the sizes at least 1.")
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
         lexicon = english_lexicon()

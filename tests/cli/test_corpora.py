@@ -43,13 +43,13 @@ def test_any_corpus_joins_a_run_by_overrides_whatever_its_path(small_folder, sma
 def test_errors_name_the_settings_of_the_corpus_at_fault(small_folder, tmp_path):
     def load(**settings):
         corpora = {"home": {"root": str(small_folder)}, "school": settings}
-        return build(Mixed, {"corpora": corpora}, "data").load(())
+        return build(Mixed, {"corpora": corpora}).load(())
 
     with pytest.raises(InputError, match=r"Set data\.corpora\.school\.root"):
         load(root=str(tmp_path / "absent"))
-    with pytest.raises(SettingError, match=r"no data\.corpora\.school\.rot"):
+    with pytest.raises(SettingError, match=r"no setting corpora\.school\.rot"):
         load(rot="x")
-    with pytest.raises(SettingError, match=r"data\.corpora\.school\.weight is 'much'"):
+    with pytest.raises(SettingError, match=r"corpora\.school\.weight is 'much'"):
         load(root="x", weight="much")
 
 
@@ -68,7 +68,7 @@ def test_the_real_corpora_mix_into_one_phone_set():
     ]
     with initialize_config_dir(str(config_folder()), version_base="1.3"):
         settings = OmegaConf.to_container(compose("config", overrides).data, resolve=True)
-    corpus = build(Mixed, settings, "data").load(())
+    corpus = build(Mixed, settings).load(())
     assert {u.corpus for u in corpus.train} == {"speechocean762", "librispeech"}
     assert all(word in corpus.lexicon for u in corpus.train for word in u.words)
     assert len(corpus.lexicon.phones) == 39

@@ -1,4 +1,5 @@
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import pytest
 from hydra import compose, initialize_config_dir
@@ -11,6 +12,7 @@ from childasr.experiment.building import build, inherited
 from childasr.experiment.config import Experiment
 from childasr.experiment.preflight import check_speakers, check_systems
 from childasr.experiment.requirements import RULES, with_inner_stages
+from childasr.experiment.task import Grid
 from childasr.experiment.tasks import RescoredTask
 from childasr.language.english.dictionary import english_lexicon
 from childasr.model import Model
@@ -142,3 +144,24 @@ def test_an_encoder_that_cannot_be_had_is_refused_before_anything_trains(run_tin
     assert run_tiny(stages, "stages.encoder_network.encoder.name=nobody/nothing") is None
     error = capsys.readouterr().err
     assert "cannot be loaded" in error and "flat_start on" not in error
+
+
+@dataclass(frozen=True)
+class Typed:
+    kind: Literal["a", "b"]
+    sizes: list[int]
+    grids: dict[str, Grid]
+    span: tuple[float, float] = (0.0, 1.0)
+
+
+def test_the_annotations_of_a_users_class_are_its_schema():
+    settings = {"kind": "a", "sizes": [2], "grids": {"one": {"lm_weights": 3}}}
+    assert build(Typed, settings) == Typed("a", [2], {"one": Grid((3.0,))})
+    for wrong, message in [
+        ({"kind": "c"}, "Make it 'a' or 'b'"),
+        ({"sizes": [2.5]}, "sizes.0 is 2.5"),
+        ({"span": [1, 2, 3]}, "at most 2"),
+        ({"grids": {"one": {"lm_weight": 3}}}, "grids.one.lm_weight. Choose from: lm_weights, "),
+    ]:
+        with pytest.raises(SettingError, match=message):
+            build(Typed, settings | wrong)
