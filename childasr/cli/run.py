@@ -9,7 +9,7 @@ import shutil
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -30,6 +30,7 @@ from childasr.cli.overrides import did_you_mean, likely_intent
 from childasr.errors import OutputError, SettingError
 from childasr.experiment.sweep import job_label, labelled_by_what_varies
 from childasr.runtime.files import cache_folder
+from childasr.training.engine.workers import ending_jobs_on_sigterm
 
 logger = logging.getLogger(__name__)
 
@@ -74,7 +75,8 @@ def run(arguments: Sequence[str]) -> int:
     try:
         if sweeping:
             _check_sweep(overrides)
-        _launch(["-m", *labelled_by_what_varies(overrides)] if sweeping else overrides)
+        with ending_jobs_on_sigterm() if "hydra/launcher=joblib" in overrides else nullcontext():
+            _launch(["-m", *labelled_by_what_varies(overrides)] if sweeping else overrides)
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         intent = likely_intent(overrides, config_folder(), str(error))
         raise SettingError(f"{intent or _shortened(error)}\n{_SEE_HELP}") from error
