@@ -2,14 +2,14 @@
 
 import logging
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import TYPE_CHECKING, TypeVar
+from math import inf
+from typing import TypeVar
 
-if TYPE_CHECKING:
-    from rich.console import Console
+from rich import progress
+from rich.console import Console
 
 logger = logging.getLogger(__name__)
 
@@ -19,78 +19,61 @@ _shown = threading.local()
 
 
 class Progress:
-    """A bar with the time left on a terminal, and elsewhere a logged line now and then."""
+    """rich's bar on a terminal, and elsewhere a logged line now and then."""
 
     def __init__(
-        self, console: "Console", work: str, seconds_between_lines: float, draws: bool
+        self, console: Console, work: str, seconds_between_lines: float, draws: bool
     ) -> None:
-        from rich import progress
-
-        self._bar = progress.Progress(
+        self.bar = progress.Progress(
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(20),
-            progress.TextColumn("{task.fields[left]}", markup=False),
+            progress.TaskProgressColumn(),
+            progress.TimeRemainingColumn(),
             progress.TextColumn("{task.fields[detail]}", "dim", markup=False),
             console=console,
+            speed_estimate_period=inf,
             transient=True,
             redirect_stdout=False,
             disable=not (draws and console.is_terminal),
         )
-        self._task = self._bar.add_task(work, total=None, left="", detail="")
-        self._work, self._interval = work, seconds_between_lines
-        self._began = self._logged = time.monotonic()
-        self._first = 0
+        self._task = self.bar.add_task(work, total=None, detail="")
+        self._interval, self._logged = seconds_between_lines, self.bar.get_time()
         self.has_news = False
 
     def describe(self, detail: str) -> None:
         self.has_news = True
-        self._bar.update(self._task, detail=detail)
-        self._draw()
+        self.bar.update(self._task, detail=detail)
+        self.bar.start()
 
-    def begin(self, done: int, total: int) -> None:
-        """A new pass, of which a resumed one has done some."""
-        self._began, self._first = time.monotonic(), done
-        self._bar.update(self._task, completed=done, total=total, left="")
-        self._draw()
-
-    def advance(self, done: int, total: int) -> None:
-        now = time.monotonic()
-        seconds = (now - self._began) * (total - done) / max(done - self._first, 1)
-        left = f"{done / total:.0%}, about {timedelta(seconds=round(seconds))} left"
-        self._bar.update(self._task, completed=done, left=left)
-        if self._bar.disable and done < total and now - self._logged > self._interval:
-            logger.info(f"{self._work}: {left}")
-            self._logged = now
-
-    def close(self) -> None:
-        if self._bar.live.is_started:
-            self._bar.stop()
-
-    def _draw(self) -> None:
-        if not self._bar.disable:
-            self._bar.start()
+    def track(self, items: Sequence[Item], done: int, total: int) -> Iterator[Item]:
+        self.bar.reset(self._task, completed=done, total=total)
+        self.bar.advance(self._task, 0)  # So that the first item gives a speed.
+        self.bar.start()
+        for item in items:
+            yield item
+            self.bar.advance(self._task)
+            task, now = self.bar.tasks[0], self.bar.get_time()
+            if self.bar.disable and now - self._logged > self._interval and task.time_remaining:
+                left = timedelta(seconds=task.time_remaining)
+                logger.info(f"{task.description}: {task.percentage:.0f}%, about {left} left")
+                self._logged = now
 
 
 @contextmanager
 def showing(
-    console: "Console", work: str, seconds_between_lines: float, draws: bool = True
+    console: Console, work: str, seconds_between_lines: float, draws: bool = True
 ) -> Iterator[Progress]:
     """Within this, the bar follows what this thread has `counted`."""
-    progress = _shown.progress = Progress(console, work, seconds_between_lines, draws)
+    shown = _shown.progress = Progress(console, work, seconds_between_lines, draws)
     try:
-        yield progress
+        yield shown
     finally:
         _shown.progress = None
-        progress.close()
+        if shown.bar.live.is_started:
+            shown.bar.stop()
 
 
 def counted(items: Sequence[Item], turn: int = 0, turns: int = 1) -> Iterator[Item]:
     """The items of one pass. The time left is for all `turns`, of which this is one."""
-    progress: Progress | None = getattr(_shown, "progress", None)
-    before, total = turn * len(items), turns * len(items)
-    if progress:
-        progress.begin(before, total)
-    for done, item in enumerate(items, before + 1):
-        yield item
-        if progress:
-            progress.advance(done, total)
+    shown: Progress | None = getattr(_shown, "progress", None)
+    yield from shown.track(items, turn * len(items), turns * len(items)) if shown else items
