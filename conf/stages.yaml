@@ -57,8 +57,8 @@ stages:
     of: duration
     grid: ${durations}
     task: phones
-  generic:
-    _target_: childasr.training.gaussian.background.TrainGeneric
+  ubm: # a universal background model
+    _target_: childasr.training.gaussian.background.TrainBackground
     components: 128
     iterations: 5 # at each size
     frames: 100000 # a sample of the speech

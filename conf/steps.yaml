@@ -37,7 +37,7 @@ steps:
     scope: stretch # between pauses; or utterance, or speaker
     shortest: ${periods.lowest}
     longest: ${periods.highest}
-  period_by_likelihood: # after the stage generic
+  period_by_likelihood: # after the stage ubm
     _target_: childasr.adaptation.frame_period.PeriodByLikelihood
     scope: stretch
     periods: ${periods}

@@ -61,4 +61,4 @@ def _aligned(
     best = model.best_path(affine(features) if affine else features, lengths, graph)
     if not (words and best.scores.isfinite().all()):
         return None
-    return features[0], graph.columns.to(features.device)[0, best.states[0]]
+    return features[0], graph.to(features.device).columns_along(best.states)[0]

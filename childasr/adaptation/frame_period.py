@@ -89,7 +89,7 @@ class PeriodByLikelihood:
     ) -> Float[Tensor, "stretch period"]:
         """AM - GM, which is -inf at a period that leaves too few frames for the words."""
         if model.generic is None:
-            raise SettingError("The model has no background model. Add the stage generic.")
+            raise SettingError("The model has no background model. Add the stage ubm.")
         by_period = []
         for period in self.periods.factors:
             frontend = replace(model.frontend, pace=Pace((period,)))
@@ -105,9 +105,8 @@ class PeriodByLikelihood:
             acoustic = model.log_likelihood(
                 pad_sequence(pieces, batch_first=True), lengths, graph.expand(len(pieces))
             )
-            background = model.generic.score_states(torch.cat(pieces)[None])[0].split(
-                lengths.tolist()
-            )
+            scores = model.generic.score_states(torch.cat(pieces)[None])[0]
+            background = scores.split(lengths.tolist())
             gain = acoustic - torch.stack([piece.sum() for piece in background])
             # Times all the frames, so that long stretches count for more in a shared period.
             rows.append(gain / lengths.clamp(min=1) * lengths.sum() if self.per_frame else gain)

@@ -82,7 +82,7 @@ class PhoneSets:
         for start in (no_warp if name == "no_warp" else best(uniform) for name in self.starts):
             result = start.clone()
             for phone in (model.tying.numbers[name] for name in in_use):
-                # The start comes first, so that it stands for a phone that was not heard.
+                # The start comes first, so that it stands for a phone that was not recognised.
                 tried = start.repeat(len(sets), 1)
                 tried[:, phone] = torch.arange(len(sets)).roll(-int(start[phone]))
                 result[phone] = best(tried)[phone]

@@ -29,7 +29,7 @@ from childasr.training.articulatory.tiers import EachTier, StartTiers
 from childasr.training.assessment.calibration import Calibrate
 from childasr.training.augmented import Augmented
 from childasr.training.english_lexicon import UseEnglishLexicon
-from childasr.training.gaussian.background import TrainGeneric
+from childasr.training.gaussian.background import TrainBackground
 from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.gaussian.flat_start import FlatStart
 from childasr.training.gaussian.map import Map
@@ -85,7 +85,7 @@ _NEEDED = {
     Has.NETWORK: "a network. Put the stage small_network or encoder_network before it",
     Has.WHISPER: "Whisper with its padding. Start from encoder_network, with padded_recordings=4",
     Has.SETS: "model sets. Put train_sets or transform_sets before it, after tying and projection",
-    Has.BACKGROUND_MODEL: "a background model. Put the stage generic before it, after projection",
+    Has.BACKGROUND_MODEL: "a background model. Put the stage ubm before it, after projection",
     Has.TIERS: "articulatory tiers. Put the stage tier_start before it, after projection",
     Has.TRAINED_TIERS: "trained tiers. Put the stages tier_start and tier_flat_start before it",
     Has.GRAMMAR: "a grammar to decode with. It serves only in a system with a task of words or "
@@ -135,7 +135,7 @@ RULES: Mapping[type, _Rule] = {
     JointCurve: _Rule(_MIXTURES, Has.VARIED_FRONTENDS | Has.PROJECTION | Has.SETS),
     SimplexCurve: _Rule(_MIXTURES, Has.VARIED_FRONTENDS),
     BestFactor: _Rule(Has.TRAINING | Has.GRAMMAR, Has.ENCODER | _SURROUNDINGS),
-    TrainGeneric: _Rule(Has.GAUSSIANS, gives=Has.BACKGROUND_MODEL),
+    TrainBackground: _Rule(Has.GAUSSIANS, gives=Has.BACKGROUND_MODEL),
     TrainSets: _Rule(_MIXTURES, gives=Has.SETS, within=Has.VARIED_FRONTENDS),
     TransformSets: _Rule(_MIXTURES, gives=Has.SETS),
     Polyphones: _Rule(_GMM, gives=Has.CODEBOOK, removes=Has.MIXTURES | Has.SETS),

@@ -92,6 +92,10 @@ class Graph:
         """One graph as a batch of views; gradients add up over the batch."""
         return replace(self, **{name: t.expand(graphs, -1) for name, t in self._tensors().items()})
 
+    def columns_along(self, path: Int[Tensor, "graph frame"]) -> Int[Tensor, "graph frame"]:
+        """The column that a path reads at each frame. Its padding of -1 reads that of state 0."""
+        return self.columns.gather(1, path.clamp(min=0))
+
     def compact(self) -> tuple[Self, Int[Tensor, "graph used"]]:
         """Renumber each graph's columns from zero, and say which old column each new one is.
 

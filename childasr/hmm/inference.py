@@ -68,7 +68,7 @@ def viterbi(
 
     # Adding up the path again, in torch, is all that autograd needs.
     states, arcs = path.states.clamp(min=0), path.arcs.clamp(min=0)
-    emitted = log_emissions.gather(2, graph.columns.gather(1, states)[..., None])[..., 0]
+    emitted = log_emissions.gather(2, graph.columns_along(states)[..., None])[..., 0]
     moved = torch.nn.functional.pad(graph.log_weights, (0, 1)).gather(1, arcs)
     last = states.gather(1, (lengths[:, None] - 1).clamp(min=0))
     ends = graph.log_initial.gather(1, states[:, :1]) + graph.log_final.gather(1, last)

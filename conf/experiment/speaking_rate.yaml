@@ -26,14 +26,14 @@ systems:
   period_by_likelihood:
     parent: adult
     speakers: ${..adult.speakers}
-    stages: [generic]
+    stages: [ubm]
     steps: [period_by_likelihood]
     tune: true
     tasks: ${..adult.tasks}
   period_by_likelihood_oracle:
     parent: adult
     speakers: ${..adult.speakers}
-    stages: [generic]
+    stages: [ubm]
     steps: [period_by_likelihood]
     given_transcripts: true
     tune: true

@@ -16,7 +16,7 @@ from childasr.frontend import FactorGrid, Pace
 from childasr.language.lexicon import Lexicon, is_vowel
 from childasr.recognizer import Recognizer
 from childasr.search.grammar import Grammar
-from childasr.training.gaussian.background import TrainGeneric
+from childasr.training.gaussian.background import TrainBackground
 from tests.recognition import errors_of
 
 PERIOD_STEPS = [PeriodByRate(), PeriodByLikelihood(), PeriodLocal()]
@@ -28,7 +28,7 @@ def name(step):
 
 @pytest.fixture(scope="module")
 def model(adult_model, demo_adults, workspace):
-    return TrainGeneric(iterations=3)(Recognizer(adult_model), demo_adults, workspace).model
+    return TrainBackground(iterations=3)(Recognizer(adult_model), demo_adults, workspace).model
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ QUICK = [
     "periods.count=3",
     "tasks.words.tuning={lm_weights:[15],word_penalties:[0.5]}",
     "tasks.phones.tuning.word_penalties=[0]",
-    "stages.generic.components=8",
+    "stages.ubm.components=8",
 ]
 
 

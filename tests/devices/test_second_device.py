@@ -21,7 +21,7 @@ from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
 from childasr.training.articulatory.tier_uses import ConstrainTiers, TiersAsEvidence
 from childasr.training.data.batches import Batches
-from childasr.training.gaussian.background import TrainGeneric
+from childasr.training.gaussian.background import TrainBackground
 from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.gaussian.flat_start import FlatStart
 from childasr.training.gaussian.map import Map
@@ -104,7 +104,7 @@ def test_the_reference_kernel_runs_there(elsewhere):
         Chain((FlatStart(), ONCE)),
         Chain((TieTriphones(frames_per_state=10), LearnProjection(features=8))),
         Normalised(Map(iterations=1), (Vtln(grid=GRID),)),
-        Chain((Mllr(iterations=1), Mmi(iterations=1), TrainGeneric(2, 1))),
+        Chain((Mllr(iterations=1), Mmi(iterations=1), TrainBackground(2, 1))),
         Chain((Polyphones(codewords=20, least_tokens=2), ONCE)),
         LearnCurve(batch_size=2, starts=GRID, compression_pieces=3),
         SimplexCurve(max_evaluations=3, label_factors=GRID),
@@ -135,7 +135,7 @@ def test_a_stage_learns_there_what_it_learns_here(stage, elsewhere, monophones, 
     ids=["fmllr", "curve", "sets", "phones"],
 )
 def test_steps_recognise_the_same_words_there(steps, elsewhere, adult_model, demo, workspace):
-    prepared = Chain((TransformSets(GRID), TrainGeneric(2, 1)))
+    prepared = Chain((TransformSets(GRID), TrainBackground(2, 1)))
     recognizer = replace(prepared(Recognizer(adult_model), demo.train[:3], workspace), steps=steps)
     said = demo.test[:1]
     there = elsewhere(lambda workspace: recognised(recognizer.to(workspace.device), said))

@@ -1,4 +1,4 @@
-"""One mixture of Gaussians for all speech, whatever was said: a background model (UBM)."""
+"""One mixture of Gaussians for all speech: a universal background model (UBM)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,8 +21,8 @@ _FRAMES_PER_COMPONENT, _STARVED = 20.0, 5.0
 
 
 @dataclass(frozen=True)
-class TrainGeneric:
-    """Give the model a generic mixture, grown by doubling, and change nothing else."""
+class TrainBackground:
+    """Give the model a background model, grown by doubling, and change nothing else."""
 
     components: int = 128
     iterations: int = 5
@@ -43,32 +43,32 @@ class TrainGeneric:
             [b.features[b.inside][::stride].clone() for b in batches.on(model.device)]
         )
         statistics = moments(frames.double()).sum(dim=0, keepdim=True)
-        generic = GaussianMixtures.from_statistics(
+        ubm = GaussianMixtures.from_statistics(
             statistics, as_gaussian(model.emission).variance_floor
         )
-        while generic.components < self.components:
-            size = min(2 * generic.components, self.components)
-            generic = mix_up(generic, size, _FRAMES_PER_COMPONENT, _STARVED)
-            module = _Reestimation(generic, workspace)
+        while ubm.components < self.components:
+            size = min(2 * ubm.components, self.components)
+            ubm = mix_up(ubm, size, _FRAMES_PER_COMPONENT, _STARVED)
+            module = _Reestimation(ubm, workspace)
             fit(module, frames.split(_FRAMES_TOGETHER), f"size-{size}", self.iterations)
-        return replace(recognizer, model=replace(model, generic=generic))
+        return replace(recognizer, model=replace(model, generic=ubm))
 
 
 class _Reestimation(SummingModule):
-    def __init__(self, generic: GaussianMixtures, workspace: Workspace) -> None:
+    def __init__(self, ubm: GaussianMixtures, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.generic = generic
+        self.ubm = ubm
 
     @torch.no_grad()
     def statistics(self, frames: Float[Tensor, "frame feature"]) -> dict[str, Tensor]:
         state, occupancy = frames.new_zeros(1, 1).long(), frames.new_ones(1, len(frames), 1)
         return {
-            "generic": self.generic.collect(frames[None], state, occupancy),
-            "log_likelihood": self.generic.score_states(frames[None]).double().sum(),
+            "ubm": self.ubm.collect(frames[None], state, occupancy),
+            "log_likelihood": self.ubm.score_states(frames[None]).double().sum(),
             "frames": occupancy.sum(),
         }
 
     def update(self, sums: dict[str, Tensor]) -> None:
-        self.generic.update(sums["generic"], _STARVED)
-        tag = f"{LIKELIHOOD}/{self.generic.components:03}_gaussians"
+        self.ubm.update(sums["ubm"], _STARVED)
+        tag = f"{LIKELIHOOD}/{self.ubm.components:03}_gaussians"
         self.report(tag, float(sums["log_likelihood"] / sums["frames"]))

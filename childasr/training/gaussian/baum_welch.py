@@ -3,21 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import torch
+from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussian.mixing_up import mix_up
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
-from childasr.model import Model
+from childasr.hmm.transitions import Transitions
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
-from childasr.training.engine.fitting import fit
-from childasr.training.gaussian.expectation import Reestimation
+from childasr.training.gaussian.expectation import reestimate
 from childasr.training.stage import Workspace, require_positive
-
-# Freshly split Gaussians take an iteration or two to part, and gain little until they have.
-_LEAST_ITERATIONS = 4
 
 
 @dataclass(frozen=True)
@@ -42,27 +38,17 @@ class BaumWelch:
         model = recognizer.model.to("cpu")
         batches = Batches(model, utterances, workspace)
         while True:
+            limits = self.max_iterations, self.tolerance
+            reestimate(model, self._maximise, batches, workspace, *limits)
             size = as_gaussian(model.emission).components
-            fit(_Maximisation(model, self, workspace), batches, f"size-{size}", self.max_iterations)
             if size >= self.components or not isinstance(model.emission, GaussianMixtures):
                 return replace(recognizer, model=model)
             size = min(2 * size, self.components)
             emission = mix_up(model.emission, size, self.frames_per_component, self.starved)
             model = replace(model, emission=emission)
 
-
-class _Maximisation(Reestimation):
-    def __init__(self, model: Model, settings: BaumWelch, workspace: Workspace) -> None:
-        super().__init__(model, workspace)
-        self.settings = settings
-
-    def update(self, sums: dict[str, torch.Tensor]) -> None:
-        self.emission.update(sums["emission"], self.settings.starved)
-        self.transitions.update(sums["transitions"])
-        self.report_likelihood(sums)
-        history = torch.tensor([record.value for record in self.records], dtype=torch.double)
-        if (
-            len(history) >= _LEAST_ITERATIONS
-            and history[-1] - history[-2] < self.settings.tolerance
-        ):
-            self.trainer.should_stop = True
+    def _maximise(
+        self, emission: GaussianMixtures, transitions: Transitions, sums: dict[str, Tensor]
+    ) -> None:
+        emission.update(sums["emission"], self.starved)
+        transitions.update(sums["transitions"])

@@ -1,4 +1,8 @@
-"""The E-step that Baum-Welch, MAP, MLLR and interpolation share."""
+"""Expectation-maximisation (EM). Baum-Welch, MAP and MLLR differ only in their M-steps."""
+
+from collections.abc import Callable
+from math import inf
+from typing import Any, TypeAlias
 
 import torch
 from torch import Tensor
@@ -8,9 +12,15 @@ from childasr.acoustic.emission import as_gaussian
 from childasr.hmm import forward
 from childasr.hmm.transitions import Transitions, with_transitions
 from childasr.model import Model
-from childasr.training.data.batches import FeatureBatch
-from childasr.training.engine.fitting import SummingModule
+from childasr.training.data.batches import Batches, FeatureBatch
+from childasr.training.engine.fitting import SummingModule, fit
 from childasr.training.stage import LIKELIHOOD, Workspace
+
+Maximisation: TypeAlias = Callable[[Any, Transitions, dict[str, Tensor]], None]
+"""An M-step: it changes the emission and the transitions in place, given the `expectations`."""
+
+# Freshly split Gaussians take an iteration or two to part, and gain little until they have.
+_LEAST_ITERATIONS = 4
 
 
 @torch.enable_grad()
@@ -37,17 +47,36 @@ def emission_statistics(model: Model, batch: FeatureBatch) -> Tensor:
     return expectations(model.emission, model.transitions, batch)["emission"]
 
 
-class Reestimation(SummingModule):
-    """A module whose M-step changes the model's emissions and transitions in place."""
+def reestimate(
+    model: Model,
+    maximise: Maximisation,
+    batches: Batches,
+    workspace: Workspace,
+    iterations: int,
+    tolerance: float = -inf,
+) -> None:
+    """Change the model in place, until an iteration gains less than `tolerance` per frame."""
+    module = _Reestimation(model, maximise, tolerance, workspace)
+    fit(module, batches, f"size-{module.emission.components}", iterations)
 
-    def __init__(self, model: Model, workspace: Workspace) -> None:
+
+class _Reestimation(SummingModule):
+    def __init__(
+        self, model: Model, maximise: Maximisation, tolerance: float, workspace: Workspace
+    ) -> None:
         super().__init__(workspace)
         self.emission, self.transitions = as_gaussian(model.emission), model.transitions
+        self.maximise, self.tolerance = maximise, tolerance
 
     def statistics(self, batch: FeatureBatch) -> dict[str, Tensor]:
         return expectations(self.emission, self.transitions, batch)
 
-    def report_likelihood(self, sums: dict[str, Tensor]) -> None:
+    @torch.no_grad()
+    def update(self, sums: dict[str, Tensor]) -> None:
+        self.maximise(self.emission, self.transitions, sums)
         # Each size has a curve of its own: EM never lowers the likelihood, but splitting may.
         tag = f"{LIKELIHOOD}/{self.emission.components:02}_gaussians"
         self.report(tag, float(sums["log_likelihood"] / sums["frames"]))
+        history = torch.tensor([record.value for record in self.records], dtype=torch.double)
+        if len(history) >= _LEAST_ITERATIONS and history[-1] - history[-2] < self.tolerance:
+            self.trainer.should_stop = True

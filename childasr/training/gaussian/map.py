@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-import torch
 from torch import Tensor
 
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
-from childasr.model import Model
+from childasr.hmm.transitions import Transitions
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
-from childasr.training.engine.fitting import fit
-from childasr.training.gaussian.expectation import Reestimation
+from childasr.training.gaussian.expectation import reestimate
 from childasr.training.stage import Workspace, adaptable, require_positive
 
 
@@ -30,29 +30,24 @@ class Map:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model = recognizer.model.to("cpu")
-        module = _Posterior(model, self.prior_frames, workspace)
-        fit(module, Batches(model, utterances, workspace), "map", self.iterations)
+        prior = adaptable(model).expected_statistics()
+        frames = self.prior_frames * (prior[..., :1] > 0).sum(dim=1, keepdim=True)
+        prior *= frames / prior[..., :1].sum(dim=1, keepdim=True)
+        stays = frames[:, 0] * model.transitions.log_probabilities.detach().exp()
+        batches = Batches(model, utterances, workspace)
+        reestimate(model, partial(_maximise, prior, stays), batches, workspace, self.iterations)
         return replace(recognizer, model=model)
 
 
-class _Posterior(Reestimation):
-    emission_prior: Tensor
-    transition_prior: Tensor
-
-    def __init__(self, model: Model, frames: float, workspace: Workspace) -> None:
-        super().__init__(model, workspace)
-        expected = adaptable(model).expected_statistics()
-        used = (expected[..., :1] > 0).sum(dim=1, keepdim=True)
-        expected *= frames * used / expected[..., :1].sum(dim=1, keepdim=True)
-        stays = model.transitions.log_probabilities.detach().exp()
-        self.register_buffer("emission_prior", expected)
-        self.register_buffer("transition_prior", frames * used[:, 0] * stays)
-
-    @torch.no_grad()
-    def update(self, sums: dict[str, Tensor]) -> None:
-        trained = self.emission.occupancy.clone()
-        self.emission.update(sums["emission"] + self.emission_prior, starved=0)
-        # The states' priors stay those of the training speech, of which there was more.
-        self.emission.occupancy.copy_(trained)
-        self.transitions.update(sums["transitions"] + self.transition_prior)
-        self.report_likelihood(sums)
+def _maximise(
+    emission_prior: Tensor,
+    transition_prior: Tensor,
+    emission: GaussianMixtures,
+    transitions: Transitions,
+    sums: dict[str, Tensor],
+) -> None:
+    trained = emission.occupancy.clone()
+    emission.update(sums["emission"] + emission_prior.to(trained.device), starved=0)
+    # The states' priors stay those of the training speech, of which there was more.
+    emission.occupancy.copy_(trained)
+    transitions.update(sums["transitions"] + transition_prior.to(trained.device))

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-import torch
 from torch import Tensor
 
-from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussian.linear_transforms import transformed_means
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
-from childasr.model import Model
+from childasr.hmm.transitions import Transitions
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
-from childasr.training.engine.fitting import fit
-from childasr.training.gaussian.expectation import Reestimation
+from childasr.training.gaussian.expectation import reestimate
 from childasr.training.stage import Workspace, adaptable, require_positive
 
 
@@ -34,19 +33,18 @@ class Mllr:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model = recognizer.model.to("cpu")
+        maximise = partial(self._maximise, adaptable(model.to("cpu")))
         batches = Batches(model, utterances, workspace)
-        fit(_Regression(model, self, workspace), batches, "mllr", self.iterations)
+        reestimate(model, maximise, batches, workspace, self.iterations)
         return replace(recognizer, model=model)
 
-
-class _Regression(Reestimation):
-    def __init__(self, model: Model, settings: Mllr, workspace: Workspace) -> None:
-        super().__init__(model, workspace)
-        self.original, self.settings = adaptable(model.to("cpu")), settings
-
-    @torch.no_grad()
-    def update(self, sums: dict[str, Tensor]) -> None:
-        limits = self.settings.classes, self.settings.least_frames, self.settings.prior_frames
-        means = transformed_means(self.original, sums["emission"], *limits)
-        as_mixtures(self.emission).means.copy_(means)
-        self.report_likelihood(sums)
+    def _maximise(
+        self,
+        original: GaussianMixtures,
+        emission: GaussianMixtures,
+        transitions: Transitions,
+        sums: dict[str, Tensor],
+    ) -> None:
+        original = original.to(emission.means.device)
+        limits = self.classes, self.least_frames, self.prior_frames
+        emission.means.copy_(transformed_means(original, sums["emission"], *limits))

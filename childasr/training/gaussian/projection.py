@@ -15,7 +15,7 @@ from childasr.frontend.projection import Projection
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches, FeatureBatch
-from childasr.training.stage import Workspace, require_positive
+from childasr.training.stage import Workspace, require_not_negative, require_positive
 
 # Each state's covariance starts from this many frames of average speech, so it can be inverted.
 _PRIOR_FRAMES = 5
@@ -35,8 +35,7 @@ class LearnProjection:
 
     def __post_init__(self) -> None:
         require_positive(self, "variance_floor")
-        if self.features < 0:
-            raise SettingError(f"features is {self.features}. Make it 0 or more.")
+        require_not_negative(self, "features")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
@@ -105,7 +104,7 @@ def _outer_sums(model: Model, batch: FeatureBatch) -> Float[Tensor, "state 1+inp
     size = 1 + model.frontend.size
     sums = torch.zeros(model.tying.states, size, size, dtype=torch.double, device=model.device)
     path = batch.path(model)
-    states = batch.graph.columns.gather(1, path.clamp(min=0))[path >= 0]
+    states = batch.graph.columns_along(path)[path >= 0]
     states, order = states.sort(stable=True)
     frames = torch.nn.functional.pad(batch.features, (1, 0), value=1).double()
     frames = (frames * batch.weights.sqrt()[:, None, None])[path >= 0][order]

@@ -18,7 +18,7 @@ from childasr.training.interpolation.partners import partner_of
 from childasr.training.interpolation.weights import Ascent
 from childasr.training.stage import Workspace, require_positive
 
-# So many frames speak for the partner's state in the same context, before any are heard.
+# So many frames speak for the partner's state in the same context, before any are counted.
 _SAME_CONTEXT_FRAMES = 20.0
 # At first the state itself and its best partner share nearly all of the weight.
 _FURTHER_PARTNERS_LOGIT = -2.5
@@ -64,7 +64,7 @@ class InterpolateMixtures:
 
 @torch.no_grad()
 def _votes(model: Model, partner: Model, batch: FeatureBatch) -> Float[Tensor, "state other"]:
-    states = batch.graph.columns.gather(1, batch.path(model).clamp(min=0)).flatten().long()
+    states = batch.graph.columns_along(batch.path(model)).flatten().long()
     posteriors = as_mixtures(partner.emission).score_states(batch.features).softmax(dim=2)
     votes = posteriors.new_zeros(model.tying.states, partner.tying.states)
     return votes.index_add_(0, states, (posteriors * batch.frame_weights[..., None]).flatten(0, 1))

@@ -1,9 +1,7 @@
 """Interpolating a model of little speech with a model of much, on validation speech (Steidl)."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import torch
 from jaxtyping import Float, Int
@@ -26,12 +24,10 @@ from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.training.data.batches import Batches
-from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.gaussian.expectation import emission_statistics
 from childasr.training.interpolation.weights import Ascent, MixedCodewords
-from childasr.training.stage import Workspace, require_positive
+from childasr.training.stage import Record, Workspace, require_positive
 
-_STEPS_PER_EPOCH = 10
 _LEARNING_RATE = 0.2
 
 
@@ -69,10 +65,7 @@ class Interpolate:
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         model, partner = recognizer.model.to("cpu"), partner_of(recognizer.model, workspace)
-        native, partner_emission = (
-            as_semi_continuous(model.emission),
-            as_semi_continuous(partner.emission),
-        )
+        native, partner_emission = (as_semi_continuous(m.emission) for m in (model, partner))
         native.codebook, places = merge_codebooks(
             native.codebook, partner_emission.codebook, self.merge_frames
         )
@@ -96,8 +89,7 @@ class Interpolate:
             return replace(model, emission=emission, transitions=Transitions(stays.log()))
 
         result, positions = model, model.tying.states_per_phone
-        repeats = math.gcd(self.iterations, _STEPS_PER_EPOCH)
-        for number in range(self.passes):
+        for _ in range(self.passes):
             counts = self._counts(result.to(workspace.device), batches)
             counts += self.prior_frames * weights
             if self.fixed:
@@ -105,9 +97,8 @@ class Interpolate:
             else:
                 chosen = self._search(counts, weights, partner_weights, positions)
             mix = Interpolation(chosen, shared=self.fixed)
-            steps = [(counts, weights, partner_weights)] * repeats
-            estimation = _Estimation(mix, self.method, workspace)
-            fit(estimation, steps, f"mix-{number}", self.iterations // repeats)
+            for quality in self._estimate(mix, counts, weights, partner_weights):
+                workspace.report(Record("quality_per_frame", quality / float(counts.sum())))
             result = mixed(mix)
         for number, ascent in enumerate(self.ascents, 1):
             scorer = MixedCodewords(native, partner_weights, mix)
@@ -118,6 +109,19 @@ class Interpolate:
         emission = as_semi_continuous(model.emission)
         statistics = batches.total(emission_statistics, model).to(model.device)
         return emission.counts(statistics, self.parent_frames).float().cpu()
+
+    @torch.enable_grad()
+    def _estimate(self, mix: Interpolation, *tables: Tensor) -> Iterator[float]:
+        """Fit the shares in place, and yield eq. 9 before each iteration."""
+        optimizer = torch.optim.Adam(mix.parameters(), _LEARNING_RATE, maximize=True)
+        for _ in range(self.iterations):
+            if self.method == "em":
+                yield mix.reestimate(*tables)
+            else:
+                (quality := mix.quality(*tables)).backward()
+                optimizer.step()
+                optimizer.zero_grad()
+                yield quality.item()
 
     def _search(
         self,
@@ -152,22 +156,3 @@ def partner_of(model: Model, workspace: Workspace) -> Model:
             "Make the partner an ancestor of the system, and learn no projection after it."
         )
     return workspace.partner.to("cpu")
-
-
-class _Estimation(StageModule):
-    """Each batch is all the counts, and one iteration."""
-
-    def __init__(self, mix: Interpolation, method: str, workspace: Workspace) -> None:
-        super().__init__(workspace)
-        self.mix, self.automatic_optimization = mix, method == "gradient"
-
-    def configure_optimizers(self) -> Any:
-        if self.automatic_optimization:
-            return torch.optim.Adam(self.parameters(), _LEARNING_RATE)
-        return None
-
-    def training_step(self, batch: tuple[Tensor, Tensor, Tensor]) -> Tensor | None:
-        loss = -self.mix.quality(*batch) if self.automatic_optimization else None
-        quality = self.mix.reestimate(*batch) if loss is None else -loss.item()
-        self.report("quality_per_frame", quality / float(batch[0].sum()))
-        return loss

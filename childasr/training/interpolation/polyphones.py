@@ -13,13 +13,12 @@ from childasr.acoustic.gaussian.codebook import codebook_from
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.states.polyphones import grow_polyphones, parent_states
 from childasr.corpus.utterance import Utterance
-from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.engine.sharing import Share, everywhere
-from childasr.training.stage import Workspace, require_positive
+from childasr.training.stage import Workspace, require_not_negative, require_positive
 
 _STARVED = 5.0
 
@@ -37,8 +36,7 @@ class Polyphones:
 
     def __post_init__(self) -> None:
         require_positive(self, "codewords", "least_tokens")
-        if self.parent_frames < 0:
-            raise SettingError("Make parent_frames at least 0.")
+        require_not_negative(self, "parent_frames")
 
     @torch.no_grad()
     def __call__(
@@ -71,7 +69,7 @@ def _statistics(old: Model, batches: Batches, new: Model, retied: Batches, share
     statistics = torch.zeros(())
     for batch, (_, _, graph, *_) in zip(batches.of(share), retied.of(share), strict=True):
         graph, states = graph.compact()
-        columns = graph.columns.gather(1, batch.path(old).clamp(min=0))
+        columns = graph.columns_along(batch.path(old))
         occupancy = torch.nn.functional.one_hot(columns, states.shape[1]).float()
         occupancy *= batch.frame_weights[..., None]
         statistics = statistics + scorer.collect(batch.features, states, occupancy)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from childasr.frontend import FactorGrid, LinearWarp
 from childasr.frontend.psola import check_duration_factor
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.runtime.progress import counted
-from childasr.training.engine.sharing import Share, everywhere, interleaved
+from childasr.training.engine.sharing import map_shared
 from childasr.training.stage import Record, Workspace, require_model_frontend, require_no_transforms
 
 ERROR_RATE = "error_rate_by_{}_factor"
@@ -45,30 +43,22 @@ class BestFactor:
     ) -> Recognizer:
         require_no_transforms(self, workspace)
         require_model_frontend(self, utterances)
-        models = [_CHANGES[self.of](recognizer.model, factor) for factor in self.grid.factors]
-        job = partial(self._counts, recognizer.model, utterances)
-        counts = sum(interleaved(everywhere(job, workspace)), np.zeros(len(models) + 1))
+        models = self._models(recognizer.model)
+        by_utterance = map_shared(self._counts, utterances, workspace, recognizer.model)
+        counts = sum(by_utterance, np.zeros(len(models) + 1))
         errors, words = counts[:-1], float(counts[-1])
         for factor, count in zip(self.grid.factors, errors.tolist(), strict=True):
             workspace.report(Record(ERROR_RATE.format(self.of), 100 * count / (words or 1), factor))
         return replace(recognizer, model=models[errors.argmin()].to("cpu"))
 
-    def _counts(
-        self, model: Model, utterances: Sequence[Utterance], share: Share
-    ) -> list[np.ndarray]:
-        """For each utterance: its errors under each factor, and lastly its words."""
-        model = model.to(share.device)
-        models = [_CHANGES[self.of](model, factor) for factor in self.grid.factors]
+    def _models(self, model: Model) -> list[Model]:
+        return [_CHANGES[self.of](model, factor) for factor in self.grid.factors]
 
-        def count(utterance: Utterance) -> np.ndarray:
-            # A recording that cannot be read counts against no factor.
-            with suppress(InputError):
-                waveform, words = (
-                    utterance.audio.load(model.frontend.sample_rate),
-                    utterance.words or (),
-                )
-                errors = errors_by_model(models, waveform, words)
-                return utterance.weight * np.array([*errors, len(words)])
-            return np.zeros(len(models) + 1)
-
-        return [count(utterance) for utterance in counted(share.of(utterances))]
+    def _counts(self, model: Model, utterance: Utterance) -> np.ndarray:
+        """Its errors under each factor, and lastly its words."""
+        # A recording that cannot be read counts against no factor.
+        with suppress(InputError):
+            waveform = utterance.audio.load(model.frontend.sample_rate)
+            errors = errors_by_model(self._models(model), waveform, words := utterance.words or ())
+            return utterance.weight * np.array([*errors, len(words)])
+        return np.zeros(len(self.grid.factors) + 1)

@@ -16,53 +16,35 @@ from childasr.corpus.utterance import Utterance
 from childasr.frontend import Frontend, SplineWarp
 from childasr.frontend.jacobian import log_jacobian
 from childasr.recognizer import Recognizer
-from childasr.training.data.spectra_sample import sample_spectra
-from childasr.training.stage import (
-    Record,
-    Workspace,
-    curve_record,
-    require_model_frontend,
-    require_not_negative,
-    require_positive,
-)
+from childasr.training.stage import Record, Workspace, curve_record, require_positive
+from childasr.training.vocal_tract.curve_stage import CurveStage, aligned_states
 
 _BATCH, _STARVED = 16, 5.0
 
 
 @dataclass(frozen=True)
-class JointCurve:
+class JointCurve(CurveStage):
     """Add the spline under which the states are told apart best, and fit the Gaussians to it."""
 
-    knots: int = 12
-    utterances: int = 240
     iterations: int = 40
     learning_rate: float = 0.08
-    seed: int = 0
 
     def __post_init__(self) -> None:
-        require_positive(self, "utterances", "iterations", "learning_rate")
-        require_not_negative(self, "seed")
-        SplineWarp.identity(self.knots)
+        super().__post_init__()
+        require_positive(self, "iterations", "learning_rate")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        require_model_frontend(self, utterances)
         model = recognizer.model.to(workspace.device)
-        mixtures, paths = as_mixtures(model.emission), []
-        batches = sample_spectra(
-            model, utterances, self.utterances, _BATCH, self.seed, workspace.variation
-        )
-        with torch.no_grad():
-            for spectra, graph in batches:
-                graph = graph.to(model.device)
-                path = model.best_path(model.frontend.features(spectra), spectra.lengths, graph)
-                paths.append((path.states >= 0, graph.columns.gather(1, path.states.clamp(min=0))))
-        states = torch.cat([columns[inside] for inside, columns in paths]).long()
+        mixtures = as_mixtures(model.emission)
+        batches = self.sample(model, utterances, _BATCH, workspace)
+        paths = [aligned_states(model, batch) for batch in batches]
+        states = torch.cat([path[path >= 0] for path in paths]).long()
 
         def frames(frontend: Frontend) -> Float[Tensor, "frame feature"]:
             pairs = zip(batches, paths, strict=True)
-            return torch.cat([frontend.features(b.spectra)[inside] for b, (inside, _) in pairs])
+            return torch.cat([frontend.features(b.spectra)[path >= 0] for b, path in pairs])
 
         curve = SplineWarp.identity(self.knots).to(model.device)
         frontend = model.frontend.warped(curve)

@@ -20,15 +20,10 @@ from childasr.frontend.jacobian import log_jacobian
 from childasr.hmm import Graph
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.data.spectra_sample import SpectraBatch, sample_spectra
+from childasr.training.data.spectra_sample import SpectraBatch
 from childasr.training.engine.fitting import StageModule, fit
-from childasr.training.stage import (
-    Workspace,
-    curve_record,
-    require_model_frontend,
-    require_not_negative,
-    require_positive,
-)
+from childasr.training.stage import Workspace, curve_record, require_not_negative, require_positive
+from childasr.training.vocal_tract.curve_stage import CurveStage
 
 # The starting factor is chosen on this many batches.
 _GRID_BATCHES = 2
@@ -36,12 +31,9 @@ _STEPS_PER_PICTURE = 10
 
 
 @dataclass(frozen=True)
-class LearnCurve:
+class LearnCurve(CurveStage):
     """Add a spline to the model's front end, and change nothing else."""
 
-    knots: int = 12
-    utterances: int = 240
-    """Ten numbers need little speech, so a random sample of this size serves."""
     batch_size: int = 8
     epochs: int = 1
     learning_rate: float = 0.04
@@ -49,23 +41,19 @@ class LearnCurve:
     """The likelihood has several peaks, so the spline starts as the best of these linear warps."""
     compression_pieces: int = 0
     """If above 0, a curve of so many pieces is learnt in place of the logarithm too."""
-    seed: int = 0
 
     def __post_init__(self) -> None:
-        require_positive(self, "utterances", "batch_size", "epochs", "learning_rate")
-        SplineWarp.identity(self.knots)
-        require_not_negative(self, "compression_pieces", "seed")
+        super().__post_init__()
+        require_positive(self, "batch_size", "epochs", "learning_rate")
+        require_not_negative(self, "compression_pieces")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
         as_gaussian(recognizer.model.emission)
-        require_model_frontend(self, utterances)
         frozen = recognizer.model.to(workspace.device)
         frozen.modules().requires_grad_(False)
-        batches = sample_spectra(
-            frozen, utterances, self.utterances, self.batch_size, self.seed, workspace.variation
-        )
+        batches = self.sample(frozen, utterances, self.batch_size, workspace)
 
         start = best_linear_warp(frozen, batches, self.starts)
         curve = SplineWarp.through(start, frozen.frontend.nyquist, self.knots)

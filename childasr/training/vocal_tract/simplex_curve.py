@@ -12,15 +12,8 @@ from childasr.acoustic.states.tying import PAUSE
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import FactorGrid, SplineWarp
 from childasr.recognizer import Recognizer
-from childasr.training.data.spectra_sample import sample_spectra
-from childasr.training.stage import (
-    Record,
-    Workspace,
-    curve_record,
-    require_model_frontend,
-    require_not_negative,
-    require_positive,
-)
+from childasr.training.stage import Record, Workspace, curve_record, require_positive
+from childasr.training.vocal_tract.curve_stage import CurveStage, aligned_states
 from childasr.training.vocal_tract.mel_curve import best_linear_warp
 
 _BATCH_SIZE = 8
@@ -28,7 +21,7 @@ _EVALUATIONS_PER_PICTURE = 100
 
 
 @dataclass(frozen=True)
-class SimplexCurve:
+class SimplexCurve(CurveStage):
     """Add a spline to the model's front end, and change nothing else.
 
     The classifier has one Gaussian for each third of each phone. It is made once, from the model,
@@ -37,39 +30,31 @@ class SimplexCurve:
     mistakes would draw the curve towards none.
     """
 
-    knots: int = 12
-    utterances: int = 240
     max_evaluations: int = 500
     """The paper's search took 494."""
     first_move: float = 0.4
     """Each first vertex lowers all knots from one upwards by this share of their spacing."""
     label_factors: FactorGrid = FactorGrid(0.8, 1.5, 8)
-    seed: int = 0
 
     def __post_init__(self) -> None:
-        require_positive(self, "utterances", "max_evaluations", "first_move")
-        require_not_negative(self, "seed")
-        SplineWarp.identity(self.knots)
+        super().__post_init__()
+        require_positive(self, "max_evaluations", "first_move")
 
     @torch.no_grad()
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
     ) -> Recognizer:
-        require_model_frontend(self, utterances)
         model, labels_of_states = recognizer.model, recognizer.model.tying.monophone_states
         classifier = as_mixtures(model.emission).merged(labels_of_states)
         log_priors = classifier.occupancy.log()
-        batches = sample_spectra(
-            model, utterances, self.utterances, _BATCH_SIZE, self.seed, workspace.variation
-        )
+        batches = self.sample(model, utterances, _BATCH_SIZE, workspace)
         aligner = model.warped(best_linear_warp(model, batches, self.label_factors))
         labelled = []
-        for spectra, graph in batches:
-            features = aligner.frontend.features(spectra)
-            states = aligner.best_path(features, spectra.lengths, graph).states
-            labels = labels_of_states[graph.columns.gather(1, states.clamp(min=0))]
+        for batch in batches:
+            states = aligned_states(aligner, batch)
+            labels = labels_of_states[states]
             speech = (states >= 0) & (labels // model.tying.states_per_phone != PAUSE)
-            labelled.append((spectra, speech, labels[speech]))
+            labelled.append((batch.spectra, speech, labels[speech]))
         frames = sum(len(labels) for *_, labels in labelled)
         accuracies: list[float] = []
 

@@ -67,7 +67,7 @@ def test_a_multi_warp_model_hears_a_planted_warp_in_one_pass(
     assert errors(spread) < errors(plain) / 3
 
 
-def test_training_speakers_are_heard_through_their_true_factors(demo, adult_model):
+def test_training_speakers_are_warped_by_their_true_factors(demo, adult_model):
     children = [utterance for utterance in demo.train if utterance.age in (6, 14)]
     transformed = Normalised(passed_on, (Vtln(),))(Recognizer(adult_model), children, Workspace())
     assert len(transformed) == len(children)
