@@ -17,7 +17,7 @@ from childasr.model import Model
 from childasr.nn.dataset import SpeechDataset, Transform
 from childasr.recognizer import Recognizer
 from childasr.training.data.feature_store import FeatureStore
-from childasr.training.engine.hardware import device_of, processes_of
+from childasr.training.engine.hardware import apply_determinism, device_of, processes_of
 
 LIKELIHOOD = "log_likelihood_per_frame"
 _CURVE_POINTS = 81
@@ -71,6 +71,9 @@ class Workspace:
     partner: Model | None = None
     """A second model, for a stage that combines two, or that learns from a teacher."""
     variation: Variation = field(default=Variation(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        apply_determinism(self.trainer)
 
     @property
     def device(self) -> torch.device:

@@ -1,4 +1,5 @@
 import inspect
+import os
 import threading
 from contextlib import ExitStack
 
@@ -10,6 +11,7 @@ from childasr.errors import SettingError
 from childasr.runtime import jit
 from childasr.training.engine import hardware
 from childasr.training.engine.hardware import claiming_gpus, device_of, result_settings
+from childasr.training.stage import Workspace
 
 
 @pytest.mark.parametrize(
@@ -44,7 +46,7 @@ def test_several_machines_are_accepted_under_torchrun(monkeypatch):
 
 def test_every_setting_that_is_named_is_one_of_lightnings():
     refused = {key for keys in hardware._REFUSED for key in keys}
-    named = refused | hardware._HARMLESS | hardware._AFFECTING_RESULTS
+    named = refused | set(hardware.TRAINER_SETTINGS)
     assert named <= set(inspect.signature(Trainer).parameters)
 
 
@@ -58,6 +60,16 @@ def test_only_settings_that_can_change_a_model_count_towards_results():
         "limit_train_batches": 2,
         "precision": "bf16-mixed",
     }
+
+
+def test_deterministic_holds_before_any_stage_has_run(monkeypatch):
+    monkeypatch.setenv("CUBLAS_WORKSPACE_CONFIG", "")
+    try:
+        Workspace(trainer={"deterministic": True})
+        assert torch.are_deterministic_algorithms_enabled()
+        assert os.environ["CUBLAS_WORKSPACE_CONFIG"] == ":4096:8"
+    finally:
+        torch.use_deterministic_algorithms(False)
 
 
 @pytest.fixture

@@ -53,8 +53,6 @@ def elsewhere(request, monkeypatch):
 
     def run(function):
         if request.param == "gpu":
-            monkeypatch.setenv("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
-            torch.use_deterministic_algorithms(True)
             request.addfinalizer(lambda: torch.use_deterministic_algorithms(False))
             return function(Workspace(trainer={"accelerator": "gpu", "deterministic": True}))
         with pretending() as device, monkeypatch.context() as patch:

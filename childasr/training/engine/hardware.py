@@ -1,7 +1,6 @@
 """The `trainer` settings: which are accepted, and what they mean for work outside Lightning."""
 
 import difflib
-import inspect
 import itertools
 import os
 from collections.abc import Iterator, Mapping
@@ -16,23 +15,21 @@ from childasr.errors import SettingError
 
 _PRECISIONS = {"32": "32-true", "bf16": "bf16-mixed"}
 
-# Settings that change where or how fast a model is trained, but not the model.
-_HARMLESS = frozenset(
-    {
-        "accelerator",
-        "benchmark",
-        "detect_anomaly",
-        "deterministic",
-        "devices",
-        "num_nodes",
-        "profiler",
-        "strategy",
-    }
-)
-_AFFECTING_RESULTS = frozenset({"fast_dev_run", "limit_train_batches", "precision"})
-TRAINER_SETTINGS = tuple(sorted(_HARMLESS | _AFFECTING_RESULTS))
+# The values that are named in a message, and then Lightning's other spellings of them.
+_CHOICES: dict[str, tuple[tuple[Any, ...], tuple[Any, ...]]] = {
+    "accelerator": (("cpu", "gpu"), ("cuda",)),
+    "benchmark": ((True, False), (None,)),
+    "detect_anomaly": ((True, False), ()),
+    "deterministic": ((True, False, "warn"), (None,)),
+    "precision": (("32-true", "bf16-mixed"), (32, *_PRECISIONS, None)),
+    "profiler": (("simple", "advanced", "pytorch"), (None,)),
+    "strategy": (("auto", "ddp"), ()),
+}
+# The others change where or how fast a model is trained, but not the model.
+_AFFECTING_RESULTS = ("fast_dev_run", "limit_train_batches", "precision")
+TRAINER_SETTINGS = tuple(sorted({*_CHOICES, *_AFFECTING_RESULTS, "devices", "num_nodes"}))
 
-# Why Lightning's other arguments are refused. Any that is not listed would have no effect.
+# Why Lightning's other arguments are refused.
 _REFUSED = {
     ("max_epochs", "min_epochs", "max_steps", "min_steps", "max_time"): (
         "each stage decides how long it trains. Set its epochs or iterations under stages"
@@ -49,22 +46,20 @@ _REFUSED = {
     ("plugins", "use_distributed_sampler", "sync_batchnorm"): (
         "childasr starts the processes and shares the batches among them. Set trainer.devices"
     ),
-    ("overfit_batches",): "stages have no validation loop. Use trainer.limit_train_batches",
+    ("overfit_batches", "limit_val_batches", "val_check_interval", "check_val_every_n_epoch"): (
+        "it would have no effect, since stages have no validation loop. Remove it"
+    ),
 }
 
 
 def check_trainer(trainer: Mapping[str, Any]) -> None:
     """Refuse settings that would fail during training, or that would do nothing."""
-    for key in trainer:
+    for key, value in trainer.items():
         if key not in TRAINER_SETTINGS:
             raise SettingError(_why_refused(key))
-    _choose(trainer, "accelerator", ("cpu", "gpu"), aliases=("cuda",))
-    _choose(trainer, "precision", ("32-true", "bf16-mixed"), aliases=(32, *_PRECISIONS, None))
-    _choose(trainer, "strategy", ("auto", "ddp"))
-    _choose(trainer, "profiler", ("simple", "advanced", "pytorch"), aliases=(None,))
-    _choose(trainer, "deterministic", (True, False, "warn"), aliases=(None,))
-    _choose(trainer, "benchmark", (True, False), aliases=(None,))
-    _choose(trainer, "detect_anomaly", (True, False))
+        if key in _CHOICES and value not in itertools.chain(*_CHOICES[key]):
+            *names, last = (str(choice).lower() for choice in _CHOICES[key][0])
+            raise _wrong(key, value, f"{', '.join(names)} or {last}")
     batches = trainer.get("fast_dev_run", False)
     if not isinstance(batches, int) or batches < 0:
         raise _wrong("fast_dev_run", batches, "true, false or a number of batches")
@@ -77,11 +72,18 @@ def check_trainer(trainer: Mapping[str, Any]) -> None:
 
 def result_settings(trainer: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that can change what is learnt, less those that are at their defaults."""
-    settings = {key: value for key, value in trainer.items() if key not in _HARMLESS}
+    settings = {key: trainer.get(key) for key in _AFFECTING_RESULTS}
     # Even 32-true counts: without a precision, networks use bfloat16 where the hardware has it.
     if precision := settings.get("precision"):
         settings["precision"] = _PRECISIONS.get(str(precision), precision)
-    return {key: value for key, value in sorted(settings.items()) if value not in (None, False)}
+    return {key: value for key, value in settings.items() if value not in (None, False)}
+
+
+def apply_determinism(trainer: Mapping[str, Any]) -> None:
+    """Lightning would do so only from the first fit on, when cuBLAS has read its setting."""
+    if mode := trainer.get("deterministic"):
+        os.environ["CUBLAS_WORKSPACE_CONFIG"] = ":4096:8"
+        torch.use_deterministic_algorithms(True, warn_only=mode == "warn")
 
 
 def device_of(trainer: Mapping[str, Any], local_rank: int = 0) -> torch.device:
@@ -149,24 +151,12 @@ def claiming_gpus(trainer: Mapping[str, Any], folder: Path) -> Iterator[dict[str
 
 
 def _why_refused(key: str) -> str:
-    from lightning.pytorch import Trainer  # Slow to import, and needed only for this message.
-
     for keys, reason in _REFUSED.items():
         if key in keys:
             return f"trainer.{key} cannot be set: {reason}."
-    if key in inspect.signature(Trainer).parameters:
-        return f"trainer.{key} would have no effect on any stage. Remove it."
     if close := difflib.get_close_matches(str(key), TRAINER_SETTINGS, n=1):
         return f"There is no setting trainer.{key}. Did you mean trainer.{close[0]}?"
     return f"There is no setting trainer.{key}. Choose from: {', '.join(TRAINER_SETTINGS)}."
-
-
-def _choose(
-    trainer: Mapping[str, Any], key: str, choices: tuple[Any, ...], aliases: tuple[Any, ...] = ()
-) -> None:
-    if key in trainer and trainer[key] not in (*choices, *aliases):
-        names = [str(choice).lower() for choice in choices]
-        raise _wrong(key, trainer[key], f"{', '.join(names[:-1])} or {names[-1]}")
 
 
 def _wrong(key: str, value: object, remedy: str) -> SettingError:

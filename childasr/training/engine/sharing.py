@@ -19,7 +19,7 @@ from childasr.runtime.batching import in_chunks
 from childasr.runtime.jit import map_threads
 from childasr.runtime.progress import counted
 from childasr.runtime.warning_log import collecting_warnings
-from childasr.training.engine.hardware import device_of
+from childasr.training.engine.hardware import apply_determinism, device_of
 from childasr.training.engine.processes import run_everywhere
 from childasr.training.stage import Workspace
 
@@ -122,6 +122,7 @@ def _run_sent(sent: bytes, trainer: Mapping[str, Any]) -> None:
 
 def _run_share(job: Callable[[Share], Any], trainer: Mapping[str, Any]) -> Any:
     """Each rank's result and warnings, or the error of one. The workers outlive such an error."""
+    apply_determinism(trainer)
     device = device_of(trainer, int(os.environ.get("LOCAL_RANK", 0)))
     share = Share(distributed.get_rank(), distributed.get_world_size(), device)
     if device.type == "cuda":
