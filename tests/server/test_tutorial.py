@@ -12,6 +12,7 @@ PAGE, ADDRESS = "docs/live.md", "127.0.0.1:8000"
 def readers_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("childasr.api.DEFAULT", "neural_small")
     lay_out_recordings()
 
 
