@@ -14,8 +14,8 @@ from childasr.audio import Seconds
 from childasr.search.transcript import Variants
 
 _PHRASE_PAUSE: Seconds = 0.3
-# After a leap over so many words, fewer than `_FIRM_RUN` words are taken for chance. Amid
-# other talk, so are those that number less than half of any leap.
+# After a skip of `_LEAP` words, a run shorter than `_FIRM_RUN` is treated as a false match. Amid
+# other talk, so is a run shorter than half of any skip.
 _LEAP, _FIRM_RUN = 15, 6
 # A phrase is another's if three quarters of it lie below this share of the reader's median pitch.
 _LOWER_VOICE, LEAST_VOICED_HOPS = 0.68, 12

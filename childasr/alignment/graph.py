@@ -11,7 +11,7 @@ from childasr.search.phone_graph import EDGE, NO_WORD, PhoneGraph, Slot, compile
 from childasr.search.transcript import Ends, Variants, add_word, is_optional
 
 OTHER_SPEECH = -2
-"""In place of a word's number. To its neighbours it is a pause."""
+"""The filler (garbage) model, in place of a word's number. To its neighbours it is a pause."""
 
 # In words: a skip that needs no pause, one that does, and how far a reader goes back.
 _GLIDE, _LEAP, _RETURN = 2, 40, 6
@@ -60,7 +60,7 @@ ASSESSING = Costs(
     worst_fit=10,
 )
 ANYHOW = Costs(0.0, aside=inf, insertion=inf, worst_fit=ASSESSING.worst_fit)
-"""For laying a word over a stretch that is something like it."""
+"""Forces a word onto a span, however poorly it fits."""
 
 
 class ReadingGraph(NamedTuple):

@@ -16,6 +16,7 @@ from childasr.errors import ChildASRError
 WRONG_CALL, INTERRUPTED = 2, 130
 _OBJECTS_PER_COLLECTION = 3_000_000
 _SECONDS_BETWEEN_LINES = 10
+_MODULES = {"align": "reading", "assess": "reading"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -60,9 +61,7 @@ def _dispatch(arguments: list[str]) -> int:
     from childasr.cli.messages import showing_messages
     from childasr.runtime.progress import showing
 
-    module = importlib.import_module(
-        f"childasr.cli.{'verbs' if 'audio' in options else options.verb}"
-    )
+    module = importlib.import_module(f"childasr.cli.{_MODULES.get(options.verb, options.verb)}")
     # A bar would be drawn over results that go to the same terminal.
     draws = bool(getattr(options, "output", None)) or not sys.stdout.isatty()
     with (

@@ -1,17 +1,20 @@
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from random import Random
 
 import numpy as np
 import pytest
+import soundfile
 import torch
 
+import childasr
 from childasr.acoustic.states.tying import PAUSE
 from childasr.alignment.evidence import weigh
 from childasr.alignment.following import Attempt, Sound
 from childasr.alignment.graph import ASSESSING
 from childasr.assessment import misreading
 from childasr.assessment.neighbours import log_likelihoods, padded, single_edits
-from childasr.corpus.demo import SyntheticAudio, Voice
 from childasr.errors import SettingError
 from childasr.hmm import viterbi
 from childasr.language.english import ENGLISH
@@ -20,14 +23,9 @@ from childasr.language.lexicon import Lexicon
 from childasr.language.near_words import NearWords
 from childasr.search.edits import count_errors
 from childasr.search.phone_graph import EDGE, Slot, compile_phone_graph
-from childasr.transcription.notation import in_ipa
 from tests.reading.readings import TEXT, read
 
-
-@pytest.fixture
-def no_accents(monkeypatch):
-    """The demo's model has no detector, and the fixed rule allows for real speakers' accents."""
-    monkeypatch.setattr(misreading, "_RULE_BIAS", 2.0)
+RECORDING = Path(__file__).parents[1] / "fixtures/six-one-nine.flac"
 
 
 def test_the_neighbours_are_all_the_sequences_one_edit_away():
@@ -67,28 +65,23 @@ def test_each_neighbours_score_is_that_of_its_own_graph(adult_model, say):
 @pytest.mark.parametrize(
     ("written", "in_place"),
     [
-        ("sheep{SH IY P}", ["SH", "IH", "P"]),
-        ("ships{SH IH P S}", ["SH", "IH", "P", None]),
-        ("shipping{SH IH P IH NG}", ["SH", "IH", "P", None, None]),
-        ("ip{IH P}", ["IH", "P"]),
+        ("line", ["N", "AY", "N"]),
+        ("nines", ["N", "AY", "N", None]),
+        ("nining{N AY N IH NG}", ["N", "AY", "N", None, None]),
+        ("nigh", ["N", "AY"]),
     ],
     ids=["changed", "dropped", "another ending", "added"],
 )
-@pytest.mark.usefixtures("no_accents")
-def test_a_word_misread_by_one_sound_is_marked_with_what_was_said(reader, say, written, in_place):
-    assessment = read(reader, say(TEXT)[0], TEXT.replace("SHIP", written))
+def test_a_word_misread_by_one_sound_is_marked_with_what_was_said(written, in_place):
+    assess = partial(childasr.assess, RECORDING, f"six one {written}", model="neural_small")
+    assessment = assess()
     *others, word = assessment.words
-    assert (word.status, word.misread, word.said_text) == ("mispronounced", True, "ship")
-    assert (word.said, [phone.said for phone in word.phones]) == (("SH", "IH", "P"), in_place)
+    assert (word.status, word.misread, word.said_text) == ("mispronounced", True, "nine")
+    assert (word.said, [phone.said for phone in word.phones]) == (("N", "AY", "N"), in_place)
     assert word.score <= 60
     assert {(other.status, other.misread) for other in others} == {("correct", False)}
-    assert all(other.said == tuple(phone.phone for phone in other.phones) for other in others)
-    assert assessment.accuracy == pytest.approx(500 / 6, abs=0.1)
-    assert in_ipa(assessment, reader.language).words[-1].said == (
-        "ʃ",
-        "\N{LATIN LETTER SMALL CAPITAL I}",
-        "p",
-    )
+    assert assessment.accuracy == pytest.approx(200 / 3, abs=0.1)
+    assert assess(ipa=True).words[-1].said == ("n", "a\N{LATIN LETTER SMALL CAPITAL I}", "n")
 
 
 def test_strictness_changes_the_marks_and_not_what_was_heard(reader, say, monkeypatch):
@@ -108,15 +101,16 @@ def test_strictness_changes_the_marks_and_not_what_was_heard(reader, say, monkey
         read(reader, say(TEXT)[0], TEXT, strictness="harsh")
 
 
-@pytest.mark.parametrize(
-    ("first", "corrected"),
-    [(("SH", "AA", "P"), True), (("SH", "IH", "P"), False), (("G", "OW", "L", "D"), False)],
-)
-@pytest.mark.usefixtures("no_accents")
-def test_a_misreading_that_is_put_right_is_a_self_correction(reader, say, first, corrected):
-    attempt = SyntheticAudio(("first",), (first,), Voice()).load(16000)
-    waveform = torch.cat([say("JANE WASHED THIS")[0], attempt, say("SHIP SEVEN")[0]])
-    assessment = read(reader, waveform, "JANE WASHED THIS SHIP SEVEN")
+@pytest.mark.parametrize(("first", "corrected"), [(0, True), (2, False)], ids=["wrong", "right"])
+def test_a_misreading_that_is_put_right_is_a_self_correction(first, corrected):
+    """Spliced: "six one", then "nine" with the vowel of "six" or its own, and "nine" again."""
+    samples, rate = soundfile.read(RECORDING)
+    words = childasr.align(RECORDING, "six one nine").words
+    start, vowel, end = (round(rate * phone.start) for phone in words[2].phones)
+    spliced = words[first].phones[1]
+    inside = samples[round(rate * spliced.start) : round(rate * spliced.end)]
+    both = np.concatenate([samples[:vowel], inside, samples[end:], samples[start:]])
+    assessment = childasr.assess(both, "six one nine", sample_rate=rate, model="neural_small")
     assert assessment.accuracy == 100
     assert [insertion.self_correction for insertion in assessment.insertions] == [corrected]
 

@@ -1,0 +1,95 @@
+"""`childasr align` and `childasr assess`."""
+
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+from childasr.api import names_a_file
+from childasr.audio.sound import Voices
+from childasr.cli.call import SUMMARY, Call
+from childasr.cli.recordings import Recording, Recordings
+from childasr.corpus.naming import find_transcript
+from childasr.errors import InputError, OutputError
+from childasr.formats import FORMATS
+from childasr.results import Reading, mismatch
+from childasr.runtime.files import file_digest
+from childasr.runtime.result_folder import Entry, ResultFolder
+from childasr.text.structured import Transcript, parse_transcript, read_transcript
+
+
+def align(arguments: Namespace) -> int:
+    call = Call(arguments)
+    with _texts(call, arguments) as (pending, text_of):
+        _follow(call, call.pipeline.align, pending, text_of)
+    return call.recordings.finish()
+
+
+def assess(arguments: Namespace) -> int:
+    call = Call(arguments)
+    with _texts(call, arguments) as (pending, text_of):
+        try:
+            _follow(call, call.pipeline.assess, pending, text_of)
+        finally:
+            if folder := call.recordings.folder:
+                _summarise(call.recordings, folder, arguments)
+    return call.recordings.finish()
+
+
+def _follow(
+    call: Call,
+    verb: Callable[[Sequence[Voices], Sequence[Transcript]], Sequence[Reading]],
+    pending: Sequence[Recording],
+    text_of: Callable[[Recording], Transcript],
+) -> None:
+    def work(recording: Recording) -> tuple[str, str | None]:
+        voices = call.load(recording)
+        (result,) = verb([voices], [text_of(recording)])
+        problem = None if result.matches_text else mismatch(voices.name)
+        return call.formatted(recording, voices, result), problem
+
+    for recording, (text, problem) in call.recordings.attempted(work, pending):
+        call.recordings.write(recording, text, problem)
+
+
+@contextmanager
+def _texts(
+    call: Call, arguments: Namespace
+) -> Iterator[tuple[list[Recording], Callable[[Recording], Transcript]]]:
+    """The recordings to work on, and each one's text: `--text`, or the file beside it."""
+    text, tier, folder = arguments.text, arguments.tier, call.recordings.folder
+    files: dict[Recording, Path] = {}
+    if text is None:
+        for recording in call.recordings.all if folder else ():
+            with suppress(InputError):
+                files[recording] = find_transcript(recording.path)
+    else:
+        file = Path(text).expanduser() if names_a_file(text) else None
+        given = read_transcript(file, tier) if file else parse_transcript(text, "--text", tier)
+        call.pipeline.vocabulary.script_of(given)  # A bad one would fail every recording.
+        files = dict.fromkeys(call.recordings.all, file) if file else {}
+    if folder:
+        folder.protect(set(files.values()))
+
+    def text_of(recording: Recording) -> Transcript:
+        if text is not None:
+            return given
+        return read_transcript(files.get(recording) or find_transcript(recording.path), tier)
+
+    digest = cache(file_digest)
+    with call.pending(lambda r: (digest(files[r]) if r in files else text, tier)) as pending:
+        yield pending, text_of
+
+
+def _summarise(recordings: Recordings, folder: ResultFolder, arguments: Namespace) -> None:
+    from childasr.formats import summary
+
+    rows = summary.rows_in(folder, FORMATS[arguments.format].suffix)
+    has_one = f"{SUMMARY}.csv" in folder.entries
+    if rows and (rows[1:] or has_one or any(map(Path.is_dir, arguments.audio))):
+        for suffix, write in (".csv", summary.as_spreadsheet), (".html", summary.as_class_page):
+            try:
+                folder.write(Entry(SUMMARY + suffix), write(rows))
+            except OutputError as error:
+                recordings.fail(error)
