@@ -22,7 +22,6 @@ from childasr.corpus.speakers import read_speakers
 from childasr.corpus.splits import folders_to_list, split_folders
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError, SettingError
-from childasr.text.structured import read_transcript
 from childasr.text.tables import Entry
 
 logger = logging.getLogger(__name__)
@@ -86,7 +85,7 @@ def list_folder(folder: Path, root: Path, tier: str | None = None) -> Listing:
         try:
             transcript = find_transcript(recording)
             beside |= {recording, recording.with_suffix("")}
-            segments = segments_of(recording, read_transcript(transcript, tier, recording.name))
+            segments = segments_of(recording, transcript, tier)
         except InputError as error:
             listing.problems.append(str(error))
             continue

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from childasr.errors import InputError
+from childasr.runtime.result_folder import is_result
 from childasr.text.structured import MAX_FILE_CHARACTERS, Transcript, read_transcript
 
 TEXT_SUFFIXES = (".txt", ".lab")
@@ -57,22 +58,24 @@ def locate(written: str, folders: Iterable[Path], suffixes: Sequence[str] = ("",
 def find_transcript(recording: Path, suffixes: Sequence[str] = TRANSCRIPT_SUFFIXES) -> Path:
     """The text beside a recording. `anna.m4a.txt` is closer to `anna.m4a` than `anna.txt` is.
 
-    Our results may lie there too. Pages and tables are passed over, and subtitles and aligned
-    TextGrids, which a person may have made or corrected, serve only if there is nothing else.
+    Our results may lie there too. Pages and tables are passed over. The others serve only if there
+    is nothing else, as do subtitles and aligned TextGrids, which may be corrected results.
     """
-    last_resorts = []
+    last_resorts: list[tuple[int, Path]] = []
     for stem, suffix in itertools.product((recording.name, recording.stem), suffixes):
         cases = dict.fromkeys([suffix, suffix.lower(), suffix.upper()])
         names = (f"{recording.parent}/{stem}{case}" for case in cases)
         if not (name := next(filter(os.path.isfile, names), None)):
             continue
         path = Path(name)
-        if suffix in (".vtt", ".srt") or (suffix == ".TextGrid" and _holds(path, _ALIGNMENT)):
-            last_resorts.append(path)
-        elif suffix not in (".html", ".csv", ".json") or not _holds(path, _RESULT, 1024):
+        if suffix in (".html", ".csv", ".json") and _holds(path, _RESULT, 1024):
+            continue
+        is_aligned = suffix == ".TextGrid" and _holds(path, _ALIGNMENT)
+        if not (rank := 3 if is_result(path) else 2 if is_aligned else suffix in (".vtt", ".srt")):
             return path
+        last_resorts.append((rank, path))
     if last_resorts:
-        return last_resorts[0]
+        return min(last_resorts, key=lambda ranked: ranked[0])[1]
     raise InputError(f"{recording}: has no text. Write it in {recording.stem}.txt beside it.")
 
 

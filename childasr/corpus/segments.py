@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 from childasr.audio import Seconds
 from childasr.audio.sources import AudioFile
+from childasr.errors import InputError
 from childasr.text.asides import is_unknown_speech
-from childasr.text.structured import Stretch, Transcript
+from childasr.text.roles import ROLE
+from childasr.text.structured import Stretch, read_transcript
 
 # A speaker's stretches are joined across a gap shorter than this, up to this length. So a tier of
 # single words gives sentences.
 _GAP: Seconds = 0.5
 _LONGEST: Seconds = 15.0
-# Such a name is another person in each recording.
-_ROLE = re.compile(
-    r"[A-Z]{3}\d?|.?\d*|(?i:(speaker|spk|child|adult|teacher|mother|father|student|pupil|reader"
-    r"|interviewer|participant|examiner|clinician|parent|default|tier|word|utterance|sentence|text|transcript(ion)?)s?"
-    r"[ _]?\d*)"
+# A code, or the name of a tier. Like a role, it is another person in each recording.
+_NO_NAME = re.compile(
+    r"[A-Z]{3}\d?|.?\d*|(?i:(default|tier|word|utterance|sentence|text|transcript(ion)?)s?[ _]?\d*)"
 )
 
 
@@ -29,13 +29,19 @@ class Segment(NamedTuple):
     @property
     def has_own_name(self) -> bool:
         """Whether the speaker has a name that holds beyond this recording."""
-        return bool(self.speaker and not _ROLE.fullmatch(self.speaker))
+        return not any(kind.fullmatch(self.speaker or "") for kind in (ROLE, _NO_NAME))
 
 
-def segments_of(recording: Path, transcript: Transcript) -> list[Segment]:
+def segments_of(recording: Path, path: Path, tier: str | None = None) -> list[Segment]:
     """Without times, the whole recording is one. A stretch that lacks them is left out."""
-    transcript = transcript.without_headings()
+    transcript = read_transcript(path, tier, recording.name).without_headings()
     if not transcript.is_timed:
+        whole = read_transcript(path).without_headings() if tier else transcript
+        if len(transcript.text.split()) < len(whole.text.split()):
+            raise InputError(
+                f"{path}: has no times, so {tier} cannot be cut from the other speakers. "
+                "Add times, or choose no tier."
+            )
         speaker = transcript.speakers[0] if len(transcript.speakers) == 1 else None
         return [Segment(AudioFile(recording), transcript.text, speaker)]
     segments: list[Segment] = []

@@ -8,13 +8,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from childasr.text.roles import ROLE
 from childasr.text.wording import Wording
 
-_ROLE = re.compile(
-    r"(speaker|spk|child|chi|student|pupil|reader|teacher|adult|parent|tutor|examiner|interviewer"
-    r"|interviewee|participant|[qa])[ _]?\d*",
-    re.IGNORECASE,
-)
 _CLOCK = r"\d{1,3}:[0-5]\d(?::[0-5]\d)?(?:[.,:]\d{1,3})?"
 _STAMP = rf"{_CLOCK}(?: ?(?:-+>?|\u2013) ?{_CLOCK})?"
 _BRACKETED_STAMP = rf"[\[(<#] ?{_STAMP}(?:-\d)? ?[\])>#]"
@@ -99,7 +95,7 @@ def _label_matches(text: str) -> Iterator[re.Match[str]]:
     for label in _LABEL.finditer(text):
         name = label["name"]
         is_name = all(word[0].isupper() or word[0].isdigit() for word in name.split())
-        if _ROLE.fullmatch(name) or (name.isupper() if label["inside"] else is_name):
+        if ROLE.fullmatch(name) or (name.isupper() if label["inside"] else is_name):
             yield label
 
 
@@ -108,7 +104,7 @@ def _labels(text: str) -> Iterator[_Span]:
     counts = Counter(label["name"] for label in labels)
     for label in labels:
         name = label["name"]
-        is_sure = name.isupper() or counts[name] > 1 or _ROLE.fullmatch(name) or label["stamp"]
+        is_sure = name.isupper() or counts[name] > 1 or ROLE.fullmatch(name) or label["stamp"]
         # A time stamp settles it, unless it may be a verse or a time of day, as in "John 3:16".
         if label["timed"] or (label["heading"] and is_sure):
             yield _Span(*label.span("label"), None)

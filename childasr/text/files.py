@@ -20,8 +20,8 @@ _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "
 _CODE_PAGES = {"cp1252": "Windows-1252", "mac-roman": "Mac Roman"}
 # What no text holds. CHAT marks its times with \x15.
 _NOT_PLAIN = re.compile("[\x00-\x08\x0e-\x14\x16-\x19\x1c-\x1f]")
-# Left by joined files, web pages and DOS. The joiners stay: some scripts spell with them.
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad\x1a]")
+# Left by joined files, web pages, DOS and consoles. The joiners stay: some scripts spell with them.
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad\x1a]|\x1b\\[[\\d;]{0,20}m")
 
 
 def read_text(path: Path | str) -> str:

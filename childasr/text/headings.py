@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-_MARKED = re.compile(r"#{1,6}[ \t]|©")
+_MARKED = re.compile(r"#{1,6}\s|©")
 _UNDERLINE = re.compile(r"={3,}")
 _BLANK_TO_FILL = re.compile(r"_{3,}|\.{6,}|…{3,}")
 _ITEM = re.compile(r"(\(?(\w?\d{1,2}|[a-zA-Z])[.)]|[-*•◦○☐])\s")
@@ -144,15 +144,13 @@ def _end_of_passage(lines: Sequence[_Line]) -> int:
                 break
         questions += is_question
         is_named = line.is_marked or line.is_titled or line.stop == ":" or len(line.words) == 1
-        is_heading = (is_terse or line.is_marked) and (above.stop or above.is_last_of_block)
-        is_numbered = is_item and bool(re.match(r"\W?\w", text))
-        if (
-            is_heading and (end == place + 1 < len(lines) or (is_named and questions > strays))
-        ) or (is_item and (questions >= 2 + strays or (is_numbered and questions))):
+        is_heading = (is_terse or line.is_marked) and bool(above.stop or above.is_last_of_block)
+        is_heading &= end == place + 1 < len(lines) or (is_named and questions > strays)
+        least_questions = 1 if re.match(r"\W?\w", text) else 2 + strays  # A dash may begin speech.
+        if is_heading or (is_item and questions >= least_questions):
             end = place
-    return (
-        end if any(line.stop and not _ITEM.match(line.text) for line in lines[:end]) else len(lines)
-    )
+    has_sentences = any(line.stop and not _ITEM.match(line.text) for line in lines[:end])
+    return end if has_sentences else len(lines)
 
 
 def _subheadings(lines: Sequence[_Line]) -> Iterator[int]:

@@ -96,7 +96,7 @@ def split_rows(
 def _with_stray_quotes_escaped(text: str, delimiter: str) -> str:
     """Quotes count only around a whole cell: Common Voice and LJSpeech do not escape theirs."""
     mark = re.escape(delimiter)
-    inside = '[^"]' if delimiter in ",; " else f'[^"{mark}]'
+    inside = {"\t": r'[^"\t]|\t(?=[^"\t\n]*+")', "|": '[^"|]'}.get(delimiter, '[^"]')
     quoted = rf'(?<![^\n{mark}])( {{0,80}}"(?:{inside}|"")*+" *)(?![^\n{mark}])'
     return re.sub(f'{quoted}|"', lambda found: found[1] or '\0"', text)
 

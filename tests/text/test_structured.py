@@ -379,6 +379,8 @@ def test_rolling_captions_give_each_line_once():
         (SRT.replace("04,250", "01,000"), None, "runs from 3 to 1 s"),
         (LABELS + "4.5\t5.0\tand\nmore", None, r":5: has no times"),
         ("0\t1.5\tThe cat sat.\tLe chat.\n2\t3\tIt ran.\tIl court.", None, "columns 3 .* and 4"),
+        (TABLE.replace("500", "n/a"), None, ":4: has no times"),
+        ("soon\t1.5\tThe cat\n2\t3\tsat\n4\t5\there", None, ":1: has no times"),
         (JSON[:-20], None, "is not JSON"),
         ('{"name": "Anna", "age": 7}', None, "has no list of segments"),
         ("<Trans><Turn>The cat</Turn></Trans>", None, "is XML, but not ELAN"),

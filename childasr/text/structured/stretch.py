@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 from childasr.audio import Seconds
 from childasr.errors import InputError
+from childasr.text.roles import ADULT, CHILD
 from childasr.text.tables import abridged
 
 logger = logging.getLogger(__name__)
@@ -17,11 +18,6 @@ logger = logging.getLogger(__name__)
 _ABOUT_THE_SPEECH = re.compile(
     r"(.*[\W_])?(phones?|phonemes?|phonetic|segments?|syllables?|notes?|comments?|remarks?|noises?"
     r"|events?|gloss(es)?|translations?|gestures?|tones?|stress|pos|errors?|ref|mau|kan(-mau)?)",
-    re.IGNORECASE,
-)
-_CHILD = re.compile(r"(.*[\W_])?(chi|child|kid|student|pupil|reader)[ _]?\d*", re.IGNORECASE)
-_ADULT = re.compile(
-    r"(teacher|adult|parent|mother|father|tutor|examiner|clinician|interviewer)[ _]?\d*",
     re.IGNORECASE,
 )
 
@@ -98,8 +94,8 @@ class Transcript:
         if len(self.speakers) < 2:
             return self
         named = ((s.speaker, name) for s in self.stretches for name in (s.speaker, s.tier))
-        children = list({speaker for speaker, name in named if _CHILD.fullmatch(name or "")})
-        children = children or [name for name in self.speakers if not _ADULT.fullmatch(name or "")]
+        children = list({speaker for speaker, name in named if CHILD.fullmatch(name or "")})
+        children = children or [name for name in self.speakers if not ADULT.fullmatch(name or "")]
         if len(children) != 1:
             raise InputError(
                 f"{self.place}: has several speakers. Name the reader with --tier: "
@@ -123,7 +119,7 @@ def is_about_the_speech(tier: str | None) -> bool:
 def _checked(stretch: Stretch, spellings: dict[str, str], place: str) -> Stretch:
     """With its speaker as first spelt. A grid may begin before its sound, so times are cut at 0."""
     if stretch.speaker:
-        speaker = spellings.setdefault(stretch.speaker.casefold(), stretch.speaker)
+        speaker = spellings.setdefault(stretch.speaker.casefold().rstrip(".:"), stretch.speaker)
         stretch = stretch._replace(speaker=speaker)
     if not stretch.times:
         return stretch

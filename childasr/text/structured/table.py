@@ -28,7 +28,7 @@ COLUMNS = Columns(
 _Row = tuple[int, list[str]]
 
 _TIME = re.compile(
-    r"-?(?:(?:\d{1,4}:){1,3}\d\d?|\d{1,12})(?:[.,]\d{1,20})?(?:e-\d\d?)?(?: ?m?s)?", re.A
+    r"-?(?:(?:\d{1,4}:){1,3}\d\d?|\d{1,12})(?:[.,]\d{1,20})?(?:[eE][-+]?\d\d?)?(?: ?m?s)?", re.A
 )
 # Such as "Begin Time - ss.msec", "start_ms" or "End (s)".
 _UNIT_OF_A_HEADING = re.compile(
@@ -173,6 +173,11 @@ def _header_and_body(rows: Sequence[_Row]) -> tuple[list[str], list[_Row]]:
     first = next((n for n, cells in enumerate(top) if _has_adjacent_times(cells)), None)
     above = top if first is None else top[:first]
     headed = next((n for n, cells in enumerate(above) if len(_named(cells)) > 1), None)
+    # A first row that lacks one of its times is no title.
+    while first and any(map(_TIME.fullmatch, top[first - 1])):
+        if sum(map(bool, top[first - 1])) < max(2, sum(map(bool, top[first])) - 1):
+            break
+        first -= 1
     if headed is not None:
         header, first = top[headed], headed + 1 if first is None else first
     else:
@@ -219,7 +224,7 @@ def _text_columns(
         listed = " and ".join(f'{n + 1} ("{max(columns[n], key=len)[:30]}")' for n in texts)
         raise _unclear(place, f"each of the columns {listed} could be the text")
     # FAVE has the speaker's code and then the name, as ELAN has the tier and then its participant.
-    labels = [n for n in wordy if n != texts[0] and all(columns[n])]
+    labels = [n for n in wordy if n != texts[0] and 2 * columns[n].count("") < len(columns[n])]
     labels = [n for n in labels if variety[n] < len(columns[n]) or variety[n] < 5]
     return {"text": texts[0]} | dict(zip(("speaker", "tier"), labels[1::-1], strict=False))
 
