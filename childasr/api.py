@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from childasr.audio.sources import AudioFile, AudioSamples
-from childasr.corpus.naming import TRANSCRIPT_SUFFIXES, find_transcript
+from childasr.corpus.naming import TRANSCRIPT_SUFFIXES, transcript_beside
 from childasr.errors import InputError, SettingError
 from childasr.model import Span
 from childasr.pipeline import Pipeline, Result, options_among
@@ -164,5 +164,5 @@ def _transcript(audio: AnyAudio, text: AnyText, tier: str | None) -> Transcript:
     if text is not None:
         return read_transcript(Path(text), tier)
     if isinstance(audio, str | PathLike):
-        return read_transcript(find_transcript(Path(audio)), tier)
+        return transcript_beside(Path(audio), tier)
     raise SettingError("An array has no text beside it. Give the text that was read.")

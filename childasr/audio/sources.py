@@ -26,9 +26,9 @@ from childasr.errors import InputError
 _CLOCK_TICK: Seconds = 0.05
 # Audio is known by its content, so a folder's files are left out by what they are not.
 _NOT_RECORDINGS = re.compile(
-    r".*\.(txt|lab|textgrid|eaf|cha|trs|phn|wrd|ctm|stm|srt|vtt|json|jsonl|csv|tsv|xml|html?|md"
+    r".*\.(txt|lab|textgrid|eaf|cha|slt|trs|phn|wrd|ctm|stm|srt|vtt|json|jsonl|csv|tsv|xml|html?|md"
     r"|ya?ml|ini|db|log|bak|dict?|arpa|lm|scp|pdf|docx?|xlsx?|od[ts]|rtf|png|jpe?g|gif|zip|gz"
-    r"|py|sh|ipynb|m3u8?|safetensors)|spk2\w+|utt2\w+|text|segments|readme|licen[cs]e|.*~",
+    r"|pages|py|sh|ipynb|m3u8?|safetensors)|spk2\w+|utt2\w+|text|segments|readme|licen[cs]e|.*~",
     re.IGNORECASE | re.DOTALL,
 )
 

@@ -58,6 +58,8 @@ def pieces_of(
     text = re.sub(
         rf"(?i)[\[(]{{1,2}}(?:{wording.unintelligible})[\d:. ]*[\])]{{1,2}}", UNKNOWN_SPEECH, text
     )
+    text = re.sub(rf"(?i)(?<=[^\W\d]) {ENDING}(?=(?:{wording.clitics})\b)", "'", text)
+    text = re.sub(rf"(?<!\S){ENDING}(\w+)\S*", rf"\1{FRAGMENT}", text)
     text = _INFLECTED.sub(lambda word: _inflected(word[0], is_word, wording), text)
     for pattern, replacement in _MARKUP.items():
         text = re.sub(pattern, replacement, text, flags=re.MULTILINE)

@@ -8,7 +8,8 @@ UNKNOWN_SPEECH = "<unk>"
 FRAGMENT = "\N{NON-BREAKING HYPHEN}"
 """Ends a part-word, which is never joined to the next word as one divided by a line's end is."""
 ENDING = "\N{DOUBLE OBLIQUE HYPHEN}"
-"""Stands between a stem and an ending that the language has yet to spell as one word."""
+"""Stands between a stem and an ending that the language has yet to spell as one word. After a
+space it begins what is left of a shortened word, which may join the one before."""
 
 _NOTHING = "(?!)"
 
@@ -36,5 +37,7 @@ class Wording:
     """What shows that `3:30` is no time stamp."""
     conjunctions: str = _NOTHING
     """Those that may follow a hyphen without ending its word, as in `pre- or postnatal`."""
+    clitics: str = _NOTHING
+    """What is left of a word that joins the one before with an apostrophe, as in `there's`."""
     inflections: Callable[[str, str], list[str]] = _side_by_side
     """The spellings of a stem with one of SALT's endings, the likeliest first."""

@@ -3,18 +3,21 @@
 from importlib.resources import files
 
 import pytest
-from childasr.formats.readings import as_format
 
 from childasr.corpus.assembly import transcribed
 from childasr.corpus.folder import list_folder
 from childasr.corpus.naming import find_transcript
 from childasr.corpus.vocabulary import Dictionary
 from childasr.errors import InputError
+from childasr.formats import FORMATS, Source
 from childasr.results import Reading, Word
 from childasr.runtime.result_folder import Entry, ResultFolder
 from tests.corpus.trees import make
 
-READING = Reading((Word("cat", 0.0, 0.1, ()),), 0.1)
+
+def result(format):
+    reading = Reading((Word("cat", 0.0, 0.1, ()),), 0.1)
+    return FORMATS[format].write(reading, Source("anna.wav", "anna", {}, 16000))
 
 
 def test_the_closer_name_wins_and_the_other_text_is_not_called_stray(tmp_path):
@@ -32,7 +35,7 @@ def test_no_result_takes_the_place_of_the_real_text(real, tmp_path):
     make(tmp_path, {"anna.wav": None, f"anna.{real}": "cat"})
     folder = ResultFolder(tmp_path)
     for format, suffix in {"text": "txt", "textgrid": "TextGrid", "srt": "srt"}.items():
-        folder.write(Entry(f"anna.wav.{suffix}"), as_format(READING, format, "anna.wav", "anna"))
+        folder.write(Entry(f"anna.wav.{suffix}"), result(format))
     assert find_transcript(tmp_path / "anna.wav").name == f"anna.{real}"
     with (tmp_path / "anna.wav.TextGrid").open("a") as corrected:
         corrected.write("\n")
@@ -44,7 +47,7 @@ def test_a_page_or_table_of_results_is_never_a_text(format, tmp_path):
     if format == "html":
         text = files("childasr.formats").joinpath("pages/base.html").read_text()
     else:
-        text = as_format(READING, format, "anna.wav", "anna")
+        text = result(format)
     make(tmp_path, {"anna.wav": None, f"anna.{format}": text})
     with pytest.raises(InputError, match="has no text"):
         find_transcript(tmp_path / "anna.wav")

@@ -133,9 +133,9 @@ def test_what_cannot_be_read_is_refused_with_its_cause(make, message):
         read(make())
 
 
-@pytest.mark.parametrize("limit", ["MAX_PAGES", "MAX_STREAM_BYTES", "MAX_OPERATIONS"])
+@pytest.mark.parametrize("limit", ["MAX_PAGES", "MAX_STREAM_BYTES", "MAX_SECONDS"])
 def test_a_pdf_past_a_limit_is_refused(limit, monkeypatch):
-    monkeypatch.setattr(pdf, limit, 0 if limit == "MAX_PAGES" else 10)
+    monkeypatch.setattr(pdf, limit, 10 if limit == "MAX_STREAM_BYTES" else -1)
     with pytest.raises(InputError, match="unpacks to far more"):
         read(as_pdf())
 

@@ -179,7 +179,7 @@ def said(text):
             "I wa um cause goed ice-cream.",
         ),
         ("there (i)s one and we (ha)ve two of (th)em .", "there's one and we've two of em."),
-        ("(i)s it goin(g) ?", "s- it goin?"),
+        ("(i)s it goin(g) (a)nd ⌈2on⌉2 ?", "s- it goin nd- on?"),
         ("a xxx b yyy [=! cries] www .", "a <unk> b <unk> <unk>"),
         ("&+ba nana &b boy &uh &~gaga &=laughs", "ba- nana b- boy uh gaga"),
         ("cat@k a@l b@ls ʃuz@u [: shoes] Keks@s:deu hi@sl run$v", "c-a-t a. b's /ʃuz/ Keks run"),
@@ -287,11 +287,26 @@ def test_tables_of_other_programs_are_read(text):
         "1\tThe cat sat on the mat.\t6\n2\tIt slept.\t8",
         "Start, end, and then\nbegin again.",
         "{SH} {UW}",
+        "<b><span>The cat</span></b>",
+        "1\t2\t3\n4\t5\t6",
         "<noise> the cat <sil>",
     ],
 )
 def test_prose_with_numbers_or_separators_is_no_table(prose):
     assert parse_transcript(prose, "a").stretches == ((prose, None, None, None, False, False),)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0.5\t1.0\t7\n1.5\t2.0\t12", [("7", (0.5, 1)), ("12", (1.5, 2))]),
+        ("0.1\t0.2\t\n0.5\t1.0\tcat\n1.5\t2.0\t", [("cat", (0.5, 1))]),
+        ("0.5\tThe cat\n1.5\tsat", [("The cat", None), ("sat", None)]),
+        ("a 1 0.5 0.25 cat 0.9\na 1 0.75 0.25 sat 0.8", [("cat", (0.5, 0.75)), ("sat", (0.75, 1))]),
+    ],
+)
+def test_labels_may_be_numerals_or_empty_and_may_lack_an_end(text, expected):
+    assert [(s.text, s.times) for s in parse_transcript(text, "a").stretches] == expected
 
 
 def test_times_in_an_unknown_unit_are_not_used():

@@ -52,5 +52,6 @@ WORDING = Wording(
     before_a_number="nos?|pp?|ch|vol|fig",
     after_a_time=r"[ap]\.?m",
     conjunctions="and|or",
+    clitics="s|d|m|ll|re|ve",
     inflections=inflections,
 )

@@ -43,7 +43,9 @@ def without_markup(text: str, place: str) -> str:
     """The text of RTF or HTML. Any other is returned as it is."""
     if text.lstrip().startswith("{\\rtf"):
         return _converted(rtf_text, text, place, "RTF file")
-    if _HTML.search(text[:4096]) and not text.lstrip().startswith(("WEBVTT", "MIME-")):
+    start = text.lstrip()[:4096]
+    is_other_xml = start.startswith("<?xml") and "<html" not in start
+    if _HTML.search(start) and not (is_other_xml or start.startswith(("WEBVTT", "MIME-"))):
         return _converted(html_text, text, place, "web page")
     return text
 

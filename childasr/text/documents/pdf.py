@@ -5,6 +5,7 @@ import itertools
 import logging
 import math
 import re
+import time
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
@@ -12,10 +13,13 @@ from typing import Any
 
 from childasr.errors import InputError
 
-MAX_PAGES, MAX_STREAM_BYTES, MAX_OPERATIONS = 1000, 10_000_000, 1_000_000
+MAX_PAGES, MAX_STREAM_BYTES = 1000, 10_000_000
+# Of the processor. A page's forms may draw each other again and again, which no size shows.
+MAX_SECONDS = 20
 
 # Relative to the body's type, and to the least distance between its lines.
-_HEADING_SIZE, _FOOTNOTE_SIZE, _PARAGRAPH_GAP = 1.12, 0.7, 1.3
+_HEADING_SIZE, _FOOTNOTE_SIZE, _PARAGRAPH_GAP = 1.12, 0.85, 1.3
+_MARGIN = 54  # In points.
 
 # pypdf would report each flaw of a file that it reads all the same.
 logging.getLogger("pypdf").setLevel(logging.ERROR)
@@ -26,6 +30,7 @@ class _Line:
     text: str = ""
     height: float = math.nan
     """On the page."""
+    is_in_margin: bool = False
     sizes: Counter[float] = field(default_factory=Counter)
     """How many characters have each size of type."""
 
@@ -63,10 +68,10 @@ def pdf_text(content: bytes, place: str) -> str:
 
 def _pages(pdf_pages: Any) -> list[list[_Line]]:
     pages: list[list[_Line]] = []
-    operations = itertools.count()
+    deadline = time.thread_time() + MAX_SECONDS
 
-    def count_operation(*_: object) -> None:
-        if next(operations) > MAX_OPERATIONS:
+    def check_time(*_: object) -> None:
+        if time.thread_time() > deadline:
             raise _TooLong
 
     def add(text: str, page: list[float], matrix: list[float], font: Any, size: float) -> None:
@@ -82,11 +87,15 @@ def _pages(pdf_pages: Any) -> list[list[_Line]]:
                 line.sizes[size] += len(part)
                 line.height = matrix[4] * page[1] + matrix[5] * page[3] + page[5]
 
-    if len(pdf_pages) > MAX_PAGES:
+    streams = (page.get_contents() for page in pdf_pages)
+    sizes = itertools.accumulate(len(s.get_data()) for s in streams if s is not None)
+    if len(pdf_pages) > MAX_PAGES or any(size > MAX_STREAM_BYTES for size in sizes):
         raise _TooLong
     for page in pdf_pages:
         pages.append([_Line()])
-        page.extract_text(visitor_operand_before=count_operation, visitor_text=add)
+        page.extract_text(visitor_operand_before=check_time, visitor_text=add)
+        for line in pages[-1]:
+            line.is_in_margin = not _MARGIN < line.height < page.mediabox.top - _MARGIN
     return [[line for line in page if line.sizes] for page in pages]
 
 
@@ -109,6 +118,7 @@ def _laid_out(pages: list[list[_Line]]) -> str:
         for line in block:
             is_running = margins[_unnumbered(line)] > max(1, len(pages) // 2)
             is_running &= not re.search(r"[.?!,]\W*$", line.text)
+            is_running |= line.is_in_margin and size < body
             written += [""] * (next(gaps_above) > _PARAGRAPH_GAP * spacing)
             written.append("# " * (is_heading or is_running) + line.text.strip())
     return "\n".join(written)

@@ -10,7 +10,7 @@ import re
 
 from childasr.errors import InputError
 from childasr.text.structured.stretch import Stretch
-from childasr.text.wording import FRAGMENT, UNKNOWN_SPEECH
+from childasr.text.wording import ENDING, FRAGMENT, UNKNOWN_SPEECH
 
 SIGN = (
     r"(?m)^(?i:@(UTF8|Begin) *$|@(Languages|Participants|Font|PID):)"
@@ -25,7 +25,7 @@ _PUNCTUATION = re.compile(r"[.?!,;‡„]|\+\W*[.?!]")
 _NOT_SAID = re.compile(r"0.*|[+#].*|&[={}].*|\([\d:.]*\)|.*@sl|\W*")
 _NOT_TRANSCRIBED = re.compile(r"&?(xxx?|yyy?|www)(@.*)?|&\*.*", re.IGNORECASE)
 # Lengthening, stress, blocking, overlaps and the marks of conversation analysis.
-_PROSODY = re.compile('[:^≠ˈˌ⌈⌉⌊⌋‹›“”"{}°∆∇▔▁☺♋⁎⁇∬Ϋ∮§∾∙Ἡἡ≈≋∞≡◉⤇⤆↑↓↗↘→⇗⇘↻\x02\x01]')
+_PROSODY = re.compile('[⌈⌉⌊⌋][2-9]?|[:^≠ˈˌ‹›“”"{}°∆∇▔▁☺♋⁎⁇∬Ϋ∮§∾∙Ἡἡ≈≋∞≡◉⤇⤆↑↓↗↘→⇗⇘↻\x02\x01]')
 # What is left of "is" in `there (i)s`, or of "have" in `we (ha)ve`, is no syllable.
 _CLITIC = re.compile(r"\(\w+\)([^\W\daeiouy]{1,2}|[rv]e)", re.IGNORECASE)
 _MOST_REPEATED_CHARACTERS = 2000
@@ -78,8 +78,8 @@ def _said(tokens: list[str]) -> str:
             stop = token[-1] if token[-1].isascii() else ","
         elif _NOT_TRANSCRIBED.fullmatch(bare):
             words.append(UNKNOWN_SPEECH)
-        elif clitic and words and words[-1][-1].isalpha():
-            words[-1] += f"'{clitic[1]}"
+        elif clitic:
+            words.append(ENDING + clitic[1])
         elif not _NOT_SAID.fullmatch(bare) and (word := _word(bare)):
             words.append(word)
         if stop and words and words[-1][-1] not in f".?!,;{FRAGMENT}":
@@ -89,8 +89,9 @@ def _said(tokens: list[str]) -> str:
 
 def _word(token: str) -> str:
     written, _, marker = re.sub(r"\$.*", "", token).partition("@")
+    marker = marker.lower()
     # In `(be)cause` the letters in brackets were not said, and in `↫s-s↫sister` some were repeated.
-    word = re.sub(r"^&[-+~]?|\([^()]*\)", "", written)
+    word = re.sub(r"^&[-+~]?|\([^()]*\)|-0\w+", "", written)
     word = re.sub("↫([^↫]*)↫", r"-\1-", word).replace("+", "-").strip("-")
     if not word:
         return ""

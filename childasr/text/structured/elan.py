@@ -15,7 +15,7 @@ from childasr.text.structured.stretch import Stretch, is_about_the_speech
 # Any XML, so that another kind is refused and not taken for prose.
 SIGN = (
     r"\A(<\?xml|<!DOCTYPE |<ANNOTATION_DOCUMENT|<[\w:]+ [^<>]*xmlns"
-    r"|<([\w:]+)[^<>]*>\s*<([\w:]{3,})[ >](?s:.*)</\3>)"
+    r"|<(?!(?i:[abiu]|em|strong|span|font|br)\b)([\w:]+)[^<>]*>\s*<([\w:]{3,})[ >](?s:.*)</\3>)"
 )
 
 _DEEPEST = 8

@@ -73,7 +73,7 @@ def stretches_of(rows: Sequence[_Row], place: str) -> list[Stretch]:
         raise InputError(f"{place}: is a table with no rows. Write what was said.")
     named = _named(header)
     timed = [n for n, column in enumerate(columns) if _holds_times(column)]
-    if "text" not in named or named["text"] in timed:
+    if "text" not in named or (named["text"] in timed and "start" not in named):
         named.pop("text", None)
         named = _text_columns(columns, header, {*timed, *named.values()}, place) | named
     timed = [n for n in timed if n != named.get("text")]
@@ -138,33 +138,36 @@ def _is_table(rows: Sequence[_Row], delimiter: str) -> bool:
     named, cells = _named(header), [row for _, row in body]
     if "text" in named and len(named) > 1 and (delimiter != " " or "start" in named):
         return True
-    times = [[cell for cell in row if _TIME.fullmatch(cell)] for row in cells]
-    timed = [
-        found
-        for row, found in zip(cells, times, strict=True)
-        if len(found) > 1 and sum(map(bool, row)) > 2 and _has_adjacent_times(row)
-    ]
-    if 2 * len(timed) > len(cells) and any(re.search(r"[^\W\d]", "".join(row)) for row in cells):
+    # A label may be empty.
+    labelled = [row for row in cells if sum(map(bool, row)) > 2 or not _has_adjacent_times(row)]
+    timed = [row for row in labelled if _has_adjacent_times(row)]
+    times = [cell for row in timed for cell in row if _TIME.fullmatch(cell)]
+    has_letters = any(re.search(r"[^\W\d]", "".join(row)) for row in timed)
+    if delimiter == "\t" and cells[1:] and all(_is_precise(row[0]) for row in cells):
+        return any(row[1:] for row in cells)
+    if 2 * len(timed) > len(labelled) and has_letters:
         # "1, 2, buckle my shoe" has whole numbers too, and "It costs 1.50 2.50" has others.
-        is_precise = any(not time.isdigit() or len(time) > 2 for found in timed for time in found)
-        if delimiter == " ":
-            return (
-                is_precise and (len(timed) > 1 or not cells[0][0]) and len(timed) > 0.7 * len(cells)
-            )
-        return is_precise or delimiter == "\t"
+        if delimiter == " " and (
+            len(timed) <= 0.7 * len(labelled) or (timed[0][0] and not timed[1:])
+        ):
+            return False
+        return delimiter == "\t" or any(len(time) > 2 for time in times)
     if delimiter != "\t" or len(cells) < 3 or any(len(row) < 2 for row in cells):
         return False
-    # With no end times: who speaks, or when, and then what is said.
-    speakers = Counter(row[-2] for row in cells)
+    # With no times: who speaks, and then what is said.
+    speakers = {row[-2] for row in cells}
     has_turns = 1 < len(speakers) < len(cells) and all(re.match(r"[^\W\d]", s) for s in speakers)
     has_turns &= not any(map(_is_speech, speakers))
     return has_turns and 2 * sum(_is_speech(row[-1]) for row in cells) > len(cells)
 
 
+def _is_precise(cell: str) -> bool:
+    return bool(_TIME.fullmatch(cell)) and not cell.isdigit()
+
+
 def _has_adjacent_times(cells: Sequence[str]) -> bool:
     are_times = [bool(_TIME.fullmatch(cell)) for cell in cells if cell]
-    is_precise = sum(bool(_TIME.fullmatch(cell)) and not cell.isdigit() for cell in cells) > 1
-    return is_precise or any(map(all, itertools.pairwise(are_times)))
+    return sum(map(_is_precise, cells)) > 1 or any(map(all, itertools.pairwise(are_times)))
 
 
 def _header_and_body(rows: Sequence[_Row]) -> tuple[list[str], list[_Row]]:
@@ -201,11 +204,10 @@ def _text_columns(
     columns: Sequence[Sequence[str]], header: Sequence[str], taken: set[int], place: str
 ) -> dict[str, int]:
     """The text, the speaker and the tier. Nothing if each of several columns is a speaker's."""
-    if "text" not in _named(header):  # A text may be mostly numerals.
-        last = len(columns) - 1
-        taken -= (
-            {last} if len(taken) > 2 and re.search(r"[^\W\d]{3}", "".join(columns[last])) else set()
-        )
+    last = "".join(columns[-1])
+    if len(taken) > 2 and not header and (last.isdigit() or re.search(r"[^\W\d]{3}", last)):
+        spare = len(taken) == len(columns) or not last.isdigit()  # The text may be numerals.
+        taken -= {len(columns) - 1} if spare else set()
     wordy = [
         n
         for n, column in enumerate(columns)
