@@ -75,7 +75,8 @@ def _texts(
     def text_of(recording: Recording) -> Transcript:
         if text is not None:
             return given
-        return read_transcript(files.get(recording) or find_transcript(recording.path), tier)
+        path = files.get(recording) or find_transcript(recording.path)
+        return read_transcript(path, tier, recording.path.name)
 
     digest = cache(file_digest)
     with call.pending(lambda r: (digest(files[r]) if r in files else text, tier)) as pending:

@@ -14,7 +14,13 @@ from pathlib import Path
 
 from childasr.audio.sources import AudioFile
 from childasr.corpus.assembly import Listing
-from childasr.corpus.naming import claim_id, identifier, locate, transcript_beside
+from childasr.corpus.naming import (
+    claim_id,
+    identifier,
+    is_page_or_table_of_results,
+    locate,
+    transcript_beside,
+)
 from childasr.corpus.speakers import (
     SPEAKER_HEADINGS,
     parse_traits,
@@ -131,7 +137,11 @@ def _test_first(named_clip: tuple[tuple[str, _Clip], list[str]]) -> int:
 def _tables(folder: Path) -> dict[Path, str]:
     """Each table's name, in lower case and without its extension."""
     matches = {path: _TABLE.fullmatch(path.name) for path in sorted(folder.iterdir())}
-    return {path: match[1].lower() for path, match in matches.items() if match and path.is_file()}
+    return {
+        path: match[1].lower()
+        for path, match in matches.items()
+        if match and path.is_file() and not is_page_or_table_of_results(path)
+    }
 
 
 def _words(stem: str) -> list[str]:

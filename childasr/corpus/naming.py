@@ -22,7 +22,7 @@ TRANSCRIPT_SUFFIXES = (
 
 # How our own pages, JSON and tables begin.
 _RESULT = re.compile(
-    rb'\A(\{"audio": |\xef\xbb\xbfaudio,)'
+    rb'\A(\{"audio": "[^"]*", "model": |\xef\xbb\xbfaudio,(score,words|speaker,channel,word),)'
     rb"|content=\"default-src 'none'; img-src data:; style-src"
 )
 # An aligner's TextGrid, ours too, or that of `articulate`.
@@ -68,7 +68,7 @@ def find_transcript(recording: Path, suffixes: Sequence[str] = TRANSCRIPT_SUFFIX
         if not (name := next(filter(os.path.isfile, names), None)):
             continue
         path = Path(name)
-        if suffix in (".html", ".csv", ".json") and _holds(path, _RESULT, 1024):
+        if suffix in (".html", ".csv", ".json") and is_page_or_table_of_results(path):
             continue
         is_aligned = suffix == ".TextGrid" and _holds(path, _ALIGNMENT)
         if not (rank := 3 if is_result(path) else 2 if is_aligned else suffix in (".vtt", ".srt")):
@@ -81,6 +81,11 @@ def find_transcript(recording: Path, suffixes: Sequence[str] = TRANSCRIPT_SUFFIX
 
 def transcript_beside(recording: Path, tier: str | None = None) -> Transcript:
     return read_transcript(find_transcript(recording), tier, recording.name)
+
+
+def is_page_or_table_of_results(path: Path) -> bool:
+    """Known by its content, so also if it was copied or corrected."""
+    return _holds(path, _RESULT, 8192)
 
 
 def _holds(path: Path, sign: re.Pattern[bytes], within: int = MAX_FILE_CHARACTERS) -> bool:

@@ -29,9 +29,10 @@ _PIECE = re.compile(r"\{(?P<phones>[^{}]*)\}|(?P<brace>[{}])|[^\s{}]+")
 _DASH = re.compile(r"(?<!\d)[\u2012\u2013]|[\u2012\u2013](?!\d)|[\u2014\u2015\u2026]|--+|\.\.+")
 _SOUNDS = re.compile(r"(?<=/)[-,]?(?=/[^/]{1,5}/)")
 # A stop with no space after it, but not one of `U.S.A.`, `3.5` or `Ph.D.`
-_RUN_ON = re.compile(
-    r"(?:[!?;]|(?<=[^\W\d]{2}|['\u2019][a-z])[.,:]|(?<=\d)\.(?=[A-Z][a-z])|(?<=\bI)\.(?=[A-Z][a-z]))"
-    r"[”\u2019)]?(?=[“\u2018(\"]?(?:[^\W\d_]{2}|[AI]\b(?!\.)))"
+# WORD stands for a word of one letter.
+_RUN_ON = (
+    r"(?:[!?;]|(?<=[^\W\d]{2}|['\u2019][a-z])[.,:]|(?:(?<=\d)|(?<=\bWORD))\.(?=[A-Z][a-z]))"
+    r"[”\u2019)]?(?=[“\u2018(\"]?(?:[^\W\d_]{2}|WORD\b(?!\.)))"
 )
 _ADDRESS = re.compile(r"\w\.(com|org|net|edu|gov|uk)\b(?! )|://|www\.")
 _DECORATION = "*_`~•◦▪‣"
@@ -63,6 +64,7 @@ def pieces_of(
     text = _INFLECTED.sub(lambda word: _inflected(word[0], is_word, wording), text)
     for pattern, replacement in _MARKUP.items():
         text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
+    run_on = re.compile(_RUN_ON.replace("WORD", wording.one_letter_words))
     pieces, line, counted = list[Piece](), 1, 0
     for start, end, aside in _segments(text, wording):
         for found in _PIECE.finditer(text, start, end):
@@ -76,7 +78,7 @@ def pieces_of(
                 is_attached = bool(text[max(counted - 1, 0) : counted].strip())
                 pieces.append(Piece(found["phones"], line, aside, True, is_attached))
             else:
-                pieces += (Piece(word, line, aside) for word in _words(found[0], is_word))
+                pieces += (Piece(word, line, aside) for word in _words(found[0], is_word, run_on))
     joined = _unhyphenated(pieces, is_word, wording)
     return [p._replace(text=p.text[:-1] + "-") if p.text.endswith(FRAGMENT) else p for p in joined]
 
@@ -99,7 +101,7 @@ def _segments(text: str, wording: Wording) -> Iterator[tuple[int, int, Aside | N
     yield position, len(text), None
 
 
-def _words(written: str, is_word: Callable[[str], bool]) -> Iterator[str]:
+def _words(written: str, is_word: Callable[[str], bool], run_on: re.Pattern[str]) -> Iterator[str]:
     if is_unknown_speech(written):
         yield UNKNOWN_SPEECH
         return
@@ -107,7 +109,7 @@ def _words(written: str, is_word: Callable[[str], bool]) -> Iterator[str]:
         yield written
         return
     for part in _DASH.split(written):
-        for word in _RUN_ON.sub(r"\g<0> ", _SOUNDS.sub(" ", part)).split():
+        for word in run_on.sub(r"\g<0> ", _SOUNDS.sub(" ", part)).split():
             if plain := re.sub(r"[*_`~]{1,3}(?=\W{1,4}$)", "", word.strip(_DECORATION)):
                 yield plain
 

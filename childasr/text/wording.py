@@ -35,6 +35,8 @@ class Wording:
     """Abbreviations after which a number is not in the margin, as in `No. 5`."""
     after_a_time: str = _NOTHING
     """What shows that `3:30` is no time stamp."""
+    one_letter_words: str = _NOTHING
+    """In capitals. Unlike an initial, one may stand at a stop that lacks its space."""
     conjunctions: str = _NOTHING
     """Those that may follow a hyphen without ending its word, as in `pre- or postnatal`."""
     clitics: str = _NOTHING

@@ -13,7 +13,7 @@ from childasr.lm.mixing import mix
 from childasr.lm.ngram import NgramModel, uniform_model
 from childasr.model import Model
 from childasr.search.grammar import Grammar
-from childasr.text.files import read_lines
+from childasr.text.structured import read_transcript
 
 # Far lower than for words, so that the sounds decide, and not what is usual in the language.
 _PHONE_WEIGHT, _PHONE_PENALTY = 6.0, 1.0
@@ -23,7 +23,8 @@ _NEW_WORDS_SHARE = 0.01
 
 def from_text(path: Path, vocabulary: Vocabulary, order: int) -> Grammar:
     """An n-gram with a sentence for each line; of order 0, any of the words at any time."""
-    lines = [vocabulary.speller.tokens(line, f"{path}:{n}") for n, line in read_lines(path)]
+    written = enumerate(read_transcript(path).text.split("\n"), start=1)
+    lines = [vocabulary.speller.tokens(line, f"{path}:{n}") for n, line in written if line.strip()]
     tokens = [token for line in lines for token in line]
     if not tokens:
         raise InputError(f"{path}: has no words. Write those that may be said.")

@@ -6,6 +6,7 @@ import pytest
 
 from childasr.corpus.assembly import transcribed
 from childasr.corpus.folder import list_folder
+from childasr.corpus.manifest import find_manifests
 from childasr.corpus.naming import find_transcript
 from childasr.corpus.vocabulary import Dictionary
 from childasr.errors import InputError
@@ -51,6 +52,7 @@ def test_a_page_or_table_of_results_is_never_a_text(format, tmp_path):
     make(tmp_path, {"anna.wav": None, f"anna.{format}": text})
     with pytest.raises(InputError, match="has no text"):
         find_transcript(tmp_path / "anna.wav")
+    assert not find_manifests(tmp_path)
 
 
 def utterances_of(root, tier=None):

@@ -32,6 +32,21 @@ def test_the_reading_that_was_said_is_chosen_and_named(reader, say, verb):
     ]
 
 
+def test_a_title_counts_only_if_it_is_read_and_a_skipped_first_sentence_is_an_error(reader, say):
+    body = f"{TEXT.capitalize()}."
+    waveform, _ = say(TEXT)
+    control = read(reader, waveform, body, "assess")
+    titled = read(reader, waveform, f"Name: ____\n\nSix One Nine\n\n{body}", "assess")
+    assert [(w.text, w.start, w.status) for w in titled.words] == [
+        (w.text, w.start, w.status) for w in control.words
+    ]
+    assert (titled.accuracy, titled.score) == (control.accuracy, control.score)
+    skipped = read(reader, waveform, f"Six one nine.\n\n{body}", "assess")
+    assert [word.status for word in skipped.words[:3]] == ["skipped"] * 3
+    spoken = read(reader, say("SIX ONE NINE", TEXT)[0], f"Six One Nine\n\n{body}", "assess")
+    assert [word.text for word in spoken.words[:3] if word.start] == ["Six", "One", "Nine"]
+
+
 def test_among_several_readings_the_audio_decides(adapting, say, tmp_path):
     (tmp_path / "more.dict").write_text("OH OW\nHUNDRED HH AH N D R AH D\n")
     reader = Pipeline(adapting, lexicon=tmp_path / "more.dict")

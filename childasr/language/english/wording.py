@@ -51,6 +51,7 @@ WORDING = Wording(
     page_numbers=r"(page )?\d{1,4}( of \d{1,4})?",
     before_a_number="nos?|pp?|ch|vol|fig",
     after_a_time=r"[ap]\.?m",
+    one_letter_words="[AI]",
     conjunctions="and|or",
     clitics="s|d|m|ll|re|ve",
     inflections=inflections,

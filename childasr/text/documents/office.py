@@ -86,7 +86,8 @@ def _opendocument_text(archive: io.BytesIO) -> str:
     from odfdo import Document
 
     document = Document(archive)
-    parents = {s.name: s.parent_style for s in document.content.get_styles("paragraph")}
+    styles: list[Any] = document.content.get_styles("paragraph")
+    parents = {style.name: style.parent_style for style in styles}
 
     def role_of(element: Any) -> Role | None:
         style = element.get_attribute("text:style-name") if element.tag == "text:p" else None

@@ -4,7 +4,7 @@ Audacity's labels, Whisper's TSV. Where no header names a column, its cells tell
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 
 from childasr.audio import Seconds
@@ -265,7 +265,7 @@ def _time_columns(columns: Sequence[Sequence[str]], timed: list[int], place: str
 
 
 def _times(
-    cells: dict[str, Sequence[str]], numbers: Sequence[int], heading: str, place: str
+    cells: Mapping[str, Sequence[str]], numbers: Sequence[int], heading: str, place: str
 ) -> list[tuple[Seconds, Seconds] | None]:
     """None for a point, which says nothing of its end, and for all if the unit cannot be told."""
     ends = cells.get("end") or cells.get("duration")
