@@ -1,7 +1,7 @@
 """Networks may run in bfloat16. Features, Gaussians and the HMM never do."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import cache, wraps
 from typing import ParamSpec, TypeVar
 
@@ -30,7 +30,9 @@ def full_precision(function: Callable[Arguments, Result]) -> Callable[Arguments,
 
     @wraps(function)
     def shielded(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        with ExitStack() as stack:
+            for device_type in filter(torch.is_autocast_enabled, ("cpu", "cuda")):
+                stack.enter_context(torch.autocast(device_type, enabled=False))
             return function(*arguments, **options)
 
     return shielded
