@@ -75,3 +75,10 @@ def test_a_run_ends_whichever_rank_is_terminated_and_then_resumes(on_few, tmp_pa
         for name in ("out", "unbroken")
     )
     assert resumed == unbroken != []
+
+
+def test_a_terminated_sweep_leaves_no_job_running(on_few, tmp_path):
+    launcher = "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", f"hydra.sweep.dir={tmp_path}/out"
+    sweep = on_few(tmp_path, *LONG, *launcher, "decoding.beam=8,9", "threads=1", "-m")
+    status, processes = terminate(sweep, tmp_path, f"{CHECKPOINTS}/size-1.ckpt")
+    assert status == 128 + signal.SIGTERM and processes > 2
