@@ -44,7 +44,7 @@ def adapt_to_speaker(
 
     def narrowed(number: int) -> Adapted:
         words = known and [known[number]]
-        own = apply_steps(speaker.model, steps[len(wide) :], [waveforms[number]], words)
-        return Adapted(own.model, speaker.applied + own.applied)
+        narrow = apply_steps(speaker.model, steps[len(wide) :], [waveforms[number]], words)
+        return Adapted(narrow.model, speaker.applied + narrow.applied)
 
     return map_threads(narrowed, numbers)

@@ -87,13 +87,13 @@ class Articulation:
         return self._scores[tier.name]
 
 
-def runs(stretches: Iterable[TierSegment]) -> list[TierSegment]:
+def runs(segments: Iterable[TierSegment]) -> list[TierSegment]:
     """Neighbours of one value, with no pause between them, as one."""
     merged: list[TierSegment] = []
-    for stretch in stretches:
-        if merged and (merged[-1].value, merged[-1].end) == (stretch.value, stretch.start):
-            stretch = stretch._replace(start=merged.pop().start)
-        merged.append(stretch)
+    for segment in segments:
+        if merged and (merged[-1].value, merged[-1].end) == (segment.value, segment.start):
+            segment = segment._replace(start=merged.pop().start)
+        merged.append(segment)
     return merged
 
 

@@ -23,6 +23,8 @@ from childasr.training.engine import processes
 from childasr.training.engine.sharing import everywhere, map_shared
 from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.gaussian.flat_start import FlatStart
+from childasr.training.gaussian.map import Map
+from childasr.training.gaussian.mllr import Mllr
 from childasr.training.gaussian.projection import LearnProjection
 from childasr.training.gaussian.triphones import TieTriphones
 from childasr.training.stage import Chain
@@ -71,6 +73,7 @@ def test_two_processes_share_the_features_and_single_passes(
     monkeypatch.setattr(batches, "_FRAMES_PER_BATCH", 1500)
     tying = Normalised(TieTriphones(frames_per_state=20), (Vtln(grid=FactorGrid(0.9, 1.1, 3)),))
     stages = Chain((FlatStart(), BaumWelch(max_iterations=2), tying, LearnProjection(8)))
+    stages = Chain((stages, Map(iterations=1), Mllr(iterations=1)))
     expected = stages(monophones, demo_adults[:24], workspace)
     actual = stages(monophones, demo_adults[:24], replace(two, features=FeatureStore(tmp_path)))
     assert actual.model.tying.table.equal(expected.model.tying.table)

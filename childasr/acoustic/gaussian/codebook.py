@@ -49,15 +49,15 @@ def merge_codebooks(
     of it goes to the nearest codewords. Its codewords count for `frames` frames each, on average,
     or else for as many as the first's.
     """
-    ours, theirs = (codebook.expected_statistics()[:, 0] for codebook in (first, second))
-    theirs = theirs * ours[:, 0].sum() / theirs[:, 0].sum()
-    costs = entropy_increase(ours, theirs)
+    sums, partner_sums = (codebook.expected_statistics()[:, 0] for codebook in (first, second))
+    partner_sums = partner_sums * sums[:, 0].sum() / partner_sums[:, 0].sum()
+    costs = entropy_increase(sums, partner_sums)
     places = costs.argmin(dim=0)
     for _ in range(min(costs.shape)):
         one, other = divmod(int(costs.argmin()), costs.shape[1])
         places[other], costs[one], costs[:, other] = one, inf, inf
-    weight = 1.0 if frames is None else frames / float(theirs[:, 0].mean())
-    merged = ours.index_add(0, places, theirs, alpha=weight) / (1 + weight)
+    weight = 1.0 if frames is None else frames / float(partner_sums[:, 0].mean())
+    merged = sums.index_add(0, places, partner_sums, alpha=weight) / (1 + weight)
     return GaussianMixtures.from_statistics(merged, first.variance_floor), places
 
 

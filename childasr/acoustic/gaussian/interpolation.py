@@ -91,8 +91,8 @@ def pair_gains(
         ratios = some.permute(1, 2, 0)[position, codeword] / state_weights
         shares = torch.full_like(ratios, 0.5)
         for _ in range(_PAIR_ITERATIONS):
-            theirs = shares * ratios
-            shares = (by_state(seen * theirs / (1 - shares + theirs)) / totals)[state]
+            explained = shares * ratios
+            shares = (by_state(seen * explained / (1 - shares + explained)) / totals)[state]
         gains.append(by_state(seen * (1 - shares + shares * ratios).log()))
     return torch.cat(gains, dim=1).view(units, positions, -1).sum(dim=1)
 

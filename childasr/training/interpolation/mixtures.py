@@ -42,8 +42,8 @@ class InterpolateMixtures:
     ) -> Recognizer:
         model = recognizer.model.to("cpu")
         partner, batches = partner_of(model, workspace), Batches(model, utterances, workspace)
-        own, theirs = (as_mixtures(m.emission).requires_grad_(False) for m in (model, partner))
-        mix = Interpolated(own, theirs, self._partners(model, partner, batches))
+        native, other = (as_mixtures(m.emission).requires_grad_(False) for m in (model, partner))
+        mix = Interpolated(native, other, self._partners(model, partner, batches))
         mix.logits.data[:, 2:] = _FURTHER_PARTNERS_LOGIT
         for number, ascent in enumerate(self.ascents, 1):
             ascent(mix, model, batches, workspace.part(f"ascent_{number}"))
@@ -54,9 +54,9 @@ class InterpolateMixtures:
         self, model: Model, partner: Model, batches: Batches
     ) -> Int[Tensor, "state partner"]:
         """Those that best explain the frames which are aligned to each state."""
-        ours, theirs = (m.tying.table.flatten().long() for m in (model, partner))
+        states, others = (m.tying.table.flatten().long() for m in (model, partner))
         votes = torch.zeros(model.tying.states, partner.tying.states)
-        votes.index_put_((ours, theirs), torch.ones(len(ours)), accumulate=True)
+        votes.index_put_((states, others), torch.ones(len(states)), accumulate=True)
         votes = _SAME_CONTEXT_FRAMES * torch.nn.functional.normalize(votes, p=1)
         votes += batches.total(_votes, model, partner).cpu()
         return votes.topk(min(self.partners, partner.tying.states)).indices
@@ -73,19 +73,19 @@ def _votes(model: Model, partner: Model, batch: FeatureBatch) -> Float[Tensor, "
 @torch.no_grad()
 def folded(mix: Interpolated, components: int) -> GaussianMixtures:
     """The same densities as plain mixtures, but for the lightest Gaussians."""
-    own, theirs = as_mixtures(mix.emission), as_mixtures(mix.partner)
+    native, other = as_mixtures(mix.emission), as_mixtures(mix.partner)
     shares, partners = mix.interpolation.log_shares[..., None], mix.partners.clamp(min=0)
 
     def joined(first: Tensor, second: Tensor) -> Tensor:
         return torch.cat([first, second.flatten(1, 2)], dim=1)
 
-    weights = joined(own.log_weights + shares[:, 0], theirs.log_weights[partners] + shares[:, 1:])
+    weights = joined(native.log_weights + shares[:, 0], other.log_weights[partners] + shares[:, 1:])
     weights, kept = weights.topk(min(components, weights.shape[1]))
     rows = torch.arange(len(kept))[:, None]
     return GaussianMixtures.of(
         weights.log_softmax(dim=1),
-        joined(own.means, theirs.means[partners])[rows, kept],
-        joined(own.variances, theirs.variances[partners])[rows, kept],
-        own.variance_floor.minimum(theirs.variance_floor),
-        own.occupancy,
+        joined(native.means, other.means[partners])[rows, kept],
+        joined(native.variances, other.variances[partners])[rows, kept],
+        native.variance_floor.minimum(other.variance_floor),
+        native.occupancy,
     )

@@ -99,7 +99,8 @@ class Normalised:
             voices.setdefault((utterance.speaker, utterance.frontend), []).append(utterance)
         frontends = map_shared(_frontends, list(voices.values()), workspace, adapting)
         pairs = zip(itertools.chain(*voices.values()), itertools.chain(*frontends), strict=True)
-        return self.stage(recognizer, [replace(u, frontend=own) for u, own in pairs], workspace)
+        normalised = [replace(utterance, frontend=frontend) for utterance, frontend in pairs]
+        return self.stage(recognizer, normalised, workspace)
 
 
 def _frontends(recognizer: Recognizer, utterances: list[Utterance]) -> list[Frontend]:
