@@ -37,7 +37,6 @@ tasks:
     train_children: true
   prompts:
     _target_: childasr.experiment.tasks.Prompts
-    equal_weights: false
     tuning:
       lm_weights: [13, 17, 22]
       word_penalties: [0.5]

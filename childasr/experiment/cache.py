@@ -1,15 +1,13 @@
 """Results kept under a hash of their settings, their inputs and the code that made them."""
 
 import dataclasses
-import hashlib
 import json
 import logging
-import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from filelock import FileLock
 
@@ -18,20 +16,17 @@ from childasr.corpus.utterance import Utterance, audio_digest
 from childasr.errors import InputError, OutputError
 from childasr.recognizer import Recognizer
 from childasr.runtime.digests import source_digest
-from childasr.runtime.files import write_whole
+from childasr.runtime.files import digest_of, write_whole
 from childasr.runtime.warning_log import collecting_warnings
 from childasr.training.stage import Record
 
 logger = logging.getLogger(__name__)
 
+Result = TypeVar("Result")
+
 
 def key_of(module: str, *inputs: Any) -> str:
-    """A key for what a module makes of the inputs."""
-    return digest_of([source_digest(module), source_digest(AudioFile.__module__), inputs])
-
-
-def digest_of(data: Any) -> str:
-    """Of plain data, or dataclasses of it with their code."""
+    """A key for what a module makes of the inputs: plain data, or dataclasses of it."""
 
     def plain(value: Any) -> Any:
         if dataclasses.is_dataclass(value):
@@ -39,22 +34,8 @@ def digest_of(data: Any) -> str:
             return [kind.__qualname__, source_digest(kind.__module__), vars(value)]
         return str(value)
 
-    return hashlib.sha256(json.dumps(data, default=plain).encode()).hexdigest()[:32]
-
-
-def named_file(setting: object) -> Path | None:
-    """The file that a setting names, if it names one, with links resolved."""
-    # Unlike Path's methods, these accept any text.
-    if isinstance(setting, str | Path) and os.path.isfile(path := os.path.expanduser(setting)):  # noqa: PTH111, PTH113
-        return Path(path).resolve()
-    return None
-
-
-def file_digest(setting: object) -> str | None:
-    if path := named_file(setting):
-        with suppress(OSError), path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    return None
+    code = source_digest(module), source_digest(AudioFile.__module__)
+    return digest_of(json.dumps([code, inputs], default=plain))[:32]
 
 
 def audio_of(utterances: Iterable[Utterance]) -> list[Any]:
@@ -80,45 +61,31 @@ class Cache:
 
     def data(self, key: str, compute: Callable[[], Any]) -> Any:
         """What `compute` returns, as JSON gives it back."""
-        with self._entry(key) as entry:
-            path = entry / "data.json"
-            with suppress(OSError, ValueError):
-                result = json.loads(path.read_bytes())
-                _repeat_warnings(entry)
-                return result
-            with _keeping_warnings(entry):
-                result = compute()
-            write_whole(path, json.dumps(result))
-            return json.loads(path.read_bytes())
+        return self._kept(key, lambda entry: compute(), lambda entry, data: data)
 
     def stage(
         self, key: str, train: Callable[[Path], tuple[Recognizer, list[Record]]]
     ) -> tuple[Recognizer, list[Record]]:
         """What `train` returns. It is given a folder for checkpoints, kept until it succeeds."""
-        with self._entry(key) as entry:
-            model, journal = entry / "model.safetensors", entry / "records.json"
 
-            def read() -> tuple[Recognizer, list[Record]]:
-                records = [Record(*record) for record in json.loads(journal.read_bytes())]
-                recognizer = Recognizer.load(model)
-                shutil.rmtree(entry / "checkpoints", ignore_errors=True)
-                return recognizer, records
+        def make(entry: Path) -> list[Record]:
+            recognizer, records = train(entry / "checkpoints")
+            recognizer.save(entry / "model.safetensors")
+            return records
 
-            if model.exists():
-                with suppress(InputError, OSError, TypeError, ValueError):
-                    result = read()
-                    _repeat_warnings(entry)
-                    return result
-                logger.warning(f"{entry}: this cached stage is damaged, so it is trained again.")
-            with _keeping_warnings(entry):
-                recognizer, records = train(entry / "checkpoints")
-            write_whole(journal, json.dumps(records))
-            recognizer.save(model)
-            return read()
+        def read(entry: Path, records: Any) -> tuple[Recognizer, list[Record]]:
+            recognizer = Recognizer.load(entry / "model.safetensors")
+            shutil.rmtree(entry / "checkpoints", ignore_errors=True)
+            return recognizer, [Record(*record) for record in records]
 
-    @contextmanager
-    def _entry(self, key: str) -> Iterator[Path]:
+        return self._kept(key, make, read)
+
+    def _kept(
+        self, key: str, make: Callable[[Path], Any], read: Callable[[Path, Any], Result]
+    ) -> Result:
+        """`make` fills an entry and returns its data, which is written last to mark it whole."""
         entry = self._folder / key
+        path = entry / "data.json"
         try:
             entry.mkdir(parents=True, exist_ok=True)
             lock = FileLock(entry / "lock").acquire()
@@ -130,16 +97,15 @@ class Cache:
         with lock:
             for temporary in entry.glob(".*.partial"):  # Of a process that was killed.
                 temporary.unlink()
-            yield entry
-
-
-@contextmanager
-def _keeping_warnings(entry: Path) -> Iterator[None]:
-    with collecting_warnings() as warnings:
-        yield
-    write_whole(entry / "warnings.json", json.dumps(warnings))
-
-
-def _repeat_warnings(entry: Path) -> None:
-    for warning in json.loads((entry / "warnings.json").read_bytes()):
-        logger.warning(warning)
+            if path.exists():
+                with suppress(InputError, OSError, TypeError, ValueError):
+                    data, warnings = json.loads(path.read_bytes())
+                    result = read(entry, data)
+                    for warning in warnings:
+                        logger.warning(warning)
+                    return result
+                logger.warning(f"{entry}: this cached result is damaged, so it is made again.")
+            with collecting_warnings() as warnings:
+                data = make(entry)
+            write_whole(path, json.dumps([data, warnings]))
+            return read(entry, json.loads(path.read_bytes())[0])

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from pydantic import NonNegativeInt, PositiveFloat
 
@@ -38,6 +38,12 @@ class _Layout:
     weight: PositiveFloat = 1.0
     """In a mixture, how many times each of its utterances counts in training."""
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The settings that are arguments of the layout's loader."""
+        ours = "lm", "weight", "english_words"
+        return {name: value for name, value in vars(self).items() if name not in ours}
+
 
 @dataclass(frozen=True)
 class Demo(_Layout):
@@ -56,9 +62,7 @@ class Speechocean762(_Layout):
     half_test: bool = False
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_speechocean(
-            self.root, lexicon=self.lexicon, half_test=self.half_test, extra_words=vocabulary
-        )
+        return load_speechocean(**self.options, extra_words=vocabulary)
 
 
 @dataclass(frozen=True)
@@ -73,16 +77,7 @@ class Librispeech(_Layout):
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
         common = [] if self.lexicon else commonest_words()[: self.english_words]
-        return load_librispeech(
-            self.root,
-            train=self.train,
-            dev=self.dev,
-            test=self.test,
-            hours=self.hours,
-            half_test=self.half_test,
-            lexicon=self.lexicon,
-            extra_words=[*vocabulary, *common],
-        )
+        return load_librispeech(**self.options, extra_words=[*vocabulary, *common])
 
 
 @dataclass(frozen=True)
@@ -92,13 +87,7 @@ class Kaldi(_Layout):
     channel: int | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_kaldi(
-            self.root,
-            lexicon=self.lexicon,
-            allow_pipes=self.allow_pipes,
-            extra_words=vocabulary,
-            channel=self.channel,
-        )
+        return load_kaldi(**self.options, extra_words=vocabulary)
 
 
 @dataclass(frozen=True)
@@ -108,13 +97,7 @@ class Folder(_Layout):
     channel: int | None = None
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_folder(
-            self.root,
-            lexicon=self.lexicon,
-            extra_words=vocabulary,
-            tier=self.tier,
-            channel=self.channel,
-        )
+        return load_folder(**self.options, extra_words=vocabulary)
 
 
 @dataclass(frozen=True)
@@ -123,7 +106,7 @@ class Timit(_Layout):
     separate_dev: bool = False
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_timit(self.root, lexicon=self.lexicon, separate_dev=self.separate_dev)
+        return load_timit(**self.options)
 
 
 @dataclass(frozen=True)

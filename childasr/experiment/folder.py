@@ -3,8 +3,8 @@
 Hydra is told to write nothing into a run's folder, so that a run which is refused leaves no trace.
 """
 
-import hashlib
 import json
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
@@ -15,11 +15,10 @@ from filelock import FileLock, Timeout
 
 from childasr.errors import OutputError
 from childasr.experiment.building import flattened
-from childasr.experiment.cache import file_digest, named_file
 from childasr.experiment.config import Experiment, effective_settings
 from childasr.experiment.results import Results, write_results
 from childasr.experiment.sweep import COMPARISON, REPORT, RESULTS, other_folder, refusal
-from childasr.runtime.files import cache_folder, write_whole
+from childasr.runtime.files import cache_folder, digest_of, file_digest, write_whole
 
 _PROVENANCE = ".hydra/provenance.json"
 """The release, settings and inputs that made the folder, and the digests of its models."""
@@ -37,7 +36,7 @@ class RunFolder:
             "settings": flattened(effective_settings(experiment, settings)),
         }
 
-        read = {named_file(value): key for key, value in flattened(settings).items()}
+        read = {file: key for key, file in _named_files(flattened(settings)).items()}
         ngrams = [path / f"language_models/{name}.arpa.gz" for name in experiment.in_use("tasks")]
         for file in (*self._models, *ngrams):
             if key := read.get(file.resolve()):
@@ -60,8 +59,8 @@ class RunFolder:
 
     def admit(self, inputs: Mapping[str, str]) -> None:
         """Refuse inputs, given as digests by name, that are not those of a finished run here."""
-        named = {key: file_digest(value) for key, value in self._provenance["settings"].items()}
-        files = {f"the file that {key} names": digest for key, digest in named.items() if digest}
+        named = _named_files(self._provenance["settings"])
+        files = {f"the file that {key} names": file_digest(file) for key, file in named.items()}
         self._provenance["inputs"] = {**inputs, **files}
         if self._repeats:
             self._require_same("inputs")
@@ -104,12 +103,17 @@ class RunFolder:
                 raise refusal(self._path, f"holds a finished run, and {key} {change}")
 
 
+def _named_files(settings: Mapping[str, Any]) -> dict[str, Path]:
+    """By key, with links resolved. Unlike Path's methods, those of os.path accept any text."""
+    texts = {key: os.path.expanduser(str(value)) for key, value in settings.items()}  # noqa: PTH111
+    return {key: Path(text).resolve() for key, text in texts.items() if os.path.isfile(text)}  # noqa: PTH113
+
+
 @contextmanager
 def locking(folder: Path) -> Iterator[None]:
     """One run at a time. The lock is in the cache, since the folder may have to stay untouched."""
-    name = hashlib.sha256(bytes(folder.resolve())).hexdigest()[:32]
     try:
-        lock = FileLock(cache_folder() / "locks" / name).acquire(timeout=0)
+        lock = FileLock(cache_folder() / "locks" / digest_of(folder.resolve())).acquire(timeout=0)
     except Timeout:
         raise OutputError(f"{folder}: another run is writing to it. {other_folder()}.") from None
     with lock:

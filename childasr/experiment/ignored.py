@@ -11,7 +11,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from childasr.corpus.utterance import Corpus
 from childasr.errors import SettingError
-from childasr.experiment.building import inherited
+from childasr.experiment.building import flattened, inherited
 from childasr.experiment.config import Experiment, System
 from childasr.experiment.requirements import RULES, may_use_partner, with_inner_stages
 from childasr.experiment.speech import corpus_names
@@ -24,13 +24,6 @@ Key: TypeAlias = tuple[str, ...]
 
 _ONLY_REFERRED_TO = ("warps", "periods", "durations", "multi_warp", "feature_table")
 _MARK = "<overridden>"
-
-
-def ignored_settings(
-    experiment: Experiment, corpus: Corpus, tasks: Mapping[str, Task], has_language_model: bool
-) -> dict[Key, str]:
-    """Why each setting, or each whole group of them, can have no effect on this run."""
-    return dict(_ignored(experiment, corpus, tasks, has_language_model))
 
 
 def complaints(
@@ -48,9 +41,10 @@ def complaints(
     return (f"{key} has no effect: {reason}." for key, reason in reasons.items())
 
 
-def _ignored(
+def ignored_settings(
     experiment: Experiment, corpus: Corpus, tasks: Mapping[str, Task], has_language_model: bool
 ) -> Iterator[tuple[Key, str]]:
+    """Each setting, or whole group of them, that can have no effect on this run, and why."""
     running = experiment.order()
     for name in experiment.systems.keys() - running:
         yield ("systems", name), f"only leaves {name} out"
@@ -155,8 +149,9 @@ def _ignored_overrides(
         if reason := _reason(ignored, key):
             with suppress(LookupError, TypeError, OmegaConfBaseException, SettingError):
                 marked = OmegaConf.create(_marked(OmegaConf.to_container(config), key))
-                reached = list(_marks(inherited(OmegaConf.to_container(marked, resolve=True))))
-                if reached and all(_reason(ignored, place) for place in reached):
+                resolved = flattened(inherited(OmegaConf.to_container(marked, resolve=True)))
+                reached = [place for place, value in resolved.items() if _MARK in str(value)]
+                if reached and all(_reason(ignored, tuple(place.split("."))) for place in reached):
                     yield name, reason
 
 
@@ -175,11 +170,3 @@ def _marked(value: Any, key: Key) -> Any:
     if isinstance(value, list):
         return [_marked(item, ()) for item in value]
     return value if value is None or "${" in str(value) else _MARK
-
-
-def _marks(value: Any, key: Key = ()) -> Iterator[Key]:
-    if isinstance(value, dict | list):
-        for name, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _marks(item, (*key, str(name)))
-    elif _MARK in str(value):
-        yield key

@@ -8,24 +8,25 @@ from typing import NamedTuple
 from omegaconf import DictConfig
 
 from childasr.corpus.utterance import Corpus
-from childasr.errors import SettingError
+from childasr.errors import InputError, SettingError
 from childasr.experiment.adapted_words import AdaptedWords
-from childasr.experiment.cache import audio_of, digest_of, labels_of
+from childasr.experiment.cache import audio_of, labels_of
 from childasr.experiment.config import Experiment
 from childasr.experiment.ignored import complaints, ignored_settings
 from childasr.experiment.language_models import mix_by_corpus
 from childasr.experiment.preflight import check_speakers, check_systems
-from childasr.experiment.saved_model import with_words_of
 from childasr.experiment.speech import corpus_names, select
 from childasr.experiment.task import Task, held_out
 from childasr.experiment.tasks import GrammarTask, Phones
 from childasr.experiment.tier_task import TierValues
+from childasr.language.lexicon import Lexicon
 from childasr.lm.arpa import read_arpa
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.recognizer.loading import recognizer_of
+from childasr.runtime.files import digest_of
 from childasr.text.tables import abridged
 from childasr.training.engine.hardware import result_settings
 
@@ -64,7 +65,7 @@ def prepare(
     """The recognizer is the one from which systems without a parent start."""
     saved, language_model, corpus = inputs
     if saved and experiment.model:
-        corpus = with_words_of(saved.model, experiment.model, corpus)
+        corpus = _with_words_of(saved.model, experiment.model, corpus)
         if language_model is None and (grammar := saved.model.grammar) and grammar.word_boundaries:
             language_model = grammar.language_model
         start = replace(saved, model=replace(saved.model, lexicon=corpus.lexicon))
@@ -80,13 +81,24 @@ def prepare(
     check_systems(experiment, corpus, tasks, start)
 
     _warn_of_untested(experiment, corpus, tasks)
-    ignored = ignored_settings(experiment, corpus, tasks, language_model is not None)
+    ignored = dict(ignored_settings(experiment, corpus, tasks, language_model is not None))
     for complaint in complaints(experiment, ignored, config, overrides):
         logger.warning(complaint)
     for key in sorted(result_settings(experiment.trainer).keys() - {"precision"}):
         if ("trainer", key) not in ignored:
             logger.warning(f"trainer.{key} cuts training short, so these are no final results.")
     return corpus, tasks, start
+
+
+def _with_words_of(model: Model, name: str, corpus: Corpus) -> Corpus:
+    """The corpus, its lexicon joined by those of the model's words that it lacks."""
+    if unknown := sorted(set(corpus.lexicon.phones) - set(model.tying.phones)):
+        raise InputError(
+            f"{name}: has no phone {abridged(unknown)}, which the corpus's lexicon uses. "
+            f"Give data.lexicon a lexicon with these: {' '.join(model.tying.phones[1:])}"
+        )
+    more = {w: phones for w, phones in model.lexicon.entries.items() if not corpus.lexicon.find(w)}
+    return replace(corpus, lexicon=Lexicon({**corpus.lexicon.entries, **more}))
 
 
 def _tasks(

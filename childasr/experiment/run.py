@@ -22,8 +22,11 @@ from childasr.experiment.effects import without_effect
 from childasr.experiment.folder import RunFolder, locking
 from childasr.experiment.preparation import prepare, read_inputs
 from childasr.experiment.rates import rate_groups, speaking_rates
-from childasr.experiment.report import Plot, figures, warp_factor_plot, write_report
-from childasr.experiment.report.rate_figures import rate_plots
+from childasr.experiment.report import figures
+from childasr.experiment.report.page import write_report
+from childasr.experiment.report.plot import Plot
+from childasr.experiment.report.rate import rate_plots
+from childasr.experiment.report.warps import warp_factor_plot
 from childasr.experiment.results import Results
 from childasr.experiment.scoring import GROUPS, corpus_groups, score
 from childasr.experiment.speech import corpus_names, select

@@ -60,7 +60,7 @@ class Comparison(Callback):
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         # Imported here, as Hydra makes this callback for every call, even for --help.
-        from childasr.experiment.report import write_sweep_report
+        from childasr.experiment.report.page import write_sweep_report
         from childasr.experiment.report.table import sweep_table
 
         written = self._results()

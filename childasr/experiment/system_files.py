@@ -1,12 +1,13 @@
 """The files that a run writes for each system."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from statistics import mean
 
 import numpy as np
 
-from childasr.corpus.utterance import Utterance
-from childasr.experiment.choices import KINDS, write_choices
+from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.experiment.choices import FRAME_PERIODS, KINDS
 from childasr.experiment.scoring import Outcome
 from childasr.experiment.systems import Built
 from childasr.frontend import Frontend
@@ -22,7 +23,7 @@ def write_system(
         if outcome.part == "test":
             write_hypotheses(outcome, folder / "hypotheses" / name / f"{outcome.task}.txt")
     for kind, chosen in built.choices.items():
-        write_choices(kind, chosen, held_out, folder / kind / f"{name}.txt")
+        _write_choices(kind, chosen, held_out, folder / kind / f"{name}.txt")
     if recognizer.model.frontend.warps:
         _write_filterbank(recognizer.model.frontend, folder / "filterbanks" / f"{name}.txt")
 
@@ -39,6 +40,19 @@ def write_hypotheses(outcome: Outcome, path: Path) -> None:
     """Write `utterance-id word word …` lines, sorted by id as Kaldi's tools expect."""
     lines = sorted(zip((u.id for u in outcome.utterances), outcome.hypotheses, strict=True))
     write_whole(path, "".join(" ".join([name, *words]) + "\n" for name, words in lines))
+
+
+def _write_choices(
+    kind: str, chosen: Mapping[str, float], utterances: Sequence[Utterance], path: Path
+) -> None:
+    """Periods by utterance, in seconds; factors by speaker, averaged over utterances."""
+    present = [utterance for utterance in utterances if utterance.id in chosen]
+    if kind == FRAME_PERIODS:
+        lines = [f"{utterance.id} {chosen[utterance.id]:.5f}\n" for utterance in present]
+    else:
+        speakers = by_speaker(present).items()
+        lines = [f"{name} {mean(chosen[u.id] for u in spoken):.3f}\n" for name, spoken in speakers]
+    write_whole(path, "".join(lines))
 
 
 def _write_filterbank(frontend: Frontend, path: Path) -> None:

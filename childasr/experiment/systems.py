@@ -3,10 +3,10 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -19,7 +19,7 @@ from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
 from childasr.experiment.choices import DURATION_FACTORS
 from childasr.experiment.config import Experiment
 from childasr.experiment.recognition import Recognised, Search, recognise
-from childasr.experiment.report import Plot
+from childasr.experiment.report.plot import Plot
 from childasr.experiment.results import Measure
 from childasr.experiment.scoring import Outcome
 from childasr.experiment.speech import select
@@ -115,7 +115,7 @@ class Builder:
 
         built = Built(recognizer, records, {}, idle_stages=idle_stages)
         inherited = {} if system.tune else parent.settings
-        for task in filter(self._tasks.__contains__, system.tasks):
+        for task in self._suited(name):
             settings = inherited.get(task) or self._tune(name, task, built)
             built = replace(built, settings={**built.settings, task: settings})
         for part in self._parts:
@@ -138,8 +138,7 @@ class Builder:
         """
         model, decoding = built.recognizer.model, self._experiment.decoding
         untuned = decoding.applied_to(self._start.model.search)
-        suited = filter(self._tasks.__contains__, self._experiment.systems[name].tasks)
-        for task_name in reversed([task] if task else list(suited)):
+        for task_name in reversed([task] if task else self._suited(name)):
             model = self._tasks[task_name].equipped(model, built.settings.get(task_name, untuned))
         return replace(built.recognizer, model=model)
 
@@ -155,8 +154,21 @@ class Builder:
         seconds = time.perf_counter() - start
         logger.info(f"{work} ({f'{seconds:.1f} s' if progress.has_news else 'cached'})")
 
+    def _cached(self, work: str, key: str, compute: Callable[[], Any]) -> Any:
+        with self._doing(work) as progress:
+
+            def announced() -> Any:
+                progress.describe("working")
+                return compute()
+
+            return self._cache.data(key, announced)
+
+    def _suited(self, name: str) -> list[str]:
+        """The system's tasks that suit the corpus."""
+        return [task for task in self._experiment.systems[name].tasks if task in self._tasks]
+
     def _first_task(self, name: str) -> str:
-        for task in filter(self._tasks.__contains__, self._experiment.systems[name].tasks):
+        for task in self._suited(name):
             return task
         raise SettingError(f"A stage of {name} decodes. Give it a task in systems.{name}.tasks.")
 
@@ -206,13 +218,9 @@ class Builder:
         references = [task.references[utterance.id] for utterance in dev]
         inputs = _digest(recognizer), _identity(task), audio_of(dev), references
         key = key_of(tune.__module__, task.grid, *inputs)
-
-        def compute() -> dict[str, float]:
-            progress.describe("decoding")
-            return asdict(tune(self._running(recognizer), task, dev, self._workspace))
-
-        with self._doing(f"{name}: tuning {task_name} on {len(dev):,} dev utterances") as progress:
-            return SearchSettings(**self._cache.data(key, compute))
+        work = f"{name}: tuning {task_name} on {len(dev):,} dev utterances"
+        search = partial(tune, self._running(recognizer), task, dev, self._workspace)
+        return SearchSettings(**self._cached(work, key, lambda: asdict(search())))
 
     def _recognise(self, name: str, part: str, built: Built) -> None:
         """Add the system's outcomes on one part to `built`."""
@@ -220,40 +228,29 @@ class Builder:
         if part == "test":
             utterances = utterances + self._experiment.borrowed(name, self._corpus, self._tasks)
         searches, asked = {}, []
-        for task, settings in built.settings.items():
-            if ids := self._tasks[task].references.keys() & {u.id for u in utterances}:
-                searches[task] = Search(self._tasks[task], settings, part)
-                asked.append([task, _identity(self._tasks[task]), settings, part, sorted(ids)])
-        system = self._experiment.systems[name]
-        answers = (
-            self._tasks[self._first_task(name)].references if system.given_transcripts else None
-        )
-        key = key_of(
-            recognise.__module__, _digest(recognizer), asked, audio_of(utterances), answers
-        )
-
-        def compute() -> Recognised:
-            progress.describe("decoding")
-            return recognise(
+        for task_name, settings in built.settings.items():
+            task = self._tasks[task_name]
+            if ids := task.references.keys() & {u.id for u in utterances}:
+                searches[task_name] = Search(task, settings, part)
+                asked.append([task_name, _identity(task), settings, part, sorted(ids)])
+        given = self._experiment.systems[name].given_transcripts
+        answers = self._tasks[self._first_task(name)].references if given else None
+        inputs = _digest(recognizer), asked, audio_of(utterances), answers
+        recognised: Recognised = self._cached(
+            f"{name}: recognising {part}",
+            key_of(recognise.__module__, *inputs),
+            lambda: recognise(
                 self._running(recognizer), searches, utterances, self._workspace, answers
-            )
-
-        with self._doing(f"{name}: recognising {part}") as progress:
-            recognised: Recognised = self._cache.data(key, compute)
-        baseline = self._experiment.baseline_of(name)
-        for task, words in recognised["words"].items():
+            ),
+        )
+        for task_name, words in recognised["words"].items():
+            task = self._tasks[task_name]
             included = tuple(utterance for utterance in utterances if utterance.id in words)
-            references = tuple(self._tasks[task].references[u.id] for u in included)
-            hypotheses = tuple(tuple(words[u.id]) for u in included)
-            seconds, models = (
-                recognised["seconds"][task],
-                self._tasks[task].models(recognizer.model),
-            )
-            built.outcomes.append(
-                Outcome(
-                    name, task, part, included, references, hypotheses, seconds, baseline, models
-                )
-            )
+            said = tuple(task.references[u.id] for u in included)
+            decoded = tuple(tuple(words[u.id]) for u in included)
+            seconds, baseline = recognised["seconds"][task_name], self._experiment.baseline_of(name)
+            outcome = Outcome(name, task_name, part, included, said, decoded, seconds, baseline)
+            built.outcomes.append(replace(outcome, models=task.models(recognizer.model)))
         for kind, chosen in recognised["choices"].items():
             built.choices.setdefault(kind, {}).update(chosen)
         built.unadapted.update(dict(enumerate(recognised["unadapted"])))
@@ -265,14 +262,13 @@ class Builder:
         inputs = _digest(built.recognizer), audio_of(utterances), labels_of(utterances)
 
         def compute() -> dict[str, Any]:
-            progress.describe("measuring")
             recognizer = self._running(built.recognizer)
             if share_out := getattr(study, "observe_shared", None):
                 return share_out(recognizer, utterances, self._workspace)
             return study.observe(recognizer.to(self._workspace.device), utterances)
 
-        with self._doing(f"{name}: {study_name} on {part}") as progress:
-            observed = self._cache.data(key_of(type(study).__module__, study, *inputs), compute)
+        key = key_of(type(study).__module__, study, *inputs)
+        observed = self._cached(f"{name}: {study_name} on {part}", key, compute)
         built.measures.extend(measures(name, part, study, utterances, observed))
         if part == "test" and observed:
             built.plots.extend(study.plots(name, list(observed.values())))

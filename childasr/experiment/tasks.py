@@ -216,11 +216,9 @@ class WordLoop:
             for u in _held_out(corpus) + borrowed
             if u.words and words.issuperset(u.words)
         }
-        return (
-            GrammarTask(Grammar.word_loop(corpus.lexicon, words), said, self.tuning)
-            if words
-            else None
-        )
+        if not words:
+            return None
+        return GrammarTask(Grammar.word_loop(corpus.lexicon, words), said, self.tuning)
 
 
 @dataclass(frozen=True)
@@ -228,8 +226,6 @@ class Prompts:
     """The children's utterances, with a unigram of the text that they were given to read."""
 
     tuning: Grid
-    equal_weights: bool = False
-    """Stemmer counts the words of the text, and Steidl gives them all one weight."""
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask | None:
         said = {u.id: u.words for u in _held_out(corpus) if u.is_child and u.words}
@@ -245,8 +241,7 @@ class Prompts:
         words = {word for prompt in text for word in prompt if word in lexicon}
         if not words:
             return None
-        loop = Grammar.word_loop(lexicon, words)
-        return loop if self.equal_weights else Grammar(loop.lexicon, estimate_ngram(text, words, 1))
+        return Grammar(Grammar.word_loop(lexicon, words).lexicon, estimate_ngram(text, words, 1))
 
 
 def _mixed(parts: Sequence[tuple[NgramModel, float]], most_ngrams: int) -> NgramModel:

@@ -1,5 +1,6 @@
 # @package _global_
-# The recipe of the shipped model `english`. `make models` puts the result into the package.
+# The systems of experiment=assessment, for general English. The shipped `english` comes from
+# experiment=shipped_english.
 defaults: [assessment, _self_]
 only: [english]
 

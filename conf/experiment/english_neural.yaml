@@ -1,6 +1,6 @@
 # @package _global_
-# Both networks on one corpus, for general English. `make models` puts `neural_small` into the
-# package; the shipped `neural` comes from experiment=shipped_neural.
+# Both networks on one corpus, for general English. The shipped ones come from
+# experiment=shipped_neural and experiment=shipped_neural_small.
 defaults: [neural, _self_]
 only: [neural, neural_small]
 evaluate: all

@@ -61,11 +61,11 @@ stages:
     model: neural_small
 
 systems:
-  guide: # experiment=shipped_neural_small starts from it too
+  aligner: # experiment=shipped_neural_small starts from it too
     stages: [first_monophones, first_triphones]
     steps: [vtln]
   acoustics:
-    parent: guide
+    parent: aligner
     stages: [warped_triphones]
   with_tiers:
     parent: acoustics

@@ -1,6 +1,6 @@
 # @package _global_
 # The recipe of the shipped model `neural`, for data=mixed. `make models` puts it into the package.
-states_per_phone: 3 # of the guide: 5 cannot fit fast native speech
+states_per_phone: 3 # of the aligner: 5 cannot fit fast native speech
 only: [neural]
 evaluate: all
 
@@ -13,7 +13,7 @@ stages:
     units: 160
     epochs: 16
     dropout: 0.3
-  guide_triphones: {_like_: "${..triphones}", components: 4}
+  aligner_triphones: {_like_: "${..triphones}", components: 4}
   head:
     _like_: ${..encoder_network}
     encoder:
@@ -64,11 +64,11 @@ stages:
       stages: ["${stages.head}", "${stages.head_mmi}", "${stages.decoder}"]
 
 systems:
-  guide: # its alignments place the network's phones, and the words that are cropped
+  aligner: # its alignments place the network's phones, and the words that are cropped
     portion: acoustic
-    stages: [flat_start, monophones, tying, projection, guide_triphones]
+    stages: [flat_start, monophones, tying, projection, aligner_triphones]
   head:
-    parent: guide
+    parent: aligner
     portion: acoustic
     stages: [robust_head]
   scored: # on dev, the scores lose nothing by speakers that the network has heard

@@ -1,6 +1,6 @@
 # @package _global_
 # The recipe of the shipped model `neural_small`, for data=mixed. `make models` puts it into the package.
-defaults: [shipped_english, _self_] # for its guide, whose alignments place the network's phones
+defaults: [shipped_english, _self_] # for its aligner, whose alignments place the network's phones
 only: [neural_small]
 
 # One setting for all of the model card's sets, chosen on their dev parts.
@@ -93,7 +93,7 @@ stages:
 
 systems:
   network:
-    parent: guide
+    parent: aligner
     portion: acoustic
     stages: [robust_network]
   sharper:

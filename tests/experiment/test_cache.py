@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 
@@ -31,3 +32,13 @@ def test_an_entry_is_cleared_of_what_a_killed_process_left(adapting, tmp_path):
     (tmp_path / "key/.1f.partial").touch()
     Cache(tmp_path).stage("key", None)
     assert sorted(tmp_path.rglob("*")) == unbroken
+
+
+@pytest.mark.parametrize("name", ["model.safetensors", "data.json"])
+def test_a_damaged_entry_is_made_again(name, adapting, tmp_path, caplog):
+    train = Mock(return_value=(adapting, []))
+    for _ in range(2):
+        Cache(tmp_path).stage("key", train)
+    (tmp_path / "key" / name).write_text("[")
+    assert Cache(tmp_path).stage("key", train)[0].steps == adapting.steps
+    assert train.call_count == 2 and "damaged" in caplog.text

@@ -7,16 +7,10 @@ import numpy as np
 import pytest
 
 from childasr.corpus.utterance import Utterance
-from childasr.experiment.report import (
-    SpeakerWarp,
-    alignment_plot,
-    training_plot,
-    warp_curve_plot,
-    warp_factor_plot,
-    write_report,
-    write_sweep_report,
-)
+from childasr.experiment.report.alignment import alignment_plot
 from childasr.experiment.report.error_rates import error_plots
+from childasr.experiment.report.page import write_report, write_sweep_report
+from childasr.experiment.report.warps import SpeakerWarp, warp_curve_plot, warp_factor_plot
 from childasr.experiment.results import Results
 from childasr.experiment.scoring import Outcome, score
 
@@ -116,7 +110,6 @@ def test_plots_of_one_or_two_points_are_left_out(tmp_path):
         assert [tag for tag, _ in page.tags].count("img") == images
     speakers = [SpeakerWarp(name, 1.1) for name in "abc"]
     assert [warp_factor_plot("a", speakers[:n]).is_informative for n in (2, 3)] == [False, True]
-    assert not training_plot({"a": [("one", [-9.0]), ("two", [-8.0])]}).is_informative
 
 
 def test_a_sweeps_page_marks_the_best_on_dev_and_links_to_each_job(tmp_path):
@@ -147,18 +140,12 @@ def test_error_plots_put_each_system_at_its_rate():
     assert [line.get_xydata().tolist() for line in axes.lines] == [[[80, 0]], [[60, 1]]]
 
 
-def test_training_stages_follow_one_another():
-    stages = [(AWKWARD, [-9.0, -8.0]), ("none", []), ("mix", [-7.0])]
-    (axes,) = drawn(training_plot({AWKWARD: stages, "untrained": []}))
-    assert [line.get_xydata().tolist() for line in axes.lines] == [[[1, -9], [2, -8]], [[3, -7]]]
-    assert drawn(training_plot({})) == []
-
-
 def test_a_linear_warp_has_one_local_factor_and_a_lowered_mel_curve():
     frequencies = np.array([0.0, 875, 4000])
     mel, factor = drawn(warp_curve_plot(frequencies, {AWKWARD: frequencies / 1.25}))
     assert mel.lines[-1].get_ydata()[1] == pytest.approx(1125 * math.log(2))
     assert factor.lines[-1].get_ydata().tolist() == [1.25, 1.25]
+    assert len(mel.figure.legends[0].get_texts()) == 2
 
 
 def test_warp_factors_are_drawn_against_age_and_synthetic_truth():

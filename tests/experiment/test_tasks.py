@@ -79,14 +79,11 @@ def test_prompts_know_each_parts_own_words_and_no_order(demo):
     child = next(utterance for utterance in demo.test if utterance.is_child)
     test = (replace(child, words=("RED", "KITE", "RED", "RED")),)
     corpus = replace(demo, dev=(replace(child, id="dev", words=("SIX",)),), test=test)
-    counted, equal = (Prompts(GRID, flat)(corpus, None) for flat in (False, True))
+    counted = Prompts(GRID)(corpus, None)
     assert counted.grammar_for("test").lexicon.words == ("KITE", "RED")
     assert counted.grammar_for("dev").lexicon.words == ("SIX",)
     assert counted.grammar.language_model.order == 1
     assert counted.grammar.language_model.score(["RED"]) > counted.grammar.language_model.score(
-        ["KITE"]
-    )
-    assert equal.grammar.language_model.score(["RED"]) == equal.grammar.language_model.score(
         ["KITE"]
     )
 

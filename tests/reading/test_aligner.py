@@ -39,7 +39,7 @@ def test_every_caller_gets_the_same_times(repeats, adult_model, say):
 
 def test_a_reports_plot_has_the_times_of_the_command(adapting, demo, monkeypatch):
     """Neither may use a step that recognises words, for which `ShorterFrames` stands in."""
-    monkeypatch.setattr(figures.report, "alignment_plot", lambda *arguments: arguments[-1])
+    monkeypatch.setattr(figures, "alignment_plot", lambda *arguments: arguments[-1])
     utterance = demo.test[0]
     recognizer = replace(adapting, steps=(*adapting.steps, ShorterFrames()))
     tiers = figures.alignment("system", recognizer, [utterance])

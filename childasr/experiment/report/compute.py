@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-from matplotlib.artist import Artist
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from childasr.audio import Seconds
@@ -18,15 +17,18 @@ def compute_plot(rows: Sequence[Row], learning: Mapping[str, Seconds]) -> Plot:
     tasks = list(dict.fromkeys(row.task for row in rows))
     figure, grid = panels(len(tasks) + 1, 2.6)
     figure.set_figheight(figure.get_figheight() + 0.25 * len(systems) / 3)
-    legend: dict[str, Artist] = {}
     for row in rows:
         points = [(grid[tasks.index(row.task)], row.seconds)]
         if row.task == tasks[0] and learning.get(row.system):
             points.append((grid[-1], learning[row.system]))
         style = series_style(systems.index(row.system))
         for axes, seconds in points:
-            (legend[row.system],) = axes.plot(
-                max(seconds, _LEAST_SECONDS), row.error_rate, linestyle="", **style
+            axes.plot(
+                max(seconds, _LEAST_SECONDS),
+                row.error_rate,
+                linestyle="",
+                **style,
+                label=row.system,
             )
     for axes, task in zip(grid, [*tasks, tasks[0]], strict=True):
         work = "learn" if axes is grid[-1] else "recognise"
@@ -38,7 +40,7 @@ def compute_plot(rows: Sequence[Row], learning: Mapping[str, Seconds]) -> Plot:
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,)))
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axes.xaxis.set_minor_formatter(NullFormatter())
-    add_legend(figure, {system: legend[system] for system in systems})
+    add_legend(figure)
     return Plot(
         "Error against compute",
         "Wall-clock time to adapt to and recognise the test part; in the last panel, to learn what "

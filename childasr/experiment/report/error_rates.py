@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from matplotlib.artist import Artist
-
 from childasr.experiment.report.plot import Plot, add_legend, literal, panels, series_style
 from childasr.experiment.results import Row
 from childasr.experiment.scoring import AGE_BANDS, is_corpus
@@ -40,14 +38,14 @@ def _dots(title: str, caption: str, rows: Sequence[Row], groups: Sequence[str]) 
     tasks = list(dict.fromkeys(row.task for row in rows))
     inches = 0.6 + len(systems) * (0.2 + 0.1 * len(groups))
     figure, grid = panels(len(tasks), inches, share_y=True)
-    legend: dict[str, Artist] = {}
     for row in rows:
         axes, index = grid[tasks.index(row.task)], groups.index(row.group)
         place = systems.index(row.system) + 0.7 * ((index + 0.5) / len(groups) - 0.5)
         style = series_style(index)
         if row.interval is not None:
             axes.plot(row.interval, [place, place], color=style["color"])
-        (legend[row.group],) = axes.plot(row.error_rate, place, ls="", ms=5, clip_on=False, **style)
+        label = f"{row.group} years" if row.group in AGE_BANDS else row.group
+        axes.plot(row.error_rate, place, ls="", ms=5, clip_on=False, **style, label=label)
     for axes, task in zip(grid, tasks, strict=True):
         axes.set(title=literal(task), xlabel="Error rate (%)", ylim=(len(systems) - 0.5, -0.5))
         axes.set_xlim(left=max(0, axes.get_xlim()[0]))
@@ -57,6 +55,5 @@ def _dots(title: str, caption: str, rows: Sequence[Row], groups: Sequence[str]) 
         for stripe in range(0, len(systems), 2):
             axes.axhspan(stripe - 0.5, stripe + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
     if len(groups) > 1:
-        labels = {group: f"{group} years" if group in AGE_BANDS else group for group in groups}
-        add_legend(figure, {label: legend[group] for group, label in labels.items()})
+        add_legend(figure)
     return Plot(title, caption, figure, points=max(Counter(row.task for row in rows).values()))

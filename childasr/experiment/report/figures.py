@@ -8,14 +8,15 @@ import torch
 from childasr.alignment import align
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
-from childasr.experiment import report
 from childasr.experiment.choices import WARP_FACTORS
-from childasr.experiment.report import Plot, SpeakerWarp
+from childasr.experiment.report.alignment import alignment_plot
+from childasr.experiment.report.compute import compute_plot
+from childasr.experiment.report.plot import Plot
+from childasr.experiment.report.warps import SpeakerWarp, warp_curve_plot
 from childasr.experiment.results import Row
 from childasr.experiment.systems import Built
 from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
-from childasr.training.stage import LIKELIHOOD
 from childasr.transcription.articulation import tier_spans
 
 _CURVE_POINTS = 161
@@ -24,31 +25,18 @@ _MOST_TRIED = 20
 
 
 def overview(systems: Mapping[str, Built], rows: Sequence[Row]) -> list[Plot]:
-    """The learnt warp curves, the cost of each system, and the course of training."""
+    """The learnt warp curves, and the cost of each system."""
     plots = []
     frontends = {name: built.recognizer.model.frontend for name, built in systems.items()}
     # A system that has only inherited its curve would hide its parent's.
     if warped := {n: f for n, f in frontends.items() if f.warps and systems[n].records}:
         hertz = torch.linspace(0, min(f.nyquist for f in warped.values()), _CURVE_POINTS)
         curves = {name: f.heard(hertz).detach().numpy() for name, f in warped.items()}
-        plots.append(report.warp_curve_plot(hertz.numpy(), curves))
+        plots.append(warp_curve_plot(hertz.numpy(), curves))
     learning = {name: built.training_seconds for name, built in systems.items()}
-    if len(systems) > 1 and (
-        tested := [row for row in rows if (row.part, row.group) == ("test", "all")]
-    ):
-        plots.append(report.compute_plot(tested, learning))
-    courses = {
-        name: [
-            (
-                stage,
-                [v for tag, v, _ in records if LIKELIHOOD in tag and isinstance(v, float)],
-            )
-            for stage, records in built.records.items()
-        ]
-        for name, built in systems.items()
-    }
-    if any(values for stages in courses.values() for _, values in stages):
-        plots.append(report.training_plot(courses))
+    tested = [row for row in rows if (row.part, row.group) == ("test", "all")]
+    if len(systems) > 1 and tested:
+        plots.append(compute_plot(tested, learning))
     return plots
 
 
@@ -80,7 +68,7 @@ def alignment(name: str, recognizer: Recognizer, utterances: Sequence[Utterance]
         title = f"Alignment of {utterance.id} by {name}"
         tiers = tier_spans(recognizer.adapt([waveform])[0], waveform) if aligner.tiers else {}
         tiers |= {"phones": phones, "words": words}
-        return report.alignment_plot(
+        return alignment_plot(
             title, decibels.numpy(), frontend.frame_period, frontend.nyquist, tiers
         )
     return None

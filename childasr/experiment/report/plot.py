@@ -1,11 +1,9 @@
 """A captioned figure, and the look that all figures share."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -58,11 +56,15 @@ def panels(count: int, row_inches: float, share_y: bool = False) -> tuple[Figure
     return figure, grid[:count]
 
 
-def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
-    """Put a legend above the panels, where it hides no data."""
-    if entries:
-        labels = [literal(label) for label in entries]
-        columns = max(1, 88 // (max(map(len, labels)) + 9))
+def add_legend(figure: Figure) -> None:
+    """Put one legend of the labelled lines above the panels, where it hides no data."""
+    lines = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    if entries := {literal(label): line for pairs in lines for line, label in pairs}:
+        columns = max(1, 88 // (max(map(len, entries)) + 9))
         figure.legend(
-            list(entries.values()), labels, loc="outside upper center", ncols=columns, frameon=False
+            [*entries.values()],
+            [*entries],
+            loc="outside upper center",
+            ncols=columns,
+            frameon=False,
         )

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from matplotlib.artist import Artist
-
 from childasr.experiment.report.plot import Plot, add_legend, literal, panels, series_style
 from childasr.experiment.results import Row
 
@@ -52,20 +50,19 @@ def sweep_plot(runs: Mapping[str, Sequence[Row]], part: str) -> Plot:
     one_key = len(keys) == 1 and all(label.count("=") == 1 for label in runs)
     ticks = [label.partition("=")[2] if one_key else label.replace(" ", "\n") for label in runs]
     figure, grid = panels(len(tasks), 3.6)
-    legend: dict[str, Artist] = {}
     for (system, task), jobs in sections.items():
         axes, scored = grid[tasks.index(task)], [job for job in jobs if part in job.rows]
         points = [(places[job.label], job.rows[part].error_rate) for job in scored]
         if points:
             style = series_style(systems.index(system))
-            (legend[system],) = axes.plot(*zip(*points, strict=True), **style)
+            axes.plot(*zip(*points, strict=True), **style, label=system)
             for point in (p for p, job in zip(points, scored, strict=True) if job.best_on_dev):
                 axes.plot(*point, "o", markersize=13, fillstyle="none", color=style["color"])
     for axes, task in zip(grid, tasks, strict=True):
         axes.set(title=literal(task), ylabel="Error rate (%)")
         axes.set_xticks(range(len(runs)), map(literal, ticks), rotation=0 if one_key else 90)
         axes.set_xlabel(literal(min(keys)) if one_key else "Job")
-    add_legend(figure, legend)
+    add_legend(figure)
     return Plot(
         f"Error on {part} over the sweep",
         "Each job is a step along the axis, in the order given. A ring marks the best on dev.",

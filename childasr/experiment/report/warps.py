@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -28,18 +27,17 @@ class SpeakerWarp:
 def warp_curve_plot(frequencies_hz: np.ndarray, curves: Mapping[str, np.ndarray]) -> Plot:
     """Each curve gives the frequency in Hz to which each one in the recording is warped."""
     figure, (mel, factor) = panels(2, 3.2)
-    legend: dict[str, Artist] = {}
-    (legend["no warp"],) = mel.plot(frequencies_hz, _mel(frequencies_hz), "--", color=GREY)
+    mel.plot(frequencies_hz, _mel(frequencies_hz), "--", color=GREY, label="no warp")
     factor.axhline(1, linestyle="--", color=GREY)
     for index, (name, warped_hz) in enumerate(curves.items()):
         style = series_style(index)
         style.update(marker="", linestyle=_DASHES[index % len(_DASHES)])
-        (legend[name],) = mel.plot(frequencies_hz, _mel(warped_hz), **style)
+        mel.plot(frequencies_hz, _mel(warped_hz), **style, label=name)
         defined = (frequencies_hz > 0) & (warped_hz > 0)
         factor.plot(frequencies_hz[defined], frequencies_hz[defined] / warped_hz[defined], **style)
     mel.set(xlabel="Frequency in the recording (Hz)", ylabel="Warped frequency (mel)")
     factor.set(xlabel="Frequency in the recording (Hz)", ylabel="Local factor, f / warped f")
-    add_legend(figure, legend)
+    add_legend(figure)
     return Plot(
         "Warp curves",
         "Left: each warp as a mel curve, over the plain one. Right: the factor by which it lowers "
