@@ -27,6 +27,7 @@ from childasr.training.articulatory.tier_context import BackOff
 from childasr.training.articulatory.tier_uses import ConstrainTiers, GuessTiers, TiersAsEvidence
 from childasr.training.articulatory.tiers import EachTier, StartTiers
 from childasr.training.assessment.calibration import Calibrate
+from childasr.training.assessment.second_opinion import AskSecondOpinion
 from childasr.training.augmented import Augmented
 from childasr.training.english_lexicon import UseEnglishLexicon
 from childasr.training.gaussian.background import TrainBackground
@@ -146,6 +147,7 @@ RULES: Mapping[type, _Rule] = {
     Mmi: _ADAPTS_MIXTURES,
     Calibrate: _Rule(Has.TRAINING, Has.TRANSFORMS),
     UseEnglishLexicon: _Rule(),
+    AskSecondOpinion: _Rule(),
     StartTiers: _Rule(gives=Has.TIERS, removes=_ALL_TIERS),
     EachTier: _Rule(Has.TIERS, Has.GROUPED_TIERS, gives=Has.TRAINED_TIERS),
     BackOff: _Rule(Has.TRAINED_TIERS, Has.GROUPED_TIERS),
