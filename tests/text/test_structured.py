@@ -366,7 +366,7 @@ def test_words_in_a_child_tier_are_read_if_the_parent_has_none(label, tier):
     text = (
         EAF[: EAF.index("</TIME_ORDER>")] + '<TIME_SLOT TIME_SLOT_ID="x"/></TIME_ORDER>'
         f'<TIER TIER_ID="Anna">{part(1, "a", "b", label)}</TIER>'
-        f'<TIER TIER_ID="notes" PARENT_REF="Anna">{part(2, "a", "b", "a door")}</TIER>'
+        f'<TIER TIER_ID="ft@Anna" PARENT_REF="Anna">{part(2, "a", "b", "a door")}</TIER>'
         f'<TIER TIER_ID="words" PARENT_REF="Anna">{part(3, "a", "x", "The")}'
         f"{part(4, 'x', 'b', 'cat')}</TIER></ANNOTATION_DOCUMENT>"
     )

@@ -10,6 +10,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from childasr.audio import Seconds
 from childasr.errors import InputError
+from childasr.text.roles import ROLE
 from childasr.text.structured.stretch import Stretch, is_about_the_speech
 
 # Any XML, so that another kind is refused and not taken for prose.
@@ -88,7 +89,9 @@ def _stretches(root: Element, origin: float) -> Iterator[Stretch]:
 
 
 def _has_speech(tier: Element) -> bool:
-    """Its words are in a child tier if it is empty, or only numbers the utterances."""
+    """Its words are in a child tier if it is empty, or only numbers or labels the utterances."""
     values = [value.text or "" for value in tier.iter("ANNOTATION_VALUE")]
     unspoken = sum(bool(re.fullmatch(r"\W*|(\S+ )?\S*\d", value[:200])) for value in values)
+    if values[1:] and (len(set(values)) == 1 or all(map(ROLE.fullmatch, values))):
+        return False
     return 2 * unspoken < len(values) and not is_about_the_speech(tier.get("TIER_ID"))

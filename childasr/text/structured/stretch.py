@@ -17,7 +17,8 @@ logger = logging.getLogger(__name__)
 
 _ABOUT_THE_SPEECH = re.compile(
     r"(.*[\W_])?(phones?|phonemes?|phonetic|segments?|syllables?|notes?|comments?|remarks?|noises?"
-    r"|events?|gloss(es)?|translations?|gestures?|tones?|stress|pos|errors?|ref|mau|kan(-mau)?)",
+    r"|events?|gloss(es)?|translations?|gestures?|tones?|stress|pos|errors?|ipa|mau|kan(-mau)?"
+    r"|ref|ft|ge|gl|mb|nt|ps|pho|mor)(@.*)?",  # As Toolbox and CHAT name theirs.
     re.IGNORECASE,
 )
 
