@@ -201,7 +201,7 @@ class Frontend:
         return to_hertz(torch.linspace(bottom, top, self.filters + 2)[1:-1])
 
     def heard(self, hertz: Float[Tensor, " bin"]) -> Float[Tensor, "*warp bin"]:
-        """Where the warps put each frequency of the recording."""
+        """Maps each frequency of the recording to its warped value."""
         for warp in self.warps:
             hertz = warp(hertz, self.nyquist)
         return hertz

@@ -12,7 +12,6 @@ from typing import Self
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
-from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.neural import hub
 from childasr.acoustic.neural.hub import SAMPLE_RATE
@@ -21,6 +20,7 @@ from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
 from childasr.model.pretrained import Whisper, load_pretrained
+from childasr.runtime.batching import padded, unpadded
 from childasr.runtime.precision import full_precision, has_bfloat16, mixed_precision
 from childasr.whisper.adapters import is_factor, merge
 
@@ -150,10 +150,7 @@ class PretrainedEncoder(nn.Module):
         self, waveforms: Float[Tensor, "batch sample"], lengths: Int[Tensor, " batch"]
     ) -> tuple[Float[Tensor, "batch frame feature"], Int[Tensor, " batch"]]:
         """Padding changes nothing."""
-        pairs = zip(waveforms, torch.as_tensor(lengths).tolist(), strict=True)
-        rows = self._encoded([waveform[:length] for waveform, length in pairs])
-        frames = torch.tensor([len(row) for row in rows], device=waveforms.device)
-        return pad_sequence(rows, batch_first=True), frames
+        return padded(self._encoded(unpadded(waveforms, lengths)))
 
     def encode(self, waveform: Float[Tensor, " sample"]) -> Float[Tensor, "frame feature"]:
         """One recording's features."""
@@ -167,19 +164,17 @@ class PretrainedEncoder(nn.Module):
         for turn in itertools.zip_longest(*map(self._windows, waveforms)):
             present = [pair for pair in zip(blocks, turn, strict=True) if pair[1]]
             outputs = self.pretrained([samples for _, (samples, _) in present], self._source.layers)
-            for (own, (_, rows)), hidden in zip(present, outputs, strict=True):
+            for (block, (_, rows)), hidden in zip(present, outputs, strict=True):
                 hidden = hidden.float()[rows.clamp(max=len(hidden) - 1)]
-                own.append(nn.functional.layer_norm(hidden, hidden.shape[2:]).flatten(1).float())
+                block.append(nn.functional.layer_norm(hidden, hidden.shape[2:]).flatten(1).float())
         # Rounded as cached features are, so that training and recognition see the same numbers.
         return [rows + (rows.half().float() - rows).detach() for rows in map(torch.cat, blocks)]
 
     def _windows(self, waveform: Float[Tensor, " sample"]) -> Iterator[tuple[Tensor, Tensor]]:
         """The samples of each, and those of its frames that are more than context."""
         frames, waveform = self.frontend.frame_count(len(waveform)), _levelled(waveform).detach()
-        hop, longest = (
-            self.pretrained.hop,
-            _WINDOW if self._source.padding is None else _PADDED_WINDOW,
-        )
+        hop = self.pretrained.hop
+        longest = _WINDOW if self._source.padding is None else _PADDED_WINDOW
         margin, window = (SAMPLE_RATE * seconds // hop for seconds in (_MARGIN, longest))
         step = frames if frames <= window else window - 2 * margin
         for first in range(0, frames, max(step, 1)):

@@ -6,14 +6,12 @@ from typing import Any, Self
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
-from torch.nn.utils.rnn import pad_sequence
 
-from childasr.errors import SettingError
 from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent
 from childasr.frontend.warps import Warp
 from childasr.model.encoder import Encoder
-from childasr.runtime.precision import at_least_float32
+from childasr.runtime.batching import padded, unpadded
 
 
 class Features(nn.Module):
@@ -79,27 +77,3 @@ class Features(nn.Module):
             return dict(zip(counts, encoded, strict=True))
         features = self.frontend.features(spectra)
         return {number: features[number, :count] for number, count in counts.items()}
-
-
-def padded(rows: Sequence[Tensor]) -> tuple[Tensor, Int[Tensor, " batch"]]:
-    """As one batch in at least single precision, and their lengths."""
-    lengths = torch.tensor([*map(len, rows)], device=rows[0].device)
-    return pad_sequence([*map(at_least_float32, rows)], batch_first=True), lengths
-
-
-def unpadded(
-    waveforms: Float[Tensor, "batch sample"], lengths: Int[Tensor, " batch"]
-) -> list[Float[Tensor, " sample"]]:
-    counts = torch.as_tensor(lengths)
-    if waveforms.ndim != 2 or not waveforms.is_floating_point():
-        raise SettingError(
-            f"The waveforms are {waveforms.dtype} of shape {tuple(waveforms.shape)}. "
-            "Give floats of shape (batch, sample)."
-        )
-    whole = counts.shape == waveforms.shape[:1] and not counts.is_floating_point()
-    if not whole or ((counts < 0) | (counts > waveforms.shape[1])).any():
-        raise SettingError(
-            f"Give lengths as {len(waveforms)} whole numbers of samples, "
-            f"from 0 to {waveforms.shape[1]}."
-        )
-    return [row[:n] for row, n in zip(at_least_float32(waveforms), counts.tolist(), strict=True)]

@@ -9,8 +9,9 @@ from torch import Tensor, nn
 
 from childasr.acoustic.contract import Emission, Lengths, Scores
 from childasr.model.encoder import PretrainedEncoder
-from childasr.model.features import Features, padded, unpadded
+from childasr.model.features import Features
 from childasr.model.partner import Partner
+from childasr.runtime.batching import padded, unpadded
 
 Waveform = Float[Tensor, " sample"]
 Frames = Float[Tensor, "frame value"]
@@ -76,8 +77,8 @@ class Scorer(nn.Module):
     def score(self, frames: Frames, with_evidence: bool = True) -> Float[Tensor, "frame state"]:
         """The log-emissions of any stretch of frames. The evidence takes no gradient."""
         if self.partner:
-            ours, theirs = frames.tensor_split([-self.partner.size], dim=1)
-            return self.partner.interpolated(self._emission.score_states(ours[None])[0], theirs)
+            hidden, cepstra = frames.tensor_split([-self.partner.size], dim=1)
+            return self.partner.interpolated(self._emission.score_states(hidden[None])[0], cepstra)
         scores = self._emission.score_states(frames[None])[0]
         if with_evidence and self.evidence and len(frames):
             scores = scores + self.evidence(frames.detach()).detach()

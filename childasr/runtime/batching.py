@@ -1,10 +1,16 @@
-"""Which recordings are worked on together."""
+"""Which recordings are worked on together, and how they are padded into one tensor."""
 
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, TypeVar
 
 import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from childasr.errors import SettingError
+from childasr.runtime.precision import at_least_float32
 
 _SAMPLES_ON_DEVICE = 120 * 16_000
 
@@ -66,3 +72,27 @@ def samples_together(device: torch.device | str) -> int:
     """The size of a batch for a front end or an encoder. A CPU gains nothing from one, so it takes
     recordings singly, and then not even rounding depends on a recording's neighbours."""
     return 0 if torch.device(device).type == "cpu" else _SAMPLES_ON_DEVICE
+
+
+def padded(rows: Sequence[Tensor]) -> tuple[Tensor, Int[Tensor, " batch"]]:
+    """As one batch in at least single precision, and their lengths."""
+    lengths = torch.tensor([*map(len, rows)], device=rows[0].device)
+    return pad_sequence([*map(at_least_float32, rows)], batch_first=True), lengths
+
+
+def unpadded(
+    waveforms: Float[Tensor, "batch sample"], lengths: Int[Tensor, " batch"]
+) -> list[Float[Tensor, " sample"]]:
+    counts = torch.as_tensor(lengths)
+    if waveforms.ndim != 2 or not waveforms.is_floating_point():
+        raise SettingError(
+            f"The waveforms are {waveforms.dtype} of shape {tuple(waveforms.shape)}. "
+            "Give floats of shape (batch, sample)."
+        )
+    whole = counts.shape == waveforms.shape[:1] and not counts.is_floating_point()
+    if not whole or ((counts < 0) | (counts > waveforms.shape[1])).any():
+        raise SettingError(
+            f"Give lengths as {len(waveforms)} whole numbers of samples, "
+            f"from 0 to {waveforms.shape[1]}."
+        )
+    return [row[:n] for row, n in zip(at_least_float32(waveforms), counts.tolist(), strict=True)]

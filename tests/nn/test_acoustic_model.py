@@ -41,6 +41,16 @@ def test_a_padded_batch_scores_as_each_recording_does_alone(name, batch):
         assert_close(row[:count], alone, atol=5e-3, rtol=1e-4)
 
 
+@pytest.mark.parametrize("name", ["model", "codebook", "network", "live", "module"])
+def test_any_stretch_of_any_models_features_can_be_scored_alone(name, batch):
+    path = FIXTURES / f"{name}-format-1.safetensors"
+    model = childasr.load(path, Tiny if name == "module" else None).model
+    frames = model.features(batch.waveforms[0])
+    pieces = [model.score(piece) for piece in frames.tensor_split([0, 1, 40])]
+    assert_close(torch.cat(pieces), model.score(frames), atol=1e-3, rtol=1e-5)
+    assert model.log_emissions(torch.zeros(9000)).shape == (0, model.tying.states)
+
+
 @pytest.mark.parametrize("name", ["english", "neural_small"])
 def test_the_loss_is_the_models_log_likelihood_per_frame(name, batch):
     model = childasr.load(name).model

@@ -8,6 +8,8 @@ import soundfile
 from childasr.audio.sources import AudioFile
 from childasr.errors import OutputError
 from childasr.model import Model
+from childasr.nn import Noise
+from childasr.training.augmented import Augmented
 from childasr.training.data import shards
 from childasr.training.data.batches import Batches
 from childasr.training.data.feature_store import FeatureStore
@@ -72,6 +74,28 @@ def test_batches_are_made_again_for_another_text_or_a_replaced_recording(
         sizes(other, one.words[:1]),
     )
     assert first[0] != recorded[0] == reworded[0] and first[1] == recorded[1] > reworded[1]
+
+
+def test_a_batch_whose_file_is_damaged_is_made_again(monophones, demo_adults, tmp_path):
+    batches = Batches(monophones.model, demo_adults[:2], Workspace(FeatureStore(tmp_path)))
+    before, paths = batches.batch(0), list(tmp_path.glob("childasr-batches-*/*/*.shard"))
+    for path in paths:
+        path.write_bytes(path.read_bytes()[:200])
+    after = batches.batch(0)
+    assert paths and after.features.equal(before.features)
+    assert after.graph.log_weights.equal(before.graph.log_weights)
+
+
+def test_each_version_of_transformed_speech_is_made_once(monophones, demo_adults):
+    transformed = []
+
+    def counted(example, draw):
+        transformed.append(example)
+        return Noise()(example, draw)
+
+    stage = Augmented(BaumWelch(max_iterations=3), (counted,), versions=2)
+    stage(monophones, demo_adults[:3], Workspace())
+    assert len(transformed) == 2 * 3
 
 
 def test_batches_leave_no_files_and_clear_those_of_a_killed_run(monophones, demo_adults, tmp_path):

@@ -33,10 +33,10 @@ class Calls(RandomTransform):
         sound, start = np.zeros(samples), int(random.uniform(0, 0.3) * samples)
         gap = log_uniform((0.05, 1.5), random)
         while start < samples:
-            heard = soxr.resample(call, rate * log_uniform((0.88, 1.14), random), rate)
-            heard = heard[: samples - start] * random.uniform(0.3, 1) / (abs(call).max() or 1)
-            sound[start : start + len(heard)] = heard
-            start += len(heard) + int(gap * random.uniform(0.5, 1.5) * rate) + 1
+            played = soxr.resample(call, rate * log_uniform((0.88, 1.14), random), rate)
+            played = played[: samples - start] * random.uniform(0.3, 1) / (abs(call).max() or 1)
+            sound[start : start + len(played)] = played
+            start += len(played) + int(gap * random.uniform(0.5, 1.5) * rate) + 1
             call = kind(example, random) if random.random() < 0.4 else call
         if random.random() < 0.6:
             background = coloured(random.standard_normal(samples), rate, random)[:samples]

@@ -15,9 +15,9 @@ from childasr.acoustic.emission import as_gaussian
 from childasr.corpus.utterance import Utterance
 from childasr.hmm import Graph
 from childasr.model import Model
-from childasr.model.features import padded
 from childasr.nn.dataset import Example
 from childasr.recognizer.file import content_digest
+from childasr.runtime.batching import padded
 from childasr.runtime.progress import counted
 from childasr.search.transcript import least_frames
 from childasr.training.data.batcher import Batcher
@@ -108,7 +108,7 @@ class Batches(Batcher):
         """The sum of `function(*subjects, batch)` over the first epoch, which the processes share.
         Each first moves the subjects, such as models, to its device."""
         sums = everywhere(partial(self._own_total, function, subjects, add), self._workspace)
-        return reduce(add, (total for own in sums for total in own))
+        return reduce(add, (total for share in sums for total in share))
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the first process shares out work."""

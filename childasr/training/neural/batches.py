@@ -109,8 +109,8 @@ class NetworkBatches(Batcher):
         if self._aligner:
             times = centres(model.frontend.boundary_times(frames))
             contexts = self._aligner.contexts(utterance, example.start + example.speed * times)
-            positions, theirs = model.tying.states_per_phone, self._aligner.model.tying
-            contexts[:, 3] = contexts[:, 3] * positions // theirs.states_per_phone
+            contexts[:, 3] *= model.tying.states_per_phone
+            contexts[:, 3] //= self._aligner.model.tying.states_per_phone
         if not example.words:
             contexts[:, :3] = PAUSE
         if self._teacher:

@@ -95,7 +95,7 @@ class _CrossEntropy(Descent):
             with self.adapters.applied(decoder):
                 rows = batch.log_probabilities([tokens[:-1] for tokens in targets])
         scores = [
-            own[range(len(own)), tokens[1:]] for own, tokens in zip(rows, targets, strict=True)
+            row[range(len(row)), tokens[1:]] for row, tokens in zip(rows, targets, strict=True)
         ]
         # A word with a digit in it cannot be written.
         scores = [score[score.isfinite()] for score in scores]

@@ -197,9 +197,8 @@ class _Likelihood(HmmDescent):
     def on_train_batch_end(self, *_: object) -> None:
         # Equal priors would let the pause take over nearly every frame within the first epoch.
         if self._flat and self.epochs_done == 0:
-            self.model.emission.occupancy.copy_(
-                self.total(self.acoustic.hmm.occupancy) + _PRIOR_FRAMES
-            )
+            frames = self.total(self.acoustic.hmm.occupancy)
+            self.model.emission.occupancy.copy_(frames + _PRIOR_FRAMES)
 
     def on_train_epoch_end(self) -> None:
         counts = self.total(self.acoustic.hmm.counts)

@@ -41,7 +41,7 @@ class NetworkMmi:
         as_neural(recognizer.model.emission)
         if self.rehearsal_weight and recognizer.model.encoder:
             raise SettingError("A head on an encoder cannot rehearse. Make rehearsal_weight 0.")
-        # Within `Augmented`, the network has not heard the clean speech that would be aligned.
+        # Within `Augmented`, the network was not trained on the clean speech that would be aligned.
         aligner = FrameLabels(workspace.variation.aligner or recognizer.model, workspace)
         model = recognizer.model.to("cpu")
         batches = NetworkBatches(model, utterances, self.schedule, workspace, aligner)

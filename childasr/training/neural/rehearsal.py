@@ -13,11 +13,11 @@ from childasr.acoustic.neural.posteriors import SCALE
 from childasr.acoustic.states.priors import log_priors
 from childasr.corpus.demo import load_demo
 from childasr.model import Model
-from childasr.model.features import padded
 from childasr.nn.dataset import SpeechDataset
 from childasr.nn.transforms.channel import Equaliser
 from childasr.nn.transforms.room import Echo, Noise
 from childasr.nn.transforms.voice import Speed
+from childasr.runtime.batching import padded
 from childasr.runtime.jit import map_threads
 from childasr.training.data.extraction import extract
 
