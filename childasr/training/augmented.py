@@ -19,8 +19,8 @@ class Augmented:
     copies: int = 1
     """Each utterance comes so many times in an epoch, each time with its own draws."""
     versions: int | None = None
-    """The epochs take turns with so many draws. With 1, Gaussians' features are computed once;
-    with any number, a network's are cached, unless it learns a warp or tunes its encoder."""
+    """The epochs take turns with so many draws. Their features are then computed once, unless a
+    network learns a warp or tunes its encoder."""
     seed: int = 0
     child_copies: int = 1
     """A child's utterance comes so many times as often as another's."""
