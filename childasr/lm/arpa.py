@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import torch
 
 from childasr.errors import InputError, OutputError
 from childasr.lm.lookup import NgramLookup
@@ -30,13 +29,9 @@ class _Ngrams(NamedTuple):
     log_probabilities: np.ndarray
     log_backoffs: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "_Ngrams":
-        return _Ngrams(*(column[rows] for column in self))
-
-    def with_rows(self, grams: np.ndarray, log_probabilities: Sequence[float]) -> "_Ngrams":
-        extra = (grams, np.array(log_probabilities, np.float32), np.zeros(len(grams), np.float32))
-        table = _Ngrams(*map(np.concatenate, zip(self, extra, strict=True)))
-        return table.take(np.argsort(_keys(table.grams), kind="stable"))
+    def with_rows(self, grams: np.ndarray, log_probability: float) -> "_Ngrams":
+        weights = (np.full(len(grams), value, np.float32) for value in (log_probability, 0))
+        return _Ngrams(*map(np.concatenate, zip(self, (grams, *weights), strict=True)))
 
 
 def read_arpa(path: Path) -> NgramModel:
@@ -56,8 +51,7 @@ def read_arpa(path: Path) -> NgramModel:
     _expect(path, heading, "\\end\\")
 
     tables[-1].log_backoffs[:] = 0
-    columns = zip(*_with_histories(tables), strict=True)
-    return NgramModel(words, *(tuple(map(torch.from_numpy, column)) for column in columns))
+    return NgramModel.of(words, _with_histories(tables))
 
 
 def write_arpa(model: NgramModel, path: Path) -> None:
@@ -131,7 +125,7 @@ def _read_counts(path: Path, lines: Iterator[_Line]) -> tuple[list[int], _Line]:
 def _read_section(
     path: Path, lines: Iterator[_Line], heading: _Line, order: int, count: int, ids: dict[str, int]
 ) -> tuple[_Ngrams, _Line]:
-    """One order's sorted table, and the heading after it. Unigrams add their words to `ids`."""
+    """One order's table, and the heading after it. Unigrams add their words to `ids`."""
     # Typed arrays take a tenth of the memory of lists, which matters at millions of n-grams.
     grams, probabilities, backoffs, numbers = array("i"), array("f"), array("f"), array("q")
     number, stop, lookup = heading[0], order + 1, ids.__getitem__
@@ -166,7 +160,8 @@ def _read_section(
         np.maximum(np.array(probabilities, np.float32), -99) * np.float32(_LN_10),
         np.maximum(np.array(backoffs, np.float32), -99) * np.float32(_LN_10),
     )
-    return _checked_and_sorted(path, table, numbers), (number, line)
+    _check(path, table, numbers)
+    return table, (number, line)
 
 
 def _bad_entry(path: Path, entry: _Line, order: int, error: Exception) -> InputError:
@@ -182,13 +177,14 @@ def _bad_entry(path: Path, entry: _Line, order: int, error: Exception) -> InputE
     )
 
 
-def _checked_and_sorted(path: Path, table: _Ngrams, numbers: Sequence[int]) -> _Ngrams:
+def _check(path: Path, table: _Ngrams, numbers: Sequence[int]) -> None:
     invalid = np.flatnonzero(~np.isfinite(table.log_probabilities + table.log_backoffs))
     if len(invalid):
         raise InputError(
             f"{path}:{numbers[invalid[0]]}: a weight is NaN or infinitely large. {_REMAKE}"
         )
-    keys = _keys(table.grams)
+    # As byte strings the rows sort quickly, and cannot overflow.
+    keys = table.grams.astype(">i4").view(f"S{4 * table.grams.shape[1]}")[:, 0]
     rows = np.argsort(keys, kind="stable")
     repeats = np.flatnonzero(keys[rows[1:]] == keys[rows[:-1]])
     if len(repeats):
@@ -197,7 +193,6 @@ def _checked_and_sorted(path: Path, table: _Ngrams, numbers: Sequence[int]) -> _
             f"{path}:{second}: repeats the n-gram of line {first}. "
             "Remove one of the two, and lower the count under \\data\\."
         )
-    return table.take(rows)
 
 
 def _with_sentence_marks(unigrams: _Ngrams, ids: dict[str, int]) -> tuple[_Ngrams, tuple[str, ...]]:
@@ -208,30 +203,20 @@ def _with_sentence_marks(unigrams: _Ngrams, ids: dict[str, int]) -> tuple[_Ngram
         ids.setdefault(mark.upper(), index)
         if index == len(words):
             words.append(mark)
-            unigrams = unigrams.with_rows(np.array([[index]], np.int32), [0.0])
+            unigrams = unigrams.with_rows(np.array([[index]], np.int32), 0.0)
         words[index] = mark
     # Toolkits disagree on this entry, which no sentence uses: some write -99, some 0.
     unigrams.log_probabilities[ids[START]] = LOG_NEVER
     return unigrams, tuple(words)
 
 
-def _with_histories(tables: Sequence[_Ngrams]) -> list[_Ngrams]:
+def _with_histories(tables: list[_Ngrams]) -> NgramLookup:
     """Restore the histories that pruning removed, with the scores that back-off gave them."""
-    missing = [table.grams[:0] for table in tables]
     for index in range(len(tables) - 2, 0, -1):
-        histories = np.concatenate([tables[index + 1].grams, missing[index + 1]])[:, :-1]
-        keys, wanted = _keys(tables[index].grams), _keys(histories)
-        absent = keys.searchsorted(wanted) == keys.searchsorted(wanted, "right")
-        missing[index] = np.unique(histories[absent], axis=0)
-    lookup, restored = NgramLookup(len(tables[0].grams)), list(tables)
-    for index, grams in enumerate(missing):
-        if len(grams):
-            restored[index] = tables[index].with_rows(grams, lookup.backed_off(grams).tolist())
-        if any(map(len, missing[index + 1 :])):
-            lookup.add_order(*restored[index])
-    return restored
-
-
-def _keys(grams: np.ndarray) -> np.ndarray:
-    """Rows as big-endian byte strings, which sort as the rows do and cannot overflow."""
-    return np.ascontiguousarray(grams, ">i4").view(f"S{4 * grams.shape[1]}")[:, 0]
+        tables[index] = tables[index].with_rows(tables[index + 1].grams[:, :-1], math.nan)
+    lookup = NgramLookup(len(tables[0].grams))
+    for table in tables:
+        lookup.add_order(*table)
+        if (missing := np.isnan(lookup.log_probabilities[-1])).any():
+            lookup.log_probabilities[-1][missing] = lookup.backed_off(lookup.grams[-1][missing])
+    return lookup

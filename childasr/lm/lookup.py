@@ -19,8 +19,8 @@ class NgramLookup:
     def add_order(
         self, grams: Grams, log_probabilities: np.ndarray, log_backoffs: np.ndarray
     ) -> None:
-        """The next order's n-grams, in any order. Repeats, and n-grams whose history is missing,
-        are left out."""
+        """The next order's n-grams, in any order. Later repeats, and n-grams whose history is
+        missing, are left out."""
         keys = self.rows(grams[:, :-1]) * self._size + grams[:, -1]
         keys, kept = np.unique(keys, return_index=True)
         keys, kept = keys[keys >= 0], kept[keys >= 0]

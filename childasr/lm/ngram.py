@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import torch
@@ -50,6 +51,15 @@ class NgramModel:
                 raise ValueError(f"The {order}-grams name a word that the model does not have.")
         if self.grams[0][:, 0].tolist() != list(range(len(self.words))):
             raise ValueError("Row i of the unigram table must be word i.")
+
+    @classmethod
+    def of(cls, words: tuple[str, ...], lookup: NgramLookup) -> Self:
+        return cls(
+            words,
+            tuple(torch.from_numpy(table).int() for table in lookup.grams),
+            tuple(torch.from_numpy(table).float() for table in lookup.log_probabilities),
+            tuple(torch.from_numpy(table).float() for table in lookup.log_backoffs),
+        )
 
     @property
     def order(self) -> int:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 
 from childasr.lm.lookup import Grams, NgramLookup
 from childasr.lm.ngram import LOG_NEVER, START, NgramModel
@@ -35,9 +34,4 @@ def normalised_model(
         taken[scaled] = 1
         left, left_below = (np.maximum(1 - mass, _LEAST_LEFT) for mass in (taken, taken_below))
         lookup.log_backoffs[-2] = np.log(left / left_below)
-    return NgramModel(
-        words,
-        tuple(torch.from_numpy(table).int() for table in lookup.grams),
-        tuple(torch.from_numpy(table).float() for table in lookup.log_probabilities),
-        tuple(torch.from_numpy(table).float() for table in lookup.log_backoffs),
-    )
+    return NgramModel.of(words, lookup)

@@ -90,28 +90,20 @@ def _read(path: Path) -> _Compiled | None:
     """None if it is missing or damaged, which the archive's checksums show."""
     try:
         with path.open("rb") as file, np.load(file) as archive:
-            parts: dict[str, Any] = {
-                name: array if array.ndim else int(array) for name, array in archive.items()
-            }
+            parts: list[Any] = [array if array.ndim else int(array) for array in archive.values()]
         with suppress(OSError):
             path.touch()
-        return _Compiled(
-            Network(*(parts[f"network.{name}"] for name in Network._fields)),
-            Histories(*(parts[f"histories.{name}"] for name in Histories._fields)),
-            parts["order"].tolist(),
-        )
-    except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
+        count = len(Network._fields)
+        return _Compiled(Network(*parts[:count]), Histories(*parts[count:-1]), parts[-1].tolist())
+    except (OSError, ValueError, EOFError, KeyError, TypeError, zipfile.BadZipFile):
         return None
 
 
 def _keep(compiled: _Compiled, path: Path) -> None:
     """In the place of the least recently used. Without room for it, the next run compiles again."""
-    parts: dict[str, Any] = {"order": compiled.order}
-    parts |= {f"network.{name}": part for name, part in compiled.network._asdict().items()}
-    parts |= {f"histories.{name}": part for name, part in compiled.histories._asdict().items()}
     with suppress(OutputError, OSError):
         with writing(path) as temporary, temporary.open("wb") as file:
-            np.savez(file, **parts)
+            np.savez(file, *compiled.network, *compiled.histories, compiled.order)
         files = sorted(path.parent.glob("*.npz"), key=lambda file: file.stat().st_mtime)
         for old in files[:-_FILES_KEPT]:
             old.unlink()

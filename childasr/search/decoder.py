@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from jaxtyping import Float
 from torch import Tensor
 
@@ -30,12 +29,10 @@ class Decoder:
         settings: SearchSettings,
     ) -> list[Hypothesis]:
         """The best words of each utterance, found on as many threads as torch uses."""
-        log_transitions = self._log_transitions(transitions)
-
-        def decode(scores: Tensor) -> Hypothesis:
-            return BeamSearch(self._space, log_transitions, settings).finish(scores).hypothesis
-
-        return map_threads(decode, log_emissions)
+        return map_threads(
+            lambda scores: self.start(transitions, settings).finish(scores).hypothesis,
+            log_emissions,
+        )
 
     def start(
         self, transitions: Transitions, settings: SearchSettings, lattice_beam: float | None = None
@@ -47,10 +44,7 @@ class Decoder:
         """
         if lattice_beam is not None and not lattice_beam > 0:
             raise SettingError(f"lattice_beam is {lattice_beam}. Make it greater than 0.")
-        return BeamSearch(self._space, self._log_transitions(transitions), settings, lattice_beam)
-
-    def _log_transitions(self, transitions: Transitions) -> np.ndarray:
-        log_probabilities = transitions.log_probabilities.detach()
-        if len(log_probabilities) != self._states:
+        if len(log_transitions := transitions.log_probabilities.detach()) != self._states:
             raise ValueError(f"emissions and transitions must cover all {self._states} states")
-        return log_probabilities.float().cpu().contiguous().numpy()
+        moves = log_transitions.float().cpu().contiguous().numpy()
+        return BeamSearch(self._space, moves, settings, lattice_beam)

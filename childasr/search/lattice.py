@@ -42,7 +42,8 @@ class Lattice:
     def arc_posteriors(self, scale: float) -> Float[np.ndarray, " arc"]:
         """By forward-backward, with each path as likely as `exp(scale * score)`."""
         sources, targets, scores = (self.arcs[name] for name in ("source", "target", "score"))
-        forward, backward = _forward_backward(sources, targets, scale * scores)
+        backward = _completions(sources, targets, scale * scores, -1, True)
+        forward = _completions(targets[::-1], sources[::-1], (scale * scores)[::-1], 0, True)
         return np.exp(forward[sources] + scale * scores + backward[targets] - backward[0])
 
     def word_posteriors(self, spans: Sequence[tuple[str, int, int]], scale: float) -> list[float]:
@@ -107,7 +108,7 @@ class Lattice:
 
     @cached_property
     def _best_completions(self) -> Float[np.ndarray, " node"]:
-        return _backward_viterbi(self.arcs["source"], self.arcs["target"], self.arcs["score"])
+        return _completions(self.arcs["source"], self.arcs["target"], self.arcs["score"], -1, False)
 
 
 def join_n_best(lists: Sequence[Sequence[Hypothesis]], count: int) -> list[Hypothesis]:
@@ -132,24 +133,13 @@ def join_n_best(lists: Sequence[Sequence[Hypothesis]], count: int) -> list[Hypot
 
 
 @compiled
-def _forward_backward(
-    sources: np.ndarray, targets: np.ndarray, scores: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    forward, backward = np.full(targets.max() + 1, -inf), np.full(targets.max() + 1, -inf)
-    forward[0] = backward[-1] = 0.0
-    for arc in range(len(scores)):
-        source, target = sources[arc], targets[arc]
-        forward[target] = np.logaddexp(forward[target], forward[source] + scores[arc])
+def _completions(
+    sources: np.ndarray, targets: np.ndarray, scores: np.ndarray, end: int, summed: bool
+) -> np.ndarray:
+    """For each node, the score of its best path to `end`, or the log sum of them all."""
+    totals = np.full(max(sources.max(), targets.max()) + 1, -inf)
+    totals[end] = 0.0
     for arc in range(len(scores) - 1, -1, -1):
-        source, target = sources[arc], targets[arc]
-        backward[source] = np.logaddexp(backward[source], scores[arc] + backward[target])
-    return forward, backward
-
-
-@compiled
-def _backward_viterbi(sources: np.ndarray, targets: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    best = np.full(targets.max() + 1, -inf)
-    best[-1] = 0.0
-    for arc in range(len(scores) - 1, -1, -1):
-        best[sources[arc]] = max(best[sources[arc]], scores[arc] + best[targets[arc]])
-    return best
+        before, score = totals[sources[arc]], scores[arc] + totals[targets[arc]]
+        totals[sources[arc]] = np.logaddexp(before, score) if summed else max(before, score)
+    return totals

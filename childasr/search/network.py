@@ -175,24 +175,24 @@ class _NetworkBuilder:
     def _states(self, left: int, unit: int, onward: list[_Junction], in_word: bool) -> list[int]:
         """The first nodes of a phone, on the way to the junctions that follow it."""
         table, rights = self._tying.states_after(left, unit), self._rights[in_word]
-        ways = [(table[rights[junction.unit]].tolist(), junction) for junction in onward]
-        return self._chains(ways, in_word, 0)
+        branches = [(table[rights[junction.unit]].tolist(), junction) for junction in onward]
+        return self._chains(branches, in_word, 0)
 
     def _chains(
-        self, ways: list[tuple[list[int], _Junction]], in_word: bool, position: int
+        self, branches: list[tuple[list[int], _Junction]], in_word: bool, position: int
     ) -> list[int]:
-        """The nodes at one position. Each way is a junction, and the states that lead to it."""
-        if len(ways) == 1:
+        """The nodes at one position. Each branch is a junction, and the states that lead to it."""
+        if len(branches) == 1:
             # Most of a large lexicon is such plain chains.
-            columns, junction = ways[0]
+            columns, junction = branches[0]
             end: int | _Junction = junction
             span = self._span([junction]) if in_word else NO_SPAN
             for column in reversed(columns[position:]):
                 end = node = self._nodes.setdefault((column, span, (end,)), len(self._nodes))
             return [node]
         groups: dict[int, list[tuple[list[int], _Junction]]] = {}
-        for way in ways:
-            groups.setdefault(way[0][position], []).append(way)
+        for branch in branches:
+            groups.setdefault(branch[0][position], []).append(branch)
         nodes = []
         for column, group in groups.items():
             junctions = [junction for _, junction in group]

@@ -14,7 +14,7 @@ Ends: TypeAlias = dict[int, float]
 
 
 def compile_transcript(words: Sequence[Variants], tying: Tying) -> PhoneGraph:
-    """The graph of all ways to say the words, each given as pronunciations with probabilities.
+    """The graph of the words, each given as pronunciations with probabilities.
 
     Any number of pauses may come before, between and after the words, at no cost, as in the
     decoder. A path therefore has the same acoustic score in both.

@@ -13,12 +13,7 @@ from torch.nn import functional
 from childasr.acoustic.neural.hub import SAMPLE_RATE
 from childasr.runtime.precision import full_precision
 from childasr.whisper.layers import Hidden, Layer, Memory
-from childasr.whisper.padding import (
-    REAL_FRAMES,
-    Padding,
-    average_padding,
-    slots_after,
-)
+from childasr.whisper.padding import REAL_FRAMES, Padding, average_padding, slots_after
 
 _FFT, _MEL_HOP, _DYNAMIC_RANGE = 400, 160, 8.0
 

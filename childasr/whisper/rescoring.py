@@ -72,10 +72,6 @@ class Sentence(NamedTuple):
     words: list[TimedWord]
     score: float
 
-    @property
-    def hypothesis(self) -> Hypothesis:
-        return Hypothesis(self.path.words, self.score)
-
 
 class JointSearch:
     """Whisper's decoder and the HMM on one recording of up to 30 seconds."""
@@ -105,7 +101,7 @@ class JointSearch:
             others = first.n_best[len(close) :]
         if not sentences:
             return first
-        best, n_best = sentences[0], [sentence.hypothesis for sentence in sentences]
+        best, n_best = sentences[0], [Hypothesis(s.path.words, s.score) for s in sentences]
         n_best += [other._replace(score=min(other.score, n_best[-1].score)) for other in others]
         return first._replace(
             best=SearchResult(best.words, best.score, first.best.lattice),

@@ -18,9 +18,9 @@ from torch import Tensor
 
 from childasr.audio import Seconds
 from childasr.corpus.demo.articulation import articulate
+from childasr.corpus.demo.grammar import LEXICON
 from childasr.corpus.demo.phones import GESTURES
 from childasr.corpus.demo.synthesis import SAMPLE_RATE, synthesise
-from childasr.corpus.demo.vocabulary import LEXICON
 from childasr.corpus.demo.voice import Voice
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError

@@ -1,20 +1,24 @@
 """Writing a corpus as folders of recordings with their texts beside them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from scipy.io import wavfile
 
 from childasr.corpus.demo.synthesis import SAMPLE_RATE
 from childasr.corpus.utterance import Corpus, Utterance
-from childasr.language.lexicon import Lexicon
 from childasr.runtime.files import write_whole, writing
 
 
 def write_corpus(corpus: Corpus, root: Path | str) -> None:
     """Write `root/SPLIT/SPEAKER/ID.wav` and `.txt`, the lexicon, and the ages and sexes."""
     root = Path(root)
-    _write_table(root / "lexicon.txt", _lexicon_rows(corpus.lexicon))
+    entries = (
+        (word, " ".join(phones if probability == 1 else (str(probability), *phones)))
+        for word in corpus.lexicon.words
+        for phones, probability in corpus.lexicon.entries[word].items()
+    )
+    _write_table(root / "lexicon.txt", entries)
     for name, split in (("train", corpus.train), ("dev", corpus.dev), ("test", corpus.test)):
         if not split:
             continue
@@ -32,12 +36,6 @@ def _write_utterance(utterance: Utterance, folder: Path) -> None:
         wavfile.write(temporary, SAMPLE_RATE, utterance.audio.load(SAMPLE_RATE).numpy())
     if utterance.words is not None:
         write_whole(folder / f"{utterance.id}.txt", " ".join(utterance.words) + "\n")
-
-
-def _lexicon_rows(lexicon: Lexicon) -> Iterator[tuple[str, str]]:
-    for word in lexicon.words:
-        for phones, probability in lexicon.entries[word].items():
-            yield word, " ".join(phones if probability == 1 else (str(probability), *phones))
 
 
 def _write_table(path: Path, rows: Iterable[tuple[str, str]]) -> None:

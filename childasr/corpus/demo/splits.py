@@ -6,9 +6,8 @@ from random import Random
 from typing import Literal
 
 from childasr.corpus.demo.audio import speak
-from childasr.corpus.demo.grammar import draw_digits, draw_sentence
+from childasr.corpus.demo.grammar import LEXICON, draw_digits, draw_sentence
 from childasr.corpus.demo.speakers import draw_adult, draw_child
-from childasr.corpus.demo.vocabulary import LEXICON
 from childasr.corpus.demo.voice import Voice
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError

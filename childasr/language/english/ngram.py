@@ -64,9 +64,7 @@ def _read_trie(
     def packed(count: int, *widths: int) -> list[np.ndarray]:
         size = ((count + 1) * sum(widths) + 7) // 8 + 8
         eights = np.ndarray(size - 7, "<u8", take("u1", size), strides=(1,))
-        rows = np.arange(0 if unigrams_only else count + 1, dtype=np.uint64) * np.uint64(
-            sum(widths)
-        )
+        rows = np.arange(0 if unigrams_only else count + 1, dtype=np.uint64) * sum(widths)
         fields = []
         for width in widths:
             fields.append((eights[rows // 8] >> rows % 8).astype(np.int64) & (1 << width) - 1)
