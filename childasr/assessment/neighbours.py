@@ -16,9 +16,8 @@ from childasr.acoustic.states.tying import PAUSE
 from childasr.alignment.following import Attempt
 from childasr.alignment.graph import ASSESSING, OTHER_SPEECH
 from childasr.audio import Seconds
-from childasr.hmm.chains import through_chain
+from childasr.hmm.chains import through_candidates
 from childasr.model.model import Model
-from childasr.runtime.jit import greater, inner_loop
 
 Phones: TypeAlias = tuple[int, ...]
 FitsOf: TypeAlias = Callable[[slice], Float[Tensor, "frame state"]]
@@ -26,7 +25,6 @@ FitsOf: TypeAlias = Callable[[slice], Float[Tensor, "frame state"]]
 
 # A sound that was added may lie so far into the pause or the other speech beside the word.
 _MARGIN: Seconds = 0.3
-_IMPOSSIBLE = -1e30
 
 
 class Edit(NamedTuple):
@@ -85,7 +83,7 @@ def log_likelihoods(
             inside = slice(max(other.start - start, 0), max(other.end - start, 0))
             sides[side][inside].clamp_(min=-ASSESSING.other_speech)
     scores = np.empty(len(candidates), np.float32)
-    _best_paths(
+    through_candidates(
         torch.cat([fits.T, torch.stack(sides)]).contiguous().numpy(),
         model.transitions.log_probabilities.cpu().numpy(),
         tying.table.numpy(),
@@ -95,44 +93,3 @@ def log_likelihoods(
         scores,
     )
     return scores
-
-
-@inner_loop
-def _best_paths(
-    fits: Float[np.ndarray, "state+2 frame"],
-    transitions: Float[np.ndarray, "state 2"],
-    table: Int[np.ndarray, "left phone right position"],
-    candidates: Int[np.ndarray, "candidate place"],
-    contexts: tuple[int, int],
-    reached: Float[np.ndarray, "place+1 frame+1"],
-    scores: Float[np.ndarray, " candidate"],
-) -> None:
-    """The last two rows of `fits` score what lies before the word and after it.
-
-    `reached[i, t]` is the best score with which i phones end before frame t. A candidate takes
-    over the rows of the one before it, as far as the two agree.
-    """
-    frames, width = fits.shape[1], candidates.shape[1]
-    reached[0, 0] = _IMPOSSIBLE if contexts[0] != PAUSE else 0.0
-    total = 0.0
-    for t in range(frames):
-        total += fits[-2, t]
-        reached[0, t + 1] = total
-    for number in range(len(candidates)):
-        phones, shared = candidates[number], 0
-        while number and shared < width and phones[shared] == candidates[number - 1, shared]:
-            shared += 1
-        length = 0
-        while length < width and phones[length] != PAUSE:
-            length += 1
-        for place in range(max(shared - 1, 0), length):
-            left = phones[place - 1] if place else contexts[0]
-            right = phones[place + 1] if place + 1 < length else contexts[1]
-            row = reached[place + 1]
-            for t in range(frames + 1):
-                row[t] = reached[place, t]
-            through_chain(row, table[left, phones[place], right], fits, transitions)
-        best = np.float32(_IMPOSSIBLE)
-        for t in range(frames):
-            best = greater(best, reached[length, t]) + fits[-1, t]
-        scores[number] = best if contexts[1] != PAUSE else greater(best, reached[length, frames])

@@ -13,6 +13,9 @@ from jaxtyping import Float, Int
 from childasr.hmm.transitions import LEAVE, STAY
 from childasr.runtime.jit import compiled, greater, inner_loop
 
+# Finite, so that a difference of scores is never NaN.
+_IMPOSSIBLE = -1e30
+
 
 @inner_loop
 def through_chain(
@@ -52,3 +55,45 @@ def through_loop(
             inside[state] = max(inside[state] + stay, after + leave) + log_emissions[state, frame]
             rest[frame] = max(rest[frame], inside[state] - costs[state])
     return rest
+
+
+@inner_loop
+def through_candidates(
+    fits: Float[np.ndarray, "state+2 frame"],
+    transitions: Float[np.ndarray, "state 2"],
+    table: Int[np.ndarray, "left phone right position"],
+    candidates: Int[np.ndarray, "candidate place"],
+    contexts: tuple[int, int],
+    reached: Float[np.ndarray, "place+1 frame+1"],
+    scores: Float[np.ndarray, " candidate"],
+) -> None:
+    """Score sequences of triphones between two `contexts`. Phone 0 pads, or is a pause that may be
+    left out. The last two rows of `fits` score what lies before the sequence and after it.
+
+    `reached[i, t]` is the best score with which i phones end before frame t. A candidate takes
+    over the rows of the one before it, as far as the two agree.
+    """
+    frames, width = fits.shape[1], candidates.shape[1]
+    reached[0, 0] = _IMPOSSIBLE if contexts[0] != 0 else 0.0
+    total = 0.0
+    for t in range(frames):
+        total += fits[-2, t]
+        reached[0, t + 1] = total
+    for number in range(len(candidates)):
+        phones, shared = candidates[number], 0
+        while number and shared < width and phones[shared] == candidates[number - 1, shared]:
+            shared += 1
+        length = 0
+        while length < width and phones[length] != 0:
+            length += 1
+        for place in range(max(shared - 1, 0), length):
+            left = phones[place - 1] if place else contexts[0]
+            right = phones[place + 1] if place + 1 < length else contexts[1]
+            row = reached[place + 1]
+            for t in range(frames + 1):
+                row[t] = reached[place, t]
+            through_chain(row, table[left, phones[place], right], fits, transitions)
+        best = np.float32(_IMPOSSIBLE)
+        for t in range(frames):
+            best = greater(best, reached[length, t]) + fits[-1, t]
+        scores[number] = best if contexts[1] != 0 else greater(best, reached[length, frames])
