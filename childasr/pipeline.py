@@ -147,7 +147,7 @@ class Pipeline:
         return [articulate(self.recognizer, waveform) for waveform in waveforms]
 
     def _align(self, voices: Voices, text: Transcript) -> Reading:
-        references = references_by_speaker(self.vocabulary.script_of(text), text)
+        references = references_by_speaker(self.vocabulary.reference_of(text), text)
         readings = [self._best_channel(self.align_framed, voices, one) for one in references]
         # One speaker with nothing to align is no reason to give up the others.
         if all(reading.matches_text is None for reading in readings):
@@ -162,7 +162,7 @@ class Pipeline:
                 f"{text.place}: has several speakers, and {child.speakers[0]} is assessed. "
                 "--tier chooses another."
             )
-        reference = self.vocabulary.script_of(child)
+        reference = self.vocabulary.reference_of(child)
         return self._finished(self._best_channel(self.assess_framed, voices, reference))
 
     def frame(

@@ -36,7 +36,7 @@ class FluencyTest(NamedTuple):
     reached: int
 
     @property
-    def script(self) -> Reference:
+    def reference(self) -> Reference:
         return Reference.of_words([""] * len(self.text), self.text)
 
 
@@ -78,7 +78,7 @@ def fluency_tests(part: str, seed: str = "") -> Iterator[FluencyTest]:
 def assessed(model: str, tests: list[FluencyTest]) -> dict[str, float]:
     reader, counts, rates, ends = Pipeline(with_cache(model)), [], [], []
     for test in tests:
-        marked = reader.assess_framed(reader.frame(test.waveform, "the test"), test.script)
+        marked = reader.assess_framed(reader.frame(test.waveform, "the test"), test.reference)
         count = abs(sum(word.status == "correct" for word in marked.words) - test.correct)
         counts.append(100 * count / test.correct)
         rates.append(60 * count / (marked.seconds or marked.duration))
@@ -89,7 +89,7 @@ def assessed(model: str, tests: list[FluencyTest]) -> dict[str, float]:
 def aligned(tests: list[FluencyTest]) -> dict[str, float]:
     reader, offsets = Pipeline(with_cache(FOR_ALIGNING), name=FOR_ALIGNING), []
     for test in tests:
-        timed = reader.align_framed(reader.frame(test.waveform, "the test"), test.script)
+        timed = reader.align_framed(reader.frame(test.waveform, "the test"), test.reference)
         offsets.append(abs(sum(word.start is not None for word in timed.words) - test.spoken))
     return _spread(offsets)
 

@@ -20,7 +20,7 @@ _TOLERANCE = 0.02 + 1e-6
 def measure(model: str, part: str) -> dict[str, float]:
     words, reader = recordings("hillenbrand", part), Pipeline(with_cache(model), name=model)
     texts = {
-        word: reader.vocabulary.script(f"{word}{{{phones}}}", word)
+        word: reader.vocabulary.reference(f"{word}{{{phones}}}", word)
         for word, phones in (words.vocabulary or {}).items()
     }
     rows, random = {row["name"]: row for row in hillenbrand_table()}, Random(0)

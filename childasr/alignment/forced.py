@@ -54,37 +54,37 @@ def join_speakers(readings: Sequence[Reading], name: str) -> Reading:
 
 def align_recording(
     recording: FramedRecording,
-    script: Reference,
+    reference: Reference,
     second_opinion: Callable[[FramedRecording], FramedRecording | None] | None = None,
 ) -> Reading:
     """`matches_text` is None without speech. `second_opinion` frames it with another model."""
-    script = chosen(recording, script, ALIGNING)
-    followed, log_odds = _followed(recording, script)
+    reference = chosen(recording, reference, ALIGNING)
+    followed, log_odds = _followed(recording, reference)
     if not followed.attempts:
         return replace(aligned(followed), matches_text=None)
-    is_unsure = log_odds < _SURE or len(followed.read) < len(script.variants)
+    is_unsure = log_odds < _SURE or len(followed.read) < len(reference.variants)
     if is_unsure and second_opinion and (reframed := second_opinion(recording)):
-        other, other_log_odds = _followed(reframed, script)
+        other, other_log_odds = _followed(reframed, reference)
         log_odds = float(np.clip([log_odds, other_log_odds], -_STRONGEST, _STRONGEST).mean())
         if min(log_odds, other_log_odds) >= _MATCH and other.read.keys() != followed.read.keys():
-            followed = _only(recording, script, list(other.read)) or followed
-    return aligned(followed if log_odds >= _MATCH else Followed(recording, script, [], False))
+            followed = _only(recording, reference, list(other.read)) or followed
+    return aligned(followed if log_odds >= _MATCH else Followed(recording, reference, [], False))
 
 
-def _followed(recording: FramedRecording, script: Reference) -> tuple[Followed, float]:
-    attempts = follow_text(recording, script.variants, ALIGNING, script.windows)
+def _followed(recording: FramedRecording, reference: Reference) -> tuple[Followed, float]:
+    attempts = follow_text(recording, reference.variants, ALIGNING, reference.windows)
     followed = Followed(
-        recording, script, without_closing_talk(recording, attempts, len(script.variants))
+        recording, reference, without_closing_talk(recording, attempts, len(reference.variants))
     )
-    return followed, match_log_odds(attempts, script.variants)
+    return followed, match_log_odds(attempts, reference.variants)
 
 
-def _only(recording: FramedRecording, script: Reference, words: list[int]) -> Followed | None:
-    windows = windows_of([script.said[script.tokens[word]][0] for word in words])
-    variants = [script.variants[word] for word in words]
+def _only(recording: FramedRecording, reference: Reference, words: list[int]) -> Followed | None:
+    windows = windows_of([reference.said[reference.tokens[word]][0] for word in words])
+    variants = [reference.variants[word] for word in words]
     attempts = follow_text(recording, variants, EVERY_WORD, windows)
     renumbered = [a if a.word == OTHER_SPEECH else a._replace(word=words[a.word]) for a in attempts]
-    return Followed(recording, script, renumbered) if final_attempts(attempts) else None
+    return Followed(recording, reference, renumbered) if final_attempts(attempts) else None
 
 
 def _untimed(word: Word) -> Word:

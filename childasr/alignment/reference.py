@@ -1,4 +1,4 @@
-"""A text as the words that are spoken, under one choice among the readings of each token."""
+"""A reference text as the words that are spoken, under one choice of each token's spoken form."""
 
 import itertools
 import re
@@ -17,7 +17,7 @@ _MARGIN: Seconds = 0.5
 
 
 class Form(NamedTuple):
-    """One way to say a token: `21st` is two words."""
+    """A spoken form of a token: `21st` is two words."""
 
     spelling: str | None
     """None where the token is simply that word."""
@@ -50,8 +50,8 @@ class Reference:
 
     @classmethod
     def of_words(cls, words: Sequence[str], variants: Sequence[Variants]) -> Self:
-        pairs = zip(words, variants, strict=True)
-        return cls.likeliest([Written(word, (Form(None, (said,)),)) for word, said in pairs])
+        forms = ((Form(None, (pronunciations,)),) for pronunciations in variants)
+        return cls.likeliest([Written(*pair) for pair in zip(words, forms, strict=True)])
 
     @cached_property
     def said(self) -> list[tuple[Written, Form]]:
@@ -82,6 +82,7 @@ class Reference:
     def sentence_ends(self) -> set[int]:
         """The spoken words after which a reader is expected to pause."""
         pairs = zip(self.texts, self.spoken_words, strict=True)
+        # Reversed, since a search from each mark of a long token would take quadratic time.
         return {words[-1] for text, words in pairs if re.match(r"\W*[.?!;:]", text[::-1])}
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Letting the audio choose among a text's readings: of a numeral, say, or whether a remark is said.
+"""Letting the audio choose among spoken forms: those of a numeral, or whether a remark is said.
 
 One search has all the forms of each token as the pronunciations of one word.
 """
@@ -30,20 +30,20 @@ _FAIR_FIT = -2.0
 _DOUBTFUL_SHARE = 0.25
 
 
-def chosen(recording: FramedRecording, script: Reference, costs: Costs) -> Reference:
-    """The script as it was read. Where nothing was read, the likeliest choices stay."""
-    written, windows = script.written, windows_of(script.written)
+def chosen(recording: FramedRecording, reference: Reference, costs: Costs) -> Reference:
+    """The reference text as it was read. Where nothing was read, the likeliest choices stay."""
+    written, windows = reference.written, windows_of(reference.written)
     if not (windows or any(token.aside or token.forms[1:] for token in written)):
-        return script
+        return reference
     words = [all_pronunciations(token) for token in written]
     read = final_attempts(follow_text(recording, words, costs, windows))
-    if windows and _fitting(read) < (1 - _DOUBTFUL_SHARE) * len(script.texts):
+    if windows and _fitting(read) < (1 - _DOUBTFUL_SHARE) * len(reference.texts):
         anywhere = final_attempts(follow_text(recording, words, costs))
-        if _fitting(anywhere) > _fitting(read) + _DOUBTFUL_SHARE * len(script.texts):
+        if _fitting(anywhere) > _fitting(read) + _DOUBTFUL_SHARE * len(reference.texts):
             logger.warning(
                 f"{recording.name}: its transcript's times do not fit it, so they were not used."
             )
-            script, read = script.untimed(), anywhere
+            reference, read = reference.untimed(), anywhere
 
     names, asides = recording.model.tying.phones, _asides_said(written, read)
     choices = [
@@ -52,17 +52,17 @@ def chosen(recording: FramedRecording, script: Reference, costs: Costs) -> Refer
         else form_of(token, tuple(names[p] for p in read[n].phones) if n in read else ())
         for n, token in enumerate(written)
     ]
-    return Reference(script.written, choices) if set(choices) != {None} else script
+    return Reference(reference.written, choices) if set(choices) != {None} else reference
 
 
 def all_pronunciations(token: Written) -> Variants:
     """Those of all its forms, with room for a pause between words; and for an aside, none."""
-    ways: dict[Pronunciation, float] = {(): 1.0} if token.aside else {}
+    variants: dict[Pronunciation, float] = {(): 1.0} if token.aside else {}
     cost = _UNLIKELY_ASIDE if token.aside and not token.aside.is_likely_said else 0.0
     for number, form in enumerate(token.forms):
         for phones, share in _joined(form.words).items():
-            ways.setdefault(phones, share * math.exp(-cost - _OTHER_FORM * (number > 0)))
-    return ways
+            variants.setdefault(phones, share * math.exp(-cost - _OTHER_FORM * (number > 0)))
+    return variants
 
 
 def form_of(token: Written, phones: Pronunciation) -> int:
@@ -74,8 +74,13 @@ def form_of(token: Written, phones: Pronunciation) -> int:
 def _joined(words: Sequence[Variants]) -> Variants:
     if len(words) == 1:
         return words[0]
-    ways = itertools.islice(itertools.product(*words), _MOST_PRONUNCIATIONS)
-    return {sum(((SILENCE, *word) for word in way), ())[1:]: 1.0 for way in ways}
+    # A word that comes again is said alike, so that a few joins cover a stammer.
+    distinct = dict.fromkeys(map(tuple, words))
+    joined = {}
+    for choice in itertools.islice(itertools.product(*distinct), _MOST_PRONUNCIATIONS):
+        said = dict(zip(distinct, choice, strict=True))
+        joined[sum(((SILENCE, *said[tuple(word)]) for word in words), ())[1:]] = 1.0
+    return joined
 
 
 def _asides_said(written: Sequence[Written], read: Mapping[int, Attempt]) -> set[Aside]:

@@ -37,21 +37,21 @@ class Vocabulary:
         )
         self._language = model.language
         self.speller = Speller(self.lexicon, self._language)
-        if phonics and not self.speller.sayable(self._language.g2p_rules("vap")):
+        if phonics and not self.speller.sayable(self._language.letter_sounds("a")):
             raise SettingError(
                 f"Phonics needs the spelling rules of {self._language.name}, and a model with "
                 "their phones. Those of English are ARPAbet."
             )
         self._phonics = phonics
 
-    def script(self, text: str, place: str) -> Reference:
+    def reference(self, text: str, place: str) -> Reference:
         """`place` names the text in messages."""
-        return self.script_of(parse_transcript(text, place))
+        return self.reference_of(parse_transcript(text, place))
 
-    def script_of(self, transcript: Transcript) -> Reference:
+    def reference_of(self, transcript: Transcript) -> Reference:
         stretches, place = transcript.stretches, transcript.place
         tokens = self.speller.all_tokens(transcript.text, place)
-        # The reading graph has other speech for what a transcriber could not make out.
+        # The filler model takes what a transcriber could not make out.
         tokens = tuple(token for token in tokens if not is_unknown_speech(token.text))
         likely = [token for token in tokens if not token.aside or token.aside.is_likely_said]
         if not likely:
@@ -114,10 +114,8 @@ class Vocabulary:
 def _entries(model: Model, path: Path) -> dict[str, Variants]:
     """The file's, with words and phones spelt as the model has them."""
     lexicon, known = read_lexicon(path), model.tying.phones[1:]
-    spelt = {phone.casefold(): phone for phone in known} | {phone: phone for phone in known}
-    renamed = {
-        phone: spelt.get(phone) or spelt.get(phone.casefold(), "") for phone in lexicon.phones
-    }
+    spelt = {phone.casefold(): phone for phone in known}
+    renamed = {p: p if p in known else spelt.get(p.casefold(), "") for p in lexicon.phones}
     if odd := [phone for phone, name in renamed.items() if not name]:
         raise InputError(
             f"{path}: has the phones {abridged(odd)}, which the model lacks. "

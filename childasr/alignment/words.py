@@ -23,7 +23,7 @@ class Followed:
     """A recording, a text, and the attempts at the text that count."""
 
     recording: FramedRecording
-    script: Reference
+    reference: Reference
     attempts: list[Attempt]
     matches_text: bool = True
 
@@ -39,7 +39,7 @@ class Followed:
 
     @property
     def tokens_reached(self) -> int:
-        return self.script.tokens[max(self.read)] + 1 if self.read else 0
+        return self.reference.tokens[max(self.read)] + 1 if self.read else 0
 
     def span(self, part: Attempt | Sound) -> tuple[Seconds, Seconds]:
         return self.times[part.start], self.times[part.end]
@@ -47,15 +47,15 @@ class Followed:
     def phones(self, word: int) -> list[Phone]:
         """Of a spoken word. One that was not read has those of its first pronunciation."""
         if word not in self.read:
-            return [Phone(phone, None, None) for phone in next(iter(self.script.variants[word]))]
+            return [Phone(phone, None, None) for phone in next(iter(self.reference.variants[word]))]
         names = self.recording.model.tying.phones
         return [Phone(names[sound.phone], *self.span(sound)) for sound in self.read[word].sounds]
 
 
 def aligned(followed: Followed) -> Reading:
     words, reached = [], followed.tokens_reached
-    for token, spoken in enumerate(followed.script.spoken_words):
-        word = joined(followed.script, token, [_confident(followed, w) for w in spoken])
+    for token, spoken in enumerate(followed.reference.spoken_words):
+        word = joined(followed.reference, token, [_confident(followed, w) for w in spoken])
         word = replace(word, reached=token < reached)
         if sure := [phone.confidence for phone in word.phones if phone.confidence is not None]:
             words.append(replace(word, confidence=round(fmean(sure), 3)))
@@ -64,11 +64,11 @@ def aligned(followed: Followed) -> Reading:
     return Reading(tuple(words), followed.recording.duration, matches_text=followed.matches_text)
 
 
-def joined(script: Reference, token: int, parts: Sequence[Sequence[Phone]]) -> Word:
+def joined(reference: Reference, token: int, parts: Sequence[Sequence[Phone]]) -> Word:
     """A written word, from the phones of the words that are spoken for it."""
     phones = tuple(itertools.chain(*parts))
     timed = [phone for phone in phones if phone.start is not None] or phones
-    written, form = script.said[token]
+    written, form = reference.said[token]
     word = Word(written.text, timed[0].start, timed[-1].end, phones)
     return replace(word, line=written.line, spoken=form.spelling, speaker=written.speaker)
 

@@ -23,7 +23,7 @@ def delivery_measures(followed: Followed) -> Float[Tensor, " measure"]:
     """
     recording, read = followed.recording, list(followed.read.values())
     names, times = recording.model.tying.phones, recording.times
-    usual, ends = DurationStatistics.of(recording.model).durations, followed.script.sentence_ends
+    usual, ends = DurationStatistics.of(recording.model).durations, followed.reference.sentence_ends
     sounds = [sound for attempt in read for sound in attempt.sounds]
     durations = np.array([times[sound.end] - times[sound.start] for sound in sounds]).clip(0.01)
     slowness = np.log(durations / [usual[names[sound.phone]] for sound in sounds])

@@ -23,7 +23,7 @@ def insertions_of(
     followed: Followed, misread: Collection[int], correct: Collection[int]
 ) -> list[Insertion]:
     """`misread` has the first frames of attempts, and `correct` the spoken words that end so."""
-    script, read, insertions = followed.script, followed.read, list[Insertion]()
+    reference, read, insertions = followed.reference, followed.read, list[Insertion]()
     kind: Literal["repetition", "false_start", "out_of_order", "other"]
     for place, attempt in enumerate(followed.attempts):
         (start, end), meant = followed.span(attempt), attempt.word
@@ -35,9 +35,9 @@ def insertions_of(
             is_wrong = True
         elif attempt.finished:
             kind = "repetition" if meant in read else "out_of_order"
-            text, is_wrong = script.texts[script.tokens[meant]], attempt.start in misread
+            text, is_wrong = reference.texts[reference.tokens[meant]], attempt.start in misread
         else:
-            kind, text = "false_start", script.texts[script.tokens[meant]]
+            kind, text = "false_start", reference.texts[reference.tokens[meant]]
             is_wrong = min(sound.fit for sound in attempt.sounds) < _WRONG_PHONE_FIT
         put_right = is_wrong and meant in correct and read[meant].start > attempt.start
         # The part of a wrong try that is least like the word passes for other speech.
@@ -62,7 +62,7 @@ def _word_tried(followed: Followed, place: int) -> int:
     if place + 1 == len(attempts) or (following := attempts[place + 1].word) == OTHER_SPEECH:
         return OTHER_SPEECH
     frames = recording.features[attempts[place].start : attempts[place].end]
-    forced = follow(recording.model, frames, [followed.script.variants[following]], ANYHOW)
+    forced = follow(recording.model, frames, [followed.reference.variants[following]], ANYHOW)
     if forced and _LIKENESS <= fmean(sound.fit > 0 for sound in forced[0].sounds) < 1:
         return following
     if place and attempts[place - 1].finished and following != attempts[place - 1].word + 1:

@@ -82,7 +82,7 @@ class _Part(NamedTuple):
 
 def assessed(whole: Followed, misreadings: Misreadings, rules: Rules) -> Assessment:
     followed = _within(whole, rules.seconds)
-    script, read, model = followed.script, followed.read, followed.recording.model
+    reference, read, model = followed.reference, followed.read, followed.recording.model
     scores = goodness.score(followed)
     verdicts, standard = _verdicts(followed, misreadings), STANDARDS[rules.strictness]
     # The fixed rule finds few misreadings, so without a detector a low score must serve.
@@ -97,10 +97,10 @@ def assessed(whole: Followed, misreadings: Misreadings, rules: Rules) -> Assessm
     reached = followed.tokens_reached + _tried_one_more(followed)
     words = [
         replace(
-            _word(script, token, [parts.get(w) or _unread(followed, w) for w in spoken]),
+            _word(reference, token, [parts.get(w) or _unread(followed, w) for w in spoken]),
             reached=token < reached,
         )
-        for token, spoken in enumerate(script.spoken_words)
+        for token, spoken in enumerate(reference.spoken_words)
     ]
 
     spans = [followed.span(attempt) for attempt in read.values()]
@@ -118,7 +118,7 @@ def assessed(whole: Followed, misreadings: Misreadings, rules: Rules) -> Assessm
     return Assessment(
         tuple(words),
         followed.recording.duration,
-        score=round(100 * scores.whole * len(read) / len(script.tokens), 1),
+        score=round(100 * scores.whole * len(read) / len(reference.tokens), 1),
         insertions=tuple(insertions),
         pauses=tuple(g for g in gaps if start <= g.start <= g.end - _SHORTEST_PAUSE < end),
         words_correct_per_minute=_rate(60 * statuses.count("correct"), seconds),
@@ -147,7 +147,7 @@ def _verdicts(followed: Followed, misreadings: Misreadings) -> dict[int, Verdict
     attempts, recording = followed.attempts, followed.recording
 
     def verdict(place: int) -> Verdict:
-        word = followed.script.variants[attempts[place].word]
+        word = followed.reference.variants[attempts[place].word]
         contest = misreadings.contest(recording.model, recording.fits, attempts, place, word)
         others = fits_around(attempts, place)
         return misreadings.judge(contest, attempts[place], others, is_alone=not others)
@@ -184,9 +184,9 @@ def _unread(followed: Followed, word: int) -> _Part:
     return _Part([replace(phone, score=0.0) for phone in followed.phones(word)])
 
 
-def _word(script: Reference, token: int, parts: Sequence[_Part]) -> Word:
+def _word(reference: Reference, token: int, parts: Sequence[_Part]) -> Word:
     word = replace(
-        joined(script, token, [part.phones for part in parts]),
+        joined(reference, token, [part.phones for part in parts]),
         said=tuple(phone for part in parts for phone in part.said),
         said_text=None if parts[1:] else parts[0].spelling,
         misread=any(part.is_misread for part in parts),

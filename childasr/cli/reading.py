@@ -67,7 +67,7 @@ def _texts(
     else:
         file = Path(text).expanduser() if names_a_file(text) else None
         given = read_transcript(file, tier) if file else parse_transcript(text, "--text", tier)
-        call.pipeline.vocabulary.script_of(given)  # A bad one would fail every recording.
+        call.pipeline.vocabulary.reference_of(given)  # A bad one would fail every recording.
         files = dict.fromkeys(call.recordings.all, file) if file else {}
     if folder:
         folder.protect(set(files.values()))

@@ -69,10 +69,10 @@ class Follower:
         )
         self._stream = Stream(self._pipeline.model, sample_rate)
         # The words must be known in advance, so the audio has no say about labels and remarks.
-        said = self._pipeline.vocabulary.script(text, "the text").said
-        self.script = Reference.likeliest([t._replace(aside=None, times=None) for t, _ in said])
-        self.words = tuple(self.script.texts)
-        self._variants = [all_pronunciations(token) for token in self.script.written]
+        said = self._pipeline.vocabulary.reference(text, "the text").said
+        self.reference = Reference.likeliest([t._replace(aside=None, times=None) for t, _ in said])
+        self.words = tuple(self.reference.texts)
+        self._variants = [all_pronunciations(token) for token in self.reference.written]
         self._tracker = Tracker(self._pipeline.model, self._variants)
         self._steps: list[tuple[int, Tensor]] = []
         self._fits, self._pitches = (deque[float](maxlen=_WORDS_REMEMBERED) for _ in range(2))
@@ -105,7 +105,7 @@ class Follower:
             waveform, pipeline = self._audio(0, self._stream.seconds), self._pipeline
             lacking = max(round(MIN_DURATION * pipeline.sample_rate) - len(waveform), 0)
             recording = pipeline.frame(torch.nn.functional.pad(waveform, (0, lacking)), NAME)
-            assessment = pipeline.assess_framed(recording, self.script)
+            assessment = pipeline.assess_framed(recording, self.reference)
             self._assessment, self._steps = replace(assessment, model=pipeline.name), []
         return self._assessment
 
@@ -143,7 +143,7 @@ class Follower:
         is_misread = attempt.fit < _POOR_FIT
         # The neighbours of a numeral of several words are no misreadings of it.
         if not is_misread and all(
-            len(f.words) == 1 for f in self.script.written[attempt.word].forms
+            len(f.words) == 1 for f in self.reference.written[attempt.word].forms
         ):
             word = sounded(self._variants[attempt.word])
             contest = misreadings.contest(

@@ -70,7 +70,7 @@ async def _follow(socket: WebSocket, settings: Following, chunks: Chunks) -> Non
     start = partial(Follower, **settings.model_dump(exclude={"layout"}), device=state.models.device)
     follower = await state.workers.live(start, is_quick=False)
     if settings.layout:
-        words = [{"text": token.text, "line": token.line} for token in follower.script.written]
+        words = [{"text": token.text, "line": token.line} for token in follower.reference.written]
         await socket.send_json({"layout": words})
     async for chunk in chunks:
         for word in await state.workers.live(partial(follower.feed, chunk)):

@@ -69,7 +69,9 @@ def with_words(grammar: Grammar, entries: Mapping[str, Variants]) -> Grammar:
 def for_phones(model: Model) -> Model:
     """The model, recognising any sequence of phones under a bigram of its lexicon's."""
     entries, phones = list(model.lexicon.entries.values()), model.tying.phones[1:]
-    sample = [next(iter(ways)) for ways in entries[:: len(entries) // _WORDS_FOR_PHONES + 1]]
+    sample = [
+        next(iter(variants)) for variants in entries[:: len(entries) // _WORDS_FOR_PHONES + 1]
+    ]
     # Words run together in speech, and in this order no two are alike for being neighbours.
     sample.sort(key=lambda phones: phones[::-1][1:])
     sentences = [

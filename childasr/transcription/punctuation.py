@@ -6,13 +6,13 @@ from dataclasses import replace
 from itertools import zip_longest
 
 from childasr.audio import Seconds
+from childasr.language.general import Language
 from childasr.results import Word
 
 _SENTENCE_END = re.compile(r"[.?!]$")
 _ABBREVIATION = re.compile(r"(?i:mr|mrs|ms|dr|st)\.|(\w\.)+")
 _CAPITALISED = re.compile(r"[A-Z][a-z]")
 _SENTENCE_GAP: Seconds = 0.8
-_FIRST_PERSON = re.compile(r"i(?=$|'|[.,;:?!])")
 
 
 def as_written(words: Sequence[Word], written: Sequence[str]) -> list[Word]:
@@ -32,11 +32,11 @@ def as_written(words: Sequence[Word], written: Sequence[str]) -> list[Word]:
     return joined
 
 
-def as_sentences(words: Sequence[Word]) -> list[Word]:
-    """With a capital for each sentence and for `I`, and any missing full stop at the end of one."""
+def as_sentences(words: Sequence[Word], language: Language) -> list[Word]:
+    """With capitals for sentences and for words such as `I`, and any missing full stops."""
     texts, starts = [], True
     for word, following in zip_longest(words, words[1:]):
-        capital = starts or _FIRST_PERSON.match(word.text)
+        capital = starts or re.fullmatch(language.capitalised_pattern, word.text.rstrip(".,;:?!"))
         text = word.text[0].upper() + word.text[1:] if capital else word.text
         texts.append(text + "." * bool(following and _lacks_full_stop(word, following)))
         starts = ends_sentence(texts[-1])

@@ -32,7 +32,7 @@ def recognise(
         others = (Alternative(" ".join(w), round(score, 3)) for w, score in n_best if score > -inf)
         readings.append(
             Reading(
-                tuple(as_sentences(words) if punctuate else words),
+                tuple(as_sentences(words, recognizer.model.language) if punctuate else words),
                 len(waveform) / recognizer.model.frontend.sample_rate,
                 alternatives=tuple(others) if alternatives else None,
             )

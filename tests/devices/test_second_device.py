@@ -161,8 +161,8 @@ def test_tiers_and_reading_work_there(elsewhere, with_tiers, demo):
     def results(workspace):
         recognizer = stage(with_tiers, demo.train[:9], workspace).to(workspace.device)
         reader = Pipeline(recognizer)
-        script = reader.vocabulary.script(" ".join(utterance.words), "text")
-        assessed = reader.assess_framed(reader.frame(waveform, "audio"), script)
+        reference = reader.vocabulary.reference(" ".join(utterance.words), "text")
+        assessed = reader.assess_framed(reader.frame(waveform, "audio"), reference)
         times = [(word.start, word.end, word.status) for word in assessed.words]
         return (
             tier_spans(recognizer.model, waveform),

@@ -116,13 +116,13 @@ def test_align_and_assess_keep_time_at_the_networks_frame_rate(network, adults):
         waveform, text = utterance.audio.load(16000), " ".join(utterance.words)
         prepared, truth = reader.frame(waveform, "a"), [s[1:] for s in utterance.audio.word_spans]
         for words in (
-            reader.align_framed(prepared, reader.vocabulary.script(text, "a")).words,
+            reader.align_framed(prepared, reader.vocabulary.reference(text, "a")).words,
             align(network, waveform, utterance.words).words,
         ):
             offsets += [*np.abs(np.array([(w.start, w.end) for w in words]) - truth).ravel()]
     assert np.mean(np.array(offsets) <= 0.06) > 0.9
     *read, unread = reader.assess_framed(
-        prepared, reader.vocabulary.script(f"{text} GOLD", "a")
+        prepared, reader.vocabulary.reference(f"{text} GOLD", "a")
     ).words
     assert unread.status == "skipped" and all(word.status != "skipped" for word in read)
 

@@ -50,8 +50,8 @@ def test_a_title_counts_only_if_it_is_read_and_a_skipped_first_sentence_is_an_er
 def test_among_several_readings_the_audio_decides(adapting, say, tmp_path):
     (tmp_path / "more.dict").write_text("OH OW\nHUNDRED HH AH N D R AH D\n")
     reader = Pipeline(adapting, lexicon=tmp_path / "more.dict")
-    script = reader.vocabulary.script("104", "a")
-    assert script.written[0].forms[0].spelling == "one hundred four"
+    reference = reader.vocabulary.reference("104", "a")
+    assert reference.written[0].forms[0].spelling == "one hundred four"
     waveform, _ = say("ONE ZERO FOUR")
     assert read(reader, waveform, "104", "align").words[0].spoken == "one zero four"
 
@@ -213,8 +213,10 @@ def test_two_microphones_on_one_person_are_mixed(say, adapting):
 
 def test_phonics_allows_a_letters_sound_and_only_the_rules_for_a_nonsense_word():
     def ways(text, phonics):
-        script = Pipeline(childasr.load("english"), phonics=phonics).vocabulary.script(text, "a")
-        return [{" ".join(p) for form in t.forms for p in form.words[0]} for t in script.written]
+        reference = Pipeline(childasr.load("english"), phonics=phonics).vocabulary.reference(
+            text, "a"
+        )
+        return [{" ".join(p) for form in t.forms for p in form.words[0]} for t in reference.written]
 
     assert ways("s vap was", phonics=True) == [{"EH S", "S"}, {"V AE P"}, ways("was", False)[0]]
     assert ways("s", phonics=False) == [{"EH S"}]

@@ -111,7 +111,7 @@ def test_an_unsure_model_aligns_the_words_that_a_second_one_heard(reader, say):
     def framed(*phrases):
         return frame_recording(reader.frame(say(TEXT)[0], "").model, say(*phrases)[0], "")
 
-    script, asked = reader.vocabulary.script(f"{TEXT} SEVEN ONE TWO", ""), []
+    reference, asked = reader.vocabulary.reference(f"{TEXT} SEVEN ONE TWO", ""), []
 
     def second_opinion(recording):
         asked.append(recording)
@@ -120,6 +120,6 @@ def test_an_unsure_model_aligns_the_words_that_a_second_one_heard(reader, say):
     def timed(*arguments):
         return sum(w.start is not None for w in align_recording(framed(TEXT), *arguments).words)
 
-    assert (timed(script), timed(script, second_opinion)) == (6, 4)
-    timed(reader.vocabulary.script(TEXT, ""), second_opinion)
+    assert (timed(reference), timed(reference, second_opinion)) == (6, 4)
+    timed(reader.vocabulary.reference(TEXT, ""), second_opinion)
     assert len(asked) == 1

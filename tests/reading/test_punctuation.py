@@ -1,6 +1,7 @@
 import pytest
 
 from childasr import Word
+from childasr.language.english import ENGLISH
 from childasr.transcription.punctuation import as_sentences
 
 
@@ -18,4 +19,4 @@ from childasr.transcription.punctuation import as_sentences
 def test_sentences_get_capitals_and_full_stops(written, expected):
     """Each word takes a second, and so does each pause, which is a bar."""
     words = [Word(text, n, n + 1, ()) for n, text in enumerate(written.split()) if text != "|"]
-    assert " ".join(word.text for word in as_sentences(words)) == expected
+    assert " ".join(word.text for word in as_sentences(words, ENGLISH)) == expected
