@@ -69,7 +69,7 @@ def test_the_first_experiment_gains_by_vtln_and_sweeps(quickly, capsys):
 
 def test_a_stage_from_outside_the_package_is_trained_and_compared(quickly, monkeypatch):
     page = "docs/extending.md"
-    Path("fixed_warp.py").write_text(*blocks(page, "python"))
+    Path("fixed_warp.py").write_text(blocks(page, "python")[-1])
     Path("my_conf/experiment").mkdir(parents=True)
     Path("my_conf/experiment/fixed.yaml").write_text(*blocks(page, "yaml"))
     monkeypatch.syspath_prepend(Path.cwd())
