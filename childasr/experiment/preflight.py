@@ -19,6 +19,7 @@ from childasr.recognizer.file import content_digest
 from childasr.training.english_lexicon import UseEnglishLexicon
 from childasr.training.neural.likelihood import TrainNetwork
 from childasr.training.stage import Workspace
+from childasr.whisper.rescoring import Rescoring
 
 
 def check_speakers(experiment: Experiment, corpus: Corpus) -> None:
@@ -101,7 +102,7 @@ def _outline(
     for task_name, task in suited.items():
         needs = Has.TRAINED_TIERS if isinstance(task, TierTask) else Has.TRAINING
         outline.require(f"the task {task_name}", needs)
-        if isinstance(task, RescoredTask):
+        if isinstance(task, RescoredTask) and isinstance(task.grammar.rescoring, Rescoring):
             outline.require(f"the rescoring of the task {task_name}", Has.WHISPER)
     for study in system.studies:
         outline.require(f"the study {study}", Has.TRAINING)

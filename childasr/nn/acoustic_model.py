@@ -146,4 +146,5 @@ class AcousticModel(Scorer):
         entries = {word: self.hmm.transcripts.variants(word) for s in sentences for word in s}
         if len(lexicon.entries) <= _SMALL_LEXICON:
             entries = {**lexicon.entries, **entries}
-        return Grammar(Lexicon(entries), estimate_ngram(sentences, entries))
+        grammar = Grammar(Lexicon(entries), estimate_ngram(sentences, entries))
+        return replace(grammar, language=kept.language) if kept else grammar

@@ -1,4 +1,6 @@
+import sys
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Literal
 
 import pytest
@@ -17,6 +19,7 @@ from childasr.experiment.tasks import RescoredTask
 from childasr.language.english.dictionary import english_lexicon
 from childasr.model import Model
 from childasr.recognizer import Recognizer
+from childasr.search.second_pass import SecondPass
 from childasr.training.neural.likelihood import TrainNetwork
 
 EXPERIMENTS = sorted(path.stem for path in (config_folder() / "experiment").glob("*.yaml"))
@@ -119,12 +122,27 @@ def test_a_wrong_target_or_argument_is_refused(overrides, message):
         composed(*overrides)
 
 
-def test_rescoring_without_whisper_is_refused(small):
-    experiment = composed("only=[adult]", "systems.adult.tasks=[words]")
-    words = experiment.tasks["words"](small, None)
-    tasks = {"words": RescoredTask(words.grammar, words.references, words.grid)}
-    with pytest.raises(SettingError, match="rescoring of the task words needs Whisper"):
+@dataclass(frozen=True)
+class Unchanged(SecondPass):
+    def __call__(self, model, first, alternatives, written):
+        return list(first)
+
+
+def test_only_whispers_second_pass_needs_whisper(small, monkeypatch):
+    monkeypatch.setitem(sys.modules, "passes", SimpleNamespace(Unchanged=Unchanged))
+
+    def check_with(setting):
+        experiment = composed(
+            "only=[adult]", "systems.adult.tasks=[words]", f"++tasks.everyday.rescoring={setting}"
+        )
+        words = experiment.tasks["words"](small, None)
+        grammar = replace(words.grammar, rescoring=experiment.tasks["everyday"].rescoring)
+        tasks = {"words": RescoredTask(grammar, words.references, words.grid)}
         check_systems(experiment, small, tasks, Recognizer(Model.untrained(small.lexicon)))
+
+    check_with("{_target_:passes.Unchanged}")
+    with pytest.raises(SettingError, match="rescoring of the task words needs Whisper"):
+        check_with("{paths:3}")
 
 
 def test_what_follows_a_users_own_stage_is_not_judged(small):
