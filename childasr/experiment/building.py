@@ -183,7 +183,7 @@ def _parameters(kind: type) -> dict[str, Any]:
 
 
 @cache
-def _arguments(kind: type) -> TypeAdapter[dict[str, Any]]:
+def _arguments(kind: type) -> TypeAdapter[Any]:
     fields = {name: _schema(hint) for name, hint in _parameters(kind).items()}
     for name, parameter in inspect.signature(kind).parameters.items():
         if parameter.default is not parameter.empty:
