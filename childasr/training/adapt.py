@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
+
+from pydantic import Field
 
 from childasr.acoustic.contract import Framewise
 from childasr.adaptation.step import Step
 from childasr.corpus.utterance import Utterance
-from childasr.errors import SettingError
 from childasr.recognizer import Recognizer
 from childasr.training.blending import blended
 from childasr.training.data.sentences import in_sentences
 from childasr.training.stage import Stage, Workspace
 from childasr.training.vocal_tract.transformed_speech import Normalised
+
+_Share = Annotated[float, Field(ge=0, lt=1)]
 
 
 @dataclass(frozen=True)
@@ -23,16 +27,11 @@ class Adapt:
     network: Stage
     whisper: Stage
     """For a network on Whisper's encoder, with its decoder."""
-    original_weight: float = 0.3
+    original_weight: _Share = 0.3
     """The original's share of a blend of Gaussians. The more, the less other speech suffers."""
     steps: tuple[Step, ...] | None = None
-    original_network_weight: float = 0.1
+    original_network_weight: _Share = 0.1
     """The same for a network, which forgets less."""
-
-    def __post_init__(self) -> None:
-        for name in ("original_weight", "original_network_weight"):
-            if not 0 <= (weight := getattr(self, name)) < 1:
-                raise SettingError(f"{name} is {weight}. Make it from 0 to below 1.")
 
     def method(self, gaussians: bool, whisper: bool) -> Stage:
         if gaussians:

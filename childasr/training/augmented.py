@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
+
+from pydantic import Field, NonNegativeInt, PositiveInt
 
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.nn.dataset import Transform
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Stage, Variation, Workspace, require_positive
+from childasr.training.stage import Stage, Variation, Workspace
 
 
 @dataclass(frozen=True)
@@ -15,22 +18,15 @@ class Augmented:
     """Run `stage` on speech that has been through `transforms`, which draw anew in every epoch."""
 
     stage: Stage
-    transforms: tuple[Transform, ...]
-    copies: int = 1
+    transforms: Annotated[tuple[Transform, ...], Field(min_length=1)]
+    copies: PositiveInt = 1
     """Each utterance comes so many times in an epoch, each time with its own draws."""
-    versions: int | None = None
+    versions: PositiveInt | None = None
     """The epochs take turns with so many draws. Their features are then computed once, unless a
     network learns a warp or tunes its encoder."""
-    seed: int = 0
-    child_copies: int = 1
+    seed: NonNegativeInt = 0
+    child_copies: PositiveInt = 1
     """A child's utterance comes so many times as often as another's."""
-
-    def __post_init__(self) -> None:
-        require_positive(
-            self, "copies", "child_copies", *["versions"] * (self.versions is not None)
-        )
-        if not self.transforms or self.seed < 0:
-            raise SettingError("Give at least one transform, and a seed of 0 or more.")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

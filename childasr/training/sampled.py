@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pydantic import PositiveInt
+
 from childasr.corpus.utterance import Utterance
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Stage, Workspace, require_positive
+from childasr.training.stage import Stage, Workspace
 
 
 @dataclass(frozen=True)
@@ -13,10 +15,7 @@ class Sampled:
     """Run `stage` on at most so many evenly spaced utterances. Small models need no more."""
 
     stage: Stage
-    utterances: int
-
-    def __post_init__(self) -> None:
-        require_positive(self, "utterances")
+    utterances: PositiveInt
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

@@ -11,7 +11,6 @@ from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
-from childasr.errors import require_positive as require_positive
 from childasr.frontend import Frontend
 from childasr.model import Model
 from childasr.nn.dataset import SpeechDataset, Transform
@@ -96,6 +95,7 @@ class Workspace:
 class Stage(Protocol):
     """Makes a new recognizer from an old one and some speech. A stage is a frozen dataclass.
 
+    A config's values are checked against the fields' annotations, such as `PositiveInt`.
     Only a stage with a field `task` decodes. It is given that task's grammar, and its right answers
     as the utterances' words. The results of all others stay valid whatever is decoded, and however.
     """
@@ -139,9 +139,3 @@ def require_model_frontend(stage: object, utterances: Sequence[Utterance]) -> No
             f"{type(stage).__name__} needs one front end for all speech. "
             "Put it outside Normalised, MultiWarp and Perturbed."
         )
-
-
-def require_not_negative(stage: object, *names: str) -> None:
-    for name in names:
-        if not getattr(stage, name) >= 0:
-            raise SettingError(f"{name} is {getattr(stage, name)}. Make it at least 0.")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import torch
+from pydantic import PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.states.tying import MOST_STATES, PAUSE, Tying
@@ -22,7 +23,7 @@ from childasr.training.articulatory.tiers import as_model, as_tier, workspace_fo
 from childasr.training.data.batches import Batches
 from childasr.training.data.context_sums import ContextSums, context_sums
 from childasr.training.gaussian.triphones import retied
-from childasr.training.stage import Stage, Workspace, require_positive
+from childasr.training.stage import Stage, Workspace
 
 logger = logging.getLogger(__name__)
 
@@ -37,13 +38,12 @@ class BackOff:
     """Choose each tier's units by their counts, start them from an alignment, and train them."""
 
     stage: Stage
-    threshold: int = 40
+    threshold: PositiveInt = 40
     group: str | None = None
     """`sex`, `age` (child or adult), or a file with a line `speaker value` for each speaker."""
     _listed: Mapping[str, str] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        require_positive(self, "threshold")
         listed = {}
         if self.group is not None and self.group not in _ATTRIBUTES:
             if not Path(self.group).is_file():

@@ -4,26 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pydantic import PositiveFloat
+
 from childasr.articulatory.constraints import Constraints, name_of
 from childasr.articulatory.median import median_sequence
 from childasr.articulatory.table import as_scored
 from childasr.corpus.utterance import Utterance, spoken_phones
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Workspace, require_positive
+from childasr.training.stage import Workspace
 
 
 @dataclass(frozen=True)
 class ConstrainTiers:
     """Allow only the bundles that the model's phones have, and learn a bigram over them."""
 
-    scale: float = 0.1
+    scale: PositiveFloat = 0.1
     """Of the tiers' acoustic scores, when their posteriors are found."""
-    lm_weight: float = 1.5
+    lm_weight: PositiveFloat = 1.5
     penalty: float = 0.0
-
-    def __post_init__(self) -> None:
-        require_positive(self, "scale", "lm_weight")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
@@ -41,11 +40,8 @@ class ConstrainTiers:
 class TiersAsEvidence:
     """Add the tiers' log posteriors to the scores by which phones and words are recognised."""
 
-    weight: float = 0.1
-    scale: float = 0.1
-
-    def __post_init__(self) -> None:
-        require_positive(self, "weight", "scale")
+    weight: PositiveFloat = 0.1
+    scale: PositiveFloat = 0.1
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

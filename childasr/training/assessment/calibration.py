@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import torch
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.calibration import Calibration, MisreadingDetector, affine
@@ -31,13 +32,7 @@ from childasr.training.data.extraction import frontend_of, serving
 from childasr.training.engine.fitting import StageModule, fit
 from childasr.training.engine.sharing import map_shared
 from childasr.training.gaussian.expectation import emission_statistics
-from childasr.training.stage import (
-    Workspace,
-    adaptable,
-    require_no_transforms,
-    require_not_negative,
-    require_positive,
-)
+from childasr.training.stage import Workspace, adaptable, require_no_transforms
 
 logger = logging.getLogger(__name__)
 
@@ -73,28 +68,22 @@ class Measured(NamedTuple):
 class Calibrate:
     """Give the model a calibration. Speech without ratings leaves it as it is."""
 
-    folds: int = 5
+    folds: PositiveInt = 5
     """Each speaker is measured by Gaussians estimated again without that share of the speakers."""
-    units: int = 96
-    epochs: int = 12
-    learning_rate: float = 0.005
-    weight_decay: float = 1.0
-    seed: int = 0
+    units: PositiveInt = 96
+    epochs: PositiveInt = 12
+    learning_rate: PositiveFloat = 0.005
+    weight_decay: NonNegativeFloat = 1.0
+    seed: NonNegativeInt = 0
     natives: tuple[str, ...] = ()
     """Corpora of a mixture that need no ratings, since their speakers read without fault."""
-    planted_utterances: int = 1000
+    planted_utterances: NonNegativeInt = 1000
     """Misreadings are planted in the texts of about so many."""
-    embedding: int = 0
+    embedding: NonNegativeInt = 0
     """So many principal components of an encoder's output join each phone's features."""
-    dropout: float = 0.0
+    dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     keep_scores: bool = False
     """Learn only the detector of misreadings, for a model that has its scores already."""
-
-    def __post_init__(self) -> None:
-        require_positive(self, "folds", "units", "epochs", "learning_rate")
-        require_not_negative(self, "weight_decay", "seed", "planted_utterances", "embedding")
-        if not 0 <= self.dropout < 1:
-            raise SettingError(f"dropout is {self.dropout}. Make it from 0 to below 1.")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import torch
 from jaxtyping import Float
+from pydantic import PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
@@ -14,7 +15,7 @@ from childasr.corpus.utterance import Utterance
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.engine.fitting import SummingModule, fit
-from childasr.training.stage import LIKELIHOOD, Workspace, require_positive
+from childasr.training.stage import LIKELIHOOD, Workspace
 
 _FRAMES_TOGETHER = 20_000
 _FRAMES_PER_COMPONENT, _STARVED = 20.0, 5.0
@@ -24,14 +25,11 @@ _FRAMES_PER_COMPONENT, _STARVED = 20.0, 5.0
 class TrainBackground:
     """Give the model a background model, grown by doubling, and change nothing else."""
 
-    components: int = 128
-    iterations: int = 5
+    components: PositiveInt = 128
+    iterations: PositiveInt = 5
     """At each size."""
-    frames: int = 100_000
+    frames: PositiveInt = 100_000
     """About this many, evenly spread over the speech, are used."""
-
-    def __post_init__(self) -> None:
-        require_positive(self, "components", "iterations", "frames")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

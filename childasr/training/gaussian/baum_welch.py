@@ -9,11 +9,12 @@ from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussian.mixing_up import mix_up
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Utterance
+from childasr.errors import require_positive
 from childasr.hmm.transitions import Transitions
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.gaussian.expectation import reestimate
-from childasr.training.stage import Workspace, require_positive
+from childasr.training.stage import Workspace
 
 
 @dataclass(frozen=True)

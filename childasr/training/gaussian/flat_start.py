@@ -9,11 +9,11 @@ from torch import Tensor
 
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures, estimate, moments
 from childasr.corpus.utterance import Utterance
-from childasr.errors import InputError
+from childasr.errors import InputError, require_positive
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.data.prior_mean import with_prior_mean
-from childasr.training.stage import Workspace, require_positive
+from childasr.training.stage import Workspace
 
 # Pauses start from this share of each utterance's frames, the quietest.
 _QUIET_SHARE = 0.15

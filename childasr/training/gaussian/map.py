@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
@@ -12,19 +13,16 @@ from childasr.hmm.transitions import Transitions
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.gaussian.expectation import reestimate
-from childasr.training.stage import Workspace, adaptable, require_positive
+from childasr.training.stage import Workspace, adaptable
 
 
 @dataclass(frozen=True)
 class Map:
     """Move each mean, variance, weight and transition as far as its own frames warrant."""
 
-    prior_frames: float = 10.0
+    prior_frames: PositiveFloat = 10.0
     """A Gaussian with so many new frames moves halfway."""
-    iterations: int = 3
-
-    def __post_init__(self) -> None:
-        require_positive(self, "prior_frames", "iterations")
+    iterations: PositiveInt = 3
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

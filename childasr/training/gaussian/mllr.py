@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.gaussian.linear_transforms import transformed_means
@@ -13,21 +14,18 @@ from childasr.hmm.transitions import Transitions
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.gaussian.expectation import reestimate
-from childasr.training.stage import Workspace, adaptable, require_positive
+from childasr.training.stage import Workspace, adaptable
 
 
 @dataclass(frozen=True)
 class Mllr:
     """An affine map of the means for each regression class that the speech can feed."""
 
-    classes: int = 32
-    least_frames: float = 1500.0
-    prior_frames: float = 500.0
+    classes: PositiveInt = 32
+    least_frames: PositiveFloat = 1500.0
+    prior_frames: PositiveFloat = 500.0
     """Holds each class near the map of the class that it was split from."""
-    iterations: int = 3
-
-    def __post_init__(self) -> None:
-        require_positive(self, "classes", "least_frames", "prior_frames", "iterations")
+    iterations: PositiveInt = 3
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

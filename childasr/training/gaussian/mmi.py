@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import torch
 from jaxtyping import Float
+from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
@@ -16,7 +17,7 @@ from childasr.nn.losses import HmmLoss, MmiLoss
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.engine.fitting import SummingModule, fit
-from childasr.training.stage import Workspace, adaptable, require_positive
+from childasr.training.stage import Workspace, adaptable
 
 # The denominator spreads each frame over many states, and visiting all would take most of the time.
 _NEGLIGIBLE_OCCUPANCY = 2e-3
@@ -27,16 +28,13 @@ _MOST_DOUBLINGS = 30
 class Mmi:
     """Move means and variances by extended Baum-Welch. The denominator needs no lattices."""
 
-    iterations: int = 3
-    acoustic_scale: float = 0.2
+    iterations: PositiveInt = 3
+    acoustic_scale: PositiveFloat = 0.2
     """Below 1, more competing paths come near the transcript, so more is learnt from each frame."""
-    smoothing_frames: float = 50.0
+    smoothing_frames: PositiveFloat = 50.0
     """Each Gaussian is drawn to its maximum-likelihood estimate by so many frames."""
-    damping: float = 2.0
+    damping: PositiveFloat = 2.0
     """Each Gaussian is held where it is by so many times its frames in the denominator."""
-
-    def __post_init__(self) -> None:
-        require_positive(self, "iterations", "acoustic_scale", "smoothing_frames", "damping")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

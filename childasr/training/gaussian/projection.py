@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import torch
 from jaxtyping import Float
+from pydantic import NonNegativeInt, PositiveFloat
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
@@ -15,7 +16,7 @@ from childasr.frontend.projection import Projection
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches, FeatureBatch
-from childasr.training.stage import Workspace, require_not_negative, require_positive
+from childasr.training.stage import Workspace
 
 # Each state's covariance starts from this many frames of average speech, so it can be inverted.
 _PRIOR_FRAMES = 5
@@ -28,14 +29,10 @@ _ROTATION_SWEEPS = 25
 class LearnProjection:
     """Project the features so as to part the states, and restart with one Gaussian for each."""
 
-    features: int = 32
+    features: NonNegativeInt = 32
     """At most as many as the front end has. With 0 the stage does nothing."""
-    variance_floor: float = 0.4
+    variance_floor: PositiveFloat = 0.4
     """From here on, as a share of the states' average variance."""
-
-    def __post_init__(self) -> None:
-        require_positive(self, "variance_floor")
-        require_not_negative(self, "features")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

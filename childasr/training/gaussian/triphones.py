@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 from jaxtyping import Float
+from pydantic import Field, PositiveFloat
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
@@ -11,13 +13,12 @@ from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.states.decision_tree import grow_trees
 from childasr.acoustic.states.tying import MOST_STATES, Tying
 from childasr.corpus.utterance import Utterance
-from childasr.errors import SettingError
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.data.context_sums import context_sums
-from childasr.training.stage import Workspace, require_positive
+from childasr.training.stage import Workspace
 
 _LEAST_FRAMES = 10
 
@@ -26,14 +27,9 @@ _LEAST_FRAMES = 10
 class TieTriphones:
     """Align with the current model, and start a new one with one Gaussian for each tied state."""
 
-    states: int = 550
-    frames_per_state: float = 100.0
+    states: Annotated[int, Field(gt=0, le=MOST_STATES)] = 550
+    frames_per_state: PositiveFloat = 100.0
     """No split may leave a state with fewer frames, so little speech gives fewer states."""
-
-    def __post_init__(self) -> None:
-        require_positive(self, "states", "frames_per_state")
-        if self.states > MOST_STATES:
-            raise SettingError(f"states is {self.states}. Make it at most {MOST_STATES}.")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import torch
 from jaxtyping import Float, Int
+from pydantic import PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
@@ -16,7 +17,7 @@ from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.interpolation.partners import partner_of
 from childasr.training.interpolation.weights import Ascent
-from childasr.training.stage import Workspace, require_positive
+from childasr.training.stage import Workspace
 
 # So many frames speak for the partner's state in the same context, before any are counted.
 _SAME_CONTEXT_FRAMES = 20.0
@@ -28,14 +29,11 @@ _FURTHER_PARTNERS_LOGIT = -2.5
 class InterpolateMixtures:
     """Mix every state with states of the partner model. The result is a plain model."""
 
-    partners: int = 4
+    partners: PositiveInt = 4
     ascents: tuple[Ascent, ...] = (Ascent(),)
     """They learn the weights, one after another."""
-    components: int = 24
+    components: PositiveInt = 24
     """Each state keeps so many of its own and its partners' Gaussians: the heaviest."""
-
-    def __post_init__(self) -> None:
-        require_positive(self, "partners", "components")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

@@ -18,7 +18,7 @@ from childasr.acoustic.gaussian.interpolation import (
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.states.polyphones import states_of
 from childasr.corpus.utterance import Utterance
-from childasr.errors import SettingError
+from childasr.errors import SettingError, require_positive
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer import Recognizer
@@ -26,7 +26,7 @@ from childasr.recognizer.file import content_digest
 from childasr.training.data.batches import Batches
 from childasr.training.gaussian.expectation import emission_statistics
 from childasr.training.interpolation.weights import Ascent, MixedCodewords
-from childasr.training.stage import Record, Workspace, require_positive
+from childasr.training.stage import Record, Workspace
 
 _LEARNING_RATE = 0.2
 

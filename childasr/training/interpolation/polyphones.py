@@ -13,12 +13,13 @@ from childasr.acoustic.gaussian.codebook import codebook_from
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.states.polyphones import grow_polyphones, parent_states
 from childasr.corpus.utterance import Utterance
+from childasr.errors import SettingError, require_positive
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.engine.sharing import Share, everywhere
-from childasr.training.stage import Workspace, require_not_negative, require_positive
+from childasr.training.stage import Workspace
 
 _STARVED = 5.0
 
@@ -36,7 +37,8 @@ class Polyphones:
 
     def __post_init__(self) -> None:
         require_positive(self, "codewords", "least_tokens")
-        require_not_negative(self, "parent_frames")
+        if self.parent_frames < 0:
+            raise SettingError(f"parent_frames is {self.parent_frames}. Make it at least 0.")
 
     @torch.no_grad()
     def __call__(

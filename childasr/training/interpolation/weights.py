@@ -1,22 +1,22 @@
 """Learning interpolation weights by their gradient through the HMM, for likelihood or for MMI."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import torch
 from jaxtyping import Float
+from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from childasr.acoustic.gaussian.interpolation import Interpolation
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
-from childasr.errors import SettingError
 from childasr.hmm import Graph
 from childasr.hmm.inference import forward_backward
 from childasr.model import Model
 from childasr.nn.losses import HmmLoss, MmiLoss
 from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.engine.fitting import SummingModule, fit
-from childasr.training.stage import Workspace, require_positive
+from childasr.training.stage import Workspace
 
 # Of a logit, in one iteration.
 _LONGEST_STEP = 1.0
@@ -34,19 +34,14 @@ class Mixing(Protocol):
 class Ascent:
     """Each iteration is one step along the natural gradient of all the speech."""
 
-    criterion: str = "likelihood"
+    criterion: Literal["likelihood", "mmi"] = "likelihood"
     """Or `mmi`: the transcript's score less that of all strings of phones."""
-    iterations: int = 5
-    learning_rate: float = 1.0
-    acoustic_scale: float = 0.3
+    iterations: PositiveInt = 5
+    learning_rate: PositiveFloat = 1.0
+    acoustic_scale: PositiveFloat = 0.3
     """For MMI. Below 1, more paths compete with the transcript."""
-    damping_frames: float = 5.0
+    damping_frames: PositiveFloat = 5.0
     """A weight that accounts for so many frames takes half a step."""
-
-    def __post_init__(self) -> None:
-        require_positive(self, "iterations", "learning_rate", "acoustic_scale", "damping_frames")
-        if self.criterion not in ("likelihood", "mmi"):
-            raise SettingError(f"criterion is {self.criterion!r}. Make it likelihood or mmi.")
 
     def __call__(self, mix: Mixing, model: Model, batches: Batches, workspace: Workspace) -> None:
         """Changes the weights in place. The model gives the transitions."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import torch
 from jaxtyping import Float
+from pydantic import PositiveInt
 from torch import Tensor
 
 from childasr.corpus.utterance import Utterance
@@ -19,7 +20,7 @@ from childasr.training.engine.hardware import result_settings
 from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.descent import Descent
 from childasr.training.neural.schedule import Schedule
-from childasr.training.stage import Workspace, require_positive
+from childasr.training.stage import Workspace
 from childasr.whisper.adapters import Adapters, joined
 from childasr.whisper.decoder import WhisperDecoder
 from childasr.whisper.forcing import ForcedBatch
@@ -34,12 +35,11 @@ class TuneDecoder:
     """
 
     schedule: Schedule = field(default_factory=lambda: Schedule(epochs=1, learning_rate=1e-3))
-    rank: int = 8
+    rank: PositiveInt = 8
     keep: bool = False
     """The new adapters are added to those that the model has."""
 
     def __post_init__(self) -> None:
-        require_positive(self, "rank")
         if self.schedule.teacher_weight:
             raise SettingError("The decoder has no teacher. Make teacher_weight 0.")
 

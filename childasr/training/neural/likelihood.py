@@ -3,9 +3,10 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol, cast
+from typing import Annotated, Protocol, cast
 
 import torch
+from pydantic import Field, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 
 from childasr.acoustic.contract import Scores
@@ -32,13 +33,7 @@ from childasr.training.data.usable import trainable
 from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.through_hmm import HmmDescent
-from childasr.training.stage import (
-    LIKELIHOOD,
-    Workspace,
-    require_model_frontend,
-    require_not_negative,
-    require_positive,
-)
+from childasr.training.stage import LIKELIHOOD, Workspace, require_model_frontend
 
 logger = logging.getLogger(__name__)
 
@@ -98,23 +93,19 @@ class TrainNetwork:
     """Above 0, a warp curve with so many is learnt together with the network."""
     encoder: Encoder | None = None
     """Takes the place of the front end and the curve."""
-    stride: int = 2
+    stride: PositiveInt = 2
     """The network scores one frame for so many of its inputs."""
     states_per_phone: int = 2
-    states: int = 0
+    states: Annotated[int, Field(ge=0, le=MOST_STATES)] = 0
     """At most so many tied triphone states. There are never fewer than monophones have."""
-    padded_recordings: int = 0
+    padded_recordings: NonNegativeInt = 0
     """Whisper's padding is measured on so many recordings, and stored. With 0 it runs unpadded."""
     cross_entropy: bool = False
     """Learn the aligned state at each frame, in place of a sum over the alignments near it."""
 
     def __post_init__(self) -> None:
-        require_positive(self, "stride")
-        require_not_negative(self, "padded_recordings")
         if self.padded_recordings and not self.encoder:
             raise SettingError("padded_recordings needs Whisper as the encoder. Make it 0.")
-        if not 0 <= self.states <= MOST_STATES:
-            raise SettingError(f"states is {self.states}. Make it from 0 to {MOST_STATES}.")
         if self.schedule.tuned_layers > (max(self.encoder.layers) if self.encoder else 0):
             raise SettingError("tuned_layers is more than the encoder has to run. Lower it.")
         with torch.random.fork_rng(devices=[]):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from pydantic import NonNegativeFloat
 from torch import Tensor
 
 from childasr.acoustic.contract import Scores
@@ -18,7 +19,7 @@ from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.rehearsal import Rehearsal
 from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.through_hmm import HmmDescent
-from childasr.training.stage import Workspace, require_model_frontend, require_not_negative
+from childasr.training.stage import Workspace, require_model_frontend
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,10 @@ class NetworkMmi:
     """Train a model's network further, so that the transcript beats all other strings of phones."""
 
     schedule: Schedule = field(default_factory=Schedule)
-    likelihood_weight: float = 0.1
+    likelihood_weight: NonNegativeFloat = 0.1
     """So much of the transcript's own score is added, which keeps the outputs posteriors."""
-    rehearsal_weight: float = 0.0
+    rehearsal_weight: NonNegativeFloat = 0.0
     """Of the divergence from what the network made of synthetic speech before this stage."""
-
-    def __post_init__(self) -> None:
-        require_not_negative(self, "likelihood_weight", "rehearsal_weight")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

@@ -3,9 +3,11 @@ Gaussian models."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import torch
 from jaxtyping import Float
+from pydantic import Field
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian, as_neural
@@ -21,12 +23,8 @@ from childasr.training.stage import Workspace
 class AddPartner:
     """It learns nothing from the speech: the two models' states are matched by their contexts."""
 
-    weight: float = 0.2
+    weight: Annotated[float, Field(gt=0, lt=1)] = 0.2
     """Of the Gaussians' log scores. The network's have the rest."""
-
-    def __post_init__(self) -> None:
-        if not 0 < self.weight < 1:
-            raise SettingError(f"weight is {self.weight}. Make it between 0 and 1.")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

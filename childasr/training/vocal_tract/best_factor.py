@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from childasr.adaptation.duration import stretched
 from childasr.adaptation.step import errors_by_model
 from childasr.corpus.utterance import Utterance
-from childasr.errors import InputError, SettingError
+from childasr.errors import InputError
 from childasr.frontend import FactorGrid, LinearWarp
 from childasr.frontend.psola import check_duration_factor
 from childasr.model import Model
@@ -27,13 +28,11 @@ class BestFactor:
     """Decode the speech under every factor, and put the best into the model's front end."""
 
     grid: FactorGrid
-    of: str = "warp"
+    of: Literal["warp", "duration"] = "warp"
     """A linear `warp` of the frequencies, or the `duration` that PSOLA gives."""
     task: str = "words"
 
     def __post_init__(self) -> None:
-        if self.of not in _CHANGES:
-            raise SettingError(f"of is {self.of!r}. Make it {' or '.join(_CHANGES)}.")
         if self.of == "duration":
             check_duration_factor(self.grid.lowest)
             check_duration_factor(self.grid.highest)

@@ -5,30 +5,24 @@ from dataclasses import dataclass
 
 import torch
 from jaxtyping import Int
+from pydantic import NonNegativeInt, PositiveInt
 from torch import Tensor
 
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import SplineWarp
 from childasr.model import Model
 from childasr.training.data.spectra_sample import SpectraBatch, sample_spectra
-from childasr.training.stage import (
-    Workspace,
-    require_model_frontend,
-    require_not_negative,
-    require_positive,
-)
+from childasr.training.stage import Workspace, require_model_frontend
 
 
 @dataclass(frozen=True)
 class CurveStage:
     knots: int = 12
-    utterances: int = 240
+    utterances: PositiveInt = 240
     """Ten numbers need little speech, so a random sample of this size serves."""
-    seed: int = 0
+    seed: NonNegativeInt = 0
 
     def __post_init__(self) -> None:
-        require_positive(self, "utterances")
-        require_not_negative(self, "seed")
         SplineWarp.identity(self.knots)
 
     def sample(

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import torch
 from jaxtyping import Float, Int
+from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
@@ -16,7 +17,7 @@ from childasr.corpus.utterance import Utterance
 from childasr.frontend import Frontend, SplineWarp
 from childasr.frontend.jacobian import log_jacobian
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Record, Workspace, curve_record, require_positive
+from childasr.training.stage import Record, Workspace, curve_record
 from childasr.training.vocal_tract.curve_stage import CurveStage, aligned_states
 
 _BATCH, _STARVED = 16, 5.0
@@ -26,12 +27,8 @@ _BATCH, _STARVED = 16, 5.0
 class JointCurve(CurveStage):
     """Add the spline under which the states are told apart best, and fit the Gaussians to it."""
 
-    iterations: int = 40
-    learning_rate: float = 0.08
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_positive(self, "iterations", "learning_rate")
+    iterations: PositiveInt = 40
+    learning_rate: PositiveFloat = 0.08
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

@@ -10,6 +10,7 @@ from typing import Any
 
 import torch
 from jaxtyping import Float
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
@@ -22,7 +23,7 @@ from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.training.data.spectra_sample import SpectraBatch
 from childasr.training.engine.fitting import StageModule, fit
-from childasr.training.stage import Workspace, curve_record, require_not_negative, require_positive
+from childasr.training.stage import Workspace, curve_record
 from childasr.training.vocal_tract.curve_stage import CurveStage
 
 # The starting factor is chosen on this many batches.
@@ -34,18 +35,13 @@ _STEPS_PER_PICTURE = 10
 class LearnCurve(CurveStage):
     """Add a spline to the model's front end, and change nothing else."""
 
-    batch_size: int = 8
-    epochs: int = 1
-    learning_rate: float = 0.04
+    batch_size: PositiveInt = 8
+    epochs: PositiveInt = 1
+    learning_rate: PositiveFloat = 0.04
     starts: FactorGrid = FactorGrid(0.8, 1.5, 8)
     """The likelihood has several peaks, so the spline starts as the best of these linear warps."""
-    compression_pieces: int = 0
+    compression_pieces: NonNegativeInt = 0
     """If above 0, a curve of so many pieces is learnt in place of the logarithm too."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_positive(self, "batch_size", "epochs", "learning_rate")
-        require_not_negative(self, "compression_pieces")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace

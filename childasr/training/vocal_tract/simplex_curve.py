@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
+from pydantic import PositiveFloat, PositiveInt
 from scipy.optimize import minimize
 
 from childasr.acoustic.emission import as_mixtures
@@ -12,7 +13,7 @@ from childasr.acoustic.states.tying import PAUSE
 from childasr.corpus.utterance import Utterance
 from childasr.frontend import FactorGrid, SplineWarp
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Record, Workspace, curve_record, require_positive
+from childasr.training.stage import Record, Workspace, curve_record
 from childasr.training.vocal_tract.curve_stage import CurveStage, aligned_states
 from childasr.training.vocal_tract.mel_curve import best_linear_warp
 
@@ -30,15 +31,11 @@ class SimplexCurve(CurveStage):
     mistakes would draw the curve towards none.
     """
 
-    max_evaluations: int = 500
+    max_evaluations: PositiveInt = 500
     """The paper's search took 494."""
-    first_move: float = 0.4
+    first_move: PositiveFloat = 0.4
     """Each first vertex lowers all knots from one upwards by this share of their spacing."""
     label_factors: FactorGrid = FactorGrid(0.8, 1.5, 8)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_positive(self, "max_evaluations", "first_move")
 
     @torch.no_grad()
     def __call__(

@@ -5,15 +5,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Annotated
+
+from pydantic import Field, PositiveInt
 
 from childasr.adaptation.step import Step, check_order
 from childasr.corpus.utterance import Utterance
-from childasr.errors import InputError, SettingError
+from childasr.errors import InputError
 from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace
 from childasr.recognizer import Recognizer
 from childasr.training.data.extraction import frontend_of
 from childasr.training.engine.sharing import map_shared
-from childasr.training.stage import Stage, Workspace, require_positive
+from childasr.training.stage import Stage, Workspace
+
+_Speed = Annotated[float, Field(ge=0.5, le=2)]
 
 
 def shortened(utterance: Utterance, frontend: Frontend, factor: float) -> Utterance:
@@ -34,12 +39,8 @@ class MultiWarp:
 
     stage: Stage
     grid: FactorGrid
-    copies: int | None = None
+    copies: PositiveInt | None = None
     """Each utterance is warped by this many of the factors, in turns. None is the paper's: all."""
-
-    def __post_init__(self) -> None:
-        if self.copies is not None:
-            require_positive(self, "copies")
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
@@ -59,11 +60,7 @@ class Perturbed:
     """Train on copies of the speech as if played at other speeds: in frequency and time alike."""
 
     stage: Stage
-    speeds: tuple[float, ...] = (0.9, 1.0, 1.1)
-
-    def __post_init__(self) -> None:
-        if not self.speeds or not all(0.5 <= speed <= 2 for speed in self.speeds):
-            raise SettingError(f"speeds is {list(self.speeds)}. Give some from 0.5 to 2.")
+    speeds: Annotated[tuple[_Speed, ...], Field(min_length=1)] = (0.9, 1.0, 1.1)
 
     def __call__(
         self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
