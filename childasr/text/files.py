@@ -18,6 +18,8 @@ MAX_TEXT_BYTES = 2**30
 # A short text fits many code pages, so the choice is kept to those of Western computers.
 _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _CODE_PAGES = {"cp1252": "Windows-1252", "mac-roman": "Mac Roman"}
+# A shorter text is too little for statistics, so it gets only the code page of today's computers.
+_BYTES_FOR_A_GUESS = 400
 # What no text holds. CHAT marks its times with \x15.
 _NOT_PLAIN = re.compile("[\x00-\x08\x0e-\x14\x16-\x19\x1c-\x1f]")
 # Left by joined files, web pages, DOS and consoles. The joiners stay: some scripts spell with them.
@@ -35,10 +37,12 @@ def read_text(path: Path | str) -> str:
 def decoded_text(content: bytes, place: Path | str) -> str:
     import chardet
 
+    eras = chardet.EncodingEra
     # chardet would take CHAT's time marks for signs of a binary file.
     encoding = chardet.detect(
         content.replace(b"\x15", b" "),
         include_encodings=(*_UNICODE, *_CODE_PAGES),
+        encoding_era=eras.MODERN_WEB if len(content) < _BYTES_FOR_A_GUESS else eras.ALL,
         max_bytes=len(content) + 1,
         compat_names=False,
     )["encoding"]

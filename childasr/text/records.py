@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from childasr.errors import note
 from childasr.text.files import MAX_TEXT_BYTES, cleaned, read_text
 
-COMMENT_MARKS = ("#", ";;", "//", "sep=")
+# A spreadsheet's `#VALUE!` or `#N/A` is a cell.
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|;;|//|sep=")
 DELIMITERS = "\t,;| "
 # A title and some notes may stand above the header.
 LINES_BEFORE_HEADER = 20
@@ -77,10 +78,9 @@ def split_rows(
     lines: Iterable[str], delimiter: str, first_number: int = 1
 ) -> Iterator[tuple[int, list[str]]]:
     """Each row's line number and cells, without comments and empty rows."""
-    marks = tuple(mark for mark in COMMENT_MARKS if not mark.startswith(delimiter))
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
-    text = "\n".join("" if line.startswith(marks) else line for line in lines)
+    text = "\n".join("" if COMMENT.match(line) and line[0] != delimiter else line for line in lines)
     text = _with_stray_quotes_escaped(text, delimiter)
     csv.field_size_limit(MAX_TEXT_BYTES)
     rows = csv.reader(

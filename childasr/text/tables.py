@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from childasr.errors import note
 from childasr.text.files import read_lines
-from childasr.text.records import COMMENT_MARKS, split_rows
+from childasr.text.records import COMMENT, split_rows
 
 
 class Entry(NamedTuple):
@@ -18,7 +18,7 @@ class Entry(NamedTuple):
 
 def read_rows(path: Path) -> list[tuple[int, str]]:
     """Numbered lines without comments, and with tabs between the cells if the file is a CSV."""
-    rows = [row for row in read_lines(path) if not row[1].startswith(COMMENT_MARKS)]
+    rows = [row for row in read_lines(path) if not COMMENT.match(row[1])]
     for delimiter in ",;|\t":
         after_key = '"[^"]*"' if delimiter == "\t" else rf'("[^"]*"|[^\s{delimiter}]*) ?'
         keyed = re.compile(after_key + re.escape(delimiter))

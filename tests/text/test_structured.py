@@ -309,6 +309,43 @@ def test_labels_may_be_numerals_or_empty_and_may_lack_an_end(text, expected):
     assert [(s.text, s.times) for s in parse_transcript(text, "a").stretches] == expected
 
 
+@pytest.mark.parametrize("separator", "\t,;|")
+@pytest.mark.parametrize("above", ["Date~12.05.2024\nAge~7\n\n", "Age~7~\n", "#~start~end~text\n"])
+@pytest.mark.parametrize("row", ["{1}~{2}~{3}", "{3}~{1}~{2}", "{0}~{1}~{2}~{3}"])
+def test_notes_above_a_table_are_no_rows(separator, above, row):
+    row = "{0}~{1}~{2}~{3}" if above[0] == "#" else row
+    text = above + "\n".join(row.format(*cells) for cells in ROWS[1:])
+    stretches = parse_transcript(text.replace("~", separator), "a").stretches
+    assert [(*s.times, s.text) for s in stretches] == [cells[1:] for cells in ROWS[1:]]
+
+
+@pytest.mark.parametrize("error", ["#VALUE!", "#N/A", "#DIV/0!", "#NAME?"])
+def test_a_spreadsheets_error_is_a_cell_and_no_comment(error):
+    rows = "0.5,1.0,look\n1.5,2.25,a\n2.5,3.5,cat"
+    named = "\n".join(f"{who},{row}" for who, row in zip([error, *"AA"], rows.split(), strict=True))
+    assert parse_transcript(named, "a").text.split() == ["look", "a", "cat"]
+    with pytest.raises(InputError, match="a:1: has no times"):
+        parse_transcript(rows.replace("0.5", error), "a")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('{"text": " Look a cat"}', "Look a cat"),
+        ('{"text": "", "segments": []}', ""),
+        ('{"results": {"transcripts": [{"transcript": "Look a cat"}]}}', "Look a cat"),
+        ("0:01,Anna,Look a cat\n0:04,Anna,Yes it is.", "Look a cat Yes it is."),
+        ("Name: Anna\n\nC the dog/s ran\nE yes", "the dogs ran yes"),
+        ("e Tell me.\nc x ran.\n", "Tell me. <unk> ran."),
+        ("*CHI:\t&{l=laughs yes &}l=laughs .", "yes."),
+        ("WEBVTT\n\n1\n0:0:1.0 --> 0:0:2.5\nI am\n7\n\n00:03.0 --> 00:04.0\nYes", "I am 7 Yes"),
+        ("WEBVTT\n\n1\n00:01.0 --> 00:02.0\nGo\n\nname\n00:03.0 --> 00:04.0\non", "Go on"),
+    ],
+)
+def test_no_key_code_or_name_of_a_cue_becomes_a_word(text, words):
+    assert said(text) == words
+
+
 def test_times_in_an_unknown_unit_are_not_used():
     (stretch,) = parse_transcript("0 46797 She had your dark suit.", "a").stretches
     assert (stretch.text, stretch.times) == ("She had your dark suit.", None)

@@ -13,14 +13,28 @@ SAMPLE = "Zoë\u2019s café\n\n  “two” words \n"
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    "encoding",
-    ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman"],
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
 def test_every_way_of_saving_gives_the_same_lines(tmp_path, encoding, newline):
     content = SAMPLE.replace("\n", newline).encode(encoding)
     for stored in (content, gzip.compress(content)):
         (tmp_path / "text").write_bytes(stored)
         assert list(read_lines(tmp_path / "text")) == [(1, "Zoë\u2019s café"), (3, "“two” words")]
+
+
+@pytest.mark.parametrize(
+    ("sample", "encoding"),
+    [
+        ("It\u2019s a cat.", "cp1252"),
+        ("He\u2019ll go.", "cp1252"),
+        (20 * SAMPLE, "cp1252"),
+        (20 * SAMPLE, "mac_roman"),
+    ],
+    ids=range(4),
+)
+def test_only_a_text_that_is_long_enough_is_taken_for_mac_roman(tmp_path, sample, encoding):
+    (tmp_path / "text").write_bytes(sample.encode(encoding))
+    assert read_text(tmp_path / "text") == sample
 
 
 def test_accents_are_composed_and_invisible_characters_dropped(tmp_path):

@@ -15,9 +15,9 @@ from childasr.text.files import cleaned, decoded_text
 
 Content = TypeVar("Content", str, bytes)
 
-_BLOCKS = "p|div|h[1-6]|table|ul|ol|article|section|main|meta|title"
+_BLOCKS = "p|div|h[1-6]|table|ul|ol|article|section|main|meta|title|center|blockquote"
 _HTML = re.compile(
-    rf"\A\s*<(?:{_BLOCKS})[\s>]|<!doctype html|<(?:html|head|body|style|script)[\s>]", re.IGNORECASE
+    rf"(?i)\A(<!--[^>]*>\s*)*<({_BLOCKS})[\s>]|<!doctype html|<(html|head|body|style|script)[\s>]"
 )
 
 

@@ -10,17 +10,25 @@ Role = Literal["hidden", "heading", "item", "paragraph", "row", "cell", "break",
 
 _HTML_ROLES: dict[Role, str] = {
     "hidden": "head title style script noscript template svg nav footer button select textarea rt "
-    "iframe object del figcaption",
+    "iframe object del figcaption aside",
     "heading": "h1 h2 h3 h4 h5 h6 caption",
     "item": "li",
-    "paragraph": "p div blockquote pre section article main aside header table ul ol dl dt dd "
+    "paragraph": "p div blockquote pre section article main header table ul ol dl dt dd "
     "address figure form center hr",
     "row": "tr",
     "cell": "td th",
     "break": "br",
 }
 _ROLE_OF_TAG = {tag: role for role, tags in _HTML_ROLES.items() for tag in tags.split()}
-_FOOTNOTE = re.compile(r"\b(sd)?(foot|end)note|\b_?ftnt?(ref|_ref)?\d")
+# Attributes of footnotes, of what is hidden, and of a page's furniture.
+_NOT_THE_TEXT = re.compile(
+    r"(?s)(id|class)=.*\b((sd)?(foot|end)note|_?ftnt?(ref|_ref)?\d)|style=.*display: *none"
+    r"|hidden=|aria-hidden=true|role=(navigation|contentinfo)|title=(header|footer)$"
+)
+# As Word, Google Docs and pandoc name them.
+_HEADING_CLASSES = {"title", "subtitle", "author", "byline", "msotitle", "msosubtitle"}
+# Hidden text and tracked deletions, which striprtf would keep.
+_UNSEEN_RTF = re.compile(r"(?<!\\)\\(v|deleted)\b[^{}]*?(\\\1[0] ?|(?=\\plain|[{}]))")
 # Marks in the walk's output, of which a run counts once.
 _PARAGRAPH, _CELL, _HEADING, _ITEM = "\x01", "\x02", "\x03", "\x04"
 _AROUND: dict[Role | None, tuple[str, str]] = {
@@ -44,7 +52,8 @@ def html_text(html: str, place: str) -> str:
     for verbatim in root.iter("pre"):
         for element in verbatim.iter():
             element.text = (element.text or "").replace("\n", "\N{LINE SEPARATOR}")
-    return tree_text(next(root.iter("main"), root), _html_role, iter)
+    contents = root.xpath("//main") or root.xpath("//article")
+    return tree_text(contents[0] if len(contents) == 1 else root, _html_role, iter)
 
 
 def rtf_text(rtf: str, place: str) -> str:
@@ -52,6 +61,7 @@ def rtf_text(rtf: str, place: str) -> str:
 
     if not rtf.rstrip("\0 \n").endswith("}"):
         raise InputError(f"{place}: is an RTF file that is cut short. Save it again.")
+    rtf = re.sub(r"\\outlinelevel[0-8] ?", " # ", _UNSEEN_RTF.sub("{}", rtf))
     # Without the space, striprtf would write the address of a link after its words.
     text = rtf_to_text(rtf.replace("\\fldinst{", "\\fldinst {"))
     # RTF writes an emoji as two surrogates, and striprtf ends each cell of a table with a bar.
@@ -95,13 +105,10 @@ def _spaced(text: str | None) -> str:
 
 
 def _html_role(element: Any) -> Role | None:
-    is_footnote = _FOOTNOTE.search(f"{element.get('id')} {element.get('class')}")
-    if is_footnote or "hidden" in element.attrib or not isinstance(element.tag, str):
+    attributes = (f"{name}={value}" for name, value in element.items())
+    if not isinstance(element.tag, str) or any(map(_NOT_THE_TEXT.match, attributes)):
         return "hidden"
-    if re.search(r"display: *none", element.get("style", "")):
+    if element.tag == "sup" and element.xpath("a[starts-with(@href, '#')]"):
         return "hidden"
-    # As Word, Google Docs and pandoc name them.
-    classes = element.get("class", "").lower().split()
-    if {"title", "subtitle", "author", "msotitle", "msosubtitle"}.intersection(classes):
-        return "heading"
-    return _ROLE_OF_TAG.get(element.tag)
+    is_heading = _HEADING_CLASSES.intersection(element.get("class", "").lower().split())
+    return "heading" if is_heading else _ROLE_OF_TAG.get(element.tag)

@@ -34,7 +34,7 @@ def office_text(content: bytes, place: str) -> str:
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as packed:
         for name, part in parts.items():
-            packed.writestr(name, part)
+            packed.writestr(name, _as_shown(part) if name.startswith("word/document") else part)
     archive.seek(0)
     if any(name.startswith("word/") for name in parts):
         return html_text(_word_html(archive), place)
@@ -68,6 +68,23 @@ def _xml_parts(content: bytes, place: str) -> dict[str, bytes]:
     return parts
 
 
+def _as_shown(document: bytes) -> bytes:
+    """mammoth would keep hidden text, and lose a text box that has no fallback for old programs."""
+    from lxml import etree
+
+    root = etree.fromstring(document)
+    for hidden in root.iterfind(".//{*}r/{*}rPr/{*}vanish"):
+        if not {"0", "false"}.intersection(hidden.values()):
+            for text in hidden.getparent().getparent().iter("{*}t"):
+                text.text = ""
+    for box in reversed(root.findall(".//{*}p//{*}txbxContent")):
+        if list(box.iterancestors("{*}Fallback")):
+            box.clear()
+        else:
+            next(box.iterancestors("{*}p")).addnext(box)
+    return etree.tostring(root)
+
+
 def _word_html(archive: io.BytesIO) -> str:
     import mammoth
 
@@ -86,13 +103,14 @@ def _opendocument_text(archive: io.BytesIO) -> str:
     from odfdo import Document
 
     document = Document(archive)
-    styles: list[Any] = document.content.get_styles("paragraph")
-    parents = {style.name: style.parent_style for style in styles}
+    styles: list[Any] = document.content.get_styles()
+    parents = {style.name: style.parent_style for style in styles if style.family == "paragraph"}
+    hidden = {style.name for style in styles if style.xpath("*[@text:display='none']")}
 
     def role_of(element: Any) -> Role | None:
-        style = element.get_attribute("text:style-name") if element.tag == "text:p" else None
-        if style and (parents.get(style) or style) in _TITLE_STYLES:
+        style = element.get_attribute("text:style-name")
+        if element.tag == "text:p" and (parents.get(style) or style) in _TITLE_STYLES:
             return "heading"
-        return _ODF_ROLES.get(element.tag)
+        return "hidden" if style in hidden else _ODF_ROLES.get(element.tag)
 
     return tree_text(document.body, role_of, lambda element: element.children)

@@ -14,11 +14,12 @@ from typing import Any
 from childasr.errors import InputError
 
 MAX_PAGES, MAX_STREAM_BYTES = 1000, 10_000_000
-# Of the processor. A page's forms may draw each other again and again, which no size shows.
-MAX_SECONDS = 20
+MAX_SECONDS = 20  # Of the processor.
+# Drawing even an empty form takes as long as reading so many bytes.
+_BYTES_OF_A_FORM = 1000
 
 # Relative to the body's type, and to the least distance between its lines.
-_HEADING_SIZE, _FOOTNOTE_SIZE, _PARAGRAPH_GAP = 1.12, 0.85, 1.3
+_HEADING_SIZE, _FOOTNOTE_SIZE, _PARAGRAPH_GAP, _FOOT_GAP = 1.12, 0.85, 1.3, 4
 _MARGIN = 54  # In points.
 
 # pypdf would report each flaw of a file that it reads all the same.
@@ -87,9 +88,9 @@ def _pages(pdf_pages: Any) -> list[list[_Line]]:
                 line.sizes[size] += len(part)
                 line.height = matrix[4] * page[1] + matrix[5] * page[3] + page[5]
 
-    streams = (page.get_contents() for page in pdf_pages)
-    sizes = itertools.accumulate(len(s.get_data()) for s in streams if s is not None)
-    if len(pdf_pages) > MAX_PAGES or any(size > MAX_STREAM_BYTES for size in sizes):
+    sizes: dict[int, float] = {}
+    totals = itertools.accumulate(_drawn_bytes(p, p.get_contents(), sizes) for p in pdf_pages)
+    if len(pdf_pages) > MAX_PAGES or any(total > MAX_STREAM_BYTES for total in totals):
         raise _TooLong
     for page in pdf_pages:
         pages.append([_Line()])
@@ -99,13 +100,29 @@ def _pages(pdf_pages: Any) -> list[list[_Line]]:
     return [[line for line in page if line.sizes] for page in pages]
 
 
+def _drawn_bytes(owner: Any, stream: Any, sizes: dict[int, float]) -> float:
+    """Of a page or a form, with each form as often as it is drawn. `sizes` keeps those of forms."""
+    content = b"" if stream is None else stream.get_data()
+    size, forms = float(len(content)), owner
+    for entry in "/Resources", "/XObject":  # Unlike `get`, an index follows a reference.
+        forms = (entry in forms and forms[entry]) or {}
+    for name, count in Counter(re.findall(rb"(/[^\s/]+)\s+Do\b", content)).items():
+        form = forms[key] if (key := name.decode("latin-1")) in forms else {}
+        if form.get("/Subtype") == "/Form" and size <= MAX_STREAM_BYTES:
+            if id(form) not in sizes:
+                sizes[id(form)] = math.inf  # If it draws itself.
+                sizes[id(form)] = _BYTES_OF_A_FORM + _drawn_bytes(form, form, sizes)
+            size += count * sizes[id(form)]
+    return size
+
+
 def _laid_out(pages: list[list[_Line]]) -> str:
     lines = [line for page in pages for line in page]
     if not lines:
         return ""
     body = sum((line.sizes for line in lines), Counter[float]()).most_common(1)[0][0]
     gaps = [above.height - below.height for above, below in itertools.pairwise(lines)]
-    spacing = min((gap for gap in gaps if gap >= body), default=math.inf)
+    spacing = min((gap for gap in gaps if gap >= body > 0), default=math.inf)
     # A running head or foot is the same on several pages, but for its numbers.
     margins = Counter(
         text for page in pages for text in {_unnumbered(line) for line in page[:2] + page[-2:]}
@@ -118,8 +135,9 @@ def _laid_out(pages: list[list[_Line]]) -> str:
         for line in block:
             is_running = margins[_unnumbered(line)] > max(1, len(pages) // 2)
             is_running &= not re.search(r"[.?!,]\W*$", line.text)
-            is_running |= line.is_in_margin and size < body
-            written += [""] * (next(gaps_above) > _PARAGRAPH_GAP * spacing)
+            gap = next(gaps_above) / spacing
+            is_running |= line.is_in_margin and (size < body or gap > _FOOT_GAP)
+            written += [""] * (gap > _PARAGRAPH_GAP)
             written.append("# " * (is_heading or is_running) + line.text.strip())
     return "\n".join(written)
 

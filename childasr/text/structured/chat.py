@@ -80,7 +80,7 @@ def _said(tokens: list[str]) -> str:
             words.append(UNKNOWN_SPEECH)
         elif clitic:
             words.append(ENDING + clitic[1])
-        elif not _NOT_SAID.fullmatch(bare) and (word := _word(bare)):
+        elif not any(map(_NOT_SAID.fullmatch, (token, bare))) and (word := _word(bare)):
             words.append(word)
         if stop and words and words[-1][-1] not in f".?!,;{FRAGMENT}":
             words[-1] += stop

@@ -13,49 +13,41 @@ SIGN = r'\A(\[\s*)?\{\s*"[^"\n]*"\s*:|\A\[\s*\[\s*["\d]|\A\[\s*"[^"\n]*"\s*[,\]]
 
 
 def read_json(text: str, place: str) -> list[Stretch]:
+    is_lines = text.lstrip().partition("\n")[0].rstrip().endswith("}")
     try:
-        values = list(_values(text))
+        values = [*map(json.loads, filter(str.strip, text.split("\n")) if is_lines else [text])]
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{place}: is not JSON, or is damaged ({error}). Export it again."
         ) from error
     # Breadth first, so that segments come before their words. JSON Lines are a list too.
-    queue = [values] if values[1:] else values
+    queue = [values] if values[1:] else values[:]
     for value in queue:
         if isinstance(value, dict):
-            queue += [
-                value[key] for key in sorted(value, key=lambda key: key.lower() != "segments")
-            ]
+            queue += [value[k] for k in sorted(value, key=lambda key: key.lower() != "segments")]
         elif isinstance(value, list):
-            if rows := _rows(value):
-                return stretches_of(rows, place)
+            if table := _table(value):
+                return stretches_of(*table, place)
             queue += value
-    if len(values) and isinstance(values[0], dict) and (rows := _rows(values[:1])):
-        return stretches_of(rows, place)
+    if table := _table(values):  # The object is itself the only segment.
+        return stretches_of(*table, place)
     raise InputError(
         f'{place}: is JSON, but has no list of segments. Give each a "start", "end" and "text".'
     )
 
 
-def _values(text: str) -> Iterator[Any]:
-    is_lines = text.lstrip().partition("\n")[0].rstrip().endswith("}")
-    return map(json.loads, filter(str.strip, text.split("\n")) if is_lines else [text])
-
-
-def _rows(items: list[Any]) -> list[tuple[int, list[str]]]:
-    """As those of a table, with a header if the items have keys."""
-    if items and all(
-        isinstance(item, list) and any(isinstance(v, str) for v in item) for item in items
-    ):
-        return [(number, list(map(_cell, item))) for number, item in enumerate(items, 1)]
-    records = [dict(_fields(item)) for item in items if isinstance(item, dict)]
-    keys = list(dict.fromkeys(key for record in records[:100] for key in record))
-    places = COLUMNS.among(keys) or {}
-    if "text" not in places:
-        return []
-    header = [keys[place] for place in places.values()]
-    rows = ([_cell(record.get(key)) for key in header] for record in records)
-    return list(enumerate([header, *rows]))
+def _table(items: list[Any]) -> tuple[list[str], list[tuple[int, list[str]]]] | None:
+    """The header, if the items have keys, and the numbered rows. None if no column is a text."""
+    header: list[str] = []
+    if not all(isinstance(item, list) and str in map(type, item) for item in items):
+        records = [dict(_fields(item)) for item in items if isinstance(item, dict)]
+        keys = list(dict.fromkeys(key for record in records[:100] for key in record))
+        if "text" not in (places := COLUMNS.among(keys) or {}):
+            return None
+        header = [keys[place] for place in places.values()]
+        items = [[record.get(key) for key in header] for record in records]
+    rows = [(number, [*map(_cell, item)]) for number, item in enumerate(items, 1)]
+    return (header, rows) if rows else None
 
 
 def _fields(item: dict[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -11,11 +11,13 @@ from childasr.text.structured.stretch import Stretch
 from childasr.text.wording import ENDING, FRAGMENT, UNKNOWN_SPEECH
 
 _SPEAKERS = r"(?m)^[ \t]*\$ ?([^\W\d][\w ,;=.\t-]{0,200})$"
-_UTTERANCE = r"^[CE]:?[ \t].*[.?!>^~] *\n"
-# The line of speakers; or, in an excerpt without it, the child's and the examiner's in turn.
+_UTTERANCE, _NOTES = r"^[CE]:?[ \t].*[.?!>^~] *\n", r"(?:[-+=:;].*\n|\n)*"
+# The line of speakers. In an excerpt without it, an utterance with a morpheme's mark, or the
+# child's and the examiner's in turn.
 SIGN = (
     rf"{_SPEAKERS}(?=\s+(?:[-+=:;]|\w:?[ \t]))"
-    rf"|\A(?:[-+=:;].*\n|\n)*(?=(?:.*\n){{0,20}}C[ \t])(?:{_UTTERANCE}(?:[-+=:;].*\n|\n)*){{2}}"
+    r"|(?i:^[CE]:?[ \t].*[a-z]/(?:3?s|z|ed|ing|n?'[a-z]{1,2})\b)"
+    rf"|(?i:\A{_NOTES}(?=(?:.*\n){{0,20}}C[ \t])(?:{_UTTERANCE}{_NOTES}){{2}})"
 )
 
 # Comments, codes, pauses, and the brackets of mazes, asides and overlaps, whose words were said.
@@ -60,7 +62,7 @@ def _said(utterance: str) -> str:
         bare = token.rstrip(".?!,")
         # In `goed|go` the root follows what was said. `*the` and `look/*ed` mark what was not.
         stem, *endings = bare.partition("|")[0].lstrip("%").replace("+", "").split("/")
-        if re.fullmatch("X{1,3}|x{2,3}", stem):
+        if re.fullmatch("[Xx]{1,3}", stem):
             words.append(UNKNOWN_SPEECH)
         elif stem.strip("_*") and not stem.startswith("*"):
             stem = re.sub(r"\*+$", FRAGMENT, stem.strip("_").replace("_", " "))

@@ -8,7 +8,7 @@ import re
 from childasr.errors import InputError
 from childasr.text.structured.stretch import Stretch, clock_seconds
 
-_TIME = r"(?:\d{1,4}:)?\d\d?:\d\d(?:[,.]\d{1,3})?"
+_TIME = r"(?:\d{1,4}:)?\d\d?:\d\d?(?:[,.]\d{1,3})?"
 _TIMING = rf"^[ \t]{{0,80}}({_TIME}) *--> *({_TIME})(?:[ \t]+\w+:\S+)*[ \t]*$"
 VTT_SIGN, SRT_SIGN = r"(?i)\AWEBVTT(\s|$)", f"(?m){_TIMING}"
 
@@ -34,7 +34,7 @@ def read_subtitles(text: str, place: str) -> list[Stretch]:
         )
     # The next cue's number, or in WebVTT its name, stands above its times.
     is_numbered = head.strip().rpartition("\n")[2].strip().isdigit()
-    next_name = r"\n\d+\s*\Z" if is_numbered else r"\n\n.+\n\Z"
+    next_name = r"\n\n.+\n\Z" + r"|\n\d+\n\Z|\n\n\d+\s*\Z" * is_numbered
     bodies[:-1] = (re.sub(next_name, "", body) for body in bodies[:-1])
     stretches, shown = list[Stretch](), ""
     # Automatic captions roll: each cue shows the last line of the one before again.

@@ -45,12 +45,12 @@ _SLOWEST, _SLOW = 30, 2
 def read_table(text: str, place: str, is_table: bool = False) -> list[Stretch]:
     """Nothing if the text is prose. With `is_table` it may be so only if it has one column."""
     # Audacity writes a label's frequencies after a backslash, and numpy a header as a comment.
-    text = re.sub(r"(?m)^\\\s.*|^#(?=\w+[\t,;])", "", text)
+    text = re.sub(r"(?m)^\\\s.*|^#(?=\w*[\t,;|])", "", text)
     lines = text.split("\n")
     sample = list(itertools.islice(filter(str.strip, lines), _SAMPLE))
     for delimiter in DELIMITERS:
         if _is_table(_rows(sample, delimiter), delimiter):
-            return stretches_of(_rows(lines, delimiter), place)
+            return stretches_of(*_header_and_body(_rows(lines, delimiter)), place)
     if (
         is_table
         and any(
@@ -63,8 +63,7 @@ def read_table(text: str, place: str, is_table: bool = False) -> list[Stretch]:
     return []
 
 
-def stretches_of(rows: Sequence[_Row], place: str) -> list[Stretch]:
-    header, rows = _header_and_body(rows)
+def stretches_of(header: Sequence[str], rows: Sequence[_Row], place: str) -> list[Stretch]:
     width = max(len(header), *(len(cells) for _, cells in rows), 0)
     if width > _SAMPLE:
         raise _unclear(place, f"it has {width:,} columns")
@@ -108,8 +107,9 @@ def _rows(lines: Sequence[str], delimiter: str) -> list[_Row]:
         if any(map(str.isalnum, "".join(cells)))
     ]
     # Cells beyond those that the table always has are the rest of a text that holds the delimiter.
-    filled = [len(cells) for _, cells in rows if any(map(_TIME.fullmatch, cells)) and cells[-1]]
-    width = max(min(filled, default=0), len(_header_and_body(rows)[0]))
+    header, body = _header_and_body(rows)
+    filled = [len(cells) for _, cells in body if any(map(_TIME.fullmatch, cells)) and cells[-1]]
+    width = max(min(filled, default=0), len(header))
     if delimiter == "\t" or not width:
         return rows
     return [
@@ -143,7 +143,7 @@ def _is_table(rows: Sequence[_Row], delimiter: str) -> bool:
     timed = [row for row in labelled if _has_adjacent_times(row)]
     times = [cell for row in timed for cell in row if _TIME.fullmatch(cell)]
     has_letters = any(re.search(r"[^\W\d]", "".join(row)) for row in timed)
-    if delimiter == "\t" and cells[1:] and all(_is_precise(row[0]) for row in cells):
+    if delimiter != " " and cells[1:] and all(_is_precise(row[0]) for row in cells):
         return any(row[1:] for row in cells)
     if 2 * len(timed) > len(labelled) and has_letters:
         # "1, 2, buckle my shoe" has whole numbers too, and "It costs 1.50 2.50" has others.
@@ -178,7 +178,8 @@ def _header_and_body(rows: Sequence[_Row]) -> tuple[list[str], list[_Row]]:
     headed = next((n for n, cells in enumerate(above) if len(_named(cells)) > 1), None)
     # A first row that lacks one of its times is no title.
     while first and any(map(_TIME.fullmatch, top[first - 1])):
-        if sum(map(bool, top[first - 1])) < max(2, sum(map(bool, top[first])) - 1):
+        filled, below = ([n for n, c in enumerate(top[row]) if c] for row in (first - 1, first))
+        if len(filled) < max(2, len(below) - 1) or filled[-1] < below[-1]:
             break
         first -= 1
     if headed is not None:
@@ -197,7 +198,7 @@ def _holds_times(column: Sequence[str]) -> bool:
 
 
 def _is_speech(cell: str) -> bool:
-    return len(cell.split()) > 3 or bool(re.search(r"\w{2}[.?!]\W?$", cell[-9:]))
+    return len(cell.split()) > 3 or bool(re.fullmatch(r"(?s)(?!#).*\w{2}[.?!]\W?", cell))
 
 
 def _text_columns(
