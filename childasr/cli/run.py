@@ -1,6 +1,7 @@
 """`childasr run`: Hydra reads the overrides, and launches one job or a sweep."""
 
 import argparse
+import difflib
 import gc
 import logging
 import os
@@ -8,8 +9,8 @@ import re
 import shutil
 import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -26,7 +27,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from rich.console import Console
 
 from childasr.cli.messages import showing_messages
-from childasr.cli.overrides import did_you_mean, likely_intent
+from childasr.cli.overrides import likely_intent
 from childasr.errors import OutputError, SettingError
 from childasr.experiment.sweep import job_label, labelled_by_what_varies
 from childasr.runtime.files import cache_folder
@@ -71,7 +72,10 @@ def run(arguments: Sequence[str]) -> int:
             return 0
     sweeping = any(argument in _SWEEP_FLAGS for argument in arguments)
     overrides = [_quoted(text, sweeping) for text in arguments if text not in _SWEEP_FLAGS]
-    _check_additions(overrides)
+    # Hydra accepts and ignores a misspelt addition to its own settings.
+    added = " ".join(text for text in overrides if text.startswith(("+hydra.", "++hydra.")))
+    if added and (intent := likely_intent(overrides, config_folder(), f"{added} has no effect.")):
+        raise SettingError(intent)
     try:
         if sweeping:
             _check_sweep(overrides)
@@ -81,14 +85,20 @@ def run(arguments: Sequence[str]) -> int:
         intent = likely_intent(overrides, config_folder(), str(error))
         raise SettingError(f"{intent or _shortened(error)}\n{_SEE_HELP}") from error
     except SettingError as error:
-        added = any(override.startswith("+") for override in overrides)
-        if added and (intent := likely_intent(overrides, config_folder(), str(error))):
+        adds = any(override.startswith("+") for override in overrides)
+        if adds and (intent := likely_intent(overrides, config_folder(), str(error))):
             raise SettingError(intent) from error
         raise
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise _output_error(error, "hydra.sweep.dir" if sweeping else "hydra.run.dir") from error
+        path = error.filename or "the run's folder or the cache"
+        key = "hydra.sweep.dir" if sweeping else "hydra.run.dir"
+        key = "CHILDASR_CACHE" if Path(str(path)).is_relative_to(cache_folder()) else key
+        raise OutputError(
+            f"{path}: {error.strerror or error}. "
+            f"Choose a folder that has room and that you may write to, with {key}=DIR."
+        ) from error
     return 0
 
 
@@ -99,18 +109,12 @@ def _launch(arguments: Sequence[str]) -> None:
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
         # From Python 3.14 argparse rejects a help text that is no string, as one of Hydra's is.
         patch.object(argparse.ArgumentParser, "_check_help", lambda *_: None, create=True),
-        _raising_from_callbacks(),
+        warnings.catch_warnings(),
     ):
-        hydra.main(str(config_folder()), "config", version_base="1.3")(_job)()
-
-
-@contextmanager
-def _raising_from_callbacks() -> Iterator[None]:
-    """Hydra only warns of a callback's error, so a sweep would succeed without its comparison."""
-    with warnings.catch_warnings():
+        # Hydra only warns of a callback's error, so a sweep would succeed without its comparison.
         warnings.filterwarnings("error", r"Callback \w+\.\w+ raised", UserWarning)
         try:
-            yield
+            hydra.main(str(config_folder()), "config", version_base="1.3")(_job)()
         except UserWarning as warning:
             raise (warning.__context__ or warning) from None
 
@@ -136,41 +140,15 @@ def _check_sweep(arguments: Sequence[str]) -> None:
         )
 
 
-def _check_additions(arguments: Sequence[str]) -> None:
-    """Hydra accepts and ignores a misspelt addition to its own settings."""
-    added = [text for text in arguments if text.startswith(("+hydra.", "++hydra."))]
-    complaint = f"{' '.join(added)} would have no effect."
-    if added and (intent := likely_intent(arguments, config_folder(), complaint)):
-        raise SettingError(intent)
-
-
-def _output_error(error: OSError, folder_key: str) -> OutputError:
-    path = error.filename or "the run's folder or the cache"
-    in_cache = Path(str(path)).is_relative_to(cache_folder())
-    setting = "CHILDASR_CACHE" if in_cache else folder_key
-    return OutputError(
-        f"{path}: {error.strerror or error}. "
-        f"Choose a folder that has room and that you may write to, with {setting}=DIR."
-    )
-
-
-@contextmanager
-def _not_collecting() -> Iterator[None]:
-    """Imports make a million lasting objects, and collecting among them takes seconds."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def _job(config: DictConfig) -> None:
     context = HydraConfig.get()
     folder = Path(context.runtime.output_dir)
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    with _not_collecting():
+    with ExitStack() as stack:
+        if gc.isenabled():
+            # Imports make a million lasting objects, and collecting among them takes seconds.
+            gc.disable()
+            stack.callback(gc.enable)
         from childasr.training.engine.hardware import claiming_gpus, processes_of
         from childasr.training.engine.processes import start_workers
 
@@ -211,7 +189,8 @@ def _shortened(error: Exception) -> str:
         text = f"There is no setting {key[1]}."
     elif isinstance(error, MissingConfigException) and error.options:
         group, _, name = str(error.missing_cfg_file).rpartition("/")
-        guess = did_you_mean(name, error.options, group + "={}")
+        close = difflib.get_close_matches(name.lower(), error.options, n=1, cutoff=0.7)
+        guess = f"Did you mean {group}={close[0]}? " if close else ""
         text = f"There is no {group} called {name}. {guess}Choose from: {', '.join(error.options)}."
         if group == "hydra/launcher" and "joblib" not in error.options:
             text += ' For those of a cluster, run in the checkout: pip install ".[cluster]"'

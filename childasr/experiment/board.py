@@ -37,18 +37,15 @@ class Board:
         else:
             self._writer(system).add_scalar(tag, record.value, step)
 
-    def plot(self, system: str, tag: str, plot: Plot) -> None:
-        if plot.is_informative:
-            self._writer(system).add_figure(tag, plot.figure, 0, close=False)
-
     def summary(
         self,
         system: str,
         settings: Mapping[str, Any],
         rows: Sequence[Row],
         measures: Sequence[Measure],
+        plots: Mapping[str, Plot],
     ) -> None:
-        """The hyper-parameters, with the final error rates: over all, and by corpus."""
+        """The hyper-parameters, the final error rates over all and by corpus, and plots by tag."""
         figures = [(f"error_rate/{r.task}/{r.part}", r.group, r.error_rate) for r in rows]
         figures += [(f"measure/{m.name}/{m.part}", m.group, m.value) for m in measures]
         metrics = {tag: value for tag, group, value in figures if group == "all"}
@@ -66,6 +63,9 @@ class Board:
             writer._get_file_writer().add_summary(summary)
         for tag, value in metrics.items():
             writer.add_scalar(tag, value)
+        for tag, plot in plots.items():
+            if plot.is_informative:
+                writer.add_figure(tag, plot.figure, 0, close=False)
 
     def close(self) -> None:
         for writer in self._writers.values():

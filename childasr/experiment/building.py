@@ -3,7 +3,7 @@
 import inspect
 import re
 import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
@@ -12,7 +12,8 @@ from typing import Annotated, Any, NotRequired
 
 import pydantic
 from hydra.utils import get_class
-from pydantic import BeforeValidator, TypeAdapter
+from omegaconf import DictConfig, OmegaConf
+from pydantic import AfterValidator, BeforeValidator, TypeAdapter
 from typing_extensions import TypedDict
 
 from childasr.errors import SettingError
@@ -25,12 +26,10 @@ def build(kind: Any, settings: Any) -> Any:
     except pydantic.ValidationError as errors:
         # A misspelt key also makes the right one missing, so it comes first.
         error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        parts = [str(part) for part in error["loc"]]
-        key = ".".join(parts)
+        key = ".".join(map(str, error["loc"]))
         match error["type"]:
             case "extra_forbidden":
-                _, names = follow(kind, settings, parts)
-                message = f"There is no setting {key}. Choose from: {', '.join(names)}."
+                message = f"There is no setting {key}. {siblings(settable(kind, settings), key)}"
             case "missing":
                 message = f"{key} is not set. Add +{key}=VALUE."
             case "value_error":
@@ -41,21 +40,34 @@ def build(kind: Any, settings: Any) -> Any:
         raise SettingError(message) from errors
 
 
-def follow(kind: Any, settings: Any, parts: Sequence[str]) -> tuple[int, list[str]]:
-    """How many parts of a key name something that may be set, and the names allowed next."""
-    for depth, part in enumerate(parts):
-        entries = _entries(settings)
-        if NoneType in typing.get_args(kind):
-            kind = typing.get_args(kind)[0]
-        arguments = [item for item in typing.get_args(kind) if item is not ...]
-        kinds = dict.fromkeys(entries, arguments[-1] if arguments else Any)
-        if _is_built(kind):
-            with suppress(SettingError):
-                kinds = _parameters(_target(entries.get("_target_"), kind))
-        if part not in (*kinds, "_target_", "_like_"):
-            return depth, list(kinds)
-        kind, settings = kinds.get(part), entries.get(part)
-    return len(parts), []
+def settable(kind: Any, settings: Any, above: str = "") -> Iterator[str]:
+    """Every key that may be set, whether or not the settings give it a value."""
+    if NoneType in typing.get_args(kind):
+        kind = typing.get_args(kind)[0]
+    entries, arguments = _entries(settings), [a for a in typing.get_args(kind) if a is not ...]
+    kinds = dict.fromkeys(entries, arguments[-1] if arguments else Any)
+    if _is_built(kind) and settings is not None:
+        with suppress(SettingError):
+            kinds = _parameters(_target(entries.get("_target_"), kind))
+    for name, inner in kinds.items():
+        yield above + name
+        yield from settable(inner, entries.get(name), f"{above}{name}.")
+
+
+def siblings(keys: Iterable[str], wrong: str) -> str:
+    """The advice to choose among the keys that could stand in the wrong one's place."""
+    pairs = (key.rpartition(".") for key in keys)
+    names = [name for above, _, name in pairs if above == wrong.rpartition(".")[0]]
+    return f"Choose from: {', '.join(names)}." if names else "It lies below one value."
+
+
+def resolved(config: DictConfig, required: bool = True) -> dict[str, Any]:
+    """As plain data, with its references and `_like_`s followed, and without Hydra's own.
+
+    With `required`, a value that is still `???` is an error.
+    """
+    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    return inherited(OmegaConf.to_container(own, resolve=True, throw_on_missing=required))
 
 
 def inherited(value: Any) -> Any:
@@ -97,17 +109,6 @@ def _as_path(value: Any) -> Path:
     return Path(str(value)).expanduser()
 
 
-def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def _without_nulls(table: Any) -> Any:
-    """null removes an entry that another config file brought in."""
-    if not isinstance(table, dict):
-        return table
-    return {name: entry for name, entry in table.items() if entry is not None}
-
-
 _PLAIN: Mapping[Any, Any] = {
     bool: pydantic.StrictBool,
     int: pydantic.StrictInt,
@@ -121,16 +122,20 @@ def _schema(kind: Any) -> Any:
     """The annotation, with each class in it replaced by a group of that class's settings."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if _is_built(kind):
-        return Annotated[dict, pydantic.AfterValidator(partial(_instance, kind))]
+        return Annotated[dict, AfterValidator(partial(_instance, kind))]
     if origin is None:
         return _PLAIN.get(kind, kind)
     inner = tuple(map(_schema, arguments))
     if origin is Annotated:
         return Annotated[inner[0], *arguments[1:]]
     if origin is tuple:
-        return Annotated[origin[inner], BeforeValidator(_as_list)]
+        return Annotated[
+            origin[inner], BeforeValidator(lambda x: x if isinstance(x, list) else [x])
+        ]
     if origin is Mapping:
-        return Annotated[origin[inner], BeforeValidator(_without_nulls)]
+        # null removes an entry that another config file brought in.
+        table = dict[inner[0], inner[1] | None]  # type: ignore[valid-type]
+        return Annotated[table, AfterValidator(lambda x: {n: x[n] for n in x if x[n] is not None})]
     return (typing.Union if origin is UnionType else origin)[inner]
 
 

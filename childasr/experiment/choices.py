@@ -1,5 +1,9 @@
 """What a system's steps chose for each utterance. Each kind is also a folder of a run."""
 
+from collections.abc import Iterable, Mapping
+from statistics import mean
+
+from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.frontend import Frontend, LinearWarp
 
 KINDS = "warp_factors", "duration_factors", "frame_periods"
@@ -18,3 +22,11 @@ def choices_of(plain: Frontend, adapted: Frontend, frames: int) -> dict[str, flo
         times = adapted.boundary_times(frames) * adapted.duration_factor
         chosen[FRAME_PERIODS] = float(times[-1] - times[0]) / frames
     return chosen
+
+
+def by_speaker_mean(
+    chosen: Mapping[str, float], utterances: Iterable[Utterance]
+) -> list[tuple[Utterance, float]]:
+    """For each speaker, their first utterance and the mean of what was chosen for all of theirs."""
+    speakers = by_speaker(u for u in utterances if u.id in chosen).values()
+    return [(spoken[0], mean(chosen[u.id] for u in spoken)) for spoken in speakers]

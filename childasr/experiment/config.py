@@ -11,7 +11,7 @@ from pydantic import Field, PositiveInt
 from childasr.adaptation.step import Step
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
-from childasr.experiment.data import Data, Mixed
+from childasr.experiment.data import Data
 from childasr.experiment.rates import fastest_speakers
 from childasr.experiment.speech import ChildSpeech, TrainPortion, first_speakers, select
 from childasr.experiment.study import Study
@@ -20,6 +20,9 @@ from childasr.frontend import FactorGrid, Frontend
 from childasr.search.settings import SearchSettings
 from childasr.training.engine.hardware import device_of, result_settings
 from childasr.training.stage import Stage
+
+TABLES = "stages", "steps", "tasks", "studies"
+"""Those from which a system names its parts."""
 
 
 @dataclass(frozen=True)
@@ -67,9 +70,8 @@ class Decoding:
         self.applied_to(SearchSettings())
 
     def applied_to(self, search: SearchSettings) -> SearchSettings:
-        pruning = {name: getattr(self, name) for name in ("beam", "max_active", "look_ahead")}
-        given: dict[str, Any] = {name: x for name, x in pruning.items() if x is not None}
-        return replace(search, **given)
+        given = {name: x for name, x in vars(self).items() if x is not None}
+        return replace(search, **{name: given[name] for name in given.keys() & vars(search)})
 
 
 @dataclass(frozen=True)
@@ -104,14 +106,14 @@ class Experiment:
     def __post_init__(self) -> None:
         device_of(self.trainer)  # It checks all of the trainer's settings.
         _known("only", self.only or (), self.systems)
-        _known("baseline", filter(None, [self.baseline]), self.systems)
+        _known("baseline", [self.baseline], self.systems)
         for name in (*self.systems, *self.tasks):
             if not re.fullmatch(r"\w[\w.+-]*", str(name)):
                 raise SettingError(f"{name!r} will name a file. Use letters, digits and _ only.")
         for name, system in self.systems.items():
             for key in ("parent", "partner", "baseline"):
-                _known(f"systems.{name}.{key}", filter(None, [getattr(system, key)]), self.systems)
-            for table in ("stages", "steps", "tasks", "studies"):
+                _known(f"systems.{name}.{key}", [getattr(system, key)], self.systems)
+            for table in TABLES:
                 _known(f"systems.{name}.{table}", getattr(system, table), getattr(self, table))
             if not (system.parent or system.stages or self.model):
                 raise SettingError(
@@ -122,11 +124,10 @@ class Experiment:
         for name in self.in_use("stages"):
             if hasattr(self.stages[name], "scope"):
                 raise SettingError(f"stages.{name} has a scope, so is a step. Move it to steps.")
-            if task := getattr(self.stages[name], "task", None):
-                _known(f"stages.{name}.task", [task], self.tasks)
+            _known(f"stages.{name}.task", [getattr(self.stages[name], "task", None)], self.tasks)
         for name in self.only or self.systems:
-            built_on = any(name in self.lineage(other)[:-1] for other in self.systems)
-            if not (self.systems[name].tasks or self.systems[name].studies or built_on):
+            system = self.systems[name]
+            if not (system.tasks or system.studies or self.is_built_on(name, self.systems)):
                 raise SettingError(f"systems.{name} has nothing to recognise. Give it a task.")
         for name in self.order():
             informed = any(self.systems[source].part == "test" for source in self.lineage(name))
@@ -141,6 +142,9 @@ class Experiment:
         sources = filter(None, (self.systems[name].parent, self.systems[name].partner))
         above = (older for source in sources for older in self.lineage(source, (*below, name)))
         return [*dict.fromkeys(above), name]
+
+    def is_built_on(self, name: str, others: Iterable[str]) -> bool:
+        return any(name in self.lineage(other)[:-1] for other in others)
 
     def speech(self, name: str, corpus: Corpus) -> list[Utterance]:
         """What the system's own stages learn from."""
@@ -169,11 +173,6 @@ class Experiment:
         lists = (getattr(self.systems[name], table) for name in self.order())
         return list(dict.fromkeys(name for names in lists for name in names))
 
-    def corpus_language_models(self) -> dict[str, Path]:
-        """The ARPA files that the corpora of a mixture bring, by corpus."""
-        members = self.data.corpora if isinstance(self.data, Mixed) else {}
-        return {name: member.lm for name, member in members.items() if member.lm}
-
     def baseline_of(self, name: str) -> str | None:
         return self.systems[name].baseline or self.systems[name].parent or self.baseline
 
@@ -191,13 +190,13 @@ def effective_settings(
     effective = {key: settings[key] for key in shared}
     effective["trainer"] = result_settings(experiment.trainer)
     effective["systems"] = {name: settings["systems"][name] for name in systems}
-    for table in ("stages", "steps", "tasks", "studies"):
+    for table in TABLES:
         names = (name for system in systems for name in getattr(experiment.systems[system], table))
         effective[table] = {name: settings[table][name] for name in names}
     return effective
 
 
-def _known(key: str, names: Iterable[str], table: Collection[str]) -> None:
+def _known(key: str, names: Iterable[str | None], table: Collection[str]) -> None:
     for name in names:
-        if name not in table:
+        if name is not None and name not in table:
             raise SettingError(f"{key} names {name!r}. Choose from: {', '.join(table)}")

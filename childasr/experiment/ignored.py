@@ -1,172 +1,139 @@
 """Finding the settings that a run will ignore, before it trains."""
 
+import copy
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
-from typing import Any, TypeAlias
 
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from childasr.corpus.utterance import Corpus
+from childasr.corpus.utterance import Corpus, by_speaker
 from childasr.errors import SettingError
-from childasr.experiment.building import flattened, inherited
-from childasr.experiment.config import Experiment, System
-from childasr.experiment.requirements import RULES, may_use_partner, with_inner_stages
-from childasr.experiment.speech import corpus_names
+from childasr.experiment.building import flattened, resolved
+from childasr.experiment.config import TABLES, Experiment, System
+from childasr.experiment.language_models import member_of
+from childasr.experiment.requirements import rule_of, terms, with_inner_stages
 from childasr.experiment.task import Task
 from childasr.experiment.tasks import Words
-from childasr.training.neural.likelihood import TrainNetwork
-from childasr.training.neural.mmi import NetworkMmi
 
-Key: TypeAlias = tuple[str, ...]
-
-_ONLY_REFERRED_TO = ("warps", "periods", "durations", "multi_warp", "feature_table")
 _MARK = "<overridden>"
-
-
-def complaints(
-    experiment: Experiment, ignored: Mapping[Key, str], config: DictConfig, overrides: Sequence[str]
-) -> Iterator[str]:
-    """Of what the user set in vain: on the command line, or among the keys of a system."""
-    reasons = dict(_ignored_overrides(ignored, config, overrides))
-    for name in experiment.order():
-        for field in fields(System):
-            key = "systems", name, field.name
-            # The baseline that `only` leaves out is not worth a warning.
-            chosen = getattr(experiment.systems[name], field.name) != field.default
-            if chosen and key in ignored and field.name != "baseline":
-                reasons[".".join(key)] = ignored[key]
-    return (f"{key} has no effect: {reason}." for key, reason in reasons.items())
 
 
 def ignored_settings(
     experiment: Experiment, corpus: Corpus, tasks: Mapping[str, Task], has_language_model: bool
-) -> Iterator[tuple[Key, str]]:
+) -> dict[str, str]:
     """Each setting, or whole group of them, that can have no effect on this run, and why."""
-    running = experiment.order()
-    for name in experiment.systems.keys() - running:
-        yield ("systems", name), f"only leaves {name} out"
-    for table in ("stages", "steps", "tasks", "studies"):
-        used = tasks if table == "tasks" else experiment.in_use(table)
-        for name in getattr(experiment, table).keys() - used:
-            yield (table, name), f"no system of this run has {name} among its {table}"
-    for key in _ONLY_REFERRED_TO:
-        yield (key,), "no stage, step or task of this run refers to it"
-    if experiment.model:
-        for key in ("frontend", "states_per_phone"):
-            yield (key,), f"the model {experiment.model} brings its own"
-    if not tasks:
-        yield ("decoding",), "no system of this run has a task"
-    if experiment.baseline not in running:
-        yield ("baseline",), f"only leaves {experiment.baseline} out"
-    elif all(experiment.baseline_of(name) != experiment.baseline for name in running):
-        yield ("baseline",), "every system has a parent or a baseline of its own"
+    ignored, running = dict[str, str](), experiment.order()
 
+    def idle(keys: str, when: object, reason: str, under: str = "") -> None:
+        ignored.update({under + key: reason for key in keys.split() if when})
+
+    for name in experiment.systems:
+        idle(f"systems.{name}", name not in running, f"only leaves {name} out")
+    for table in TABLES:
+        for name in getattr(experiment, table).keys() - (
+            tasks if table == "tasks" else experiment.in_use(table)
+        ):
+            ignored[f"{table}.{name}"] = f"no system of this run has {name} among its {table}"
+    referred_to = "warps periods durations multi_warp feature_table"
+    idle(referred_to, True, "no stage, step or task of this run refers to it")
+    idle("frontend states_per_phone", experiment.model, f"{experiment.model} brings its own")
+    idle("decoding", not tasks, "no system of this run has a task")
+    compared = experiment.baseline in map(experiment.baseline_of, running)
+    idle("baseline", not compared, "every system has a parent or a baseline of its own")
+    idle("baseline", experiment.baseline not in running, f"only leaves {experiment.baseline} out")
+
+    speech = {n: experiment.speech(n, corpus) for n in running if experiment.systems[n].stages}
+    wordless = {n for n, step in experiment.steps.items() if getattr(step, "needs_no_words", False)}
     for name in running:
-        for key, reason in _ignored_in_system(experiment, name, corpus):
-            yield ("systems", name, key), reason
-    yield from _ignored_in_training(experiment, corpus)
-    recipes = {name: r for name in tasks if isinstance(r := experiment.tasks[name], Words)}
-    member_keys = [("data", "corpora", name, "lm") for name in experiment.corpus_language_models()]
-    if experiment.data.lm:
-        yield from ((place, "data.lm takes its place") for place in member_keys)
-    if not recipes:
-        for place in (("data", "lm"), *member_keys):
-            yield place, "only the task words uses it"
-    for name, recipe in recipes.items():
-        for key, reason in recipe.ignored(corpus, has_language_model).items():
-            yield ("tasks", name, key), reason
+        system, key = experiment.systems[name], f"systems.{name}."
+        count = len(by_speaker(speech.get(name, ())))
+        idle("most_speakers", (system.most_speakers or 0) > count, f"there are only {count}", key)
+        idle("portion", system.part != "train", "only train has portions", key)
+        learning = "speakers most_speakers fastest part portion"
+        idle(learning, not system.stages, f"{name} has no stages, so learns from nobody", key)
+        rules = map(rule_of, with_inner_stages(experiment.stages[s] for s in system.stages))
+        alone = not any(rule is None or terms(rule, "&") for rule in rules)
+        idle("partner", alone, f"no stage of {name} uses a second model", key)
+        idle("baseline", system.baseline not in running, f"only leaves {system.baseline} out", key)
+        idle("tune", not system.tasks, f"{name} has no task", key)
+        steps = {
+            step for older in experiment.lineage(name) for step in experiment.systems[older].steps
+        }
+        unread = steps <= wordless and not experiment.model
+        idle("given_transcripts", unread, f"no step of {name} uses the words", key)
+        used = system.tasks or experiment.is_built_on(name, running) or wordless & {*system.steps}
+        idle("steps", not used, "a study runs only the steps that need no first pass", key)
 
-
-def _ignored_in_system(
-    experiment: Experiment, name: str, corpus: Corpus
-) -> Iterator[tuple[str, str]]:
-    system = experiment.systems[name]
-    if not system.stages:
-        for key in ("speakers", "most_speakers", "fastest", "part", "portion"):
-            yield key, f"{name} has no stages, so learns from nobody"
-    else:
-        if system.part != "train":
-            yield "portion", "only train has portions"
-        speakers = len({utterance.speaker for utterance in experiment.speech(name, corpus)})
-        if (system.most_speakers or 0) > speakers:
-            yield "most_speakers", f"there are only {speakers} such speakers"
-    if not any(may_use_partner(experiment.stages[stage]) for stage in system.stages):
-        yield "partner", f"no stage of {name} uses a second model"
-    if system.baseline not in experiment.order():
-        yield "baseline", f"only leaves {system.baseline} out"
-    if not system.tasks:
-        yield "tune", f"{name} has no task"
-
-    def use_no_words(steps: tuple[str, ...]) -> list[bool]:
-        return [getattr(experiment.steps[step], "needs_no_words", False) for step in steps]
-
-    lineage = [experiment.systems[source] for source in experiment.lineage(name)]
-    if not experiment.model and all(all(use_no_words(source.steps)) for source in lineage):
-        yield "given_transcripts", f"no step of {name} uses the words"
-    built_on = any(name in experiment.lineage(other)[:-1] for other in experiment.order())
-    if not (system.tasks or built_on or any(use_no_words(system.steps))):
-        yield "steps", "a study runs only the steps that need no first pass, such as vtln"
-
-
-def _ignored_in_training(experiment: Experiment, corpus: Corpus) -> Iterator[tuple[Key, str]]:
-    learners = [name for name in experiment.order() if experiment.systems[name].stages]
-    speech = {name: experiment.speech(name, corpus) for name in learners}
     unlimited = replace(experiment, child_speech=replace(experiment.child_speech, minutes=None))
-    if all(len(speech[name]) == len(unlimited.speech(name, corpus)) for name in learners):
-        yield ("child_speech", "minutes"), "no system would learn from more children's speech"
-    if all(experiment.systems[name].portion == "all" for name in learners):
-        yield ("child_speech", "validation"), "no system of this run has a portion"
+    enough = all(len(speech[name]) == len(unlimited.speech(name, corpus)) for name in speech)
+    idle("child_speech.minutes", enough, "no system would learn from more children's speech")
+    whole = all(experiment.systems[name].portion == "all" for name in speech)
+    idle("child_speech.validation", whole, "no system of this run has a portion")
+    stages = {name: experiment.stages[name] for name in experiment.in_use("stages")}
+    idle("limit_train_batches fast_dev_run", not stages, "this run has no stage", "trainer.")
+    rules = map(rule_of, with_inner_stages(stages.values()))
+    neural = any(rule is None or {"network", "+network"} & {*rule.split()} for rule in rules)
+    idle("trainer.precision", not neural, "it is for networks, and this run trains none")
+    for name, stage in stages.items():
+        encoded = "encoder" in terms(rule_of(stage), "+")
+        idle("frontend knots", encoded, "the encoder replaces the front end", f"stages.{name}.")
 
-    names = experiment.in_use("stages")
-    stages = [inner for name in names for inner in with_inner_stages(experiment.stages[name])]
-    if not stages:
-        yield ("trainer", "limit_train_batches"), "no system of this run has a stage"
-        yield ("trainer", "fast_dev_run"), "no system of this run has a stage"
-    if all(type(s) in RULES and not isinstance(s, TrainNetwork | NetworkMmi) for s in stages):
-        yield ("trainer", "precision"), "it is for networks, and this run trains none"
-    for name in names:
-        if isinstance(stage := experiment.stages[name], TrainNetwork) and stage.encoder:
-            for key in ("frontend", "knots"):
-                yield ("stages", name, key), "the encoder takes the place of the front end"
-    yield ("data", "weight"), "only a mixture weighs its corpora"
-    if len(corpora := corpus_names(corpus)) == 1:
-        yield ("data", "corpora", corpora[0], "weight"), "there is only one corpus"
-
-
-def _ignored_overrides(
-    ignored: Mapping[Key, str], config: DictConfig, overrides: Sequence[str]
-) -> Iterator[tuple[str, str]]:
-    """An override may reach other settings, by reference or by `_like_`. It is ignored if all are.
-
-    To see where it leads, its value is replaced by a mark before the config is resolved.
-    """
-    for override in overrides:
-        name = override.partition("=")[0].lstrip("+")
-        key = tuple(re.findall(r"[^.\[\]]+", name))
-        if reason := _reason(ignored, key):
-            with suppress(LookupError, TypeError, OmegaConfBaseException, SettingError):
-                marked = OmegaConf.create(_marked(OmegaConf.to_container(config), key))
-                resolved = flattened(inherited(OmegaConf.to_container(marked, resolve=True)))
-                reached = [place for place, value in resolved.items() if _MARK in str(value)]
-                if reached and all(_reason(ignored, tuple(place.split("."))) for place in reached):
-                    yield name, reason
+    idle("data.weight", True, "only a mixture weighs its corpora")
+    for name in corpus.lexicons:
+        idle(f"data.corpora.{name}.weight", len(corpus.lexicons) == 1, "there is only one corpus")
+    recipes = {name: r for name in tasks if isinstance(r := experiment.tasks[name], Words)}
+    own_models = " ".join(f"data.corpora.{name}.lm" for name in corpus.lexicons)
+    idle(own_models, experiment.data.lm, "data.lm takes its place")
+    idle(f"data.lm {own_models}", not recipes, "only the task words uses it")
+    for name, recipe in recipes.items():
+        key, uses_text = f"tasks.{name}.", recipe.text_weight != 0 or not has_language_model
+        idle("text_weight", not has_language_model, "there is no data.lm to mix the text into", key)
+        idle("order", not uses_text, "a language model is given, and text_weight is 0", key)
+        texts = len({u.corpus for u in member_of(corpus, recipe.corpus).train}) * uses_text
+        single = texts + has_language_model + bool(recipe.english_weight) == 1
+        idle("most_ngrams", single, "only a mixture of language models is pruned", key)
+    return ignored
 
 
-def _reason(ignored: Mapping[Key, str], key: Key) -> str | None:
-    return next(filter(None, (ignored.get(key[:n]) for n in range(1, len(key) + 1))), None)
+def complaints(
+    experiment: Experiment, ignored: Mapping[str, str], config: DictConfig, overrides: Sequence[str]
+) -> Iterator[str]:
+    """Of what the user set in vain: on the command line, or among the keys of a system."""
+
+    def reason(key: str) -> str | None:
+        return next((why for group, why in ignored.items() if _is_within(key, group)), None)
+
+    keys = (re.sub(r"\[(\w+)]", r".\1", text.partition("=")[0].lstrip("+")) for text in overrides)
+    idle = [
+        k for k in keys if reason(k) and (ends := _reached(config, k)) and all(map(reason, ends))
+    ]
+    for name in experiment.order():
+        for field in fields(System):
+            # The baseline that `only` leaves out is not worth a warning.
+            chosen = getattr(experiment.systems[name], field.name) != field.default
+            if (
+                chosen
+                and field.name != "baseline"
+                and (key := f"systems.{name}.{field.name}") in ignored
+            ):
+                idle.append(key)
+    return (f"{key} has no effect: {reason(key)}." for key in dict.fromkeys(idle))
 
 
-def _marked(value: Any, key: Key) -> Any:
-    """With a mark in place of each plain value at or below the key."""
-    if key:
-        place = int(key[0]) if isinstance(value, list) else key[0]
-        value[place] = _marked(value[place], key[1:])
-        return value
-    if isinstance(value, dict):
-        return {name: _marked(item, ()) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_marked(item, ()) for item in value]
-    return value if value is None or "${" in str(value) else _MARK
+def _reached(config: DictConfig, key: str) -> list[str]:
+    """Where a setting leads, by reference or by `_like_`: a mark in its place turns up there."""
+    marked = copy.deepcopy(config)
+    with suppress(OmegaConfBaseException, SettingError):
+        for leaf, value in flattened(OmegaConf.to_container(config)).items():
+            is_set = _is_within(leaf, key) or _is_within(key, leaf)
+            if is_set and value is not None and "${" not in str(value):
+                OmegaConf.update(marked, leaf, _MARK, merge=False)
+        return [leaf for leaf, value in flattened(resolved(marked)).items() if _MARK in str(value)]
+    return []
+
+
+def _is_within(key: str, group: str) -> bool:
+    return f"{key}.".startswith(f"{group}.")

@@ -8,9 +8,9 @@ from childasr.adaptation.step import check_order
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.experiment.config import Experiment
-from childasr.experiment.requirements import Has, Outline, with_inner_stages
+from childasr.experiment.requirements import Outline, rule_of, with_inner_stages
 from childasr.experiment.scoring import is_corpus
-from childasr.experiment.speech import SPEAKERS, Selection, check_selection, corpus_names, select
+from childasr.experiment.speech import SPEAKERS, Selection, check_selection, select
 from childasr.experiment.task import Task
 from childasr.experiment.tasks import RescoredTask
 from childasr.experiment.tier_task import TierTask
@@ -24,17 +24,24 @@ from childasr.whisper.rescoring import Rescoring
 
 def check_speakers(experiment: Experiment, corpus: Corpus) -> None:
     """Every choice of speakers names what exists, and finds somebody."""
-    corpora = corpus_names(corpus)
-    for name in corpora:
+    for name in corpus.lexicons:
         if name in SPEAKERS or not is_corpus(name):
             raise SettingError(f"The corpus {name} has the name of a group of speakers. Rename it.")
-    check_selection("evaluate", experiment.evaluate, corpora)
-    _require_speech(corpus, "test", select(corpus.test, experiment.evaluate), experiment.evaluate)
+
+    def require_speech(part: str, utterances: list[Utterance], speakers: Selection) -> None:
+        if not utterances:
+            raise SettingError(
+                f"{corpus.name}: {part} has no speaker known to be among '{', '.join(speakers)}'. "
+                "Give ages in spk2age and sexes in spk2gender, or run experiment=baseline."
+            )
+
+    check_selection("evaluate", experiment.evaluate, [*corpus.lexicons])
+    require_speech("test", select(corpus.test, experiment.evaluate), experiment.evaluate)
     for name in experiment.order():
         system = experiment.systems[name]
-        check_selection(f"systems.{name}.speakers", system.speakers, corpora)
+        check_selection(f"systems.{name}.speakers", system.speakers, [*corpus.lexicons])
         where = system.part if system.portion == "all" else f"train's {system.portion} portion"
-        _require_speech(corpus, where, experiment.speech(name, corpus), system.speakers)
+        require_speech(where, experiment.speech(name, corpus), system.speakers)
 
 
 def check_systems(
@@ -53,7 +60,7 @@ def check_systems(
         start.model.features(torch.zeros(start.model.frontend.sample_rate), keep_silence=True)
     for name in experiment.in_use("stages"):
         try:
-            for stage in with_inner_stages(experiment.stages[name]):
+            for stage in with_inner_stages([experiment.stages[name]]):
                 if isinstance(stage, UseEnglishLexicon):
                     stage(start, [], Workspace())
                 elif isinstance(stage, TrainNetwork):
@@ -72,40 +79,38 @@ def _outline(
     suited = {task: tasks[task] for task in system.tasks if task in tasks}
     decodes = not all(isinstance(task, TierTask) for task in suited.values())
     outline, partner = earlier[system.parent], earlier[system.partner] if system.partner else None
-    for stage_name in system.stages:
-        stage = experiment.stages[stage_name]
-        if (task := getattr(stage, "task", None)) and (task in tasks or decodes):
-            outline = outline.changed(gives=Has.GRAMMAR)
-        outline = outline.after(f"the stage {stage_name}", stage, partner)
-        outline = outline.changed(removes=Has.GRAMMAR)
+    for key in system.stages:
+        task = getattr(experiment.stages[key], "task", None)
+        outline = outline.changed(["grammar"] if task and (task in tasks or decodes) else [])
+        outline = outline.after(f"the stage {key}", experiment.stages[key], partner)
+        outline = outline.changed(removes=["grammar"])
 
-    added = {step: experiment.steps[step] for step in system.steps}
-    steps = (*outline.steps, *(added[step] for step in system.steps))
-    check_order(steps)
+    named = [(type(step).__name__, step) for step in outline.steps]
+    named += [(key, experiment.steps[key]) for key in system.steps]
+    check_order(steps := tuple(step for _, step in named))
     if system.given_transcripts and not suited:
         raise SettingError("given_transcripts needs a task, whose answers it gives. Add one.")
-    equipped = outline.changed(gives=Has.GRAMMAR) if decodes or not suited else outline
-    named = [(type(step).__name__, step) for step in outline.steps] + list(added.items())
-    for step_name, step in named:
-        subject = f"the step {step_name}"
+    equipped = outline.changed(["grammar"] if decodes or not suited else [])
+    for key, step in named:
         try:
             content_digest(step)
         except TypeError as error:
             raise SettingError(
-                f"{subject} cannot be saved in a model file ({error}). "
+                f"the step {key} cannot be saved in a model file ({error}). "
                 "Add its class to childasr/recognizer/parts.py."
             ) from error
-        if suited or (system.studies and getattr(step, "needs_no_words", False)):
-            equipped.check_step(subject, step)
-            if not (getattr(step, "needs_no_words", False) or system.given_transcripts):
-                equipped.require(subject, Has.GRAMMAR)
-    for task_name, task in suited.items():
-        needs = Has.TRAINED_TIERS if isinstance(task, TierTask) else Has.TRAINING
-        outline.require(f"the task {task_name}", needs)
+        wordless = getattr(step, "needs_no_words", False)
+        if suited or (system.studies and wordless):
+            equipped.require(f"the step {key}", rule_of(step))
+            if not (wordless or system.given_transcripts):
+                equipped.require(f"the step {key}", "grammar")
+    for key, task in suited.items():
+        needs = "trained_tiers" if isinstance(task, TierTask) else "trained"
+        outline.require(f"the task {key}", needs)
         if isinstance(task, RescoredTask) and isinstance(task.grammar.rescoring, Rescoring):
-            outline.require(f"the rescoring of the task {task_name}", Has.WHISPER)
-    for study in system.studies:
-        outline.require(f"the study {study}", Has.TRAINING)
+            outline.require(f"the rescoring of the task {key}", "whisper")
+    for key in system.studies:
+        outline.require(f"the study {key}", "trained")
     return Outline(outline.traits, steps)
 
 
@@ -118,14 +123,4 @@ def _refuse_leaks(
         raise SettingError(
             f"{name} learns from speaker {min(leaked)}, whom one of its tasks tests on. "
             f"Take that task out of systems.{name}.tasks."
-        )
-
-
-def _require_speech(
-    corpus: Corpus, part: str, utterances: list[Utterance], speakers: Selection
-) -> None:
-    if not utterances:
-        raise SettingError(
-            f"{corpus.name}: {part} has no speaker known to be among '{', '.join(speakers)}'. Give "
-            "ages in spk2age and sexes in spk2gender, or run experiment=baseline."
         )

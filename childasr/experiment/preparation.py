@@ -1,7 +1,7 @@
 """All that comes before training: the corpus, the tasks, the first model, and the checks."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,10 +12,11 @@ from childasr.errors import InputError, SettingError
 from childasr.experiment.adapted_words import AdaptedWords
 from childasr.experiment.cache import audio_of, labels_of
 from childasr.experiment.config import Experiment
+from childasr.experiment.data import Mixed
 from childasr.experiment.ignored import complaints, ignored_settings
 from childasr.experiment.language_models import mix_by_corpus
 from childasr.experiment.preflight import check_speakers, check_systems
-from childasr.experiment.speech import corpus_names, select
+from childasr.experiment.speech import select
 from childasr.experiment.task import Task, held_out
 from childasr.experiment.tasks import GrammarTask, Phones
 from childasr.experiment.tier_task import TierValues
@@ -50,19 +51,29 @@ class Inputs(NamedTuple):
         }
 
 
+class Setup(NamedTuple):
+    """A run that has passed its checks."""
+
+    experiment: Experiment
+    corpus: Corpus
+    tasks: Mapping[str, Task]
+    start: Recognizer
+    """That of the systems without a parent."""
+
+
 def read_inputs(experiment: Experiment) -> Inputs:
     saved = recognizer_of(experiment.model) if experiment.model else None
     language_model = read_arpa(experiment.data.lm) if experiment.data.lm else None
     corpus = experiment.data.load(language_model.words if language_model else ())
-    if language_model is None and (paths := experiment.corpus_language_models()):
-        language_model = mix_by_corpus(corpus, {n: read_arpa(path) for n, path in paths.items()})
+    if language_model is None and isinstance(experiment.data, Mixed):
+        given = {name: read_arpa(x.lm) for name, x in experiment.data.corpora.items() if x.lm}
+        language_model = mix_by_corpus(corpus, given) if given else None
     return Inputs(saved, language_model, corpus)
 
 
 def prepare(
     experiment: Experiment, inputs: Inputs, config: DictConfig, overrides: Sequence[str]
-) -> tuple[Corpus, dict[str, Task], Recognizer]:
-    """The recognizer is the one from which systems without a parent start."""
+) -> Setup:
     saved, language_model, corpus = inputs
     if saved and experiment.model:
         corpus = _with_words_of(saved.model, experiment.model, corpus)
@@ -81,13 +92,13 @@ def prepare(
     check_systems(experiment, corpus, tasks, start)
 
     _warn_of_untested(experiment, corpus, tasks)
-    ignored = dict(ignored_settings(experiment, corpus, tasks, language_model is not None))
+    ignored = ignored_settings(experiment, corpus, tasks, language_model is not None)
     for complaint in complaints(experiment, ignored, config, overrides):
         logger.warning(complaint)
     for key in sorted(result_settings(experiment.trainer).keys() - {"precision"}):
-        if ("trainer", key) not in ignored:
+        if f"trainer.{key}" not in ignored:
             logger.warning(f"trainer.{key} cuts training short, so these are no final results.")
-    return corpus, tasks, start
+    return Setup(experiment, corpus, tasks, start)
 
 
 def _with_words_of(model: Model, name: str, corpus: Corpus) -> Corpus:
@@ -125,7 +136,7 @@ def _tasks(
 def _warn_of_untested(experiment: Experiment, corpus: Corpus, tasks: dict[str, Task]) -> None:
     """Of the corpora, tasks and words that will get no result, or no right one."""
     test, evaluated = select(corpus.test, experiment.evaluate), ", ".join(experiment.evaluate)
-    for name in corpus_names(corpus):
+    for name in corpus.lexicons:
         if not select(test, name):
             logger.warning(
                 f"{name} gets no results: its test speakers are not among '{evaluated}'. "

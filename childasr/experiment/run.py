@@ -13,14 +13,13 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
 
-from childasr.corpus.utterance import Corpus, Utterance
 from childasr.experiment.board import Board
-from childasr.experiment.building import build, inherited
+from childasr.experiment.building import build, resolved
 from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
+from childasr.experiment.choices import WARP_FACTORS, by_speaker_mean
 from childasr.experiment.config import Experiment, effective_settings
-from childasr.experiment.effects import without_effect
 from childasr.experiment.folder import RunFolder, locking
-from childasr.experiment.preparation import prepare, read_inputs
+from childasr.experiment.preparation import Setup, prepare, read_inputs
 from childasr.experiment.rates import rate_groups, speaking_rates
 from childasr.experiment.report import figures
 from childasr.experiment.report.page import write_report
@@ -29,12 +28,10 @@ from childasr.experiment.report.rate import rate_plots
 from childasr.experiment.report.warps import warp_factor_plot
 from childasr.experiment.results import Results
 from childasr.experiment.scoring import GROUPS, corpus_groups, score
-from childasr.experiment.speech import corpus_names, select
-from childasr.experiment.system_files import clear_system, write_system
+from childasr.experiment.speech import select
+from childasr.experiment.system_files import write_system
 from childasr.experiment.systems import Builder
-from childasr.experiment.task import Task
 from childasr.lm.arpa import write_arpa
-from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.runtime.files import cache_folder, write_whole
 from childasr.runtime.warning_log import collecting_warnings
@@ -50,7 +47,7 @@ def run(config: DictConfig, console: Console) -> Results:
     hydra = HydraConfig.get()
     path = Path(hydra.runtime.output_dir)
     with locking(path), collecting_warnings() as warnings, _keeping_a_log() as log:
-        experiment, settings = _experiment_of(config)
+        experiment = build(Experiment, settings := resolved(config))
         if experiment.threads:
             torch.set_num_threads(experiment.threads)
         if is_launched():
@@ -58,25 +55,21 @@ def run(config: DictConfig, console: Console) -> Results:
         folder = RunFolder(path, experiment, settings)
         inputs = read_inputs(experiment)
         folder.admit(inputs.digests())
-        prepared = prepare(experiment, inputs, config, hydra.overrides.task)
+        setup = prepare(experiment, inputs, config, hydra.overrides.task)
 
         configs = {"config": config, "hydra": {"hydra": hydra}, "overrides": hydra.overrides.task}
         folder.begin({name: OmegaConf.to_yaml(content) for name, content in configs.items()})
-        log.setTarget(_log_file(path / "run.log"))
-        results = _run(experiment, settings, *prepared, path, console, warnings)
+        log.setTarget(file := logging.FileHandler(path / "run.log", "a", "utf-8", errors="replace"))
+        file.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+        results = _run(setup, settings, path, console, warnings)
         folder.finish(results)
     return results
 
 
 def check_folder(config: DictConfig, path: Path) -> None:
     """Raise what `run` would, if this config may not write to that folder."""
-    experiment, settings = _experiment_of(config)
+    experiment = build(Experiment, settings := resolved(config))
     RunFolder(path, experiment, settings).admit(read_inputs(experiment).digests())
-
-
-def _experiment_of(config: DictConfig) -> tuple[Experiment, dict[str, Any]]:
-    settings = inherited(OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
-    return build(Experiment, settings), settings
 
 
 @contextmanager
@@ -92,61 +85,49 @@ def _keeping_a_log() -> Iterator[MemoryHandler]:
         (log.target or log).close()
 
 
-def _log_file(path: Path) -> logging.Handler:
-    handler = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    return handler
-
-
 def _run(
-    experiment: Experiment,
-    settings: Mapping[str, Any],
-    corpus: Corpus,
-    tasks: Mapping[str, Task],
-    start: Recognizer,
-    folder: Path,
-    console: Console,
-    warnings: list[str],
+    setup: Setup, settings: Mapping[str, Any], folder: Path, console: Console, warnings: list[str]
 ) -> Results:
-    groups = {**GROUPS, **corpus_groups(corpus_names(corpus))}
+    experiment, corpus, tasks, _ = setup
+    groups = {**GROUPS, **corpus_groups(corpus.lexicons)}
     shown, held_out = select(corpus.dev, experiment.evaluate), corpus.dev + corpus.test
-    plots: list[Plot] = []
-    alignments: list[Plot] = []
+    plots, alignments, tuned = list[Plot](), list[Plot](), {}
 
     with closing(Board(folder / "tensorboard")) as board:
-        builder = Builder(experiment, corpus, tasks, start, cache_folder(), board, console)
+        builder = Builder(setup, board, console)
         for name in experiment.order():
             built = builder.build(name)
             recognizer = builder.usable(name, built)
-            clear_system(name, experiment.tasks, folder)
-            write_system(name, recognizer, built, held_out, folder)
-            if speakers := figures.speaker_warps(built, held_out):
-                plots.append(warp_factor_plot(name, speakers))
-                board.plot(name, "warp_factors", plots[-1])
+            write_system(name, recognizer, built, held_out, experiment.tasks, folder)
+            drawn = {f"study/{number}": plot for number, plot in enumerate(built.plots, 1)}
+            if speakers := by_speaker_mean(built.choices.get(WARP_FACTORS, {}), held_out):
+                drawn["warp_factors"] = warp_factor_plot(name, speakers)
+            plots += drawn.values()
             if aligned := figures.alignment(name, recognizer, shown):
-                alignments.append(aligned)
-                board.plot(name, "alignment", aligned)
-            for number, plot in enumerate(built.plots, 1):
-                plots.append(plot)
-                board.plot(name, f"study/{number}", plot)
-            tuned = {"tuned": {task: asdict(chosen) for task, chosen in built.settings.items()}}
+                # The report shows the first system's and the last's.
+                alignments[1:], drawn["alignment"] = [aligned], aligned
+            tuned[name] = {task: asdict(chosen) for task, chosen in built.settings.items()}
             relevant = effective_settings(experiment, settings, experiment.lineage(name))
             relevant |= {key: settings[key] for key in ("name", "data", "model", "trainer")}
-            board.summary(name, relevant | tuned, score(built.outcomes, groups), built.measures)
+            relevant["tuned"] = tuned[name]
+            board.summary(name, relevant, score(built.outcomes, groups), built.measures, drawn)
 
-    for warning in without_effect(experiment, builder.built):
-        logger.warning(warning)
+    builder.warn_of_twins()
     for name, task in tasks.items():
         if task.language_model:
             write_arpa(task.language_model, folder / f"language_models/{name}.arpa.gz")
-    outcomes = [outcome for built in builder.built.values() for outcome in built.outcomes]
-    rates = _speaking_rates(corpus, select(held_out, "children"), experiment)
+    children, workspace = select(held_out, "children"), Workspace(trainer=experiment.trainer)
+    inputs = content_digest(corpus.lexicon), audio_of(children), labels_of(children)
+    rates = Cache(cache_folder() / "results").data(
+        key_of(speaking_rates.__module__, *inputs),
+        lambda: speaking_rates(children, corpus.lexicon, workspace),
+    )
     write_whole(folder / "speaking_rates.txt", "".join(f"{id} {r}\n" for id, r in rates.items()))
+    systems = builder.built
+    outcomes = [outcome for built in systems.values() for outcome in built.outcomes]
     rows = score(outcomes, {**groups, **rate_groups(corpus, rates)})
-    measures = [measure for built in builder.built.values() for measure in built.measures]
-    tuned = {
-        name: {t: asdict(s) for t, s in b.settings.items()} for name, b in builder.built.items()
-    }
+    measures = [measure for built in systems.values() for measure in built.measures]
+    plots += *rate_plots(systems, corpus.test, rates), *figures.overview(systems, rows), *alignments
     write_report(
         folder / "report.html",
         title=f"{experiment.name} on {corpus.name}",
@@ -155,26 +136,8 @@ def _run(
         measures=measures,
         outcomes=outcomes,
         warnings=warnings,
-        plots=[
-            *plots,
-            *rate_plots(builder.built, corpus.test, rates),
-            *figures.overview(builder.built, rows),
-            *alignments[:1],
-            *alignments[1:][-1:],
-        ],
+        plots=plots,
         settings=OmegaConf.to_yaml({"tuned_on_dev": tuned, **settings}),
     )
-    seconds = {name: built.training_seconds for name, built in builder.built.items()}
+    seconds = {name: built.training_seconds for name, built in systems.items()}
     return Results(tuple(rows), tuple(measures), seconds, warnings=tuple(warnings))
-
-
-def _speaking_rates(
-    corpus: Corpus, utterances: list[Utterance], experiment: Experiment
-) -> dict[str, float]:
-    inputs = content_digest(corpus.lexicon), audio_of(utterances), labels_of(utterances)
-    key = key_of(speaking_rates.__module__, *inputs)
-    cache = Cache(cache_folder() / "results")
-    return cache.data(
-        key,
-        lambda: speaking_rates(utterances, corpus.lexicon, Workspace(trainer=experiment.trainer)),
-    )

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from operator import attrgetter
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
@@ -57,6 +58,14 @@ class Outcome:
     def __post_init__(self) -> None:
         if not len(self.utterances) == len(self.references) == len(self.hypotheses):
             raise ValueError("Every utterance needs one reference and one hypothesis.")
+
+
+def grouped(rows: Iterable[Any], *fields: str) -> dict[Any, list[Any]]:
+    """By the value of a field, or by a tuple of several, in the order of first appearance."""
+    groups: dict[Any, list[Any]] = {}
+    for row in rows:
+        groups.setdefault(attrgetter(*fields)(row), []).append(row)
+    return groups
 
 
 def corpus_groups(corpora: Iterable[str]) -> dict[str, Group]:

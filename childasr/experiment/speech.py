@@ -11,7 +11,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from childasr.audio import Seconds
 from childasr.corpus.splits import first_seconds
-from childasr.corpus.utterance import Audio, Corpus, Utterance, by_speaker
+from childasr.corpus.utterance import Audio, Utterance, by_speaker
 from childasr.errors import InputError, SettingError
 from childasr.experiment.excerpts import runs_of
 from childasr.experiment.scoring import GROUPS
@@ -39,12 +39,6 @@ def select(utterances: Iterable[Utterance], speakers: str | Selection) -> list[U
         for utterance in utterances
         if any(name in (None, utterance.corpus) and SPEAKERS[who](utterance) for name, who in terms)
     ]
-
-
-def corpus_names(corpus: Corpus) -> list[str]:
-    """Those of the corpora in a mixture; none for a single corpus."""
-    utterances = corpus.train + corpus.dev + corpus.test
-    return list(dict.fromkeys(utterance.corpus for utterance in utterances if utterance.corpus))
 
 
 def check_selection(key: str, speakers: Selection, corpora: Sequence[str]) -> None:

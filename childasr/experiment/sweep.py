@@ -12,7 +12,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 from rich.console import Console
 
 from childasr.errors import OutputError
@@ -96,7 +96,7 @@ def _protect(folder: Path, finished: set[Path], config: DictConfig) -> None:
         path = folder / str(job.hydra.sweep.subdir)
         finished.discard(path)
         if path.exists():
-            check_folder(OmegaConf.masked_copy(job, [*map(str, job.keys() - {"hydra"})]), path)
+            check_folder(job, path)
     compared = any((folder / name).exists() for name in (COMPARISON, REPORT))
     if finished and compared and job.overwrite is not True:
         reason = f"holds finished work that is no job of this sweep, such as {min(finished).name}"

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache, partial
@@ -12,12 +12,11 @@ from typing import Any, cast
 
 from rich.console import Console
 
-from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import SettingError
 from childasr.experiment.board import Board
 from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
 from childasr.experiment.choices import DURATION_FACTORS
-from childasr.experiment.config import Experiment
+from childasr.experiment.preparation import Setup
 from childasr.experiment.recognition import Recognised, Search, recognise
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.results import Measure
@@ -29,6 +28,7 @@ from childasr.experiment.tuning import tune, tuning_subset
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.runtime.digests import source_digest
+from childasr.runtime.files import cache_folder
 from childasr.runtime.progress import Progress, showing
 from childasr.search.settings import SearchSettings
 from childasr.training.data.extraction import serving
@@ -41,15 +41,15 @@ logger = logging.getLogger(__name__)
 _SECONDS_BETWEEN_LINES = 120
 
 
-@dataclass(frozen=True)
+@dataclass
 class Built:
     """A system, and what was found out about it."""
 
     recognizer: Recognizer
     """With no grammar and no tuned settings, so that training never depends on decoding."""
-    records: Mapping[str, list[Record]]
+    records: dict[str, list[Record]] = field(default_factory=dict)
     """By stage. Each stage's last record is its time."""
-    settings: Mapping[str, SearchSettings]
+    settings: dict[str, SearchSettings] = field(default_factory=dict)
     """By task."""
     outcomes: list[Outcome] = field(default_factory=list)
     choices: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -57,10 +57,6 @@ class Built:
     measures: list[Measure] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
     """These two are from its studies."""
-    idle_stages: list[str] = field(default_factory=list)
-    """Those of its stages that returned the recognizer as it was."""
-    unadapted: Counter[int] = field(default_factory=Counter)
-    """By a step's place in the recognizer: the utterances for which it changed nothing."""
 
     @property
     def training_seconds(self) -> float:
@@ -68,22 +64,15 @@ class Built:
 
 
 class Builder:
-    def __init__(
-        self,
-        experiment: Experiment,
-        corpus: Corpus,
-        tasks: Mapping[str, Task],
-        start: Recognizer,
-        cache: Path,
-        board: Board,
-        console: Console,
-    ) -> None:
-        self._experiment, self._corpus, self._tasks = experiment, corpus, tasks
-        self._start, self._board, self._console = start, board, console
-        self._cache, self._features = Cache(cache / "results"), FeatureStore(cache / "features")
-        self._workspace = Workspace(self._features, trainer=experiment.trainer)
+    def __init__(self, setup: Setup, board: Board, console: Console) -> None:
+        self._experiment, self._corpus, self._tasks, self._start = setup
+        self._board, self._console, self._cache = board, console, Cache(cache_folder() / "results")
+        features = FeatureStore(cache_folder() / "features")
+        self._workspace = Workspace(features, trainer=setup.experiment.trainer)
         self._parts = {
-            part: select(held_out(corpus, part, tasks.values()), experiment.evaluate)
+            part: select(
+                held_out(setup.corpus, part, setup.tasks.values()), setup.experiment.evaluate
+            )
             for part in ("dev", "test")
         }
         self.built: dict[str, Built] = {}
@@ -91,45 +80,53 @@ class Builder:
     def build(self, name: str) -> Built:
         """Make a system whose parent has been made."""
         experiment, system = self._experiment, self._experiment.systems[name]
-        parent = self.built[system.parent] if system.parent else Built(self._start, {}, {})
-        recognizer, records, idle_stages = parent.recognizer, {}, []
+        parent = self.built[system.parent] if system.parent else Built(self._start)
+        built = self.built[name] = Built(parent.recognizer)
         for stage in system.stages:
-            speech = experiment.speech(name, self._corpus)
-            before = _digest(_without_grammar(recognizer))
-            if task := getattr(experiment.stages[stage], "task", None):
-                if task not in self._tasks:
-                    wanted, task = task, self._first_task(name)
-                    logger.warning(
-                        f"stages.{stage}.task has no effect: no system of this run has the task "
-                        f"{wanted}, so {name} counts the errors of {task}."
-                    )
-                recognizer = self.usable(name, replace(parent, recognizer=recognizer), task)
-                answers = self._tasks[task].references
-                speech = [replace(u, words=answers.get(u.id, u.words)) for u in speech]
-            recognizer, records[stage] = self._train(name, stage, recognizer, speech)
-            recognizer = _without_grammar(recognizer)
-            if _digest(recognizer) == before:
-                idle_stages.append(stage)
-        steps = (*recognizer.steps, *(experiment.steps[step] for step in system.steps))
-        recognizer = replace(recognizer, steps=steps)
+            self._train(name, stage, built, parent)
+        inherited = built.recognizer.steps
+        steps = (*inherited, *(experiment.steps[step] for step in system.steps))
+        built.recognizer = replace(built.recognizer, steps=steps)
 
-        built = Built(recognizer, records, {}, idle_stages=idle_stages)
-        inherited = {} if system.tune else parent.settings
         for task in self._suited(name):
-            settings = inherited.get(task) or self._tune(name, task, built)
-            built = replace(built, settings={**built.settings, task: settings})
+            settings = None if system.tune else parent.settings.get(task)
+            built.settings[task] = settings or self._tune(name, task, built)
+        unadapted = Counter[int]()
         for part in self._parts:
             if built.settings:
-                self._recognise(name, part, built)
+                unadapted.update(dict(enumerate(self._recognise(name, part, built))))
             for study in system.studies:
                 self._study(name, study, part, built)
+
+        ids = dict.fromkeys(u.id for outcome in built.outcomes for u in outcome.utterances)
+        for number, step in enumerate(system.steps, len(inherited)):
+            if 2 * unadapted[number] > len(ids):
+                logger.warning(
+                    f"{name}: the step {step} has no effect on {unadapted[number]:,} of "
+                    f"{len(ids):,} utterances: it found nothing to adapt to."
+                )
         if chosen := built.choices.get(DURATION_FACTORS):
             # Leaving a speaker's duration as it is was a choice too.
-            ids = (u.id for outcome in built.outcomes for u in outcome.utterances)
-            unchanged = dict.fromkeys(ids, recognizer.model.frontend.duration_factor)
+            unchanged = dict.fromkeys(ids, built.recognizer.model.frontend.duration_factor)
             built.choices[DURATION_FACTORS] = unchanged | chosen
-        self.built[name] = built
         return built
+
+    def warn_of_twins(self) -> None:
+        """Of each system that makes the very errors of its baseline or its parent."""
+        heard = {n: {(o.task, o.part): o for o in b.outcomes} for n, b in self.built.items()}
+        for name, own in heard.items():
+            system = self._experiment.systems[name]
+            others = {self._experiment.baseline_of(name), system.parent} - {name}
+            for other in filter(
+                others.__contains__, heard if system.stages or system.steps else ()
+            ):
+                pairs = [(own[key], heard[other][key]) for key in own.keys() & heard[other].keys()]
+                same = all(ours.hypotheses == theirs.hypotheses for ours, theirs in pairs)
+                if same and any(ours.hypotheses != ours.references for ours, _ in pairs):
+                    logger.warning(
+                        f"{name} recognises exactly what {other} does, on dev and test. "
+                        "What sets it apart has no effect here."
+                    )
 
     def usable(self, name: str, built: Built, task: str | None = None) -> Recognizer:
         """The system as it is saved, with its tasks' settings and the first one's grammar.
@@ -143,7 +140,7 @@ class Builder:
         return replace(built.recognizer, model=model)
 
     def _running(self, recognizer: Recognizer) -> Recognizer:
-        return replace(recognizer, model=serving(self._features, recognizer.model))
+        return replace(recognizer, model=serving(self._workspace.features, recognizer.model))
 
     @contextmanager
     def _doing(self, work: str) -> Iterator[Progress]:
@@ -172,10 +169,23 @@ class Builder:
             return task
         raise SettingError(f"A stage of {name} decodes. Give it a task in systems.{name}.tasks.")
 
-    def _train(
-        self, name: str, stage: str, start: Recognizer, utterances: list[Utterance]
-    ) -> tuple[Recognizer, list[Record]]:
-        method = self._experiment.stages[stage]
+    def _train(self, name: str, stage: str, built: Built, parent: Built) -> None:
+        """Run a stage on the recognizer of `built`."""
+        method, start = self._experiment.stages[stage], built.recognizer
+        utterances, before = (
+            self._experiment.speech(name, self._corpus),
+            _digest(_without_grammar(start)),
+        )
+        if task := getattr(method, "task", None):
+            if task not in self._tasks:
+                wanted, task = task, self._first_task(name)
+                logger.warning(
+                    f"stages.{stage}.task has no effect: no system of this run has the task "
+                    f"{wanted}, so {name} counts the errors of {task}."
+                )
+            start = self.usable(name, replace(parent, recognizer=start), task)
+            answers = self._tasks[task].references
+            utterances = [replace(u, words=answers.get(u.id, u.words)) for u in utterances]
         second = self._experiment.systems[name].partner
         partner = self.built[second].recognizer.model if second else None
         inputs = (
@@ -183,9 +193,9 @@ class Builder:
             content_digest(partner),
             audio_of(utterances),
             labels_of(utterances),
-            result_settings(self._experiment.trainer),
         )
-        key = key_of(type(method).__module__, method, *inputs)
+        trainer = result_settings(self._experiment.trainer)
+        key = key_of(type(method).__module__, method, *inputs, trainer)
         shown: list[Record] = []
 
         def report(record: Record) -> None:
@@ -207,7 +217,9 @@ class Builder:
             recognizer, records = self._cache.stage(key, train)
         for record in records[len(shown) :]:
             self._board.record(name, stage, record, start.model.frontend.nyquist)
-        return recognizer, records
+        built.recognizer, built.records[stage] = _without_grammar(recognizer), records
+        if _digest(built.recognizer) == before:
+            logger.warning(f"{name}: the stage {stage} has no effect: it left the model as it was.")
 
     def _tune(self, name: str, task_name: str, built: Built) -> SearchSettings:
         task, recognizer = self._tasks[task_name], self.usable(name, built)
@@ -222,8 +234,8 @@ class Builder:
         search = partial(tune, self._running(recognizer), task, dev, self._workspace)
         return SearchSettings(**self._cached(work, key, lambda: asdict(search())))
 
-    def _recognise(self, name: str, part: str, built: Built) -> None:
-        """Add the system's outcomes on one part to `built`."""
+    def _recognise(self, name: str, part: str, built: Built) -> list[int]:
+        """Add one part's outcomes to `built`. Returns how often each step changed nothing."""
         recognizer, utterances = self.usable(name, built), self._parts[part]
         if part == "test":
             utterances = utterances + self._experiment.borrowed(name, self._corpus, self._tasks)
@@ -253,7 +265,7 @@ class Builder:
             built.outcomes.append(replace(outcome, models=task.models(recognizer.model)))
         for kind, chosen in recognised["choices"].items():
             built.choices.setdefault(kind, {}).update(chosen)
-        built.unadapted.update(dict(enumerate(recognised["unadapted"])))
+        return recognised["unadapted"]
 
     def _study(self, name: str, study_name: str, part: str, built: Built) -> None:
         """Add what a study finds on one part to `built`."""

@@ -135,19 +135,6 @@ class Words:
             grammar, {u.id: u.words for u in _held_out(corpus) if u.words}, self.tuning
         )
 
-    def ignored(self, corpus: Corpus, has_language_model: bool) -> dict[str, str]:
-        """The settings that have no effect, each with the reason."""
-        corpus, reasons = member_of(corpus, self.corpus), {}
-        uses_text = self.text_weight != 0 or not has_language_model
-        if not has_language_model:
-            reasons["text_weight"] = "there is no data.lm to mix the training text into"
-        if not uses_text:
-            reasons["order"] = "a language model is given, and text_weight is 0"
-        texts = len({utterance.corpus for utterance in corpus.train}) if uses_text else 0
-        if texts + has_language_model + bool(self.english_weight) == 1:
-            reasons["most_ngrams"] = "only a mixture of language models is pruned"
-        return reasons
-
 
 @dataclass(frozen=True)
 class EverydayWords:

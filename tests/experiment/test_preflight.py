@@ -13,7 +13,14 @@ from childasr.errors import SettingError
 from childasr.experiment.building import build, inherited
 from childasr.experiment.config import Experiment
 from childasr.experiment.preflight import check_speakers, check_systems
-from childasr.experiment.requirements import RULES, with_inner_stages
+from childasr.experiment.requirements import (
+    EXCLUDED,
+    NEEDED,
+    RULES,
+    rule_of,
+    terms,
+    with_inner_stages,
+)
 from childasr.experiment.task import Grid
 from childasr.experiment.tasks import RescoredTask
 from childasr.language.english.dictionary import english_lexicon
@@ -51,8 +58,15 @@ def test_every_shipped_experiment_passes_and_all_its_methods_have_rules(name, sm
     experiment = composed(f"experiment={name}", *["model=english"] * (name == "adapt"))
     start = load("english") if experiment.model else Recognizer(Model.untrained(english_lexicon()))
     check(experiment, small, start)
-    stages = [inner for stage in experiment.stages.values() for inner in with_inner_stages(stage)]
-    assert {type(method) for method in (*stages, *experiment.steps.values())} <= RULES.keys()
+    methods = *with_inner_stages(experiment.stages.values()), *experiment.steps.values()
+    assert None not in map(rule_of, methods)
+
+
+def test_every_term_of_a_rule_has_a_remedy():
+    for rule in RULES.values():
+        assert {*terms(rule, ""), *terms(rule, "&")} <= NEEDED.keys()
+        assert {*terms(rule, "!"), *terms(rule, ">")} <= EXCLUDED.keys()
+        assert {term.lstrip("!&>+-") for term in rule.split()} <= {*NEEDED, *EXCLUDED}
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from childasr.corpus.utterance import Utterance
 from childasr.experiment.report.alignment import alignment_plot
 from childasr.experiment.report.error_rates import error_plots
 from childasr.experiment.report.page import write_report, write_sweep_report
-from childasr.experiment.report.warps import SpeakerWarp, warp_curve_plot, warp_factor_plot
+from childasr.experiment.report.warps import warp_curve_plot, warp_factor_plot
 from childasr.experiment.results import Results
 from childasr.experiment.scoring import Outcome, score
 
@@ -108,7 +108,7 @@ def test_plots_of_one_or_two_points_are_left_out(tmp_path):
     for systems, images in (("ab", 0), ("abc", 1)):
         page = report_of(tmp_path, [outcome(system, ["the"], [7]) for system in systems])
         assert [tag for tag, _ in page.tags].count("img") == images
-    speakers = [SpeakerWarp(name, 1.1) for name in "abc"]
+    speakers = [(Utterance(name, None, name), 1.1) for name in "abc"]
     assert [warp_factor_plot("a", speakers[:n]).is_informative for n in (2, 3)] == [False, True]
 
 
@@ -143,21 +143,23 @@ def test_error_plots_put_each_system_at_its_rate():
 def test_a_linear_warp_has_one_local_factor_and_a_lowered_mel_curve():
     frequencies = np.array([0.0, 875, 4000])
     mel, factor = drawn(warp_curve_plot(frequencies, {AWKWARD: frequencies / 1.25}))
-    assert mel.lines[-1].get_ydata()[1] == pytest.approx(1125 * math.log(2))
-    assert factor.lines[-1].get_ydata().tolist() == [1.25, 1.25]
+    assert mel.lines[0].get_ydata()[1] == pytest.approx(1125 * math.log(2))
+    assert factor.lines[0].get_ydata().tolist() == [1.25, 1.25]
     assert len(mel.figure.legends[0].get_texts()) == 2
 
 
 def test_warp_factors_are_drawn_against_age_and_synthetic_truth():
-    age, truth = drawn(warp_factor_plot("a", [SpeakerWarp("s", 1.2, 7, 1.3), SpeakerWarp("t", 1)]))
+    known = Utterance("u", None, "s", age=7, true_warp_factor=1.3)
+    age, truth = drawn(warp_factor_plot("a", [(known, 1.2), (Utterance("v", None, "t"), 1)]))
     assert age.lines[0].get_xydata().tolist() == [[7, 1.2]]
     assert truth.lines[0].get_xydata().tolist() == [[1.3, 1.2]]
     assert "synthetic" in truth.get_xlabel()
 
 
-def test_warp_factors_without_ages_make_a_histogram():
-    (axes,) = drawn(warp_factor_plot("a", [SpeakerWarp("s", 1.1), SpeakerWarp("t", 1.1)]))
-    assert sum(bar.get_height() for bar in axes.patches) == 2
+def test_warp_factors_without_ages_are_drawn_in_order():
+    speakers = [(Utterance("u", None, "s"), 1.2), (Utterance("v", None, "t"), 1.1)]
+    (axes,) = drawn(warp_factor_plot("a", speakers))
+    assert axes.lines[0].get_xydata().tolist() == [[1, 1.1], [2, 1.2]]
 
 
 def test_an_alignment_is_drawn_in_seconds_and_hertz():

@@ -1,41 +1,33 @@
 """Plots of error rates with their intervals."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from childasr.experiment.report.plot import Plot, add_legend, literal, panels, series_style
 from childasr.experiment.results import Row
-from childasr.experiment.scoring import AGE_BANDS, is_corpus
+from childasr.experiment.scoring import AGE_BANDS, grouped, is_corpus
+
+_OVERLAP = "Two systems can differ although their intervals overlap: see the paired differences."
 
 
 def error_plots(rows: Sequence[Row]) -> list[Plot]:
     """For the rows of one part: error by system, and by age or corpus if there are several."""
-    present = {row.group for row in rows}
-    bands = [band for band in (*AGE_BANDS, "adults") if band in present]
+    present = grouped(rows, "group")
     plots = []
-    if "all" in present:
-        caption = (
-            f"Error rates on {rows[0].part}, with 95% intervals over speakers. Two systems can "
-            "differ although their intervals overlap: the paired differences decide that."
-        )
-        plots.append(_dots("Error by system", caption, rows, ["all"]))
-    if len(bands) > 1:
-        caption = (
-            f"Error rates on {rows[0].part} for each age band, youngest first, "
-            "with 95% intervals over the band's speakers."
-        )
-        plots.append(_dots("Error by age", caption, rows, bands))
-    if len(corpora := list(dict.fromkeys(row.group for row in rows if is_corpus(row.group)))) > 1:
-        caption = f"Error rates on {rows[0].part}, with 95% intervals over each corpus's speakers."
-        plots.append(_dots("Error by corpus", caption, rows, corpora))
+    for kind, groups, remark in (
+        ("system", [*present.keys() & {"all"}], _OVERLAP),
+        ("age", [band for band in (*AGE_BANDS, "adults") if band in present], "Youngest first."),
+        ("corpus", [*filter(is_corpus, present)], ""),
+    ):
+        if len(groups) > (kind != "system"):
+            caption = f"Error rates on {rows[0].part}, with 95% intervals over speakers. {remark}"
+            plots.append(_dots(f"Error by {kind}", caption, rows, groups))
     return plots
 
 
 def _dots(title: str, caption: str, rows: Sequence[Row], groups: Sequence[str]) -> Plot:
     """A panel for each task, a line for each system, and on it a dot for each group."""
     rows = [row for row in rows if row.group in groups]
-    systems = list(dict.fromkeys(row.system for row in rows))
-    tasks = list(dict.fromkeys(row.task for row in rows))
+    systems, tasks = [*grouped(rows, "system")], [*grouped(rows, "task")]
     inches = 0.6 + len(systems) * (0.2 + 0.1 * len(groups))
     figure, grid = panels(len(tasks), inches, share_y=True)
     for row in rows:
@@ -56,4 +48,4 @@ def _dots(title: str, caption: str, rows: Sequence[Row], groups: Sequence[str]) 
             axes.axhspan(stripe - 0.5, stripe + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
     if len(groups) > 1:
         add_legend(figure)
-    return Plot(title, caption, figure, points=max(Counter(row.task for row in rows).values()))
+    return Plot(title, caption, figure, points=max(map(len, grouped(rows, "task").values())))

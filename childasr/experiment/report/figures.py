@@ -1,19 +1,17 @@
 """What is drawn of a run's systems, for the report and for TensorBoard."""
 
 from collections.abc import Mapping, Sequence
-from statistics import mean
 
 import torch
 
 from childasr.alignment import align
-from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
-from childasr.experiment.choices import WARP_FACTORS
 from childasr.experiment.report.alignment import alignment_plot
-from childasr.experiment.report.compute import compute_plot
-from childasr.experiment.report.plot import Plot
-from childasr.experiment.report.warps import SpeakerWarp, warp_curve_plot
+from childasr.experiment.report.plot import Panel, Plot, chart
+from childasr.experiment.report.warps import warp_curve_plot
 from childasr.experiment.results import Row
+from childasr.experiment.scoring import grouped
 from childasr.experiment.systems import Built
 from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
@@ -36,19 +34,32 @@ def overview(systems: Mapping[str, Built], rows: Sequence[Row]) -> list[Plot]:
     learning = {name: built.training_seconds for name, built in systems.items()}
     tested = [row for row in rows if (row.part, row.group) == ("test", "all")]
     if len(systems) > 1 and tested:
-        plots.append(compute_plot(tested, learning))
+        plots.append(_compute_plot(tested, learning))
     return plots
 
 
-def speaker_warps(built: Built, utterances: Sequence[Utterance]) -> list[SpeakerWarp]:
-    """The factor that the system's steps chose for each speaker, averaged over utterances."""
-    factors = built.choices.get(WARP_FACTORS, {})
-    return [
-        SpeakerWarp(
-            name, mean(factors[u.id] for u in spoken), spoken[0].age, spoken[0].true_warp_factor
-        )
-        for name, spoken in by_speaker(u for u in utterances if u.id in factors).items()
-    ]
+def _compute_plot(rows: Sequence[Row], learning: Mapping[str, float]) -> Plot:
+    """For one row of each system and task. `learning` is the time of each system's own stages."""
+
+    def panel(work: str, timed: Sequence[tuple[Row, float]]) -> Panel:
+        series = {row.system: [(max(time, 0.01), row.error_rate)] for row, time in timed if time}
+        return Panel(timed[0][0].task, f"Time to {work} (s)", "Error rate (%)", series)
+
+    tasks = [*grouped(rows, "task").values()]
+    content = [panel("recognise", [(row, row.seconds) for row in task]) for task in tasks]
+    content.append(panel("learn", [(row, learning[row.system]) for row in tasks[0]]))
+    caption = (
+        "Wall-clock time to adapt to and recognise the test part; in the last panel, to learn what "
+        "the system adds to its parent. A cached result keeps the time that it first took, and "
+        "an encoder's cached output takes none."
+    )
+    plot = chart("Error against compute", caption, content)
+    for axes in filter(lambda axes: axes.lines, plot.figure.axes):
+        axes.set_xscale("log")
+        low, high = axes.get_xlim()
+        axes.set_xlim(low / 3.2, high * 3.2)  # So that a power of ten is in sight.
+        axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
+    return plot
 
 
 def alignment(name: str, recognizer: Recognizer, utterances: Sequence[Utterance]) -> Plot | None:

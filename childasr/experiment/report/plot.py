@@ -1,11 +1,15 @@
 """A captioned figure, and the look that all figures share."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+Points: TypeAlias = Sequence[tuple[float, float]]
 
 WIDTH_INCHES = 8.0
 GREY = "#666666"
@@ -29,6 +33,31 @@ class Plot:
     def is_informative(self) -> bool:
         """One or two points say nothing that a table does not."""
         return self.points is None or self.points > 2
+
+
+class Panel(NamedTuple):
+    title: str
+    x: str
+    y: str
+    series: Mapping[str, Points]
+    """By label. A label has one look in all panels, and an empty one is not in the legend."""
+
+
+def chart(title: str, caption: str, content: Sequence[Panel], **style: Any) -> Plot:
+    """Panels of dots, or with `linestyle="-"` of lines."""
+    labels = [*dict.fromkeys(label for panel in content for label in panel.series)]
+    figure, grid = panels(len(content), 2.7, share_y=len({panel.y for panel in content}) == 1)
+    figure.set_figheight(figure.get_figheight() + 0.08 * len(labels))
+    for axes, panel in zip(grid, content, strict=True):
+        axes.set_title(literal(panel.title), fontsize=10)
+        axes.set(xlabel=literal(panel.x), ylabel=panel.y)
+        for label, points in panel.series.items():
+            look = series_style(labels.index(label)) | {"linestyle": "", "markersize": 5} | style
+            axes.plot(*np.reshape(points, (-1, 2)).T, **look, label=label)
+    add_legend(figure)
+    count = max if style.get("linestyle") else sum
+    fullest = max(count([0, *map(len, panel.series.values())]) for panel in content)
+    return Plot(title, caption, figure, points=fullest)
 
 
 def literal(text: str) -> str:
@@ -61,10 +90,5 @@ def add_legend(figure: Figure) -> None:
     lines = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
     if entries := {literal(label): line for pairs in lines for line, label in pairs}:
         columns = max(1, 88 // (max(map(len, entries)) + 9))
-        figure.legend(
-            [*entries.values()],
-            [*entries],
-            loc="outside upper center",
-            ncols=columns,
-            frameon=False,
-        )
+        place = "outside upper center"
+        figure.legend([*entries.values()], [*entries], loc=place, ncols=columns, frameon=False)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from childasr.experiment.report.plot import Plot, add_legend, literal, panels, series_style
+from childasr.experiment.report.plot import Panel, Plot, chart, literal
 from childasr.experiment.results import Row
 
 
@@ -45,27 +45,22 @@ def sweep_warnings(runs: Mapping[str, Sequence[Row]]) -> list[str]:
 def sweep_plot(runs: Mapping[str, Sequence[Row]], part: str) -> Plot:
     """A panel for each task and a line for each system, over the jobs, named by their overrides."""
     sections, places = sweep_sections(runs), {label: place for place, label in enumerate(runs)}
-    systems, tasks = (list(dict.fromkeys(names)) for names in zip(*sections, strict=True))
     keys = {label.partition("=")[0] for label in runs}
     one_key = len(keys) == 1 and all(label.count("=") == 1 for label in runs)
     ticks = [label.partition("=")[2] if one_key else label.replace(" ", "\n") for label in runs]
-    figure, grid = panels(len(tasks), 3.6)
+    lines: dict[str, dict[str, list[tuple[float, float]]]] = {}
+    best = []
     for (system, task), jobs in sections.items():
-        axes, scored = grid[tasks.index(task)], [job for job in jobs if part in job.rows]
-        points = [(places[job.label], job.rows[part].error_rate) for job in scored]
-        if points:
-            style = series_style(systems.index(system))
-            axes.plot(*zip(*points, strict=True), **style, label=system)
-            for point in (p for p, job in zip(points, scored, strict=True) if job.best_on_dev):
-                axes.plot(*point, "o", markersize=13, fillstyle="none", color=style["color"])
-    for axes, task in zip(grid, tasks, strict=True):
-        axes.set(title=literal(task), ylabel="Error rate (%)")
+        for job in (job for job in jobs if part in job.rows):
+            point = places[job.label], job.rows[part].error_rate
+            lines.setdefault(task, {}).setdefault(system, []).append(point)
+            best += [([*lines].index(task), point)] * job.best_on_dev
+    x = min(keys) if one_key else "Job"
+    caption = "Each job is a step along the axis, in the order given. A ring marks the best on dev."
+    content = [Panel(task, x, "Error rate (%)", series) for task, series in lines.items()]
+    plot = chart(f"Error on {part} over the sweep", caption, content, linestyle="-")
+    for panel, point in best:
+        plot.figure.axes[panel].plot(*point, "ko", markersize=13, fillstyle="none")
+    for axes in plot.figure.axes:
         axes.set_xticks(range(len(runs)), map(literal, ticks), rotation=0 if one_key else 90)
-        axes.set_xlabel(literal(min(keys)) if one_key else "Job")
-    add_legend(figure)
-    return Plot(
-        f"Error on {part} over the sweep",
-        "Each job is a step along the axis, in the order given. A ring marks the best on dev.",
-        figure,
-        points=max(map(len, sections.values())),
-    )
+    return plot
