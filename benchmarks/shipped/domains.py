@@ -8,7 +8,6 @@ import numpy as np
 import torch
 from scipy.signal import butter, hilbert, sosfilt
 
-from benchmarks.corpus import RATE
 from benchmarks.shipped.sets import Recordings, recordings
 from childasr.corpus import Utterance
 from childasr.corpus.splits import first_seconds
@@ -54,7 +53,7 @@ def sentences(half: int, seconds: float) -> tuple[Utterance, ...]:
     for name in ("children", "librispeech"):
         utterances = recordings(name, "dev").utterances
         speakers = list(by_speaker(utterances).values())[half::2]
-        ids, _ = first_seconds(speakers, seconds, lambda u: len(u.audio.load(RATE)) / RATE)
+        ids, _ = first_seconds(speakers, seconds)
         chosen += [utterance for utterance in utterances if utterance.id in ids]
     return tuple(chosen)
 
