@@ -36,7 +36,7 @@ def likely_intent(arguments: Sequence[str], folder: Path, complaint: str) -> str
         with initialize_config_dir(str(folder), version_base="1.3"):
             config = compose("config", [search, *chosen, "name=any"], return_hydra_config=True)
         settings = resolved(config, required=False) | {"trainer": dict.fromkeys(TRAINER_SETTINGS)}
-        hydra = {"hydra": OmegaConf.to_container(config.hydra)}
+        hydra = {"hydra": OmegaConf.to_container(config.hydra) | {"runtime": None}}  # type: ignore[operator]
         keys = [*settable(Experiment, settings), *settable(dict, hydra)]
         other_choices = {}
         for file in (f for f in files if config.hydra.runtime.choices.get(f.parent.name) != f.stem):

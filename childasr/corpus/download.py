@@ -7,11 +7,12 @@ import shutil
 import tarfile
 import urllib.request
 import zlib
+from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from filelock import FileLock
 from rich.console import Console
-from rich.progress import DownloadColumn, Progress
+from rich.progress import track
 
 from childasr.errors import InputError, OutputError
 
@@ -52,28 +53,25 @@ def download_archive(url: str, size: int, folder: Path, md5: str | None = None) 
 def _fetch(url: str, size: int, md5: str | None, archive: Path) -> None:
     console = Console(stderr=True)
     console.print(f"Downloading {url} ({size / 1e6:.0f} MB)", markup=False, soft_wrap=True)
-    progress = Progress(*Progress.get_default_columns(), DownloadColumn(), console=console)
     digest, limit = hashlib.md5(usedforsecurity=False), 1.1 * size if md5 else size
     with archive.open("wb") as file:
-        try:
-            response = urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS)
-        except (OSError, http.client.HTTPException) as error:
-            raise _failure(url, f"cannot be reached ({getattr(error, 'reason', error)})") from error
-        with response, progress:
-            task = progress.add_task("", total=size)
-            while file.tell() <= limit:
-                try:
-                    block = response.read(_BLOCK_BYTES)
-                except (OSError, http.client.HTTPException) as error:
-                    raise _failure(url, f"the download broke off ({error})") from error
-                if not block:
-                    break
-                digest.update(block)
-                progress.advance(task, file.write(block))
+        for block in track(_blocks(url), "", size / _BLOCK_BYTES, console=console):
+            digest.update(block)
+            file.write(block)
+            if file.tell() > limit:
+                break
         if md5 and digest.hexdigest() != md5:
             raise _failure(url, f"sent {file.tell():,} bytes that do not have the MD5 {md5}")
         if not md5 and file.tell() != size:
             raise _failure(url, f"sent {file.tell():,} bytes in place of {size:,}")
+
+
+def _blocks(url: str) -> Iterator[bytes]:
+    try:
+        with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
+            yield from iter(lambda: response.read(_BLOCK_BYTES), b"")
+    except (OSError, http.client.HTTPException) as error:
+        raise _failure(url, f"cannot be reached ({getattr(error, 'reason', error)})") from error
 
 
 def _unpack(archive: Path, folder: Path, url: str, limit: int) -> None:

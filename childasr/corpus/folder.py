@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from childasr.audio.sources import find_recordings
-from childasr.corpus.assembly import Listing, assemble, on_channel
+from childasr.corpus.assembly import Listing, assemble
 from childasr.corpus.librispeech import find_subsets
 from childasr.corpus.manifest import NotAManifestError, find_manifests, list_manifests
 from childasr.corpus.naming import (
@@ -51,8 +51,8 @@ def load_folder(
     listings = listings or {
         split: list_folder(folder, root, tier) for split, folder in folders_to_list(root).items()
     }
-    listings = on_channel(listings, channel)
-    return assemble(root.parent if root.is_file() else root, listings, lexicon, extra_words)
+    folder = root.parent if root.is_file() else root
+    return assemble(folder, listings, lexicon, extra_words, channel=channel)
 
 
 def list_by_manifest(root: Path) -> dict[str, Listing] | None:
@@ -103,9 +103,8 @@ def list_folder(folder: Path, root: Path, tier: str | None = None) -> Listing:
             utterance = Utterance(id, segment.audio, speaker, **traits)
             listing.entries.append((utterance, Entry(segment.text, str(transcript))))
 
-    for parent in sorted(
-        {folder, *filter(Path.is_dir, folder.iterdir()), *(p.parent for p in beside)}
-    ):
+    parents = {folder, *filter(Path.is_dir, folder.iterdir()), *(path.parent for path in beside)}
+    for parent in sorted(parents):
         for path in sorted(parent.iterdir()):
             ignored = parent.name.startswith(".") or _NOT_TRANSCRIPTS.match(path.name)
             is_text = path.suffix.lower() in TEXT_SUFFIXES and not ignored

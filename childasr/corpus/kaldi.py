@@ -1,14 +1,13 @@
 """Kaldi data folders: `wav.scp` and `text`, and optionally `utt2spk` and `segments`."""
 
-import math
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from childasr.audio import Seconds
 from childasr.audio.sources import AudioFile, AudioPipe
-from childasr.corpus.assembly import Listing, assemble, on_channel
+from childasr.corpus.assembly import Listing, assemble
 from childasr.corpus.naming import locate
+from childasr.corpus.segments import times_of
 from childasr.corpus.speakers import read_speakers
 from childasr.corpus.splits import folders_to_list
 from childasr.corpus.utterance import Corpus, Utterance
@@ -34,7 +33,7 @@ def load_kaldi(
         split: list_data_folder(folder, root, allow_pipes)
         for split, folder in folders_to_list(root).items()
     }
-    return assemble(root, on_channel(listings, channel), lexicon, extra_words)
+    return assemble(root, listings, lexicon, extra_words, channel=channel)
 
 
 def list_data_folder(
@@ -68,12 +67,13 @@ def list_data_folder(
     for name in sorted(texts.keys() | (recordings if segments is None else segments).keys()):
         try:
             text = _look_up(texts, name, folder / "text")
-            if segments is None:
-                audio = _audio(_look_up(recordings, name, folder / "wav.scp"), folder, root)
-            else:
-                recording, start, end = _segment(_look_up(segments, name, folder / "segments"))
-                audio = _audio(_look_up(recordings, recording, folder / "wav.scp"), folder, root)
-                audio = replace(audio, start=start, end=end)
+            recording, start, end = name, 0.0, None
+            if segments is not None:
+                segment = _look_up(segments, name, folder / "segments")
+                recording, *times = segment.value.split()
+                start, end = times_of(segment.place, *times, None)
+            audio = _audio(_look_up(recordings, recording, folder / "wav.scp"), folder, root)
+            audio = replace(audio, start=start, end=end)
             speaker = name
             if speakers is not None:
                 speaker = _look_up(speakers, name, folder / "utt2spk").value
@@ -90,20 +90,6 @@ def _look_up(table: dict[str, Entry], key: str, path: Path) -> Entry:
     if key not in table or not table[key].value:
         raise InputError(f'{path}: has no entry for "{key}". Add one.')
     return table[key]
-
-
-def _segment(entry: Entry) -> tuple[str, Seconds, Seconds | None]:
-    recording, *times = entry.value.split()
-    try:
-        start, end = (float(time.replace(",", ".")) for time in times)
-    except ValueError:
-        start = end = math.nan
-    if not (0 <= start < end < math.inf or (0 <= start < math.inf and end == -1)):
-        raise InputError(
-            f'{entry.place}: "{entry.value}" is not a segment. '
-            "Write the utterance, its recording, and its start and later end in seconds."
-        )
-    return recording, start, None if end == -1 else end
 
 
 def _audio(entry: Entry, folder: Path, root: Path) -> AudioFile | AudioPipe:

@@ -67,7 +67,7 @@ def load_librispeech(
         root = Path(root).expanduser().absolute()
         subsets = find_subsets(root)
     listings = list_subsets(root, subsets, named, half_test)
-    corpus = assemble(root, listings, lexicon, extra_words, hours)
+    corpus = assemble(root, listings, lexicon, extra_words, hours=hours)
     return replace(corpus, name=_NAME, credit=_CREDIT)
 
 
@@ -104,8 +104,8 @@ def list_subsets(
     if half_test:
         if not test:
             raise SettingError(f"half_test needs a test subset, and {root} has none. Leave it out.")
-        ids, whole = _thinned([subsets[name] for name in test]), listings["test"]
-        listings["test"] = replace(whole, entries=[e for e in whole.entries if e[0].id in ids])
+        ids = _thinned([subsets[name] for name in test])
+        listings["test"] = listings["test"].only(lambda utterance: utterance.id in ids)
     return dict(reversed(listings.items()))
 
 

@@ -4,13 +4,11 @@ The headings are those of Hugging Face's audio folders, Common Voice, NeMo, Spee
 DeepSpeech. LJSpeech's `id|text` has none.
 """
 
-import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from childasr.audio.sources import AudioFile
 from childasr.corpus.assembly import Listing
@@ -21,6 +19,7 @@ from childasr.corpus.naming import (
     locate,
     transcript_beside,
 )
+from childasr.corpus.segments import times_of
 from childasr.corpus.speakers import (
     SPEAKER_HEADINGS,
     parse_traits,
@@ -59,8 +58,7 @@ class NotAManifestError(InputError):
     """A table that does not list recordings."""
 
 
-@dataclass(frozen=True)
-class _Clip:
+class _Clip(NamedTuple):
     audio: AudioFile
     text: Entry
     cells: Mapping[str, str]
@@ -112,7 +110,8 @@ def list_manifests(manifests: Mapping[str | None, Path], root: Path) -> dict[str
     first_places: dict[AudioFile, str] = {}
     names = _distinctive_parts([clip.audio.path for _, clip in clips])
     # A recording that is listed twice stays in test, so that training never has it.
-    for (split, clip), parts in sorted(zip(clips, names, strict=True), key=_test_first):
+    named = sorted(zip(clips, names, strict=True), key=lambda pair: -SPLITS.index(pair[0][0]))
+    for (split, clip), parts in named:
         if clip.audio in first_places:
             listings[split].problems.append(
                 f"{clip.text.place}: repeats the recording of {first_places[clip.audio]}. Keep one."
@@ -128,10 +127,6 @@ def list_manifests(manifests: Mapping[str | None, Path], root: Path) -> dict[str
         listings[split].entries.append((Utterance(name, clip.audio, speaker, **traits), clip.text))
     warn_of_unread(unread)
     return {split: listings[split] for split in SPLITS if split in listings}
-
-
-def _test_first(named_clip: tuple[tuple[str, _Clip], list[str]]) -> int:
-    return -SPLITS.index(named_clip[0][0])
 
 
 def _tables(folder: Path) -> dict[Path, str]:
@@ -191,7 +186,9 @@ def _clips(path: Path, root: Path, problems: list[str]) -> Iterator[_Clip]:
                 raise InputError(
                     f"{place}: has no speaker, so cannot be kept to a split. Name one."
                 )
-            audio = AudioFile(recording, *_times(cells, place))
+            audio = AudioFile(
+                recording, *times_of(place, *map(cells.get, ("start", "end", "duration")))
+            )
             text = cells.get("text")
             text = transcript_beside(recording).without_headings().text if text is None else text
             yield _Clip(audio, Entry(text, place), cells, _split(cells, written, place))
@@ -235,20 +232,6 @@ def _ljspeech(rows: list[tuple[int, list[str]]]) -> list[NamedRow]:
     ]
 
 
-def _times(cells: Mapping[str, str], place: str) -> tuple[float, float | None]:
-    """A duration alone describes the file; with a start it makes a segment."""
-    written = [cells.get(column, "") for column in ("start", "end", "duration")]
-    try:
-        start, end, duration = (float(t.replace(",", ".")) if t else None for t in written)
-    except ValueError:
-        start = end = duration = math.nan
-    if start is not None and end is None and duration is not None:
-        end = start + duration
-    if not 0 <= (start or 0) < (math.inf if end is None else end):
-        raise InputError(f"{place}: is not a segment. Give its start and later end in seconds.")
-    return start or 0, end
-
-
 def _split(cells: Mapping[str, str], written_path: str, place: str) -> str | None:
     if named := cells.get("split"):
         if split := next(filter(None, map(split_named, _words(named.lower()))), None):
@@ -261,7 +244,6 @@ def _split(cells: Mapping[str, str], written_path: str, place: str) -> str | Non
 def _distinctive_parts(paths: list[Path]) -> list[list[str]]:
     """Each path's folders and stem, without the folders that all share or that name a split."""
     folders = [[part for part in path.parent.parts if part.lower() not in SPLITS] for path in paths]
-    shared = sum(
-        1 for _ in takewhile(lambda level: len(set(level)) == 1, zip(*folders, strict=False))
-    )
+    levels = [len(set(level)) == 1 for level in zip(*folders, strict=False)]
+    shared = [*levels, False].index(False)
     return [[*parts[shared:], path.stem] for parts, path in zip(folders, paths, strict=True)]

@@ -60,7 +60,7 @@ def mix_corpora(
 
 def _check_settings(corpora: Mapping[str, Corpus], weights: Mapping[str, float]) -> None:
     if not corpora:
-        raise SettingError("There is no corpus to mix. Add one.")
+        raise SettingError("There is no corpus to mix. Add one: +data.corpora.NAME.root=DIR")
     for name in corpora:
         if not re.fullmatch(r"[\w-]+", name):
             raise SettingError(f'"{name}" cannot begin an id. Use letters, digits, _ and -.')

@@ -4,12 +4,11 @@ import json
 import logging
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from childasr.corpus.utterance import Rating, Utterance, WordRating
+from childasr.corpus.utterance import Rating, WordRating
 from childasr.errors import InputError
 from childasr.text.files import read_text
 from childasr.text.tables import abridged
@@ -33,9 +32,7 @@ def read_ratings(path: Path) -> dict[str, Rating]:
     for id, entry in entries:
         try:
             words = tuple(map(_word, entry.get("words") or ()))
-            total, fluency, prosody = (
-                _mark(entry.get(k)) for k in ("total", "fluency", "prosodic")
-            )
+            total, fluency, prosody = map(_mark, map(entry.get, ("total", "fluency", "prosodic")))
             ratings[id] = Rating(total, fluency, words, prosody=prosody)
         except (AttributeError, KeyError, TypeError, ValueError):
             odd.append(id)
@@ -47,22 +44,14 @@ def read_ratings(path: Path) -> dict[str, Rating]:
     return ratings
 
 
-def with_ratings(
-    split: Sequence[Utterance], ratings: Mapping[str, Rating]
-) -> tuple[Utterance, ...]:
-    return tuple(replace(u, rating=ratings[u.id]) if u.id in ratings else u for u in split)
-
-
 def _word(entry: Mapping[str, Any]) -> WordRating:
     # The releases differ in whether the phones are a list or one string.
     written = entry["phones"].split() if isinstance(entry["phones"], str) else entry["phones"]
     accuracies = entry.get("phones-accuracy") or [None] * len(written)
-    pairs = [
-        (re.sub(r"(?<=\D)[012]$", "", p), _mark(m))
-        for p, m in zip(written, accuracies, strict=True)
-    ]
-    phones, scores = zip(*pairs, strict=True)
-    return WordRating(_mark(entry.get("accuracy")), phones, scores)
+    if not 0 < len(written) == len(accuracies):
+        raise ValueError(written)
+    phones = tuple(re.sub(r"(?<=\D)[012]$", "", phone) for phone in written)
+    return WordRating(_mark(entry.get("accuracy")), phones, tuple(map(_mark, accuracies)))
 
 
 def _mark(value: Any) -> float | None:

@@ -1,6 +1,8 @@
-"""A recording with a structured transcript, as the utterances of its speakers."""
+"""Cutting a recording into utterances, by the times in a transcript or a table."""
 
+import math
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,6 +58,21 @@ def segments_of(recording: Path, path: Path, tier: str | None = None) -> list[Se
             Segment(AudioFile(recording, *r.times), r.text, speaker) for r in runs if r.times
         )
     return segments
+
+
+def times_of(place: str, *written: str | None) -> tuple[Seconds, Seconds | None]:
+    """From a start, an end and a duration, any of which may be missing. None is the file's end.
+
+    A duration alone describes the file; with a start it makes a segment.
+    """
+    with suppress(ValueError):
+        start, end, duration = (float(t.replace(",", ".")) if t else None for t in written)
+        if start is not None and end is None and duration is not None:
+            end = start + duration
+        end = None if end == -1 else end  # As Kaldi writes it.
+        if 0 <= (start or 0) < (math.inf if end is None else end) and end != math.inf:
+            return start or 0, end
+    raise InputError(f"{place}: is not a segment. Give its start and later end in seconds.")
 
 
 def _joined(first: Stretch, second: Stretch) -> Stretch | None:

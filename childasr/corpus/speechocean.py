@@ -4,18 +4,17 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from childasr.corpus.assembly import Listing, assemble
 from childasr.corpus.download import download_archive
 from childasr.corpus.kaldi import list_data_folder
-from childasr.corpus.ratings import read_ratings, with_ratings
 from childasr.corpus.speakers import read_speakers
-from childasr.corpus.splits import train_and_test_folders
+from childasr.corpus.splits import folders_to_list
 from childasr.corpus.utterance import ADULT_AGE, Corpus, Utterance
 from childasr.errors import InputError
-from childasr.language.lexicon import Pronunciation
 from childasr.runtime.files import cache_folder
-from childasr.text.tables import read_table
+from childasr.text.tables import Entry, read_table
 
 _NAME = "speechocean762"
 _URL = "https://www.openslr.org/resources/101/speechocean762.tar.gz"
@@ -49,7 +48,7 @@ def load_speechocean(
     root = Path(root).expanduser().absolute()
     if (root / _NAME).is_dir():
         root /= _NAME
-    folders = train_and_test_folders(root)
+    folders = folders_to_list(root, ["train", "test"])
     if not (root / "resource").is_dir():
         raise InputError(
             f"{root}: has no resource/ folder, so is not {_NAME}. "
@@ -59,31 +58,18 @@ def load_speechocean(
     train, test = (list_data_folder(folders[split], root) for split in ("train", "test"))
     if half_test:
         kept = _half_of_speakers(folders["test"])
-        test = replace(test, entries=[pair for pair in test.entries if pair[0].speaker in kept])
+        test = test.only(lambda utterance: utterance.speaker in kept)
+    dev = Listing(train.place, train.entries).only(lambda u: u.speaker in _DEV_SPEAKERS)
     listings = {
-        "train": replace(
-            train, entries=[p for p in train.entries if p[0].speaker not in _DEV_SPEAKERS]
-        ),
-        "dev": Listing(
-            train.place, [pair for pair in train.entries if pair[0].speaker in _DEV_SPEAKERS]
-        ),
+        "train": train.only(lambda u: u.speaker not in _DEV_SPEAKERS),
+        "dev": dev,
         "test": test,
     }
-    corpus = assemble(root, listings, lexicon or root / "resource/lexicon.txt", extra_words)
-    phones = _read_phones(root / "resource/text-phone")
-    ratings = read_ratings(root / "resource/scores.json")
-
-    def labelled(split: tuple[Utterance, ...]) -> tuple[Utterance, ...]:
-        return with_ratings([_with_phones(utterance, phones) for utterance in split], ratings)
-
-    return replace(
-        corpus,
-        name=_NAME,
-        train=labelled(corpus.train),
-        dev=labelled(corpus.dev),
-        test=labelled(corpus.test),
-        credit=_CREDIT,
-    )
+    lexicon = lexicon or root / "resource/lexicon.txt"
+    corpus = assemble(root, listings, lexicon, extra_words, scores="resource/scores.json")
+    table = read_table(path) if (path := root / "resource/text-phone").exists() else {}
+    splits: Any = {s: tuple(_with_phones(u, table) for u in getattr(corpus, s)) for s in listings}
+    return replace(corpus, name=_NAME, credit=_CREDIT, **splits)
 
 
 def _half_of_speakers(folder: Path) -> set[str]:
@@ -99,15 +85,10 @@ def _half_of_speakers(folder: Path) -> set[str]:
     return {*children[::2], *adults[::2]}
 
 
-def _read_phones(path: Path) -> dict[str, Pronunciation]:
-    """The phones of each `utterance.index`, without marks of stress and position."""
-    table = read_table(path) if path.exists() else {}
-    marks = re.compile(r"\d?(_[BIES])\b|\d\b")
-    return {key: tuple(marks.sub("", entry.value).split()) for key, entry in table.items()}
-
-
-def _with_phones(utterance: Utterance, phones: dict[str, Pronunciation]) -> Utterance:
+def _with_phones(utterance: Utterance, table: dict[str, Entry]) -> Utterance:
+    """The table has the phones of each `utterance.index`, with marks of stress and position."""
     *keys, beyond = (f"{utterance.id}.{n}" for n in range(len(utterance.words or ()) + 1))
-    if beyond in phones or not all(key in phones for key in keys):
+    if beyond in table or not all(key in table for key in keys):
         return utterance
-    return replace(utterance, phones=tuple(phone for key in keys for phone in phones[key]))
+    marked = " ".join(table[key].value for key in keys)
+    return replace(utterance, phones=tuple(re.sub(r"\d?_[BIES]\b|\d\b", "", marked).split()))

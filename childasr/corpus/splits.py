@@ -2,20 +2,23 @@
 
 import itertools
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from random import Random
+from typing import TypeVar
 
 import soundfile
 
 from childasr.audio.sources import AudioFile
-from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.corpus.utterance import Audio, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.text.tables import abridged
 
 logger = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
 
 SPLITS = ("train", "dev", "test")
 
@@ -45,30 +48,18 @@ def split_folders(root: Path) -> dict[str, Path]:
     return {split: present[split] for split in SPLITS if split in present}
 
 
-def folders_to_list(root: Path) -> dict[str, Path]:
+def folders_to_list(root: Path, required: Sequence[str] = ()) -> dict[str, Path]:
     """The splits' folders; or, if the corpus is not divided, all of it as train."""
     folders = split_folders(root)
-    if "train" in folders:
-        return folders
+    for split in (split for split in required if split not in folders):
+        raise InputError(f"{root}: has no {split}/ folder. Set data.root to the folder that has.")
     # A folder dev/ or val/ alone may be a speaker's.
-    if "test" in folders:
+    if "test" in folders and "train" not in folders:
         raise InputError(
             f"{root}: has {folders['test'].name}/ but no train/ folder. Put the training speech "
             "in train/, or set data.root to one folder, which is then split by speaker."
         )
-    return {"train": root}
-
-
-def train_and_test_folders(root: Path) -> dict[str, Path]:
-    """For corpora whose release fixes the split."""
-    folders = split_folders(root)
-    for split in ("train", "test"):
-        if split not in folders:
-            raise InputError(
-                f"{root}: has no {split}/ folder. "
-                "Set data.root to a folder that holds train/ and test/."
-            )
-    return folders
+    return folders if "train" in folders else {"train": root}
 
 
 def hold_out(
@@ -106,10 +97,8 @@ def hold_out_test(
     whole = by_speaker(test).keys() - by_speaker(rest).keys()
     # With one speaker in each age group, the one with the least speech is tested.
     whole = whole or {min(speakers, key=lambda name: (len(speakers[name]), name))}
-    return (
-        [u for u in utterances if u.speaker not in whole],
-        [u for u in utterances if u.speaker in whole],
-    )
+    test = [u for u in utterances if u.speaker in whole]
+    return [u for u in utterances if u.speaker not in whole], test
 
 
 def shared_speakers(seen: Sequence[Utterance], test: Sequence[Utterance]) -> str | None:
@@ -122,48 +111,40 @@ def shared_speakers(seen: Sequence[Utterance], test: Sequence[Utterance]) -> str
     return None
 
 
-def with_distinct_ids(
-    train: list[Utterance], dev: list[Utterance], test: list[Utterance]
-) -> tuple[tuple[Utterance, ...], ...]:
-    """Test ids are never changed, since users rescore hypotheses by them."""
-    while len({u.id for u in train + dev + test}) < len(train + dev + test):
-        train = [replace(u, id=f"train-{u.id}") for u in train]
-        dev = [replace(u, id=f"dev-{u.id}") for u in dev]
-    return tuple(train), tuple(dev), tuple(test)
+def in_turns(groups: Iterable[Sequence[Item]]) -> list[Item]:
+    """The first of each group, then the second of each, and so on."""
+    return [item for turn in itertools.zip_longest(*groups) for item in turn if item is not None]
 
 
 def first_hours(train: Sequence[Utterance], hours: float) -> list[Utterance]:
     """So many hours, taken from each speaker in turn. Less speech is a subset of more."""
     shuffled = Random(0).sample(list(train), len(train))
-    kept, seconds = first_seconds(by_speaker(shuffled).values(), 3600 * hours, _duration)
+    kept, seconds = first_seconds(by_speaker(shuffled).values(), 3600 * hours)
     if seconds < 3600 * hours:
         logger.warning(f"hours={hours:g} has no effect: there are only {seconds / 3600:.2g}.")
     return [utterance for utterance in train if utterance.id in kept]
 
 
-def first_seconds(
-    speakers: Iterable[Sequence[Utterance]], limit: float, duration_of: Callable[[Utterance], float]
-) -> tuple[set[str], float]:
+def first_seconds(speakers: Iterable[Sequence[Utterance]], limit: float) -> tuple[set[str], float]:
     """The ids taken from each speaker in turn until `limit` is reached, and their seconds."""
     kept, seconds = set(), 0.0
-    for utterance in filter(None, itertools.chain(*itertools.zip_longest(*speakers))):
+    for utterance in in_turns(speakers):
         if seconds >= limit:
             break
         kept.add(utterance.id)
-        seconds += duration_of(utterance)
+        seconds += _duration(utterance.audio)
     return kept, seconds
 
 
-def _duration(utterance: Utterance) -> float:
+@lru_cache(maxsize=100_000)
+def _duration(audio: Audio) -> float:
     """From the file's header where it has one, since decoding hours of speech is slow."""
-    audio = utterance.audio
     if isinstance(audio, AudioFile) and (audio.start, audio.end) == (0, None):
         with suppress(soundfile.SoundFileError):
             return float(soundfile.info(audio.path).duration)
-    try:
+    with suppress(InputError):
         return len(audio.load(16_000)) / 16_000
-    except InputError:
-        return 0.0
+    return 0.0
 
 
 def _spread(size: int, limit: int) -> list[int]:

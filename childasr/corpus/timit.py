@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from childasr.audio.sources import AudioFile
 from childasr.corpus.assembly import warn_of_skipped
-from childasr.corpus.splits import hold_out, train_and_test_folders
+from childasr.corpus.splits import folders_to_list, hold_out
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError
 from childasr.language.lexicon import Lexicon, Pronunciation
@@ -39,7 +39,7 @@ def load_timit(
         if not (inner := _child(root, "timit") or _child(root, "data")):
             break
         root = inner
-    folders, problems = train_and_test_folders(root), list[str]()
+    folders, problems = folders_to_list(root, ["train", "test"]), list[str]()
     train, test = (list(_utterances(folders[split], problems)) for split in ("train", "test"))
     test = [utterance for utterance in test if not re.search(r"-sa\d$", utterance.id)]
     for split, utterances in (("train", train), ("test", test)):
@@ -82,21 +82,15 @@ def _utterances(folder: Path, problems: list[str]) -> Iterator[Utterance]:
         except InputError as error:
             problems.append(str(error))
             continue
-        phones, speaker = (
-            [p for p in phones if p.name not in _PAUSES],
-            recording.parent.name.lower(),
-        )
-        spoken = [
-            (word.name, word_phones)
-            for word, word_phones in zip(words, _dealt(phones, words), strict=True)
-        ]
+        phones = [phone for phone in phones if phone.name not in _PAUSES]
+        speaker = recording.parent.name.lower()
         yield Utterance(
             f"{speaker}-{recording.stem.lower()}",
             AudioFile(recording),
             speaker,
-            words=tuple(word for word, _ in spoken),
+            words=tuple(word.name for word in words),
             sex="f" if speaker.startswith("f") else "m",
-            pronunciations=tuple(word_phones or None for _, word_phones in spoken),
+            pronunciations=_dealt(phones, words),
             phones=tuple(phone.name for phone in phones),
         )
 
@@ -112,14 +106,14 @@ def _labels(path: Path) -> list[_Label]:
     return labels
 
 
-def _dealt(phones: Sequence[_Label], words: Sequence[_Label]) -> list[Pronunciation]:
+def _dealt(phones: Sequence[_Label], words: Sequence[_Label]) -> tuple[Pronunciation | None, ...]:
     """Each phone goes to the nearest word. One that two words share goes to the shorter."""
     dealt: list[list[str]] = [[] for _ in words]
     for start, end, name in phones:
         middle = (start + end) / 2
         distances = [(max(w.start - middle, middle - w.end, 0), w.end - w.start) for w in words]
         dealt[distances.index(min(distances))].append(name)
-    return list(map(tuple, dealt))
+    return tuple(tuple(own) or None for own in dealt)
 
 
 def _lexicon(root: Path, train: Sequence[Utterance]) -> Lexicon:

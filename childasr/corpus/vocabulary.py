@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -47,6 +47,34 @@ class Dictionary:
             path = Path(source).expanduser()
             return cls(Speller(read_lexicon(path, problems), language), path)
         return cls(Speller(language.lexicon(), language))
+
+    def completed(
+        self,
+        train: Sequence[Utterance],
+        dev: Sequence[Utterance],
+        extra: Collection[str],
+        place: Path,
+    ) -> Lexicon:
+        """`lexicon_for` these, joined by the training words that G2P can read."""
+        lexicon = self.lexicon_for(train, dev, extra)
+        self.check_language(train, lexicon, place)
+        if not (unknown := [word for word, _ in unknown_words(train, lexicon).most_common()]):
+            return lexicon
+        predicted = self.predict(unknown)
+        listed = {
+            "get G2P pronunciations": [f"{w}{{{' '.join(predicted[w])}}}" for w in predicted],
+            "cannot be read by G2P, so training skips their utterances": [
+                w for w in unknown if w not in predicted
+            ],
+        }
+        lines = (
+            f"{len(w):,} {effect}: {abridged(w, limit=10)}" for effect, w in listed.items() if w
+        )
+        logger.warning(
+            "The lexicon lacks some training words. `childasr check` lists them all, and "
+            "data.lexicon=FILE gives another lexicon.\n  " + "\n  ".join(lines)
+        )
+        return Lexicon({**lexicon.entries, **{w: {said: 1.0} for w, said in predicted.items()}})
 
     def lexicon_for(
         self, train: Sequence[Utterance], dev: Sequence[Utterance], extra_words: Collection[str]
@@ -105,11 +133,6 @@ def lexicon_of(folder: Path) -> Path | None:
     return next(filter(Path.exists, [folder / "lexicon.txt", folder / "lexiconp.txt"]), None)
 
 
-def with_pronunciations(lexicon: Lexicon, added: Mapping[str, Pronunciation]) -> Lexicon:
-    entries = {word: {phones: 1.0} for word, phones in added.items()}
-    return Lexicon({**lexicon.entries, **entries}) if added else lexicon
-
-
 def unknown_words(utterances: Iterable[Utterance], lexicon: Lexicon) -> Counter[str]:
     """The words that have no pronunciation, in the lexicon or in the transcript."""
     return Counter(
@@ -119,27 +142,6 @@ def unknown_words(utterances: Iterable[Utterance], lexicon: Lexicon) -> Counter[
         if word not in lexicon
         and not (utterance.pronunciations and utterance.pronunciations[index])
     )
-
-
-def warn_of_unknown_words(
-    predicted: Mapping[str, Pronunciation], train: Sequence[Utterance], lexicon: Lexicon
-) -> None:
-    """Those of train. Whether a test word can be recognised depends on the task."""
-    listed = {
-        "get G2P pronunciations": [
-            f"{word}{{{' '.join(phones)}}}" for word, phones in predicted.items()
-        ],
-        "cannot be read by G2P, so training skips their utterances": [
-            word for word, _ in unknown_words(train, lexicon).most_common()
-        ],
-    }
-    if lines := [
-        f"{len(w):,} {effect}: {abridged(w, limit=10)}" for effect, w in listed.items() if w
-    ]:
-        logger.warning(
-            "The lexicon lacks some training words. `childasr check` lists them all, and "
-            "data.lexicon=FILE gives another lexicon.\n  " + "\n  ".join(lines)
-        )
 
 
 def _words(utterances: Iterable[Utterance]) -> set[str]:

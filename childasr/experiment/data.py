@@ -1,10 +1,11 @@
 """The corpora that `data=` chooses between."""
 
+import inspect
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import ClassVar, Protocol
 
 from pydantic import NonNegativeInt, PositiveFloat
 
@@ -38,11 +39,13 @@ class _Layout:
     weight: PositiveFloat = 1.0
     """In a mixture, how many times each of its utterances counts in training."""
 
-    @property
-    def options(self) -> dict[str, Any]:
-        """The settings that are arguments of the layout's loader."""
-        ours = "lm", "weight", "english_words"
-        return {name: value for name, value in vars(self).items() if name not in ours}
+    reader: ClassVar[Callable[..., Corpus]]
+    """Its arguments are the settings of the same names."""
+
+    def load(self, vocabulary: Collection[str]) -> Corpus:
+        options = vars(self) | {"extra_words": vocabulary}
+        reader = type(self).reader
+        return reader(**{name: options[name] for name in inspect.signature(reader).parameters})
 
 
 @dataclass(frozen=True)
@@ -60,9 +63,7 @@ class Demo(_Layout):
 class Speechocean762(_Layout):
     root: Path | None = None
     half_test: bool = False
-
-    def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_speechocean(**self.options, extra_words=vocabulary)
+    reader = load_speechocean
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,11 @@ class Librispeech(_Layout):
     hours: float | None = None
     half_test: bool = False
     english_words: NonNegativeInt = 0
+    reader = load_librispeech
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
         common = [] if self.lexicon else commonest_words()[: self.english_words]
-        return load_librispeech(**self.options, extra_words=[*vocabulary, *common])
+        return super().load([*vocabulary, *common])
 
 
 @dataclass(frozen=True)
@@ -85,9 +87,7 @@ class Kaldi(_Layout):
     root: Path
     allow_pipes: bool = False
     channel: int | None = None
-
-    def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_kaldi(**self.options, extra_words=vocabulary)
+    reader = load_kaldi
 
 
 @dataclass(frozen=True)
@@ -95,18 +95,14 @@ class Folder(_Layout):
     root: Path
     tier: str | None = None
     channel: int | None = None
-
-    def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_folder(**self.options, extra_words=vocabulary)
+    reader = load_folder
 
 
 @dataclass(frozen=True)
 class Timit(_Layout):
     root: Path
     separate_dev: bool = False
-
-    def load(self, vocabulary: Collection[str]) -> Corpus:
-        return load_timit(**self.options)
+    reader = load_timit
 
 
 @dataclass(frozen=True)
@@ -114,10 +110,6 @@ class Mixed:
     corpora: Mapping[str, Folder]
     """By name. A `_target_` makes one another layout."""
     lm: Path | None = None
-
-    def __post_init__(self) -> None:
-        if not self.corpora:
-            raise SettingError("corpora is empty. Add one: +data.corpora.NAME.root=DIR")
 
     def load(self, vocabulary: Collection[str]) -> Corpus:
         weights = {name: member.weight for name, member in self.corpora.items()}

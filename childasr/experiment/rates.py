@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -53,11 +53,7 @@ def rate_groups(corpus: Corpus, rates: Mapping[str, float]) -> dict[str, Group]:
         ids = sorted((u.id for u in part if u.is_child and u.id in rates), key=rates.__getitem__)
         for name, third in zip(RATE_GROUPS, np.array_split(ids, 3), strict=True):
             members[name].update(third.tolist())
-
-    def among(ids: set[str]) -> Group:
-        return lambda utterance: utterance.id in ids
-
-    return {name: among(ids) for name, ids in members.items()}
+    return {name: partial(lambda own, u: u.id in own, ids) for name, ids in members.items()}
 
 
 def _syllables(utterance: Utterance, lexicon: Lexicon) -> int:

@@ -2,9 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias, TypedDict, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 import torch
 from torch import Tensor
@@ -14,7 +14,7 @@ from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment.choices import choices_of
-from childasr.experiment.task import Task, takes_waveform
+from childasr.experiment.task import Task
 from childasr.model import DECODED_TOGETHER, Model
 from childasr.model.recognition import Analysis, map_analysed
 from childasr.recognizer import Recognizer
@@ -28,22 +28,21 @@ from childasr.training.stage import Workspace
 logger = logging.getLogger(__name__)
 
 Answers: TypeAlias = Mapping[str, Sequence[str]]
-Result = TypeVar("Result")
-
-
-class Scored(NamedTuple):
-    utterance: Utterance
-    adapted: Adapted
-    frames: int
-    """Those of the front end."""
-    scores: Mapping[type, Any]
-    """By class of task."""
 
 
 class Search(NamedTuple):
     task: Task
     settings: SearchSettings
     part: str
+
+
+class Decoded(NamedTuple):
+    id: str
+    words: dict[Any, list[str]]
+    seconds: dict[Any, Seconds]
+    """Both by the key of each search whose task has the utterance."""
+    choices: Mapping[str, float]
+    applied: tuple[bool, ...]
 
 
 class Recognised(TypedDict):
@@ -61,51 +60,48 @@ class Portion:
     """Utterances that are adapted together. Between passes it holds their models, and no audio."""
 
     def __init__(
-        self,
-        recognizer: Recognizer,
-        utterances: Sequence[Utterance],
-        tasks: Collection[Task],
-        answers: Answers | None,
+        self, recognizer: Recognizer, utterances: Sequence[Utterance], answers: Answers | None
     ) -> None:
         self._recognizer, self._utterances, self._answers = recognizer, utterances, answers
-        self._kinds = {type(task): task for task in tasks}
-        self._wanted = [n for n, u in enumerate(utterances) if _is_wanted(u, tasks)]
         self._adapted: dict[int, Adapted] | None = None
 
-    def map(self, work: Callable[[Scored], Result]) -> list[Result]:
-        """For the tasks' utterances. An unreadable one has no frames."""
+    def decode(self, searches: Mapping[Any, Search]) -> list[Decoded]:
+        """Every call must have the same tasks. An unreadable recording has no frames."""
         base, steps = self._recognizer.model, self._recognizer.steps
+        tasks = [search.task for search in searches.values()]
+        wanted = [n for n, u in enumerate(self._utterances) if _is_wanted(u, tasks)]
         loaded = map_threads(partial(_load, base), self._utterances)
         if self._adapted is None:
-            self._adapted = self._adapt({n: w for n, w in enumerate(loaded) if w is not None})
-        adapted = [self._adapted.get(n, Adapted(base, (False,) * len(steps))) for n in self._wanted]
-        waveforms = [torch.zeros(1) if (w := loaded[n]) is None else w for n in self._wanted]
+            readable = {n: waveform for n, waveform in enumerate(loaded) if waveform is not None}
+            self._adapted = self._adapt(readable, [n for n in wanted if n in readable])
+        adapted = [self._adapted.get(n, Adapted(base, (False,) * len(steps))) for n in wanted]
+        waveforms = [torch.zeros(1) if (w := loaded[n]) is None else w for n in wanted]
 
-        def scored(number: int, analysis: Analysis) -> Result:
-            model, frames = adapted[number].model, analysis.frames
-            scores = {
-                kind: task.score(model, waveforms[number] if takes_waveform(task) else frames)
-                for kind, task in self._kinds.items()
-            }
-            utterance = self._utterances[self._wanted[number]]
-            return work(
-                Scored(utterance, adapted[number], len(frames) * model.emission.stride, scores)
-            )
+        def decoded(place: int, analysis: Analysis) -> Decoded:
+            id, (model, applied) = self._utterances[wanted[place]].id, adapted[place]
+            frames = len(analysis.frames) * model.emission.stride
+            one = Decoded(id, {}, {}, choices_of(base.frontend, model.frontend, frames), applied)
+            scores: dict[type, Any] = {}
+            for key, (task, settings, part) in searches.items():
+                if id in task.references:
+                    if (kind := type(task)) not in scores:
+                        whole = getattr(task, "takes_waveform", False)
+                        scores[kind] = task.score(
+                            model, waveforms[place] if whole else analysis.frames
+                        )
+                    clock = time.perf_counter()
+                    one.words[key] = list(task.decode(model, scores[kind], settings, part))
+                    one.seconds[key] = time.perf_counter() - clock
+            return one
 
-        return map_analysed(scored, [model for model, _ in adapted], waveforms)
+        return map_analysed(decoded, [model for model, _ in adapted], waveforms)
 
-    def _adapt(self, readable: Mapping[int, Tensor]) -> dict[int, Adapted]:
-        answers, places = self._answers, {number: place for place, number in enumerate(readable)}
-        wanted = [number for number in self._wanted if number in readable]
-        adapted = adapt_to_speaker(
-            self._recognizer.model,
-            self._recognizer.steps,
-            list(readable.values()),
-            known=None
-            if answers is None
-            else [answers.get(self._utterances[n].id, ()) for n in readable],
-            wanted=[places[number] for number in wanted],
-        )
+    def _adapt(self, readable: Mapping[int, Tensor], wanted: Sequence[int]) -> dict[int, Adapted]:
+        model, steps, known = self._recognizer.model, self._recognizer.steps, None
+        if self._answers is not None:
+            known = [self._answers.get(self._utterances[n].id, ()) for n in readable]
+        places = [place for place, number in enumerate(readable) if number in wanted]
+        adapted = adapt_to_speaker(model, steps, [*readable.values()], known=known, wanted=places)
         return dict(zip(wanted, adapted, strict=True))
 
 
@@ -127,7 +123,7 @@ def portions(
             share.of([u for u in utterances if _is_wanted(u, tasks)]), DECODED_TOGETHER
         )
     recognizer = recognizer.to(share.device)
-    return (Portion(recognizer, group, tasks, answers) for group in counted(groups))
+    return (Portion(recognizer, group, answers) for group in counted(groups))
 
 
 def recognise(
@@ -163,42 +159,17 @@ def recognise(
     return result
 
 
-def decode(scored: Scored, search: Search) -> list[str]:
-    task, settings, part = search
-    return list(task.decode(scored.adapted.model, scored.scores[type(task)], settings, part))
-
-
-class _Decoded(NamedTuple):
-    id: str
-    words: dict[str, list[str]]
-    seconds: dict[str, Seconds]
-    """Both by task."""
-    choices: Mapping[str, float]
-    applied: tuple[bool, ...]
-
-
 def _decode_share(
     recognizer: Recognizer,
     searches: Mapping[str, Search],
     utterances: Sequence[Utterance],
     answers: Answers | None,
     share: Share,
-) -> tuple[list[_Decoded], Seconds, int]:
+) -> tuple[list[Decoded], Seconds, int]:
     """With the time that it took, and the number of threads."""
-
-    def decoded(scored: Scored) -> _Decoded:
-        id, (model, applied), words, seconds = scored.utterance.id, scored.adapted, {}, {}
-        for task, search in searches.items():
-            if id in search.task.references:
-                clock = time.perf_counter()
-                words[task] = decode(scored, search)
-                seconds[task] = time.perf_counter() - clock
-        choices = choices_of(recognizer.model.frontend, model.frontend, scored.frames)
-        return _Decoded(id, words, seconds, choices, applied)
-
     start, tasks = time.perf_counter(), [search.task for search in searches.values()]
     own = portions(recognizer, utterances, tasks, share, answers)
-    results = [one for portion in own for one in portion.map(decoded)]
+    results = [one for portion in own for one in portion.decode(searches)]
     return results, time.perf_counter() - start, torch.get_num_threads()
 
 

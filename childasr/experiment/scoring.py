@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any, TypeAlias
 
@@ -55,9 +56,11 @@ class Outcome:
     """The system to compare this one with."""
     models: int | None = None
 
-    def __post_init__(self) -> None:
-        if not len(self.utterances) == len(self.references) == len(self.hypotheses):
-            raise ValueError("Every utterance needs one reference and one hypothesis.")
+    @cached_property
+    def counts(self) -> dict[str, tuple[int, ...]]:
+        """By id: substitutions, deletions, insertions and the reference's length."""
+        triples = zip(self.utterances, self.references, self.hypotheses, strict=True)
+        return {u.id: (*count_errors(said, decoded), len(said)) for u, said, decoded in triples}
 
 
 def grouped(rows: Iterable[Any], *fields: str) -> dict[Any, list[Any]]:
@@ -70,11 +73,7 @@ def grouped(rows: Iterable[Any], *fields: str) -> dict[Any, list[Any]]:
 
 def corpus_groups(corpora: Iterable[str]) -> dict[str, Group]:
     """A group for each corpus of a mixture, under its name."""
-
-    def within(corpus: str) -> Group:
-        return lambda utterance: utterance.corpus == corpus
-
-    return {corpus: within(corpus) for corpus in corpora}
+    return {name: partial(lambda own, u: u.corpus == own, name) for name in corpora}
 
 
 def is_corpus(group: str) -> bool:
@@ -86,50 +85,32 @@ def score(outcomes: Sequence[Outcome], groups: Mapping[str, Group] = GROUPS) -> 
 
     A row is compared with its baseline if that recognised all of the row's utterances too.
     """
-    tallies = {(o.system, o.task, o.part): _tally(o) for o in outcomes}
-    if len(tallies) < len(outcomes):
-        raise ValueError("A system has two outcomes for the same task and part.")
-    rows = []
-    for outcome in outcomes:
-        tally = tallies[outcome.system, outcome.task, outcome.part]
-        baseline_tally: _Tally = {}
-        if outcome.baseline is not None and outcome.baseline != outcome.system:
-            baseline_tally = tallies.get((outcome.baseline, outcome.task, outcome.part), {})
-        for group, includes in groups.items():
-            if members := [utterance for utterance in outcome.utterances if includes(utterance)]:
-                rows.append(_row(outcome, group, members, tally, baseline_tally))
-    return rows
+    by_key = {(outcome.system, outcome.task, outcome.part): outcome for outcome in outcomes}
+    return [
+        _row(
+            outcome,
+            group,
+            members,
+            by_key.get((outcome.baseline or "", outcome.task, outcome.part)),
+        )
+        for outcome in outcomes
+        for group, includes in groups.items()
+        if (members := [*filter(includes, outcome.utterances)])
+    ]
 
 
-_Tally: TypeAlias = Mapping[str, tuple[int, ...]]
-"""For each utterance id: substitutions, deletions, insertions and the reference's length."""
-
-
-def _tally(outcome: Outcome) -> _Tally:
-    triples = zip(outcome.utterances, outcome.references, outcome.hypotheses, strict=True)
-    return {u.id: (*count_errors(said, hypothesis), len(said)) for u, said, hypothesis in triples}
-
-
-def _row(
-    outcome: Outcome,
-    group: str,
-    members: Sequence[Utterance],
-    tally: _Tally,
-    baseline_tally: _Tally,
-) -> Row:
-    counts = _sum_by_speaker(members, tally)
+def _row(outcome: Outcome, group: str, members: Sequence[Utterance], other: Outcome | None) -> Row:
+    counts = _sum_by_speaker(members, outcome)
     substitutions, deletions, insertions, total = counts.sum(axis=0).tolist()
     # One set of draws serves both systems, which is what pairs the comparison.
     draws = draw_speakers(len(counts))
     rate, resampled = _rate(counts.sum(axis=0)), _rate(draws @ counts)
 
     baseline = difference = difference_interval = None
-    if all(utterance.id in baseline_tally for utterance in members):
-        baseline_counts = _sum_by_speaker(members, baseline_tally)
-        baseline, difference = outcome.baseline, float(rate - _rate(baseline_counts.sum(axis=0)))
-        difference_interval = percentile_interval(
-            resampled - _rate(draws @ baseline_counts), len(counts)
-        )
+    if other and other is not outcome and all(u.id in other.counts for u in members):
+        theirs = _sum_by_speaker(members, other)
+        baseline, difference = other.system, float(rate - _rate(theirs.sum(axis=0)))
+        difference_interval = percentile_interval(resampled - _rate(draws @ theirs), len(counts))
     return Row(
         system=outcome.system,
         task=outcome.task,
@@ -152,10 +133,10 @@ def _row(
     )
 
 
-def _sum_by_speaker(utterances: Sequence[Utterance], tally: _Tally) -> np.ndarray:
+def _sum_by_speaker(utterances: Sequence[Utterance], outcome: Outcome) -> np.ndarray:
     speakers, owners = np.unique([u.speaker for u in utterances], return_inverse=True)
     counts = np.zeros((len(speakers), 4), np.int64)
-    np.add.at(counts, owners, [tally[u.id] for u in utterances])
+    np.add.at(counts, owners, [outcome.counts[u.id] for u in utterances])
     return counts
 
 

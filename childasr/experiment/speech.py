@@ -1,20 +1,17 @@
 """Choosing whose speech a system learns from, and how much of it."""
 
-import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from random import Random
 from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from childasr.audio import Seconds
-from childasr.corpus.splits import first_seconds
-from childasr.corpus.utterance import Audio, Utterance, by_speaker
-from childasr.errors import InputError, SettingError
+from childasr.corpus.splits import first_seconds, in_turns
+from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.errors import SettingError
 from childasr.experiment.excerpts import runs_of
-from childasr.experiment.scoring import GROUPS
+from childasr.experiment.scoring import GROUPS, grouped
 from childasr.experiment.small_vocabulary import commonest, covering
 
 SPEAKERS: Mapping[str, Callable[[Utterance], bool]] = {
@@ -24,7 +21,6 @@ SPEAKERS: Mapping[str, Callable[[Utterance], bool]] = {
 }
 TrainPortion = Literal["all", "training", "validation", "other_words", "acoustic", "calibration"]
 
-_SAMPLE_RATE = 16000
 _SPEAKERS_PER_HELD_OUT = 7
 
 
@@ -58,10 +54,8 @@ def _split(term: str) -> tuple[str | None, str]:
 
 def first_speakers(utterances: Sequence[Utterance], most: int | None) -> list[Utterance]:
     """The speech of so many speakers, by name. Corpora take turns, so that none is left out."""
-    corpora = dict.fromkeys(utterance.corpus for utterance in utterances)
-    names = (sorted({u.speaker for u in utterances if u.corpus == corpus}) for corpus in corpora)
-    turns = [name for turn in itertools.zip_longest(*names) for name in turn if name is not None]
-    chosen = set(turns[:most])
+    names = (sorted(by_speaker(spoken)) for spoken in grouped(utterances, "corpus").values())
+    chosen = set(in_turns(names)[:most])
     return [utterance for utterance in utterances if utterance.speaker in chosen]
 
 
@@ -96,36 +90,19 @@ class ChildSpeech:
             kept = {utterance.id for utterance in train}
         else:
             in_order = (voices[speaker] for speaker in speakers)
-            kept, _ = first_seconds(in_order, 60 * self.minutes, lambda u: _duration(u.audio))
+            kept, _ = first_seconds(in_order, 60 * self.minutes)
         if self.common_words:
             spare = [u for s in speakers if s not in validating for u in voices[s] if u.id in kept]
             needed = covering(spare, commonest(train, self.common_words), self.tokens)
             kept = kept - {u.id for u in spare} | {u.id for u in needed}
-        calibrating = _calibration_speakers(train)
-        return [
-            utterance
-            for utterance in train
-            if (utterance.id in kept or not utterance.is_child)
-            and name
-            in (
-                "all",
-                "validation" if utterance.speaker in validating else "training",
-                "calibration" if utterance.speaker in calibrating else "acoustic",
-            )
-        ]
-
-
-def _calibration_speakers(train: Sequence[Utterance]) -> set[str]:
-    """A share of each corpus's children, and of its adults, by name."""
-    groups: dict[tuple[str | None, bool], set[str]] = {}
-    for utterance in train:
-        groups.setdefault((utterance.corpus, utterance.is_child), set()).add(utterance.speaker)
-    return {name for names in groups.values() for name in sorted(names)[1::_SPEAKERS_PER_HELD_OUT]}
-
-
-@lru_cache(maxsize=100_000)
-def _duration(audio: Audio) -> Seconds:
-    try:
-        return len(audio.load(_SAMPLE_RATE)) / _SAMPLE_RATE
-    except InputError:
-        return 0.0
+        # A share of each corpus's children, and of its adults, by name.
+        groups = (
+            sorted(by_speaker(group)) for group in grouped(train, "corpus", "is_child").values()
+        )
+        calibrating = {speaker for group in groups for speaker in group[1::_SPEAKERS_PER_HELD_OUT]}
+        aside = validating if name in ("validation", "training") else calibrating
+        is_aside = name in ("validation", "calibration")
+        allowed = [u for u in train if u.id in kept or not u.is_child]
+        return (
+            allowed if name == "all" else [u for u in allowed if (u.speaker in aside) == is_aside]
+        )

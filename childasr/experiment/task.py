@@ -42,7 +42,10 @@ class Task(Protocol):
         """The model as it is saved, to do this task by itself."""
 
     def score(self, model: Model, features: Float[Tensor, "frame feature"]) -> Any:
-        """The work on one recording that all settings, and all tasks of this class, share."""
+        """The work on one recording that all settings, and all tasks of this class, share.
+
+        A task with the attribute `takes_waveform` is given the recording in place of the features.
+        """
 
     def decode(
         self, model: Model, scores: Any, settings: SearchSettings, part: str
@@ -61,8 +64,3 @@ def held_out(corpus: Corpus, part: str, tasks: Iterable[Task]) -> list[Utterance
     """Dev or test, and any `excerpts` that the tasks have cut from it."""
     cut = {u.id: u for task in tasks for u in getattr(task, "excerpts", {}).get(part, ())}
     return [*getattr(corpus, part), *cut.values()]
-
-
-def takes_waveform(task: Task) -> bool:
-    """Whether its `score` is to be given the recording in place of the features."""
-    return getattr(task, "takes_waveform", False)

@@ -12,10 +12,10 @@ from torch import Tensor
 from childasr.corpus.utterance import Corpus, Utterance, spoken_phones
 from childasr.errors import SettingError
 from childasr.experiment.language_models import member_of, respelt, text_ngrams, vocabularies_of
+from childasr.experiment.scoring import grouped
 from childasr.experiment.task import Grid
 from childasr.language.english.dictionary import english_lexicon
 from childasr.language.english.ngram import commonest_words, english_ngram
-from childasr.language.lexicon import Lexicon
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.lm.mixing import mix, prune
 from childasr.lm.ngram import NgramModel
@@ -120,8 +120,7 @@ class Words:
         lexicon, text_weight = corpus.lexicon, text_weight if language_model else 1.0
         parts = [(respelt(lexicon, language_model), 1 - text_weight)] if language_model else []
         if text_weight:
-            text = {utterance.id: utterance.words or () for utterance in corpus.train}
-            parts += text_ngrams(corpus, text, vocabularies, self.order, text_weight)
+            parts += text_ngrams(corpus, _said(corpus.train), vocabularies, self.order, text_weight)
         if self.english_weight:
             english = english_ngram(lexicon.words)
             if 2 * sum(word in lexicon for word in english.words) < len(lexicon.words):
@@ -131,9 +130,7 @@ class Words:
                 )
             parts.append((english, self.english_weight / (1 - self.english_weight)))
         grammar = Grammar(lexicon, _mixed(parts, self.most_ngrams))
-        return GrammarTask(
-            grammar, {u.id: u.words for u in _held_out(corpus) if u.words}, self.tuning
-        )
+        return GrammarTask(grammar, _said(corpus.dev + corpus.test), self.tuning)
 
 
 @dataclass(frozen=True)
@@ -151,16 +148,16 @@ class EverydayWords:
         lexicon = english_lexicon()
         text = {u.id: [word.lower() for word in u.words or ()] for u in corpus.train}
         common = [word for word in commonest_words() if word in lexicon][: self.words]
-        vocabularies: dict[str | None, set[str]] = {}
-        for utterance in corpus.train:
-            known = (word for word in text[utterance.id] if word in lexicon)
-            vocabularies.setdefault(utterance.corpus, set()).update(known)
+        vocabularies = {
+            name: {word for u in spoken for word in text[u.id] if word in lexicon}
+            for name, spoken in grouped(corpus.train, "corpus").items()
+        }
         english = english_ngram(sorted(set(common).union(*vocabularies.values())))
         parts = [
             (english, 1 - self.text_weight),
             *text_ngrams(corpus, text, vocabularies, 3, self.text_weight),
         ]
-        said = {u.id: tuple(map(str.lower, u.words)) for u in _held_out(corpus) if u.words}
+        said = {u.id: tuple(map(str.lower, u.words)) for u in corpus.dev + corpus.test if u.words}
         mixture = _mixed(parts, self.most_ngrams)
         mixture = in_half_precision(mixture) if is_large(mixture) else mixture
         grammar = Grammar(lexicon, mixture, rescoring=self.rescoring)
@@ -179,11 +176,11 @@ class Phones:
         corpus = member_of(corpus, self.corpus)
         phones = corpus.lexicon.phones
         text = spoken_phones(corpus.train, corpus.lexicon)
-        parts = text_ngrams(
-            corpus, text, dict.fromkeys(vocabularies_of(corpus), phones), self.order
-        )
+        vocabularies = dict.fromkeys(vocabularies_of(corpus), phones)
+        parts = text_ngrams(corpus, text, vocabularies, self.order)
         grammar = Grammar.phone_loop(phones, mix(parts) if parts[1:] else parts[0][0])
-        return GrammarTask(grammar, spoken_phones(_held_out(corpus), corpus.lexicon), self.tuning)
+        said = spoken_phones(corpus.dev + corpus.test, corpus.lexicon)
+        return GrammarTask(grammar, said, self.tuning)
 
 
 @dataclass(frozen=True)
@@ -198,11 +195,7 @@ class WordLoop:
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask | None:
         words = set(filter(None, map(corpus.lexicon.find, self.words)))
         borrowed = tuple(u for u in corpus.train if u.is_child and self.train_children)
-        said = {
-            u.id: u.words
-            for u in _held_out(corpus) + borrowed
-            if u.words and words.issuperset(u.words)
-        }
+        said = _said(u for u in corpus.dev + corpus.test + borrowed if words >= {*(u.words or ())})
         if not words:
             return None
         return GrammarTask(Grammar.word_loop(corpus.lexicon, words), said, self.tuning)
@@ -215,25 +208,22 @@ class Prompts:
     tuning: Grid
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask | None:
-        said = {u.id: u.words for u in _held_out(corpus) if u.is_child and u.words}
-        dev, test = (
-            [said[u.id] for u in part if u.id in said] for part in (corpus.dev, corpus.test)
-        )
-        grammar = self._grammar(corpus.lexicon, test)
-        if grammar is None:
-            return None
-        return GrammarTask(grammar, said, self.tuning, self._grammar(corpus.lexicon, dev))
+        def unigram(text: Collection[tuple[str, ...]]) -> Grammar | None:
+            if not (
+                words := {word for prompt in text for word in prompt if word in corpus.lexicon}
+            ):
+                return None
+            lexicon = Grammar.word_loop(corpus.lexicon, words).lexicon
+            return Grammar(lexicon, estimate_ngram([*text], words, 1))
 
-    def _grammar(self, lexicon: Lexicon, text: list[tuple[str, ...]]) -> Grammar | None:
-        words = {word for prompt in text for word in prompt if word in lexicon}
-        if not words:
-            return None
-        return Grammar(Grammar.word_loop(lexicon, words).lexicon, estimate_ngram(text, words, 1))
+        dev, test = (_said(u for u in part if u.is_child) for part in (corpus.dev, corpus.test))
+        grammar = unigram(test.values())
+        return grammar and GrammarTask(grammar, dev | test, self.tuning, unigram(dev.values()))
 
 
 def _mixed(parts: Sequence[tuple[NgramModel, float]], most_ngrams: int) -> NgramModel:
     return prune(mix(parts), most_ngrams) if parts[1:] else parts[0][0]
 
 
-def _held_out(corpus: Corpus) -> tuple[Utterance, ...]:
-    return corpus.dev + corpus.test
+def _said(utterances: Iterable[Utterance]) -> dict[str, tuple[str, ...]]:
+    return {utterance.id: utterance.words for utterance in utterances if utterance.words}

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from childasr.corpus.splits import in_turns
 from childasr.corpus.utterance import Utterance, by_speaker
-from childasr.experiment.recognition import Scored, Search, decode, portions
+from childasr.experiment.recognition import Search, portions
 from childasr.experiment.task import Grid, Task
 from childasr.recognizer import Recognizer
 from childasr.runtime.progress import counted
@@ -19,9 +20,7 @@ ErrorCounter = Callable[[Sequence[SearchSettings]], Sequence[int]]
 
 def tuning_subset(utterances: Sequence[Utterance], most: int) -> list[Utterance]:
     """A fixed subset that takes from every speaker in turn."""
-    speakers = by_speaker(utterances).values()
-    places = {u.id: i for spoken in speakers for i, u in enumerate(spoken)}
-    return sorted(utterances, key=lambda utterance: places[utterance.id])[:most]
+    return in_turns(by_speaker(utterances).values())[:most]
 
 
 def tune(
@@ -63,13 +62,15 @@ def _tuned(
     own = list(portions(recognizer, utterances, [task], share))
 
     def errors(line: Sequence[SearchSettings]) -> list[int]:
-        def of_one(scored: Scored) -> list[int]:
-            said = task.references[scored.utterance.id]
-            return [count_errors(said, decode(scored, Search(task, s, "dev"))).errors for s in line]
-
-        rows = [row for portion in counted(own) for row in portion.map(of_one)]
-        rows = [row for some in share.gathered(rows) for row in some]
-        return [sum(row[place] for row in rows) for place in range(len(line))]
+        searches = {settings: Search(task, settings, "dev") for settings in line}
+        decoded = [one for portion in counted(own) for one in portion.decode(searches)]
+        counts = [
+            sum(
+                count_errors(task.references[one.id], one.words[settings]).errors for one in decoded
+            )
+            for settings in line
+        ]
+        return [*map(sum, zip(*share.gathered(counts), strict=True))]
 
     return descend(recognizer.model.search, task.grid, errors)
 

@@ -1,7 +1,7 @@
 """An utterance that is synthesised when it is asked for, and knows the truth about itself."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate, groupby
@@ -64,8 +64,8 @@ class SyntheticAudio:
     def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
         if sample_rate <= 0:
             raise SettingError(f"sample_rate={sample_rate} is not positive. Try {SAMPLE_RATE}.")
-        tokens = articulate(self.pronunciations, self.voice, self.seed)
-        samples = synthesise(tokens, self.voice, self.seed)
+        gestures = articulate(self.pronunciations, self.voice, self.seed)
+        samples = synthesise(gestures, self.voice, self.seed)
         if sample_rate != SAMPLE_RATE:
             samples = soxr.resample(samples, SAMPLE_RATE, sample_rate)
         return torch.from_numpy(samples)
@@ -80,23 +80,22 @@ class SyntheticAudio:
     @property
     def phone_spans(self) -> tuple[TrueSpan, ...]:
         """The phones, without pauses. A stop starts with its closure."""
-        return tuple(span for _, span in self._phones_by_word())
+        return tuple(
+            self._spans(lambda word, phone: (self.pronunciations[word][phone], word, phone))
+        )
 
     @property
     def word_spans(self) -> tuple[TrueSpan, ...]:
         """The words, without pauses."""
-        spans = []
-        for word, group in groupby(self._phones_by_word(), key=lambda pair: pair[0]):
-            phones = [span for _, span in group]
-            spans.append(TrueSpan(self.words[word], phones[0].start, phones[-1].end))
-        return tuple(spans)
+        return tuple(self._spans(lambda word, phone: (self.words[word], word)))
 
-    def _phones_by_word(self) -> Iterator[tuple[int, TrueSpan]]:
-        tokens = articulate(self.pronunciations, self.voice, self.seed)
-        times = [0.0, *accumulate(token.duration for token in tokens)]
-        for index, token in enumerate(tokens):
-            if token.word is not None:
-                yield token.word, TrueSpan(token.phone, times[index], times[index + 1])
+    def _spans(self, key: Callable[[int, int], tuple]) -> Iterator[TrueSpan]:
+        """For each run of gestures with one key, which begins with its label."""
+        gestures, end = articulate(self.pronunciations, self.voice, self.seed), 0.0
+        for name, run in groupby(gestures, lambda gesture: gesture.place and key(*gesture.place)):
+            start, *_, end = accumulate((gesture.duration for gesture in run), initial=end)
+            if name:
+                yield TrueSpan(name[0], start, end)
 
 
 def speak(

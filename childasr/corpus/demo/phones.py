@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from childasr.audio import Seconds
+from childasr.language.lexicon import SILENCE
 
 Formants: TypeAlias = tuple[float, float, float]
 Spectrum: TypeAlias = tuple[tuple[float, float], ...]
@@ -29,6 +30,12 @@ class Gesture:
     damping: float = 1.0
     """Multiplies the formants' bandwidths."""
     is_closure: bool = False
+    phone: str = SILENCE
+    place: tuple[int, int] | None = None
+    """Once spoken: its word's place in the utterance, and its phone's in the word."""
+    level_db: float = 0.0
+    spectrum_scale: float = 1.0
+    pitch_scale: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,13 @@
-"""From tokens to samples: one tract response for each glottal pulse, plus shaped noise."""
+"""From gestures to samples: one tract response for each glottal pulse, plus shaped noise."""
 
 from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from jaxtyping import Complex, Float, Int
-from numba import njit
+from jaxtyping import Float
 from scipy.fft import irfft, rfftfreq
 
-from childasr.corpus.demo.articulation import SpokenPhone
-from childasr.corpus.demo.phones import Spectrum
+from childasr.corpus.demo.phones import Gesture, Spectrum
 from childasr.corpus.demo.tracks import Tracks, draw_tracks
 from childasr.corpus.demo.tract import response
 from childasr.corpus.demo.voice import Voice
@@ -29,19 +27,19 @@ _REFERENCE_HZ = np.linspace(0, 32000, 641)
 
 
 def synthesise(
-    tokens: Sequence[SpokenPhone], voice: Voice, seed: int
+    gestures: Sequence[Gesture], voice: Voice, seed: int
 ) -> Float[np.ndarray, " sample"]:
     """Float32 samples at `SAMPLE_RATE`."""
     pulse_random, noise_random = np.random.default_rng(seed).spawn(2)
-    tracks = draw_tracks(tokens, voice, _HOP / SAMPLE_RATE)
-    length = round(sum(token.duration for token in tokens) * SAMPLE_RATE)
-    samples = _pulses(tokens, tracks, voice, pulse_random)[:length]
-    samples += _noise(tokens, tracks, voice, noise_random)[:length]
+    tracks = draw_tracks(gestures, voice, _HOP / SAMPLE_RATE)
+    length = round(sum(gesture.duration for gesture in gestures) * SAMPLE_RATE)
+    samples = _pulses(gestures, tracks, voice, pulse_random)[:length]
+    samples += _noise(gestures, tracks, voice, noise_random)[:length]
     return samples * np.float32(10 ** ((_VOWEL_DB + voice.gain_db) / 20))
 
 
 def _pulses(
-    tokens: Sequence[SpokenPhone], tracks: Tracks, voice: Voice, random: np.random.Generator
+    gestures: Sequence[Gesture], tracks: Tracks, voice: Voice, random: np.random.Generator
 ) -> Float[np.ndarray, " sample"]:
     frames = np.arange(len(tracks.pitch_hz))
     cycles = np.cumsum(tracks.pitch_hz) * _HOP / SAMPLE_RATE
@@ -52,53 +50,28 @@ def _pulses(
     starts, fractions = np.divmod(positions * _HOP, 1)
 
     hz = rfftfreq(_RING, 1 / SAMPLE_RATE).astype(np.float32)
-    axes = _reference_axes(hz, tokens, voice)[tracks.gesture[frame]]
+    axes = _reference_axes(hz, gestures, voice)[tracks.gesture[frame]]
     spectra = response(axes, tracks.formants_hz[frame], tracks.damping[frame])
-    _tilt_and_delay(spectra, _tilt(hz, voice), _LEAD + fractions)
-    pulses = irfft(spectra, _RING)
+    phase = np.outer((_LEAD + fractions).astype(np.float32), hz * (-2 * np.pi / SAMPLE_RATE))
+    delay = np.stack([np.cos(phase), np.sin(phase)], axis=-1).view(np.complex64)[..., 0]
+    pulses = irfft(spectra * delay * _tilt(hz, voice), _RING)
 
     # A pulse carries the energy of its whole period, so loudness does not depend on pitch.
     gains = np.sqrt(SAMPLE_RATE / tracks.pitch_hz[frame] / np.einsum("ps,ps->p", pulses, pulses))
     gains *= tracks.voicing[frame] * random.normal(1, _SHIMMER, len(frame))
-    samples = np.zeros(len(frames) * _HOP + _RING, dtype=np.float32)
-    _overlap_add(samples, pulses, gains.astype(np.float32), starts.astype(int))
+    samples = np.zeros(len(frames) * _HOP + _RING, np.float32)
+    for start, pulse in zip(starts.astype(int), pulses * gains[:, None].astype("f4"), strict=True):
+        samples[start : start + _RING] += pulse
     return samples[_LEAD:]
 
 
-@njit(nogil=True, cache=True)
-def _tilt_and_delay(
-    spectra: Complex[np.ndarray, "pulse bin"],
-    tilt: Float[np.ndarray, " bin"],
-    delay_samples: Float[np.ndarray, " pulse"],
-) -> None:
-    for pulse in range(len(spectra)):
-        step = np.exp(-2j * np.pi * delay_samples[pulse] / _RING)
-        phasor = 1 + 0j
-        for k in range(len(tilt)):
-            spectra[pulse, k] *= phasor * tilt[k]
-            phasor *= step
-
-
-@njit(nogil=True, cache=True)
-def _overlap_add(
-    samples: Float[np.ndarray, " sample"],
-    pulses: Float[np.ndarray, "pulse ring"],
-    gains: Float[np.ndarray, " pulse"],
-    starts: Int[np.ndarray, " pulse"],
-) -> None:
-    for pulse in range(len(pulses)):
-        target, gain = samples[starts[pulse] :], gains[pulse]
-        for offset in range(_RING):
-            target[offset] += gain * pulses[pulse, offset]
-
-
 def _noise(
-    tokens: Sequence[SpokenPhone], tracks: Tracks, voice: Voice, random: np.random.Generator
+    gestures: Sequence[Gesture], tracks: Tracks, voice: Voice, random: np.random.Generator
 ) -> Float[np.ndarray, " sample"]:
     """Frication, aspiration and the room are independent, so their powers add."""
     hz = rfftfreq(2 * _HOP, 1 / SAMPLE_RATE).astype(np.float32)
-    axes = _reference_axes(hz, tokens, voice)
-    power = _frication_spectra(axes, tokens)[tracks.gesture]
+    axes = _reference_axes(hz, gestures, voice)
+    power = _frication_spectra(axes, gestures)[tracks.gesture]
     power *= np.square(tracks.frication, dtype=np.float32)[:, None]
 
     breathy = tracks.aspiration > _INAUDIBLE
@@ -122,26 +95,25 @@ def _noise(
 
 
 def _reference_axes(
-    hz: Float[np.ndarray, " bin"], tokens: Sequence[SpokenPhone], voice: Voice
+    hz: Float[np.ndarray, " bin"], gestures: Sequence[Gesture], voice: Voice
 ) -> Float[np.ndarray, "gesture bin"]:
     """For each gesture, the reference frequencies that the voice moves to `hz`."""
     axes = {
         phone: np.interp(hz, voice.warp(_REFERENCE_HZ, phone), _REFERENCE_HZ)
-        for phone in {token.phone for token in tokens}
+        for phone in {gesture.phone for gesture in gestures}
     }
-    return np.array([axes[t.phone] for t in tokens for _ in t.gestures], dtype=np.float32)
+    return np.array([axes[gesture.phone] for gesture in gestures], dtype=np.float32)
 
 
 def _frication_spectra(
-    axes: Float[np.ndarray, "gesture bin"], tokens: Sequence[SpokenPhone]
+    axes: Float[np.ndarray, "gesture bin"], gestures: Sequence[Gesture]
 ) -> Float[np.ndarray, "gesture bin"]:
     """Power spectra whose mean is 1 for the reference voice; a warp moves them and nothing more."""
     spectra = np.zeros(axes.shape, dtype=np.float32)
-    pairs = ((token, gesture) for token in tokens for gesture in token.gestures)
-    for row, (token, gesture) in enumerate(pairs):
+    for row, gesture in enumerate(gestures):
         if gesture.spectrum:
             power = _tabulate(gesture.spectrum)
-            spectra[row] = np.interp(axes[row] / token.scales[3], _REFERENCE_HZ, power)
+            spectra[row] = np.interp(axes[row] / gesture.spectrum_scale, _REFERENCE_HZ, power)
     return spectra
 
 

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from scipy.ndimage import gaussian_filter1d
 
 from childasr.audio import Seconds
-from childasr.corpus.demo.articulation import SpokenPhone
+from childasr.corpus.demo.phones import Gesture
 from childasr.corpus.demo.voice import Voice
 
 # Standard deviations of the smoothing windows at tempo 1.
@@ -33,10 +33,9 @@ class Tracks:
     frication: Float[np.ndarray, " frame"]
 
 
-def draw_tracks(tokens: Sequence[SpokenPhone], voice: Voice, frame_period: Seconds) -> Tracks:
+def draw_tracks(gestures: Sequence[Gesture], voice: Voice, frame_period: Seconds) -> Tracks:
     """Frame `i` is centred on `i * frame_period`, and the last lies beyond the utterance's end."""
-    pairs = [(token, gesture) for token in tokens for gesture in token.gestures]
-    ends = np.cumsum([gesture.duration for _, gesture in pairs])
+    ends = np.cumsum([gesture.duration for gesture in gestures])
     times = np.arange(int(ends[-1] / frame_period) + 2) * frame_period
     current = np.searchsorted(ends[:-1], times, side="right")
 
@@ -44,17 +43,17 @@ def draw_tracks(tokens: Sequence[SpokenPhone], voice: Voice, frame_period: Secon
         steps = np.asarray(targets, dtype=float)[current]
         return gaussian_filter1d(steps, width / voice.tempo / frame_period, axis=0, mode="nearest")
 
-    formants = np.array([g.formants for _, g in pairs]) * [t.scales[:3] for t, _ in pairs]
-    dominance = np.array([[g.dominance] for _, g in pairs])
-    levels_db = np.array([(g.voicing_db, g.aspiration_db, g.frication_db) for _, g in pairs])
-    levels = 10 ** ((levels_db + [[t.level_db] for t, _ in pairs]) / 20)
+    formants = np.array([g.formants for g in gestures])
+    dominance = np.array([[g.dominance] for g in gestures])
+    levels_db = np.array([(g.voicing_db, g.aspiration_db, g.frication_db) for g in gestures])
+    levels = 10 ** ((levels_db + [[g.level_db] for g in gestures]) / 20)
     voicing, aspiration = smooth(levels[:, :2], _ONSET).T
     declination = 1 + _DECLINATION * (0.5 - times / ends[-1])
-    pitch_scale = smooth([t.pitch_scale for t, _ in pairs], _INTONATION)
+    pitch_scale = smooth([g.pitch_scale for g in gestures], _INTONATION)
     return Tracks(
         gesture=current,
         formants_hz=smooth(dominance * formants, _GLIDE) / smooth(dominance, _GLIDE),
-        damping=smooth([g.damping for _, g in pairs], _ONSET),
+        damping=smooth([g.damping for g in gestures], _ONSET),
         pitch_hz=voice.pitch_hz * declination * pitch_scale,
         voicing=voicing,
         aspiration=aspiration,

@@ -8,7 +8,6 @@ from functools import cache
 
 import numpy as np
 from jaxtyping import Complex, Float
-from numba import njit
 
 _BANDWIDTHS_HZ = (80.0, 110.0, 160.0)
 _TUBE_HZ = 540.0
@@ -25,34 +24,13 @@ def response(
     damping: Float[np.ndarray, " frame"],
 ) -> Complex[np.ndarray, "frame bin"]:
     """From the glottis to the microphone, minimum phase, at an arbitrary gain."""
-    return _cascade(hz, formants_hz, damping, _fixed_response())
-
-
-@njit(nogil=True, cache=True, error_model="numpy")
-def _cascade(
-    hz: np.ndarray, formants_hz: np.ndarray, damping: np.ndarray, fixed: np.ndarray
-) -> np.ndarray:
-    frames, bins = hz.shape
-    spectra = np.empty((frames, bins), dtype=np.complex64)
-    # Real and imaginary parts apart, in single precision, let the inner loop be vectorised.
-    real, imag = np.empty(bins, dtype=np.float32), np.empty(bins, dtype=np.float32)
-    one = np.float32(1)
-    for frame in range(frames):
-        axis = hz[frame]
-        for k in range(bins):
-            entry = fixed[min(int(axis[k] / _TABLE_STEP_HZ + 0.5), len(fixed) - 1)]
-            real[k], imag[k] = entry.real, entry.imag
-        for formant in range(len(_BANDWIDTHS_HZ)):
-            inverse_square = np.float32(1 / (formants_hz[frame, formant] ** 2))
-            loss = np.float32(_BANDWIDTHS_HZ[formant] * damping[frame] * inverse_square)
-            for k in range(bins):
-                a, b = one - axis[k] * axis[k] * inverse_square, axis[k] * loss
-                gain = one / (a * a + b * b)
-                x, y = gain * real[k], gain * imag[k]
-                real[k], imag[k] = x * a + y * b, y * a - x * b
-        for k in range(bins):
-            spectra[frame, k] = complex(real[k], imag[k])
-    return spectra
+    fixed, formants = _fixed_response(), formants_hz.astype(np.float32).T[..., None]
+    poles, pole = np.ones(hz.shape, np.complex64), np.empty(hz.shape, np.complex64)
+    for formant, bandwidth in zip(formants, _BANDWIDTHS_HZ, strict=True):
+        pole.real = 1 - np.square(hz / formant)
+        pole.imag = hz * (bandwidth * damping[:, None].astype(np.float32) / formant**2)
+        poles *= pole
+    return fixed.take((hz / _TABLE_STEP_HZ + 0.5).astype(int), mode="clip") / poles
 
 
 @cache

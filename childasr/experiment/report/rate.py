@@ -11,7 +11,6 @@ from childasr.experiment.choices import DURATION_FACTORS, FRAME_PERIODS
 from childasr.experiment.report.plot import Panel, Plot, Points, chart
 from childasr.experiment.scoring import LEAST_SPEAKERS, Outcome
 from childasr.experiment.systems import Built
-from childasr.search.edits import count_errors
 from childasr.training.vocal_tract.best_factor import ERROR_RATE
 
 _RATE, _ERRORS = "Syllables a second", "Error rate (%)"
@@ -77,11 +76,8 @@ def _correlation(points: Points) -> str:
 
 
 def _binned(outcome: Outcome, rates: Mapping[str, float]) -> Points:
-    triples = zip(outcome.utterances, outcome.references, outcome.hypotheses, strict=True)
     counts = sorted(
-        (rates[u.id], count_errors(said, hypothesis).errors, len(said))
-        for u, said, hypothesis in triples
-        if u.id in rates
+        (rates[id], sum(errors), n) for id, (*errors, n) in outcome.counts.items() if id in rates
     )
     bins = [rows.T for rows in np.array_split(np.array(counts), _BINS) if len(rows)]
     return [(np.median(rate), 100 * errors.sum() / max(n.sum(), 1)) for rate, errors, n in bins]
