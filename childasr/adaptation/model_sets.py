@@ -58,21 +58,14 @@ class PhoneSets:
         """For each phone, its place in `model.sets`."""
         sets, phone_of_state = _sets(model), model.tying.state_phones
         models = [replace(model, emission=model_set.emission) for model_set in sets]
-        scores = [
-            torch.stack(log_emissions(models, waveform), dim=2).cpu() for waveform in waveforms
-        ]
+        scores = [torch.stack(log_emissions(models, w), dim=2).flatten(1).cpu() for w in waveforms]
         first_columns = torch.arange(model.tying.states) * len(sets)
 
         def best(choices: Int[Tensor, "choice phone"]) -> Tensor:
             totals = torch.zeros(len(choices), dtype=torch.double)
             for by_set in scores:
-                mixed = [
-                    by_set.flatten(1).index_select(1, first_columns + choice[phone_of_state])
-                    for choice in choices
-                ]
-                totals += torch.tensor(
-                    [hypothesis.score for hypothesis in model.decode_scores(mixed)]
-                )
+                mixed = [by_set.index_select(1, first_columns + c[phone_of_state]) for c in choices]
+                totals += torch.tensor([path.score for path in model.decode_scores(mixed)])
             return choices[totals.argmax()]
 
         uniform = torch.arange(len(sets))[:, None].repeat(1, len(model.tying.phones))

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 from childasr.alignment import align
 from childasr.corpus.utterance import Audio, Utterance
@@ -16,7 +15,7 @@ class WordTimes:
     """Each utterance is aligned once."""
 
     def __init__(self, aligner: Model) -> None:
-        self._aligner = aligner
+        self._aligner, self._transcripts = aligner, Transcripts(aligner.lexicon, aligner.tying)
         self._spans: dict[tuple[Audio, tuple[str, ...]], list[Span]] = {}
 
     def __call__(self, utterance: Utterance) -> list[Span]:
@@ -30,10 +29,6 @@ class WordTimes:
                 spans = align(replace(self._aligner, lexicon=lexicon), waveform, words).words
             self._spans[key] = spans if len(spans) == len(words) else []
         return self._spans[key]
-
-    @cached_property
-    def _transcripts(self) -> Transcripts:
-        return Transcripts(self._aligner.lexicon, self._aligner.tying)
 
 
 def extent(spans: list[Span], run: slice, before: float, after: float) -> tuple[float, float]:

@@ -1,6 +1,5 @@
 """The stage that adapts any trained model to minutes of speech, with none of its training data."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -8,11 +7,10 @@ from pydantic import Field
 
 from childasr.acoustic.contract import Framewise
 from childasr.adaptation.step import Step
-from childasr.corpus.utterance import Utterance
 from childasr.recognizer import Recognizer
 from childasr.training.blending import blended
 from childasr.training.data.sentences import in_sentences
-from childasr.training.stage import Stage, Workspace
+from childasr.training.stage import Speech, Stage, Workspace
 from childasr.training.vocal_tract.transformed_speech import Normalised
 
 _Share = Annotated[float, Field(ge=0, lt=1)]
@@ -39,7 +37,7 @@ class Adapt:
         return self.whisper if whisper else self.network
 
     def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
     ) -> Recognizer:
         model = recognizer.model
         whisper = bool(model.encoder and model.encoder.padding is not None)

@@ -1,16 +1,14 @@
 """The stage that runs another, for Gaussians or for a network, on transformed speech."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
-from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.nn.dataset import Transform
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Stage, Variation, Workspace
+from childasr.training.stage import Speech, Stage, Variation, Workspace
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Augmented:
     """A child's utterance comes so many times as often as another's."""
 
     def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
     ) -> Recognizer:
         if workspace.variation.transforms:
             raise SettingError("Augmented lies within another. Give all the transforms to one.")

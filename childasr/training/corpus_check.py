@@ -1,10 +1,10 @@
 """Everything that is wrong with a corpus, found before any training."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
 
 from childasr.audio.sources import AudioFile
 from childasr.corpus.assembly import Listing, texts_of, transcribed
@@ -16,7 +16,6 @@ from childasr.corpus.timit import is_timit, load_timit
 from childasr.corpus.utterance import Utterance, by_speaker, spoken_phones
 from childasr.corpus.vocabulary import Dictionary, lexicon_of, unknown_words
 from childasr.errors import InputError
-from childasr.frontend import Frontend
 from childasr.frontend.level import is_silent
 from childasr.language.lexicon import Lexicon
 from childasr.language.registry import DEFAULT_LANGUAGE
@@ -25,6 +24,7 @@ from childasr.model import Model
 from childasr.runtime.jit import map_threads
 from childasr.text.tables import abridged
 from childasr.training.data.usable import checked_frames
+from childasr.training.stage import Speech
 
 _RARE_PHONE = 10
 _CLIPPED_SHARE = 0.01
@@ -41,11 +41,13 @@ class Findings:
     """These lose speech, or make results wrong."""
     advice: list[str] = field(default_factory=list)
 
-
-class _Inspection(NamedTuple):
-    seconds: float
-    digest: str | None
-    findings: Findings
+    @contextmanager
+    def noting(self, before: str = "", after: str = "") -> Iterator[None]:
+        """An `InputError` ends the block, and becomes a problem."""
+        try:
+            yield
+        except InputError as error:
+            self.problems.append(f"{before}{error}{after}")
 
 
 def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Findings:
@@ -53,7 +55,7 @@ def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Finding
     root, findings = Path(root).expanduser().absolute(), Findings()
     if not root.exists():
         raise InputError(f"{root}: no such folder. Name the corpus's folder or its manifest.")
-    splits: dict[str, Sequence[Utterance]] = {}
+    splits: dict[str, Speech] = {}
     if root.is_dir() and is_timit(root):
         corpus = load_timit(root, lexicon=lexicon, separate_dev=True)
         dictionary = Dictionary(Speller(corpus.lexicon, DEFAULT_LANGUAGE), root)
@@ -82,7 +84,9 @@ def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Finding
         words = dictionary.lexicon_for(everything, (), ())
     _check_recordings(splits, words, findings)
     if everything:
-        _check_words(everything, dictionary, words, root, findings)
+        with findings.noting(after=" For this check, write --lexicon in place of data.lexicon=."):
+            dictionary.check_language(everything, words, root)
+            findings.problems += _unknown_words(everything, dictionary, words)
     _check_splits(splits, words, findings)
     return findings
 
@@ -90,47 +94,38 @@ def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Finding
 def _dictionary(
     source: Path | str | None, listings: Mapping[str, Listing], findings: Findings
 ) -> Dictionary:
-    try:
+    with findings.noting(after=" The English dictionary stands in for it in this check."):
         return Dictionary.open(source, texts_of(listings), findings.problems)
-    except InputError as error:
-        findings.problems.append(f"{error} The English dictionary stands in for it in this check.")
-        return Dictionary.open(None, ())
+    return Dictionary.open(None, ())
 
 
 def _listings(root: Path, findings: Findings) -> dict[str, Listing]:
     if root.is_dir() and not split_folders(root) and (subsets := find_subsets(root)):
         return list_subsets(root, subsets, {})
-    try:
+    listings, folders = {}, split_folders(root) if root.is_dir() else {}
+    with findings.noting():
         is_kaldi = any(root.glob("wav.scp")) or any(root.glob("*/wav.scp"))
         if not is_kaldi and (by_manifest := list_by_manifest(root)):
             return by_manifest
         folders = folders_to_list(root)
-    except InputError as error:
-        findings.problems.append(str(error))
-        folders = split_folders(root) if root.is_dir() else {}
-    listings = {}
     for split, folder in folders.items():
-        try:
+        with findings.noting():
             if (folder / "wav.scp").exists():
                 listings[split] = list_data_folder(folder, root, lenient=True)
             else:
                 listings[split] = list_folder(folder, root)
-        except InputError as error:
-            findings.problems.append(str(error))
     return listings
 
 
-def _check_recordings(
-    splits: Mapping[str, Sequence[Utterance]], lexicon: Lexicon, findings: Findings
-) -> None:
+def _check_recordings(splits: Mapping[str, Speech], lexicon: Lexicon, findings: Findings) -> None:
     model, copies = Model.untrained(lexicon), defaultdict(list)
     for split, utterances in splits.items():
         inspections = map_threads(lambda utterance: _inspect(model, utterance), utterances)
-        for utterance, inspection in zip(utterances, inspections, strict=True):
-            findings.problems += inspection.findings.problems
-            findings.advice += inspection.findings.advice
-            copies[inspection.digest].append((split, utterance.id))
-        minutes = sum(inspection.seconds for inspection in inspections) / 60
+        for utterance, (_, digest, found) in zip(utterances, inspections, strict=True):
+            findings.problems += found.problems
+            findings.advice += found.advice
+            copies[digest].append((split, utterance.id))
+        minutes = sum(seconds for seconds, *_ in inspections) / 60
         findings.sizes.append(
             f"{split}: {len(utterances):,} utterances, {len(by_speaker(utterances)):,} speakers, "
             f"{minutes:,.1f} minutes"
@@ -141,17 +136,18 @@ def _check_recordings(
         lines.append(f"{names}: are the same recording. Keep one of them.")
 
 
-def _inspect(model: Model, utterance: Utterance) -> _Inspection:
-    findings, frontend, audio = Findings(), Frontend(), utterance.audio
+def _inspect(model: Model, utterance: Utterance) -> tuple[float, str | None, Findings]:
+    """Its seconds, its digest if it holds any sound, and what is wrong with it."""
+    findings, frontend, audio = Findings(), model.frontend, utterance.audio
     name = f"{audio.path} ({utterance.id})" if isinstance(audio, AudioFile) else utterance.id
     try:
         waveform = audio.load(frontend.sample_rate)
     except InputError as error:
-        return _Inspection(0.0, None, Findings(problems=[str(error)]))
+        return 0.0, None, Findings(problems=[str(error)])
     seconds, power = len(waveform) / frontend.sample_rate, frontend.spectra([waveform]).power[0]
     if is_silent(power):
         findings.problems.append(f"{name}: holds only silence. Record it again, or leave it out.")
-        return _Inspection(seconds, None, findings)
+        return seconds, None, findings
     if (waveform.abs() >= 0.999 * waveform.abs().max()).float().mean() > _CLIPPED_SHARE:
         findings.advice.append(
             f"{name}: is clipped, which costs accuracy. Record at a lower level."
@@ -167,43 +163,26 @@ def _inspect(model: Model, utterance: Utterance) -> _Inspection:
         phones or (None if word in model.lexicon else model.tying.phones[1:2])
         for word, phones in zip(utterance.words or (), given, strict=True)
     )
-    try:
+    with findings.noting(before=f"{name}: "):
         checked_frames(model, replace(utterance, pronunciations=stand_ins), lambda _: len(power))
-    except InputError as error:
-        findings.problems.append(f"{name}: {error}")
-    return _Inspection(seconds, audio.digest(), findings)
+    return seconds, audio.digest(), findings
 
 
-def _check_words(
-    utterances: Sequence[Utterance],
-    dictionary: Dictionary,
-    lexicon: Lexicon,
-    root: Path,
-    findings: Findings,
-) -> None:
-    try:
-        dictionary.check_language(utterances, lexicon, root)
-    except InputError as error:
-        findings.problems.append(
-            f"{error} For this check, write --lexicon in place of data.lexicon=."
-        )
-        return
-    unknown = unknown_words(utterances, lexicon)
+def _unknown_words(speech: Speech, dictionary: Dictionary, lexicon: Lexicon) -> Iterator[str]:
+    unknown = unknown_words(speech, lexicon)
     predicted = dictionary.predict(unknown)
-    places = {word: u.id for u in reversed(utterances) for word in u.words or ()}
+    places = {word: u.id for u in reversed(speech) for word in u.words or ()}
     for word, count in unknown.most_common():
         effect = "G2P cannot read it, so training skips its utterances"
         if word in predicted:
             effect = f"G2P makes it {' '.join(predicted[word])}"
-        findings.problems.append(
+        yield (
             f'"{word}" is not in the lexicon, and is said {count:,} times, first in '
             f"{places[word]}. {effect}. Add its phones to a lexicon, or correct its spelling."
         )
 
 
-def _check_splits(
-    splits: Mapping[str, Sequence[Utterance]], lexicon: Lexicon, findings: Findings
-) -> None:
+def _check_splits(splits: Mapping[str, Speech], lexicon: Lexicon, findings: Findings) -> None:
     train, dev, test = (splits.get(split, ()) for split in SPLITS)
     if problem := shared_speakers([*train, *dev], test):
         findings.problems.append(problem)

@@ -1,13 +1,11 @@
 """The stage that runs another on a part of the speech."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pydantic import PositiveInt
 
-from childasr.corpus.utterance import Utterance
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Stage, Workspace
+from childasr.training.stage import Speech, Stage, Workspace
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,7 @@ class Sampled:
     utterances: PositiveInt
 
     def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
     ) -> Recognizer:
         count = min(self.utterances, len(utterances))
         sample = [utterances[number * len(utterances) // count] for number in range(count)]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import torch
 
@@ -17,6 +17,8 @@ from childasr.nn.dataset import SpeechDataset, Transform
 from childasr.recognizer import Recognizer
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine.hardware import apply_determinism, device_of, processes_of
+
+Speech: TypeAlias = Sequence[Utterance]
 
 LIKELIHOOD = "log_likelihood_per_frame"
 _CURVE_POINTS = 81
@@ -46,15 +48,11 @@ class Variation(NamedTuple):
     seed: int = 0
     aligner: Model | None = None
 
-    def dataset(self, utterances: Sequence[Utterance], model: Model) -> SpeechDataset:
+    def dataset(self, utterances: Speech, model: Model) -> SpeechDataset:
         return SpeechDataset(utterances, self.transforms, model.frontend.sample_rate, self.aligner)
 
     def seed_of(self, epoch: int) -> list[int]:
         return [self.seed, epoch % self.versions if self.versions else epoch]
-
-
-def _ignore(record: Record) -> None:
-    """Unlike a lambda, this can be sent to a worker."""
 
 
 @dataclass(frozen=True)
@@ -66,13 +64,17 @@ class Workspace:
     """A folder of this stage's own, from which it resumes."""
     trainer: Mapping[str, Any] = field(default_factory=lambda: {"accelerator": "cpu"})
     """Arguments for Lightning's `Trainer`."""
-    report: Callable[[Record], None] = _ignore
+    report: Callable[[Record], None] = lambda record: None
     partner: Model | None = None
     """A second model, for a stage that combines two, or that learns from a teacher."""
     variation: Variation = field(default=Variation(), kw_only=True)
 
     def __post_init__(self) -> None:
         apply_determinism(self.trainer)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker's copy reports nothing, and holds no model."""
+        return Workspace, (self.features, self.checkpoints, dict(self.trainer))
 
     @property
     def device(self) -> torch.device:
@@ -101,8 +103,21 @@ class Stage(Protocol):
     """
 
     def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
     ) -> Recognizer: ...
+
+
+class ModelStage:
+    """A stage that changes only the model, and keeps the recognizer's steps."""
+
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        raise NotImplementedError
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
+    ) -> Recognizer:
+        model = self.train(recognizer.model, utterances, workspace)
+        return recognizer if model is recognizer.model else replace(recognizer, model=model)
 
 
 @dataclass(frozen=True)
@@ -112,7 +127,7 @@ class Chain:
     stages: tuple[Stage, ...]
 
     def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
     ) -> Recognizer:
         for number, stage in enumerate(self.stages, 1):
             recognizer = stage(recognizer, utterances, workspace.part(f"part_{number}"))
@@ -132,9 +147,9 @@ def require_no_transforms(stage: object, workspace: Workspace) -> None:
         raise SettingError(f"{type(stage).__name__} takes no transforms. Put it outside Augmented.")
 
 
-def require_model_frontend(stage: object, utterances: Sequence[Utterance]) -> None:
+def require_model_frontend(stage: object, speech: Speech) -> None:
     """For a stage that makes or changes the front end."""
-    if any(utterance.frontend for utterance in utterances):
+    if any(utterance.frontend for utterance in speech):
         raise SettingError(
             f"{type(stage).__name__} needs one front end for all speech. "
             "Put it outside Normalised, MultiWarp and Perturbed."

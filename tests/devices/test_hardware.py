@@ -24,7 +24,7 @@ from childasr.training.stage import Workspace
         ({"colour": "red"}, "Choose from: accelerator"),
         ({"max_epochs": 3}, "under stages"),
         ({"gradient_clip_val": 1.0}, "under stages"),
-        ({"limit_val_batches": 1}, "no effect"),
+        ({"limit_val_batches": 1}, "no setting trainer.limit_val_batches"),
         ({"strategy": "fsdp"}, "auto or ddp"),
         ({"limit_train_batches": 0}, "number of batches"),
         ({"limit_train_batches": 1.5}, "number of batches"),
@@ -45,9 +45,7 @@ def test_several_machines_are_accepted_under_torchrun(monkeypatch):
 
 
 def test_every_setting_that_is_named_is_one_of_lightnings():
-    refused = {key for keys in hardware._REFUSED for key in keys}
-    named = refused | set(hardware.TRAINER_SETTINGS)
-    assert named <= set(inspect.signature(Trainer).parameters)
+    assert set(hardware.TRAINER_SETTINGS) <= set(inspect.signature(Trainer).parameters)
 
 
 def test_only_settings_that_can_change_a_model_count_towards_results():

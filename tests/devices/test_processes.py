@@ -171,3 +171,8 @@ with others.watched():
 def test_gloo_is_given_only_an_interface_that_exists(interfaces, named, monkeypatch):
     monkeypatch.setattr("socket.if_nameindex", lambda: list(enumerate(interfaces, 1)))
     assert processes._loopback().get("GLOO_SOCKET_IFNAME") == named
+
+
+def test_training_that_cannot_be_sent_is_refused_with_a_remedy():
+    with pytest.raises(SettingError, match="at the top of a module"):
+        processes.run_everywhere(lambda: None, 2)

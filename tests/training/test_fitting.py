@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 
+from childasr.errors import SettingError
 from childasr.frontend import FactorGrid
 from childasr.recognizer.file import content_digest
 from childasr.training.gaussian.baum_welch import BaumWelch
@@ -70,3 +71,9 @@ def test_ctrl_c_interrupts_a_stage_and_the_next_one_too(monophones, demo_adults,
                 BaumWelch(max_iterations=1)(monophones, demo_adults[:2], interrupted)
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+def test_a_share_of_the_batches_that_holds_none_is_refused(monophones, demo_adults, workspace):
+    too_few = replace(workspace, trainer={"accelerator": "cpu", "limit_train_batches": 0.01})
+    with pytest.raises(SettingError, match="limit_train_batches"):
+        BaumWelch()(monophones, demo_adults[:2], too_few)

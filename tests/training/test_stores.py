@@ -25,7 +25,7 @@ def test_writers_side_by_side_fill_a_few_files_and_see_each_other(tmp_path, monk
     writers = Shards(tmp_path), Shards(tmp_path)
     for number in range(200):
         assert writers[number % 2].get(str(number)) is None
-        writers[number % 2].put(str(number), np.arange(number, dtype=np.int16))
+        writers[number % 2][str(number)] = np.arange(number, dtype=np.int16)
         assert writers[1 - number % 2].get(str(number)).tolist() == list(range(number))
     assert len(list(tmp_path.glob("*.shard"))) == 4
 
@@ -34,19 +34,19 @@ def test_writers_side_by_side_fill_a_few_files_and_see_each_other(tmp_path, monk
 @pytest.mark.parametrize("ending", [b"", b"\0\0\0\0"], ids=["cut", "overwritten"])
 def test_a_damaged_entry_is_missing_until_it_is_stored_again(suffix, ending, tmp_path):
     first = Shards(tmp_path)
-    first.put("whole", np.ones(3))
-    first.put("damaged", np.ones(3))
+    first["whole"] = np.ones(3)
+    first["damaged"] = np.ones(3)
     (path,) = tmp_path.glob(f"*.{suffix}")
     path.write_bytes(path.read_bytes()[:-4] + ending)
     assert Shards(tmp_path).get("damaged") is None
-    Shards(tmp_path).put("damaged", np.zeros(3))
+    Shards(tmp_path)["damaged"] = np.zeros(3)
     assert [Shards(tmp_path).get(name).sum() for name in ("whole", "damaged")] == [3, 0]
 
 
 def test_a_folder_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(OutputError, match="shelf: cannot be written"):
-        Shards(tmp_path / "file/shelf").put("name", np.ones(1))
+        Shards(tmp_path / "file/shelf")["name"] = np.ones(1)
 
 
 def test_stages_compile_each_graph_once_for_each_tying(monophones, demo_adults, monkeypatch):

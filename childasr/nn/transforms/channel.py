@@ -96,9 +96,8 @@ class Codec(RandomTransform):
             raise SettingError(f"names is {list(self.names)}. Choose from: {', '.join(known)}")
 
     def apply(self, example: Example, draw: Draw) -> Example:
-        container, subtype, rate, levels = _CODECS[
-            self.names[draw.random.integers(len(self.names))]
-        ]
+        name = self.names[draw.random.integers(len(self.names))]
+        container, subtype, rate, levels = _CODECS[name]
         gain = _PEAK / (float(example.waveform.abs().max()) or 1)
         # The silence at the end fills the codec's last block.
         samples = np.pad(gain * example.waveform.numpy(), (0, example.sample_rate // 10))
@@ -111,7 +110,6 @@ class Codec(RandomTransform):
             for first in range(0, len(samples), rate):
                 file.write(samples[first : first + rate])
         encoded.seek(0)
-        decoded = soxr.resample(
-            soundfile.read(encoded, dtype="float32")[0], rate, example.sample_rate
-        )
+        decoded, _ = soundfile.read(encoded, dtype="float32")
+        decoded = soxr.resample(decoded, rate, example.sample_rate)
         return replace(example, waveform=torch.from_numpy(decoded[: len(example.waveform)]) / gain)

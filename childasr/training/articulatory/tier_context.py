@@ -19,11 +19,11 @@ from childasr.errors import SettingError
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.text.tables import read_table
-from childasr.training.articulatory.tiers import as_model, as_tier, workspace_for
+from childasr.training.articulatory.tiers import as_model, as_tier
 from childasr.training.data.batches import Batches
-from childasr.training.data.context_sums import ContextSums, context_sums
+from childasr.training.data.context_sums import ContextSums, aligned_sums
 from childasr.training.gaussian.triphones import retied
-from childasr.training.stage import Stage, Workspace
+from childasr.training.stage import ModelStage, Speech, Stage, Workspace
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ _ATTRIBUTES = {
 
 
 @dataclass(frozen=True)
-class BackOff:
+class BackOff(ModelStage):
     """Choose each tier's units by their counts, start them from an alignment, and train them."""
 
     stage: Stage
@@ -51,24 +51,22 @@ class BackOff:
             listed = {name: entry.value for name, entry in read_table(Path(self.group)).items()}
         object.__setattr__(self, "_listed", listed)
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model, tiers = recognizer.model, recognizer.model.require_tiers()
-        marks = sorted(set(map(self._mark, utterances)))
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        tiers = model.require_tiers()
+        marks = sorted(set(map(self._mark, speech)))
         if self.group is not None and len(marks) == 1:
             source = {"sex": "spk2gender", "age": "spk2age"}.get(self.group, "that file")
             unknown = f"no training speaker's group is known. List them in {source}"
             reason = "all training speakers are in one group" if marks[0] else unknown
             logger.warning(f"Grouping the tiers by {self.group} has no effect: {reason}.")
         for tier in tiers.tiers:
-            plain, speech = as_model(model, _in_groups(tier, marks), utterances, self._mark)
-            inner = workspace_for(tier, plain, workspace)
-            sums = context_sums(plain, Batches(plain, speech, inner))
+            grouped = _in_groups(tier, marks)
+            plain, spelt, inner = as_model(model, grouped, speech, workspace, self._mark)
+            sums = Batches(plain, spelt, inner).total(aligned_sums, plain)
             start = backed_off(plain, sums, len(tier.values), self.threshold)
-            trained = self.stage(Recognizer(start), speech, inner).model
+            trained = self.stage(Recognizer(start), spelt, inner).model
             tiers = tiers.with_tier(as_tier(trained, tier))
-        return replace(recognizer, model=replace(model, tiers=tiers))
+        return replace(model, tiers=tiers)
 
     def _mark(self, utterance: Utterance) -> str:
         """Speakers of whom the attribute is not known are a group of their own."""
@@ -81,8 +79,6 @@ def _in_groups(tier: Tier, marks: Sequence[str]) -> Tier:
     old, count = tier.tying, len(tier.values)
     names = [value + mark for mark in marks for value in tier.values]
     phones = Tying.monophones(old.phones[PAUSE], names, old.states_per_phone).phones
-    if len(old.phones) > 1 + count:
-        raise SettingError("The tiers depend on a group already. Start from ones that do not.")
     plain = torch.tensor([_value(phone, count) for phone in range(len(phones))])
     neighbours = plain.repeat(2)
     return replace(tier, tying=Tying(phones, old.table[neighbours][:, plain][:, :, neighbours]))
@@ -101,9 +97,8 @@ def backed_off(model: Model, sums: ContextSums, values: int, threshold: int) -> 
 
     tokens: Counter[Unit] = Counter()
     statistics: dict[Unit, Tensor] = defaultdict(lambda: 0 * sums.statistics[:1].repeat(size, 1))
-    for (*context, position), visits, moments in zip(
-        sums.contexts.tolist(), *sums[1:], strict=True
-    ):
+    rows = zip(sums.contexts.tolist(), sums.visits, sums.statistics, strict=True)
+    for (*context, position), visits, moments in rows:
         tokens[unit_of(*context)] += int(visits) if position == 0 else 0
         for unit in generalisations(unit_of(*context)):
             statistics[unit][position] += moments

@@ -1,6 +1,6 @@
 """Stages that give a model its articulatory tiers, and run other stages on each of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -17,11 +17,11 @@ from childasr.language.lexicon import SILENCE, Lexicon, Pronunciation
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model import Model
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Stage, Workspace
+from childasr.training.stage import ModelStage, Speech, Stage, Workspace
 
 
 @dataclass(frozen=True)
-class StartTiers:
+class StartTiers(ModelStage):
     """Give the model untrained tiers, each with a bigram of the speech's values."""
 
     table: Path | None = None
@@ -32,12 +32,9 @@ class StartTiers:
     def __post_init__(self) -> None:
         object.__setattr__(self, "_content", read_feature_table(self.table))
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model, tiers = recognizer.model, []
-        table = read_feature_table(self.table, needed=model.tying.phones[1:])
-        spoken = spoken_phones(utterances, model.lexicon).values()
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        table, tiers = read_feature_table(self.table, needed=model.tying.phones[1:]), []
+        spoken = spoken_phones(speech, model.lexicon).values()
         for name in table.tiers:
             values = tuple(sorted(set(table.values(name, model.tying.phones[1:]))))
             tying = Tying.monophones(SILENCE, values, STATES_PER_VALUE)
@@ -45,42 +42,39 @@ class StartTiers:
             bigram = estimate_ngram([table.values(name, phones) for phones in spoken], values, 2)
             transitions = Transitions.uniform(tying.states)
             tiers.append(Tier(name, values, tying, emission, transitions, bigram))
-        return replace(recognizer, model=replace(model, tiers=Tiers(table, tuple(tiers))))
+        return replace(model, tiers=Tiers(table, tuple(tiers)))
 
 
 @dataclass(frozen=True)
-class EachTier:
+class EachTier(ModelStage):
     """Run a stage on each tier in turn, as on a model whose phones are the tier's values."""
 
     stage: Stage
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model, tiers = recognizer.model, recognizer.model.require_tiers()
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        tiers = model.require_tiers()
         for tier in tiers.tiers:
-            if len(tier.tying.phones) > 1 + len(tier.values):
-                raise SettingError("The tiers depend on a group. Train them within that stage.")
-            start, speech = as_model(model, tier, utterances)
-            trained = self.stage(
-                Recognizer(start), speech, workspace_for(tier, start, workspace)
-            ).model
+            start, spelt, inner = as_model(model, tier, speech, workspace)
+            trained = self.stage(Recognizer(start), spelt, inner).model
             tiers = tiers.with_tier(as_tier(trained, tier))
-        return replace(recognizer, model=replace(model, tiers=tiers))
+        return replace(model, tiers=tiers)
 
 
 def as_model(
     model: Model,
     tier: Tier,
-    utterances: Sequence[Utterance],
+    speech: Speech,
+    workspace: Workspace,
     mark: Callable[[Utterance], str] = lambda utterance: "",
-) -> tuple[Model, list[Utterance]]:
-    """The tier as a model, and the speech spelt for it. An utterance's mark ends all its names."""
-    table = model.require_tiers().table
+) -> tuple[Model, Speech, Workspace]:
+    """What a stage needs to train the tier. An utterance's mark ends all of its names."""
+    tiers = model.require_tiers()
+    if len(tiers[tier.name].tying.phones) > 1 + len(tier.values):
+        raise SettingError("The tiers depend on a group already. Start from ones that do not.")
     entries: dict[str, dict[Pronunciation, float]] = {}
 
     def spelt(phones: Pronunciation, ending: str) -> Pronunciation:
-        return tuple(value + ending for value in table.values(tier.name, phones))
+        return tuple(value + ending for value in tiers.table.values(tier.name, phones))
 
     def respelt(utterance: Utterance) -> Utterance:
         ending, words, given = mark(utterance), utterance.words, utterance.pronunciations
@@ -95,16 +89,11 @@ def as_model(
             pronunciations=given and tuple(phones and spelt(phones, ending) for phones in given),
         )
 
-    speech = [respelt(utterance) for utterance in utterances]
-    lexicon = Lexicon(entries)
-    return Model(model.frontend, lexicon, tier.tying, tier.emission, tier.transitions), speech
-
-
-def workspace_for(tier: Tier, tier_model: Model, workspace: Workspace) -> Workspace:
-    """The speech is spelt in the tier's values, so only its own model can align it for a crop."""
-    aligner = tier_model if tier_model.is_trained else None
-    variation = workspace.variation._replace(aligner=aligner)
-    return replace(workspace.part(tier.name), variation=variation)
+    speech = [respelt(utterance) for utterance in speech]
+    start = Model(model.frontend, Lexicon(entries), tier.tying, tier.emission, tier.transitions)
+    # The speech is spelt in the tier's values, so only its own model can align it for a crop.
+    variation = workspace.variation._replace(aligner=start if start.is_trained else None)
+    return start, speech, replace(workspace.part(tier.name), variation=variation)
 
 
 def as_tier(model: Model, tier: Tier) -> Tier:

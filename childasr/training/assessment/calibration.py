@@ -25,14 +25,13 @@ from childasr.assessment.misreading import Misreadings
 from childasr.corpus.utterance import Rating, Utterance, by_speaker
 from childasr.errors import InputError, SettingError
 from childasr.model import Model
-from childasr.recognizer import Recognizer
 from childasr.training.assessment.misreadings import Example, detection_loss, examples
 from childasr.training.data.batches import Batches
 from childasr.training.data.extraction import frontend_of, serving
-from childasr.training.engine.fitting import StageModule, fit
+from childasr.training.engine.fitting import AdamModule
 from childasr.training.engine.sharing import map_shared
 from childasr.training.gaussian.expectation import emission_statistics
-from childasr.training.stage import Workspace, adaptable, require_no_transforms
+from childasr.training.stage import ModelStage, Speech, Workspace, adaptable, require_no_transforms
 
 logger = logging.getLogger(__name__)
 
@@ -65,7 +64,7 @@ class Measured(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Calibrate:
+class Calibrate(ModelStage):
     """Give the model a calibration. Speech without ratings leaves it as it is."""
 
     folds: PositiveInt = 5
@@ -85,35 +84,30 @@ class Calibrate:
     keep_scores: bool = False
     """Learn only the detector of misreadings, for a model that has its scores already."""
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         require_no_transforms(self, workspace)
-        if self.embedding and recognizer.model.encoder is None:
+        if self.embedding and model.encoder is None:
             raise SettingError("embedding needs a network on a pretrained encoder. Make it 0.")
-        rated = any(utterance.rating and utterance.rating.words for utterance in utterances)
-        if unknown := set(self.natives) - {utterance.corpus for utterance in utterances}:
+        rated = any(utterance.rating and utterance.rating.words for utterance in speech)
+        if unknown := set(self.natives) - {utterance.corpus for utterance in speech}:
             logger.warning(f"natives has no effect: there is no speech of {', '.join(unknown)}.")
-        measured = self.measure(recognizer.model, utterances, workspace) if rated else []
+        measured = self.measure(model, speech, workspace) if rated else []
         marked = [utterance.marked for utterance in measured if utterance.marked]
         if len(marked) < _LEAST_UTTERANCES:
             logger.warning(
                 f"Scores stay uncalibrated: {len(marked)} utterances have usable ratings, and "
                 f"{_LEAST_UTTERANCES} are needed. Give them in scores.json."
             )
-            return recognizer
-        if self.keep_scores and recognizer.model.calibration:
-            calibration = copy.deepcopy(recognizer.model.calibration)
+            return model
+        if self.keep_scores and model.calibration:
+            calibration = copy.deepcopy(model.calibration)
         else:
-            calibration = self.learn(marked, len(recognizer.model.tying.phones), workspace)
-        calibration.detector = self.learn_detector(
-            [example for utterance in measured for example in utterance.examples], workspace
-        )
-        return replace(recognizer, model=replace(recognizer.model, calibration=calibration))
+            calibration = self.learn(marked, len(model.tying.phones), workspace)
+        words = [example for utterance in measured for example in utterance.examples]
+        calibration.detector = self.learn_detector(words, workspace)
+        return replace(model, calibration=calibration)
 
-    def measure(
-        self, model: Model, speech: Sequence[Utterance], workspace: Workspace
-    ) -> list[Measured]:
+    def measure(self, model: Model, speech: Speech, workspace: Workspace) -> list[Measured]:
         """A model knows its own speakers' mistakes, so it would score them better than new ones.
 
         Only mixtures are cheap to estimate again for each fold. The rest are measured as they are.
@@ -126,15 +120,12 @@ class Calibrate:
         count = min(self.folds, len(speakers))
         folds = [[u for spoken in speakers[first::count] for u in spoken] for first in range(count)]
         model = model.to(workspace.device)
-        sums = [_statistics(model, fold, workspace) for fold in folds]
+        sums = [Batches(model, fold, workspace).total(emission_statistics, model) for fold in folds]
         measured: list[Measured] = []
-        for fold, fold_sums in zip(folds, sums, strict=True):
+        for number, fold in enumerate(folds):
             others = model.to(model.device)
-            if count > 1:
-                rest = torch.stack(
-                    [other_sums for other_sums in sums if other_sums is not fold_sums]
-                ).sum(dim=0)
-                adaptable(others).update(rest, starved=1.0)
+            if rest := sums[:number] + sums[number + 1 :]:
+                adaptable(others).update(torch.stack(rest).sum(dim=0).to(model.device), starved=1.0)
             measured += map_shared(measure, fold, workspace, others)
         return measured
 
@@ -174,36 +165,27 @@ class Calibrate:
         if sum(bool(word.is_misread) for word in words) < _LEAST_MISREADINGS:
             return None
         columns = [torch.stack(column) for column in zip(*words, strict=True)]
-        order = torch.randperm(len(words), generator=torch.Generator().manual_seed(self.seed))
-        batches = [Example(*(c[rows] for c in columns)) for rows in order.split(_WORDS_PER_BATCH)]
+        batches = [Example(*batch) for batch in self._shuffled(columns, _WORDS_PER_BATCH)]
         detector = MisreadingDetector.untrained(columns[0].shape[-1], _UNITS, self.seed)
-        epochs = _STEPS // len(batches) + 1
-        steps = epochs * len(batches)
-        descent = _Descent(
-            detector, detection_loss, "misreading_loss", (_RATE, _DECAY), steps, workspace
-        )
-        fit(descent, batches, "misreadings", epochs)
+        descent = _Descent(detector, detection_loss, "misreading_loss", _RATE, _DECAY, workspace)
+        descent.fit(batches, "misreadings", _STEPS // len(batches) + 1)
         return detector.cpu()
 
     def learn(self, marked: Sequence[Marked], phones: int, workspace: Workspace) -> Calibration:
         projection = None
         if self.embedding:
             projection, marked = _embedded(marked, phones, self.embedding)
-        measures, marks = (
-            torch.cat([m.measures for m in marked]),
-            torch.cat([m.phones for m in marked]),
-        )
-        known = marks.isfinite().nonzero()[:, 0]
-        order = torch.randperm(len(known), generator=torch.Generator().manual_seed(self.seed))
-        batches = [(measures[rows], marks[rows]) for rows in known[order].split(_PHONES_PER_BATCH)]
+        measures = torch.cat([reading.measures for reading in marked])
+        marks = torch.cat([reading.phones for reading in marked])
+        known = marks.isfinite()
+        batches = self._shuffled([measures[known], marks[known]], _PHONES_PER_BATCH)
         calibration = Calibration.untrained(measures, self.units, self.seed)
         calibration.projection = projection
         calibration.output.data[-1] = marks[known].mean().logit(eps=0.01).nan_to_num()
         loss = partial(_phone_loss, self.dropout, torch.Generator().manual_seed(self.seed))
         pace = self.learning_rate, self.weight_decay
-        steps = self.epochs * len(batches)
-        descent = _Descent(calibration, loss, "squared_error", pace, steps, workspace)
-        fit(descent, batches, "calibration", self.epochs)
+        descent = _Descent(calibration, loss, "squared_error", *pace, workspace)
+        descent.fit(batches, "calibration", self.epochs)
 
         with torch.no_grad():
             scores = [calibration(reading.measures).split(reading.sizes) for reading in marked]
@@ -223,9 +205,9 @@ class Calibrate:
         calibration.least_correct = float(affine(summaries, calibration.word).quantile(failed))
         return calibration
 
-
-def _statistics(model: Model, speech: Sequence[Utterance], workspace: Workspace) -> Tensor:
-    return Batches(model, speech, workspace).total(emission_statistics, model).to(model.device)
+    def _shuffled(self, columns: Sequence[Tensor], size: int) -> list[list[Tensor]]:
+        order = torch.randperm(len(columns[0]), generator=torch.Generator().manual_seed(self.seed))
+        return [[column[rows] for column in columns] for rows in order.split(size)]
 
 
 def _marked(followed: Followed, rating: Rating) -> Marked | None:
@@ -274,14 +256,14 @@ def _least_squares(summaries: Tensor, marks: Tensor) -> Tensor:
 
 
 def _phone_loss(
-    dropout: float, random: torch.Generator, calibration: Calibration, batch: tuple[Tensor, Tensor]
+    dropout: float, random: torch.Generator, calibration: Calibration, batch: list[Tensor]
 ) -> Tensor:
     measures, marks = batch
     kept = torch.rand(measures.shape, generator=random).to(measures) >= dropout
     return torch.nn.functional.mse_loss(calibration(measures, kept / (1 - dropout)), marks)
 
 
-class _Descent(StageModule):
+class _Descent(AdamModule):
     """AdamW, but the biases do not decay: that would draw every score towards one half."""
 
     def __init__(
@@ -289,18 +271,13 @@ class _Descent(StageModule):
         network: Calibration | MisreadingDetector,
         loss: Callable[[Any, Any], Tensor],
         tag: str,
-        rate_and_decay: tuple[float, float],
-        steps: int,
+        learning_rate: float,
+        decay: float,
         workspace: Workspace,
     ) -> None:
         super().__init__(workspace)
         self.network, self.loss, self.tag = network, loss, tag
-        (self.rate, self.decay), self.steps, self.losses = rate_and_decay, steps, list[Tensor]()
-
-    def configure_optimizers(self) -> Any:
-        optimizer = torch.optim.Adam(self.parameters(), self.rate)
-        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.steps)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        self.learning_rate, self.decay, self.losses = learning_rate, decay, list[Tensor]()
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         for matrix in self.network.hidden, self.network.output:

@@ -6,7 +6,6 @@ from functools import cache
 from typing import Any
 
 from childasr.audio import Seconds
-from childasr.corpus.utterance import Utterance
 from childasr.model import Model
 from childasr.nn.dataset import Example
 from childasr.recognizer.file import content_digest
@@ -17,7 +16,7 @@ from childasr.runtime.progress import counted
 from childasr.training.data.extraction import Device, StoredFeatures, samples_digest
 from childasr.training.data.usable import trainable
 from childasr.training.engine.sharing import Share, everywhere, interleaved
-from childasr.training.stage import Workspace
+from childasr.training.stage import Speech, Workspace
 
 _EXAMPLES_TOGETHER = 64
 
@@ -28,7 +27,7 @@ class Batcher:
     def __init__(
         self,
         model: Model,
-        utterances: Sequence[Utterance],
+        utterances: Speech,
         workspace: Workspace,
         frames_per_batch: int,
         stored: bool = False,

@@ -1,10 +1,9 @@
 """Batches of features and graphs for Gaussians. Those that repeat are stored on disk."""
 
-import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
-from functools import cache, partial, reduce
-from typing import Any, NamedTuple, TypeVar
+from functools import cache, partial
+from typing import Any, NamedTuple, TypeVar, cast
 
 import torch
 from jaxtyping import Bool, Float, Int
@@ -12,7 +11,6 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.emission import as_gaussian
-from childasr.corpus.utterance import Utterance
 from childasr.hmm import Graph
 from childasr.model import Model
 from childasr.nn.dataset import Example
@@ -24,7 +22,7 @@ from childasr.training.data.batcher import Batcher
 from childasr.training.data.extraction import Device, extract, frontend_of
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine.sharing import Movable, Share, everywhere
-from childasr.training.stage import Workspace
+from childasr.training.stage import Speech, Workspace
 
 _FRAMES_PER_BATCH = 16_000
 
@@ -57,7 +55,7 @@ class FeatureBatch(NamedTuple):
 class Batches(Batcher):
     """A stage takes over the features or the graphs of the one before, if they are the same."""
 
-    def __init__(self, model: Model, utterances: Sequence[Utterance], workspace: Workspace) -> None:
+    def __init__(self, model: Model, utterances: Speech, workspace: Workspace) -> None:
         as_gaussian(model.emission)
         variation, self._workspace = workspace.variation, workspace
         super().__init__(model, utterances, workspace, _FRAMES_PER_BATCH, not variation.transforms)
@@ -99,31 +97,15 @@ class Batches(Batcher):
             batch = self.batch(number, 0, share.device)
             yield FeatureBatch._make(part.to(share.device) for part in batch)
 
-    def total(
-        self,
-        function: Callable[..., Sum],
-        *subjects: Movable,
-        add: Callable[[Sum, Sum], Sum] = operator.add,
-    ) -> Sum:
+    def total(self, function: Callable[..., Sum], *subjects: Movable) -> Sum:
         """The sum of `function(*subjects, batch)` over the first epoch, which the processes share.
         Each first moves the subjects, such as models, to its device."""
-        sums = everywhere(partial(self._own_total, function, subjects, add), self._workspace)
-        return reduce(add, (total for share in sums for total in share))
+        sums = everywhere(partial(self._own_total, function, subjects), self._workspace)
+        return cast(Sum, sum(sums))
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Only the first process shares out work."""
-        return vars(self) | {"_workspace": None}
-
-    def _own_total(
-        self,
-        function: Callable[..., Sum],
-        subjects: Sequence[Movable],
-        add: Callable[[Sum, Sum], Sum],
-        share: Share,
-    ) -> list[Sum]:
-        """Empty if there are more processes than batches."""
+    def _own_total(self, function: Any, subjects: Sequence[Movable], share: Share) -> Any:
         bound = partial(function, *(subject.to(share.device) for subject in subjects))
-        return [reduce(add, map(bound, self.of(share)))] if share.rank < len(self) else []
+        return sum(map(bound, self.of(share)))
 
     def _padded(self, examples: Sequence[Example], device: Device) -> list[Tensor]:
         rows = [example.waveform for example in examples]

@@ -14,6 +14,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from filelock import FileLock, Timeout
 from torch import Tensor
@@ -27,8 +28,7 @@ class FeatureStore:
 
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder
-        self._held: dict[str, Tensor] = {}
-        self._shelves: dict[str, Shards] = {}
+        self._shelves: dict[str, Shards | dict[str, np.ndarray]] = {}
         self._temporary: dict[Hashable, tuple[object, FeatureStore]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -39,10 +39,13 @@ class FeatureStore:
         self, names: Sequence[str], compute: Callable[[list[int]], Sequence[Tensor]]
     ) -> list[Tensor]:
         """The entries. `compute` is given the numbers of any that are missing, to be stored."""
-        entries = {n: entry for n, entry in enumerate(map(self._get, names)) if entry is not None}
+        places = [(self._shelf(shelf), key) for shelf, key in (name.split("/") for name in names)]
+        arrays = enumerate(shelf.get(key) for shelf, key in places)
+        entries = {n: torch.from_numpy(array) for n, array in arrays if array is not None}
         if missing := [n for n in range(len(names)) if n not in entries]:
             for number, entry in zip(missing, compute(missing), strict=True):
-                self._put(names[number], entries.setdefault(number, entry))
+                (shelf, key), entries[number] = places[number], entry
+                shelf[key] = entry.numpy()
         return [entries[n] for n in range(len(names))]
 
     def kept(self, name: str, compute: Callable[[], Tensor]) -> Tensor:
@@ -62,22 +65,10 @@ class FeatureStore:
             self._temporary[purpose] = contents, store
         return self._temporary[purpose][1]
 
-    def _get(self, name: str) -> Tensor | None:
-        if self.folder is None:
-            return self._held.get(name)
-        shelf, key = name.split("/")
-        array = self._shards(self.folder, shelf).get(key)
-        return None if array is None else torch.from_numpy(array)
-
-    def _put(self, name: str, entry: Tensor) -> None:
-        if self.folder is None:
-            self._held[name] = entry
-        else:
-            shelf, key = name.split("/")
-            self._shards(self.folder, shelf).put(key, entry.numpy())
-
-    def _shards(self, folder: Path, shelf: str) -> Shards:
-        return self._shelves.get(shelf) or self._shelves.setdefault(shelf, Shards(folder / shelf))
+    def _shelf(self, name: str) -> Shards | dict[str, np.ndarray]:
+        if name not in self._shelves:
+            self._shelves.setdefault(name, Shards(self.folder / name) if self.folder else {})
+        return self._shelves[name]
 
 
 @lru_cache(maxsize=8)

@@ -1,8 +1,9 @@
 """A trained model's labels for the clean recordings: forced alignments, and phone posteriors."""
 
 import copy
-from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from collections.abc import Callable
+from functools import partial
+from typing import cast
 
 import numpy as np
 import torch
@@ -23,10 +24,10 @@ from childasr.runtime.batching import in_chunks
 from childasr.runtime.digests import source_digest
 from childasr.runtime.jit import map_threads
 from childasr.runtime.progress import counted
-from childasr.training.data.context_sums import AlignedFrames, ContextSums, merged, sum_by_context
+from childasr.training.data.context_sums import ContextSums, sum_by_context
 from childasr.training.data.extraction import StoredFeatures, serving
 from childasr.training.engine.sharing import Share, everywhere, map_shared
-from childasr.training.stage import Workspace
+from childasr.training.stage import Speech, Workspace
 
 UNKNOWN = -1
 _UTTERANCES_TOGETHER = 64
@@ -48,14 +49,9 @@ class FrameLabels:
         moved.model = self.model if self.model.device == device else self.model.to(device)
         return moved
 
-    def prepare(
-        self,
-        work: Callable[["FrameLabels", Utterance], Tensor],
-        utterances: Sequence[Utterance],
-        workspace: Workspace,
-    ) -> None:
+    def prepare(self, work: Callable[..., Tensor], speech: Speech, workspace: Workspace) -> None:
         """Have all processes store what `contexts` or `posteriors` gives."""
-        map_shared(partial(_length_of, work), utterances, workspace, self)
+        map_shared(partial(_stored, work), speech, workspace, self)
 
     def contexts(self, utterance: Utterance, times: Times | None = None) -> Int[Tensor, "frame 4"]:
         """The forced alignment at these times, or at the model's frames; `UNKNOWN` if none fits."""
@@ -71,43 +67,41 @@ class FrameLabels:
 
     def tied_states(
         self,
-        utterances: Sequence[Utterance],
+        utterances: Speech,
         states: int,
         states_per_phone: int,
         workspace: Workspace,
     ) -> tuple[Tying, Float[Tensor, " state"]]:
         """New states for the aligned speech, by decision trees, and the frames of each."""
         model, shares = self.model, everywhere(partial(self._context_sums, utterances), workspace)
-        contexts, _, statistics = reduce(merged, shares)
+        sums = cast(ContextSums, sum(shares))
+        contexts, statistics = sums.contexts, sums.statistics
         contexts[:, 3] = contexts[:, 3] * states_per_phone // model.tying.states_per_phone
-        floor = getattr(model.emission, "variance_floor", None)
-        floor = (
-            _VARIANCE_FLOOR * estimate(statistics.sum(dim=0))[2] if floor is None else floor.cpu()
-        )
+        spread = estimate(statistics.sum(dim=0))[2]
+        floor = getattr(model.emission, "variance_floor", _VARIANCE_FLOOR * spread).cpu()
         plain = Tying.monophones(model.tying.phones[0], model.tying.phones[1:], states_per_phone)
         tying, tied = grow_trees(plain, contexts, statistics, floor, states, _FRAMES_PER_STATE)
         return tying, tied[:, 0]
 
-    def _context_sums(self, utterances: Sequence[Utterance], share: Share) -> ContextSums:
+    def _context_sums(self, utterances: Speech, share: Share) -> ContextSums | int:
         labels = self.to(share.device)
         # The trees fit diagonal Gaussians, which a network's inputs do not suit.
         frontend = self.model.frontend if isinstance(self.model.emission, Framewise) else Frontend()
         stored = StoredFeatures(self._store, frontend)
 
-        def aligned(pair: tuple[Utterance, Tensor]) -> AlignedFrames:
+        def aligned(pair: tuple[Utterance, Tensor]) -> tuple[Tensor, ...]:
             utterance, features = pair
             contexts = labels.contexts(utterance, centres(frontend.boundary_times(len(features))))
             known = contexts[:, 1] != UNKNOWN
             weights = torch.full([len(features)], utterance.weight)
-            return AlignedFrames(contexts[known], known[known], features[known], weights[known])
+            return contexts[known], known[known], features[known], weights[known]
 
-        def summed(chunk: Sequence[Utterance]) -> ContextSums:
+        def summed(chunk: Speech) -> ContextSums:
             features = stored.of_utterances(chunk, frontend.sample_rate, share.device)
             parts = zip(*map_threads(aligned, list(zip(chunk, features, strict=True))), strict=True)
-            return sum_by_context(AlignedFrames(*map(torch.cat, parts)))
+            return sum_by_context(*map(torch.cat, parts))
 
-        chunks = counted(in_chunks(share.of(utterances), _UTTERANCES_TOGETHER))
-        return reduce(merged, map(summed, chunks), ContextSums.empty())
+        return sum(map(summed, counted(in_chunks(share.of(utterances), _UTTERANCES_TOGETHER))))
 
     def _at(self, frames: Tensor, times: Times | None) -> Tensor:
         if times is None:
@@ -132,10 +126,9 @@ class FrameLabels:
         return teacher_posteriors(self._scores(utterance), occupancy, tying).half().cpu()
 
 
-def _length_of(
-    work: Callable[[FrameLabels, Utterance], Tensor], labels: FrameLabels, utterance: Utterance
-) -> int:
-    return len(work(labels, utterance))
+def _stored(work: Callable[..., Tensor], labels: FrameLabels, utterance: Utterance) -> None:
+    """The labels stay in the store, and are not sent to other processes."""
+    work(labels, utterance)
 
 
 def centres(boundaries: Float[np.ndarray, " frame+1"]) -> Times:

@@ -12,7 +12,6 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 from threading import Lock
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,30 +20,21 @@ from childasr.runtime.files import explaining_writes
 _SHARD_BYTES = 1 << 30
 
 
-class _Place(NamedTuple):
-    shard: Path
-    offset: int
-    size: int
-    checksum: int
-
-
 class Shards:
     def __init__(self, folder: Path) -> None:
         self._folder, self._lock = folder, Lock()
-        self._places: dict[str, _Place] = {}
+        self._places: dict[str, tuple[Path, int, int, int]] = {}
+        """Each array's shard, offset, size and checksum."""
         self._indexed: dict[Path, int] = {}
         """How many bytes of each index have been read."""
         self._own: dict[int, Path] = {}
         """By process, since a fork must not write to its parent's."""
 
-    def __contains__(self, name: str) -> bool:
-        if name not in self._places:
-            self._catch_up()
-        return name in self._places
-
     def get(self, name: str) -> np.ndarray | None:
         """None if it is missing or damaged."""
-        if name not in self:
+        if name not in self._places:
+            self._catch_up()
+        if name not in self._places:
             return None
         shard, offset, size, checksum = self._places[name]
         with suppress(OSError), shard.open("rb") as file:
@@ -53,7 +43,7 @@ class Shards:
                 return np.load(io.BytesIO(content))
         return None
 
-    def put(self, name: str, array: np.ndarray) -> None:
+    def __setitem__(self, name: str, array: np.ndarray) -> None:
         """It replaces any earlier one. The name has no white space."""
         np.save(buffer := io.BytesIO(), array)
         content, checksum = buffer.getvalue(), zlib.crc32(buffer.getvalue())
@@ -70,7 +60,7 @@ class Shards:
                 self._indexed[Path(file.name)] = file.tell()
             # After a write that failed, the next starts a new shard.
             self._own[os.getpid()] = shard
-            self._places[name] = _Place(shard, offset, len(content), checksum)
+            self._places[name] = shard, offset, len(content), checksum
 
     def _catch_up(self) -> None:
         """Read what other processes have added. Later shards win."""
@@ -89,4 +79,4 @@ class Shards:
                     self._indexed[index] += len(line)
                     with suppress(ValueError):
                         name, offset, size, checksum = line.decode().split()
-                        self._places[name] = _Place(shard, int(offset), int(size), int(checksum))
+                        self._places[name] = shard, int(offset), int(size), int(checksum)

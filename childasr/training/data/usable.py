@@ -2,9 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance
@@ -15,7 +14,7 @@ from childasr.text.tables import abridged
 from childasr.training.data.extraction import frontend_of, samples_of
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine.sharing import map_shared
-from childasr.training.stage import Workspace
+from childasr.training.stage import Speech, Workspace
 
 logger = logging.getLogger(__name__)
 
@@ -24,19 +23,14 @@ logger = logging.getLogger(__name__)
 _MOST_CELLS = 80_000_000
 
 
-class Usable(NamedTuple):
-    utterance: Utterance
-    frames: int
-
-
 def trainable(
-    model: Model, utterances: Sequence[Utterance], workspace: Workspace, longest: Seconds = math.inf
-) -> list[Usable]:
-    """The utterances that can be trained on. The others are named in a warning."""
+    model: Model, utterances: Speech, workspace: Workspace, longest: Seconds = math.inf
+) -> list[tuple[Utterance, int]]:
+    """Each usable utterance, and its frames. The others are named in a warning."""
     outcome = partial(_frames_or_problem, model, workspace.features, longest)
     outcomes = map_shared(outcome, utterances, workspace)
     pairs = list(zip(utterances, outcomes, strict=True))
-    usable = [Usable(utterance, frames) for utterance, frames in pairs if isinstance(frames, int)]
+    usable = [(utterance, frames) for utterance, frames in pairs if isinstance(frames, int)]
     problems = [f"{u.id}: {problem}" for u, problem in pairs if isinstance(problem, str)]
     listed = abridged(problems, "\n  ")
     if not usable:

@@ -5,24 +5,31 @@ import math
 import os
 import signal
 import warnings
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Callable, Iterator, Sequence, Sized
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
+import torch
 from lightning.pytorch import LightningModule, Trainer
-from lightning.pytorch.callbacks import Callback, Checkpoint
+from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
-from torch import Tensor
+from torch import Tensor, nn
 
 from childasr.errors import SettingError
 from childasr.runtime.files import writing
 from childasr.runtime.progress import counted
 from childasr.training.engine.processes import run_everywhere
 from childasr.training.stage import Record, Workspace
+
+Sums: TypeAlias = dict[str, Tensor]
+
+# Freshly split Gaussians take an iteration or two to part, and gain little until they have.
+_LEAST_ITERATIONS = 4
 
 
 class StageModule(LightningModule):
@@ -34,6 +41,17 @@ class StageModule(LightningModule):
         self.records: list[Record] = []
         self.epochs_done = 0
         """Lightning's own count lags when a resumed run asks for its first batch."""
+
+    def fit(self, batches: Sized, name: str, epochs: int) -> None:
+        """Train with a new `Trainer`, from the checkpoint called `name` if there is one."""
+        self.epochs, self.steps = epochs, epochs * len(batches)
+        folder = self.workspace.checkpoints
+        saved = folder / f"{name}.ckpt" if folder else None
+        job = partial(_fit, self, batches, saved, saved if saved and saved.exists() else None)
+        if self.workspace.processes > 1:
+            run_everywhere(job, self.workspace.processes)
+        else:
+            job()
 
     def report(self, tag: str, value: float | list[float], at: float | None = None) -> None:
         self.records.append(Record(tag, value, at))
@@ -56,10 +74,8 @@ class StageModule(LightningModule):
         whole = self.trainer.strategy.reduce(local.detach().clone(), reduce_op="sum")
         return whole + self.trainer.world_size * (local - local.detach())
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy in another process reports nothing."""
-        silent = Workspace(trainer=self.workspace.trainer)
-        return super().__getstate__() | {"workspace": silent}
+    def learning(self) -> list[Tensor]:
+        return [parameter for parameter in self.parameters() if parameter.requires_grad]
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["records"] = [tuple(record) for record in self.records]
@@ -71,20 +87,39 @@ class StageModule(LightningModule):
             self.report(*record)
 
 
-class SummingModule(StageModule):
-    """An epoch is one iteration: each batch adds to the E-step's sums, and the M-step ends it."""
+class AdamModule(StageModule):
+    """Adam, at a rate that falls to zero along a cosine."""
 
-    def __init__(self, workspace: Workspace) -> None:
+    learning_rate: float
+
+    def configure_optimizers(self) -> Any:
+        optimizer = torch.optim.Adam(self.learning(), self.learning_rate)
+        rates = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.steps)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": rates, "interval": "step"}}
+
+
+class Iterations(StageModule):
+    """EM and its like, with one iteration in each epoch.
+
+    The E-step, `statistics(*parts, batch)`, is summed over the batches. The M-step,
+    `update(*parts, sums)`, changes the parts in place. The sum `objective` is reported for each of
+    the sum `frames`, and training stops once it gains less than `tolerance`.
+    """
+
+    def __init__(
+        self,
+        parts: Sequence[nn.Module],
+        statistics: Callable[..., Sums],
+        update: Callable[..., None],
+        tag: str,
+        workspace: Workspace,
+        tolerance: float = -math.inf,
+    ) -> None:
         super().__init__(workspace)
         self.automatic_optimization = False
-        self._sums: dict[str, Tensor] = {}
-        self._counted = 0
-
-    def statistics(self, batch: Any, /) -> dict[str, Tensor]:
-        raise NotImplementedError
-
-    def update(self, sums: dict[str, Tensor]) -> None:
-        raise NotImplementedError
+        self.parts, self.statistics, self.update = nn.ModuleList(parts), statistics, update
+        self.tag, self.tolerance = tag, tolerance
+        self._sums: Sums = {}
 
     def configure_optimizers(self) -> None:
         return None
@@ -96,64 +131,50 @@ class SummingModule(StageModule):
         return [*turns, 0][: math.ceil(batches / self.trainer.world_size)]
 
     def training_step(self, batch: Any, batch_idx: int) -> None:
-        for name, value in self.statistics(batch).items():
-            counted = value.double() if batch_idx < self._counted else 0 * value.double()
+        for name, value in self.statistics(*self.parts, batch).items():
+            counted = (batch_idx < self._counted) * value.double()
             self._sums[name] = counted + self._sums.get(name, 0)
 
+    @torch.no_grad()
     def on_train_epoch_end(self) -> None:
-        sums, self._sums = self._sums, {}
-        self.update({name: self.total(local) for name, local in sums.items()})
+        sums, self._sums = {name: self.total(local) for name, local in self._sums.items()}, {}
+        self.update(*self.parts, sums)
+        self.report(self.tag, float(sums["objective"] / sums["frames"].sum()))
+        gains = np.diff([record.value for record in self.records])
+        if len(self.records) >= _LEAST_ITERATIONS and gains[-1] < self.tolerance:
+            self.trainer.should_stop = True
 
 
-def fit(module: StageModule, batches: Sized, name: str, epochs: int) -> None:
-    """Train with a new `Trainer`, from the checkpoint called `name` if there is one."""
-    folder = module.workspace.checkpoints
-    checkpoint = folder / f"{name}.ckpt" if folder else None
-    resumed = checkpoint if checkpoint and checkpoint.exists() else None
-    job = partial(_fit, module, batches, epochs, checkpoint, resumed)
-    if module.workspace.processes > 1:
-        run_everywhere(job, module.workspace.processes)
-    else:
-        job()
-
-
-def _fit(
-    module: StageModule, batches: Sized, epochs: int, saved: Path | None, resumed: Path | None
-) -> None:
+def _fit(module: StageModule, batches: Sized, saved: Path | None, resumed: Path | None) -> None:
+    alone = module.workspace.processes == 1
     settings: dict[str, Any] = {"devices": 1, **module.workspace.trainer}
     # Lightning would apply it to all of a step. A network's stage applies it to the network alone.
     settings.pop("precision", None)
-    if module.workspace.processes > 1:
-        # Every process makes the same update, so buffers need not be copied from rank 0.
-        settings["strategy"] = DDPStrategy(broadcast_buffers=False)
-    elif settings.get("strategy") == "ddp":
-        del settings["strategy"]
-    with _quiet():
-        try:
+    # Every process makes the same update, so buffers need not be copied from rank 0.
+    settings["strategy"] = "auto" if alone else DDPStrategy(broadcast_buffers=False)
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    try:
+        with _quiet():
             trainer = Trainer(
                 **settings,
-                max_epochs=epochs,
-                callbacks=[_CountEpochs(), *([_EveryEpoch(saved)] if saved else [])],
-                enable_checkpointing=saved is not None,
+                max_epochs=module.epochs,
+                callbacks=_EveryEpoch(saved),
                 enable_model_summary=False,
                 enable_progress_bar=False,
                 logger=False,
-                plugins=[_Connected(module.workspace.processes)],
+                plugins=[_Connected(alone)],
                 use_distributed_sampler=False,
             )
-        except (MisconfigurationException, TypeError, ValueError) as error:
-            raise SettingError(f"Lightning refuses the trainer's settings: {error}") from error
-        _leave_sigterm_alone(trainer)
-        on_interrupt = signal.getsignal(signal.SIGINT)
-        try:
-            loader = _Loader(batches, module, epochs)
-            trainer.fit(module, loader, ckpt_path=resumed, weights_only=True)
-        except SystemExit:
-            if signal.getsignal(signal.SIGINT) is on_interrupt:
-                raise
-            # Lightning answers Ctrl-C by ignoring any further one, and exiting with status 1.
-            signal.signal(signal.SIGINT, on_interrupt)
-            raise KeyboardInterrupt from None
+            _leave_sigterm_alone(trainer)
+            trainer.fit(module, _Loader(batches, module), ckpt_path=resumed, weights_only=True)
+    except MisconfigurationException as error:
+        raise SettingError(f"Lightning refuses the trainer's settings: {error}") from error
+    except SystemExit as stop:
+        if not isinstance(stop.__context__, KeyboardInterrupt):
+            raise
+        # Lightning answers Ctrl-C by ignoring any further one, and exiting with status 1.
+        signal.signal(signal.SIGINT, on_interrupt)
+        raise KeyboardInterrupt from None
 
 
 def _leave_sigterm_alone(trainer: Trainer) -> None:
@@ -165,9 +186,9 @@ def _leave_sigterm_alone(trainer: Trainer) -> None:
 class _Connected(LightningEnvironment):
     """The processes are there already, so Lightning starts none and looks for no cluster."""
 
-    def __init__(self, processes: int) -> None:
+    def __init__(self, alone: bool) -> None:
         super().__init__()
-        self._alone = processes == 1
+        self._alone = alone
 
     @property
     def creates_processes_externally(self) -> bool:
@@ -186,8 +207,8 @@ class _Connected(LightningEnvironment):
 class _Loader:
     """One process's batches. Lightning would take a plain list for several loaders."""
 
-    def __init__(self, batches: Sized, module: StageModule, epochs: int) -> None:
-        self._batches, self._module, self._epochs = batches, module, epochs
+    def __init__(self, batches: Sized, module: StageModule) -> None:
+        self._batches, self._module = batches, module
 
     def __len__(self) -> int:
         return len(self._module.share(len(self._batches)))
@@ -195,25 +216,21 @@ class _Loader:
     def __iter__(self) -> Iterator[Any]:
         module = self._module
         # EM stops when it has converged, so only the time left in this iteration is known.
-        turns = (0, 1) if isinstance(module, SummingModule) else (module.epochs_done, self._epochs)
+        turns = (0, 1) if isinstance(module, Iterations) else (module.epochs_done, module.epochs)
         for number in counted(module.share(len(self._batches)), *turns):
             yield module.fetch(self._batches, number)
-
-
-class _CountEpochs(Callback):
-    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
-        pl_module.epochs_done += 1
 
 
 class _EveryEpoch(Checkpoint):
     """Lightning's own checkpoints wait for optimiser steps, and EM takes none."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | None) -> None:
         self._path = path
 
-    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        pl_module.epochs_done += 1
         # A checkpoint does not record the decision to stop, so a resumed run must make it again.
-        if not trainer.should_stop:
+        if self._path and not trainer.should_stop:
             # Every process must make the call, in which only rank 0 writes.
             with writing(self._path) if trainer.is_global_zero else nullcontext(self._path) as path:
                 trainer.save_checkpoint(path, weights_only=False)

@@ -29,34 +29,18 @@ _CHOICES: dict[str, tuple[tuple[Any, ...], tuple[Any, ...]]] = {
 _AFFECTING_RESULTS = ("fast_dev_run", "limit_train_batches", "precision")
 TRAINER_SETTINGS = tuple(sorted({*_CHOICES, *_AFFECTING_RESULTS, "devices", "num_nodes"}))
 
-# Why Lightning's other arguments are refused.
-_REFUSED = {
-    ("max_epochs", "min_epochs", "max_steps", "min_steps", "max_time"): (
-        "each stage decides how long it trains. Set its epochs or iterations under stages"
-    ),
-    ("accumulate_grad_batches", "gradient_clip_val", "gradient_clip_algorithm"): (
-        "each stage sizes its batches and clips its gradients. See its settings under stages"
-    ),
-    ("callbacks", "enable_checkpointing", "default_root_dir"): (
-        "checkpoints are written to the cache after every epoch. Move it with CHILDASR_CACHE"
-    ),
-    ("logger", "log_every_n_steps", "enable_progress_bar", "enable_model_summary", "barebones"): (
-        "the run writes its own log, progress and TensorBoard events. Remove it"
-    ),
-    ("plugins", "use_distributed_sampler", "sync_batchnorm"): (
-        "childasr starts the processes and shares the batches among them. Set trainer.devices"
-    ),
-    ("overfit_batches", "limit_val_batches", "val_check_interval", "check_val_every_n_epoch"): (
-        "it would have no effect, since stages have no validation loop. Remove it"
-    ),
-}
-
 
 def check_trainer(trainer: Mapping[str, Any]) -> None:
     """Refuse settings that would fail during training, or that would do nothing."""
     for key, value in trainer.items():
         if key not in TRAINER_SETTINGS:
-            raise SettingError(_why_refused(key))
+            close = difflib.get_close_matches(str(key), TRAINER_SETTINGS, n=1)
+            raise SettingError(
+                f"There is no setting trainer.{key}. "
+                + "".join(f"Did you mean trainer.{name}? " for name in close)
+                + f"Choose from: {', '.join(TRAINER_SETTINGS)}. "
+                "Epochs, batches and gradients are set for each stage, under stages."
+            )
         if key in _CHOICES and value not in itertools.chain(*_CHOICES[key]):
             *names, last = (str(choice).lower() for choice in _CHOICES[key][0])
             raise _wrong(key, value, f"{', '.join(names)} or {last}")
@@ -148,15 +132,6 @@ def claiming_gpus(trainer: Mapping[str, Any], folder: Path) -> Iterator[dict[str
             first = slot % shares * wanted
             yield {**trainer, "devices": list(range(first, first + wanted))}
         return
-
-
-def _why_refused(key: str) -> str:
-    for keys, reason in _REFUSED.items():
-        if key in keys:
-            return f"trainer.{key} cannot be set: {reason}."
-    if close := difflib.get_close_matches(str(key), TRAINER_SETTINGS, n=1):
-        return f"There is no setting trainer.{key}. Did you mean trainer.{close[0]}?"
-    return f"There is no setting trainer.{key}. Choose from: {', '.join(TRAINER_SETTINGS)}."
 
 
 def _wrong(key: str, value: object, remedy: str) -> SettingError:

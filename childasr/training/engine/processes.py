@@ -7,7 +7,9 @@ run the whole program again in each, or start new processes for each of a run's 
 
 import atexit
 import importlib
+import io
 import os
+import pickle
 import shutil
 import socket
 import sys
@@ -21,7 +23,7 @@ from typing import Any, TypeVar
 from unittest.mock import patch
 
 import torch
-from torch import distributed
+from torch import Tensor, distributed, nn
 
 from childasr.errors import SettingError
 from childasr.training.engine.hardware import is_launched
@@ -36,6 +38,10 @@ _cleanup = ExitStack()
 _workers = Workers()
 _stores: list[distributed.Store] = []
 """Where the workers that this process has started meet it."""
+
+
+class Unsendable(SettingError):
+    """Something that cannot be pickled."""
 
 
 def is_worker() -> bool:
@@ -69,16 +75,15 @@ def connect(size: int) -> None:
     atexit.register(stop_workers)
 
 
-def run_everywhere(
-    job: Callable[[], Result], size: int, copy: Callable[[], Any] | None = None
-) -> Result:
-    """Run the job here, while each worker runs a copy of it, or the `copy` that is given."""
+def run_everywhere(job: Callable[[], Result], size: int) -> Result:
+    """Run the job here, while each worker runs a copy of it."""
+    sent = pickled(job)
     threads = torch.get_num_threads()
     threads_each = None if is_launched() else max(threads // size, 1)
     try:
         connect(size)
         with _workers.watched():
-            _broadcast((copy or job, threads_each))
+            _broadcast((sent, threads_each))
             torch.set_num_threads(threads_each or threads)
             return job()
     except BaseException:
@@ -105,10 +110,32 @@ def serve(rendezvous: str | None = None) -> None:
         store.set(f"ready {rank}", "")
     _join(rank, size, store)
     while message := _broadcast(None):
-        job, threads = message
+        sent, threads = message
         torch.set_num_threads(threads or torch.get_num_threads())
-        job()
+        pickle.loads(sent)()
     distributed.destroy_process_group()
+
+
+def pickled(value: Any) -> bytes:
+    """Its tensors arrive on the CPU."""
+    try:
+        _ToCpu(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise Unsendable(
+            f"A part cannot be sent to the other processes ({error}). "
+            "Define its classes and functions at the top of a module."
+        ) from error
+    return file.getvalue()
+
+
+class _ToCpu(pickle.Pickler):
+    def reducer_override(self, part: Any) -> Any:
+        if not isinstance(part, Tensor) or part.is_cpu:
+            return NotImplemented
+        moved = part.detach().cpu()
+        if isinstance(part, nn.Parameter):
+            moved = nn.Parameter(moved, part.requires_grad)
+        return moved.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
 
 
 def _broadcast(message: Any) -> Any:

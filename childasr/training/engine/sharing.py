@@ -3,24 +3,23 @@
 What they send each other arrives on the CPU. Rank 0 shows the workers' warnings and errors.
 """
 
-import io
 import logging
 import os
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import torch
-from torch import Tensor, distributed, nn
+from torch import distributed
 
 from childasr.errors import ChildASRError
 from childasr.runtime.batching import in_chunks
 from childasr.runtime.jit import map_threads
 from childasr.runtime.progress import counted
 from childasr.runtime.warning_log import collecting_warnings
-from childasr.training.engine.hardware import apply_determinism, device_of
-from childasr.training.engine.processes import run_everywhere
+from childasr.training.engine.hardware import device_of
+from childasr.training.engine.processes import Unsendable, pickled, run_everywhere
 from childasr.training.stage import Workspace
 
 logger = logging.getLogger(__name__)
@@ -59,14 +58,15 @@ def everywhere(job: Callable[[Share], Result], workspace: Workspace) -> list[Res
     """What each process makes of its share, by rank."""
     if workspace.processes > 1:
         try:
-            sent = _pickled(job)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            logger.warning(
-                f"One process does a pass alone, since a part cannot be sent to the others "
-                f"({error}). Define its classes and functions at the top of a module."
-            )
+            outcomes = run_everywhere(partial(_run_share, job, workspace), workspace.processes)
+        except Unsendable as error:
+            logger.warning(f"One process does a pass alone. {error}")
         else:
-            return _run_shared(job, sent, workspace)
+            if isinstance(outcomes, ChildASRError):
+                raise outcomes
+            for warning in (warning for _, warnings in outcomes[1:] for warning in warnings):
+                logger.warning(warning)
+            return [result for result, _ in outcomes]
     return [job(Share(0, 1, workspace.device))]
 
 
@@ -104,26 +104,9 @@ class _Failure(Exception):
     """Holds the error of a process that has failed, in place of its next value."""
 
 
-def _run_shared(job: Callable[[Share], Result], sent: bytes, workspace: Workspace) -> list[Result]:
-    trainer = dict(workspace.trainer)
-    copy = partial(_run_sent, sent, trainer)
-    outcomes = run_everywhere(partial(_run_share, job, trainer), workspace.processes, copy)
-    if isinstance(outcomes, ChildASRError):
-        raise outcomes
-    for _, warnings in outcomes[1:]:
-        for warning in warnings:
-            logger.warning(warning)
-    return [result for result, _ in outcomes]
-
-
-def _run_sent(sent: bytes, trainer: Mapping[str, Any]) -> None:
-    _run_share(pickle.loads(sent), trainer)
-
-
-def _run_share(job: Callable[[Share], Any], trainer: Mapping[str, Any]) -> Any:
+def _run_share(job: Callable[[Share], Any], workspace: Workspace) -> Any:
     """Each rank's result and warnings, or the error of one. The workers outlive such an error."""
-    apply_determinism(trainer)
-    device = device_of(trainer, int(os.environ.get("LOCAL_RANK", 0)))
+    device = device_of(workspace.trainer, int(os.environ.get("LOCAL_RANK", 0)))
     share = Share(distributed.get_rank(), distributed.get_world_size(), device)
     if device.type == "cuda":
         torch.cuda.set_device(device)
@@ -139,20 +122,5 @@ def _run_share(job: Callable[[Share], Any], trainer: Mapping[str, Any]) -> Any:
 
 def _exchange(value: Any) -> list[Any]:
     sent: list[Any] = [None] * distributed.get_world_size()
-    distributed.all_gather_object(sent, _pickled(value))
+    distributed.all_gather_object(sent, pickled(value))
     return [pickle.loads(data) for data in sent]
-
-
-class _ToCpu(pickle.Pickler):
-    def reducer_override(self, part: Any) -> Any:
-        if not isinstance(part, Tensor) or part.is_cpu:
-            return NotImplemented
-        moved = part.detach().cpu()
-        if isinstance(part, nn.Parameter):
-            moved = nn.Parameter(moved, part.requires_grad)
-        return moved.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
-
-
-def _pickled(value: Any) -> bytes:
-    _ToCpu(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
-    return file.getvalue()

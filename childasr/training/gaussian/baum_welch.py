@@ -1,24 +1,21 @@
 """Baum-Welch training to convergence, doubling the Gaussians until there are enough."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-
-from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussian.mixing_up import mix_up
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.corpus.utterance import Utterance
 from childasr.errors import require_positive
 from childasr.hmm.transitions import Transitions
-from childasr.recognizer import Recognizer
+from childasr.model import Model
 from childasr.training.data.batches import Batches
+from childasr.training.engine.fitting import Sums
 from childasr.training.gaussian.expectation import reestimate
-from childasr.training.stage import Workspace
+from childasr.training.stage import ModelStage, Speech, Workspace
 
 
 @dataclass(frozen=True)
-class BaumWelch:
+class BaumWelch(ModelStage):
     """Train emissions and transitions by EM, at each size from the model's up to `components`."""
 
     components: int = 1
@@ -33,23 +30,19 @@ class BaumWelch:
     def __post_init__(self) -> None:
         require_positive(self, "components", "max_iterations", "frames_per_component", "starved")
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model = recognizer.model.to("cpu")
-        batches = Batches(model, utterances, workspace)
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        model = model.to("cpu")
+        batches = Batches(model, speech, workspace)
         while True:
             limits = self.max_iterations, self.tolerance
             reestimate(model, self._maximise, batches, workspace, *limits)
             size = as_gaussian(model.emission).components
             if size >= self.components or not isinstance(model.emission, GaussianMixtures):
-                return replace(recognizer, model=model)
+                return model
             size = min(2 * size, self.components)
             emission = mix_up(model.emission, size, self.frames_per_component, self.starved)
             model = replace(model, emission=emission)
 
-    def _maximise(
-        self, emission: GaussianMixtures, transitions: Transitions, sums: dict[str, Tensor]
-    ) -> None:
+    def _maximise(self, emission: GaussianMixtures, transitions: Transitions, sums: Sums) -> None:
         emission.update(sums["emission"], self.starved)
         transitions.update(sums["transitions"])

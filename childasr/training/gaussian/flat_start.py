@@ -1,6 +1,5 @@
 """The first stage: every phone starts as the same Gaussian."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
@@ -8,19 +7,18 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures, estimate, moments
-from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, require_positive
-from childasr.recognizer import Recognizer
+from childasr.model import Model
 from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.data.prior_mean import with_prior_mean
-from childasr.training.stage import Workspace
+from childasr.training.stage import ModelStage, Speech, Workspace
 
 # Pauses start from this share of each utterance's frames, the quietest.
 _QUIET_SHARE = 0.15
 
 
 @dataclass(frozen=True)
-class FlatStart:
+class FlatStart(ModelStage):
     """Start all phones at the mean and variance of the speech, and pauses at its quiet frames."""
 
     variance_floor: float = 0.05
@@ -29,22 +27,19 @@ class FlatStart:
     def __post_init__(self) -> None:
         require_positive(self, "variance_floor")
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model = recognizer.model
-        model = replace(model, frontend=with_prior_mean(model.frontend, utterances))
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        model = replace(model, frontend=with_prior_mean(model.frontend, speech))
         # The first cepstrum is the level.
         projection = model.frontend.projection
         level = projection.inverse()[0] if projection else torch.eye(model.frontend.size)[0]
-        everything, quiet = Batches(model, utterances, workspace).total(_moments, level).cpu()
+        everything, quiet = Batches(model, speech, workspace).total(_moments, level).cpu()
         _, _, variances = estimate(everything)
         if not (variances > 1e-8).all():
             raise InputError("The training recordings are silent. Check that they hold speech.")
         statistics = everything.repeat(model.tying.states, 1)
         statistics[model.tying.pause_states] = quiet
         emission = GaussianMixtures.from_statistics(statistics, self.variance_floor * variances)
-        return replace(recognizer, model=replace(model, emission=emission))
+        return replace(model, emission=emission)
 
 
 def _moments(level: Float[Tensor, " feature"], batch: FeatureBatch) -> Float[Tensor, "2 moment"]:

@@ -1,40 +1,37 @@
 """Maximum a posteriori adaptation: the model stands in for the speech that it was trained on."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.corpus.utterance import Utterance
 from childasr.hmm.transitions import Transitions
-from childasr.recognizer import Recognizer
+from childasr.model import Model
 from childasr.training.data.batches import Batches
+from childasr.training.engine.fitting import Sums
 from childasr.training.gaussian.expectation import reestimate
-from childasr.training.stage import Workspace, adaptable
+from childasr.training.stage import ModelStage, Speech, Workspace, adaptable
 
 
 @dataclass(frozen=True)
-class Map:
+class Map(ModelStage):
     """Move each mean, variance, weight and transition as far as its own frames warrant."""
 
     prior_frames: PositiveFloat = 10.0
     """A Gaussian with so many new frames moves halfway."""
     iterations: PositiveInt = 3
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model = recognizer.model.to("cpu")
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        model = model.to("cpu")
         prior = adaptable(model).expected_statistics()
         frames = self.prior_frames * (prior[..., :1] > 0).sum(dim=1, keepdim=True)
         prior *= frames / prior[..., :1].sum(dim=1, keepdim=True)
         stays = frames[:, 0] * model.transitions.log_probabilities.detach().exp()
-        batches = Batches(model, utterances, workspace)
+        batches = Batches(model, speech, workspace)
         reestimate(model, partial(_maximise, prior, stays), batches, workspace, self.iterations)
-        return replace(recognizer, model=model)
+        return model
 
 
 def _maximise(
@@ -42,7 +39,7 @@ def _maximise(
     transition_prior: Tensor,
     emission: GaussianMixtures,
     transitions: Transitions,
-    sums: dict[str, Tensor],
+    sums: Sums,
 ) -> None:
     trained = emission.occupancy.clone()
     emission.update(sums["emission"] + emission_prior.to(trained.device), starved=0)

@@ -1,24 +1,22 @@
 """Maximum likelihood linear regression: means move together, so unseen ones move too."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from pydantic import PositiveFloat, PositiveInt
-from torch import Tensor
 
 from childasr.acoustic.gaussian.linear_transforms import transformed_means
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.corpus.utterance import Utterance
 from childasr.hmm.transitions import Transitions
-from childasr.recognizer import Recognizer
+from childasr.model import Model
 from childasr.training.data.batches import Batches
+from childasr.training.engine.fitting import Sums
 from childasr.training.gaussian.expectation import reestimate
-from childasr.training.stage import Workspace, adaptable
+from childasr.training.stage import ModelStage, Speech, Workspace, adaptable
 
 
 @dataclass(frozen=True)
-class Mllr:
+class Mllr(ModelStage):
     """An affine map of the means for each regression class that the speech can feed."""
 
     classes: PositiveInt = 32
@@ -27,21 +25,15 @@ class Mllr:
     """Holds each class near the map of the class that it was split from."""
     iterations: PositiveInt = 3
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model = recognizer.model.to("cpu")
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        model = model.to("cpu")
         maximise = partial(self._maximise, adaptable(model.to("cpu")))
-        batches = Batches(model, utterances, workspace)
+        batches = Batches(model, speech, workspace)
         reestimate(model, maximise, batches, workspace, self.iterations)
-        return replace(recognizer, model=model)
+        return model
 
     def _maximise(
-        self,
-        original: GaussianMixtures,
-        emission: GaussianMixtures,
-        transitions: Transitions,
-        sums: dict[str, Tensor],
+        self, original: GaussianMixtures, emission: GaussianMixtures, _: Transitions, sums: Sums
     ) -> None:
         original = original.to(emission.means.device)
         limits = self.classes, self.least_frames, self.prior_frames

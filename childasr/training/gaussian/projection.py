@@ -1,6 +1,5 @@
 """Linear discriminant analysis, then the rotation that best suits diagonal Gaussians."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
@@ -10,13 +9,11 @@ from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend.projection import Projection
 from childasr.model import Model
-from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches, FeatureBatch
-from childasr.training.stage import Workspace
+from childasr.training.stage import ModelStage, Speech, Workspace
 
 # Each state's covariance starts from this many frames of average speech, so it can be inverted.
 _PRIOR_FRAMES = 5
@@ -26,7 +23,7 @@ _ROTATION_SWEEPS = 25
 
 
 @dataclass(frozen=True)
-class LearnProjection:
+class LearnProjection(ModelStage):
     """Project the features so as to part the states, and restart with one Gaussian for each."""
 
     features: NonNegativeInt = 32
@@ -34,17 +31,14 @@ class LearnProjection:
     variance_floor: PositiveFloat = 0.4
     """From here on, as a share of the states' average variance."""
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model = recognizer.model
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         if self.features == 0:
-            return recognizer
+            return model
         if model.frontend.projection:
             raise SettingError(
                 "The model has a projection already. Take one of the two stages out."
             )
-        sums = Batches(model, utterances, workspace).total(_outer_sums, model).cpu()
+        sums = Batches(model, speech, workspace).total(_outer_sums, model).cpu()
         sums += _PRIOR_FRAMES * sums.sum(dim=0) / sums[:, 0, 0].sum()
         counts = sums[:, 0, 0]
         means = sums[:, 0, 1:] / counts[:, None]
@@ -68,7 +62,7 @@ class LearnProjection:
             counts,
         )
         frontend = replace(model.frontend, projection=Projection(matrix, within))
-        return replace(recognizer, model=replace(model, frontend=frontend, emission=emission))
+        return replace(model, frontend=frontend, emission=emission)
 
 
 def discriminants(

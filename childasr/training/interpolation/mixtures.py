@@ -1,6 +1,5 @@
 """Steidl's interpolation for continuous mixtures, which share no codebook."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
@@ -11,13 +10,11 @@ from torch import Tensor
 from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussian.interpolated import Interpolated
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.corpus.utterance import Utterance
 from childasr.model import Model
-from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.interpolation.partners import partner_of
 from childasr.training.interpolation.weights import Ascent
-from childasr.training.stage import Workspace
+from childasr.training.stage import ModelStage, Speech, Workspace
 
 # So many frames speak for the partner's state in the same context, before any are counted.
 _SAME_CONTEXT_FRAMES = 20.0
@@ -26,7 +23,7 @@ _FURTHER_PARTNERS_LOGIT = -2.5
 
 
 @dataclass(frozen=True)
-class InterpolateMixtures:
+class InterpolateMixtures(ModelStage):
     """Mix every state with states of the partner model. The result is a plain model."""
 
     partners: PositiveInt = 4
@@ -35,17 +32,15 @@ class InterpolateMixtures:
     components: PositiveInt = 24
     """Each state keeps so many of its own and its partners' Gaussians: the heaviest."""
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model = recognizer.model.to("cpu")
-        partner, batches = partner_of(model, workspace), Batches(model, utterances, workspace)
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        model = model.to("cpu")
+        partner, batches = partner_of(model, workspace), Batches(model, speech, workspace)
         native, other = (as_mixtures(m.emission).requires_grad_(False) for m in (model, partner))
         mix = Interpolated(native, other, self._partners(model, partner, batches))
         mix.logits.data[:, 2:] = _FURTHER_PARTNERS_LOGIT
         for number, ascent in enumerate(self.ascents, 1):
             ascent(mix, model, batches, workspace.part(f"ascent_{number}"))
-        return replace(recognizer, model=replace(model, emission=folded(mix, self.components)))
+        return replace(model, emission=folded(mix, self.components))
 
     @torch.no_grad()
     def _partners(

@@ -1,6 +1,6 @@
 """Interpolating a model of little speech with a model of much, on validation speech (Steidl)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import torch
@@ -17,22 +17,20 @@ from childasr.acoustic.gaussian.interpolation import (
 )
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.states.polyphones import states_of
-from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError, require_positive
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
-from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.training.data.batches import Batches
 from childasr.training.gaussian.expectation import emission_statistics
 from childasr.training.interpolation.weights import Ascent, MixedCodewords
-from childasr.training.stage import Record, Workspace
+from childasr.training.stage import ModelStage, Record, Speech, Workspace
 
 _LEARNING_RATE = 0.2
 
 
 @dataclass(frozen=True)
-class Interpolate:
+class Interpolate(ModelStage):
     """Mix every state with states of the partner model. The result is a plain model."""
 
     partners: int = 50
@@ -61,30 +59,21 @@ class Interpolate:
         if self.method not in ("em", "gradient") or min(frames) < 0:
             raise SettingError("Make method em or gradient, and the frames at least 0.")
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model, partner = recognizer.model.to("cpu"), partner_of(recognizer.model, workspace)
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        model, partner = model.to("cpu"), partner_of(model, workspace)
         native, partner_emission = (as_semi_continuous(m.emission) for m in (model, partner))
         native.codebook, places = merge_codebooks(
             native.codebook, partner_emission.codebook, self.merge_frames
         )
         partner_weights = torch.zeros(partner_emission.states, native.components)
-        partner_weights = partner_weights.index_add(
-            1, places, partner_emission.weights.detach()
-        ).clamp(min=1e-9)
+        partner_weights.index_add_(1, places, partner_emission.weights.detach()).clamp_(min=1e-9)
 
-        batches, weights = Batches(model, utterances, workspace), native.weights.detach()
+        batches, weights = Batches(model, speech, workspace), native.weights.detach()
 
         @torch.no_grad()
         def mixed(mix: Interpolation) -> Model:
-            emission = SemiContinuous(
-                native.codebook,
-                mix(weights, partner_weights),
-                native.occupancy,
-                native.parents,
-                native.parent_frames,
-            )
+            kept = native.occupancy, native.parents, native.parent_frames
+            emission = SemiContinuous(native.codebook, mix(weights, partner_weights), *kept)
             stays = mix(*(m.transitions.log_probabilities.exp() for m in (model, partner)))
             return replace(model, emission=emission, transitions=Transitions(stays.log()))
 
@@ -103,7 +92,7 @@ class Interpolate:
         for number, ascent in enumerate(self.ascents, 1):
             scorer = MixedCodewords(native, partner_weights, mix)
             ascent(scorer, result, batches, workspace.part(f"ascent_{number}"))
-        return replace(recognizer, model=mixed(mix))
+        return mixed(mix)
 
     def _counts(self, model: Model, batches: Batches) -> Float[Tensor, "state codeword"]:
         emission = as_semi_continuous(model.emission)
@@ -136,9 +125,8 @@ class Interpolate:
         )
         gains = pair_gains(counts, weights, partner_weights)
         gains[counts.sum(dim=(1, 2)) < 1] = -torch.inf
-        units = choose_partners(gains, partner_weights, self.partners, self.least_divergence)[
-            :, None
-        ]
+        units = choose_partners(gains, partner_weights, self.partners, self.least_divergence)
+        units = units[:, None]
         states = units * positions + torch.arange(positions)[:, None]
         return states.where(units != NO_PARTNER, NO_PARTNER).flatten(0, 1)
 

@@ -1,7 +1,6 @@
 """The stage that makes a semi-continuous model of polyphones, like Steidl's."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,20 +11,18 @@ from childasr.acoustic.emission import as_gaussian, as_mixtures
 from childasr.acoustic.gaussian.codebook import codebook_from
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.states.polyphones import grow_polyphones, parent_states
-from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError, require_positive
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
-from childasr.recognizer import Recognizer
 from childasr.training.data.batches import Batches
 from childasr.training.engine.sharing import Share, everywhere
-from childasr.training.stage import Workspace
+from childasr.training.stage import ModelStage, Speech, Workspace
 
 _STARVED = 5.0
 
 
 @dataclass(frozen=True)
-class Polyphones:
+class Polyphones(ModelStage):
     """Choose units for this speech, and start their weights from the current model's alignment."""
 
     codewords: int = 500
@@ -41,11 +38,9 @@ class Polyphones:
             raise SettingError(f"parent_frames is {self.parent_frames}. Make it at least 0.")
 
     @torch.no_grad()
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        old = recognizer.model.to("cpu")
-        batches = Batches(old, utterances, workspace)
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        old = model.to("cpu")
+        batches = Batches(old, speech, workspace)
         spoken = _pronunciations(old, batches.utterances)
         tying = grow_polyphones(old.tying, spoken, self.least_tokens)
         if isinstance(old.emission, SemiContinuous):
@@ -58,9 +53,9 @@ class Polyphones:
         transitions = Transitions.uniform(tying.states)
         new = replace(old, tying=tying, emission=emission, transitions=transitions, sets=())
 
-        job = partial(_statistics, old, batches, new, Batches(new, utterances, workspace))
+        job = partial(_statistics, old, batches, new, Batches(new, speech, workspace))
         emission.update(sum(everywhere(job, workspace), torch.zeros(())), _STARVED)
-        return replace(recognizer, model=new)
+        return new
 
 
 @torch.no_grad()
@@ -78,10 +73,10 @@ def _statistics(old: Model, batches: Batches, new: Model, retied: Batches, share
     return statistics.cpu()
 
 
-def _pronunciations(model: Model, utterances: Sequence[Utterance]) -> dict[tuple[int, ...], float]:
+def _pronunciations(model: Model, speech: Speech) -> dict[tuple[int, ...], float]:
     """How often each was said. A word's variants share its tokens."""
     spoken: dict[tuple[int, ...], float] = defaultdict(float)
-    for utterance in utterances:
+    for utterance in speech:
         for variants in model.variants(utterance.words or (), utterance.pronunciations):
             for phones, probability in variants.items():
                 numbers = tuple(model.tying.numbers[phone] for phone in phones)

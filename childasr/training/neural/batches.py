@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -13,7 +12,6 @@ from torch.nn.utils.rnn import pad_sequence
 
 from childasr.acoustic.states.tying import PAUSE
 from childasr.audio import Seconds
-from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.model import Model
 from childasr.nn.dataset import Batch, Draw, Example, Transform, collate
@@ -22,7 +20,7 @@ from childasr.runtime.jit import map_threads
 from childasr.training.data.batcher import Batcher
 from childasr.training.data.frame_labels import UNKNOWN, FrameLabels, centres
 from childasr.training.neural.schedule import Schedule
-from childasr.training.stage import Workspace
+from childasr.training.stage import Speech, Workspace
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +47,7 @@ class NetworkBatches(Batcher):
     def __init__(
         self,
         model: Model,
-        utterances: Sequence[Utterance],
+        utterances: Speech,
         schedule: Schedule,
         workspace: Workspace,
         aligner: FrameLabels | None = None,

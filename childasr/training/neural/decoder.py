@@ -1,6 +1,5 @@
 """The stage that fine-tunes Whisper by the cross-entropy of its decoder, for the second pass."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,25 +8,22 @@ from jaxtyping import Float
 from pydantic import PositiveInt
 from torch import Tensor
 
-from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend.pauses import LONGEST_WHOLE
 from childasr.model import Model
 from childasr.model.encoder import PretrainedEncoder
-from childasr.recognizer import Recognizer
 from childasr.runtime.precision import mixed_precision
-from childasr.training.engine.hardware import result_settings
 from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.descent import Descent
 from childasr.training.neural.schedule import Schedule
-from childasr.training.stage import Workspace
+from childasr.training.stage import ModelStage, Speech, Workspace
 from childasr.whisper.adapters import Adapters, joined
 from childasr.whisper.decoder import WhisperDecoder
 from childasr.whisper.forcing import ForcedBatch
 
 
 @dataclass(frozen=True)
-class TuneDecoder:
+class TuneDecoder(ModelStage):
     """Learn low-rank adapters, in the place of any that the model has.
 
     So many of the encoder's last layers as `schedule.tuned_layers` get some too, beside any earlier
@@ -43,15 +39,13 @@ class TuneDecoder:
         if self.schedule.teacher_weight:
             raise SettingError("The decoder has no teacher. Make teacher_weight 0.")
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        if (encoder := recognizer.model.encoder) is None:
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        if (encoder := model.encoder) is None:
             raise SettingError("The model has no decoder. Train a head on Whisper's encoder first.")
         adapters = encoder.adapters if self.keep else ()
-        model = replace(recognizer.model, encoder=replace(encoder, adapters=adapters))
-        batches = NetworkBatches(model, utterances, self.schedule, workspace, longest=LONGEST_WHOLE)
-        return replace(recognizer, model=_CrossEntropy(model, self, workspace).learn(batches))
+        model = replace(model, encoder=replace(encoder, adapters=adapters))
+        batches = NetworkBatches(model, speech, self.schedule, workspace, longest=LONGEST_WHOLE)
+        return _CrossEntropy(model, self, workspace).learn(batches)
 
 
 class _CrossEntropy(Descent):
@@ -87,7 +81,7 @@ class _CrossEntropy(Descent):
         inputs, lengths, transcripts, weights, _ = shard.batch
         decoder, pairs = self._decoder(self.device), zip(inputs, lengths, strict=True)
         spellings = [[word.partition("{")[0] for word in words] for words in transcripts]
-        with mixed_precision(self.device, result_settings(self.workspace.trainer).get("precision")):
+        with mixed_precision(self.device, self.precision):
             batch = ForcedBatch(
                 decoder, [self._frames(row[:length]) for row, length in pairs], self.model.language
             )

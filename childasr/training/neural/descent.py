@@ -9,7 +9,8 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.errors import SettingError
-from childasr.training.engine.fitting import StageModule, fit
+from childasr.training.engine.fitting import StageModule
+from childasr.training.engine.hardware import result_settings
 from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.soap import Soap
@@ -29,7 +30,8 @@ class Descent(StageModule):
 
     def __init__(self, schedule: Schedule, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.schedule, self._steps, self._sums = schedule, 0, list[Tensor]()
+        self.schedule, self._sums = schedule, list[Tensor]()
+        self.precision = result_settings(workspace.trainer).get("precision")
 
     def sums_of(self, shard: Shard) -> Float[Tensor, "3"]:
         """The objective, the divergence from a teacher, and the frames or tokens, all weighted."""
@@ -40,9 +42,8 @@ class Descent(StageModule):
         return []
 
     def descend(self, batches: NetworkBatches) -> None:
-        self._steps = self.schedule.epochs * len(batches)
         with torch.random.fork_rng(devices=[]):
-            fit(self.train(), batches, self.tag, self.schedule.epochs)
+            self.train().fit(batches, self.tag, self.schedule.epochs)
 
     def share(self, batches: int) -> Sequence[int]:
         """Every process takes every batch, and its own shards of it."""
@@ -55,8 +56,8 @@ class Descent(StageModule):
         return [shard for shard in shards if shard]
 
     def configure_optimizers(self) -> Any:
-        schedule, steps, encoder = self.schedule, self._steps, self.encoder_parameters()
-        rest = [p for p in self._learning() if not any(p is tuned for tuned in encoder)]
+        schedule, steps, encoder = self.schedule, self.steps, self.encoder_parameters()
+        rest = [p for p in self.learning() if not any(p is tuned for tuned in encoder)]
         groups: list[dict[str, Any]] = [
             {"params": [p for p in rest if p.ndim > 1], "weight_decay": schedule.weight_decay},
             {"params": [p for p in rest if p.ndim <= 1]},
@@ -69,11 +70,11 @@ class Descent(StageModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": rates, "interval": "step"}}
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        torch.nn.utils.clip_grad_norm_(self._learning(), _LARGEST_GRADIENT)
+        torch.nn.utils.clip_grad_norm_(self.learning(), _LARGEST_GRADIENT)
 
     def training_step(self, shards: list[Shard]) -> Tensor:
         # A process with no shard must still have a gradient for every parameter.
-        anchor = 0 * torch.stack([p.flatten()[0] for p in self._learning()]).sum()
+        anchor = 0 * torch.stack([p.flatten()[0] for p in self.learning()]).sum()
         sums = self.total(sum(map(self.sums_of, shards), anchor.expand(3)))
         self._sums.append(sums.detach())
         objective, divergence, frames = sums
@@ -88,6 +89,3 @@ class Descent(StageModule):
         self.report(self.tag, objective / frames)
         if self.schedule.teacher_weight:
             self.report("divergence_from_teacher", divergence / frames)
-
-    def _learning(self) -> list[Tensor]:
-        return [parameter for parameter in self.parameters() if parameter.requires_grad]

@@ -1,7 +1,6 @@
 """The stage that gives a model a new network, and trains it for likelihood."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Protocol, cast
 
@@ -16,7 +15,6 @@ from childasr.acoustic.neural.hub import SAMPLE_RATE
 from childasr.acoustic.neural.posteriors import Neural
 from childasr.acoustic.neural.user_module import is_users
 from childasr.acoustic.states.tying import MOST_STATES, Tying
-from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.frontend import Frontend, SplineWarp
 from childasr.hmm.transitions import Transitions
@@ -33,7 +31,7 @@ from childasr.training.data.usable import trainable
 from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.through_hmm import HmmDescent
-from childasr.training.stage import LIKELIHOOD, Workspace, require_model_frontend
+from childasr.training.stage import LIKELIHOOD, Speech, Workspace, require_model_frontend
 
 logger = logging.getLogger(__name__)
 
@@ -113,7 +111,7 @@ class TrainNetwork:
                 allow(type(network))
 
     def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
     ) -> Recognizer:
         """The steps of the model before are dropped with it."""
         require_model_frontend(self, utterances)
@@ -159,7 +157,7 @@ class TrainNetwork:
         return Model(frontend, before.lexicon, tying, emission, transitions, encoder=encoder)
 
 
-def _padded(encoder: Encoder, utterances: Sequence[Utterance], store: FeatureStore) -> Encoder:
+def _padded(encoder: Encoder, utterances: Speech, store: FeatureStore) -> Encoder:
     """Its padding is measured once, since the stored features hold only for the same bits."""
 
     def measure() -> Tensor:

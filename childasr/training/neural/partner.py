@@ -1,7 +1,6 @@
 """The stage that interpolates a network's scores with those of Gaussians, as Steidl's did two
 Gaussian models."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -12,24 +11,21 @@ from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian, as_neural
 from childasr.acoustic.states.tying import Tying
-from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
+from childasr.model import Model
 from childasr.model.partner import Partner
-from childasr.recognizer import Recognizer
-from childasr.training.stage import Workspace
+from childasr.training.stage import ModelStage, Speech, Workspace
 
 
 @dataclass(frozen=True)
-class AddPartner:
+class AddPartner(ModelStage):
     """It learns nothing from the speech: the two models' states are matched by their contexts."""
 
     weight: Annotated[float, Field(gt=0, lt=1)] = 0.2
     """Of the Gaussians' log scores. The network's have the rest."""
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model, other = recognizer.model, workspace.partner
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        other = workspace.partner
         as_neural(model.emission)
         if other is None or other.tying.phones != model.tying.phones:
             raise SettingError("Give the system a partner with the same phones, such as pooled.")
@@ -39,7 +35,7 @@ class AddPartner:
         shares *= gaussians.occupancy.clamp(min=1) / shares.sum(dim=0).clamp(min=1)
         shares /= shares.sum(dim=1, keepdim=True)
         partner = Partner(other.frontend, gaussians, shares, self.weight)
-        return replace(recognizer, model=replace(model, partner=partner))
+        return replace(model, partner=partner)
 
 
 def _overlaps(tying: Tying, other: Tying) -> Float[Tensor, "state other_state"]:

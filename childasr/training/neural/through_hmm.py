@@ -15,7 +15,6 @@ from childasr.nn.acoustic_model import AcousticModel
 from childasr.nn.distillation import divergences
 from childasr.runtime.precision import mixed_precision
 from childasr.training.data.frame_labels import UNKNOWN
-from childasr.training.engine.hardware import result_settings
 from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.descent import Descent
 from childasr.training.neural.schedule import Schedule
@@ -62,7 +61,7 @@ class HmmDescent(Descent):
         inputs, lengths, _, weights, _ = shard.batch
         # Stored features have been through the module's first part already.
         module = self.acoustic if inputs.ndim == 2 else self.acoustic.emission
-        with mixed_precision(self.device, result_settings(self.workspace.trainer).get("precision")):
+        with mixed_precision(self.device, self.precision):
             scores, lengths = module(inputs, lengths)
         scores = scores / SCALE
         objective = self.objective(scores, lengths, shard)

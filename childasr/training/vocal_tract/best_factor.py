@@ -1,8 +1,7 @@
 """The one factor for a whole group that gives the fewest errors, as Stemmer chooses his."""
 
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -14,9 +13,15 @@ from childasr.errors import InputError
 from childasr.frontend import FactorGrid, LinearWarp
 from childasr.frontend.psola import check_duration_factor
 from childasr.model import Model
-from childasr.recognizer import Recognizer
 from childasr.training.engine.sharing import map_shared
-from childasr.training.stage import Record, Workspace, require_model_frontend, require_no_transforms
+from childasr.training.stage import (
+    ModelStage,
+    Record,
+    Speech,
+    Workspace,
+    require_model_frontend,
+    require_no_transforms,
+)
 
 ERROR_RATE = "error_rate_by_{}_factor"
 
@@ -24,7 +29,7 @@ _CHANGES = {"warp": lambda model, factor: model.warped(LinearWarp(factor)), "dur
 
 
 @dataclass(frozen=True)
-class BestFactor:
+class BestFactor(ModelStage):
     """Decode the speech under every factor, and put the best into the model's front end."""
 
     grid: FactorGrid
@@ -37,18 +42,16 @@ class BestFactor:
             check_duration_factor(self.grid.lowest)
             check_duration_factor(self.grid.highest)
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         require_no_transforms(self, workspace)
-        require_model_frontend(self, utterances)
-        models = self._models(recognizer.model)
-        by_utterance = map_shared(self._counts, utterances, workspace, recognizer.model)
+        require_model_frontend(self, speech)
+        models = self._models(model)
+        by_utterance = map_shared(self._counts, speech, workspace, model)
         counts = sum(by_utterance, np.zeros(len(models) + 1))
         errors, words = counts[:-1], float(counts[-1])
         for factor, count in zip(self.grid.factors, errors.tolist(), strict=True):
             workspace.report(Record(ERROR_RATE.format(self.of), 100 * count / (words or 1), factor))
-        return replace(recognizer, model=models[errors.argmin()].to("cpu"))
+        return models[errors.argmin()].to("cpu")
 
     def _models(self, model: Model) -> list[Model]:
         return [_CHANGES[self.of](model, factor) for factor in self.grid.factors]

@@ -1,22 +1,31 @@
 """What the three ways to learn a group's warp curve have in common."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from random import Random
+from typing import NamedTuple
 
 import torch
 from jaxtyping import Int
 from pydantic import NonNegativeInt, PositiveInt
 from torch import Tensor
 
-from childasr.corpus.utterance import Utterance
-from childasr.frontend import SplineWarp
+from childasr.frontend import Spectra, SplineWarp
+from childasr.hmm import Graph
 from childasr.model import Model
-from childasr.training.data.spectra_sample import SpectraBatch, sample_spectra
-from childasr.training.stage import Workspace, require_model_frontend
+from childasr.runtime.batching import in_chunks
+from childasr.training.data.batcher import Batcher
+from childasr.training.stage import ModelStage, Speech, Workspace, require_model_frontend
+
+
+class SpectraBatch(NamedTuple):
+    """Every warp that is tried can share the spectra."""
+
+    spectra: Spectra
+    graph: Graph
 
 
 @dataclass(frozen=True)
-class CurveStage:
+class CurveStage(ModelStage):
     knots: int = 12
     utterances: PositiveInt = 240
     """Ten numbers need little speech, so a random sample of this size serves."""
@@ -26,11 +35,25 @@ class CurveStage:
         SplineWarp.identity(self.knots)
 
     def sample(
-        self, model: Model, utterances: Sequence[Utterance], batch_size: int, workspace: Workspace
+        self, model: Model, speech: Speech, batch_size: int, workspace: Workspace
     ) -> list[SpectraBatch]:
-        require_model_frontend(self, utterances)
-        variation = workspace.variation
-        return sample_spectra(model, utterances, self.utterances, batch_size, self.seed, variation)
+        """Batches of like length, in random order. Weights are chances to be drawn."""
+        require_model_frontend(self, speech)
+        random, count = Random(self.seed), min(self.utterances, len(speech))
+        if len(set(weights := [utterance.weight for utterance in speech])) > 1:
+            sample = random.choices(speech, weights, k=count)
+        else:
+            sample = random.sample(list(speech), count)
+        batcher = Batcher(model, sample, Workspace(variation=workspace.variation), 0)
+        groups = in_chunks([index for group in batcher.groups for index in group], batch_size)
+        random.shuffle(groups)
+        return [
+            SpectraBatch(
+                Spectra.batch([model.spectra(example.waveform) for example in examples]),
+                Graph.batch([model.transcript(e.words, e.pronunciations).graph for e in examples]),
+            )
+            for examples in (batcher.examples(group, 0) for group in groups)
+        ]
 
 
 @torch.no_grad()

@@ -4,7 +4,6 @@ Stemmer (section 6.1) trains a classifier anew for every curve that he tries. Un
 alignment the best Gaussians have a closed form, so here the gradient passes through their training.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
@@ -13,11 +12,10 @@ from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
-from childasr.corpus.utterance import Utterance
 from childasr.frontend import Frontend, SplineWarp
 from childasr.frontend.jacobian import log_jacobian
-from childasr.recognizer import Recognizer
-from childasr.training.stage import Record, Workspace, curve_record
+from childasr.model import Model
+from childasr.training.stage import Record, Speech, Workspace, curve_record
 from childasr.training.vocal_tract.curve_stage import CurveStage, aligned_states
 
 _BATCH, _STARVED = 16, 5.0
@@ -30,12 +28,10 @@ class JointCurve(CurveStage):
     iterations: PositiveInt = 40
     learning_rate: PositiveFloat = 0.08
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model = recognizer.model.to(workspace.device)
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        model = model.to(workspace.device)
         mixtures = as_mixtures(model.emission)
-        batches = self.sample(model, utterances, _BATCH, workspace)
+        batches = self.sample(model, speech, _BATCH, workspace)
         paths = [aligned_states(model, batch) for batch in batches]
         states = torch.cat([path[path >= 0] for path in paths]).long()
 
@@ -59,7 +55,7 @@ class JointCurve(CurveStage):
             every, features = torch.arange(mixtures.states).to(states)[None], frames(frontend)
             occupancy = (states[:, None] == every).float()
             mixtures.update(mixtures.collect(features[None], every, occupancy[None]), _STARVED)
-        return replace(recognizer, model=replace(model, frontend=frontend).to("cpu"))
+        return replace(model, frontend=frontend).to("cpu")
 
 
 def separation(

@@ -4,7 +4,7 @@ Stemmer (section 2) moves the knots of the same spline by a simplex search. Here
 gradient of the transcripts' likelihood.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,17 +14,14 @@ from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
-from childasr.corpus.utterance import Utterance
 from childasr.frontend import FactorGrid, LinearWarp, Spectra, SplineWarp
 from childasr.frontend.compression import Compression
 from childasr.frontend.jacobian import log_jacobian
 from childasr.hmm import Graph
 from childasr.model import Model
-from childasr.recognizer import Recognizer
-from childasr.training.data.spectra_sample import SpectraBatch
-from childasr.training.engine.fitting import StageModule, fit
-from childasr.training.stage import Workspace, curve_record
-from childasr.training.vocal_tract.curve_stage import CurveStage
+from childasr.training.engine.fitting import AdamModule
+from childasr.training.stage import Speech, Workspace, curve_record
+from childasr.training.vocal_tract.curve_stage import CurveStage, SpectraBatch
 
 # The starting factor is chosen on this many batches.
 _GRID_BATCHES = 2
@@ -43,24 +40,21 @@ class LearnCurve(CurveStage):
     compression_pieces: NonNegativeInt = 0
     """If above 0, a curve of so many pieces is learnt in place of the logarithm too."""
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        as_gaussian(recognizer.model.emission)
-        frozen = recognizer.model.to(workspace.device)
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        as_gaussian(model.emission)
+        frozen = model.to(workspace.device)
         frozen.modules().requires_grad_(False)
-        batches = self.sample(frozen, utterances, self.batch_size, workspace)
+        batches = self.sample(frozen, speech, self.batch_size, workspace)
 
         start = best_linear_warp(frozen, batches, self.starts)
         curve = SplineWarp.through(start, frozen.frontend.nyquist, self.knots)
         frontend = frozen.frontend.warped(curve)
         if self.compression_pieces:
             frontend = replace(frontend, compression=Compression.identity(self.compression_pieces))
-        steps = self.epochs * len(batches)
-        ascent = _Ascent(replace(frozen, frontend=frontend), self.learning_rate, steps, workspace)
+        ascent = _Ascent(replace(frozen, frontend=frontend), self.learning_rate, workspace)
         stored = [SpectraBatch(spectra.to("cpu"), graph) for spectra, graph in batches]
-        fit(ascent.cpu(), stored, "curve", self.epochs)
-        return replace(recognizer, model=replace(recognizer.model, frontend=frontend).to("cpu"))
+        ascent.cpu().fit(stored, "curve", self.epochs)
+        return replace(model, frontend=frontend).to("cpu")
 
 
 def warp_objective(
@@ -85,28 +79,18 @@ def best_linear_warp(model: Model, batches: list[SpectraBatch], grid: FactorGrid
     return max(map(LinearWarp, grid.factors), key=objective)
 
 
-class _Ascent(StageModule):
-    def __init__(
-        self, model: Model, learning_rate: float, steps: int, workspace: Workspace
-    ) -> None:
+class _Ascent(AdamModule):
+    def __init__(self, model: Model, learning_rate: float, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.model, self.parts = model, model.modules()
-        self.learning_rate, self.steps = learning_rate, steps
-
-    def configure_optimizers(self) -> Any:
-        learning = [parameter for parameter in self.parameters() if parameter.requires_grad]
-        optimizer = torch.optim.Adam(learning, self.learning_rate)
-        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.steps)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        self.model, self.parts, self.learning_rate = model, model.modules(), learning_rate
 
     def training_step(self, batch: SpectraBatch) -> Tensor:
-        shard = batch.rows(slice(self.global_rank, None, self.trainer.world_size))
-        if not len(shard.graph):
+        rows = slice(self.global_rank, None, self.trainer.world_size)
+        spectra, graph = Spectra(*(part[rows] for part in batch.spectra)), batch.graph[rows]
+        if not len(graph):
             # With more processes than utterances, this one goes through the motions.
-            shard = SpectraBatch(
-                batch.spectra._replace(lengths=0 * batch.spectra.lengths), batch.graph
-            )
-        objective = warp_objective(self.model, *shard, self.total)
+            spectra, graph = batch.spectra._replace(lengths=0 * batch.spectra.lengths), batch.graph
+        objective = warp_objective(self.model, spectra, graph, self.total)
         self.report("objective", objective.item())
         return -objective
 

@@ -1,6 +1,5 @@
 """Emissions for shorter vocal tracts, trained on warped speech or transformed directly."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,18 +9,17 @@ from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.corpus.utterance import Utterance
 from childasr.frontend import FactorGrid, Frontend, LinearWarp
 from childasr.frontend.cepstra import cosine_transform
 from childasr.frontend.mel import to_mel
-from childasr.model import ModelSet
+from childasr.model import Model, ModelSet
 from childasr.recognizer import Recognizer
-from childasr.training.stage import Stage, Workspace
+from childasr.training.stage import ModelStage, Speech, Stage, Workspace
 from childasr.training.vocal_tract.transformed_speech import shortened
 
 
 @dataclass(frozen=True)
-class TrainSets:
+class TrainSets(ModelStage):
     """One set for each factor, trained on speech warped by it (Blomberg and Elenius).
 
     The paper trains each from nothing. Here each starts from the one before, moved to its own
@@ -32,37 +30,29 @@ class TrainSets:
     stage: Stage
     grid: FactorGrid
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model = recognizer.model
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         sets = [ModelSet(1.0, as_mixtures(model.emission))]
         for factor in self.grid.factors:
             start = transformed(sets[-1].emission, model.frontend, factor / sets[-1].factor)
             trained = self.stage(
                 Recognizer(replace(model, emission=start)),
-                [shortened(utterance, model.frontend, factor) for utterance in utterances],
+                [shortened(utterance, model.frontend, factor) for utterance in speech],
                 workspace.part(f"factor_{factor:g}"),
             )
             sets.append(ModelSet(factor, as_mixtures(trained.model.emission)))
-        return replace(recognizer, model=replace(model, sets=tuple(sets[1:])))
+        return replace(model, sets=tuple(sets[1:]))
 
 
 @dataclass(frozen=True)
-class TransformSets:
+class TransformSets(ModelStage):
     """One set for each factor, from the model's parameters alone: it reads no speech."""
 
     grid: FactorGrid
 
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model = recognizer.model
-        sets = [
-            ModelSet(f, transformed(as_mixtures(model.emission), model.frontend, f))
-            for f in self.grid.factors
-        ]
-        return replace(recognizer, model=replace(model, sets=tuple(sets)))
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        mixtures = as_mixtures(model.emission)
+        sets = (ModelSet(f, transformed(mixtures, model.frontend, f)) for f in self.grid.factors)
+        return replace(model, sets=tuple(sets))
 
 
 @torch.no_grad()

@@ -1,7 +1,6 @@
 """Stemmer's search for a group's curve (section 2): Nelder-Mead on a classifier's accuracy."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -10,10 +9,9 @@ from scipy.optimize import minimize
 
 from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.states.tying import PAUSE
-from childasr.corpus.utterance import Utterance
 from childasr.frontend import FactorGrid, SplineWarp
-from childasr.recognizer import Recognizer
-from childasr.training.stage import Record, Workspace, curve_record
+from childasr.model import Model
+from childasr.training.stage import Record, Speech, Workspace, curve_record
 from childasr.training.vocal_tract.curve_stage import CurveStage, aligned_states
 from childasr.training.vocal_tract.mel_curve import best_linear_warp
 
@@ -38,20 +36,18 @@ class SimplexCurve(CurveStage):
     label_factors: FactorGrid = FactorGrid(0.8, 1.5, 8)
 
     @torch.no_grad()
-    def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
-    ) -> Recognizer:
-        model, labels_of_states = recognizer.model, recognizer.model.tying.monophone_states
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        labels_of_states = model.tying.monophone_states
         classifier = as_mixtures(model.emission).merged(labels_of_states)
         log_priors = classifier.occupancy.log()
-        batches = self.sample(model, utterances, _BATCH_SIZE, workspace)
+        batches = self.sample(model, speech, _BATCH_SIZE, workspace)
         aligner = model.warped(best_linear_warp(model, batches, self.label_factors))
         labelled = []
         for batch in batches:
             states = aligned_states(aligner, batch)
             labels = labels_of_states[states]
-            speech = (states >= 0) & (labels // model.tying.states_per_phone != PAUSE)
-            labelled.append((batch.spectra, speech, labels[speech]))
+            spoken = (states >= 0) & (labels // model.tying.states_per_phone != PAUSE)
+            labelled.append((batch.spectra, spoken, labels[spoken]))
         frames = sum(len(labels) for *_, labels in labelled)
         accuracies: list[float] = []
 
@@ -60,8 +56,8 @@ class SimplexCurve(CurveStage):
             if curve is None:
                 return 1.0
             frontend, right = model.frontend.warped(curve), 0
-            for spectra, speech, labels in labelled:
-                scores = classifier.score_states(frontend.features(spectra)[speech][None])[0]
+            for spectra, spoken, labels in labelled:
+                scores = classifier.score_states(frontend.features(spectra)[spoken][None])[0]
                 scores += log_priors
                 right += int((scores.argmax(dim=1) == labels).sum())
             if len(accuracies) % _EVALUATIONS_PER_PICTURE == 0:
@@ -77,7 +73,7 @@ class SimplexCurve(CurveStage):
         best = self._curve(minimize(error_rate, start, method="Nelder-Mead", options=options).x)
         model = model.warped(best or SplineWarp.identity(self.knots))
         workspace.report(curve_record(model.frontend))
-        return replace(recognizer, model=model)
+        return model
 
     def _curve(self, inner_knots: np.ndarray) -> SplineWarp | None:
         """The spline with fixed ends through the knots, if they rise."""

@@ -1,7 +1,6 @@
 """Stages that give each utterance a front end of its own, to vary or to normalise the speakers."""
 
 import itertools
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -16,7 +15,7 @@ from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace
 from childasr.recognizer import Recognizer
 from childasr.training.data.extraction import frontend_of
 from childasr.training.engine.sharing import map_shared
-from childasr.training.stage import Stage, Workspace
+from childasr.training.stage import Speech, Stage, Workspace
 
 _Speed = Annotated[float, Field(ge=0.5, le=2)]
 
@@ -43,7 +42,7 @@ class MultiWarp:
     """Each utterance is warped by this many of the factors, in turns. None is the paper's: all."""
 
     def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
     ) -> Recognizer:
         frontend, factors, count = recognizer.model.frontend, self.grid.factors, self.grid.count
         copies = min(self.copies or count, count)
@@ -63,7 +62,7 @@ class Perturbed:
     speeds: Annotated[tuple[_Speed, ...], Field(min_length=1)] = (0.9, 1.0, 1.1)
 
     def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
     ) -> Recognizer:
         frontend, copies = recognizer.model.frontend, []
         for speed, utterance in itertools.product(self.speeds, utterances):
@@ -87,7 +86,7 @@ class Normalised:
         check_order(self.steps or ())
 
     def __call__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
     ) -> Recognizer:
         adapting = recognizer if self.steps is None else replace(recognizer, steps=self.steps)
         # A perturbed copy of a speaker is another speaker.
