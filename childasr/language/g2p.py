@@ -176,5 +176,4 @@ def _likeliest(
 
 
 def _padded(rows: list[list[int]]) -> np.ndarray:
-    width = max(map(len, rows))
-    return np.array([row + [0] * (width - len(row)) for row in rows])
+    return np.array(list(itertools.zip_longest(*rows, fillvalue=0))).T

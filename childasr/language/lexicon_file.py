@@ -5,11 +5,11 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import takewhile, zip_longest
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from childasr.errors import InputError, note
 from childasr.language.lexicon import SILENCE, Lexicon, Pronunciation
-from childasr.text.records import Columns, NamedRow, read_records
+from childasr.text.records import Columns, read_records
 from childasr.text.tables import abridged, read_rows
 
 logger = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ _COMMENT = re.compile(r"\s(#|;;|//).*")
 _BETWEEN_VARIANTS = re.compile(r"(?<=[^\s\d]),|(?<=\d),(?!\d)|\s,\s")
 _HEADING = re.compile(r"words?\s.*\b(pronunciations?|phones|phonemes|transcription)", re.IGNORECASE)
 _LONG_WORD = re.compile(r"[^\W\d_]{5,}")
-_RANGE = "Give one above 0 and at most 1, or none."
+_EXAMPLE = "zebra Z IY B R AH"
 _COLUMNS = Columns(
     {
         "word": "word words headword spelling orthography grapheme graphemes entry token",
@@ -47,51 +47,43 @@ _Row: TypeAlias = tuple[int, str, list[str], str]
 """A line's number, its word, the numbers that stand in cells of their own, and its phones."""
 
 
-class _Line(NamedTuple):
-    number: int
-    word: str
-    fields: list[str]
-
-
 def read_lexicon(path: Path | str, problems: list[str] | None = None) -> Lexicon:
     """Read lines of `word [probability] phone phone ...`, leaving out pauses and noises.
 
     Commas divide a word's variants, and a header may name the columns.
     Given `problems`, a malformed line is added to them and passed over.
     """
-    records = read_records(Path(path), _COLUMNS, problems)
-    rows = _headless_rows(Path(path)) if records is None else _headed_rows(records, path, problems)
-    lines = [line for row in rows for line in _variants(*row)]
-    numbered_phones = _has_numbered_phones(lines)
+    rows = _rows(Path(path), problems)
+    lines = [
+        (number, _VARIANT.sub("", word).rstrip("_") or word, numbers, numbers + variant)
+        for number, word, numbers, phones in rows
+        for variant in _variants(phones)
+    ]
+    numbered_phones = _has_numbered_phones([fields for *_, fields in lines if fields])
     probabilities: dict[tuple[str, Pronunciation], float] = {}
     first_lines: dict[str, int] = {}
-    for number, word, fields in lines:
-        if NON_SPEECH.fullmatch(word):
-            continue
+    for number, word, numbers, fields in lines:
         count = _count_numbers(fields, numbered_phones)
         probability = float(fields[0].replace(",", ".")) if count else 1.0
+        phones = tuple(phone for phone in fields[count:] if phone not in _PAUSES)
+        if NON_SPEECH.fullmatch(word):
+            continue
         if not word:
             note(f"{path}:{number}: has no word. Write it, or remove the line.", problems)
-            continue
-        if count == len(fields):
-            remedy = "Write them after the word, as in: zebra Z IY B R AH"
-            note(f'{path}:{number}: "{word}" has no phones. {remedy}', problems)
-            continue
-        if not 0 < probability <= 1:
-            note(f'{path}:{number}: "{word}" has the probability {fields[0]}. {_RANGE}', problems)
-            continue
-        phones = tuple(phone for phone in fields[count:] if phone not in _PAUSES)
-        if not _NOISES.issuperset(phones):
+        elif count == len(fields):
+            note(f'{path}:{number}: "{word}" has no phones. Write them as in: {_EXAMPLE}', problems)
+        elif not (0 < probability <= 1 and all(map(_NUMBER.fullmatch, numbers))):
+            remedy = "Give one above 0 and at most 1, or none."
+            note(f'{path}:{number}: "{word}" has the probability {fields[0]}. {remedy}', problems)
+        elif not _NOISES.issuperset(phones):
             probabilities.setdefault((word, phones), probability)
             for phone in phones:
                 first_lines.setdefault(phone, number)
     if not probabilities:
-        raise InputError(f"{path}: has no words. Write one on each line: zebra Z IY B R AH")
-
+        raise InputError(f"{path}: has no words. Write one on each line: {_EXAMPLE}")
     # A few words may each be one unit, as digits often are; a whole language may not.
-    if len(first_lines) > 100 and sum(len(phones) == 1 for _, phones in probabilities) > 0.9 * len(
-        probabilities
-    ):
+    units = sum(len(phones) == 1 for _, phones in probabilities)
+    if len(first_lines) > 100 and units > 0.9 * len(probabilities):
         raise InputError(f"{path}: each pronunciation is one phone. Put spaces between the phones.")
     plain = {phone: phone for phone in first_lines}
     if is_arpabet(first_lines):
@@ -105,17 +97,14 @@ def read_lexicon(path: Path | str, problems: list[str] | None = None) -> Lexicon
     return _merged(probabilities, plain)
 
 
-def _headed_rows(
-    records: list[NamedRow], path: Path | str, problems: list[str] | None
-) -> list[_Row]:
+def _rows(path: Path, problems: list[str] | None) -> list[_Row]:
+    if (records := read_records(path, _COLUMNS, problems)) is None:
+        return _headless_rows(path)
     rows = []
     for cells, number in records:
-        word, probability = "_".join(cells["word"].split()), cells.get("probability", "")
-        if probability and not _NUMBER.fullmatch(probability):
-            note(f'{path}:{number}: "{word}" has the probability {probability}. {_RANGE}', problems)
-            continue
-        phones = _COMMENT.sub("", " ".join(cells["phones"].split()))
-        rows.append((number, word, probability.split(), phones))
+        word, phones = "_".join(cells["word"].split()), " ".join(cells["phones"].split())
+        numbers = [cells["probability"]] if cells.get("probability") else []
+        rows.append((number, word, numbers, _COMMENT.sub("", phones)))
     return rows
 
 
@@ -140,15 +129,10 @@ def _headless_rows(path: Path) -> list[_Row]:
         starts.append((number, word, numbers))
         cells_by_row.append(cells[len(numbers) :])
     rows = [(*start, phones) for start, phones in zip(starts, _phones(cells_by_row), strict=True)]
-    if tabbed and 2 * sum("_" in word and " " not in phones for _, word, _, phones in rows) > len(
-        rows
-    ):
+    swapped = sum("_" in word and " " not in phones for _, word, _, phones in rows)
+    if tabbed and 2 * swapped > len(rows):
         raise InputError(f"{path}: seems to have its phones first. Begin it with: phones<tab>word")
-    return _without_title(rows, path)
-
-
-def _without_title(rows: list[_Row], path: Path) -> list[_Row]:
-    """A title, or a header in another language, shows by "phones" that are long words."""
+    # A title, or a header in another language, shows by "phones" that are long words.
     titled = [row for row in rows if any(map(_LONG_WORD.fullmatch, row[3].split()))]
     if len(rows) < 3 or titled != rows[:1]:
         return rows
@@ -180,24 +164,19 @@ def _phones(rows: list[list[str]]) -> list[str]:
     ]
 
 
-def _variants(number: int, word: str, numbers: list[str], phones: str) -> Iterator[_Line]:
-    word = _VARIANT.sub("", word).rstrip("_") or word
-    for variant in [part for part in _BETWEEN_VARIANTS.split(phones) if part.strip()] or [phones]:
-        fields = variant.split()
-        if fields and fields[0][0] + fields[-1][-1] in ("//", "[]"):
-            fields = variant.strip()[1:-1].split()
-        yield _Line(number, word, numbers + fields)
+def _variants(phones: str) -> Iterator[list[str]]:
+    for variant in [part for part in _BETWEEN_VARIANTS.split(phones) if part.strip()] or [""]:
+        bare = variant.strip()
+        yield (bare[1:-1] if bare[:1] + bare[-1:] in ("//", "[]") else bare).split()
 
 
-def _has_numbered_phones(lines: list[_Line]) -> bool:
+def _has_numbered_phones(spoken: list[list[str]]) -> bool:
     """Whether an integer straight after a word is a phone, and not the probability 1."""
-    spoken = [line.fields for line in lines if line.fields]
     fractions = [f[0] for f in spoken if _NUMBER.fullmatch(f[0]) and not f[0].isdigit()]
     if fractions and len(fractions) + sum(f[0] == "1" for f in spoken) == len(spoken):
         return False
-    return any(field.isdigit() for fields in spoken for field in fields[1:][-1:]) or all(
-        len(fields) == 1 for fields in spoken
-    )
+    lasts = [fields[-1] for fields in spoken if fields[1:]]
+    return not lasts or any(map(str.isdigit, lasts))
 
 
 def _count_numbers(fields: list[str], numbered_phones: bool) -> int:

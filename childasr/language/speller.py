@@ -54,6 +54,10 @@ class Token:
         """For each word, the likeliest of those that are given."""
         return tuple(next(iter(self.given.get(word, ())), None) for word in self.words)
 
+    def said_as(self, phones: Pronunciation) -> "Token":
+        word = "-".join(self.words)
+        return replace(self, words=(word,), given={word: {phones: 1.0}}, other_forms=())
+
 
 @dataclass(frozen=True)
 class Speller:
@@ -81,37 +85,34 @@ class Speller:
 
     def all_tokens(self, text: str, place: str = "the text") -> tuple[Token, ...]:
         """With those that are probably not said, for the audio to choose from."""
-        check_length(text, place)
+        if len(text) > MAX_TRANSCRIPT_CHARACTERS:
+            raise InputError(
+                f"{place}: has more than {MAX_TRANSCRIPT_CHARACTERS:,} characters. Split it."
+            )
         pieces = pieces_of(
             text, place, lambda spelling: bool(self.lexicon.find(spelling)), self.language.wording
         )
         in_capitals = text.isupper() and len(pieces) > 1
         tokens, follows_word = list[Token](), False
         for number, piece in enumerate(pieces):
-            if not piece.in_braces:
-                before, after = (_neighbour(pieces, number, step) for step in (-1, 1))
-                token = self._token(piece.text, Context(before, after, in_capitals))
-                token = token and self._with_fragments(token, pieces, number)
-            elif follows_word and (piece.is_attached or len(piece.text.split()) != 1):
-                if phones := self._phones_in(piece.text, place):
-                    word = "-".join(tokens[-1].words)
-                    given = {word: {phones: 1.0}}
-                    tokens[-1] = replace(tokens[-1], words=(word,), given=given, other_forms=())
-                elif piece.is_attached or not _is_remark(piece.text):
-                    raise self._no_phones(piece.text, tokens[-1].text, place)
-                else:
-                    continue
-                token = None
-            else:
-                token = self._sound_in_braces(piece.text, place)
-            if token:
+            if piece.in_braces:
+                follows_word &= piece.is_attached or len(piece.text.split()) != 1
+                if phones := self._phones_in(piece, tokens[-1].text if follows_word else "", place):
+                    text, words = f"{{{piece.text}}}", (f"/{'-'.join(phones)}/",)
+                    sound = Token(text, words, line=piece.line, aside=piece.aside)
+                    tokens.append((tokens.pop() if follows_word else sound).said_as(phones))
+                    follows_word = False
+                continue
+            before, after = (_neighbour(pieces, number, step) for step in (-1, 1))
+            if token := self._token(piece.text, Context(before, after, in_capitals)):
+                token = self._with_fragments(token, pieces, number)
                 if len(token.words) > _MOST_PARTS:
                     raise InputError(
                         f'{place}: "{token.text[:20]}..." in line {piece.line} is '
                         f"{len(token.words):,} words in one. Put spaces between them."
                     )
                 tokens.append(replace(token, line=piece.line, aside=piece.aside))
-            follows_word = bool(token) and not piece.in_braces
+            follows_word = bool(token)
         return tuple(tokens)
 
     def _token(self, written: str, context: Context) -> Token | None:
@@ -230,62 +231,40 @@ class Speller:
     def _unknown(self, word: str) -> str:
         return word.upper() if self._is_upper else word.lower()
 
-    def _sound_in_braces(self, written: str, place: str) -> Token | None:
-        if phones := self._phones_in(written, place):
-            word = f"/{'-'.join(phones)}/"
-            return Token(f"{{{written}}}", (word,), {word: {phones: 1.0}})
-        if len(written.split()) == 1 or _is_remark(written):
-            return None
-        raise self._no_phones(written, "", place)
-
-    def _phones_in(self, written: str, place: str) -> Pronunciation:
-        """As the lexicon names them, or else in IPA. Plain letters are IPA only among others."""
-        ipa = written.strip("/[] ")
-        is_ipa = (
-            not ipa.isascii() or ipa != written.strip() or max(map(len, ipa.split() or [""])) < 3
-        )
-        converted = self.language.from_ipa(ipa) if is_ipa else ()
-        phones = self._spelt(written.split()) or self._spelt(converted)
+    def _phones_in(self, braces: Piece, word: str, place: str) -> Pronunciation:
+        """As the lexicon names them, or else in IPA; none for a remark, such as `{door slams}`.
+        `word` is the one that they belong to, if any."""
+        written, ipa = braces.text.split(), braces.text.strip("/[] ")
+        # Plain letters are IPA only among others.
+        is_ipa = not ipa.isascii() or ipa != braces.text.strip() or not re.search(r"\S{3}", ipa)
+        phones = self._spelt(written) or self._spelt(self.language.from_ipa(ipa) if is_ipa else ())
         if len(phones) > _MOST_PARTS:
             raise InputError(
-                f"{place}: {{{written[:20]}...}} has {len(phones):,} phones. "
+                f"{place}: {{{braces.text[:20]}...}} has {len(phones):,} phones. "
                 "Give each word its own braces."
             )
-        return phones
+        is_remark = len(written) == 1 or re.search("[a-z]{4}", braces.text)
+        if phones or (is_remark and not (word and braces.is_attached)):
+            return phones
+        if odd := [phone for phone in written if not self._spelt([phone])]:
+            raise InputError(
+                f'{place}: "{odd[0]}" in {word}{{{braces.text}}} is not a phone of the '
+                f"lexicon. Choose from: {' '.join(self.lexicon.phones)}"
+            )
+        raise InputError(f"{place}: {word}{{}} has no phones. Write them in the braces.")
 
     def _spelt(self, phones: Sequence[str]) -> Pronunciation:
-        """Nothing if the lexicon lacks one of them."""
-        names = tuple(map(self._phone, phones))
-        return names if all(names) else ()
-
-    def _phone(self, phone: str) -> str:
-        forms = (phone, phone.upper(), phone.lower())
-        return next(
-            (f for f in (*forms, *(f.rstrip("012") for f in forms)) if f in self._phones), ""
-        )
-
-    def _no_phones(self, written: str, word: str, place: str) -> InputError:
-        if odd := [phone for phone in written.split() if not self._phone(phone)]:
-            return InputError(
-                f'{place}: "{odd[0]}" in {word}{{{written}}} is not a phone of the '
-                f"lexicon. Choose from: {' '.join(sorted(self._phones))}"
-            )
-        return InputError(f"{place}: {word}{{}} has no phones. Write them in the braces.")
-
-    @cached_property
-    def _phones(self) -> frozenset[str]:
-        return frozenset(self.lexicon.phones)
+        """Whatever their letter case and stress. Nothing if the lexicon lacks one of them."""
+        names = []
+        for phone in phones:
+            forms = [phone, phone.upper(), phone.lower()]
+            forms += [form.rstrip("012") for form in forms]
+            names.append(next(filter(self.lexicon.phones.__contains__, forms), ""))
+        return tuple(names) if all(names) else ()
 
     @cached_property
     def _is_upper(self) -> bool:
         return 2 * sum(map(str.isupper, self.lexicon.entries)) > len(self.lexicon.entries)
-
-
-def check_length(text: str, place: str) -> None:
-    if len(text) > MAX_TRANSCRIPT_CHARACTERS:
-        raise InputError(
-            f"{place}: has more than {MAX_TRANSCRIPT_CHARACTERS:,} characters. Split it."
-        )
 
 
 def bare_word(written: str) -> str:
@@ -302,11 +281,6 @@ def _neighbour(pieces: list[Piece], number: int, step: int) -> str:
 def _hyphenated(written: str) -> str:
     """Without the punctuation around it, but for a last hyphen."""
     return _trim(written.translate(PLAIN_MARKS), keep="-").lstrip("-")
-
-
-def _is_remark(in_braces: str) -> bool:
-    """Such as `{door slams}`. No phone has so long a name."""
-    return bool(re.search("[a-z]{4}", in_braces))
 
 
 def _is_mark(character: str) -> bool:

@@ -72,11 +72,9 @@ def _count(
 def _discount(counts: Mapping[_Gram, int]) -> tuple[dict[_Gram, float], dict[_Gram, float]]:
     """Each n-gram's discounted share of its history, and what each history has left over."""
     discounts = _discounts(Counter(counts.values()))
-    totals: Counter[_Gram] = Counter()
+    totals, shares, left_over = Counter[_Gram](), {}, defaultdict[_Gram, float](float)
     for gram, count in counts.items():
         totals[gram[:-1]] += count
-    shares = {}
-    left_over: dict[_Gram, float] = defaultdict(float)
     for gram, count in counts.items():
         history, discount = gram[:-1], discounts[min(count, 3) - 1]
         shares[gram] = (count - discount) / totals[history]

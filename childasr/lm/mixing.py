@@ -1,11 +1,14 @@
-"""Mixing back-off models into one, and pruning a model to a size."""
+"""Mixing back-off models, pruning one to a size, and the back-off weights that these leave."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from childasr.lm.ngram import END, START, NgramModel
-from childasr.lm.normalising import normalised_model
+from childasr.lm.lookup import Grams, NgramLookup
+from childasr.lm.ngram import END, LOG_NEVER, START, NgramModel
+
+# What a history leaves for the words that it has no n-gram of, at least.
+_LEAST_LEFT = 1e-6
 
 
 def mix(weighted: Sequence[tuple[NgramModel, float]]) -> NgramModel:
@@ -49,3 +52,29 @@ def prune(model: NgramModel, most: int) -> NgramModel:
     columns = zip(lookup.grams, lookup.log_probabilities, worths, strict=True)
     kept = [(grams[worth > least], scores[worth > least]) for grams, scores, worth in columns]
     return normalised_model(model.words, kept)
+
+
+def normalised_model(
+    words: tuple[str, ...], orders: Sequence[tuple[Grams, np.ndarray]]
+) -> NgramModel:
+    """From n-grams and their log probabilities, with back-off weights that make each history's
+    probabilities sum to one. An n-gram whose history is missing is left out."""
+    lookup, start = NgramLookup(len(words)), words.index(START)
+    for order, (grams, log_probabilities) in enumerate(orders, 1):
+        lookup.add_order(grams, log_probabilities, np.zeros(len(grams)))
+        grams, log_probabilities = lookup.grams[-1], lookup.log_probabilities[-1]
+        if order == 1:
+            log_probabilities[start] = LOG_NEVER
+            log_probabilities -= np.logaddexp.reduce(log_probabilities)
+            continue
+        histories, count = lookup.history_rows(order), len(lookup.grams[-2])
+        taken = np.bincount(histories, np.exp(log_probabilities), count)
+        taken_below = np.bincount(histories, np.exp(lookup.score(grams[:, 1:])), count)
+        # A history with an n-gram for every word has no other use for what is left.
+        complete = np.bincount(histories, grams[:, -1] != start, count) == len(words) - 1
+        scaled = complete | (taken > 1 - _LEAST_LEFT)
+        log_probabilities -= np.log(np.where(scaled, taken / (1 - _LEAST_LEFT), 1))[histories]
+        taken[scaled] = 1
+        left, left_below = (np.maximum(1 - mass, _LEAST_LEFT) for mass in (taken, taken_below))
+        lookup.log_backoffs[-2] = np.log(left / left_below)
+    return NgramModel.of(words, lookup)

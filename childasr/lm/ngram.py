@@ -35,21 +35,15 @@ class NgramModel:
     log_backoffs: tuple[Float[Tensor, " gram"], ...]
 
     def __post_init__(self) -> None:
-        if not 0 < self.order == len(self.log_probabilities) == len(self.log_backoffs):
-            raise ValueError("Every order needs its n-grams, probabilities and back-off weights.")
         if len(self.numbers) != len(self.words) or not {START, END} <= self.numbers.keys():
             raise ValueError(f"The words must be distinct, and include {START} and {END}.")
         tables = zip(self.grams, self.log_probabilities, self.log_backoffs, strict=True)
-        for order, (grams, log_probabilities, log_backoffs) in enumerate(tables, 1):
-            shapes = [tuple(table.shape) for table in (grams, log_probabilities, log_backoffs)]
-            size = log_probabilities.numel()
-            if shapes != [(size, order), (size,), (size,)]:
-                raise ValueError(
-                    f"The {order}-gram tables have shapes {shapes}, not (N, {order}), (N,), (N,)."
-                )
-            if size and not 0 <= grams.min() <= grams.max() < len(self.words):
+        for order, (grams, *weights) in enumerate(tables, 1):
+            if any((*table.shape, order) != grams.shape for table in weights):
+                raise ValueError(f"The {order}-gram tables are not (N, {order}), (N,) and (N,).")
+            if len(grams) and not 0 <= grams.min() <= grams.max() < len(self.words):
                 raise ValueError(f"The {order}-grams name a word that the model does not have.")
-        if self.grams[0][:, 0].tolist() != list(range(len(self.words))):
+        if not self.grams or self.grams[0][:, 0].tolist() != list(range(len(self.words))):
             raise ValueError("Row i of the unigram table must be word i.")
 
     @classmethod
@@ -90,9 +84,7 @@ class NgramModel:
 def uniform_model(words: Iterable[str]) -> NgramModel:
     """A free loop: every word, and the end of the sentence, is equally likely everywhere."""
     names = (START, END, *sorted(set(words) - {START, END}))
-    log_probabilities = torch.full((len(names),), -math.log(len(names) - 1), dtype=torch.float32)
-    log_probabilities[0] = LOG_NEVER
+    scores = torch.full((len(names),), -math.log(len(names) - 1), dtype=torch.float32)
+    scores[0] = LOG_NEVER
     unigrams = torch.arange(len(names), dtype=torch.int32)[:, None]
-    return NgramModel(
-        names, (unigrams,), (log_probabilities,), (torch.zeros_like(log_probabilities),)
-    )
+    return NgramModel(names, (unigrams,), (scores,), (torch.zeros_like(scores),))

@@ -1,10 +1,9 @@
 """The CMU dictionary, which a model file names and does not hold."""
 
 from functools import cache
-from importlib.util import find_spec
+from importlib.metadata import distribution
 from pathlib import Path
 
-from childasr.errors import InputError
 from childasr.language.lexicon import Lexicon, Pronunciation
 
 # A smaller lexicon is not worth reading the dictionary for.
@@ -33,27 +32,17 @@ def english_with(added: Lexicon | None = None) -> Lexicon:
 
 def beyond_english(lexicon: Lexicon) -> Lexicon | None:
     """The inverse of `english_with`; None for a lexicon that lacks some English word."""
-    if len(lexicon.entries) < _ENGLISH_WORDS_AT_LEAST:
+    is_large = len(lexicon.entries) >= _ENGLISH_WORDS_AT_LEAST
+    if not (is_large and lexicon.entries.keys() >= (english := english_lexicon().entries).keys()):
         return None
-    english = english_lexicon().entries
-    if not lexicon.entries.keys() >= english.keys():
-        return None
+    others = {w: said for w, said in lexicon.entries.items() if said is not english.get(w)}
+    # The order of a word's pronunciations counts.
     return Lexicon(
-        {
-            word: variants
-            for word, variants in lexicon.entries.items()
-            if variants is not english.get(word)
-            and [*variants.items()] != [*english.get(word, {}).items()]
-        }
+        {w: s for w, s in others.items() if [*s.items()] != [*english.get(w, {}).items()]}
     )
 
 
 def english_file(name: str) -> Path:
     """A file of the `pocketsphinx` package's English model."""
     # Finding the package without importing it spares its compiled code and its audio drivers.
-    package = find_spec("pocketsphinx")
-    if package is None or package.origin is None:
-        raise InputError(
-            f"{name} comes with pocketsphinx, which is missing. Run `pip install pocketsphinx`."
-        )
-    return Path(package.origin).parent / "model/en-us" / name
+    return Path(str(distribution("pocketsphinx").locate_file(f"pocketsphinx/model/en-us/{name}")))

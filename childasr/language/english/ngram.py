@@ -8,8 +8,8 @@ import numpy as np
 
 from childasr.errors import InputError
 from childasr.language.english.dictionary import english_file
+from childasr.lm.mixing import normalised_model
 from childasr.lm.ngram import END, START, NgramModel
-from childasr.lm.normalising import normalised_model
 
 _MAGIC = b"Trie Language Model\x03"
 _LOG_BASE = math.log(1.0001)

@@ -4,7 +4,7 @@ import itertools
 import re
 import unicodedata
 
-from childasr.language.english.alternatives import combined
+from childasr.language.english.alternatives import combined, table_of
 
 _SMALL = (
     *("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"),
@@ -13,15 +13,9 @@ _SMALL = (
 )
 _TENS = ("twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety")
 _SCALES = {10**9: "billion", 10**6: "million", 1000: "thousand", 100: "hundred"}
-_ORDINALS = {
-    "one": "first",
-    "two": "second",
-    "three": "third",
-    "five": "fifth",
-    "eight": "eighth",
-    "nine": "ninth",
-    "twelve": "twelfth",
-}
+_ORDINALS = table_of(
+    "one=first; two=second; three=third; five=fifth; eight=eighth; nine=ninth; twelve=twelfth"
+)
 MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
     *("october", "november", "december"),
@@ -68,7 +62,7 @@ def numeral_forms(numeral: str) -> list[str]:
         years = _integers(year)[:2] + _integers(f"20{year}")[:1] * (len(year) == 2)
         forms = combined(_days(int(first), int(second)), years)
     elif (number := _NUMERAL.fullmatch(numeral)) and (number["whole"] or number["fraction"]):
-        forms = _numbers(*number.group("currency", "whole", "fraction", "suffix"))
+        forms = _numbers(**number.groupdict(""))
     return list(dict.fromkeys(forms))
 
 
@@ -87,7 +81,7 @@ def cardinal(number: int, with_and: bool = False) -> str:
 def ordinal(words: str) -> str:
     """From a cardinal's words."""
     *before, last = words.split()
-    return " ".join([*before, _ORDINALS.get(last, re.sub("y$", "ie", last) + "th")])
+    return " ".join([*before, *_ORDINALS.get(last, [re.sub("y$", "ie", last) + "th"])])
 
 
 def roman_value(letters: str) -> int | None:
@@ -97,10 +91,13 @@ def roman_value(letters: str) -> int | None:
     return sum(-a if a < b else a for a, b in itertools.pairwise([*values, 0]))
 
 
+def _one_by_one(digits: str) -> list[str]:
+    return [" ".join(_SMALL[int(d)] for d in digits).replace("zero", z) for z in ("zero", "oh")]
+
+
 def _integers(written: str) -> list[str]:
     digits = written.replace(",", "")
-    one_by_one = " ".join(_SMALL[int(digit)] for digit in digits)
-    spelt = [one_by_one, one_by_one.replace("zero", "oh")]
+    spelt = _one_by_one(digits)
     if len(digits) > 12 or digits[0] == "0":
         return spelt + ([cardinal(int(digits))] if len(digits) == 2 else [])
     number = int(digits)
@@ -108,7 +105,8 @@ def _integers(written: str) -> list[str]:
     whole += [re.sub(r"^one (?=\w)", "a ", words) for words in whole]
     hundreds, rest = divmod(number, 100)
     if 10 < hundreds < 100 and hundreds % 10:
-        whole += combined([f"{cardinal(hundreds)} hundred"], _and(rest) if rest else [""])
+        after = [cardinal(rest), f"and {cardinal(rest)}"] if rest else [""]
+        whole += combined([f"{cardinal(hundreds)} hundred"], after)
     # A number of two digits that is read as two is misread.
     if "," in written or number < 100:
         return list(dict.fromkeys(whole))
@@ -117,19 +115,16 @@ def _integers(written: str) -> list[str]:
     return list(dict.fromkeys([*pairs, *whole, *spelt] if is_year else [*whole, *pairs, *spelt]))
 
 
-def _numbers(
-    currency: str | None, whole: str, fraction: str | None, suffix: str | None
-) -> list[str]:
+def _numbers(currency: str, whole: str, fraction: str, suffix: str) -> list[str]:
     forms = _integers(whole) if whole else [""]
-    if currency or fraction or suffix not in (None, "s", "'s"):
+    if currency or fraction or suffix not in ("", "s", "'s"):
         # An amount is no year, and no code.
         is_whole = whole and len(whole.replace(",", "")) <= 12
         forms = _integers(f"{int(whole.replace(',', '')):,}") if is_whole else forms
     if currency and fraction and len(fraction) == 2:
         return _money(forms, int(fraction), *CURRENCIES[currency])
     if fraction:
-        digits = " ".join(_SMALL[int(digit)] for digit in fraction)
-        after = [digits, digits.replace("zero", "oh")]
+        after = _one_by_one(fraction)
         after += [cardinal(int(fraction))] * (len(fraction) == 2 and fraction[0] != "0")
         forms = combined(forms + [""] * (forms[0] == "zero"), ["point"], dict.fromkeys(after))
         if len(whole) <= 2 and (time := _TIME.fullmatch(f"{whole}:{fraction}")) and int(whole):
@@ -192,10 +187,6 @@ def _days(first: int, second: int) -> list[str]:
             name, nth = MONTHS[month - 1], ordinal(cardinal(day))
             forms += [f"{name} {nth}", f"the {nth} of {name}", f"{nth} of {name}"]
     return [*forms, f"{cardinal(first)} {cardinal(second)}"]
-
-
-def _and(number: int) -> list[str]:
-    return [cardinal(number), f"and {cardinal(number)}"]
 
 
 def _in_pairs(first: int, second: int, when_round: str) -> str:
