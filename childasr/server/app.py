@@ -5,12 +5,12 @@ from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
 
-from fastapi import FastAPI, Request
+from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartParser
 from starlette.middleware import Middleware
-from starlette.responses import HTMLResponse, Response
+from starlette.responses import HTMLResponse
 
 from childasr.errors import ChildASRError
 from childasr.formats.page import template
@@ -18,7 +18,7 @@ from childasr.server import openai, sockets, uploads
 from childasr.server.guards import Guard
 from childasr.server.intake import Intake
 from childasr.server.limits import Limits, Places
-from childasr.server.refusals import BAD_INPUT, described, error_response
+from childasr.server.refusals import error_response
 from childasr.server.workers import Models, Workers
 
 
@@ -36,7 +36,7 @@ def create_app(
         redoc_url=None,
         middleware=[Middleware(Guard, token, is_public), Middleware(Intake, limits, in_progress)],
         exception_handlers=dict.fromkeys(
-            (ChildASRError, HTTPException, RequestValidationError), _refusal
+            (ChildASRError, HTTPException, RequestValidationError), error_response
         ),
     )
     app.state.models, app.state.limits, app.state.workers = models, limits, Workers()
@@ -59,15 +59,6 @@ def create_app(
         return {"model": models.default, **busy}
 
     return app
-
-
-async def _refusal(request: Request, error: Exception) -> Response:
-    if isinstance(error, HTTPException):
-        return error_response(error.detail, error.status_code)
-    if isinstance(error, RequestValidationError):
-        problems = described(error.errors(), depth=1)
-        return error_response(f"{problems} /docs lists the fields.", BAD_INPUT)
-    return error_response(str(error), BAD_INPUT)
 
 
 def _passages() -> dict[str, str]:

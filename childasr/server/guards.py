@@ -54,16 +54,17 @@ class Guard:
         try:
             self._admit(connection)
             return await self._app(scope, receive, send_with_headers)
-        except HTTPException as refusal:
-            response = error_response(refusal.detail, refusal.status_code)
+        except HTTPException as error:
+            refusal = error
         except Exception as error:
             # An exception's message may quote the text, so only its kind and place are logged.
             frames = "".join(traceback.format_tb(error.__traceback__))
             logger.error(f"A request failed with {type(error).__name__}:\n{frames}")
-            response = error_response("The server failed. Its log says where.", 500)
+            refusal = HTTPException(500, "The server failed. Its log says where.")
         if scope["type"] == "websocket" and not has_begun:
             await send({"type": "websocket.close", "code": 1008})
         elif not has_begun:
+            response = await error_response(connection, refusal)
             await response(scope, receive, send_with_headers)
 
     def _admit(self, connection: HTTPConnection) -> None:
@@ -87,9 +88,8 @@ class Guard:
             )
 
     def _is_token(self, offered: str) -> bool:
-        return bool(self._token) and hmac.compare_digest(
-            offered.encode(errors="replace"), str(self._token).encode()
-        )
+        token = (self._token or "").encode()
+        return bool(token) and hmac.compare_digest(offered.encode(errors="replace"), token)
 
     def _cookie(self, connection: HTTPConnection) -> dict[str, str]:
         """So that the page's own requests carry the token that opened it."""

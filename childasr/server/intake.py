@@ -9,8 +9,9 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from childasr.errors import InputError
 from childasr.server.limits import Limits, Places
-from childasr.server.refusals import BAD_INPUT, TOO_LARGE
+from childasr.server.refusals import TOO_LARGE
 
 
 class Intake:
@@ -26,7 +27,7 @@ class Intake:
             return await self._app(scope, receive, send)
         headers = Headers(scope=scope)
         if not headers.get("content-type", "").lower().startswith("multipart/form-data"):
-            raise HTTPException(BAD_INPUT, "Send the fields as multipart/form-data.")
+            raise InputError("Send the fields as multipart/form-data.")
         self._check_size(int(headers.get("content-length", 0)))
         self._uploads.check()
         parts, size, paced = deque[Message](), 0, self._limits.paced(receive)

@@ -26,6 +26,7 @@ _LISTED_NAMES = ("gpt-transcribe", "gpt-4o-transcribe", "gpt-4o-mini-transcribe"
 _OPENAIS_NAME = re.compile(r"whisper-1|gpt-([\w.]+-)*transcribe(-[\w.]+)*")
 _LONGEST_SEGMENT, _LEAST_CONFIDENCE = 30.0, 1e-3
 _NO_EFFECT = "Has no effect."
+_WRITERS = {"text": lambda reading: reading.text + "\n", "srt": as_srt, "vtt": as_vtt}
 
 router = APIRouter(prefix="/v1")
 
@@ -112,7 +113,7 @@ async def transcriptions(request: Request, form: Annotated[OpenAIForm, File()]) 
     headers = {"X-Unused-Fields": ", ".join(form.unused())} if form.unused() else {}
     if form.stream:
         return Response(_events(reading, data), headers=headers, media_type="text/event-stream")
-    if write := {"text": _as_text, "srt": as_srt, "vtt": as_vtt}.get(form.response_format):
+    if write := _WRITERS.get(form.response_format):
         return PlainTextResponse(write(reading), headers=headers)
     if form.response_format == "verbose_json":
         data |= _verbose(reading, language, "word" in form.granularities)
@@ -126,10 +127,6 @@ async def models() -> dict[str, Any]:
     shared = {"object": "model", "created": 0, "owned_by": "childasr"}
     names = *SHIPPED, *_LISTED_NAMES
     return {"object": "list", "data": [{"id": name, **shared} for name in names]}
-
-
-def _as_text(reading: Reading) -> str:
-    return reading.text + "\n"
 
 
 def _logprob(word: Word) -> float:
@@ -164,15 +161,12 @@ def _verbose(reading: Reading, language: Language, with_words: bool) -> dict[str
         if not last or is_long or ends_sentence(last[-1].text):
             sentences.append([])
         sentences[-1].append(word)
+    segments = [_segment(number, sentence) for number, sentence in enumerate(sentences)]
     words = [
-        {"word": word.text.strip('.,;:?!"'), "start": word.start, "end": word.end}
-        for word in reading.words
+        {"word": w.text.strip('.,;:?!"'), "start": w.start, "end": w.end} for w in reading.words
     ]
-    return {
-        **{"task": "transcribe", "language": language.name.lower(), "duration": reading.duration},
-        "segments": [_segment(number, sentence) for number, sentence in enumerate(sentences)],
-        **({"words": words} if with_words else {}),
-    }
+    data = {"task": "transcribe", "language": language.name.lower(), "duration": reading.duration}
+    return data | {"segments": segments} | ({"words": words} if with_words else {})
 
 
 def _segment(number: int, words: list[Word]) -> dict[str, Any]:

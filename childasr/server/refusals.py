@@ -4,10 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict
-from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection, Request
 from starlette.responses import JSONResponse
+
+from childasr.errors import InputError
 
 BAD_INPUT, TOO_SLOW, TOO_LARGE, BUSY = 400, 408, 413, 503
 _PROBLEMS_NAMED, _LONGEST_NAME = 10, 100
@@ -19,15 +21,19 @@ class Fields(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-def error_data(message: str, status: int) -> dict[str, Any]:
+def error_data(error: Exception) -> dict[str, Any]:
+    status, message = getattr(error, "status_code", BAD_INPUT), getattr(error, "detail", str(error))
+    if isinstance(error, RequestValidationError):
+        message = f"{described(error.errors(), depth=1)} /docs lists the fields."
     kind = "server_error" if status >= 500 else "invalid_request_error"
     message = message.encode(errors="replace").decode()
     return {"error": {"message": message, "type": kind, "param": None, "code": status}}
 
 
-def error_response(message: str, status: int) -> JSONResponse:
+async def error_response(connection: HTTPConnection, error: Exception) -> JSONResponse:
+    status = (data := error_data(error))["error"]["code"]
     headers = {BUSY: {"Retry-After": "5"}, 401: {"WWW-Authenticate": "Bearer"}}.get(status)
-    return JSONResponse(error_data(message, status), status, headers)
+    return JSONResponse(data, status, headers)
 
 
 def described(problems: Iterable[Mapping[str, Any]], depth: int = 0) -> str:
@@ -43,10 +49,7 @@ def described(problems: Iterable[Mapping[str, Any]], depth: int = 0) -> str:
 
 def check_query(connection: HTTPConnection) -> None:
     for name in connection.query_params.keys() - {"token"}:
-        raise HTTPException(
-            BAD_INPUT,
-            f"{name}: the address takes only a token. Send fields in the form or message.",
-        )
+        raise InputError(f"{name}: the address takes only a token. Send it in the form or message.")
 
 
 async def check_form(request: Request) -> None:
@@ -54,4 +57,4 @@ async def check_form(request: Request) -> None:
     check_query(request)
     for name, count in Counter(name for name, _ in (await request.form()).multi_items()).items():
         if count > 1 and not name.endswith("[]"):
-            raise HTTPException(BAD_INPUT, f"{name}: is given {count} times. Send it once.")
+            raise InputError(f"{name}: is given {count} times. Send it once.")

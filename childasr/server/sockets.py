@@ -10,21 +10,13 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import Field, ValidationError
 from starlette.exceptions import HTTPException
 
-from childasr.errors import ChildASRError
+from childasr.errors import ChildASRError, InputError
 from childasr.formats.json_lines import as_data, present_data
 from childasr.live.follower import Follower
 from childasr.live.stream import NAME
 from childasr.live.transcriber import LiveTranscriber
 from childasr.results import Strictness
-from childasr.server.refusals import (
-    BAD_INPUT,
-    BUSY,
-    TOO_LARGE,
-    Fields,
-    check_query,
-    described,
-    error_data,
-)
+from childasr.server.refusals import BUSY, TOO_LARGE, Fields, check_query, described, error_data
 
 _CLOSE_CODES = {BUSY: 1013, TOO_LARGE: 1009}
 # A longer message is worked on in parts, between which other readers have their turn.
@@ -49,19 +41,8 @@ class Ending(Fields):
     end: Literal[True]
 
 
-Settings = TypeVar("Settings", bound=Listening)
 Parsed = TypeVar("Parsed", bound=Fields)
 Chunks = AsyncIterator[bytes]
-
-
-@router.websocket("/follow")
-async def follow(socket: WebSocket) -> None:
-    await _session(socket, Following, _follow)
-
-
-@router.websocket("/transcribe")
-async def transcribe(socket: WebSocket) -> None:
-    await _session(socket, Listening, _transcribe)
 
 
 async def _follow(socket: WebSocket, settings: Following, chunks: Chunks) -> None:
@@ -92,11 +73,7 @@ async def _transcribe(socket: WebSocket, settings: Listening, chunks: Chunks) ->
     await socket.send_json(as_data(await state.workers.live(transcriber.finish), NAME))
 
 
-async def _session(
-    socket: WebSocket,
-    kind: type[Settings],
-    run: Callable[[WebSocket, Settings, Chunks], Awaitable[None]],
-) -> None:
+async def _session(kind: type[Listening], run: Callable[..., Awaitable], socket: WebSocket) -> None:
     limits = socket.app.state.limits
     paced = limits.paced(socket.receive)
 
@@ -126,9 +103,8 @@ async def _session(
                 settings = _parsed(await receive(), kind, remedy)
                 await run(socket, settings, chunks(settings.sample_rate))
         except (ChildASRError, HTTPException) as error:
-            status = getattr(error, "status_code", BAD_INPUT)
-            await socket.send_json(error_data(getattr(error, "detail", str(error)), status))
-            await socket.close(_CLOSE_CODES.get(status, 1008))
+            await socket.send_json(data := error_data(error))
+            await socket.close(_CLOSE_CODES.get(data["error"]["code"], 1008))
         else:
             await socket.close()
 
@@ -137,4 +113,8 @@ def _parsed(message: bytes | str, kind: type[Parsed], remedy: str) -> Parsed:
     try:
         return kind.model_validate_json(message)
     except ValidationError as error:
-        raise HTTPException(BAD_INPUT, f"{described(error.errors())} {remedy}") from None
+        raise InputError(f"{described(error.errors())} {remedy}") from None
+
+
+router.add_websocket_route("/follow", partial(_session, Following, _follow))
+router.add_websocket_route("/transcribe", partial(_session, Listening, _transcribe))

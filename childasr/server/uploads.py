@@ -103,12 +103,10 @@ async def worked_on(
 ) -> tuple[Result, list[str]]:
     """Run `work` in a thread, with the form's model, options and recording. Also its warnings."""
     state = request.app.state
-    model = state.models.named(form.model)
+    model, name = state.models.named(form.model), _name(form.audio, "the audio")
 
     def with_pipeline() -> Result:
-        audio = AudioBytes(
-            form.audio.file.read(), _name(form.audio, "the audio"), state.limits.audio
-        )
+        audio = AudioBytes(form.audio.file.read(), name, state.limits.audio)
         return work(state.models.pipeline(model, **options_among(dict(form))), audio)
 
     return await state.workers.upload(with_pipeline)
