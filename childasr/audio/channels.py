@@ -1,6 +1,5 @@
 """Whether channels hold one sound or different people, and mixing those that hold one."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,14 +23,14 @@ _ABOVE_LEAK = 6.0
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class ChannelLevels:
     """Of each channel, in decibels."""
 
     by_hop: Float[np.ndarray, "hop channel"]
     peaks: Float[np.ndarray, " channel"]
 
     @classmethod
-    def of(cls, channels: Channels, rate: int) -> "Levels":
+    def of(cls, channels: Channels, rate: int) -> "ChannelLevels":
         hop = min(round(_HOP * rate), len(channels))
         hops = channels[: len(channels) // hop * hop].reshape(-1, hop, channels.shape[1])
         blocks = np.array_split(hops, len(hops) // _HOPS_TOGETHER + 1)
@@ -42,13 +41,10 @@ class Levels:
     def different_voices(self) -> list[int]:
         """One channel for each person, from 0; none if there are fewer than two."""
         quiet = np.quantile(self.by_hop, 0.05, axis=0)
-        spoken = (self.peaks - quiet > _LEAST_CONTRAST) & (
-            self.peaks > self.peaks.max() - _FAINTEST
-        )
+        spoken = self.peaks > np.maximum(quiet + _LEAST_CONTRAST, self.peaks.max() - _FAINTEST)
         voices: list[int] = []
         for channel in np.flatnonzero(spoken).tolist():
-            pairs = [((channel, other), (other, channel)) for other in voices]
-            if all(any(itertools.starmap(self._speaks_alone, both)) for both in pairs):
+            if all(self._is_alone(channel, n) or self._is_alone(n, channel) for n in voices):
                 voices.append(channel)
         return voices if voices[1:] else []
 
@@ -74,7 +70,7 @@ class Levels:
             rows.append(np.quantile(loud - loud[:, source, None], 0.25, axis=0))
         return np.stack(rows)
 
-    def _speaks_alone(self, channel: int, other: int) -> bool:
+    def _is_alone(self, channel: int, other: int) -> bool:
         mine, theirs = self._below_peaks[:, [channel, other]].T
         # Sound may reach the other microphone, or its track, a little sooner or later.
         padded = np.pad(theirs, 1, mode="edge")

@@ -126,9 +126,8 @@ def _stated_duration(container: "InputContainer", head: bytes) -> Seconds:
     streams = container.streams.audio
     if stated := [float(s.duration * s.time_base) for s in streams if s.duration and s.time_base]:
         return max(stated)
-    return (
-        (container.duration or 0) / _MICROSECONDS if len(streams) == len(container.streams) else 0
-    )
+    is_only_audio = len(streams) == len(container.streams)
+    return (container.duration or 0) / _MICROSECONDS if is_only_audio else 0
 
 
 def _decode_tracks(

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.audio import Seconds
-from childasr.audio.channels import Channels, Levels, mixed
+from childasr.audio.channels import ChannelLevels, Channels, mixed
 from childasr.errors import InputError, SettingError
 from childasr.runtime.cancellation import checkpoint
 
@@ -81,7 +81,7 @@ class Voices(NamedTuple):
     name: str
     waveforms: dict[int | None, Float[Tensor, " sample"]]
     """By channel, from 1. None stands for the mixture of channels that hold one sound."""
-    levels: Levels | None = None
+    levels: ChannelLevels | None = None
 
     @property
     def are_several(self) -> bool:
@@ -126,7 +126,7 @@ class Sound:
         count = self.channels.shape[1]
         if channel is not None and channel > count:
             raise InputError(f"{self.name}: has no channel {channel}. Choose one up to {count}.")
-        levels = Levels.of(self.channels, self.rate) if count > 1 and not channel else None
+        levels = ChannelLevels.of(self.channels, self.rate) if count > 1 and not channel else None
         numbers: list[int | None] = [n + 1 for n in levels.different_voices()] if levels else []
         waveforms = {
             n: torch.from_numpy(mixed(self.channels[:, n - 1 : n] if n else self.channels))
@@ -148,15 +148,11 @@ class Sound:
 
 
 def check_sample_rate(rate: int, name: str) -> None:
+    place = f"{name}: a sample rate of {rate} Hz"
     if rate < _MIN_SAMPLE_RATE:
-        raise InputError(
-            f"{name}: a sample rate of {rate} Hz cannot hold speech. Record at 16,000 Hz or more."
-        )
+        raise InputError(f"{place} cannot hold speech. Record at 16,000 Hz or more.")
     if rate > _MAX_SAMPLE_RATE:
-        raise InputError(
-            f"{name}: its sample rate is above the limit of {_MAX_SAMPLE_RATE:,} Hz. "
-            "Save it at 16,000 Hz."
-        )
+        raise InputError(f"{place} is above the limit of {_MAX_SAMPLE_RATE:,} Hz. Resample it.")
 
 
 def check_channel(channel: int | None) -> None:

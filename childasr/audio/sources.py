@@ -6,12 +6,10 @@ import re
 import stat
 import subprocess
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import TypeAlias, TypeVar
 
 import numpy as np
 from jaxtyping import Float
@@ -22,6 +20,7 @@ from childasr.audio.channels import Channels
 from childasr.audio.decoding import decoding, read_seekable, read_whole, sample_span
 from childasr.audio.sound import Limit, Sound, Track
 from childasr.errors import InputError
+from childasr.runtime.files import explaining_reads
 
 _CLOCK_TICK: Seconds = 0.05
 # Audio is known by its content, so a folder's files are left out by what they are not.
@@ -32,9 +31,7 @@ _NOT_RECORDINGS = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 
-_Version: TypeAlias = tuple[int, ...]
-_Source = TypeVar("_Source")
-_Result = TypeVar("_Result")
+_Version = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -51,18 +48,18 @@ class AudioFile:
 
     def sound(self, sample_rate: int) -> Sound:
         path, name = Path(self.path), str(self.path)
-        with decoding(name), _reading(path):
+        with decoding(name), explaining_reads(path):
+            _check_regular(path)
             if sound := read_seekable(path, name, sample_rate, Limit(), self.start, self.end):
                 return sound
             if self.start == 0 and self.end is None:
                 return read_whole(path, name, sample_rate, Limit())
-            whole = _unless_changed(_decode_file, (path, sample_rate), [path])
-            return _stretch(whole, self.start, self.end)
+            return _stretch(_decode_file(path, sample_rate, _version([path])), self.start, self.end)
 
     def digest(self) -> str:
-        path = Path(self.path)
-        with _reading(path):
-            return _hash_stretch(_unless_changed(_hash_file, path, [path]), self)
+        with explaining_reads(path := Path(self.path)):
+            _check_regular(path)
+            return _hash_stretch(_hash_file(path, _version([path])), self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,18 +107,16 @@ class AudioSamples:
 
 @dataclass(frozen=True)
 class AudioBytes:
-    """The content of a file, or a stretch of it."""
+    """The content of a file."""
 
     content: bytes
     name: str
     limit: Limit = Limit()  # noqa: RUF009
-    start: Seconds = 0
-    end: Seconds | None = None
 
-    def sound(self, sample_rate: int) -> Sound:
-        source, times = (self.content, self.name, sample_rate, self.limit), (self.start, self.end)
+    def sound(self, sample_rate: int, start: Seconds = 0, end: Seconds | None = None) -> Sound:
+        source = self.content, self.name, sample_rate, self.limit
         with decoding(self.name):
-            return read_seekable(*source, *times) or _stretch(read_whole(*source), *times)
+            return read_seekable(*source, start, end) or _stretch(read_whole(*source), start, end)
 
 
 @dataclass(frozen=True)
@@ -135,31 +130,27 @@ class AudioPipe:
     channel: int | None = None
 
     def load(self, sample_rate: int) -> Float[Tensor, " sample"]:
-        output = _unless_changed(_run, (self.command, self.folder), self._inputs())
-        audio = AudioBytes(output, f"`{self.command}`", start=self.start, end=self.end)
-        return audio.sound(sample_rate).mono(self.channel)
+        output = _run(self.command, self.folder, self._inputs())
+        sound = AudioBytes(output, f"`{self.command}`").sound(sample_rate, self.start, self.end)
+        return sound.mono(self.channel)
 
     def digest(self) -> str:
-        content = _unless_changed(_hash_output, (self.command, self.folder), self._inputs())
-        return _hash_stretch(content, self)
+        return _hash_stretch(_hash_output(self.command, self.folder, self._inputs()), self)
 
-    def _inputs(self) -> list[Path]:
-        """The files that the command names, whose change would change its output."""
+    def _inputs(self) -> _Version:
+        """Of the files that the command names, whose change would change its output."""
         arguments = re.findall(r"""'([^']*)'|"([^"]*)"|([^\s|<;]+)""", self.command)
         paths = [self.folder / "".join(argument) for argument in arguments]
         # Unlike Path.is_file, this accepts an argument too long to be a file's name.
-        return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113
+        return _version([path for path in paths if os.path.isfile(path)])  # noqa: PTH113
 
 
 def find_recordings(path: Path | str) -> list[Path]:
     """A file itself, or the recordings in and below a folder, sorted."""
-    path = Path(path)
-    try:
+    with explaining_reads(path := Path(path)):
         if not path.exists():
             raise InputError(f"{path}: no such file or folder. Check the path.")
         return sorted(_walk(path, frozenset())) if path.is_dir() else [path]
-    except OSError as error:
-        raise _unreadable(error.filename or path, error) from error
 
 
 def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
@@ -180,33 +171,19 @@ def _stretch(whole: Sound, start: Seconds, end: Seconds | None) -> Sound:
     return replace(whole, channels=whole.channels[span])
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        # Opening a named pipe would wait for ever.
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise InputError(f"{path}: is a folder or a stream. Name an audio file.")
-        yield
-    except OSError as error:
-        raise _unreadable(path, error) from error
+def _check_regular(path: Path) -> None:
+    """Opening a named pipe would wait for ever."""
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise InputError(f"{path}: is a folder or a stream. Name an audio file.")
 
 
-def _unreadable(path: Path, error: OSError) -> InputError:
-    return InputError(
-        f"{path}: cannot be read ({error.strerror or error}). Check the path and its permissions."
-    )
-
-
-def _unless_changed(
-    cached: Callable[[_Source, _Version], _Result], source: _Source, files: list[Path]
-) -> _Result:
-    """Call a cached function, which may reuse its result while `files` stay as they are."""
+def _version(files: list[Path]) -> _Version:
+    """A key for the caches below, which stays the same only while the files do."""
     states = [file.stat() for file in files]
-    version = tuple(n for s in states for n in (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns))
     # A file written in this tick of the file system's clock may change again and keep its times.
     if not states or any(abs(time.time() - state.st_ctime) < _CLOCK_TICK for state in states):
-        version += (time.perf_counter_ns(),)
-    return cached(source, version)
+        return (time.perf_counter_ns(),)
+    return tuple(n for s in states for n in (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns))
 
 
 @lru_cache(maxsize=2**16)
@@ -216,8 +193,8 @@ def _hash_file(path: Path, version: _Version) -> str:
 
 
 @lru_cache(maxsize=2**16)
-def _hash_output(pipe: tuple[str, Path], version: _Version) -> str:
-    return hashlib.sha256(_run(pipe, version)).hexdigest()
+def _hash_output(command: str, folder: Path, version: _Version) -> str:
+    return hashlib.sha256(_run(command, folder, version)).hexdigest()
 
 
 def _hash_stretch(content: str, audio: AudioFile | AudioPipe) -> str:
@@ -226,20 +203,16 @@ def _hash_stretch(content: str, audio: AudioFile | AudioPipe) -> str:
 
 
 @lru_cache(maxsize=2)
-def _decode_file(source: tuple[Path, int], version: _Version) -> Sound:
-    path, sample_rate = source
+def _decode_file(path: Path, sample_rate: int, version: _Version) -> Sound:
     return read_whole(path, str(path), sample_rate, Limit())
 
 
 @lru_cache(maxsize=2)
-def _run(pipe: tuple[str, Path], version: _Version) -> bytes:
-    command, folder = pipe
-    try:
+def _run(command: str, folder: Path, version: _Version) -> bytes:
+    with explaining_reads(folder):
         result = subprocess.run(
             command, shell=True, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True
         )
-    except OSError as error:
-        raise _unreadable(folder, error) from error
     if result.returncode != 0:
         cause = result.stderr.decode(errors="replace").strip()[-200:]
         raise InputError(

@@ -1,10 +1,11 @@
 """Hashing the source code that a result depends on, so that an edit never meets a stale cache."""
 
 import ast
-import hashlib
 import importlib.util
 from functools import cache
 from pathlib import Path
+
+from childasr.runtime.files import digest_of
 
 
 @cache
@@ -14,22 +15,19 @@ def source_digest(module: str) -> str:
     Comments, docstrings and layout do not count.
     """
     packages = {"childasr", module.partition(".")[0]}
-    files: dict[str, bytes] = {}
+    files: dict[str, str] = {}
     pending = [module]
     while pending:
         name = pending.pop()
         if name not in files and name.partition(".")[0] in packages and (located := _source(name)):
             files[name], imported = located
             pending += imported
-    digest = hashlib.sha256()
-    for name, source in sorted(files.items()):
-        digest.update(name.encode() + hashlib.sha256(source).digest())
-    return digest.hexdigest()
+    return digest_of(sorted(files.items()))
 
 
 @cache
-def _source(module: str) -> tuple[bytes, list[str]] | None:
-    """A module's syntax tree and the names that it imports; None for a name that is no module."""
+def _source(module: str) -> tuple[str, list[str]] | None:
+    """The hash of a module's syntax tree, and the names that it imports. None for no module."""
     try:
         spec = importlib.util.find_spec(module)
     except (ImportError, AttributeError, ValueError):
@@ -44,7 +42,7 @@ def _source(module: str) -> tuple[bytes, list[str]] | None:
         elif isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), spec.parent)
             imported += [base, *(f"{base}.{alias.name}" for alias in node.names)]
-    return ast.dump(tree).encode(), imported
+    return digest_of(ast.dump(tree)), imported
 
 
 class _Undocumented(ast.NodeTransformer):

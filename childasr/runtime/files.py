@@ -9,15 +9,13 @@ from pathlib import Path
 
 import platformdirs
 
-from childasr.errors import OutputError
+from childasr.errors import InputError, OutputError
 
 
 def cache_folder() -> Path:
     """The folder named by `CHILDASR_CACHE`, or else the user's cache folder."""
-    named = os.environ.get("CHILDASR_CACHE")
-    return (
-        Path(named).expanduser().absolute() if named else platformdirs.user_cache_path("childasr")
-    )
+    folder = os.environ.get("CHILDASR_CACHE") or platformdirs.user_cache_dir("childasr")
+    return Path(folder).expanduser().absolute()
 
 
 def file_digest(path: Path | str) -> str | None:
@@ -32,6 +30,17 @@ def file_digest(path: Path | str) -> str | None:
 def digest_of(value: object) -> str:
     """Of anything whose `repr` says all about it."""
     return hashlib.sha256(ascii(value).encode()).hexdigest()
+
+
+@contextmanager
+def explaining_reads(path: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or path}: cannot be read ({error.strerror or error}). "
+            "Check the path and its permissions."
+        ) from error
 
 
 @contextmanager

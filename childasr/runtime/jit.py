@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from threading import Barrier
 from typing import Any, TypeVar
@@ -22,19 +22,17 @@ from numba.extending import intrinsic
 from childasr.runtime.cancellation import checkpoint
 
 
-def _compiler(**options: Any) -> Callable[[Any], Any]:
-    def compile_lazily(function: Any) -> Any:
-        kernel = njit(function, nogil=True, error_model="numpy", **options)
-        # With no folder to write to, in the package or the home, each process compiles anew.
-        with suppress(RuntimeError):
-            kernel.enable_caching()
-        # numba notices a change to a kernel's own file, but not to the kernels that it calls. So
-        # after an upgrade its cache would run the old ones.
-        with suppress(AttributeError):
-            kernel._cache._cache_file._source_stamp = _stamp(Path(inspect.getfile(function)).parent)
-        return kernel
-
-    return compile_lazily
+def compiled(function: Any, **options: Any) -> Any:
+    """A kernel, which is compiled on its first call and then cached."""
+    kernel = njit(function, nogil=True, error_model="numpy", **options)
+    # With no folder to write to, in the package or the home, each process compiles anew.
+    with suppress(RuntimeError):
+        kernel.enable_caching()
+    # numba notices a change to a kernel's own file, but not to the kernels that it calls. So
+    # after an upgrade its cache would run the old ones.
+    with suppress(AttributeError):
+        kernel._cache._cache_file._source_stamp = _stamp(Path(inspect.getfile(function)).parent)
+    return kernel
 
 
 @cache
@@ -47,29 +45,25 @@ def _stamp(folder: Path) -> str:
 class _Notice(event.Listener):
     """Explains the wait, once."""
 
+    is_due = True
+
     def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("childasr."):
-            _announce()
+        if self.is_due and started.data["dispatcher"].py_func.__module__.startswith("childasr."):
+            self.is_due = False
+            logging.getLogger(__name__).info("Compiling CPU kernels. They are kept for later runs.")
 
     def on_end(self, ended: event.Event) -> None:
         pass
 
 
-@cache
-def _announce() -> None:
-    logging.getLogger(__name__).info("Compiling CPU kernels. They are kept for later runs.")
-
-
 event.register("numba:compile", _Notice())
-compiled = _compiler()
 
 # For functions that allocate nothing. Without its runtime numba counts no references, which takes
 # an atomic operation for each array in each call and slice, and makes threads wait for each other.
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
-_INNER_OPTIONS: dict[str, Any] = {"_nrt": False, "fastmath": {"reassoc", "contract"}}
-inner_loop = _compiler(**_INNER_OPTIONS)
+inner_loop: Any = partial(compiled, _nrt=False, fastmath={"reassoc", "contract"})
 # For a part of an inner loop whose many arguments would cost more to pass than its work does.
-inlined = _compiler(**_INNER_OPTIONS, forceinline=True)
+inlined: Any = partial(inner_loop, forceinline=True)
 
 
 @intrinsic

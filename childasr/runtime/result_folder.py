@@ -58,12 +58,11 @@ class ResultFolder:
 
     def source(self, recording: Path) -> str:
         """Relative, so that recordings and results may be moved together."""
+        real = os.path.realpath(recording)
         try:
-            return Path(
-                os.path.relpath(os.path.realpath(recording), self.path.resolve())
-            ).as_posix()
+            return Path(os.path.relpath(real, self.path.resolve())).as_posix()
         except ValueError:  # On another drive.
-            return recording.resolve().as_posix()
+            return Path(real).as_posix()
 
     def is_untouched(self, file: str) -> bool:
         """Whether the file is as a command wrote it."""

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from childasr.errors import InputError
+from childasr.runtime.files import explaining_reads
 
 logger = logging.getLogger(__name__)
 
@@ -50,16 +51,16 @@ def decoded_text(content: bytes, place: Path | str) -> str:
     if not encoding or _NOT_PLAIN.search(text):
         raise InputError(f"{place}: is not plain text. Save it as plain text in UTF-8.")
     if "\ufffd" in text and text.encode() != content:
+        number = text.count("\n", 0, text.index("\ufffd")) + 1
         raise InputError(
-            f"{place}:{_line_of(text, text.index(chr(0xFFFD)))[0]}: has damaged characters or an "
-            "unknown encoding. Save it as UTF-8."
+            f"{place}:{number}: has damaged characters or an unknown encoding. Save it as UTF-8."
         )
     # Nothing in a file names its code page, so show the user what was assumed.
-    if encoding in _CODE_PAGES and (odd := re.search("[^\0-\x7f]", text)):
-        number, line = _line_of(text, odd.start())
+    if encoding in _CODE_PAGES and (line := re.search("(?m)^[\0-\t\v-\x7f]*+[^\0-\x7f].*", text)):
+        number = text.count("\n", 0, line.start()) + 1
         logger.warning(
             f"{place}:{number}: is not UTF-8, so was read as {_CODE_PAGES[encoding]}: "
-            f'"{line.strip()[:60]}". If that looks wrong, save the file as UTF-8.'
+            f'"{line[0].strip()[:60]}". If that looks wrong, save the file as UTF-8.'
         )
     return cleaned(text)
 
@@ -80,22 +81,18 @@ def read_lines(path: Path | str) -> Iterator[tuple[int, str]]:
 
 def read_bytes(path: Path | str) -> bytes:
     """Unpacked, if the file is gzipped."""
-    try:
-        with Path(path).open("rb") as file:
-            content = _read_within_limit(file, path)
-        if content.startswith(b"\x1f\x8b"):
-            return _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), path)
-        return content
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the path.") from None
-    except IsADirectoryError:
-        raise InputError(f"{path}: is a folder. Name a text file.") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(f"{path}: the gzip file is damaged or cut short. Copy it again.") from None
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
-        ) from error
+    with explaining_reads(path):
+        try:
+            with Path(path).open("rb") as file:
+                is_gzip = file.peek(2).startswith(b"\x1f\x8b")
+                return _read_within_limit(gzip.GzipFile(fileobj=file) if is_gzip else file, path)
+        except FileNotFoundError:
+            problem = "no such file. Check the path."
+        except IsADirectoryError:
+            problem = "is a folder. Name a text file."
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            problem = "the gzip file is damaged or cut short. Copy it again."
+    raise InputError(f"{path}: {problem}")
 
 
 def _read_within_limit(file: io.BufferedIOBase, path: Path | str) -> bytes:
@@ -107,8 +104,3 @@ def _read_within_limit(file: io.BufferedIOBase, path: Path | str) -> bytes:
                 f"{path}: holds more than {MAX_TEXT_BYTES:,} bytes of text. Split or prune it."
             )
     return content.getvalue()
-
-
-def _line_of(text: str, position: int) -> tuple[int, str]:
-    number = text.count("\n", 0, position)
-    return number + 1, text.split("\n", number + 1)[number]

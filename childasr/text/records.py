@@ -152,9 +152,7 @@ def _from_objects(objects: Iterable[tuple[int, Any]], columns: Columns) -> list[
     if not (places := columns.among(keys)):
         return None
     return [
-        NamedRow(
-            {column: _cell(value.get(keys[place])) for column, place in places.items()}, number
-        )
+        NamedRow({column: _cell(value.get(keys[n])) for column, n in places.items()}, number)
         for number, value in numbered
     ]
 

@@ -6,7 +6,6 @@ The format is known by the content, so a subtitle file may be named `.txt`.
 import itertools
 import re
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from childasr.errors import InputError
@@ -63,11 +62,10 @@ def parse_transcript(
             )
     # A file that is named for a format is damaged if it lacks that format's sign.
     format = next((name for name, (sign, _) in _FORMATS.items() if re.search(sign, start)), suffix)
-    if format in _FORMATS:
-        parse = _FORMATS[format][1]
-        if parse is elan.read_elan:
-            parse = partial(elan.read_elan, recording=recording)
-        stretches = parse(text, place)
+    if format == ".eaf":
+        stretches = elan.read_elan(text, place, recording)
+    elif format in _FORMATS:
+        stretches = _FORMATS[format][1](text, place)
     else:
         stretches = read_table(text, place, is_table=suffix in (".csv", ".tsv")) or _passage(text)
     # A play has labels too, so they name speakers only for a user who asks for one.

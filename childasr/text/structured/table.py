@@ -2,9 +2,9 @@
 Audacity's labels, Whisper's TSV. Where no header names a column, its cells tell what it is."""
 
 import itertools
+import operator
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import median
 
 from childasr.audio import Seconds
@@ -51,14 +51,8 @@ def read_table(text: str, place: str, is_table: bool = False) -> list[Stretch]:
     for delimiter in DELIMITERS:
         if _is_table(_rows(sample, delimiter), delimiter):
             return stretches_of(*_header_and_body(_rows(lines, delimiter)), place)
-    if (
-        is_table
-        and any(
-            len(sample) > 1 and 2 * sum(delimiter in line for line in sample) > len(sample)
-            for delimiter in "\t;,"
-        )
-        and not any(", " in line for line in sample)
-    ):
+    divided = max(sum(delimiter in line for line in sample) for delimiter in "\t;,")
+    if is_table and 2 * divided > len(sample) > 1 and not any(", " in line for line in sample):
         raise _unclear(place, "none of its columns is named as the text")
     return []
 
@@ -87,12 +81,8 @@ def stretches_of(header: Sequence[str], rows: Sequence[_Row], place: str) -> lis
     unit = header[named["start"]] if named.get("start", len(header)) < len(header) else ""
     times = _times(cells, [number for number, _ in rows], unit, place)
     speakers, tiers_named = (cells.get(name, [""] * len(rows)) for name in ("speaker", "tier"))
-    return [
-        Stretch(text, speaker or tier or None, span, tier or None)
-        for text, speaker, tier, span in zip(
-            cells["text"], speakers, tiers_named, times, strict=True
-        )
-    ]
+    parts = zip(cells["text"], speakers, times, tiers_named, strict=True)
+    return [Stretch(said, who or tier or None, at, tier or None) for said, who, at, tier in parts]
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> list[_Row]:
@@ -123,9 +113,7 @@ def _rows(lines: Sequence[str], delimiter: str) -> list[_Row]:
 def _between_spaces(line: str) -> list[str]:
     """What stands before the times, each of those, and the rest, less the confidence of a CTM."""
     fields = line.split()
-    kinds = "".join(
-        ("i" if field.isdigit() else "t") if _TIME.fullmatch(field) else "w" for field in fields
-    )
+    kinds = "".join("t" if _is_precise(f) else "i" if _TIME.fullmatch(f) else "w" for f in fields)
     if not (times := re.search("tt+", kinds) or re.search("[it]{2}", kinds)):
         return ["", *fields] if "start" in _named(fields[:1]) else fields
     start, end = times.span()
@@ -147,9 +135,8 @@ def _is_table(rows: Sequence[_Row], delimiter: str) -> bool:
         return any(row[1:] for row in cells)
     if 2 * len(timed) > len(labelled) and has_letters:
         # "1, 2, buckle my shoe" has whole numbers too, and "It costs 1.50 2.50" has others.
-        if delimiter == " " and (
-            len(timed) <= 0.7 * len(labelled) or (timed[0][0] and not timed[1:])
-        ):
+        is_doubtful = len(timed) <= 0.7 * len(labelled) or (timed[0][0] and not timed[1:])
+        if delimiter == " " and is_doubtful:
             return False
         return delimiter == "\t" or any(len(time) > 2 for time in times)
     if delimiter != "\t" or len(cells) < 3 or any(len(row) < 2 for row in cells):
@@ -240,27 +227,24 @@ def _time_columns(columns: Sequence[Sequence[str]], timed: list[int], place: str
         timed = [n for n in timed if n not in counters]
     if len(timed) < 2:
         return {}
+    notation = {n: "real" if any(v % 1 for v in values[n]) else "whole" for n in timed}
+    notation |= {n: "clock" for n in timed if ":" in "".join(columns[n])}
 
-    def notation(n: int) -> int:
-        return 0 if ":" in "".join(columns[n]) else 2 if all(v % 1 == 0 for v in values[n]) else 1
-
-    def mostly(truths: Iterator[bool]) -> bool:
-        counts = Counter(truths)
-        return counts[True] >= 3 * counts[False]
+    def mostly(truths: Iterable[bool]) -> bool:
+        return sum(1 if truth else -3 for truth in truths) >= 0
 
     def preference(pair: tuple[int, int]) -> tuple[bool, ...]:
-        first, second = pair
-        return notation(first) != notation(second), values[first] == values[second]
+        return notation[pair[0]] != notation[pair[1]], values[pair[0]] == values[pair[1]]
 
     pairs = sorted(itertools.combinations(timed[:16], 2), key=preference)
     for first, second in pairs:
-        if mostly(a <= b for a, b in zip(values[first], values[second], strict=True)):
+        if mostly(map(operator.le, values[first], values[second])):
             return {"start": first, "end": second}
     first, second = pairs[0]
     turns = list(zip(values[first], values[second], values[first][1:], strict=False))
     if turns and mostly(start + length <= following + 0.02 for start, length, following in turns):
         return {"start": first, "duration": second}
-    if turns and mostly(a > b for a, b in zip(values[first], values[second], strict=True)):
+    if turns and mostly(map(operator.gt, values[first], values[second])):
         return {"start": second, "end": first}
     raise _unclear(place, f"columns {first + 1} and {second + 1} are not a start and a later end")
 

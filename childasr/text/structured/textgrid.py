@@ -5,6 +5,7 @@ As Praat does, this reads the free-standing numbers and quoted texts, and passes
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 from childasr.errors import InputError
 from childasr.text.structured.stretch import Stretch
@@ -15,30 +16,13 @@ _VALUE = re.compile(
     r'"((?:[^"]|"")*+)"|!.*|(?<![^\s=])([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)(?![^\s!])'
 )
 _KIND = re.compile(r"(.+?)(?: - |[_ -])(words?|utterances?|sentences?|text|transcript(ion)?)", re.I)
-
-
-class _Values:
-    """Each read raises `ValueError` if the next value is missing or of the other type."""
-
-    def __init__(self, text: str) -> None:
-        self.left = [value for value in _VALUE.finditer(text) if value[0][0] != "!"][::-1]
-
-    def text(self) -> str:
-        return self._next(1).replace('""', '"')
-
-    def number(self) -> float:
-        return float(self._next(2))
-
-    def _next(self, group: int) -> str:
-        if not self.left or (value := self.left.pop()[group]) is None:
-            raise ValueError
-        return value
+_ENTRIES = {"intervaltier": (float, float, str), "texttier": (float, str)}
 
 
 def read_textgrid(text: str, place: str) -> list[Stretch]:
     sign = re.search(SIGN, text)
     try:
-        intervals = list(_intervals(_Values(text[sign.start() :] if sign else "")))
+        intervals = list(_intervals(text[sign.start() :] if sign else ""))
     except (ValueError, LookupError, OverflowError) as error:
         raise InputError(
             f"{place}: is not a TextGrid, or is damaged or cut short. "
@@ -47,31 +31,32 @@ def read_textgrid(text: str, place: str) -> list[Stretch]:
     return [Stretch(label, _speaker(name), times, name) for name, times, label in intervals]
 
 
-def _intervals(values: _Values) -> Iterator[tuple[str, tuple[float, float], str]]:
-    def tier() -> tuple[bool, str]:
-        kind, name, *_ = values.text(), values.text(), values.number(), values.number()
-        return {"intervaltier": True, "texttier": False}[kind.lower()], name.strip()
+def _intervals(text: str) -> Iterator[tuple[str, tuple[float, float], str]]:
+    tokens = (token for token in _VALUE.finditer(text) if token[0][0] != "!")
+    left = [float(token[2]) if token[2] else token[1].replace('""', '"') for token in tokens][::-1]
 
-    def entry(has_intervals: bool, name: str) -> Iterator[tuple[str, tuple[float, float], str]]:
-        if has_intervals:
-            yield name, (values.number(), values.number()), values.text()
-        else:
-            values.number(), values.text()
+    def take(*kinds: type) -> list[Any]:
+        if tuple(map(type, values := [left.pop() for _ in kinds])) != kinds:
+            raise ValueError
+        return values
 
-    is_chronological = "chronological" in values.text().lower()
-    if not is_chronological and values.text().lower() != "textgrid":
+    def entry(kind: str, name: str, *_: float) -> Iterator[tuple[str, tuple[float, float], str]]:
+        *times, label = take(*_ENTRIES[kind.lower()])
+        if times[1:]:
+            yield name.strip(), (times[0], times[1]), label
+
+    is_chronological = "chronological" in take(str)[0].lower()
+    if not is_chronological and take(str)[0].lower() != "textgrid":
         raise ValueError
-    *_, count = values.number(), values.number(), values.number()
+    tiers = (take(str, str, float, float) for _ in range(int(take(float, float, float)[2])))
     if is_chronological:
-        tiers = {number + 1: tier() for number in range(int(count))}
-        while values.left:
-            yield from entry(*tiers[int(values.number())])
-        return
-    for _ in range(int(count)):
-        heading = tier()
-        for _ in range(int(values.number())):
-            yield from entry(*heading)
-    if len(values.left) > 2:
+        numbered = dict(enumerate(tiers, 1))
+        while left:
+            yield from entry(*numbered[take(float)[0]])
+    for tier in tiers:
+        for _ in range(int(take(float)[0])):
+            yield from entry(*tier)
+    if len(left) > 2:
         raise ValueError
 
 
