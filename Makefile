@@ -18,7 +18,7 @@ test test-slow test-all: install  ## test leaves out those marked slow
 	$(BIN)/pytest --numprocesses=2 --dist=loadgroup $(SELECTION)
 
 test-default: install  ## downloads the default model, and tries it on real speech
-	CHILDASR_DOWNLOADS=1 $(BIN)/pytest tests/test_default_on_real_speech.py
+	CHILDASR_DOWNLOADS=1 $(BIN)/pytest tests/test_default_on_real_speech.py notebooks/aligning_and_assessing.ipynb
 
 lint: install
 	$(BIN)/ruff check .

@@ -62,8 +62,9 @@ def transcribe(
     punctuation. `ipa` writes phones in the International Phonetic Alphabet. `channel`, from 1, is
     the only one to use; without it, the words of channels that hold different people are merged.
     """
+    source = _source(audio, sample_rate)
     pipeline = Pipeline(model or DEFAULT, device, **options_among(locals()))
-    return pipeline.transcribe([pipeline.voices(_source(audio, sample_rate))])[0]
+    return pipeline.transcribe([pipeline.voices(source)])[0]
 
 
 def align(
@@ -86,9 +87,10 @@ def align(
     nonsense words. The other arguments are those of `transcribe`, but the default model is
     "english". If the recording is of another text, `matches_text` is false.
     """
+    source, transcript = _source(audio, sample_rate), _transcript(audio, text, tier)
     pipeline = Pipeline(model, device, **options_among(locals()))
-    voices = pipeline.voices(_source(audio, sample_rate))
-    return _checked(pipeline.align([voices], [_transcript(audio, text, tier)])[0], voices.name)
+    voices = pipeline.voices(source)
+    return _checked(pipeline.align([voices], [transcript])[0], voices.name)
 
 
 def assess(
@@ -112,9 +114,10 @@ def assess(
     is "lenient", "normal" or "strict". With `seconds`, only what is read within so long of the
     first word counts.
     """
+    source, transcript = _source(audio, sample_rate), _transcript(audio, text, tier)
     pipeline = Pipeline(model or DEFAULT, device, **options_among(locals()))
-    voices = pipeline.voices(_source(audio, sample_rate))
-    return _checked(pipeline.assess([voices], [_transcript(audio, text, tier)])[0], voices.name)
+    voices = pipeline.voices(source)
+    return _checked(pipeline.assess([voices], [transcript])[0], voices.name)
 
 
 def articulate(

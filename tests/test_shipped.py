@@ -83,7 +83,9 @@ def test_on_real_speech_it_agrees_with_the_experts_and_recognises_everyday_words
     assert figures["added_word_skipped"] > 80 > 5 > figures["good_word_skipped"]
 
     fluent = [utterance for utterance in dev if (utterance.rating.total or 0) >= 9][:8]
-    texts = [childasr.transcribe(utterance.audio.path).text.upper().split() for utterance in fluent]
+    texts = [
+        childasr.transcribe(u.audio.path, model="neural_small").text.upper().split() for u in fluent
+    ]
     assert (
         np.mean([w in text for u, text in zip(fluent, texts, strict=True) for w in u.words]) > 0.5
     )
