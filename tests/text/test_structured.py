@@ -282,6 +282,7 @@ def test_tables_of_other_programs_are_read(text):
     [
         "1, 2, buckle my shoe\n3, 4, shut the door",
         "1 2 3 go",
+        "B Read it.\nC Circle the word/s.\nD Draw it.\nE Write it.",
         "It costs 1.50 2.50 or more.",
         "cat\tdog\then\npig\tcow\tfox\nrat\tbat\towl",
         "1\tThe cat sat on the mat.\t6\n2\tIt slept.\t8",

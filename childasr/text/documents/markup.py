@@ -52,7 +52,7 @@ def html_text(html: str, place: str) -> str:
     for verbatim in root.iter("pre"):
         for element in verbatim.iter():
             element.text = (element.text or "").replace("\n", "\N{LINE SEPARATOR}")
-    contents = root.xpath("//main") or root.xpath("//article")
+    contents = root.xpath("//main") or root.xpath("//article[.//h1]")
     return tree_text(contents[0] if len(contents) == 1 else root, _html_role, iter)
 
 

@@ -12,11 +12,12 @@ from childasr.text.wording import ENDING, FRAGMENT, UNKNOWN_SPEECH
 
 _SPEAKERS = r"(?m)^[ \t]*\$ ?([^\W\d][\w ,;=.\t-]{0,200})$"
 _UTTERANCE, _NOTES = r"^[CE]:?[ \t].*[.?!>^~] *\n", r"(?:[-+=:;].*\n|\n)*"
-# The line of speakers. In an excerpt without it, an utterance with a morpheme's mark, or the
-# child's and the examiner's in turn.
+# The line of speakers. An excerpt without it has the child's and the examiner's utterances in turn,
+# either from its start, or with the mark of a morpheme in one of them.
 SIGN = (
     rf"{_SPEAKERS}(?=\s+(?:[-+=:;]|\w:?[ \t]))"
-    r"|(?i:^[CE]:?[ \t].*[a-z]/(?:3?s|z|ed|ing|n?'[a-z]{1,2})\b)"
+    r"|(?i:\A(?=(?s:.*)^[CE]:?[ \t].*[a-z]/(?:3?s|z|ed|ing|n?'[a-z]{1,2})\b)"
+    r"(?s:.*)^[CE]:?[ \t].*\n\s*[CE]:?[ \t])"
     rf"|(?i:\A{_NOTES}(?=(?:.*\n){{0,20}}C[ \t])(?:{_UTTERANCE}{_NOTES}){{2}})"
 )
 
