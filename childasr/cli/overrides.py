@@ -2,10 +2,11 @@
 
 import itertools
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from hydra import compose, initialize_config_dir
 from hydra.errors import HydraException
@@ -21,7 +22,7 @@ _MOST_SUGGESTIONS = 4
 def likely_intent(arguments: Sequence[str], folder: Path, complaint: str) -> str | None:
     """Explain the first override that names nothing, given the error that the run ended with."""
     # These are slow to import, and only errors come here.
-    from childasr.experiment.building import flattened, resolved, settable, siblings
+    from childasr.experiment.building import resolved, settable, siblings
     from childasr.experiment.config import Experiment
     from childasr.training.engine.hardware import TRAINER_SETTINGS
 
@@ -36,13 +37,13 @@ def likely_intent(arguments: Sequence[str], folder: Path, complaint: str) -> str
         with initialize_config_dir(str(folder), version_base="1.3"):
             config = compose("config", [search, *chosen, "name=any"], return_hydra_config=True)
         settings = resolved(config, required=False) | {"trainer": dict.fromkeys(TRAINER_SETTINGS)}
-        hydra = {"hydra": OmegaConf.to_container(config.hydra) | {"runtime": None}}  # type: ignore[operator]
-        keys = [*settable(Experiment, settings), *settable(dict, hydra)]
+        hydra = settable(Any, {"hydra": OmegaConf.to_container(config.hydra)})
+        keys = [*settable(Experiment, settings), *(key for key in hydra if "runtime" not in key)]
         other_choices = {}
         for file in (f for f in files if config.hydra.runtime.choices.get(f.parent.name) != f.stem):
-            package = "" if "@package _global_" in file.read_text("utf-8") else file.parent.name
-            content = OmegaConf.to_container(OmegaConf.load(file))
-            other_choices[f"{file.parent.name}={file.stem}"] = flattened(content, package)
+            content, group = OmegaConf.to_container(OmegaConf.load(file)), file.parent.name
+            package = "" if "@package _global_" in file.read_text("utf-8") else f"{group}."
+            other_choices[f"{group}={file.stem}"] = {*settable(Any, content, package)}
 
         for text, key in overrides.items():
             if key in groups:
@@ -65,24 +66,19 @@ def likely_intent(arguments: Sequence[str], folder: Path, complaint: str) -> str
 
 
 def _guess(
-    key: str, unknown: str, names: Collection[str], other_choices: Mapping[str, Iterable[str]]
+    key: str, unknown: str, names: Collection[str], other_choices: Mapping[str, set[str]]
 ) -> str:
     """`unknown` is the key up to its first part that names nothing."""
-
-    def having(start: str) -> list[str]:
-        return [
-            c
-            for c, keys in other_choices.items()
-            if any(f"{k}.".startswith(f"{start}.") for k in keys)
-        ]
-
+    above, dot, word = unknown.rpartition(".")
+    beside = [name.removeprefix(above + dot) for name in names if name.rpartition(".")[0] == above]
+    respelt = get_close_matches(word.lower(), beside, n=1, cutoff=0.7)
     longer = r"(.+[./])?" + r"\.(.+\.)?".join(map(re.escape, key.split(".")))
     meant, elsewhere = "Did you mean {}?", "It is a setting of another choice. Add {}."
     for advice, found in (
         (meant, [name for name in names if re.fullmatch(longer, name)]),
-        (elsewhere, having(key)),
-        (meant, get_close_matches(key.lower(), names, n=1, cutoff=0.85)),
-        (elsewhere, having(unknown)),
+        (elsewhere, [choice for choice, keys in other_choices.items() if key in keys]),
+        (meant, [above + dot + right + key.removeprefix(unknown) for right in respelt]),
+        (elsewhere, [choice for choice, keys in other_choices.items() if unknown in keys]),
     ):
         if found:
             *others, last = found[:_MOST_SUGGESTIONS]

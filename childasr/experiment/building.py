@@ -199,12 +199,10 @@ def _arguments(kind: type) -> TypeAdapter[Any]:
 
 def _fits(instance: Any, protocol: type) -> bool:
     """Whether it has the protocol's members, and its methods take as many arguments."""
-    try:
-        for name, member in vars(protocol).items():
-            if name == "__call__" or not name.startswith("_"):
-                own = getattr(instance, name)
-                if inspect.isfunction(member):
-                    inspect.signature(own).bind(*[*inspect.signature(member).parameters][1:])
-    except (AttributeError, TypeError):
-        return False
-    return True
+    with suppress(AttributeError, TypeError):
+        for name in (name for name in vars(protocol) if name == "__call__" or name[0] != "_"):
+            own, member = getattr(instance, name), vars(protocol)[name]
+            if inspect.isfunction(member):
+                inspect.signature(own).bind(*[*inspect.signature(member).parameters][1:])
+        return True
+    return False

@@ -43,11 +43,9 @@ def audio_of(utterances: Iterable[Utterance]) -> list[Any]:
     return [[u.id, u.speaker, audio_digest(u)] for u in utterances]
 
 
-def labels_of(utterances: Iterable[Utterance]) -> list[Any]:
-    """All else that training may know of them, including any field that `Utterance` gains."""
-    names = [field.name for field in dataclasses.fields(Utterance)]
-    labels = [name for name in names if name not in ("id", "speaker", "audio")]
-    return [[repr(getattr(utterance, name)) for name in labels] for utterance in utterances]
+def speech_of(utterances: Iterable[Utterance]) -> list[Any]:
+    """All that training may know of them, including any field that `Utterance` gains."""
+    return [repr(vars(u) | {"audio": audio_digest(u)}) for u in utterances]
 
 
 class Cache:

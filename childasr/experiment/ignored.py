@@ -1,6 +1,7 @@
 """Finding the settings that a run will ignore, before it trains."""
 
 import copy
+import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -33,9 +34,8 @@ def ignored_settings(
     for name in experiment.systems:
         idle(f"systems.{name}", name not in running, f"only leaves {name} out")
     for table in TABLES:
-        for name in getattr(experiment, table).keys() - (
-            tasks if table == "tasks" else experiment.in_use(table)
-        ):
+        in_use = tasks if table == "tasks" else experiment.in_use(table)
+        for name in getattr(experiment, table).keys() - in_use:
             ignored[f"{table}.{name}"] = f"no system of this run has {name} among its {table}"
     referred_to = "warps periods durations multi_warp feature_table"
     idle(referred_to, True, "no stage, step or task of this run refers to it")
@@ -59,10 +59,8 @@ def ignored_settings(
         idle("partner", alone, f"no stage of {name} uses a second model", key)
         idle("baseline", system.baseline not in running, f"only leaves {system.baseline} out", key)
         idle("tune", not system.tasks, f"{name} has no task", key)
-        steps = {
-            step for older in experiment.lineage(name) for step in experiment.systems[older].steps
-        }
-        unread = steps <= wordless and not experiment.model
+        lineage = (experiment.systems[older] for older in experiment.lineage(name))
+        unread = not experiment.model and all(wordless >= {*older.steps} for older in lineage)
         idle("given_transcripts", unread, f"no step of {name} uses the words", key)
         used = system.tasks or experiment.is_built_on(name, running) or wordless & {*system.steps}
         idle("steps", not used, "a study runs only the steps that need no first pass", key)
@@ -107,19 +105,13 @@ def complaints(
         return next((why for group, why in ignored.items() if _is_within(key, group)), None)
 
     keys = (re.sub(r"\[(\w+)]", r".\1", text.partition("=")[0].lstrip("+")) for text in overrides)
-    idle = [
-        k for k in keys if reason(k) and (ends := _reached(config, k)) and all(map(reason, ends))
-    ]
-    for name in experiment.order():
-        for field in fields(System):
-            # The baseline that `only` leaves out is not worth a warning.
-            chosen = getattr(experiment.systems[name], field.name) != field.default
-            if (
-                chosen
-                and field.name != "baseline"
-                and (key := f"systems.{name}.{field.name}") in ignored
-            ):
-                idle.append(key)
+    reached = {key: _reached(config, key) for key in keys if reason(key)}
+    idle = [key for key, ends in reached.items() if ends and all(map(reason, ends))]
+    for name, field in itertools.product(experiment.order(), fields(System)):
+        is_set = getattr(experiment.systems[name], field.name) != field.default
+        # The baseline that `only` leaves out is not worth a warning.
+        if is_set and field.name != "baseline" and f"systems.{name}.{field.name}" in ignored:
+            idle.append(f"systems.{name}.{field.name}")
     return (f"{key} has no effect: {reason(key)}." for key in dict.fromkeys(idle))
 
 

@@ -10,7 +10,7 @@ from omegaconf import DictConfig
 from childasr.corpus.utterance import Corpus
 from childasr.errors import InputError, SettingError
 from childasr.experiment.adapted_words import AdaptedWords
-from childasr.experiment.cache import audio_of, labels_of
+from childasr.experiment.cache import speech_of
 from childasr.experiment.config import Experiment
 from childasr.experiment.data import Mixed
 from childasr.experiment.ignored import complaints, ignored_settings
@@ -46,7 +46,7 @@ class Inputs(NamedTuple):
         return {
             "the model": content_digest(self.saved and [self.saved.model, self.saved.steps]),
             "the language model": content_digest(self.language_model),
-            "the corpus": digest_of([[audio_of(part), labels_of(part)] for part in parts]),
+            "the corpus": digest_of([*map(speech_of, parts)]),
             "the lexicon": content_digest(self.corpus.lexicon),
         }
 

@@ -57,10 +57,8 @@ class Row:
     @property
     def differs(self) -> bool | None:
         """Whether the paired interval excludes zero; None if there is no such interval."""
-        if self.difference_interval is None:
-            return None
-        low, high = self.difference_interval
-        return not low <= 0 <= high
+        interval = self.difference_interval
+        return None if interval is None else not interval[0] <= 0 <= interval[1]
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from rich.console import Console
 
 from childasr.experiment.board import Board
 from childasr.experiment.building import build, resolved
-from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
+from childasr.experiment.cache import Cache, key_of, speech_of
 from childasr.experiment.choices import WARP_FACTORS, by_speaker_mean
 from childasr.experiment.config import Experiment, effective_settings
 from childasr.experiment.folder import RunFolder, locking
@@ -117,9 +117,8 @@ def _run(
         if task.language_model:
             write_arpa(task.language_model, folder / f"language_models/{name}.arpa.gz")
     children, workspace = select(held_out, "children"), Workspace(trainer=experiment.trainer)
-    inputs = content_digest(corpus.lexicon), audio_of(children), labels_of(children)
     rates = Cache(cache_folder() / "results").data(
-        key_of(speaking_rates.__module__, *inputs),
+        key_of(speaking_rates.__module__, content_digest(corpus.lexicon), speech_of(children)),
         lambda: speaking_rates(children, corpus.lexicon, workspace),
     )
     write_whole(folder / "speaking_rates.txt", "".join(f"{id} {r}\n" for id, r in rates.items()))

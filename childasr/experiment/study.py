@@ -66,15 +66,13 @@ def measures(
         speakers = by_speaker(u for u in utterances if includes(u) and u.id in observed).values()
         tallies = [study.statistics([observed[u.id] for u in speaker]) for speaker in speakers]
         for name, statistic in tallies[0].items() if tallies else ():
-            sums = np.stack(
-                [tally[name].sums for tally in tallies if tally[name].sums[0]] or [statistic.sums]
-            )
+            counted = [tally[name].sums for tally in tallies if tally[name].sums[0]]
+            sums = np.stack(counted or [statistic.sums])
             with np.errstate(all="ignore"):
                 value = float(statistic.value(sums.sum(axis=0)))
                 resampled = statistic.value((draw_speakers(len(sums)) @ sums).T)
             if np.isfinite(value):
                 interval = percentile_interval(resampled[np.isfinite(resampled)], len(sums))
-                results.append(
-                    Measure(system, name, part, group, value, interval, int(sums[:, 0].sum()))
-                )
+                count = int(sums[:, 0].sum())
+                results.append(Measure(system, name, part, group, value, interval, count))
     return results

@@ -14,7 +14,7 @@ from rich.console import Console
 
 from childasr.errors import SettingError
 from childasr.experiment.board import Board
-from childasr.experiment.cache import Cache, audio_of, key_of, labels_of
+from childasr.experiment.cache import Cache, audio_of, key_of, speech_of
 from childasr.experiment.choices import DURATION_FACTORS
 from childasr.experiment.preparation import Setup
 from childasr.experiment.recognition import Recognised, Search, recognise
@@ -69,12 +69,8 @@ class Builder:
         self._board, self._console, self._cache = board, console, Cache(cache_folder() / "results")
         features = FeatureStore(cache_folder() / "features")
         self._workspace = Workspace(features, trainer=setup.experiment.trainer)
-        self._parts = {
-            part: select(
-                held_out(setup.corpus, part, setup.tasks.values()), setup.experiment.evaluate
-            )
-            for part in ("dev", "test")
-        }
+        parts = {p: held_out(self._corpus, p, self._tasks.values()) for p in ("dev", "test")}
+        self._parts = {part: select(parts[part], setup.experiment.evaluate) for part in parts}
         self.built: dict[str, Built] = {}
 
     def build(self, name: str) -> Built:
@@ -117,9 +113,7 @@ class Builder:
         for name, own in heard.items():
             system = self._experiment.systems[name]
             others = {self._experiment.baseline_of(name), system.parent} - {name}
-            for other in filter(
-                others.__contains__, heard if system.stages or system.steps else ()
-            ):
+            for other in sorted(heard.keys() & others) if system.stages or system.steps else ():
                 pairs = [(own[key], heard[other][key]) for key in own.keys() & heard[other].keys()]
                 same = all(ours.hypotheses == theirs.hypotheses for ours, theirs in pairs)
                 if same and any(ours.hypotheses != ours.references for ours, _ in pairs):
@@ -152,12 +146,11 @@ class Builder:
         logger.info(f"{work} ({f'{seconds:.1f} s' if progress.has_news else 'cached'})")
 
     def _cached(self, work: str, key: str, compute: Callable[[], Any]) -> Any:
+        def announced() -> Any:
+            progress.describe("working")
+            return compute()
+
         with self._doing(work) as progress:
-
-            def announced() -> Any:
-                progress.describe("working")
-                return compute()
-
             return self._cache.data(key, announced)
 
     def _suited(self, name: str) -> list[str]:
@@ -172,10 +165,8 @@ class Builder:
     def _train(self, name: str, stage: str, built: Built, parent: Built) -> None:
         """Run a stage on the recognizer of `built`."""
         method, start = self._experiment.stages[stage], built.recognizer
-        utterances, before = (
-            self._experiment.speech(name, self._corpus),
-            _digest(_without_grammar(start)),
-        )
+        utterances = self._experiment.speech(name, self._corpus)
+        before = _digest(_without_grammar(start))
         if task := getattr(method, "task", None):
             if task not in self._tasks:
                 wanted, task = task, self._first_task(name)
@@ -188,14 +179,8 @@ class Builder:
             utterances = [replace(u, words=answers.get(u.id, u.words)) for u in utterances]
         second = self._experiment.systems[name].partner
         partner = self.built[second].recognizer.model if second else None
-        inputs = (
-            _digest(start),
-            content_digest(partner),
-            audio_of(utterances),
-            labels_of(utterances),
-        )
-        trainer = result_settings(self._experiment.trainer)
-        key = key_of(type(method).__module__, method, *inputs, trainer)
+        inputs = _digest(start), content_digest(partner), result_settings(self._experiment.trainer)
+        key = key_of(type(method).__module__, method, *inputs, speech_of(utterances))
         shown: list[Record] = []
 
         def report(record: Record) -> None:
@@ -248,13 +233,9 @@ class Builder:
         given = self._experiment.systems[name].given_transcripts
         answers = self._tasks[self._first_task(name)].references if given else None
         inputs = _digest(recognizer), asked, audio_of(utterances), answers
-        recognised: Recognised = self._cached(
-            f"{name}: recognising {part}",
-            key_of(recognise.__module__, *inputs),
-            lambda: recognise(
-                self._running(recognizer), searches, utterances, self._workspace, answers
-            ),
-        )
+        key, running = key_of(recognise.__module__, *inputs), self._running(recognizer)
+        compute = partial(recognise, running, searches, utterances, self._workspace, answers)
+        recognised: Recognised = self._cached(f"{name}: recognising {part}", key, compute)
         for task_name, words in recognised["words"].items():
             task = self._tasks[task_name]
             included = tuple(utterance for utterance in utterances if utterance.id in words)
@@ -271,7 +252,7 @@ class Builder:
         """Add what a study finds on one part to `built`."""
         study = self._experiment.studies[study_name]
         utterances = select(getattr(self._corpus, part), self._experiment.evaluate)
-        inputs = _digest(built.recognizer), audio_of(utterances), labels_of(utterances)
+        inputs = _digest(built.recognizer), speech_of(utterances)
 
         def compute() -> dict[str, Any]:
             recognizer = self._running(built.recognizer)

@@ -217,8 +217,9 @@ class Prompts:
             return Grammar(lexicon, estimate_ngram([*text], words, 1))
 
         dev, test = (_said(u for u in part if u.is_child) for part in (corpus.dev, corpus.test))
-        grammar = unigram(test.values())
-        return grammar and GrammarTask(grammar, dev | test, self.tuning, unigram(dev.values()))
+        if not (grammar := unigram(test.values())):
+            return None
+        return GrammarTask(grammar, dev | test, self.tuning, unigram(dev.values()))
 
 
 def _mixed(parts: Sequence[tuple[NgramModel, float]], most_ngrams: int) -> NgramModel:

@@ -74,6 +74,11 @@ def test_a_path_needs_no_quotes(key, monkeypatch):
     assert seen == [path]
 
 
+def test_an_open_table_of_hydra_takes_any_key(monkeypatch):
+    monkeypatch.setattr(run, "_job", lambda config: None)
+    assert main(["run", "+hydra.job.env_set.A=b"]) == 0
+
+
 def test_a_users_own_configs_are_consulted(tmp_path, capsys):
     (tmp_path / "mine/experiment").mkdir(parents=True)
     config = "# @package _global_\nsystems: {parrot: {tasks: [words]}}"

@@ -3,15 +3,15 @@ from unittest.mock import Mock
 
 import pytest
 
-from childasr.corpus.utterance import Utterance
-from childasr.experiment.cache import Cache, key_of, labels_of
+from childasr.corpus.demo import Voice, speak
+from childasr.experiment.cache import Cache, key_of, speech_of
 
 
 @pytest.mark.parametrize("label", [{"weight": 2.0}, {"corpus": "b"}, {"age_group": "adult"}])
 def test_all_that_training_knows_of_an_utterance_is_in_the_key(label):
-    utterance = Utterance("u", None, "s", ("A",))
-    assert key_of("childasr.errors", labels_of([utterance])) != key_of(
-        "childasr.errors", labels_of([replace(utterance, **label)])
+    utterance = speak("ONE", Voice())
+    assert key_of("childasr.errors", speech_of([utterance])) != key_of(
+        "childasr.errors", speech_of([replace(utterance, **label)])
     )
 
 

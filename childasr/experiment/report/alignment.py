@@ -32,15 +32,9 @@ def alignment_plot(
     figure = Figure((WIDTH_INCHES, sum(inches) + 0.8), layout="constrained")
     spectrum, *rows = figure.subplots(len(inches), sharex=True, height_ratios=inches)
     duration = len(spectrogram_db) * frame_period
-    image = spectrum.imshow(
-        np.maximum(spectrogram_db - spectrogram_db.max(), -_RANGE_DB).T,
-        origin="lower",
-        aspect="auto",
-        extent=(0, duration, 0, max_frequency),
-        cmap="Greys",
-        vmin=-_RANGE_DB,
-        vmax=0,
-    )
+    levels, extent = (spectrogram_db - spectrogram_db.max()).T, (0, duration, 0, max_frequency)
+    image = spectrum.imshow(levels, "Greys", origin="lower", aspect="auto", extent=extent)
+    image.set_clim(-_RANGE_DB, 0)
     figure.colorbar(image, ax=spectrum, label="Level relative to the peak (dB)", pad=0.015)
     spectrum.set(ylabel="Frequency (Hz)", xlim=(0, duration))
     for time in {time for _, start, end in [*tiers.values()][-1] for time in (start, end)}:
@@ -59,13 +53,5 @@ def _draw_tier(axes: Axes, name: str, spans: Sequence[_Span], duration: Seconds)
         axes.axvspan(start, end, facecolor="#e3f0f8", edgecolor=GREY, linewidth=0.6)
         # About 85 capitals of this size fit across the tier; a label that would spill stands up.
         fits = len(label) <= 85 * (end - start) / duration
-        axes.text(
-            (start + end) / 2,
-            0.5,
-            literal(label),
-            ha="center",
-            va="center",
-            fontsize=8 if fits else 6.5,
-            rotation=0 if fits else 90,
-            in_layout=False,
-        )
+        text = axes.text((start + end) / 2, 0.5, literal(label), ha="center", va="center")
+        text.set(fontsize=8 if fits else 6.5, rotation=0 if fits else 90, in_layout=False)

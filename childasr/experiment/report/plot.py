@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Final, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -45,6 +45,7 @@ class Panel(NamedTuple):
 
 def chart(title: str, caption: str, content: Sequence[Panel], **style: Any) -> Plot:
     """Panels of dots, or with `linestyle="-"` of lines."""
+    style = {"linestyle": "", "markersize": 5, **style}
     labels = [*dict.fromkeys(label for panel in content for label in panel.series)]
     figure, grid = panels(len(content), 2.7, share_y=len({panel.y for panel in content}) == 1)
     figure.set_figheight(figure.get_figheight() + 0.08 * len(labels))
@@ -52,10 +53,10 @@ def chart(title: str, caption: str, content: Sequence[Panel], **style: Any) -> P
         axes.set_title(literal(panel.title), fontsize=10)
         axes.set(xlabel=literal(panel.x), ylabel=panel.y)
         for label, points in panel.series.items():
-            look = series_style(labels.index(label)) | {"linestyle": "", "markersize": 5} | style
+            look = series_style(labels.index(label)) | style
             axes.plot(*np.reshape(points, (-1, 2)).T, **look, label=label)
     add_legend(figure)
-    count = max if style.get("linestyle") else sum
+    count = max if style["linestyle"] else sum
     fullest = max(count([0, *map(len, panel.series.values())]) for panel in content)
     return Plot(title, caption, figure, points=fullest)
 
@@ -90,5 +91,5 @@ def add_legend(figure: Figure) -> None:
     lines = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
     if entries := {literal(label): line for pairs in lines for line, label in pairs}:
         columns = max(1, 88 // (max(map(len, entries)) + 9))
-        place = "outside upper center"
+        place: Final = "outside upper center"
         figure.legend([*entries.values()], [*entries], loc=place, ncols=columns, frameon=False)

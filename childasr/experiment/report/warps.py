@@ -26,7 +26,7 @@ def warp_curve_plot(hertz: np.ndarray, curves: Mapping[str, np.ndarray]) -> Plot
         Panel("", _RECORDED, "Local factor, f / warped f", factors),
     ]
     # One marker tells the curves apart; more would be taken for their knots.
-    return chart("Warp curves", caption, content, linestyle="-", markevery=[-1])
+    return chart("Warp curves", caption, content, linestyle="-", markevery=[len(hertz) // 3])
 
 
 def warp_factor_plot(system: str, speakers: Sequence[tuple[Utterance, float]]) -> Plot:
