@@ -438,6 +438,8 @@ def test_rolling_captions_give_each_line_once():
         ('{"name": "Anna", "age": 7}', None, "has no list of segments"),
         ("<Trans><Turn>The cat</Turn></Trans>", None, "is XML, but not ELAN"),
         ("\\documentclass{article}\nThe cat", None, "is LaTeX"),
+        ("0:00:01.000,0:00:02.000\nThe cat\n", None, "SBV"),
+        ("[ti:Cats]\n[00:01.00]The cat\n[00:02.00]sat.\n", None, "LRC"),
         (SALT.replace("12", "12.") + "B Yes.\nP No.", None, ':9: no speaker begins with "P"'),
         ("*CHI:\t<<no [x 99]> [x 99]> [x 99]", None, "repeats more"),
     ],

@@ -36,6 +36,8 @@ _NOT_READ = {
     "LaTeX": r"(?m)^\\(documentclass|begin\{document\})",
     "a web archive or an email": r"(?m)^MIME-Version:",
     "subtitles in SubStation's format": r"\A\[Script Info\]",
+    "captions in YouTube's SBV format": r"\A(\d+:){2}[\d.]+,(\d+:){2}[\d.]+\n",
+    "lyrics in the LRC format": r"(?m)^(\[\d+:\d\d\.\d+\]\S.*\n){2}",
     "PostScript": r"\A%!PS",
 }
 _START = 8192
