@@ -37,7 +37,8 @@ def compiled(function: Any, **options: Any) -> Any:
 
 @cache
 def _stamp(folder: Path) -> str:
-    sources = [path.read_bytes() for path in (Path(__file__), *sorted(folder.glob("*.py")))]
+    shared = Path(__file__), Path(__file__).with_name("tile.py")
+    sources = [path.read_bytes() for path in (*shared, *sorted(folder.glob("*.py")))]
     kernels = [text for text in sources if re.search(rb"from (numba|childasr.runtime.jit)", text)]
     return hashlib.sha256(b"".join(kernels)).hexdigest()
 

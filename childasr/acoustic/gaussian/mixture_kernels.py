@@ -7,8 +7,8 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from childasr.acoustic.gaussian.tile import COLUMNS, ROWS, multiply_tile
 from childasr.runtime.jit import compiled, greater, inlined, inner_loop, map_threads
+from childasr.runtime.tile import COLUMNS, ROWS, multiply_tile
 
 # The components' scores for so many frames stay in the CPU's fastest cache.
 _BLOCK = 8 * ROWS
@@ -48,15 +48,12 @@ def collect(
     occupancy: Float[Tensor, "batch frame used"],
 ) -> Float[Tensor, "state component moment"]:
     """Sum the moments by Gaussian, visiting only the few states that each frame occupies."""
-    statistics = np.zeros(coefficients.shape)
-    frames, weights = expanded.contiguous().numpy(), coefficients.contiguous().numpy()
-    used, held = states.contiguous().numpy(), occupancy.contiguous().numpy()
-    threads = torch.get_num_threads()
+    statistics, threads = np.zeros(coefficients.shape), torch.get_num_threads()
+    arrays = [t.contiguous().numpy() for t in (expanded, coefficients, states, occupancy)]
 
     # Each thread owns some of the states, so the sums do not depend on the number of threads.
     def run(thread: int) -> None:
-        shares = np.empty(statistics.shape[1])
-        _collect(frames, weights, used, held, statistics, shares, thread, threads)
+        _collect(*arrays, statistics, np.empty(statistics.shape[1]), thread, threads)
 
     map_threads(run, range(threads))
     return torch.from_numpy(statistics)
@@ -69,16 +66,18 @@ def _score(
     _, components, size = coefficients.shape
     packed = np.zeros((components, size, COLUMNS), np.float32)
     scores = np.zeros((components, _BLOCK * COLUMNS), np.float32)
-    peaks, totals = np.empty_like(scores[0]), np.empty_like(scores[0])
+    sums = np.empty((2, _BLOCK * COLUMNS), np.float32)
     # A batch pads its lists of states by repeating one.
     distinct = len(states)
     while distinct > 1 and states[distinct - 2] == states[-1]:
         distinct -= 1
-    for first in range(0, distinct, COLUMNS):
-        block_states = states[first : first + COLUMNS]
-        _score_columns(
-            expanded, coefficients, block_states, packed, scores, peaks, totals, result, first
-        )
+    for column in range(0, distinct, COLUMNS):
+        some = states[column : column + COLUMNS]
+        for place, state in enumerate(some):
+            for component in range(components):
+                for m in range(size):
+                    packed[component, m, place] = coefficients[state, component, m]
+        _score_columns(expanded, packed, scores, sums, result, column, len(some))
     for t in range(len(result) if distinct else 0):
         result[t, distinct:] = result[t, distinct - 1]
 
@@ -86,36 +85,30 @@ def _score(
 @inner_loop
 def _score_columns(
     expanded: np.ndarray,
-    coefficients: np.ndarray,
-    states: np.ndarray,
     packed: np.ndarray,
     scores: np.ndarray,
-    peaks: np.ndarray,
-    totals: np.ndarray,
+    sums: np.ndarray,
     result: np.ndarray,
     first_column: int,
+    states: int,
 ) -> None:
     """A vector's worth of states, one block of frames after another."""
-    components, size, _ = packed.shape
-    for column, state in enumerate(states):
-        for component in range(components):
-            for m in range(size):
-                packed[component, m, column] = coefficients[state, component, m]
+    components = len(packed)
     for first in range(0, len(result), _BLOCK):
         frames = expanded[first : first + _BLOCK]
         for component in range(components):
             for tile in range(0, len(frames), ROWS):
                 multiply_tile(frames, packed[component], scores[component], tile)
         if components > 1:
-            _sum_components(scores, peaks, totals, len(frames) * COLUMNS)
+            _sum_components(scores, sums[0], sums[1], len(frames) * COLUMNS)
         for t in range(min(_BLOCK, len(result) - first)):
             frame_scores, row = scores[0, t * COLUMNS :], result[first + t, first_column:]
             # The same copy twice: with a constant length it compiles to whole vectors.
-            if len(states) == COLUMNS:
+            if states == COLUMNS:
                 for column in range(COLUMNS):
                     row[column] = frame_scores[column]
             else:
-                for column in range(len(states)):
+                for column in range(states):
                     row[column] = frame_scores[column]
 
 
