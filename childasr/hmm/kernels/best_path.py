@@ -4,8 +4,8 @@ from math import inf
 
 import numpy as np
 
-from childasr.hmm.kernels.layout import Hmm, Layout, lay_out, placed
-from childasr.runtime.jit import compiled, greater, inner_loop
+from childasr.hmm.kernels.layout import Hmm, Layout, arrive, lay_out, placed
+from childasr.runtime.jit import compiled, inner_loop
 
 
 @compiled
@@ -34,7 +34,6 @@ def _fill(
     arrived: np.ndarray,
 ) -> None:
     width, columns = layout.width, hmm.columns
-    listed = log_weights[len(log_weights) - len(layout.sources) :]
     for state in range(width):
         best[state], arrived[state] = -inf, hmm.log_initial[state] if state < len(columns) else -inf
     for t in range(len(emissions)):
@@ -44,20 +43,7 @@ def _fill(
             now[state] = arrived[state] + scores[columns[state]]
         for state in range(len(columns), width):
             now[state] = -inf
-
-        for state in range(len(arrived)):
-            arrived[state] = -inf
-        for band, offset in enumerate(layout.offsets):
-            band_weights, before = log_weights[band * width :], best[row - offset :]
-            for state in range(len(arrived)):
-                arrived[state] = greater(band_weights[state] + before[state], arrived[state])
-        for source in range(layout.rows):
-            row_weights, source_score = log_weights[source * width :], now[source]
-            for state in range(len(arrived)):
-                arrived[state] = greater(row_weights[state] + source_score, arrived[state])
-        for arc in range(len(listed)):
-            target = layout.targets[arc]
-            arrived[target] = greater(listed[arc] + now[layout.sources[arc]], arrived[target])
+        arrive(layout, log_weights, best, row, (0, width), arrived, True)
 
 
 @inner_loop

@@ -10,7 +10,7 @@ from torch import Tensor
 from childasr.hmm.graph import Graph
 from childasr.hmm.kernels import best_path, log_domain, scaled
 from childasr.hmm.kernels.interface import Path, Posteriors
-from childasr.hmm.kernels.layout import Counts, Hmm, arrange
+from childasr.hmm.kernels.layout import Counts, arrange
 from childasr.runtime.jit import compiled, map_threads
 
 _CALLS_PER_THREAD = 3
@@ -55,7 +55,7 @@ def _forward_backward(
 ) -> None:
     scores, occupancy, initial, final, arcs = results
     for i in chosen:
-        hmm, utterance = _row(graph, i), emissions[i, : frames[i]]
+        hmm, utterance = arrange(graph, i), emissions[i, : frames[i]]
         counts = Counts(occupancy[i], initial[i], final[i], arcs[i])
         scores[i] = scaled.forward_backward(utterance, hmm, counts)
         if isnan(scores[i]):
@@ -69,13 +69,7 @@ def _viterbi(
 ) -> None:
     states, arcs = results
     for i in chosen:
-        best_path.viterbi(emissions[i, : frames[i]], _row(graph, i), states[i], arcs[i])
-
-
-@compiled
-def _row(graph: _Arrays, i: int) -> Hmm:
-    columns, sources, targets, log_initial, log_final, log_weights = graph
-    return arrange(columns[i], sources[i], targets[i], log_initial[i], log_final[i], log_weights[i])
+        best_path.viterbi(emissions[i, : frames[i]], arrange(graph, i), states[i], arcs[i])
 
 
 def _emissions(log_emissions: Tensor) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from childasr.runtime.jit import compiled
+from childasr.runtime.jit import compiled, greater, inlined
 
 LANES = 16
 """States are padded to a multiple of this, so that no vector loop has a scalar tail."""
@@ -27,7 +27,6 @@ class Hmm(NamedTuple):
     first_arc: np.ndarray
     """The arcs into state s are those from `first_arc[s]` up to `first_arc[s + 1]`."""
     sources: np.ndarray
-    targets: np.ndarray
     log_weights: np.ndarray
     numbers: np.ndarray
     """Where each arc stands in the caller's graph."""
@@ -58,45 +57,23 @@ class Layout(NamedTuple):
 
 
 @compiled
-def arrange(
-    columns: np.ndarray,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    log_initial: np.ndarray,
-    log_final: np.ndarray,
-    log_weights: np.ndarray,
-) -> Hmm:
-    states = 1
-    for state in range(len(columns)):
-        if log_initial[state] != -inf:
-            states = state + 1
-    first_arc = np.zeros(len(columns) + 2, np.int64)
-    for arc in range(len(sources)):
-        if log_weights[arc] != -inf:
-            states = max(states, sources[arc] + 1, targets[arc] + 1)
-            first_arc[targets[arc] + 2] += 1
-    for state in range(1, len(first_arc)):
-        first_arc[state] += first_arc[state - 1]
-
+def arrange(graphs: tuple[np.ndarray, ...], i: int) -> Hmm:
+    """One of a batch, which is given as the arrays of a `Graph`."""
+    columns, sources, targets, log_initial, log_final, log_weights = graphs
+    states, present = 1, np.nonzero(log_weights[i] != -inf)[0]
+    for state in np.nonzero(log_initial[i] != -inf)[0]:
+        states = state + 1
+    first_arc, order = np.zeros(columns.shape[1] + 2, np.int64), np.empty_like(present)
+    for arc in present:
+        states = max(states, sources[i, arc] + 1, targets[i, arc] + 1)
+        first_arc[targets[i, arc] + 2] += 1
+    first_arc = first_arc.cumsum()
+    for arc in present:
+        order[first_arc[targets[i, arc] + 1]] = arc
+        first_arc[targets[i, arc] + 1] += 1
     # Unsigned indices spare numba a check for negative ones.
-    arcs = first_arc[-1]
-    hmm = Hmm(
-        columns[:states].astype(np.uint32),
-        log_initial[:states],
-        log_final[:states],
-        first_arc,
-        np.empty(arcs, np.uint32),
-        np.empty(arcs, np.uint32),
-        np.empty(arcs),
-        np.empty(arcs, np.uint32),
-    )
-    for arc in range(len(sources)):
-        if log_weights[arc] != -inf:
-            place = first_arc[targets[arc] + 1]
-            first_arc[targets[arc] + 1] += 1
-            hmm.sources[place], hmm.targets[place] = sources[arc], targets[arc]
-            hmm.log_weights[place], hmm.numbers[place] = log_weights[arc], arc
-    return hmm
+    by_state = columns[i, :states].astype(np.uint32), log_initial[i, :states], log_final[i, :states]
+    return Hmm(*by_state, first_arc, sources[i][order], log_weights[i][order], order)
 
 
 @compiled
@@ -105,9 +82,10 @@ def lay_out(hmm: Hmm) -> Layout:
     width = (states + LANES - 1) // LANES * LANES
     rows = states if arcs >= _LEAST_FILL * states * width else 0
     band_of, offsets = np.zeros(states, np.int64), np.empty(states, np.int64)
-    for arc in range(arcs):
-        if hmm.targets[arc] >= hmm.sources[arc]:
-            band_of[hmm.targets[arc] - hmm.sources[arc]] += 1
+    for target in range(states):
+        for source in hmm.sources[hmm.first_arc[target] : hmm.first_arc[target + 1]]:
+            if target >= source:
+                band_of[target - source] += 1
     bands = 0
     for offset in range(states):
         filled, band_of[offset] = band_of[offset], -1
@@ -119,7 +97,7 @@ def lay_out(hmm: Hmm) -> Layout:
     first_listed, listed = np.zeros(states + 1, np.int64), 0
     for target in range(states):
         for arc in range(hmm.first_arc[target], hmm.first_arc[target + 1]):
-            source = np.int64(hmm.sources[arc])
+            source = hmm.sources[arc]
             row = source if rows else band_of[target - source] if target >= source else -1
             # Of parallel arcs, only one can have the place.
             if row >= 0 and not taken[row * width + target]:
@@ -136,9 +114,44 @@ def lay_out(hmm: Hmm) -> Layout:
 @compiled
 def placed(layout: Layout, values: np.ndarray, absent: float) -> np.ndarray:
     """A value for each arc, as the flat array."""
-    flat = np.empty((len(layout.offsets) + layout.rows) * layout.width + len(layout.sources))
-    for place in range(len(flat)):
-        flat[place] = absent
+    size = (len(layout.offsets) + layout.rows) * layout.width + len(layout.sources)
+    flat = np.full(size, absent)
     for arc in range(len(values)):
         flat[layout.places[arc]] = values[arc]
     return flat
+
+
+@inlined
+def arrive(
+    layout: Layout,
+    weights: np.ndarray,
+    alpha: np.ndarray,
+    row: int,
+    span: tuple[int, int],
+    arrived: np.ndarray,
+    maximise: bool,
+) -> None:
+    """For a span of states, sum alpha times weight over the arcs from `alpha[row:]` into each.
+    With `maximise` both are logarithms, and the best arc is taken."""
+    (low, high), width = span, layout.width
+    sums = arrived[low:high]
+    for i in range(len(sums)):
+        sums[i] = -inf if maximise else 0
+    for band, offset in enumerate(layout.offsets):
+        band_weights, before = weights[band * width + low :], alpha[row + low - offset :]
+        for i in range(len(sums)):
+            sums[i] = _with_arc(sums[i], band_weights[i], before[i], maximise)
+    for source in range(layout.rows):
+        row_weights, source_alpha = weights[source * width + low :], alpha[row + source]
+        for i in range(len(sums)):
+            sums[i] = _with_arc(sums[i], row_weights[i], source_alpha, maximise)
+    list_weights, before = weights[len(weights) - len(layout.sources) :], alpha[row:]
+    last = min(high, len(layout.first_listed) - 1)
+    for arc in range(np.uint32(layout.first_listed[low]), np.uint32(layout.first_listed[last])):
+        target, source_alpha = layout.targets[arc], before[layout.sources[arc]]
+        arrived[target] = _with_arc(arrived[target], list_weights[arc], source_alpha, maximise)
+
+
+@inlined
+def _with_arc(total: float, weight: float, alpha: float, maximise: bool) -> float:
+    return greater(weight + alpha, total) if maximise else total + weight * alpha

@@ -10,9 +10,9 @@ from math import inf, log, nan
 
 import numpy as np
 
-from childasr.hmm.kernels.layout import LANES, Counts, Hmm, Layout, lay_out, placed
+from childasr.hmm.kernels.layout import LANES, Counts, Hmm, Layout, arrive, lay_out, placed
 from childasr.hmm.kernels.log_domain import finish
-from childasr.runtime.jit import compiled, greater, inlined, inner_loop
+from childasr.runtime.jit import compiled, greater, inner_loop
 
 # Each frame's sum is scaled to _TOP and the floor is 1, so that a product with an emission
 # probability of 1 / _TOP or more is never a denormal number, which would be very slow.
@@ -101,34 +101,6 @@ def _exponentiate(values: np.ndarray, peak: float, result: np.ndarray) -> None:
         result[i] = y * power if value > -inf else 0.0
 
 
-@inlined
-def _arrive(
-    layout: Layout,
-    weights: np.ndarray,
-    alpha: np.ndarray,
-    row: int,
-    low: int,
-    high: int,
-    arrived: np.ndarray,
-) -> None:
-    """Sum alpha times weight over the arcs into states `low` to `high`, from `alpha[row:]`."""
-    width, sums = layout.width, arrived[low:high]
-    for i in range(len(sums)):
-        sums[i] = 0
-    for band, offset in enumerate(layout.offsets):
-        band_weights, before = weights[band * width + low :], alpha[row + low - offset :]
-        for i in range(len(sums)):
-            sums[i] += band_weights[i] * before[i]
-    for source in range(layout.rows):
-        row_weights, source_alpha = weights[source * width + low :], alpha[row + source]
-        for i in range(len(sums)):
-            sums[i] += row_weights[i] * source_alpha
-    list_weights, before = weights[len(weights) - len(layout.sources) :], alpha[row:]
-    last = min(high, len(layout.first_listed) - 1)
-    for arc in range(np.uint32(layout.first_listed[low]), np.uint32(layout.first_listed[last])):
-        arrived[layout.targets[arc]] += list_weights[arc] * before[layout.sources[arc]]
-
-
 @inner_loop
 def _forward(
     emissions: np.ndarray,
@@ -158,7 +130,7 @@ def _forward(
         for state in range(len(ranks), width):
             now[state] = 0
         if t > 0:
-            _arrive(layout, weights, alpha, t * width, 0, width, arrived)
+            arrive(layout, weights, alpha, t * width, (0, width), arrived, False)
 
         total = 0.0
         for state in range(len(now)):
@@ -198,17 +170,13 @@ def _backward(
     low, high, floored = 0, states, 0.0
     negligible = _NEGLIGIBLE[posteriors.occupancy.itemsize // 8] * _WHOLE
     for t in range(len(floors) - 1, -1, -1):
-        now, frame_alpha, occupancy = (
-            gamma[width:],
-            alpha[(t + 1) * width :],
-            posteriors.occupancy[t],
-        )
+        now, frame_alpha = gamma[width:], alpha[(t + 1) * width :]
         first, last, near_floor = width, 0, floors[t] * 1e25
         for state in range(np.uint32(low), np.uint32(high)):
             if not now[state] > negligible:
                 now[state] = 0
                 continue
-            occupancy[hmm.columns[state]] += now[state] * (1 / _WHOLE)
+            posteriors.occupancy[t, hmm.columns[state]] += now[state] * (1 / _WHOLE)
             last = np.int64(state).item()
             first = min(first, last)
             if frame_alpha[state] < near_floor:
@@ -217,7 +185,7 @@ def _backward(
             break
 
         low, high, row = first // LANES * LANES, (last // LANES + 1) * LANES, t * width
-        _arrive(layout, weights, alpha, row, low, high, arrived)
+        arrive(layout, weights, alpha, row, (low, high), arrived, False)
         shares, window = arrived[low:high], now[low:high]
         for i in range(len(shares)):
             # Less than 1 has arrived only in a state at the floor.
@@ -227,13 +195,20 @@ def _backward(
         for band, offset in enumerate(layout.offsets):
             place, back = band * width + start, start - offset
             sources_alpha, receiving = alpha[row + back :], gamma_before[width + back :]
-            _count_band(shares, weights[place:], sources_alpha, counts[place:], receiving)
+            band_weights, band_counts = weights[place:], counts[place:]
+            for i in range(len(shares)):
+                count = _arc_count(shares[i], band_weights[i], sources_alpha[i])
+                band_counts[i] += count
+                receiving[i] += count
             low = max(first - offset, 0)
         for source in range(layout.rows):
             place, source_alpha = source * width + start, alpha[row + source]
-            gamma_before[width + source] = _count_row(
-                shares, weights[place:], source_alpha, counts[place:]
-            )
+            row_weights, row_counts, total = weights[place:], counts[place:], 0.0
+            for i in range(len(shares)):
+                count = _arc_count(shares[i], row_weights[i], source_alpha)
+                row_counts[i] += count
+                total += count
+            gamma_before[width + source] = total
             low, high = 0, states
         for arc in range(layout.first_listed[first], layout.first_listed[last + 1]):
             source = np.int64(layout.sources[arc]).item()
@@ -253,31 +228,3 @@ def _backward(
 def _arc_count(share: float, weight: float, source_alpha: float) -> float:
     # The bound keeps the compiler from reordering the product into one that overflows.
     return share * greater(weight * source_alpha, 0.0)
-
-
-@inlined
-def _count_band(
-    shares: np.ndarray,
-    weights: np.ndarray,
-    sources_alpha: np.ndarray,
-    counts: np.ndarray,
-    gamma_before: np.ndarray,
-) -> None:
-    """Add one band's arc counts, and its share of the previous frame's occupancy."""
-    for i in range(len(shares)):
-        count = _arc_count(shares[i], weights[i], sources_alpha[i])
-        counts[i] += count
-        gamma_before[i] += count
-
-
-@inlined
-def _count_row(
-    shares: np.ndarray, weights: np.ndarray, source_alpha: float, counts: np.ndarray
-) -> float:
-    """Add the arc counts of one row of the matrix, and return their sum."""
-    total = 0.0
-    for i in range(len(shares)):
-        count = _arc_count(shares[i], weights[i], source_alpha)
-        counts[i] += count
-        total += count
-    return total
