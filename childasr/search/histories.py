@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from childasr.lm.ngram import END, START, NgramModel
-from childasr.runtime.jit import inlined
+from childasr.runtime.jit import greater, inlined
 
 EMPTY = 0
 """The history of no words, to which every other backs off. It has an entry for every label."""
-
-_BLOCK = 16
 
 
 class Histories(NamedTuple):
@@ -21,8 +19,6 @@ class Histories(NamedTuple):
     labels: np.ndarray
     log_probabilities: np.ndarray
     """With the pronunciation's probability, and the back-off weights of histories skipped."""
-    block_maxima: np.ndarray
-    """The greatest of each `_BLOCK` log probabilities, then of each block of those, and so on."""
     successors: np.ndarray
     shorter: np.ndarray
     log_backoffs: np.ndarray
@@ -70,21 +66,12 @@ def compile_histories(model: NgramModel, words: np.ndarray, log_weights: np.ndar
         first_entry=np.append(0, entries.cumsum()).astype(np.int32),
         labels=labels.astype(np.int32),
         log_probabilities=scores.astype(np.float32),
-        block_maxima=_block_maxima(scores.astype(np.float32)),
         successors=successors.astype(np.int32),
         shorter=shorter.astype(np.int32),
         log_backoffs=log_backoffs.astype(np.float32),
         start=model.words.index(START) + 1,
         end_label=len(words) - 1,
     )
-
-
-def _block_maxima(values: np.ndarray) -> np.ndarray:
-    levels = [values[:0]]
-    while len(values) >= _BLOCK:
-        values = values[: len(values) // _BLOCK * _BLOCK].reshape(-1, _BLOCK).max(axis=1)
-        levels.append(values)
-    return np.concatenate(levels)
 
 
 @inlined
@@ -113,7 +100,8 @@ def look_ahead(model: Histories, history: int, first: int, end: int) -> tuple[in
         if entry < model.first_entry[history + 1] and model.labels[entry] < end:
             if remaining < 0:
                 remaining, paid, pending = history, pending, 0.0
-            bound = max(bound, pending + _greatest(model, entry, _first_from(model, history, end)))
+            in_span = model.log_probabilities[entry : _first_from(model, history, end)]
+            bound = max(bound, pending + _greatest(in_span))
         if history == EMPTY:
             return remaining, paid, bound
         pending += model.log_backoffs[history]
@@ -121,19 +109,11 @@ def look_ahead(model: Histories, history: int, first: int, end: int) -> tuple[in
 
 
 @inlined
-def _greatest(model: Histories, low: int, high: int) -> float:
-    """Of these entries' log probabilities. Whole blocks are left to the level above."""
-    values, offset, size, greatest = model.log_probabilities, 0, len(model.labels), -inf
-    following = 0
-    while True:
-        while low < high and low % _BLOCK:
-            greatest, low = max(greatest, values[offset + low]), low + 1
-        while low < high and high % _BLOCK:
-            greatest, high = max(greatest, values[offset + high - 1]), high - 1
-        if low == high:
-            return greatest
-        low, high, size = low // _BLOCK, high // _BLOCK, size // _BLOCK
-        values, offset, following = model.block_maxima, following, following + size
+def _greatest(values: np.ndarray) -> float:
+    greatest = values[0]
+    for i in range(len(values)):
+        greatest = greater(greatest, values[i])
+    return greatest
 
 
 @inlined
