@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 from torch.nn import functional
 
-from childasr.acoustic.neural.convolutions import check_sizes, mixing
+from childasr.acoustic.neural.convolutions import Block, check_sizes
 from childasr.errors import SettingError
 
 # The blocks run at so many times the period of the output, which halves their cost.
@@ -38,13 +38,17 @@ class CausalConvolutions(nn.Module):
         self.size, self.stride, self.width, self.hidden = size, stride, width, hidden
         self.blocks, self.blocks_ahead, self.kernel = blocks, blocks_ahead, kernel
         self.channels, self.dropout = channels, dropout
-        self.windows: list[_Window] = [
+        self.windows: list[_Window | Block] = [
             _Spectral(1, channels, stride, before=2, after=0),
             _Spectral(channels, 2 * channels, _POOLED, before=1, after=1),
             _Entry(2 * channels * -(-size // 4), hidden),
-            *(_Block(hidden, kernel, int(n < blocks_ahead), dropout) for n in range(blocks)),
+            *(Block(hidden, kernel, int(n < blocks_ahead), dropout) for n in range(blocks)),
         ]
         self.layers = nn.ModuleList(self.windows)
+        # A block that starts by changing nothing learns sooner.
+        for block in (layer for layer in self.windows if isinstance(layer, Block)):
+            for parameter in block.mixing[-2].parameters():
+                nn.init.zeros_(parameter)
         self.exit = nn.Sequential(nn.LayerNorm(hidden), nn.Linear(hidden, _POOLED * width))
 
     def forward(
@@ -134,21 +138,6 @@ class _Entry(_Window):
 
     def forward(self, values: Float[Tensor, "frame band channel"]) -> Tensor:
         return self.linear(values.flatten(1))
-
-
-class _Block(_Window):
-    def __init__(self, hidden: int, kernel: int, after: int, dropout: float) -> None:
-        super().__init__()
-        self.before, self.after = kernel - 1 - after, after
-        self.over_time = nn.Conv2d(hidden, hidden, (kernel, 1), groups=hidden)
-        self.mixing = mixing(hidden, dropout)
-        # A block that starts by changing nothing learns sooner.
-        for parameter in self.mixing[-2].parameters():
-            nn.init.zeros_(parameter)
-
-    def forward(self, values: Float[Tensor, "frame hidden"]) -> Tensor:
-        mixed = self.over_time(values[None, :, None].permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
-        return values[self.before : len(values) - self.after] + self.mixing(mixed[0, :, 0])
 
 
 def _padded(values: Tensor, before: int, after: int) -> Tensor:

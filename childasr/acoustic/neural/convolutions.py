@@ -32,7 +32,9 @@ class Convolutions(nn.Module):
             self.coarse = nn.Conv2d(channels, channels, 3, (1, 2), 1)
             inputs = channels * -(-size // 4)
         self.entry = nn.Linear(inputs, width)
-        self.layers = nn.ModuleList(_Block(width, kernel, dropout) for _ in range(blocks))
+        self.layers = nn.ModuleList(
+            Block(width, kernel, kernel // 2, dropout) for _ in range(blocks)
+        )
         self.exit = nn.LayerNorm(width)
         for weight in (parameter for parameter in self.parameters() if parameter.ndim == 4):
             weight.data = weight.data.to(memory_format=torch.channels_last)
@@ -46,8 +48,9 @@ class Convolutions(nn.Module):
         if self.channels:
             hidden = self._over_frequency(hidden, inside)
         hidden = functional.dropout(self.entry(hidden), self.dropout, self.training)
+        margins = 0, 0, self.kernel // 2, self.kernel // 2
         for layer in self.layers:
-            hidden = layer(hidden, inside)
+            hidden = layer(functional.pad(hidden * inside[..., None], margins))
         return self.exit(hidden)
 
     def _over_frequency(self, stacked: Tensor, inside: Bool[Tensor, "batch frame"]) -> Tensor:
@@ -63,26 +66,26 @@ def check_sizes(width: int, blocks: int, kernel: int, channels: int, dropout: fl
         raise SettingError("Make kernel odd and below 256, and dropout from 0 to below 1.")
 
 
-def mixing(width: int, dropout: float) -> nn.Sequential:
-    """The part of a block that works on each frame alone."""
-    return nn.Sequential(
-        nn.LayerNorm(width),
-        nn.Linear(width, 2 * width),
-        nn.ReLU(inplace=True),
-        nn.Linear(2 * width, width),
-        nn.Dropout(dropout),
-    )
+class Block(nn.Module):
+    """Sees so many frames `before` each frame and `after` it, with which the caller pads."""
 
+    stride = 1
 
-class _Block(nn.Module):
-    def __init__(self, width: int, kernel: int, dropout: float) -> None:
+    def __init__(self, width: int, kernel: int, after: int, dropout: float) -> None:
         super().__init__()
+        self.before, self.after = kernel - 1 - after, after
         # In two dimensions, with the channels last, since nothing then needs to be transposed.
-        self.over_time = nn.Conv2d(width, width, (kernel, 1), 1, (kernel // 2, 0), groups=width)
-        self.mixing = mixing(width, dropout)
+        self.over_time = nn.Conv2d(width, width, (kernel, 1), groups=width)
+        self.mixing = nn.Sequential(
+            nn.LayerNorm(width),
+            nn.Linear(width, 2 * width),
+            nn.ReLU(inplace=True),
+            nn.Linear(2 * width, width),
+            nn.Dropout(dropout),
+        )
 
-    def forward(
-        self, hidden: Float[Tensor, "batch frame width"], inside: Bool[Tensor, "batch frame"]
-    ) -> Float[Tensor, "batch frame width"]:
-        image = (hidden * inside[..., None])[:, :, None].permute(0, 3, 1, 2)
-        return hidden + self.mixing(self.over_time(image).permute(0, 2, 3, 1)[:, :, 0])
+    def forward(self, values: Float[Tensor, "*batch frame width"]) -> Tensor:
+        *_, frames, width = values.shape
+        mixed = self.over_time(values.reshape(-1, frames, 1, width).permute(0, 3, 1, 2))
+        inner = values[..., self.before : frames - self.after, :]
+        return inner + self.mixing(mixed.permute(0, 2, 3, 1).reshape(inner.shape))

@@ -2,8 +2,7 @@
 
 import importlib
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +53,11 @@ def _load(weights: Path, depth: int) -> tuple[Any, Any]:
             "An encoder other than Whisper needs transformers. "
             "Run: pip install --upgrade transformers"
         ) from error
-    with _quiet(transformers):
+    # Hold back its table of the weights that an encoder has no use for.
+    verbosity = transformers.logging.get_verbosity()
+    transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
+    try:
         # Weights and the library's own classes only, so that no name can make it run code.
         safely = {"trust_remote_code": False}
         extractor = transformers.AutoFeatureExtractor.from_pretrained(weights.parent, **safely)
@@ -65,17 +68,7 @@ def _load(weights: Path, depth: int) -> tuple[Any, Any]:
             dtype=torch.float32,
             **safely,
         )
+    finally:
+        transformers.logging.set_verbosity(verbosity)
     del network.encoder.layers[depth:]
     return network, extractor
-
-
-@contextmanager
-def _quiet(transformers: Any) -> Iterator[None]:
-    """Hold back its table of the weights that an encoder has no use for."""
-    before = transformers.logging.get_verbosity()
-    transformers.logging.set_verbosity_error()
-    transformers.logging.disable_progress_bar()
-    try:
-        yield
-    finally:
-        transformers.logging.set_verbosity(before)
