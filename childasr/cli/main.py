@@ -5,9 +5,9 @@ Torch and Hydra are imported only once a verb needs them, so that `--help` answe
 
 import atexit
 import gc
-import importlib
 import sys
 from collections.abc import Sequence
+from pkgutil import resolve_name
 
 from childasr.cli.parser import parser
 from childasr.cli.standard_output import checked_standard_output
@@ -61,11 +61,12 @@ def _dispatch(arguments: list[str]) -> int:
     from childasr.cli.messages import showing_messages
     from childasr.runtime.progress import showing
 
-    module = importlib.import_module(f"childasr.cli.{_MODULES.get(options.verb, options.verb)}")
+    name = _MODULES.get(options.verb, options.verb)
+    command = resolve_name(f"childasr.cli.{name}:{name}")
     # A bar would be drawn over results that go to the same terminal.
     draws = bool(getattr(options, "output", None)) or not sys.stdout.isatty()
     with (
         showing_messages() as console,
         showing(console, options.verb, _SECONDS_BETWEEN_LINES, draws),
     ):
-        return getattr(module, options.verb)(options)
+        return command(options)

@@ -1,56 +1,41 @@
 """`childasr align` and `childasr assess`."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 from childasr.api import names_a_file
-from childasr.audio.sound import Voices
 from childasr.cli.call import SUMMARY, Call
 from childasr.cli.recordings import Recording, Recordings
 from childasr.corpus.naming import find_transcript
 from childasr.errors import InputError, OutputError
 from childasr.formats import FORMATS
-from childasr.results import Reading, mismatch
+from childasr.results import mismatch
 from childasr.runtime.files import file_digest
 from childasr.runtime.result_folder import Entry, ResultFolder
 from childasr.text.structured import Transcript, parse_transcript, read_transcript
 
 
-def align(arguments: Namespace) -> int:
-    call = Call(arguments)
-    with _texts(call, arguments) as (pending, text_of):
-        _follow(call, call.pipeline.align, pending, text_of)
-    return call.recordings.finish()
+def reading(arguments: Namespace) -> int:
+    call, assesses = Call(arguments), arguments.verb == "assess"
+    recordings, verb = call.recordings, call.pipeline.assess if assesses else call.pipeline.align
 
-
-def assess(arguments: Namespace) -> int:
-    call = Call(arguments)
-    with _texts(call, arguments) as (pending, text_of):
-        try:
-            _follow(call, call.pipeline.assess, pending, text_of)
-        finally:
-            if folder := call.recordings.folder:
-                _summarise(call.recordings, folder, arguments)
-    return call.recordings.finish()
-
-
-def _follow(
-    call: Call,
-    verb: Callable[[Sequence[Voices], Sequence[Transcript]], Sequence[Reading]],
-    pending: Sequence[Recording],
-    text_of: Callable[[Recording], Transcript],
-) -> None:
     def work(recording: Recording) -> tuple[str, str | None]:
         voices = call.load(recording)
         (result,) = verb([voices], [text_of(recording)])
         problem = None if result.matches_text else mismatch(voices.name)
         return call.formatted(recording, voices, result), problem
 
-    for recording, (text, problem) in call.recordings.attempted(work, pending):
-        call.recordings.write(recording, text, problem)
+    with _texts(call, arguments) as (pending, text_of):
+        try:
+            for recording, (text, problem) in recordings.attempted(work, pending):
+                recordings.write(recording, text, problem)
+        finally:
+            if assesses and recordings.folder:
+                _summarise(recordings, recordings.folder, arguments)
+    return recordings.finish()
 
 
 @contextmanager

@@ -1,13 +1,12 @@
 """Marking each word of a text as it is read."""
 
-import bisect
+from array import array
 from collections import deque
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from childasr.alignment.extent import LEAST_VOICED_HOPS, is_lower_voice
 from childasr.alignment.reference import Reference
@@ -74,7 +73,7 @@ class Follower:
         self.words = tuple(self.reference.texts)
         self._variants = [all_pronunciations(token) for token in self.reference.written]
         self._tracker = Tracker(self._pipeline.model, self._variants)
-        self._steps: list[tuple[int, Tensor]] = []
+        self._samples = array("f")
         self._fits, self._pitches = (deque[float](maxlen=_WORDS_REMEMBERED) for _ in range(2))
         self._given = 0
         self._assessment: Assessment | None = None
@@ -83,7 +82,7 @@ class Follower:
         """Take an array or tensor of any length, or 16-bit bytes. Words come once, in order."""
         settled: list[SettledWord] = []
         for samples, scores in self._stream.feed(chunk):
-            self._keep(samples)
+            self._samples.frombytes(samples.numpy().tobytes())
             if found := self._tracker.advance(scores):
                 settled += self._marked(found)
         return settled
@@ -101,12 +100,12 @@ class Follower:
     def finish(self) -> Assessment:
         """End the recording, and assess all of it. With hindsight, some marks may differ."""
         if self._assessment is None:
-            self._keep(self._stream.end()[0])
-            waveform, pipeline = self._audio(0, self._stream.seconds), self._pipeline
+            pipeline, rest = self._pipeline, self._stream.end()[0]
+            waveform = torch.cat([torch.from_numpy(np.array(self._samples, np.float32)), rest])
             lacking = max(round(MIN_DURATION * pipeline.sample_rate) - len(waveform), 0)
             recording = pipeline.frame(torch.nn.functional.pad(waveform, (0, lacking)), NAME)
             assessment = pipeline.assess_framed(recording, self.reference)
-            self._assessment, self._steps = replace(assessment, model=pipeline.name), []
+            self._assessment, self._samples = replace(assessment, model=pipeline.name), array("f")
         return self._assessment
 
     def _marked(self, found: Found) -> list[SettledWord]:
@@ -128,8 +127,9 @@ class Follower:
 
     def _is_another_voice(self, start: Seconds, end: Seconds) -> bool:
         """A word with too little voice to tell is taken with the speech just before it."""
-        earliest = max(start - _VOICE_REACH, 0)
-        track = track_pitch(self._audio(earliest, end), self._stream.rate).numpy()
+        earliest, rate = max(start - _VOICE_REACH, 0), self._stream.rate
+        samples = np.array(self._samples[round(earliest * rate) : round(end * rate)])
+        track = track_pitch(torch.from_numpy(samples), rate).numpy()
         own = int(np.count_nonzero(track[round((start - earliest) / PITCH_HOP) :]))
         pitches = track[track > 0][-max(own, LEAST_VOICED_HOPS) :]
         knows_voice = len(self._pitches) >= _LEAST_WORDS_FOR_A_PITCH
@@ -153,15 +153,3 @@ class Follower:
             is_misread = STANDARDS[self._pipeline.options.strictness].is_misread(verdict, _CAUTION)
         self._fits.append(attempt.fit)
         return "mispronounced" if is_misread else "correct"
-
-    def _keep(self, samples: Tensor) -> None:
-        start = self._steps[-1][0] + len(self._steps[-1][1]) if self._steps else 0
-        self._steps.append((start, samples))
-
-    def _audio(self, start: Seconds, end: Seconds) -> Tensor:
-        first, last = (round(time * self._stream.rate) for time in (start, end))
-        at = bisect.bisect(self._steps, first, key=lambda step: step[0]) - 1
-        origin = self._steps[at][0]
-        return torch.cat([samples for _, samples in self._steps[at:]])[
-            first - origin : last - origin
-        ]
