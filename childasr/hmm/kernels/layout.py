@@ -61,8 +61,9 @@ def arrange(graphs: tuple[np.ndarray, ...], i: int) -> Hmm:
     """One of a batch, which is given as the arrays of a `Graph`."""
     columns, sources, targets, log_initial, log_final, log_weights = graphs
     states, present = 1, np.nonzero(log_weights[i] != -inf)[0]
-    for state in np.nonzero(log_initial[i] != -inf)[0]:
-        states = state + 1
+    for state in range(columns.shape[1]):
+        if log_initial[i, state] != -inf:
+            states = state + 1
     first_arc, order = np.zeros(columns.shape[1] + 2, np.int64), np.empty_like(present)
     for arc in present:
         states = max(states, sources[i, arc] + 1, targets[i, arc] + 1)
