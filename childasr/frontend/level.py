@@ -40,7 +40,8 @@ def is_silent(power: Float[Tensor, "frame bin"]) -> bool:
     level = _level(power)
     if len(level) < _PEAK_FRAMES:
         return True
-    stretches = level.unfold(0, _PEAK_FRAMES, 1).mean(dim=1)
+    # A word that fills a short recording has no pause beside it, only its own quieter phones.
+    stretches = level.unfold(0, min(_PEAK_FRAMES, max(len(level) // 6, 3)), 1).mean(dim=1)
     return bool(stretches.max() - stretches.min() < _LEAST_CONTRAST_DB)
 
 

@@ -116,6 +116,13 @@ def test_only_speech_is_not_silent(speech):
     assert silent == [True, True, False, False]
 
 
+def test_a_word_that_fills_a_short_recording_is_no_silence():
+    torch.manual_seed(0)
+    noise, frontend = torch.randn(5600), Frontend(frame_period=0.02)
+    word = noise * 10 ** (-0.6 * torch.linspace(-1, 1, len(noise)).abs())
+    assert [is_silent(frontend.spectra([w]).power[0]) for w in (noise, word)] == [True, False]
+
+
 def test_no_filter_is_empty_under_a_strong_warp():
     hertz = LinearWarp(torch.tensor([0.7, 2.0]))(torch.linspace(0, 8000, 257), 8000)
     assert_close(triangular_filters(hertz, 26, 20, 8000).sum(dim=1), torch.ones(2, 26))
