@@ -3,7 +3,7 @@
 
 OUT := outputs/results
 CODE := $(shell find childasr conf -name '*.py' -o -name '*.yaml')
-SHIPPED := $(patsubst %,childasr/shipped/%.safetensors,english neural neural_small)
+SHIPPED := $(patsubst %,childasr/shipped/%.safetensors,english neural neural_large neural_small)
 RUN := $(BIN)/childasr run data=speechocean762 data.half_test=true \
 	"data.root=$(or $(CHILDASR_CORPUS),null)" threads=1
 RUN_MIXED := $(BIN)/childasr run data=mixed \
@@ -60,6 +60,9 @@ $(OUT)/articulatory_adults/results.json: $(CODE) | install
 		decoding.tuning_utterances=60 $(INTO)
 
 childasr/shipped/%.safetensors: $(OUT)/shipped_%/results.json
+	cp $(<D)/models/$(@F) $@
+
+childasr/shipped/neural_large.safetensors: $(OUT)/shipped_neural/results.json
 	cp $(<D)/models/$(@F) $@
 
 $(OUT)/shipped_neural/results.json: MIX := data.corpora.librispeech.hours=4

@@ -12,6 +12,7 @@ import childasr
 from childasr.cli import main
 from childasr.corpus import load_librispeech, load_speechocean
 from childasr.search import count_errors
+from childasr.whisper.gate import familiarity
 
 pytestmark = pytest.mark.skipif(
     "CHILDASR_DOWNLOADS" not in os.environ, reason="downloads the default model"
@@ -47,6 +48,17 @@ def test_it_makes_few_errors(speakers, most, request, capsys):
         for u, r in zip(utterances, results, strict=True)
     )
     assert 100 * errors / sum(len(u.words) for u in utterances) <= most
+
+
+def test_its_gate_tells_learners_from_natives(children, adults):
+    model = childasr.load("neural").model
+
+    def share_let_through(utterances):
+        analyses = model.scorer.analyse([u.audio.load(16000) for u in utterances[:8]])
+        inputs = [(a.features, model.score(a.frames), model.tying) for a in analyses]
+        return sum(familiarity(model.encoder.gate, *one) for one in inputs) / len(inputs)
+
+    assert share_let_through(children) > 0.8 and share_let_through(adults) < 0.1
 
 
 def test_it_passes_what_was_read_and_marks_what_was_not(adults):

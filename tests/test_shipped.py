@@ -20,7 +20,7 @@ from tests.test_stored_formats import RECORDING
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_model_is_small_calibrated_and_names_its_dictionary(name):
     model = recognizer_of(name).model
-    assert sum(path.stat().st_size for path in SHIPPED.values()) <= 60 * 10**6
+    assert sum(path.stat().st_size for path in SHIPPED.values()) <= 90 * 10**6
     assert model.lexicon is model.grammar.lexicon is english_lexicon()
     assert len(model.grammar.language_model.words) >= 20_000
     assert model.calibration is not None
@@ -39,7 +39,9 @@ def test_the_neural_model_names_a_commit_of_its_encoder():
 
 
 def test_a_misspelt_name_is_answered_with_the_names():
-    with pytest.raises(InputError, match=r"nueral: no such model.*neural, neural_small, english"):
+    with pytest.raises(
+        InputError, match=r"nueral: no such model.*neural, neural_large, neural_small"
+    ):
         childasr.transcribe(torch.zeros(9000), sample_rate=16000, model="nueral")
 
 

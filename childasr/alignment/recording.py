@@ -81,7 +81,10 @@ def frame_recording(
 
     @torch.no_grad()
     def framed(piece: Piece) -> tuple[Tensor, Tensor]:
-        (encoded, frames), stride = model.scorer.analyse([piece.waveform])[0], model.emission.stride
+        (encoded, frames, _), stride = (
+            model.scorer.analyse([piece.waveform])[0],
+            model.emission.stride,
+        )
         if not keep_encoded:
             encoded = model.calibration.embed(encoded) if model.calibration else encoded[:, :0]
         # A network may score a last frame for which it has only some of the features.

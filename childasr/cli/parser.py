@@ -128,7 +128,7 @@ def _add_files(verb: argparse.ArgumentParser, name: str, model: str) -> None:
 
 
 def _add_model(verb: argparse.ArgumentParser, model: str) -> None:
-    shipped = f"{', '.join(SHIPPED)} (the first is the best, and needs one download)"
+    shipped = f"{', '.join(SHIPPED)} (the first two need one download)"
     verb.add_argument(
         "--model",
         default=model,

@@ -70,7 +70,7 @@ RULES = {
     **dict.fromkeys(["ConstrainTiers", "TiersAsEvidence"], "tiers"),
     "TrainNetwork": "!varied +trained +network",
     "NetworkMmi": "network !varied",
-    "TuneDecoder": "whisper",
+    **dict.fromkeys(["TuneDecoder", "LearnGate", "AddLargeWhisper"], "whisper"),
     "AddPartner": "network &gaussians",
     "Adapt": "trained",
     **dict.fromkeys(["MultiWarp", "Perturbed"], "!encoder >varied"),

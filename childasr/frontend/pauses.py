@@ -14,7 +14,9 @@ LONGEST_WHOLE = 30.0
 """A recording of up to so many seconds is not cut."""
 
 # The rest are in hundredths of a second.
-_SHORTEST, _LONGEST, _PAUSE, _PEAK = 400, 1500, 41, 9
+_PAUSE, _PEAK = 41, 9
+# The lengths of a piece, for an HMM; and for Whisper, which gains from the sentences around a word.
+_SENTENCES, _TURNS = (400, 1500), (1200, 2800)
 # A piece whose peak is this far below the recording's speech holds only the room.
 _QUIET_DB = 30.0
 # And so does one whose level varies less than this.
@@ -32,19 +34,24 @@ class Piece(NamedTuple):
 
 
 def cut_at_pauses(
-    waveform: Float[Tensor, " sample"], sample_rate: int, keep_quiet: bool = False
+    waveform: Float[Tensor, " sample"],
+    sample_rate: int,
+    keep_quiet: bool = False,
+    long: bool = False,
 ) -> list[Piece]:
     """Each piece ends in the quietest stretch within reach. Pieces without speech are left out or,
     with `keep_quiet`, joined to the piece before, so that the pieces cover the recording."""
     spans = [(0, len(waveform))]
     if len(waveform) > LONGEST_WHOLE * sample_rate:
-        spans = _spoken_spans(waveform, sample_rate)
+        spans = _spoken_spans(waveform, sample_rate, *(_TURNS if long else _SENTENCES))
     if keep_quiet:
         spans = list(itertools.pairwise([0, *(start for start, _ in spans[1:]), len(waveform)]))
     return [Piece(waveform[a:b], a / sample_rate, b / sample_rate) for a, b in spans]
 
 
-def _spoken_spans(waveform: Float[Tensor, " sample"], sample_rate: int) -> list[tuple[int, int]]:
+def _spoken_spans(
+    waveform: Float[Tensor, " sample"], sample_rate: int, shortest: int, longest: int
+) -> list[tuple[int, int]]:
     hop = sample_rate // 100
     power = waveform.unfold(0, hop, hop).var(dim=1).cpu()
     level = 10 * (power + 1e-7 * power.max() + 1e-30).log10()
@@ -53,9 +60,9 @@ def _spoken_spans(waveform: Float[Tensor, " sample"], sample_rate: int) -> list[
         for n in (_PAUSE, _PEAK)
     )
     cuts = [0]
-    while len(level) - cuts[-1] > _LONGEST:
-        first = cuts[-1] + _SHORTEST
-        reach = smooth[first : min(cuts[-1] + _LONGEST, len(level) - _SHORTEST)]
+    while len(level) - cuts[-1] > longest:
+        first = cuts[-1] + shortest
+        reach = smooth[first : min(cuts[-1] + longest, len(level) - shortest)]
         cuts.append(first + int(reach.argmin()))
     spans = list(zip(cuts, [*cuts[1:], len(level) + 1], strict=True))
     loudness = torch.stack([peaks[start:end].max() for start, end in spans])

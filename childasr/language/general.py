@@ -76,6 +76,10 @@ class Language:
     """Matches each character that a second pass may write in a word."""
     full_spellings: Mapping[str, str] = field(default_factory=dict)
     """The word that a second pass means by an abbreviation, in lower case."""
+    fillers: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The words for a filled pause, each with the strings of phones that it may sound like."""
+    disfluent_text: str = ""
+    """A few words with such fillers. Whisper is prompted with them, and then keeps fillers."""
     capitalised_pattern: str = "(?!)"
     """Matches the words that have a capital wherever they stand."""
 

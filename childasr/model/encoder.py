@@ -50,6 +50,8 @@ class Encoder:
     """Stands in for the silence that Whisper expects after a recording."""
     adapters: Weights = ()
     """What fine-tuning has added to Whisper's decoder. They do not change the features."""
+    gate: Tensor | None = None
+    """Tells the speech that those adapters suit. Without one, they suit all."""
 
     def __post_init__(self) -> None:
         if not self.layers or min(self.layers) < 1:
@@ -66,7 +68,9 @@ class Encoder:
         """By content, so that a model file which is opened again finds its encoder loaded."""
         if not isinstance(other, Encoder) or self._published != other._published:
             return False
-        ours, theirs = (dict(e.tuned + e.adapters, padding=e.padding) for e in (self, other))
+        ours, theirs = (
+            dict(e.tuned + e.adapters, padding=e.padding, gate=e.gate) for e in (self, other)
+        )
         return ours.keys() == theirs.keys() and all(map(_same, ours.values(), theirs.values()))
 
     def pinned(self) -> Self:
@@ -129,7 +133,9 @@ class PretrainedEncoder(nn.Module):
     @classmethod
     def of(cls, encoder: Encoder, tuned_layers: int = 0) -> Self:
         module = cls(encoder.name, encoder.layers, tuned_layers, encoder.revision)
-        module._source = replace(module._source, padding=encoder.padding, adapters=encoder.adapters)
+        module._source = replace(
+            encoder, name=module._source.name, revision=module._source.revision
+        )
         if encoder.padding is not None:
             module.pretrained.padding = encoder.padding.float()
         whole = {name: weight for name, weight in encoder.tuned if not is_factor(name)}

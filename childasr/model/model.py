@@ -23,7 +23,7 @@ from childasr.articulatory.tiers import Tiers
 from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.frontend import Frontend, Spectra
-from childasr.frontend.pauses import cut_at_pauses
+from childasr.frontend.pauses import Piece, cut_at_pauses
 from childasr.frontend.warps import Warp
 from childasr.hmm import BestPath, Graph, forward, viterbi
 from childasr.hmm.transitions import Transitions
@@ -85,6 +85,8 @@ class Model:
     partner: Partner | None = None
     second_opinion: str | None = field(default=None, kw_only=True)
     """A shipped model that `align` asks which words were said, where this one is unsure."""
+    large_whisper: Encoder | None = field(default=None, kw_only=True)
+    """It joins Whisper's second pass, and has no part in the HMM."""
 
     def __post_init__(self) -> None:
         states = self.tying.states, self.emission.states, len(self.transitions.table.estimate)
@@ -138,6 +140,14 @@ class Model:
     @property
     def second_pass(self) -> SecondPass | None:
         return self.grammar.rescoring if self.grammar else None
+
+    @property
+    def has_open_vocabulary(self) -> bool:
+        return bool(self.second_pass and self.second_pass.open_vocabulary)
+
+    def pieces(self, waveform: Waveform) -> list[Piece]:
+        """A recording, cut at its pauses into what `recognise` takes."""
+        return cut_at_pauses(waveform, self.frontend.sample_rate, long=self.has_open_vocabulary)
 
     @property
     def samples_per_search(self) -> int:
@@ -253,9 +263,7 @@ class Model:
         """The best words for each recording."""
 
         def pieces_of(waveform: Waveform) -> list[Waveform]:
-            if not self.second_pass:
-                return [waveform]
-            return [piece.waveform for piece in cut_at_pauses(waveform, self.frontend.sample_rate)]
+            return [p.waveform for p in self.pieces(waveform)] if self.second_pass else [waveform]
 
         def best(group: dict[int, Analysis]) -> list[Hypothesis]:
             return [r.best.hypothesis for r in self.recognise([*group.values()], lattice=False)]
@@ -282,13 +290,13 @@ class Model:
         """
         beam = LATTICE_BEAM if lattice or alternatives or self.second_pass else None
         results = {}
-        for number, (features, frames) in enumerate(analyses):
+        for number, (features, frames, waveform) in enumerate(analyses):
             scores = self.score(frames)
             best = self.decoder.start(self.transitions, self.search, beam).finish(scores)
             n_best = best.n_best(alternatives) if alternatives else []
-            results[number] = Recognition(features, scores, best, n_best)
-        # Whisper finds words in any noise, so a second pass is asked only if the HMM found some.
-        spoken = {number: result for number, result in results.items() if result.best.words}
+            results[number] = Recognition(features, scores, best, n_best, waveform=waveform)
+        is_open = self.has_open_vocabulary
+        spoken = {n: r for n, r in results.items() if r.best.words or (is_open and len(r.scores))}
         if self.second_pass and spoken:
             revised = self.second_pass(self, list(spoken.values()), alternatives, written)
             results |= zip(spoken, revised, strict=True)

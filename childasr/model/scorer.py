@@ -24,6 +24,7 @@ class Analysis(NamedTuple):
     features: Float[Tensor, "frame*stride feature"]
     """The front end's or the encoder's."""
     frames: Frames
+    waveform: Waveform
 
 
 class Scorer(nn.Module):
@@ -72,7 +73,8 @@ class Scorer(nn.Module):
         spoken = self.features.of_spoken(waveforms, keep_silence)
         empty = waveforms[0].new_zeros(0, self._emission.size)
         features = [spoken.get(number, empty) for number in range(len(waveforms))]
-        return list(map(Analysis, features, self._in_context(*padded(features), waveforms)))
+        frames = self._in_context(*padded(features), waveforms)
+        return list(map(Analysis, features, frames, waveforms))
 
     def score(self, frames: Frames, with_evidence: bool = True) -> Float[Tensor, "frame state"]:
         """The log-emissions of any stretch of frames. The evidence takes no gradient."""

@@ -72,12 +72,12 @@ def usable_device(name: torch.device | str) -> torch.device:
 
 def fetch_pretrained(model: Model) -> None:
     """Download what the model stands on, before any work. No other model ever takes its place."""
-    if not (encoder := model.encoder) or Path(encoder.name).is_dir():
-        return
+    named = [e for e in (model.encoder, model.large_whisper) if e and not Path(e.name).is_dir()]
     try:
-        checkpoint = hub.Checkpoint.of(encoder.name, encoder.revision)
-        if encoder.padding is not None:
-            checkpoint.file(hub.TOKENIZER)
+        for encoder in named:
+            checkpoint = hub.Checkpoint.of(encoder.name, encoder.revision)
+            if encoder.padding is not None:
+                checkpoint.file(hub.TOKENIZER)
     except (OSError, ValueError) as error:
         cause = str(error).strip().partition("\n")[0].partition(". ")[0]
         raise SettingError(

@@ -34,6 +34,7 @@ class Recognition(NamedTuple):
     """Each word as a second pass writes it: with any space before it, capitals and punctuation."""
     log_probabilities: Sequence[float] | None = None
     """A second pass's, of each word that it was free to choose."""
+    waveform: Float[Tensor, " sample"] | None = None
 
     def aligned(
         self, model: Any, words: Sequence[str], variants: Sequence[Variants]
@@ -70,8 +71,9 @@ class SecondPass(Protocol):
     def __call__(
         self, model: Any, first: Sequence[Recognition], alternatives: int, written: bool
     ) -> list[Recognition]:
-        """Revise a batch of the `Model`'s recognitions, each of up to 30 seconds and with words.
+        """Revise a batch of the `Model`'s recognitions, each of up to 30 seconds.
 
+        Unless the pass has an `open_vocabulary`, it is given only those that have words.
         An n-best list has at most so many `alternatives`. `written` asks for that field.
         """
 

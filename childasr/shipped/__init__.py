@@ -3,10 +3,10 @@
 from pathlib import Path
 
 DEFAULT, OFFLINE = "neural", "neural_small"
-"""The best, for `transcribe` and `assess`; and the one that needs no download, and runs live."""
+"""For `transcribe` and `assess`; and the one that needs no download, and runs live."""
 FOR_ALIGNING = "english"
 """For `align` and `articulate`."""
 SHIPPED = {
     name: Path(__file__).with_name(f"{name}.safetensors")
-    for name in (DEFAULT, OFFLINE, FOR_ALIGNING)
+    for name in (DEFAULT, "neural_large", OFFLINE, FOR_ALIGNING)
 }

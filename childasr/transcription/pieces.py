@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from childasr.adaptation.step import Waveforms
-from childasr.frontend.pauses import Piece, cut_at_pauses
+from childasr.frontend.pauses import Piece
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 
@@ -21,8 +21,7 @@ def map_pieces(
     """Cut one speaker's recordings at pauses, adapt to all the pieces, and work on each with its
     model and with what `mapping` gives of it, such as `map_analysed`. Returns each recording's
     results, in order of time."""
-    rate = recognizer.model.frontend.sample_rate
-    cut = [cut_at_pauses(waveform, rate) for waveform in waveforms]
+    cut = [*map(recognizer.model.pieces, waveforms)]
     pieces = [piece for recording in cut for piece in recording]
     samples = [piece.waveform for piece in pieces]
     models = recognizer.adapt(samples)

@@ -1,5 +1,6 @@
 """Whisper's decoder over a growing tree of tokens, so that hypotheses share their beginnings."""
 
+from collections import defaultdict
 from collections.abc import Generator, Sequence
 from functools import cache, lru_cache, partial
 from threading import Lock
@@ -83,7 +84,7 @@ def decoder_of(encoder: Any, device: torch.device) -> WhisperDecoder:
         return _shared(encoder, device)
 
 
-_shared = lru_cache(maxsize=1)(full_precision(WhisperDecoder))
+_shared = lru_cache(maxsize=3)(full_precision(WhisperDecoder))
 
 
 class TokenTree:
@@ -112,10 +113,18 @@ class TokenTree:
         """The logits of what follows each new node. A parent may be among the new ones."""
         return self.grow([Growth(self, tokens, parents)])[0]
 
+    @classmethod
+    def grow(cls, growths: Sequence["Growth"]) -> list[Logits]:
+        """`add` for several trees. Each decoder then reads its weights once for all of its own."""
+        by_decoder = defaultdict(list)
+        for growth in growths:
+            by_decoder[growth.tree._decoder].append(growth)
+        logits = {decoder: iter(cls._grown(own)) for decoder, own in by_decoder.items()}
+        return [next(logits[growth.tree._decoder]) for growth in growths]
+
     @staticmethod
     @full_precision
-    def grow(growths: Sequence["Growth"]) -> list[Logits]:
-        """`add` for several trees of one decoder, which then reads its weights once for all."""
+    def _grown(growths: Sequence["Growth"]) -> list[Logits]:
         trees, sizes = [growth.tree for growth in growths], [len(g.tokens) for g in growths]
         masks = [growth.tree._new_nodes(growth.parents) for growth in growths]
         depths = torch.cat([mask.sum(dim=1) - 1 for mask in masks])

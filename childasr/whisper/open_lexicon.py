@@ -13,6 +13,8 @@ from childasr.search.grammar import Grammar
 
 # About the log probability of the rarest word in a vocabulary of 20,000.
 _UNKNOWN_WORD = -14.0
+# And that of a common word.
+_FILLER = -5.0
 _KEPT = 100_000
 
 
@@ -20,6 +22,7 @@ class OpenLexicon:
     def __init__(self, grammar: Grammar) -> None:
         self._lexicon, self._model = grammar.lexicon, grammar.language_model
         self._speller = Speller(grammar.lexicon, language_of(grammar.language))
+        self._fillers = self._speller.language.fillers
         self.variants = lru_cache(_KEPT)(self._variants)
         self._log_probability = lru_cache(_KEPT)(self._look_up)
 
@@ -35,9 +38,15 @@ class OpenLexicon:
         return next(filter(None, spellings), bare)
 
     def log_probability(self, before: Sequence[str], word: str) -> float:
+        """The n-gram was made from written text, so it passes over fillers."""
+        if word in self._fillers:
+            return _FILLER
+        before = [earlier for earlier in before if earlier not in self._fillers]
         return self._log_probability((START, *before, word)[-self._model.order :])
 
     def _variants(self, word: str) -> Variants:
+        if word in self._fillers and word in self._lexicon:  # Then the model has these phones.
+            return {tuple(phones.split()): 1.0 for phones in self._fillers[word]}
         return self._lexicon.entries.get(word) or {self._speller.g2p(word): 1.0}
 
     def _look_up(self, gram: tuple[str, ...]) -> float:

@@ -29,6 +29,7 @@ class Sentences:
     acoustic_weight: float
     lm_weight: float
     word_penalty: float
+    unknown_cost: float
 
     def __post_init__(self) -> None:
         self._prefixes: dict[Words, Prefix] = {(): Prefix(self.scorer.start, 0, 0.0, 0.0)}
@@ -39,6 +40,7 @@ class Sentences:
             ends, stop = self.scorer.extended(before.ends, self.lexicon.variants(words[-1]))
             log_probability = self.lexicon.log_probability(words[:-1], words[-1])
             lm_score = before.lm_score + self.lm_weight * log_probability - self.word_penalty
+            lm_score -= self.unknown_cost * (words[-1] not in self.lexicon)
             score = lm_score + self.acoustic_weight * self.scorer.so_far(ends)
             self._prefixes[words] = Prefix(ends, stop, lm_score, score)
         return self._prefixes[words]

@@ -15,7 +15,8 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.lm.ngram import END
-from childasr.whisper.decoder import ROOT, Growth, Steps, TokenTree, WhisperDecoder
+from childasr.whisper.decoder import ROOT, Steps, TokenTree, WhisperDecoder
+from childasr.whisper.ensemble import Ensemble, Rows
 from childasr.whisper.proposals import Proposals
 from childasr.whisper.sentences import Sentences, Words
 from childasr.whisper.tokens import Tokens
@@ -27,9 +28,6 @@ _UNCHECKED_TOKENS, _UNCHECKED_COST = 2, 2.5
 _BEST_GAIN = 4.0
 # An unknown word is mostly half of one. It is worth its G2P only if Whisper may end after it.
 _LEAST_ENDING = -8.0
-# The empty sentence scores so many times the log probability of Whisper's token for no speech,
-# plus so many nats. That outweighs a word heard in a baby's cry, but no whole sentence.
-_NO_SPEECH_WEIGHT, _NO_SPEECH_BONUS = 2.0, 7.0
 
 
 @dataclass(frozen=True)
@@ -65,32 +63,23 @@ class _Scored(NamedTuple):
 
 
 class TokenSearch:
-    def __init__(
-        self, tree: TokenTree, tokens: Tokens, sentences: Sentences, proposals: Proposals
-    ) -> None:
-        self._tree, self._tokens = tree, tokens
+    def __init__(self, whisper: Ensemble, sentences: Sentences, proposals: Proposals) -> None:
+        self._whisper, self._tree, self._tokens = whisper, whisper.tree, whisper.tokens
         self._sentences, self._proposals = sentences, proposals
         self._finished: dict[Words, _Scored] = {}
         self._reached: dict[tuple[object, ...], float] = {}
 
     def run(self, most_paths: int, beam: float) -> Steps[list[Path]]:
         """Whole sentences with different words, best first."""
-        start, first = self._tokens.start, len(self._tree)
-        logits = yield Growth(self._tree, start, [ROOT, *range(first, first + len(start) - 1)])
-        if END in self._proposals.after((), 0):
-            no_speech = float(logits[0].log_softmax(dim=0)[self._tokens.no_speech])
-            self._finish(Path(), _NO_SPEECH_WEIGHT * no_speech + _NO_SPEECH_BONUS)
-        paths, logits = [Path()], logits[-1:]
-        while paths := self._survivors(self._extended(paths, logits), most_paths, beam):
+        paths, rows = [Path()], (yield from self._whisper.begin())
+        while paths := self._survivors(self._extended(paths, rows), most_paths, beam):
             tokens, parents = [p.tokens[-1] for p in paths], [p.parent for p in paths]
-            logits = yield Growth(self._tree, tokens, parents)
+            rows = yield from self._whisper.add(tokens, parents)
         return [finished.path for finished in _best_first(self._finished.values())]
 
-    def _extended(
-        self, paths: list[Path], logits: Float[Tensor, "path token"]
-    ) -> list[tuple[float, Path]]:
+    def _extended(self, paths: list[Path], rows: Rows) -> list[tuple[float, Path]]:
         """What may follow the tree's newest nodes, by the best score that each could have."""
-        extended, rows = [], self._tokens.spelt_out(logits)
+        extended = []
         for node, path, row in zip(count(len(self._tree) - len(paths)), paths, rows):
             if not self._tree.has_room_after(node):
                 self._finish(path, 0.0)
@@ -159,17 +148,18 @@ class TokenSearch:
             return
         is_known = not path.growth or path.words[-1] in lexicon
         stop = self._sentences.prefix(path.words if is_known else path.words[:-1]).stop
+        is_open = self._proposals.is_open
         for word in self._proposals.after(path.words, stop):
             if word != END:
                 for text in dict.fromkeys([f" {word.lower()}", f" {word.capitalize()}"]):
                     first, *pending = tokens.of(text)
                     yield replace(after(first, text, word), pending=tuple(pending))
-            elif path.words and (is_known or gains[tokens.end] > _LEAST_ENDING):
+            elif (path.words or not is_open) and (is_known or gains[tokens.end] > _LEAST_ENDING):
                 self._finish(path, float(gains[tokens.end]))
         if path.words and not path.is_marked:
             for token in _likeliest(row, tokens.marks, _MARK_TOKENS):
                 yield after(token, tokens.texts[token].rstrip('"'), is_mark=True)
-        if not self._proposals.is_open:
+        if not is_open:
             return
         for token in _likeliest(row, tokens.letters, _LETTER_TOKENS):
             text = tokens.texts[token]

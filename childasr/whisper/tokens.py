@@ -1,6 +1,7 @@
 """Whisper's tokens, sorted by what they can be in a transcript of one language."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,7 @@ class Tokens:
             )
         task = () if count == _ENGLISH_ONLY else (code, "transcribe")
         self.start = [*map(special, ("startoftranscript", *task, "notimestamps"))]
-        self.end = special("endoftext")
+        self.end, self._before_prompt = special("endoftext"), special("startofprev")
         self.no_speech = special("nospeech") or special("nocaptions")
         self.texts = [tokenizer.decode([number]) for number in range(self.end)]
         letters = re.compile(f" ?(?:{language.letter_pattern})+")
@@ -54,6 +55,10 @@ class Tokens:
             for matches in (letters.fullmatch, _MARKS.fullmatch, _NUMERAL.search)
         )
         self.of = lru_cache(_WORDS_KEPT)(self._of)
+
+    def prompted(self, text: str) -> Sequence[int]:
+        """The start of a transcript that follows this text."""
+        return [self._before_prompt, *self.of(f" {text}"), *self.start] if text else self.start
 
     def spelt_out(self, logits: Float[Tensor, "place token"]) -> Float[Tensor, "place token"]:
         """Log probabilities, given that numbers are written as words, which the HMM can check."""

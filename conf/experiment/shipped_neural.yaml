@@ -1,7 +1,8 @@
 # @package _global_
-# The recipe of the shipped model `neural`, for data=mixed. `make models` puts it into the package.
+# The recipe of the shipped models `neural` and `neural_large`, for data=mixed. `make models` puts them
+# into the package.
 states_per_phone: 3 # of the aligner: 5 cannot fit fast native speech
-only: [neural]
+only: [neural, neural_large]
 evaluate: all
 
 stages:
@@ -62,6 +63,30 @@ stages:
     stage:
       _target_: childasr.training.stage.Chain
       stages: ["${stages.head}", "${stages.head_mmi}", "${stages.decoder}"]
+  gate: # tells learners, whom the decoder's adapters suit, from natives
+    _target_: childasr.training.sampled.Sampled
+    utterances: 700
+    stage:
+      _target_: childasr.training.augmented.Augmented
+      transforms: # the same for both, so that it learns no microphone and no length
+        - {_target_: childasr.nn.Crop, probability: 0.92, words: [2, 10], margin: [0.0, 0.4]}
+        - {_target_: childasr.nn.Childlike, probability: 0.6}
+        - ${stages.robust_head.transforms.4}
+        - ${stages.robust_head.transforms.5}
+        - ${stages.robust_head.transforms.6}
+        - ${stages.robust_head.transforms.7}
+        - ${stages.robust_head.transforms.8}
+      stage:
+        _target_: childasr.training.neural.second_pass.LearnGate
+        natives: [librispeech]
+        weight_decay: 0.001
+        log_odds: -3.0 # of a learner, before any speech is heard; native children lie between the two
+  large_whisper:
+    _target_: childasr.training.neural.second_pass.AddLargeWhisper
+    encoder:
+      name: openai/whisper-large-v3-turbo
+      revision: 41f01f3fe87f28c78e2fbf8b568835947dd65ed9
+      layers: [32]
 
 systems:
   aligner: # its alignments place the network's phones, and the words that are cropped
@@ -73,15 +98,29 @@ systems:
     stages: [robust_head]
   scored: # on dev, the scores lose nothing by speakers that the network has heard
     parent: head
-    stages: [phone_scores]
+    stages: [phone_scores, gate]
   neural:
     parent: scored
     portion: calibration # speakers that the network has not heard
     stages: [calibration, english_lexicon]
+    tasks: [everyday]
+  neural_large:
+    parent: neural
+    stages: [large_whisper]
     tasks: [everyday]
 
 # One setting for all of the model card's sets, chosen on their dev parts.
 tasks:
   everyday:
     tuning: {lm_weights: [11], word_penalties: [1.0]}
-    rescoring: {acoustic_weight: 0.025, lm_weight: 0.4, word_penalty: 1.0, closed_weight: 0.15}
+    rescoring: # docs/decoder.md describes these
+      acoustic_weight: 0.02
+      lm_weight: 0.12
+      word_penalty: 0.6
+      unfamiliar_share: 0.5
+      unknown_cost: 4.0
+      no_speech_weight: 8.0
+      no_speech_bonus: 17.0
+      verbatim: true
+      leading_share: 0.7
+      closed_weight: 0.15

@@ -17,7 +17,7 @@ from childasr.language.english import ENGLISH
 from childasr.language.lexicon import Lexicon
 from childasr.lm.ngram import uniform_model
 from childasr.search.grammar import Grammar
-from childasr.whisper import rescoring, token_search
+from childasr.whisper import ensemble, rescoring, token_search
 from childasr.whisper.decoder import ROOT
 from childasr.whisper.prefixes import PrefixScorer
 from childasr.whisper.rescoring import Rescoring
@@ -64,14 +64,14 @@ def with_whisper(adult_model, encoders, monkeypatch):
     """The recognizer whose Whisper would write this text."""
     count = json.loads((encoders / "whisper/config.json").read_bytes())["vocab_size"]
     tokens = Tokens(read_tokenizer(encoders / "whisper/tokenizer.json"), count, ENGLISH)
-    for module in rescoring, token_search:
+    for module in ensemble, rescoring, token_search:
         monkeypatch.setattr(module, "TokenTree", ScriptedTree)
 
-    def recognizer(script, grammar=adult_model.grammar):
+    def recognizer(script, grammar=adult_model.grammar, **weights):
         decoder = SimpleNamespace(tokens=tokens, count=count, script=script, positions=[])
         decoder.tokens_for = lambda language: tokens
-        monkeypatch.setattr(rescoring.JointSearch, "_decoder", decoder)
-        grammar = replace(grammar, rescoring=Rescoring(acoustic_weight=0.1))
+        monkeypatch.setattr(rescoring.JointSearch, "_decoder", lambda search, encoder: decoder)
+        grammar = replace(grammar, rescoring=Rescoring(acoustic_weight=0.1, **weights))
         return childasr.Recognizer(replace(adult_model, grammar=grammar))
 
     return recognizer
@@ -122,6 +122,20 @@ def test_whisper_writes_a_word_that_the_grammar_lacks(with_whisper, adult_model,
     assert transcribed(speech, alone).text != SAID
     together = with_whisper(" Jane washed this gold ship.", grammar)
     assert transcribed(speech, together).text.upper() == SAID
+
+
+def test_the_cost_of_an_unknown_word_decides_between_like_sounding_ones(with_whisper, speech):
+    script = " Jane washed this goled ship."
+    assert transcribed(speech, with_whisper(script, unknown_cost=-9)).text != SAID
+    assert transcribed(speech, with_whisper(script, unknown_cost=40)).text == SAID
+
+
+def test_whisper_is_asked_where_the_first_pass_finds_no_word(with_whisper, speech):
+    model = with_whisper(" Jane washed this gold ship.").model
+    deaf = replace(model, search=replace(model.search, word_penalty=1e4))
+    waveform = speech.load(16000)
+    assert not deaf.decode_scores([deaf.log_emissions(waveform)])[0].words
+    assert " ".join(deaf.decode([waveform])[0].words) == SAID
 
 
 def test_a_users_vocabulary_stays_closed_and_whisper_breaks_its_ties(

@@ -23,5 +23,7 @@ ENGLISH = Language(
     from_ipa=ipa.from_ipa,
     letter_pattern="[a-zA-ZÀ-ÖØ-öø-ÿ']",
     full_spellings={"mr": "mister", "mrs": "missus", "dr": "doctor", "ok": "okay"},
+    fillers={"um": ("AH M", "AA M", "ER M"), "uh": ("AH", "AA", "ER")},
+    disfluent_text="Um, so, uh, I think, um, yes. Uh, okay.",
     capitalised_pattern="i('.*)?",
 )

@@ -72,7 +72,9 @@ class _CrossEntropy(Descent):
         adapters = joined(self._encoder.adapters, self.adapters.stored())
         added = self.encoder_adapters.stored() if self.encoder_adapters else ()
         tuned = joined(self._encoder.tuned, added)
-        return replace(self.model, encoder=replace(self._encoder, adapters=adapters, tuned=tuned))
+        # A gate would keep the new adapters from some of the speech that they were trained for.
+        encoder = replace(self._encoder, adapters=adapters, tuned=tuned, gate=None)
+        return replace(self.model, encoder=encoder)
 
     def encoder_parameters(self) -> list[Tensor]:
         return [*self.encoder_adapters.parameters()] if self.encoder_adapters else []

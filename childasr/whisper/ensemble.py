@@ -1,0 +1,51 @@
+"""One or more of Whisper's decoders on a recording, whose log probabilities are averaged."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxtyping import Float
+from torch import Tensor
+
+from childasr.errors import SettingError
+from childasr.language.general import Language
+from childasr.whisper.decoder import ROOT, Growth, Steps, TokenTree, WhisperDecoder
+
+Rows = Float[Tensor, "node token"]
+
+
+class Member(NamedTuple):
+    decoder: WhisperDecoder
+    features: Float[Tensor, "frame feature"]
+    weight: float
+
+
+class Ensemble:
+    """The members' trees grow alike, so a node has one number in all."""
+
+    def __init__(self, members: Sequence[Member], language: Language, prompt: str = "") -> None:
+        """Whisper takes the `prompt` for the text before, and follows its style."""
+        self._prompt, total = prompt, sum(member.weight for member in members)
+        self._members = [
+            (TokenTree(decoder, features), decoder.tokens_for(language), weight / total)
+            for decoder, features, weight in members
+        ]
+        self.tree, self.tokens, _ = self._members[0]
+        if len({tokens.end for _, tokens, _ in self._members}) > 1:
+            raise SettingError("The Whispers have different tokens. Use only multilingual ones.")
+
+    def begin(self) -> Steps[Rows]:
+        """Of a sentence's first token."""
+        starts = [tokens.prompted(self._prompt) for _, tokens, _ in self._members]
+        first = len(self.tree)
+        return self._rows(starts, [ROOT, *range(first, first + len(starts[0]) - 1)], 1)
+
+    def add(self, tokens: Sequence[int], parents: Sequence[int]) -> Steps[Rows]:
+        """Of what follows each new node."""
+        return self._rows([tokens] * len(self._members), parents, len(parents))
+
+    def _rows(self, nodes: list[Sequence[int]], parents: Sequence[int], last: int) -> Steps[Rows]:
+        shares = []
+        for (tree, tokens, weight), own in zip(self._members, nodes, strict=True):
+            logits = yield Growth(tree, own, parents)
+            shares.append(weight * tokens.spelt_out(logits[-last:])[:, : tokens.end + 1])
+        return sum(shares[1:], shares[0])

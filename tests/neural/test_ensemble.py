@@ -1,0 +1,97 @@
+"""The gate and the ensemble of decoders, on a tiny Whisper with random weights."""
+
+from dataclasses import replace
+
+import pytest
+import torch
+
+import childasr
+from childasr.corpus.demo import Voice, speak
+from childasr.language.english import ENGLISH
+from childasr.model.encoder import Encoder
+from childasr.runtime.batching import in_step
+from childasr.training import Workspace
+from childasr.training.neural.second_pass import AddLargeWhisper, LearnGate
+from childasr.whisper import rescoring
+from childasr.whisper.adapters import Adapters
+from childasr.whisper.decoder import ROOT, TokenTree, WhisperDecoder
+from childasr.whisper.ensemble import Ensemble, Member
+from childasr.whisper.gate import familiarity
+from childasr.whisper.rescoring import Rescoring
+
+CPU = torch.device("cpu")
+TEXTS = ("SIX ONE", "JANE WASHED THIS SHIP", "NINE SIX", "THIS GOLD SHIP", "ONE NINE", "JANE")
+
+
+@pytest.fixture(scope="module")
+def waveform():
+    return speak(TEXTS[0], Voice()).audio.load(16000)
+
+
+@pytest.fixture(scope="module")
+def encoder(encoders, waveform):
+    plain = Encoder(str(encoders / "whisper"), (3,)).with_padding([waveform])
+    adapters = Adapters(WhisperDecoder(plain, CPU, packed=False), 2)
+    for parameter in adapters.parameters():
+        torch.nn.init.normal_(parameter, std=0.3, generator=torch.Generator().manual_seed(0))
+    return replace(plain, adapters=adapters.stored())
+
+
+@pytest.fixture(scope="module")
+def model(tiny, encoder, adult_model):
+    torch.manual_seed(0)
+    head = replace(tiny, encoder=encoder, knots=0, stride=1).untrained(adult_model)
+    grammar = replace(adult_model.grammar, rescoring=Rescoring(paths=1, verbatim=True))
+    return replace(head, encoder=encoder, grammar=grammar)
+
+
+def test_decoders_are_averaged_by_weight_after_the_prompt(encoder, waveform):
+    decoders = [WhisperDecoder(e, CPU) for e in (encoder, replace(encoder, adapters=()))]
+    features, tokens = encoder(waveform), decoders[0].tokens_for(ENGLISH)
+    start = tokens.prompted("um")
+    assert len(start) > len(tokens.start) + 1
+    alone = [
+        tokens.spelt_out(TokenTree(d, features).add(start, range(ROOT, len(start) - 1)))[-1]
+        for d in decoders
+    ]
+    assert not torch.allclose(*alone, atol=0.05)
+    members = [Member(decoders[0], features, 3), Member(decoders[1], features, 1)]
+    (rows,) = in_step([Ensemble(members, ENGLISH, "um").begin()], TokenTree.grow)
+    torch.testing.assert_close(rows[0], (0.75 * alone[0] + 0.25 * alone[1])[: tokens.end + 1])
+
+
+def test_the_gate_learns_to_tell_two_corpora_apart(model):
+    def spoken(corpus, voice):
+        return [replace(speak(text, voice), corpus=corpus) for text in TEXTS]
+
+    natives, learners = spoken("natives", Voice()), spoken("learners", Voice(1.4, 320))
+    stage = LearnGate(("natives",), log_odds=0.0)
+    gate = stage.train(model, natives[1:] + learners[1:], Workspace()).encoder.gate
+    unseen = model.scorer.analyse([u.audio.load(16000) for u in (natives[0], learners[0])])
+    native, learner = (
+        familiarity(gate, a.features, model.score(a.frames), model.tying) for a in unseen
+    )
+    assert native < 0.5 < learner
+    with pytest.raises(childasr.SettingError, match="two kinds of speech"):
+        stage.train(model, natives, Workspace())
+
+
+@pytest.mark.parametrize(
+    ("bias", "has_large", "weights"),
+    [(20, False, [1]), (-20, False, [1]), (0, False, [0.5, 0.5]), (-20, True, [0.3, 0.7])],
+)
+def test_a_stored_gate_and_large_whisper_choose_the_decoders(
+    model, waveform, tmp_path, monkeypatch, bias, has_large, weights
+):
+    gate = torch.cat([torch.zeros(model.emission.size), torch.tensor([float(bias)])])
+    gated = replace(model, encoder=replace(model.encoder, gate=gate))
+    if has_large:
+        stage = AddLargeWhisper(Encoder(model.encoder.name, (3,)))
+        gated = stage.train(gated, [speak(text, Voice()) for text in TEXTS], Workspace())
+    childasr.Recognizer(gated).save(tmp_path / "model")
+    chosen = []
+    monkeypatch.setattr(rescoring, "Ensemble", lambda m, *a: chosen.extend(m) or Ensemble(m, *a))
+    childasr.transcribe(waveform, sample_rate=16000, model=tmp_path / "model")
+    assert [member.weight for member in chosen] == pytest.approx(weights)
+    adapted = rescoring.decoder_of(gated.encoder, CPU)
+    assert (chosen[0].decoder is adapted) == (bias >= 0)
