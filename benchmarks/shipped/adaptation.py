@@ -25,7 +25,7 @@ from benchmarks.shipped.figures import error_rate
 from benchmarks.shipped.sets import Recordings
 from childasr.corpus import Utterance
 from childasr.runtime.files import write_whole
-from childasr.shipped import SHIPPED
+from childasr.shipped import DEFAULT, FOR_ALIGNING, OFFLINE
 
 _FOLDER = RESULTS / "adaptation"
 
@@ -87,7 +87,7 @@ def _texts(model: str, chosen: Recordings) -> dict[str, str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__.removeprefix("usage: "))
-    parser.add_argument("models", nargs="*", default=list(SHIPPED))
+    parser.add_argument("models", nargs="*", default=[DEFAULT, OFFLINE, FOR_ALIGNING])
     parser.add_argument("--domains", nargs="+", choices=DOMAINS, default=list(DOMAINS))
     options = parser.parse_args()
     main(options.models, options.domains)

@@ -11,7 +11,7 @@ from benchmarks.corpus import corpus, record, recorded, with_cache
 from benchmarks.shipped.sets import PARTS, recordings
 from childasr.experiment.assessment import AssessReadings
 from childasr.experiment.study import measures
-from childasr.shipped import SHIPPED
+from childasr.shipped import DEFAULT, FOR_ALIGNING, OFFLINE
 
 
 def main(models: list[str], part: str, every: int) -> None:
@@ -39,7 +39,7 @@ def main(models: list[str], part: str, every: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__.removeprefix("usage: "))
-    parser.add_argument("models", nargs="*", default=list(SHIPPED))
+    parser.add_argument("models", nargs="*", default=[DEFAULT, OFFLINE, FOR_ALIGNING])
     parser.add_argument("--part", choices=PARTS, default="test")
     parser.add_argument("--every", type=int, default=1)
     options = parser.parse_args()

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.stats import mannwhitneyu
 
-from benchmarks.shipped import text
+from benchmarks.shipped import fillers, text
 from benchmarks.shipped.command import Heard
 from benchmarks.shipped.sets import Recordings
 from childasr.corpus.utterance import Utterance, by_speaker
 from childasr.experiment.scoring import Outcome, draw_speakers, percentile_interval, score
+from childasr.language.english import ENGLISH
 from childasr.search.edits import align_words
 
 Texts = Mapping[str, str]
@@ -31,6 +32,8 @@ class Figure:
     """The WER of each group of speakers, such as an age band."""
     confidence: float | None = None
     """For a model of ours, as `ranking` gives it."""
+    counts: dict[str, float] = field(default_factory=dict)
+    """`words` said; `empty` results; words written that are `unknown` to the dictionary."""
 
     def __str__(self) -> str:
         spread = " [{:.1f}, {:.1f}]".format(*self.interval) if self.interval else ""
@@ -47,16 +50,28 @@ def figure(recordings: Recordings, texts: Texts, default: Texts | None = None) -
             t and sum(len(text.words(t[u.id])) for u in utterances) for t in (texts, default)
         )
         return Figure(count or 0, None, len(utterances), ours if default else None)
-    return error_rate(replace(recordings, utterances=utterances), texts, default)
+    written = [text.words(texts[u.id]) for u in utterances]
+    counts: dict[str, float] = {
+        "words": sum(len(u.words or ()) for u in utterances),
+        "empty": written.count(()),
+        "unknown": sum(word not in ENGLISH.lexicon() for words in written for word in words),
+    }
+    if recordings.name == "fillers":
+        counts |= fillers.outcomes(utterances, texts)
+    found = error_rate(replace(recordings, utterances=utterances), texts, default)
+    return replace(found, counts=counts)
 
 
 def error_rate(recordings: Recordings, texts: Texts, default: Texts | None = None) -> Figure:
     utterances = recordings.utterances
-    references = tuple(text.words(" ".join(u.words or ())) for u in utterances)
+    spelt = text.as_the_stories_are if recordings.name.startswith("stories") else str
+    references = tuple(text.words(spelt(" ".join(u.words or ()))) for u in utterances)
     outcomes = []
     for name, said in {"peer": texts, "default": default}.items():
         if said:
-            hypotheses = tuple(map(text.nearest, (said[u.id] for u in utterances), references))
+            hypotheses = tuple(
+                map(text.nearest, (spelt(said[u.id]) for u in utterances), references)
+            )
             outcomes.append(
                 Outcome(name, "words", "test", utterances, references, hypotheses, 0.0, "peer")
             )

@@ -82,6 +82,7 @@ def sphinx() -> Transcriber:
 
 PEERS: dict[str, Callable[[], Transcriber]] = {
     "whisper-small": partial(whisper, "openai/whisper-small"),
+    "whisper-large-v3-turbo": partial(whisper, "openai/whisper-large-v3-turbo"),
     "whisper-tiny": partial(whisper, "openai/whisper-tiny"),
     "faster-whisper": faster_whisper,
     "pocketsphinx": sphinx,

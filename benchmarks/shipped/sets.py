@@ -8,12 +8,14 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import scipy.signal
 import soundfile
 import torch
 
 from benchmarks.corpus import RATE, RESULTS, corpus
+from benchmarks.shipped.fillers import with_fillers
 from childasr import nn
-from childasr.audio.sources import AudioFile, find_recordings
+from childasr.audio.sources import AudioFile, AudioSamples, find_recordings
 from childasr.corpus import Corpus, Utterance, load_librispeech
 from childasr.corpus.utterance import by_speaker
 from childasr.errors import InputError
@@ -61,11 +63,16 @@ def _children(part: str) -> list[Utterance]:
     return [utterance for utterance in getattr(corpus(), part) if utterance.is_child]
 
 
-def _noisy_children(part: str) -> list[Utterance]:
+def _noisy_children(part: str, rooms: Sequence[Path | None] = (None,)) -> list[Utterance]:
     return [
-        replace(utterance, audio=_InRoom(utterance, part, seed))
+        replace(utterance, audio=_InRoom(utterance, part, seed, rooms[seed % len(rooms)]))
         for seed, utterance in enumerate(_children(part)[::2])
     ]
+
+
+def _real_rooms(part: str) -> list[Utterance]:
+    """Every third impulse response is for test, and the next for dev."""
+    return _noisy_children(part, find_recordings(_folder("CHILDASR_ROOMS"))[part == "dev" :: 3])
 
 
 @dataclass(frozen=True)
@@ -75,11 +82,18 @@ class _InRoom:
     utterance: Utterance
     part: str
     seed: int
+    room: Path | None
+    """A recorded impulse response, in place of the simulated one."""
 
     def load(self, sample_rate: int) -> torch.Tensor:
         random = np.random.default_rng([PARTS.index(self.part), self.seed])
         clean = Example(self.utterance.audio.load(sample_rate), sample_rate, (), self.utterance)
         speech = _ECHO(clean, Draw(random, nn.SpeechDataset([]))).waveform
+        if self.room:
+            response = AudioFile(self.room).load(sample_rate).numpy()
+            echoed = scipy.signal.fftconvolve(clean.waveform, response[np.abs(response).argmax() :])
+            speech = torch.from_numpy(echoed[: len(speech)]).float()
+            speech *= clean.waveform.std() / speech.std()
         speakers, babble = list(by_speaker(_adults(self.part)).values()), torch.zeros_like(speech)
         for speaker in random.choice(len(speakers), _TALKERS, replace=False):
             said = speakers[speaker]
@@ -90,7 +104,8 @@ class _InRoom:
         return speech + babble * speech.std() / babble.std() * 10 ** (-_BABBLE_BELOW_DB / 20)
 
     def digest(self) -> str:
-        return f"{self.utterance.audio.digest()}-{self.part}-{self.seed}"
+        room = self.room and self.room.name
+        return f"{self.utterance.audio.digest()}-{self.part}-{self.seed}-{room}"
 
 
 def _adults(part: str) -> Sequence[Utterance]:
@@ -134,6 +149,28 @@ def _no_speech(part: str) -> list[Utterance]:
     return [clip for of_class in by_speaker(clips).values() for clip in of_class[chosen]]
 
 
+def _stories(_: str) -> list[Utterance]:
+    """One child, so dev and test are the same. A name holds the clip's start, as in `7_12p5_14`."""
+    paths = find_recordings(_folder("CHILDASR_STORIES"))
+    paths.sort(key=lambda path: float(path.stem.split("_")[1].replace("p", ".")))
+    return [
+        Utterance(p.stem, AudioFile(p), "child", (*p.with_suffix(".txt").read_text().split(),))
+        for p in paths
+    ]
+
+
+def _stories_joined(part: str) -> list[Utterance]:
+    clips = _stories(part)
+    audio = AudioSamples(torch.cat([clip.audio.load(RATE) for clip in clips]), RATE)
+    return [Utterance("joined", audio, "child", sum((clip.words or () for clip in clips), ()))]
+
+
+def _accents(part: str) -> list[Utterance]:
+    words = (*(_folder("CHILDASR_ACCENTS") / "passage.txt").read_text().split(),)
+    paths = find_recordings(_folder("CHILDASR_ACCENTS") / part)
+    return [Utterance(path.stem, AudioFile(path), path.stem, words) for path in paths]
+
+
 def _folder(variable: str) -> Path:
     if not os.environ.get(variable):
         raise InputError(f"Set {variable} to the set's folder. docs/model.md says what it holds.")
@@ -143,7 +180,12 @@ def _folder(variable: str) -> Path:
 SETS: dict[str, Callable[[str], Sequence[Utterance]]] = {
     "children": _children,
     "noisy_children": _noisy_children,
+    "real_rooms": _real_rooms,
     "librispeech": _adults,
+    "accents": _accents,
+    "stories": _stories,
+    "stories_joined": _stories_joined,
+    "fillers": lambda part: with_fillers(_children(part)),
     "hillenbrand": _hillenbrand,
     "no_speech": _no_speech,
 }

@@ -21,6 +21,7 @@ from childasr.search.edits import count_errors
 # For each model: its peers, and the number of recordings in a folder.
 CONTESTS = {
     "neural": (["whisper-small", "faster-whisper"], 30),
+    "neural_large": (["whisper-large-v3-turbo"], 4),
     "neural_small": (["pocketsphinx"], 120),
 }
 SETS = ("children", "librispeech")

@@ -12,7 +12,7 @@ from statistics import fmean
 from benchmarks.corpus import RATE, record, recorded, with_cache
 from benchmarks.shipped.sets import PARTS, hillenbrand_table, recordings
 from childasr.pipeline import Pipeline
-from childasr.shipped import SHIPPED
+from childasr.shipped import DEFAULT, FOR_ALIGNING, OFFLINE
 
 _TOLERANCE = 0.02 + 1e-6
 
@@ -43,7 +43,7 @@ def measure(model: str, part: str) -> dict[str, float]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__.removeprefix("usage: "))
-    parser.add_argument("models", nargs="*", default=list(SHIPPED))
+    parser.add_argument("models", nargs="*", default=[DEFAULT, OFFLINE, FOR_ALIGNING])
     parser.add_argument("--part", choices=PARTS, default="test")
     options = parser.parse_args()
     logging.disable(logging.WARNING)
