@@ -18,7 +18,7 @@ from torch import Tensor
 import childasr
 from benchmarks.corpus import RATE, corpus, record
 from benchmarks.peers.sphinx import as_pcm, recognised
-from childasr.experiment.report.alignment import alignment_plot
+from childasr.experiment.report.figures import alignment_plot
 from childasr.frontend import Frontend
 
 Spans = list[tuple[str, float, float]]

@@ -13,7 +13,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.adaptation.loop import apply_steps
+from childasr.adaptation.step import apply_steps
 from childasr.alignment import channels
 from childasr.alignment.aligner import Window
 from childasr.alignment.forced import align_recording, join_speakers, references_by_speaker

@@ -11,7 +11,7 @@ from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussian.linear_transforms import feature_transform
 from childasr.adaptation.step import Transcripts, Waveforms, aligner_for, first_pass
 from childasr.errors import InputError, SettingError
-from childasr.frontend.affine import Affine
+from childasr.frontend.projection import Affine
 from childasr.model import Model
 from childasr.runtime.jit import map_threads
 
@@ -22,9 +22,7 @@ class Fmllr:
 
     scope: str = "speaker"
     passes: int = 2
-    """Each recognises the speech again, under the map so far."""
     prior_frames: float = 200.0
-    """The more, the more speech it takes to move the features."""
     pause_weight: float = 0.1
 
     def __post_init__(self) -> None:

@@ -65,7 +65,6 @@ class PeriodByLikelihood:
     scope: str = "stretch"
     periods: FactorGrid = _PERIODS
     per_frame: bool = True
-    """The paper sums over frames. Each frame adds to that sum, so the shortest period wins."""
     by_stretch: ClassVar[bool] = True
 
     def __post_init__(self) -> None:

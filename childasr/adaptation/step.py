@@ -1,8 +1,8 @@
-"""What every method of adaptation looks like."""
+"""What every method of adaptation looks like, and how a speaker goes through them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import torch
 from jaxtyping import Float
@@ -79,3 +79,45 @@ def errors_by_model(models: Sequence[Model], waveform: Tensor, words: Sequence[s
     """The errors in one recording of each of some models that differ in acoustics only."""
     hypotheses = models[0].decode_scores(log_emissions(models, waveform))
     return [count_errors(words, best.words).errors for best in hypotheses]
+
+
+class Adapted(NamedTuple):
+    """The model as the steps adapted it to one recording."""
+
+    model: Model
+    applied: tuple[bool, ...]
+    """For each step, false if it found nothing to adapt to and returned its model as it was."""
+
+
+def apply_steps(
+    model: Model, steps: Iterable[Step], waveforms: Waveforms, known: Transcripts = None
+) -> Adapted:
+    """Fit each step in turn to all the waveforms."""
+    applied = []
+    for step in steps:
+        before, model = model, step(model, waveforms, known)
+        applied.append(model is not before)
+    return Adapted(model, tuple(applied))
+
+
+def adapt_to_speaker(
+    model: Model,
+    steps: Sequence[Step],
+    waveforms: Waveforms,
+    known: Transcripts = None,
+    wanted: Iterable[int] | None = None,
+) -> list[Adapted]:
+    """Steps of speaker scope, which come first, see all the waveforms. Narrower steps run on
+    threads, on the `wanted` waveforms only."""
+    numbers = list(range(len(waveforms)) if wanted is None else wanted)
+    if not numbers:
+        return []
+    wide = [step for step in steps if step.scope == "speaker"]
+    speaker = apply_steps(model, wide, waveforms, known)
+
+    def narrowed(number: int) -> Adapted:
+        words = known and [known[number]]
+        narrow = apply_steps(speaker.model, steps[len(wide) :], [waveforms[number]], words)
+        return Adapted(narrow.model, speaker.applied + narrow.applied)
+
+    return map_threads(narrowed, numbers)

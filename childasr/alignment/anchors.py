@@ -16,9 +16,9 @@ from typing import NamedTuple
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.alignment.evidence import weigh_scores
 from childasr.alignment.following import ReadingSearch, longest_rise
 from childasr.alignment.graph import FORCED
+from childasr.alignment.recording import weigh_scores
 from childasr.language.lexicon import Lexicon
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model.model import Model

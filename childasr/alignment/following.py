@@ -9,8 +9,8 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.alignment.evidence import Evidence, weigh
 from childasr.alignment.graph import OTHER_SPEECH, Costs, compile_reading
+from childasr.alignment.recording import Evidence, weigh
 from childasr.hmm import viterbi
 from childasr.model.model import Model
 from childasr.search.phone_graph import NO_WORD

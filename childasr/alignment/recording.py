@@ -4,19 +4,25 @@ import bisect
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from torch import Tensor
 
+from childasr.acoustic.states.tying import log_priors
 from childasr.alignment.boundaries import Levels, levels_of
-from childasr.alignment.evidence import weigh
 from childasr.audio import Seconds
 from childasr.frontend.pauses import Piece, cut_at_pauses
 from childasr.frontend.pitch import PITCH_HOP, track_pitch
 from childasr.model.model import Model
 from childasr.runtime.jit import map_threads
+
+_FRAMES_TOGETHER = 2000
+# Neighbouring frames and their deltas say much the same, so likelihoods are far too sure.
+_POSTERIOR_SCALE = 0.3
+_LEAST_POSTERIOR = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,3 +113,32 @@ def frame_recording(
     return FramedRecording(
         name, model, waveform, torch.cat(features), torch.cat(embeddings), spans, times
     )
+
+
+class Evidence(NamedTuple):
+    fits: Float[Tensor, "frame column"]
+    """The log-likelihood of each wanted state, less that of the mixture of all states."""
+    log_posteriors: Float[Tensor, "frame phone"]
+
+
+@torch.no_grad()
+def weigh(
+    model: Model, features: Float[Tensor, "frame feature"], states: Int[Tensor, " column"]
+) -> Evidence:
+    """In blocks, since all states' scores for a long recording would not fit in memory."""
+    blocks = features.split(_FRAMES_TOGETHER)
+    weighed = (weigh_scores(model, model.acoustic_scores(block), states) for block in blocks)
+    return Evidence(*map(torch.cat, zip(*weighed, strict=True)))
+
+
+@torch.no_grad()
+def weigh_scores(
+    model: Model, scores: Float[Tensor, "frame state"], states: Int[Tensor, " column"]
+) -> Evidence:
+    priors = log_priors(model.emission.occupancy)
+    membership = torch.eye(len(model.tying.phones))[model.tying.state_phones].to(priors)
+    scores = scores - (scores + priors).logsumexp(dim=1, keepdim=True)
+    fits = scores[:, states.to(scores.device)].cpu()
+    # The bound keeps denormal numbers, which are slow, out of the product.
+    softened = (_POSTERIOR_SCALE * scores.clamp_(min=-100) + priors).softmax(dim=1)
+    return Evidence(fits, ((softened @ membership).cpu() + _LEAST_POSTERIOR).log())

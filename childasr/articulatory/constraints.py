@@ -9,9 +9,14 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.states.tying import Tying
-from childasr.articulatory.loop import compile_loop
 from childasr.articulatory.table import Bundle
-from childasr.articulatory.tier import STATES_PER_VALUE, Tier, TierSegment, best_segments
+from childasr.articulatory.tier import (
+    STATES_PER_VALUE,
+    Tier,
+    TierSegment,
+    best_segments,
+    compile_loop,
+)
 from childasr.language.lexicon import SILENCE
 from childasr.lm.ngram import NgramModel
 

@@ -9,8 +9,8 @@ import sys
 from collections.abc import Sequence
 from pkgutil import resolve_name
 
+from childasr.cli.messages import checked_standard_output
 from childasr.cli.parser import parser
-from childasr.cli.standard_output import checked_standard_output
 from childasr.errors import ChildASRError
 
 WRONG_CALL, INTERRUPTED = 2, 130

@@ -10,8 +10,8 @@ from childasr.audio import Seconds
 from childasr.audio.sources import AudioFile
 from childasr.errors import InputError
 from childasr.text.asides import is_unknown_speech
-from childasr.text.roles import ROLE
 from childasr.text.structured import Stretch, read_transcript
+from childasr.text.wording import ROLE
 
 # A speaker's stretches are joined across a gap shorter than this, up to this length. So a tier of
 # single words gives sentences.

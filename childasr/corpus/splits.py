@@ -12,7 +12,7 @@ from typing import TypeVar
 import soundfile
 
 from childasr.audio.sources import AudioFile
-from childasr.corpus.utterance import Audio, Utterance, by_speaker
+from childasr.corpus.utterance import Audio, Speech, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.text.tables import abridged
 
@@ -62,9 +62,7 @@ def folders_to_list(root: Path, required: Sequence[str] = ()) -> dict[str, Path]
     return folders if "train" in folders else {"train": root}
 
 
-def hold_out(
-    utterances: Sequence[Utterance], root: Path
-) -> tuple[list[Utterance], list[Utterance]]:
+def hold_out(utterances: Speech, root: Path) -> tuple[list[Utterance], list[Utterance]]:
     """The rest, and some speakers taken evenly over the ages of children and of adults.
 
     An only child, or an only speaker, gives some utterances instead.
@@ -86,9 +84,7 @@ def hold_out(
     return [u for u in utterances if u.id not in ids], [u for u in utterances if u.id in ids]
 
 
-def hold_out_test(
-    utterances: Sequence[Utterance], root: Path
-) -> tuple[list[Utterance], list[Utterance]]:
+def hold_out_test(utterances: Speech, root: Path) -> tuple[list[Utterance], list[Utterance]]:
     """As `hold_out`, but a speaker is divided only if there is no other."""
     rest, test = hold_out(utterances, root)
     speakers = by_speaker(utterances)
@@ -101,7 +97,7 @@ def hold_out_test(
     return [u for u in utterances if u.speaker not in whole], test
 
 
-def shared_speakers(seen: Sequence[Utterance], test: Sequence[Utterance]) -> str | None:
+def shared_speakers(seen: Speech, test: Speech) -> str | None:
     """The problem, if test has any speaker of train or dev."""
     if shared := sorted(by_speaker(test).keys() & by_speaker(seen).keys()):
         return (
@@ -116,7 +112,7 @@ def in_turns(groups: Iterable[Sequence[Item]]) -> list[Item]:
     return [item for turn in itertools.zip_longest(*groups) for item in turn if item is not None]
 
 
-def first_hours(train: Sequence[Utterance], hours: float) -> list[Utterance]:
+def first_hours(train: Speech, hours: float) -> list[Utterance]:
     """So many hours, taken from each speaker in turn. Less speech is a subset of more."""
     shuffled = Random(0).sample(list(train), len(train))
     kept, seconds = first_seconds(by_speaker(shuffled).values(), 3600 * hours)
@@ -125,7 +121,7 @@ def first_hours(train: Sequence[Utterance], hours: float) -> list[Utterance]:
     return [utterance for utterance in train if utterance.id in kept]
 
 
-def first_seconds(speakers: Iterable[Sequence[Utterance]], limit: float) -> tuple[set[str], float]:
+def first_seconds(speakers: Iterable[Speech], limit: float) -> tuple[set[str], float]:
     """The ids taken from each speaker in turn until `limit` is reached, and their seconds."""
     kept, seconds = set(), 0.0
     for utterance in in_turns(speakers):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from childasr.audio.sources import AudioFile
 from childasr.corpus.assembly import warn_of_skipped
 from childasr.corpus.splits import folders_to_list, hold_out
-from childasr.corpus.utterance import Corpus, Utterance
+from childasr.corpus.utterance import Corpus, Speech, Utterance
 from childasr.errors import InputError
 from childasr.language.lexicon import Lexicon, Pronunciation
 from childasr.language.lexicon_file import read_lexicon
@@ -116,7 +116,7 @@ def _dealt(phones: Sequence[_Label], words: Sequence[_Label]) -> tuple[Pronuncia
     return tuple(tuple(own) or None for own in dealt)
 
 
-def _lexicon(root: Path, train: Sequence[Utterance]) -> Lexicon:
+def _lexicon(root: Path, train: Speech) -> Lexicon:
     """What the training speakers said, and for other words the corpus's dictionary."""
     said: dict[str, Counter[Pronunciation]] = defaultdict(Counter)
     for utterance in train:

@@ -1,9 +1,9 @@
 """An utterance, and a corpus of them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, Protocol
+from typing import ClassVar, Literal, Protocol, TypeAlias
 
 from jaxtyping import Float
 from torch import Tensor
@@ -86,6 +86,9 @@ class Utterance:
     @property
     def is_adult(self) -> bool:
         return self.age_group == "adult" if self.age is None else self.age >= ADULT_AGE
+
+
+Speech: TypeAlias = Sequence[Utterance]
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,22 @@
 
 import logging
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from childasr.corpus.utterance import Utterance
+from childasr.corpus.utterance import Speech, Utterance
 from childasr.errors import InputError
 from childasr.language.g2p import G2P
 from childasr.language.general import Language
-from childasr.language.letters import LETTERS, asks_for_letters, graphemic_lexicon, letters_of
-from childasr.language.lexicon import Lexicon, Pronunciation
+from childasr.language.lexicon import (
+    LETTERS,
+    Lexicon,
+    Pronunciation,
+    asks_for_letters,
+    graphemic_lexicon,
+    letters_of,
+)
 from childasr.language.lexicon_file import NON_SPEECH, read_lexicon
 from childasr.language.registry import DEFAULT_LANGUAGE
 from childasr.language.speller import Speller
@@ -50,8 +56,8 @@ class Dictionary:
 
     def completed(
         self,
-        train: Sequence[Utterance],
-        dev: Sequence[Utterance],
+        train: Speech,
+        dev: Speech,
         extra: Collection[str],
         place: Path,
     ) -> Lexicon:
@@ -76,9 +82,7 @@ class Dictionary:
         )
         return Lexicon({**lexicon.entries, **{w: {said: 1.0} for w, said in predicted.items()}})
 
-    def lexicon_for(
-        self, train: Sequence[Utterance], dev: Sequence[Utterance], extra_words: Collection[str]
-    ) -> Lexicon:
+    def lexicon_for(self, train: Speech, dev: Speech, extra_words: Collection[str]) -> Lexicon:
         """A file's entries are all kept; otherwise those of train, dev and `extra_words`."""
         if self.path:
             return self.speller.lexicon
@@ -88,7 +92,7 @@ class Dictionary:
         words = filter(_is_spelt, _words([*train, *dev]) | set(map(str.lower, extra_words)))
         return graphemic_lexicon(word for word in words if alphabet.issuperset(letters_of(word)))
 
-    def check_language(self, train: Sequence[Utterance], lexicon: Lexicon, place: Path) -> None:
+    def check_language(self, train: Speech, lexicon: Lexicon, place: Path) -> None:
         """Refuse a lexicon of another language, from which G2P would make nonsense."""
         words = _words(train)
         unknown = len(unknown_words(train, lexicon))
@@ -163,7 +167,7 @@ def _agrees(lexicon: Lexicon, other: Lexicon) -> bool:
     return 2 * agreeing > len(lexicon.entries)
 
 
-def _cut(lexicon: Lexicon, seen: Sequence[Utterance], extra_words: Collection[str]) -> Lexicon:
+def _cut(lexicon: Lexicon, seen: Speech, extra_words: Collection[str]) -> Lexicon:
     """Keep the words in use, and for each phone given in braces some word that has it."""
     entries = lexicon.entries
     wanted = _words(seen) | set(map(lexicon.find, extra_words))

@@ -21,7 +21,6 @@ class AdaptedWords(Words):
     of the training text and of the corpus's own lexicon."""
 
     text_weight: MixtureWeight | None = None
-    """With None, it is the one under which the text of dev is likeliest."""
 
     def for_model(
         self, corpus: Corpus, language_model: NgramModel | None, model: Model

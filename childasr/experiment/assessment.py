@@ -13,12 +13,13 @@ from functools import partial
 from random import Random
 from typing import Any, TypedDict
 
+import numpy as np
+
 from childasr.alignment.recording import FramedRecording
 from childasr.alignment.reference import Reference
-from childasr.corpus.utterance import Rating, Utterance
+from childasr.corpus.utterance import Rating, Speech, Utterance
 from childasr.errors import InputError
-from childasr.experiment.report.agreement import agreement_plot
-from childasr.experiment.report.plot import Plot
+from childasr.experiment.report.plot import Panel, Plot, Points, chart
 from childasr.experiment.study import Statistic
 from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
@@ -30,6 +31,9 @@ from childasr.training.stage import Workspace
 logger = logging.getLogger(__name__)
 
 _LEVELS = ("phone", "word", "sentence")
+
+_BINS = 10
+_QUARTILES = {"median": 50, "upper quartile": 75, "lower quartile": 25}
 
 
 class Observed(TypedDict):
@@ -43,20 +47,19 @@ class AssessReadings:
     """Each recording is assessed alone, as `childasr assess` does it."""
 
     seed: int = 0
-    """Chooses the places, and the words that are planted there."""
 
-    def observe(self, recognizer: Recognizer, utterances: Sequence[Utterance]) -> dict[str, Any]:
+    def observe(self, recognizer: Recognizer, utterances: Speech) -> dict[str, Any]:
         return self._observe_share(recognizer, utterances, Share(0, 1, recognizer.model.device))
 
     def observe_shared(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], workspace: Workspace
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
     ) -> dict[str, Any]:
         shares = everywhere(partial(self._observe_share, recognizer, utterances), workspace)
         observed = ChainMap(*shares)
         return {u.id: observed[u.id] for u in utterances if u.id in observed}
 
     def _observe_share(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], share: Share
+        self, recognizer: Recognizer, utterances: Speech, share: Share
     ) -> dict[str, Any]:
         reader = Pipeline(recognizer.to(share.device))
         texts = {u.id: text for u in utterances if (text := _text(recognizer, u))}
@@ -169,3 +172,19 @@ def _observed(
         n: [(a, b) for a, b in both if a is not None and b is not None] for n, both in pairs.items()
     }
     return Observed(pairs=known, hits=hits)
+
+
+def agreement_plot(system: str, pairs: Mapping[str, Points]) -> Plot:
+    """A panel for each level, of pairs of a score from 0 to 100 and a rating."""
+    content = []
+    for level, scored in pairs.items():
+        scores, ratings = np.array(scored).T
+        bins = np.linspace(0, ratings.max() + 1e-9, _BINS + 1).searchsorted(ratings, side="right")
+        groups = [bins == number for number in np.unique(bins)]
+        series = {
+            name: [(ratings[group].mean(), np.percentile(scores[group], q)) for group in groups]
+            for name, q in _QUARTILES.items()
+        }
+        content.append(Panel(f"{len(scored):,} {level}s", "Experts' rating", "Our score", series))
+    caption = "Our scores, from 0 to 100, for each range of the experts' ratings."
+    return chart(f"Scores of {system} against the experts'", caption, content, linestyle="-")

@@ -1,14 +1,14 @@
 """Each utterance's speaking rate, from its text and its level, and so alike for every system."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache, partial
 
 import numpy as np
 
 from childasr.adaptation.speaking_rate import SHORTEST_PAUSE
 from childasr.audio import Seconds
-from childasr.corpus.utterance import Audio, Corpus, Utterance, by_speaker
+from childasr.corpus.utterance import Audio, Corpus, Speech, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment.scoring import RATE_GROUPS, Group
 from childasr.frontend import Frontend
@@ -19,7 +19,7 @@ from childasr.training.stage import Workspace
 
 
 def speaking_rates(
-    utterances: Sequence[Utterance], lexicon: Lexicon, workspace: Workspace | None = None
+    utterances: Speech, lexicon: Lexicon, workspace: Workspace | None = None
 ) -> dict[str, float]:
     """Syllables a second, by id, for the utterances that have both. Pauses do not count."""
     seconds = map_shared(_spoken_seconds, [u.audio for u in utterances], workspace or Workspace())
@@ -31,9 +31,7 @@ def speaking_rates(
     return {id: rate for id, rate in rates.items() if rate}
 
 
-def fastest_speakers(
-    utterances: Sequence[Utterance], share: float, lexicon: Lexicon
-) -> list[Utterance]:
+def fastest_speakers(utterances: Speech, share: float, lexicon: Lexicon) -> list[Utterance]:
     """The speech of that share of the speakers whose median rate is highest."""
     if share == 1:
         return list(utterances)

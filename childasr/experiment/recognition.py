@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeAlias, TypedDict
 import torch
 from torch import Tensor
 
-from childasr.adaptation.loop import Adapted, adapt_to_speaker
+from childasr.adaptation.step import Adapted, adapt_to_speaker
 from childasr.audio import Seconds
-from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.corpus.utterance import Speech, Utterance, by_speaker
 from childasr.errors import InputError
 from childasr.experiment.choices import choices_of
 from childasr.experiment.task import Task
@@ -59,9 +59,7 @@ class Recognised(TypedDict):
 class Portion:
     """Utterances that are adapted together. Between passes it holds their models, and no audio."""
 
-    def __init__(
-        self, recognizer: Recognizer, utterances: Sequence[Utterance], answers: Answers | None
-    ) -> None:
+    def __init__(self, recognizer: Recognizer, utterances: Speech, answers: Answers | None) -> None:
         self._recognizer, self._utterances, self._answers = recognizer, utterances, answers
         self._adapted: dict[int, Adapted] | None = None
 
@@ -107,13 +105,13 @@ class Portion:
 
 def portions(
     recognizer: Recognizer,
-    utterances: Sequence[Utterance],
+    utterances: Speech,
     tasks: Collection[Task],
     share: Share,
     answers: Answers | None = None,
 ) -> Iterator[Portion]:
     """One process's part of the work. Steps of speaker scope see all of a speaker's audio."""
-    groups: Sequence[Sequence[Utterance]]
+    groups: Sequence[Speech]
     if any(step.scope == "speaker" for step in recognizer.steps):
         speakers = by_speaker(utterances).values()
         wanted = [spoken for spoken in speakers if any(_is_wanted(u, tasks) for u in spoken)]
@@ -129,7 +127,7 @@ def portions(
 def recognise(
     recognizer: Recognizer,
     searches: Mapping[str, Search],
-    utterances: Sequence[Utterance],
+    utterances: Speech,
     workspace: Workspace,
     answers: Answers | None = None,
 ) -> Recognised:
@@ -162,7 +160,7 @@ def recognise(
 def _decode_share(
     recognizer: Recognizer,
     searches: Mapping[str, Search],
-    utterances: Sequence[Utterance],
+    utterances: Speech,
     answers: Answers | None,
     share: Share,
 ) -> tuple[list[Decoded], Seconds, int]:

@@ -1,22 +1,24 @@
 """One run of an experiment: from its config to the files in its folder."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from logging.handlers import MemoryHandler
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
 
+from childasr.corpus.utterance import Speech
 from childasr.experiment.board import Board
 from childasr.experiment.building import build, resolved
 from childasr.experiment.cache import Cache, key_of, speech_of
-from childasr.experiment.choices import WARP_FACTORS, by_speaker_mean
+from childasr.experiment.choices import FRAME_PERIODS, KINDS, WARP_FACTORS, by_speaker_mean
 from childasr.experiment.config import Experiment, effective_settings
 from childasr.experiment.folder import RunFolder, locking
 from childasr.experiment.preparation import Setup, prepare, read_inputs
@@ -27,13 +29,13 @@ from childasr.experiment.report.plot import Plot
 from childasr.experiment.report.rate import rate_plots
 from childasr.experiment.report.warps import warp_factor_plot
 from childasr.experiment.results import Results
-from childasr.experiment.scoring import GROUPS, corpus_groups, score
+from childasr.experiment.scoring import GROUPS, Outcome, corpus_groups, score
 from childasr.experiment.speech import select
-from childasr.experiment.system_files import write_system
-from childasr.experiment.systems import Builder
+from childasr.experiment.systems import Builder, Built
 from childasr.lm.arpa import write_arpa
+from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
-from childasr.runtime.files import cache_folder, write_whole
+from childasr.runtime.files import cache_folder, write_whole, writing
 from childasr.runtime.warning_log import collecting_warnings
 from childasr.training.engine.hardware import is_launched, processes_of
 from childasr.training.engine.processes import connect
@@ -140,3 +142,37 @@ def _run(
     )
     seconds = {name: built.training_seconds for name, built in systems.items()}
     return Results(tuple(rows), tuple(measures), seconds, warnings=tuple(warnings))
+
+
+def write_system(
+    name: str,
+    recognizer: Recognizer,
+    built: Built,
+    held_out: Speech,
+    tasks: Iterable[str],
+    folder: Path,
+) -> None:
+    # An earlier system of this name may have had other tasks and steps.
+    stale = [f"{kind}/{name}" for kind in (*KINDS, "filterbanks")]
+    for file in stale + [f"hypotheses/{name}/{task}" for task in tasks]:
+        (folder / f"{file}.txt").unlink(missing_ok=True)
+    recognizer.save(folder / "models" / f"{name}.safetensors")
+    for outcome in built.outcomes:
+        if outcome.part == "test":
+            write_hypotheses(outcome, folder / "hypotheses" / name / f"{outcome.task}.txt")
+    for kind, chosen in built.choices.items():
+        if kind == FRAME_PERIODS:
+            lines = [f"{u.id} {chosen[u.id]:.5f}\n" for u in held_out if u.id in chosen]
+        else:
+            lines = [f"{u.speaker} {x:.3f}\n" for u, x in by_speaker_mean(chosen, held_out)]
+        write_whole(folder / kind / f"{name}.txt", "".join(lines))
+    if (frontend := recognizer.model.frontend).warps:
+        # A row for each filter and a column for each bin, as librosa and Kaldi arrange them.
+        with writing(folder / "filterbanks" / f"{name}.txt") as temporary:
+            np.savetxt(temporary, frontend.filterbank().detach().T.numpy(), "%.7g")
+
+
+def write_hypotheses(outcome: Outcome, path: Path) -> None:
+    """Write `utterance-id word word …` lines, sorted by id as Kaldi's tools expect."""
+    lines = sorted(zip((u.id for u in outcome.utterances), outcome.hypotheses, strict=True))
+    write_whole(path, "".join(" ".join([name, *words]) + "\n" for name, words in lines))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from childasr.audio import Seconds
-from childasr.corpus.utterance import ADULT_AGE, Utterance
+from childasr.corpus.utterance import ADULT_AGE, Speech, Utterance
 from childasr.experiment.results import Interval, Row
 from childasr.search.edits import count_errors
 
@@ -99,7 +99,7 @@ def score(outcomes: Sequence[Outcome], groups: Mapping[str, Group] = GROUPS) -> 
     ]
 
 
-def _row(outcome: Outcome, group: str, members: Sequence[Utterance], other: Outcome | None) -> Row:
+def _row(outcome: Outcome, group: str, members: Speech, other: Outcome | None) -> Row:
     counts = _sum_by_speaker(members, outcome)
     substitutions, deletions, insertions, total = counts.sum(axis=0).tolist()
     # One set of draws serves both systems, which is what pairs the comparison.
@@ -133,7 +133,7 @@ def _row(outcome: Outcome, group: str, members: Sequence[Utterance], other: Outc
     )
 
 
-def _sum_by_speaker(utterances: Sequence[Utterance], outcome: Outcome) -> np.ndarray:
+def _sum_by_speaker(utterances: Speech, outcome: Outcome) -> np.ndarray:
     speakers, owners = np.unique([u.speaker for u in utterances], return_inverse=True)
     counts = np.zeros((len(speakers), 4), np.int64)
     np.add.at(counts, owners, [outcome.counts[u.id] for u in utterances])

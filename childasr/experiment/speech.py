@@ -8,11 +8,10 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from childasr.corpus.splits import first_seconds, in_turns
-from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.corpus.utterance import Speech, Utterance, by_speaker
 from childasr.errors import SettingError
-from childasr.experiment.excerpts import runs_of
 from childasr.experiment.scoring import GROUPS, grouped
-from childasr.experiment.small_vocabulary import commonest, covering
+from childasr.experiment.small_vocabulary import commonest, covering, runs_of
 
 SPEAKERS: Mapping[str, Callable[[Utterance], bool]] = {
     **GROUPS,
@@ -52,7 +51,7 @@ def _split(term: str) -> tuple[str | None, str]:
     return corpus, group if slash else "all"
 
 
-def first_speakers(utterances: Sequence[Utterance], most: int | None) -> list[Utterance]:
+def first_speakers(utterances: Speech, most: int | None) -> list[Utterance]:
     """The speech of so many speakers, by name. Corpora take turns, so that none is left out."""
     names = (sorted(by_speaker(spoken)) for spoken in grouped(utterances, "corpus").values())
     chosen = set(in_turns(names)[:most])
@@ -73,7 +72,7 @@ class ChildSpeech:
     tokens: PositiveInt = 6
     aligner: str = "neural_small"
 
-    def portion(self, train: Sequence[Utterance], name: TrainPortion) -> list[Utterance]:
+    def portion(self, train: Speech, name: TrainPortion) -> list[Utterance]:
         """Less speech is a part of more, and the adults are always training."""
         if name == "other_words":
             if self.common_words is None:

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.corpus.utterance import Speech, by_speaker
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.results import Measure
 from childasr.experiment.scoring import GROUPS, corpus_groups, draw_speakers, percentile_interval
@@ -19,7 +19,7 @@ class Study(Protocol):
     One that has `observe_shared(recognizer, utterances, workspace)` is given all processes.
     """
 
-    def observe(self, recognizer: Recognizer, utterances: Sequence[Utterance]) -> dict[str, Any]:
+    def observe(self, recognizer: Recognizer, utterances: Speech) -> dict[str, Any]:
         """By utterance id."""
 
     def statistics(self, observed: Sequence[Any]) -> Mapping[str, "Statistic"]:
@@ -56,7 +56,7 @@ def measures(
     system: str,
     part: str,
     study: Study,
-    utterances: Sequence[Utterance],
+    utterances: Speech,
     observed: Mapping[str, Any],
 ) -> list[Measure]:
     """One for each statistic and each group of speakers that has something to measure."""

@@ -97,13 +97,9 @@ class Words:
     order: int
     tuning: Grid
     text_weight: MixtureWeight | None = 0.0
-    """Where a language model is given, the n-gram of the text is mixed into it by this weight."""
     english_weight: MixtureWeight = 0.0
-    """A trigram of general English is mixed in by this weight."""
     most_ngrams: PositiveInt = 200_000
-    """A mixture is pruned to this size."""
     corpus: str | None = None
-    """In a run on several, take the utterances, the words and the text of this one alone."""
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
         corpus = member_of(corpus, self.corpus)
@@ -142,7 +138,6 @@ class EverydayWords:
     most_ngrams: PositiveInt
     tuning: Grid
     rescoring: Rescoring | None = None
-    """Adds a second pass with Whisper's decoder, which opens the vocabulary."""
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
         lexicon = english_lexicon()

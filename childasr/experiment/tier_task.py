@@ -24,7 +24,6 @@ class TierValues:
     tuning: Grid
     table: Path | None = None
     merge_runs: bool = True
-    """Whether neighbours of one value count as one, in reference and hypothesis alike."""
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> "TierTask | None":
         spoken = spoken_phones(corpus.dev + corpus.test, corpus.lexicon)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from childasr.corpus.splits import in_turns
-from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.corpus.utterance import Speech, Utterance, by_speaker
 from childasr.experiment.recognition import Search, portions
 from childasr.experiment.task import Grid, Task
 from childasr.recognizer import Recognizer
@@ -18,13 +18,13 @@ from childasr.training.stage import Workspace
 ErrorCounter = Callable[[Sequence[SearchSettings]], Sequence[int]]
 
 
-def tuning_subset(utterances: Sequence[Utterance], most: int) -> list[Utterance]:
+def tuning_subset(utterances: Speech, most: int) -> list[Utterance]:
     """A fixed subset that takes from every speaker in turn."""
     return in_turns(by_speaker(utterances).values())[:most]
 
 
 def tune(
-    recognizer: Recognizer, task: Task, utterances: Sequence[Utterance], workspace: Workspace
+    recognizer: Recognizer, task: Task, utterances: Speech, workspace: Workspace
 ) -> SearchSettings:
     """The settings with the fewest errors.
 
@@ -55,9 +55,7 @@ def descend(start: SearchSettings, grid: Grid, errors: ErrorCounter) -> SearchSe
     return best([replace(start, word_penalty=penalty) for penalty in penalties])
 
 
-def _tuned(
-    recognizer: Recognizer, task: Task, utterances: Sequence[Utterance], share: Share
-) -> SearchSettings:
+def _tuned(recognizer: Recognizer, task: Task, utterances: Speech, share: Share) -> SearchSettings:
     """Every process counts the errors of its share, and all take the same way."""
     own = list(portions(recognizer, utterances, [task], share))
 

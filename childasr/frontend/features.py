@@ -11,16 +11,12 @@ from torch import Tensor, nn
 from torch.nn.utils.rnn import pad_sequence
 
 from childasr.errors import SettingError
-from childasr.frontend.affine import Affine
-from childasr.frontend.cepstra import cosine_transform, subtract_mean, time_derivative
-from childasr.frontend.compression import Compression
-from childasr.frontend.level import speech_weights
+from childasr.frontend.cepstra import Compression, cosine_transform, subtract_mean, time_derivative
+from childasr.frontend.level import RunningMean, speech_weights
 from childasr.frontend.mel import to_hertz, to_mel, triangular_filters
-from childasr.frontend.pace import Pace
-from childasr.frontend.projection import Projection
+from childasr.frontend.projection import Affine, Projection
 from childasr.frontend.psola import check_duration_factor, stretch
-from childasr.frontend.running import RunningMean
-from childasr.frontend.spectrum import WINDOWS, Spectra, fft_size, power_spectrum, windows_at
+from childasr.frontend.spectrum import WINDOWS, Pace, Spectra, fft_size, power_spectrum, windows_at
 from childasr.frontend.warps import Warp
 from childasr.runtime.precision import full_precision
 

@@ -1,5 +1,6 @@
-"""A learnt linear map at the end of the front end."""
+"""Linear maps at the end of the front end: a learnt projection, and one speaker's affine map."""
 
+import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
@@ -36,3 +37,17 @@ class Projection(nn.Module):
         left_out = covariance - back @ matrix @ covariance
         mapped = matrix @ linear_map.to(matrix)
         return (mapped @ back).float(), (mapped @ left_out @ mapped.T).diagonal().float()
+
+
+class Affine(nn.Module):
+    """`matrix` is [A b], and x becomes A x + b."""
+
+    matrix: Tensor
+
+    def __init__(self, matrix: Float[Tensor, "feature feature+1"]) -> None:
+        super().__init__()
+        self.register_buffer("matrix", matrix.detach().float())
+
+    def forward(self, features: Float[Tensor, "*any feature"]) -> Float[Tensor, "*any feature"]:
+        matrix = self.matrix.to(features)
+        return torch.nn.functional.linear(features, matrix[:, :-1], matrix[:, -1])

@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from pathlib import Path
 from typing import TypeAlias
 
 Pronunciation: TypeAlias = tuple[str, ...]
@@ -18,6 +19,9 @@ PLAIN_MARKS = str.maketrans("\u2018\u2019\u02bc\u00b4`\u2010\u2011", "'''''--")
 """For `str.translate`: one kind of apostrophe, and one of hyphen."""
 
 _VOWEL_LETTERS = frozenset("aeiou@{æøœɐɑɒɔɘəɚɛɜɝɞɤɨɪɯɵɶʉʊʌʏ")
+
+LETTERS = "letters"
+"""Given in place of a lexicon's path, this asks for a graphemic lexicon."""
 
 
 def is_vowel(phone: str) -> bool:
@@ -67,3 +71,17 @@ class Lexicon:
     @cached_property
     def _is_ascii(self) -> bool:
         return sum(map(str.isascii, self.entries)) >= 0.999 * len(self.entries)
+
+
+def asks_for_letters(lexicon: Path | str | None) -> bool:
+    return str(lexicon) == LETTERS and not Path(LETTERS).is_file()
+
+
+def letters_of(text: str) -> Pronunciation:
+    """In lower case, with vowel signs and tone marks, and without digits or punctuation."""
+    composed = unicodedata.normalize("NFC", text.lower())
+    return tuple(c for c in composed if unicodedata.category(c)[0] in "LM")
+
+
+def graphemic_lexicon(words: Iterable[str]) -> Lexicon:
+    return Lexicon({word: {letters_of(word): 1.0} for word in sorted(set(words))})

@@ -12,9 +12,9 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.alignment.evidence import Evidence, weigh_scores
 from childasr.alignment.following import Attempt, ReadingSearch
 from childasr.alignment.graph import ASSESSING, OTHER_SPEECH
+from childasr.alignment.recording import Evidence, weigh_scores
 from childasr.audio import Seconds
 from childasr.model import Model
 from childasr.search.transcript import Variants

@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from childasr.errors import InputError, OutputError
-from childasr.lm.lookup import Grams, NgramLookup
-from childasr.lm.ngram import END, LOG_NEVER, START, NgramModel
+from childasr.lm.ngram import END, LOG_NEVER, START, Grams, NgramLookup, NgramModel
 from childasr.runtime.files import writing
 from childasr.text.files import read_text
 

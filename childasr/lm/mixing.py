@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from childasr.lm.lookup import Grams, NgramLookup
-from childasr.lm.ngram import END, LOG_NEVER, START, NgramModel
+from childasr.lm.ngram import END, LOG_NEVER, START, Grams, NgramLookup, NgramModel
 
 # What a history leaves for the words that it has no n-gram of, at least.
 _LEAST_LEFT = 1e-6

@@ -17,8 +17,7 @@ from childasr.acoustic.calibration import Calibration
 from childasr.acoustic.contract import Emission
 from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.acoustic.states.priors import log_priors
-from childasr.acoustic.states.tying import Tying
+from childasr.acoustic.states.tying import Tying, log_priors
 from childasr.articulatory.tiers import Tiers
 from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
@@ -33,8 +32,7 @@ from childasr.language.registry import DEFAULT_LANGUAGE, language_of
 from childasr.model.batched import map_groups
 from childasr.model.encoder import Encoder
 from childasr.model.features import Features
-from childasr.model.partner import Partner
-from childasr.model.scorer import Analysis, Frames, Scorer, Waveform
+from childasr.model.scorer import Analysis, Frames, Partner, Scorer, Waveform
 from childasr.search.decoder import Decoder, Hypothesis
 from childasr.search.grammar import Grammar
 from childasr.search.lattice import join_n_best

@@ -11,7 +11,6 @@ from .dataset import collate as collate
 from .distillation import DistillationLoss as DistillationLoss
 from .losses import HmmLoss as HmmLoss
 from .losses import MmiLoss as MmiLoss
-from .transforms.calls import Calls as Calls
 from .transforms.channel import Bandwidth as Bandwidth
 from .transforms.channel import Codec as Codec
 from .transforms.channel import Equaliser as Equaliser
@@ -21,6 +20,7 @@ from .transforms.removal import Masks as Masks
 from .transforms.room import Babble as Babble
 from .transforms.room import Echo as Echo
 from .transforms.room import Noise as Noise
+from .transforms.sounds import Calls as Calls
 from .transforms.sounds import NoSpeech as NoSpeech
 from .transforms.voice import Childlike as Childlike
 from .transforms.voice import Pitch as Pitch

@@ -10,12 +10,11 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from childasr.acoustic.contract import Emission, Framewise
-from childasr.acoustic.gaussian.interpolated import Interpolated as Interpolated
+from childasr.acoustic.gaussian.interpolation import Interpolated as Interpolated
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures as GaussianMixtures
-from childasr.acoustic.neural.network import UserEmission
+from childasr.acoustic.neural.network import UserEmission, is_users
 from childasr.acoustic.neural.posteriors import SCALE
 from childasr.acoustic.neural.posteriors import ScaledLikelihoods as ScaledLikelihoods
-from childasr.acoustic.neural.user_module import is_users
 from childasr.errors import SettingError
 from childasr.language.lexicon import Lexicon
 from childasr.lm.kneser_ney import estimate_ngram

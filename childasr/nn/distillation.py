@@ -6,8 +6,7 @@ from torch import Tensor, nn
 
 from childasr.acoustic.contract import Lengths, Scores
 from childasr.acoustic.neural.posteriors import SCALE
-from childasr.acoustic.states.priors import log_priors
-from childasr.acoustic.states.tying import Tying
+from childasr.acoustic.states.tying import Tying, log_priors
 from childasr.errors import SettingError
 from childasr.nn.acoustic_model import AcousticModel
 from childasr.nn.losses import HmmLoss

@@ -11,7 +11,7 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
-from childasr.acoustic.neural.user_module import UserCode, WrongModule
+from childasr.acoustic.neural.network import UserCode, WrongModule
 from childasr.errors import ChildASRError, InputError
 from childasr.recognizer.parts import UnknownPart, describe, rebuild
 from childasr.runtime.files import write_whole

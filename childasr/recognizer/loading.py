@@ -6,7 +6,7 @@ from pathlib import Path
 import torch
 
 from childasr.acoustic.neural import hub
-from childasr.acoustic.neural.user_module import UserCode
+from childasr.acoustic.neural.network import UserCode
 from childasr.errors import InputError, SettingError
 from childasr.model import Model
 from childasr.recognizer import Recognizer

@@ -13,20 +13,20 @@ import torch
 from torch import Tensor, nn
 
 from childasr.acoustic.calibration import Calibration, MisreadingDetector
-from childasr.acoustic.gaussian.interpolated import Interpolated
+from childasr.acoustic.gaussian.interpolation import Interpolated
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.convolutions import Convolutions
-from childasr.acoustic.neural.network import UserEmission
-from childasr.acoustic.neural.posteriors import Neural
-from childasr.acoustic.neural.user_module import (
+from childasr.acoustic.neural.network import (
     Blueprint,
     UserCode,
+    UserEmission,
     WrongModule,
     arguments_of,
     is_users,
 )
+from childasr.acoustic.neural.posteriors import Neural
 from childasr.acoustic.states.tying import Tying
 from childasr.adaptation.duration import BestDuration, SpeakerDuration
 from childasr.adaptation.fmllr import Fmllr
@@ -39,9 +39,8 @@ from childasr.articulatory.table import FeatureTable
 from childasr.articulatory.tier import Tier
 from childasr.articulatory.tiers import Tiers
 from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace, SplineWarp
-from childasr.frontend.affine import Affine
-from childasr.frontend.compression import Compression
-from childasr.frontend.projection import Projection
+from childasr.frontend.cepstra import Compression
+from childasr.frontend.projection import Affine, Projection
 from childasr.hmm.transitions import Transitions
 from childasr.language.english.dictionary import EnglishLexicon, beyond_english, english_with
 from childasr.language.lexicon import Lexicon
@@ -49,7 +48,7 @@ from childasr.lm.ngram import NgramModel
 from childasr.lm.packed import PackedNgram, is_large
 from childasr.model import Model, ModelSet
 from childasr.model.encoder import Encoder
-from childasr.model.partner import Partner
+from childasr.model.scorer import Partner
 from childasr.search.grammar import Grammar
 from childasr.search.settings import SearchSettings
 from childasr.whisper.rescoring import Rescoring

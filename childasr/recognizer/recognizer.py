@@ -6,9 +6,8 @@ from typing import Self
 
 import torch
 
-from childasr.acoustic.neural.user_module import UserCode
-from childasr.adaptation.loop import adapt_to_speaker
-from childasr.adaptation.step import Step, Transcripts, Waveforms, check_order
+from childasr.acoustic.neural.network import UserCode
+from childasr.adaptation.step import Step, Transcripts, Waveforms, adapt_to_speaker, check_order
 from childasr.model import Model
 from childasr.recognizer.file import read_parts, write_parts
 from childasr.runtime.jit import map_threads

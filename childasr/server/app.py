@@ -15,8 +15,7 @@ from starlette.responses import HTMLResponse
 from childasr.errors import ChildASRError
 from childasr.formats.page import template
 from childasr.server import openai, sockets, uploads
-from childasr.server.guards import Guard
-from childasr.server.intake import Intake
+from childasr.server.guards import Guard, Intake
 from childasr.server.limits import Limits, Places
 from childasr.server.refusals import error_response
 from childasr.server.workers import Models, Workers

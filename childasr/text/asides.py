@@ -8,8 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from childasr.text.roles import ROLE
-from childasr.text.wording import Wording
+from childasr.text.wording import ROLE, Wording
 
 _CLOCK = r"\d{1,3}:[0-5]\d(?::[0-5]\d)?(?:[.,:]\d{1,3})?"
 _STAMP = rf"{_CLOCK}(?: ?(?:-+>?|\u2013) ?{_CLOCK})?"

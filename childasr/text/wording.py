@@ -1,5 +1,10 @@
-"""What a language tells the readers of text, and the marks that they pass to each other."""
+"""What a language tells the readers of text, and the marks that they pass to each other.
 
+What transcripts call a speaker in place of a name. Like the headings of a table, these are
+conventions of files, whatever language is spoken.
+"""
+
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,6 +17,14 @@ ENDING = "\N{DOUBLE OBLIQUE HYPHEN}"
 space it begins what is left of a shortened word, which may join the one before."""
 
 _NOTHING = "(?!)"
+
+_CHILDREN = "child|chi|kid|student|pupil|reader"
+_ADULTS = "adult|teacher|tutor|parent|mother|father|examiner|clinician|interviewer"
+_ANYONE = "speaker|spk|participant|interviewee|[qa]"
+
+CHILD = re.compile(rf"(.*[\W_])?({_CHILDREN})[ _]?\d*", re.IGNORECASE)
+ADULT = re.compile(rf"({_ADULTS})[ _]?\d*", re.IGNORECASE)
+ROLE = re.compile(rf"({_CHILDREN}|{_ADULTS}|{_ANYONE})[ _]?\d*", re.IGNORECASE)
 
 
 def _side_by_side(stem: str, ending: str) -> list[str]:

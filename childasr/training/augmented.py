@@ -18,13 +18,11 @@ class Augmented:
     stage: Stage
     transforms: Annotated[tuple[Transform, ...], Field(min_length=1)]
     copies: PositiveInt = 1
-    """Each utterance comes so many times in an epoch, each time with its own draws."""
     versions: PositiveInt | None = None
     """The epochs take turns with so many draws. Their features are then computed once, unless a
     network learns a warp or tunes its encoder."""
     seed: NonNegativeInt = 0
     child_copies: PositiveInt = 1
-    """A child's utterance comes so many times as often as another's."""
 
     def __call__(
         self, recognizer: Recognizer, utterances: Speech, workspace: Workspace

@@ -23,7 +23,7 @@ from childasr.language.speller import Speller
 from childasr.model import Model
 from childasr.runtime.jit import map_threads
 from childasr.text.tables import abridged
-from childasr.training.data.usable import checked_frames
+from childasr.training.data.batcher import checked_frames
 from childasr.training.stage import Speech
 
 _RARE_PHONE = 10

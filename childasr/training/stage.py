@@ -1,15 +1,16 @@
 """What a stage of training is, and what it is given."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
 import torch
+from pydantic import PositiveInt
 
 from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.corpus.utterance import Utterance
+from childasr.corpus.utterance import Speech
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
 from childasr.model import Model
@@ -17,8 +18,6 @@ from childasr.nn.dataset import SpeechDataset, Transform
 from childasr.recognizer import Recognizer
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine.hardware import apply_determinism, device_of, processes_of
-
-Speech: TypeAlias = Sequence[Utterance]
 
 LIKELIHOOD = "log_likelihood_per_frame"
 _CURVE_POINTS = 81
@@ -154,3 +153,18 @@ def require_model_frontend(stage: object, speech: Speech) -> None:
             f"{type(stage).__name__} needs one front end for all speech. "
             "Put it outside Normalised, MultiWarp and Perturbed."
         )
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Run `stage` on at most so many evenly spaced utterances. Small models need no more."""
+
+    stage: Stage
+    utterances: PositiveInt
+
+    def __call__(
+        self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
+    ) -> Recognizer:
+        count = min(self.utterances, len(utterances))
+        sample = [utterances[number * len(utterances) // count] for number in range(count)]
+        return self.stage(recognizer, sample, workspace)

@@ -14,8 +14,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.neural.posteriors import SCALE
-from childasr.acoustic.states.priors import log_priors
-from childasr.acoustic.states.tying import Tying
+from childasr.acoustic.states.tying import Tying, log_priors
 from childasr.hmm.chains import through_chain, through_loop
 from childasr.hmm.transitions import STAY, Transitions
 from childasr.language.lexicon import Variants

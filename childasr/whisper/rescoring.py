@@ -15,10 +15,9 @@ from childasr.search.traceback import TimedWord
 from childasr.whisper.decoder import ROOT, Growth, Steps, TokenTree, WhisperDecoder, decoder_of
 from childasr.whisper.ensemble import Ensemble, Member
 from childasr.whisper.gate import familiarity
-from childasr.whisper.open_lexicon import open_lexicon
 from childasr.whisper.prefixes import PrefixScorer
 from childasr.whisper.proposals import GivenSentences, LatticeWords, Proposals
-from childasr.whisper.sentences import Sentences, Words
+from childasr.whisper.sentences import Sentences, Words, open_lexicon
 from childasr.whisper.token_search import Path, TokenSearch, unheard_log_probabilities
 
 _PHONE_COST = 1.0

@@ -1,13 +1,67 @@
 """What the HMM and the n-gram make of the sentences that a search tries."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
-from childasr.lm.ngram import END
-from childasr.whisper.open_lexicon import OpenLexicon
+import numpy as np
+
+from childasr.language.lexicon import Variants
+from childasr.language.registry import language_of
+from childasr.language.speller import Speller
+from childasr.lm.ngram import END, START
+from childasr.search.grammar import Grammar
 from childasr.whisper.prefixes import Ends, PrefixScorer
 
+# About the log probability of the rarest word in a vocabulary of 20,000.
+_UNKNOWN_WORD = -14.0
+# And that of a common word.
+_FILLER = -5.0
+_KEPT = 100_000
+
 Words: TypeAlias = tuple[str, ...]
+
+
+class OpenLexicon:
+    def __init__(self, grammar: Grammar) -> None:
+        self._lexicon, self._model = grammar.lexicon, grammar.language_model
+        self._speller = Speller(grammar.lexicon, language_of(grammar.language))
+        self._fillers = self._speller.language.fillers
+        self.variants = lru_cache(_KEPT)(self._variants)
+        self._log_probability = lru_cache(_KEPT)(self._look_up)
+
+    def __contains__(self, word: str) -> bool:
+        return word in self._lexicon
+
+    def word(self, letters: str) -> str:
+        """The word as the lexicon spells it, or else in lower case."""
+        plain = letters.lower()
+        bare = plain.strip("'")
+        in_full = self._speller.language.full_spellings.get(bare, plain)
+        spellings = map(self._lexicon.find, (in_full, bare))
+        return next(filter(None, spellings), bare)
+
+    def log_probability(self, before: Sequence[str], word: str) -> float:
+        """The n-gram was made from written text, so it passes over fillers."""
+        if word in self._fillers:
+            return _FILLER
+        before = [earlier for earlier in before if earlier not in self._fillers]
+        return self._log_probability((START, *before, word)[-self._model.order :])
+
+    def _variants(self, word: str) -> Variants:
+        if word in self._fillers and word in self._lexicon:  # Then the model has these phones.
+            return {tuple(phones.split()): 1.0 for phones in self._fillers[word]}
+        return self._lexicon.entries.get(word) or {self._speller.g2p(word): 1.0}
+
+    def _look_up(self, gram: tuple[str, ...]) -> float:
+        if gram[-1] not in self._model.numbers:
+            return _UNKNOWN_WORD
+        numbers = np.array([[self._model.numbers.get(word, -1) for word in gram]])
+        return float(self._model.lookup.score(numbers)[0])
+
+
+open_lexicon = lru_cache(maxsize=2)(OpenLexicon)
 
 
 class Prefix(NamedTuple):

@@ -24,13 +24,13 @@ decoding: {max_active: 1000, look_ahead: 6}
 
 stages:
   first_monophones:
-    _target_: childasr.training.sampled.Sampled
+    _target_: childasr.training.stage.Sampled
     utterances: 700
     stage:
       _target_: childasr.training.stage.Chain
       stages: ["${stages.flat_start}", "${stages.monophones}"]
   first_triphones:
-    _target_: childasr.training.sampled.Sampled
+    _target_: childasr.training.stage.Sampled
     utterances: 2000
     stage:
       _target_: childasr.training.stage.Chain
@@ -46,7 +46,7 @@ stages:
         - {_like_: "${stages.tying}", states: 1800, frames_per_state: 300.0}
         - {_like_: "${stages.triphones}", components: 16, tolerance: 0.4, frames_per_component: 50.0}
   warped_tiers:
-    _target_: childasr.training.sampled.Sampled
+    _target_: childasr.training.stage.Sampled
     utterances: 800
     stage:
       _target_: childasr.training.vocal_tract.transformed_speech.Normalised

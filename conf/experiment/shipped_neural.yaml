@@ -64,7 +64,7 @@ stages:
       _target_: childasr.training.stage.Chain
       stages: ["${stages.head}", "${stages.head_mmi}", "${stages.decoder}"]
   gate: # tells learners, whom the decoder's adapters suit, from natives
-    _target_: childasr.training.sampled.Sampled
+    _target_: childasr.training.stage.Sampled
     utterances: 700
     stage:
       _target_: childasr.training.augmented.Augmented

@@ -6,8 +6,7 @@ from torch.distributions import Normal
 from torch.testing import assert_close
 
 from childasr.acoustic.gaussian import mixtures as gaussians
-from childasr.acoustic.gaussian.mixing_up import mix_up
-from childasr.acoustic.gaussian.mixtures import GaussianMixtures, moments
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures, mix_up, moments
 
 
 @pytest.fixture

@@ -2,9 +2,13 @@ import pytest
 import torch
 from torch.distributions import Normal
 
-from childasr.acoustic.gaussian.codebook import codebook_from, entropy_increase, merge_codebooks
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
+from childasr.acoustic.gaussian.semi_continuous import (
+    SemiContinuous,
+    codebook_from,
+    entropy_increase,
+    merge_codebooks,
+)
 
 
 @pytest.fixture(autouse=True)

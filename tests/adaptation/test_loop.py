@@ -1,6 +1,6 @@
 from dataclasses import dataclass, field
 
-from childasr.adaptation.loop import adapt_to_speaker
+from childasr.adaptation.step import adapt_to_speaker
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@ from collections import Counter
 
 import pytest
 
-from childasr.articulatory.backoff import Unit, back_off, count_units
+from childasr.training.articulatory.tier_context import Unit, back_off, count_units
 
 FULL = Unit("v", "l", "r", "f")
 LEFT_SEX, RIGHT_SEX, BOTH = (

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from childasr.articulatory.median import median_sequence
 from childasr.articulatory.table import as_scored, read_feature_table
 from childasr.errors import InputError
 from childasr.language.english.dictionary import english_lexicon
 from childasr.search.edits import count_errors
+from childasr.training.articulatory.tier_uses import median_sequence
 
 TIMIT = """aa ae ah ao aw ax ax-h axr ay b bcl ch d dcl dh dx eh el em en eng er ey f g gcl hh hv ih
 ix iy jh k kcl l m n ng nx ow oy p pcl q r s sh t tcl th uh uw ux v w y z zh"""

@@ -9,9 +9,8 @@ import torch
 import childasr
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.acoustic.states.tying import Tying
-from childasr.articulatory.loop import compile_loop
 from childasr.articulatory.table import as_scored
-from childasr.articulatory.tier import best_segments
+from childasr.articulatory.tier import best_segments, compile_loop
 from childasr.articulatory.tiers import Articulation
 from childasr.errors import SettingError
 from childasr.hmm import viterbi

@@ -30,7 +30,7 @@ def plain(tmp_path_factory):
 def test_the_small_network_learns_the_voices_and_a_new_word_and_stays_itself(
     plain, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("childasr.training.neural.rehearsal._SPEAKERS", 4)
+    monkeypatch.setattr("childasr.training.neural.mmi._SPEAKERS", 4)
     quick = "stages.adaptation.network.stage.schedule={epochs:4,batch_seconds:5}"
     run = "run", "experiment=adapt", "model=neural_small", "data=folder", f"data.root={plain}"
     assert main([*run, quick, f"hydra.run.dir={tmp_path}"]) == 0

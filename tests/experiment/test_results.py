@@ -5,8 +5,8 @@ import pytest
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError
 from childasr.experiment.results import read_results
+from childasr.experiment.run import write_hypotheses
 from childasr.experiment.scoring import Outcome
-from childasr.experiment.system_files import write_hypotheses
 
 STORED = Path(__file__).parents[1] / "fixtures" / "results-format-1.json"
 

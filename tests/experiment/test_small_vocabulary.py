@@ -4,8 +4,7 @@ from dataclasses import replace
 import pytest
 
 from childasr.errors import InputError, SettingError
-from childasr.experiment.excerpts import runs_of
-from childasr.experiment.small_vocabulary import SmallVocabulary, commonest
+from childasr.experiment.small_vocabulary import SmallVocabulary, commonest, runs_of
 from childasr.experiment.speech import ChildSpeech, select
 from childasr.experiment.task import Grid, held_out
 

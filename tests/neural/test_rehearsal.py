@@ -10,7 +10,7 @@ from tests.recognition import errors_of
 def test_a_network_that_learns_one_word_keeps_the_others_if_it_rehearses(
     network, demo, workspace, monkeypatch
 ):
-    monkeypatch.setattr("childasr.training.neural.rehearsal._SPEAKERS", 8)
+    monkeypatch.setattr("childasr.training.neural.mmi._SPEAKERS", 8)
     voices = [Voice(warp_factor=1.4, pitch_hz=300, seed=seed) for seed in range(8)]
     speech = [replace(speak("SIX SIX", v, seed=v.seed), id=str(v.seed)) for v in voices]
     schedule, adults = Schedule(10, 0.01, batch_seconds=4), [u for u in demo.test if u.is_adult]

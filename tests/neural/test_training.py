@@ -22,9 +22,8 @@ from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.runtime import precision
-from childasr.training.adapt import Adapt
+from childasr.training.adapt import Adapt, blended
 from childasr.training.augmented import Augmented
-from childasr.training.blending import blended
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine import processes
 from childasr.training.gaussian.baum_welch import BaumWelch

@@ -13,8 +13,7 @@ from childasr.experiment.task import Grid
 from childasr.language.english import ENGLISH
 from childasr.model.encoder import Encoder
 from childasr.nn import AcousticModel
-from childasr.training.adapt import Adapt
-from childasr.training.blending import blended
+from childasr.training.adapt import Adapt, blended
 from childasr.training.neural.decoder import TuneDecoder, _CrossEntropy
 from childasr.training.neural.schedule import Schedule
 from childasr.whisper.adapters import Adapters

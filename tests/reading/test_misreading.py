@@ -10,9 +10,9 @@ import torch
 
 import childasr
 from childasr.acoustic.states.tying import PAUSE
-from childasr.alignment.evidence import weigh
 from childasr.alignment.following import Attempt, Sound
 from childasr.alignment.graph import ASSESSING
+from childasr.alignment.recording import weigh
 from childasr.assessment import misreading
 from childasr.assessment.neighbours import log_likelihoods, padded, single_edits
 from childasr.errors import SettingError

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from childasr.lm.ngram import uniform_model
-from childasr.search import compiling
+from childasr.search import decoder as compiling
 from childasr.search.decoder import Decoder
 
 

@@ -9,12 +9,10 @@ from childasr.audio.sources import AudioSamples
 from childasr.corpus import Utterance
 from childasr.errors import SettingError
 from childasr.recognizer import Recognizer
-from childasr.training.adapt import Adapt
-from childasr.training.blending import blended
-from childasr.training.data.sentences import in_sentences
+from childasr.training.adapt import Adapt, blended, in_sentences
 from childasr.training.gaussian.map import Map
 from childasr.training.gaussian.triphones import TieTriphones
-from childasr.training.sampled import Sampled
+from childasr.training.stage import Sampled
 from tests.recognition import errors_of
 from tests.training.test_adaptation import passed_on, young
 

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from childasr.adaptation.fmllr import Fmllr
-from childasr.frontend.affine import Affine
+from childasr.frontend.projection import Affine
 from childasr.recognizer import Recognizer
 from childasr.training.data.extraction import StoredFeatures
 from childasr.training.gaussian.baum_welch import BaumWelch

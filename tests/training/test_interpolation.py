@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 import torch
 
-from childasr.acoustic.gaussian.interpolated import Interpolated
+from childasr.acoustic.gaussian.interpolation import Interpolated
 from childasr.acoustic.states.polyphones import grow_polyphones, parent_states
 from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError

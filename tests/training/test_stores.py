@@ -10,10 +10,9 @@ from childasr.errors import OutputError
 from childasr.model import Model
 from childasr.nn import Noise
 from childasr.training.augmented import Augmented
-from childasr.training.data import shards
+from childasr.training.data import feature_store
 from childasr.training.data.batches import Batches
-from childasr.training.data.feature_store import FeatureStore
-from childasr.training.data.shards import Shards
+from childasr.training.data.feature_store import FeatureStore, Shards
 from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.gaussian.projection import LearnProjection
 from childasr.training.gaussian.triphones import TieTriphones
@@ -21,7 +20,7 @@ from childasr.training.stage import Chain, Workspace
 
 
 def test_writers_side_by_side_fill_a_few_files_and_see_each_other(tmp_path, monkeypatch):
-    monkeypatch.setattr(shards, "_SHARD_BYTES", 20_000)
+    monkeypatch.setattr(feature_store, "_SHARD_BYTES", 20_000)
     writers = Shards(tmp_path), Shards(tmp_path)
     for number in range(200):
         assert writers[number % 2].get(str(number)) is None

@@ -20,6 +20,9 @@ from childasr.runtime.precision import at_least_float32, full_precision
 _UNUSED = -1e30
 _INITIAL_SPREAD, _INITIAL_FLOOR = 0.3, 1e-3
 
+# The two halves of a split Gaussian start this many standard deviations from its mean.
+_OFFSET = 0.2
+
 
 class GaussianMixtures(Framewise):
     """A mixture of diagonal Gaussians for each state, which EM and any optimiser can train."""
@@ -192,3 +195,37 @@ def _collect_by_gradient(
     coefficients = coefficients.detach().requires_grad_()
     scores = _log_likelihoods(expanded, coefficients, states)
     return torch.autograd.grad(scores, coefficients, occupancy)[0].double()
+
+
+@torch.no_grad()
+def mix_up(
+    mixtures: GaussianMixtures, components: int, frames_per_component: float, starved: float
+) -> GaussianMixtures:
+    """Give each state up to `components` Gaussians, as far as its frames can feed them.
+
+    Gaussians with fewer than `starved` frames are dropped first, but for each state's heaviest.
+    """
+    log_weights, order = mixtures.log_weights.sort(dim=1, descending=True, stable=True)
+    frames = mixtures.occupancy[:, None]
+    log_weights[:, 1:][(log_weights.exp() * frames)[:, 1:] < starved] = -math.inf
+    states = torch.arange(len(order), device=order.device)
+
+    def resized(tensor: torch.Tensor, padding: float) -> torch.Tensor:
+        grown = tensor.new_full((len(tensor), components, *tensor.shape[2:]), padding)
+        grown[:, : tensor.shape[1]] = tensor[:, :components]
+        return grown
+
+    log_weights = resized(log_weights, -math.inf).log_softmax(dim=1)
+    means = resized(mixtures.means[states[:, None], order], 0)
+    variances = resized(mixtures.variances[states[:, None], order], 1)
+    for slot in range(1, components):
+        vacant = log_weights[:, slot] == -math.inf
+        growing = states[vacant & (frames[:, 0] >= (slot + 1) * frames_per_component)]
+        old, new = (growing, log_weights[growing].argmax(dim=1)), (growing, slot)
+        offset = _OFFSET * variances[old].sqrt()
+        log_weights[old] = log_weights[new] = log_weights[old] - math.log(2)
+        means[new], variances[new] = means[old] + offset, variances[old]
+        means[old] -= offset
+    return GaussianMixtures.of(
+        log_weights, means, variances, mixtures.variance_floor, mixtures.occupancy
+    )

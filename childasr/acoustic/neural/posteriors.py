@@ -7,10 +7,9 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from childasr.acoustic.contract import Lengths, Scores
-from childasr.acoustic.neural.network import NetworkEmission
-from childasr.acoustic.neural.user_module import Blueprint, built
+from childasr.acoustic.neural.network import Blueprint, NetworkEmission, built
 from childasr.acoustic.neural.weights import Weights, stored_weights
-from childasr.acoustic.states.priors import log_priors
+from childasr.acoustic.states.tying import log_priors
 from childasr.runtime.precision import at_least_float32
 
 # The acoustic scale of a network. Gaussians count again what a frame shares with its neighbours,

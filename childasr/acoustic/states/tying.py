@@ -7,7 +7,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 import torch
-from jaxtyping import Int
+from jaxtyping import Float, Int
 from torch import Tensor
 
 from childasr.errors import SettingError
@@ -136,3 +136,8 @@ class Tying:
     @property
     def pause_states(self) -> Int[Tensor, " position"]:
         return self.table[PAUSE, PAUSE, PAUSE].long()
+
+
+def log_priors(occupancy: Float[Tensor, " state"]) -> Float[Tensor, " state"]:
+    """Each state's share of the training speech. One that was never seen counts as one frame."""
+    return occupancy.clamp(min=1).log().log_softmax(dim=0)

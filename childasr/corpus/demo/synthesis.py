@@ -1,16 +1,29 @@
-"""From gestures to samples: one tract response for each glottal pulse, plus shaped noise."""
+"""From gestures to samples: one tract response for each glottal pulse, plus shaped noise.
+
+The reference voice's vocal tract is a continuous-time frequency response.
+Digital resonators change shape near the Nyquist frequency, so scaling their frequencies is not a
+warp of the spectrum. This response can be read on any axis, which makes a warp exact.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Complex, Float, Int
 from scipy.fft import irfft, rfftfreq
+from scipy.ndimage import gaussian_filter1d
 
+from childasr.audio import Seconds
 from childasr.corpus.demo.phones import Gesture, Spectrum
-from childasr.corpus.demo.tracks import Tracks, draw_tracks
-from childasr.corpus.demo.tract import response
 from childasr.corpus.demo.voice import Voice
+
+# Standard deviations of the smoothing windows at tempo 1.
+_GLIDE: Seconds = 0.018
+_ONSET: Seconds = 0.003
+_INTONATION: Seconds = 0.05
+
+_DECLINATION = 0.2
 
 SAMPLE_RATE = 16000
 
@@ -24,6 +37,57 @@ _SHIMMER = 0.03
 _VOWEL_DB = -30.0
 _INAUDIBLE = 1e-3
 _REFERENCE_HZ = np.linspace(0, 32000, 641)
+
+_BANDWIDTHS_HZ = (80.0, 110.0, 160.0)
+_TUBE_HZ = 540.0
+"""The first resonance of the neutral tract; the others are its odd multiples."""
+_HIGHER_FORMANTS = 100
+_GLOTTAL_CORNER_HZ = 250.0
+_TABLE_STEP_HZ = 4.0
+_TABLE_TOP_HZ = 16000.0
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Levels are amplitudes relative to a vowel's; formants are on the reference axis."""
+
+    gesture: Int[np.ndarray, " frame"]
+    """The gesture in force, counted through the utterance."""
+    formants_hz: Float[np.ndarray, "frame formant"]
+    damping: Float[np.ndarray, " frame"]
+    pitch_hz: Float[np.ndarray, " frame"]
+    voicing: Float[np.ndarray, " frame"]
+    aspiration: Float[np.ndarray, " frame"]
+    frication: Float[np.ndarray, " frame"]
+
+
+def draw_tracks(gestures: Sequence[Gesture], voice: Voice, frame_period: Seconds) -> Tracks:
+    """Frame `i` is centred on `i * frame_period`, and the last lies beyond the utterance's end."""
+    ends = np.cumsum([gesture.duration for gesture in gestures])
+    times = np.arange(int(ends[-1] / frame_period) + 2) * frame_period
+    current = np.searchsorted(ends[:-1], times, side="right")
+
+    def smooth(targets: Sequence[object] | np.ndarray, width: Seconds) -> np.ndarray:
+        steps = np.asarray(targets, dtype=float)[current]
+        return gaussian_filter1d(steps, width / voice.tempo / frame_period, axis=0, mode="nearest")
+
+    formants = np.array([g.formants for g in gestures])
+    dominance = np.array([[g.dominance] for g in gestures])
+    levels_db = np.array([(g.voicing_db, g.aspiration_db, g.frication_db) for g in gestures])
+    levels = 10 ** ((levels_db + [[g.level_db] for g in gestures]) / 20)
+    voicing, aspiration = smooth(levels[:, :2], _ONSET).T
+    declination = 1 + _DECLINATION * (0.5 - times / ends[-1])
+    pitch_scale = smooth([g.pitch_scale for g in gestures], _INTONATION)
+    return Tracks(
+        gesture=current,
+        formants_hz=smooth(dominance * formants, _GLIDE) / smooth(dominance, _GLIDE),
+        damping=smooth([g.damping for g in gestures], _ONSET),
+        pitch_hz=voice.pitch_hz * declination * pitch_scale,
+        voicing=voicing,
+        aspiration=aspiration,
+        # Not smoothed: a burst is abrupt, and the level must keep step with the spectrum.
+        frication=levels[current, 2],
+    )
 
 
 def synthesise(
@@ -127,3 +191,33 @@ def _tabulate(spectrum: Spectrum) -> Float[np.ndarray, " frequency"]:
 def _tilt(hz: Float[np.ndarray, " bin"], voice: Voice) -> Float[np.ndarray, " bin"]:
     octaves = np.log2(np.maximum(hz, 100) / 1000)
     return (10 ** (voice.tilt_db_per_octave * octaves / 20)).astype(np.float32)
+
+
+def response(
+    hz: Float[np.ndarray, "frame bin"],
+    formants_hz: Float[np.ndarray, "frame formant"],
+    damping: Float[np.ndarray, " frame"],
+) -> Complex[np.ndarray, "frame bin"]:
+    """From the glottis to the microphone, minimum phase, at an arbitrary gain."""
+    fixed, formants = _fixed_response(), formants_hz.astype(np.float32).T[..., None]
+    poles, pole = np.ones(hz.shape, np.complex64), np.empty(hz.shape, np.complex64)
+    for formant, bandwidth in zip(formants, _BANDWIDTHS_HZ, strict=True):
+        pole.real = 1 - np.square(hz / formant)
+        pole.imag = hz * (bandwidth * damping[:, None].astype(np.float32) / formant**2)
+        poles *= pole
+    return fixed.take((hz / _TABLE_STEP_HZ + 0.5).astype(int), mode="clip") / poles
+
+
+@cache
+def _fixed_response() -> Complex[np.ndarray, " frequency"]:
+    """The glottal pulse, radiation from the lips, and the formants from the fourth up.
+
+    Formants far above the Nyquist frequency count too: their skirts hold up the top of the band.
+    """
+    hz = np.arange(0, _TABLE_TOP_HZ, _TABLE_STEP_HZ)
+    corner = 1j * hz / _GLOTTAL_CORNER_HZ
+    fixed = corner / (1 + corner) ** 2
+    for formant_hz in _TUBE_HZ * (7 + 2 * np.arange(_HIGHER_FORMANTS)):
+        bandwidth_hz = 0.07 * formant_hz
+        fixed /= 1 + (1j * hz * bandwidth_hz - hz**2) / formant_hz**2
+    return fixed.astype(np.complex64)

@@ -1,12 +1,12 @@
 """Plots of speaking rate: the errors that go with it, and what each method makes of it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from statistics import mean
 
 import numpy as np
 from scipy.stats import pearsonr
 
-from childasr.corpus.utterance import Utterance, by_speaker
+from childasr.corpus.utterance import Speech, by_speaker
 from childasr.experiment.choices import DURATION_FACTORS, FRAME_PERIODS
 from childasr.experiment.report.plot import Panel, Plot, Points, chart
 from childasr.experiment.scoring import LEAST_SPEAKERS, Outcome
@@ -19,7 +19,7 @@ _BINS = 6
 
 
 def rate_plots(
-    systems: Mapping[str, Built], utterances: Sequence[Utterance], rates: Mapping[str, float]
+    systems: Mapping[str, Built], utterances: Speech, rates: Mapping[str, float]
 ) -> Iterator[Plot]:
     """For the test utterances. Nothing, if no system changes the rate."""
     tested = {(n, o.task): o for n, b in systems.items() for o in b.outcomes if o.part == "test"}

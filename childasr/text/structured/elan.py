@@ -10,8 +10,8 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from childasr.audio import Seconds
 from childasr.errors import InputError
-from childasr.text.roles import ROLE
 from childasr.text.structured.stretch import Stretch, is_about_the_speech
+from childasr.text.wording import ROLE
 
 # Any XML, so that another kind is refused and not taken for prose.
 SIGN = (

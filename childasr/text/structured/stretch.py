@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 
 from childasr.audio import Seconds
 from childasr.errors import InputError
-from childasr.text.roles import ADULT, CHILD
 from childasr.text.tables import abridged
+from childasr.text.wording import ADULT, CHILD
 
 logger = logging.getLogger(__name__)
 

@@ -30,7 +30,7 @@ from childasr.training.data.batches import Batches
 from childasr.training.data.extraction import frontend_of, serving
 from childasr.training.engine.fitting import AdamModule
 from childasr.training.engine.sharing import map_shared
-from childasr.training.gaussian.expectation import emission_statistics
+from childasr.training.gaussian.baum_welch import emission_statistics
 from childasr.training.stage import ModelStage, Speech, Workspace, adaptable, require_no_transforms
 
 logger = logging.getLogger(__name__)
@@ -68,21 +68,16 @@ class Calibrate(ModelStage):
     """Give the model a calibration. Speech without ratings leaves it as it is."""
 
     folds: PositiveInt = 5
-    """Each speaker is measured by Gaussians estimated again without that share of the speakers."""
     units: PositiveInt = 96
     epochs: PositiveInt = 12
     learning_rate: PositiveFloat = 0.005
     weight_decay: NonNegativeFloat = 1.0
     seed: NonNegativeInt = 0
     natives: tuple[str, ...] = ()
-    """Corpora of a mixture that need no ratings, since their speakers read without fault."""
     planted_utterances: NonNegativeInt = 1000
-    """Misreadings are planted in the texts of about so many."""
     embedding: NonNegativeInt = 0
-    """So many principal components of an encoder's output join each phone's features."""
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     keep_scores: bool = False
-    """Learn only the detector of misreadings, for a model that has its scores already."""
 
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         require_no_transforms(self, workspace)

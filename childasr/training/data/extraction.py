@@ -12,7 +12,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.audio.sources import AudioFile
-from childasr.corpus.utterance import Utterance
+from childasr.corpus.utterance import Speech, Utterance
 from childasr.frontend import Frontend
 from childasr.model import Model
 from childasr.model.encoder import Encoder
@@ -85,9 +85,7 @@ class StoredFeatures:
         plain = replace(extractor, adapters=()) if isinstance(extractor, Encoder) else extractor
         self.shelf = content_digest([_unmapped(plain), self._half, code])[:24]
 
-    def of_utterances(
-        self, utterances: Sequence[Utterance], rate: int, device: Device = "cpu"
-    ) -> list[Rows]:
+    def of_utterances(self, utterances: Speech, rate: int, device: Device = "cpu") -> list[Rows]:
         digests = map_threads(lambda u: samples_of(self._store, u, rate)[1], utterances)
         return self.of_samples(
             digests, lambda n: utterances[n].audio.load(rate), device, utterances
@@ -98,7 +96,7 @@ class StoredFeatures:
         digests: Sequence[str],
         load: Callable[[int], Waveform],
         device: Device,
-        utterances: Sequence[Utterance] = (),
+        utterances: Speech = (),
     ) -> list[Rows]:
         """`load` is given a digest's number. The `utterances` may have front ends of their own."""
         wholes, keys, unmapped = [self._extractor] * len(digests), list(digests), cache(_unmapped)

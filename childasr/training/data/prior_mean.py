@@ -1,12 +1,11 @@
 """Measuring the average spectrum of speech, from which a front end's mean starts."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import torch
 
-from childasr.corpus.utterance import Utterance
+from childasr.corpus.utterance import Speech
 from childasr.errors import InputError
 from childasr.frontend import Frontend
 
@@ -14,7 +13,7 @@ _UTTERANCES = 200
 
 
 @torch.no_grad()
-def with_prior_mean(frontend: Frontend, utterances: Sequence[Utterance]) -> Frontend:
+def with_prior_mean(frontend: Frontend, utterances: Speech) -> Frontend:
     """A front end that wants no prior mean, or has one, is returned as it is."""
     if not frontend.prior_seconds or frontend.prior_mean:
         return frontend

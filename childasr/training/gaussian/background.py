@@ -8,8 +8,7 @@ from pydantic import PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
-from childasr.acoustic.gaussian.mixing_up import mix_up
-from childasr.acoustic.gaussian.mixtures import GaussianMixtures, moments
+from childasr.acoustic.gaussian.mixtures import GaussianMixtures, mix_up, moments
 from childasr.model import Model
 from childasr.training.data.batches import Batches
 from childasr.training.engine.fitting import Iterations, Sums
@@ -25,9 +24,7 @@ class TrainBackground(ModelStage):
 
     components: PositiveInt = 128
     iterations: PositiveInt = 5
-    """At each size."""
     frames: PositiveInt = 100_000
-    """About this many, evenly spread over the speech, are used."""
 
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         batches = Batches(model, speech, workspace)

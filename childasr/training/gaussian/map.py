@@ -11,7 +11,7 @@ from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.training.data.batches import Batches
 from childasr.training.engine.fitting import Sums
-from childasr.training.gaussian.expectation import reestimate
+from childasr.training.gaussian.baum_welch import reestimate
 from childasr.training.stage import ModelStage, Speech, Workspace, adaptable
 
 
@@ -20,7 +20,6 @@ class Map(ModelStage):
     """Move each mean, variance, weight and transition as far as its own frames warrant."""
 
     prior_frames: PositiveFloat = 10.0
-    """A Gaussian with so many new frames moves halfway."""
     iterations: PositiveInt = 3
 
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:

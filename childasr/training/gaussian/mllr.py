@@ -11,7 +11,7 @@ from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.training.data.batches import Batches
 from childasr.training.engine.fitting import Sums
-from childasr.training.gaussian.expectation import reestimate
+from childasr.training.gaussian.baum_welch import reestimate
 from childasr.training.stage import ModelStage, Speech, Workspace, adaptable
 
 
@@ -22,7 +22,6 @@ class Mllr(ModelStage):
     classes: PositiveInt = 32
     least_frames: PositiveFloat = 1500.0
     prior_frames: PositiveFloat = 500.0
-    """Holds each class near the map of the class that it was split from."""
     iterations: PositiveInt = 3
 
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:

@@ -26,7 +26,6 @@ class Mmi(ModelStage):
     acoustic_scale: PositiveFloat = 0.2
     """Below 1, more competing paths come near the transcript, so more is learnt from each frame."""
     smoothing_frames: PositiveFloat = 50.0
-    """Each Gaussian is drawn to its maximum-likelihood estimate by so many frames."""
     damping: PositiveFloat = 2.0
     """Each Gaussian is held where it is by so many times its frames in the denominator."""
 

@@ -29,7 +29,6 @@ class LearnProjection(ModelStage):
     features: NonNegativeInt = 32
     """At most as many as the front end has. With 0 the stage does nothing."""
     variance_floor: PositiveFloat = 0.4
-    """From here on, as a share of the states' average variance."""
 
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         if self.features == 0:

@@ -8,7 +8,7 @@ from pydantic import PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
-from childasr.acoustic.gaussian.interpolated import Interpolated
+from childasr.acoustic.gaussian.interpolation import Interpolated
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.model import Model
 from childasr.training.data.batches import Batches, FeatureBatch
@@ -28,9 +28,7 @@ class InterpolateMixtures(ModelStage):
 
     partners: PositiveInt = 4
     ascents: tuple[Ascent, ...] = (Ascent(),)
-    """They learn the weights, one after another."""
     components: PositiveInt = 24
-    """Each state keeps so many of its own and its partners' Gaussians: the heaviest."""
 
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         model = model.to("cpu")

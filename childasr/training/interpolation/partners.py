@@ -8,21 +8,20 @@ from jaxtyping import Float, Int
 from torch import Tensor
 
 from childasr.acoustic.emission import as_semi_continuous
-from childasr.acoustic.gaussian.codebook import merge_codebooks
 from childasr.acoustic.gaussian.interpolation import (
     NO_PARTNER,
     Interpolation,
     choose_partners,
     pair_gains,
 )
-from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
+from childasr.acoustic.gaussian.semi_continuous import SemiContinuous, merge_codebooks
 from childasr.acoustic.states.polyphones import states_of
 from childasr.errors import SettingError, require_positive
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
 from childasr.recognizer.file import content_digest
 from childasr.training.data.batches import Batches
-from childasr.training.gaussian.expectation import emission_statistics
+from childasr.training.gaussian.baum_welch import emission_statistics
 from childasr.training.interpolation.weights import Ascent, MixedCodewords
 from childasr.training.stage import ModelStage, Record, Speech, Workspace
 

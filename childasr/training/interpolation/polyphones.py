@@ -8,8 +8,7 @@ import torch
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian, as_mixtures
-from childasr.acoustic.gaussian.codebook import codebook_from
-from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
+from childasr.acoustic.gaussian.semi_continuous import SemiContinuous, codebook_from
 from childasr.acoustic.states.polyphones import grow_polyphones, parent_states
 from childasr.errors import SettingError, require_positive
 from childasr.hmm.transitions import Transitions

@@ -8,8 +8,7 @@ from jaxtyping import Float
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from childasr.acoustic.gaussian.interpolated import Interpolated
-from childasr.acoustic.gaussian.interpolation import Interpolation
+from childasr.acoustic.gaussian.interpolation import Interpolated, Interpolation
 from childasr.acoustic.gaussian.semi_continuous import SemiContinuous
 from childasr.hmm.inference import forward_backward
 from childasr.model import Model

@@ -12,8 +12,8 @@ from childasr.acoustic.contract import Scores
 from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.convolutions import Convolutions
 from childasr.acoustic.neural.hub import SAMPLE_RATE
+from childasr.acoustic.neural.network import is_users
 from childasr.acoustic.neural.posteriors import Neural
-from childasr.acoustic.neural.user_module import is_users
 from childasr.acoustic.states.tying import MOST_STATES, Tying
 from childasr.errors import SettingError
 from childasr.frontend import Frontend, SplineWarp
@@ -23,14 +23,14 @@ from childasr.model.encoder import Encoder
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.recognizer.parts import allow
+from childasr.training.data.batcher import trainable
 from childasr.training.data.extraction import StoredFeatures
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.data.frame_labels import UNKNOWN, FrameLabels
 from childasr.training.data.prior_mean import with_prior_mean
-from childasr.training.data.usable import trainable
 from childasr.training.neural.batches import NetworkBatches, Shard
+from childasr.training.neural.descent import HmmDescent
 from childasr.training.neural.schedule import Schedule
-from childasr.training.neural.through_hmm import HmmDescent
 from childasr.training.stage import LIKELIHOOD, Speech, Workspace, require_model_frontend
 
 logger = logging.getLogger(__name__)
@@ -88,16 +88,13 @@ class TrainNetwork:
     schedule: Schedule = field(default_factory=Schedule)
     frontend: Frontend = field(default_factory=lambda: Frontend(filters=40, cepstra=0, deltas=0))
     knots: int = 0
-    """Above 0, a warp curve with so many is learnt together with the network."""
     encoder: Encoder | None = None
     """Takes the place of the front end and the curve."""
     stride: PositiveInt = 2
-    """The network scores one frame for so many of its inputs."""
     states_per_phone: int = 2
     states: Annotated[int, Field(ge=0, le=MOST_STATES)] = 0
     """At most so many tied triphone states. There are never fewer than monophones have."""
     padded_recordings: NonNegativeInt = 0
-    """Whisper's padding is measured on so many recordings, and stored. With 0 it runs unpadded."""
     cross_entropy: bool = False
     """Learn the aligned state at each frame, in place of a sum over the alignments near it."""
 

@@ -13,7 +13,7 @@ from childasr.acoustic.emission import as_gaussian, as_neural
 from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.model import Model
-from childasr.model.partner import Partner
+from childasr.model.scorer import Partner
 from childasr.training.stage import ModelStage, Speech, Workspace
 
 
@@ -22,7 +22,6 @@ class AddPartner(ModelStage):
     """It learns nothing from the speech: the two models' states are matched by their contexts."""
 
     weight: Annotated[float, Field(gt=0, lt=1)] = 0.2
-    """Of the Gaussians' log scores. The network's have the rest."""
 
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         other = workspace.partner

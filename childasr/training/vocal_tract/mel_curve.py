@@ -15,7 +15,7 @@ from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
 from childasr.frontend import FactorGrid, LinearWarp, Spectra, SplineWarp
-from childasr.frontend.compression import Compression
+from childasr.frontend.cepstra import Compression
 from childasr.frontend.jacobian import log_jacobian
 from childasr.hmm import Graph
 from childasr.model import Model
