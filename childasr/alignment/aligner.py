@@ -80,12 +80,8 @@ def follow_text(
     attempts, ends = list[Attempt](), [*(window.word for window in windows[1:]), len(words)]
     for (first, *times), end in zip(windows, ends, strict=True):
         frames = recording.frames_between(*times)
-        attempts += (
-            attempt.shifted(frames.start, first)
-            for attempt in _follow_whole(
-                recording.model, *recording.excerpt(frames), words[first:end], costs
-            )
-        )
+        found = _follow_whole(recording.model, *recording.excerpt(frames), words[first:end], costs)
+        attempts += (attempt.shifted(frames.start, first) for attempt in found)
     return attempts
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.alignment.following import ReadingSearch, longest_rise
+from childasr.alignment.following import FAIR_FIT, Attempt, ReadingSearch, longest_rise
 from childasr.alignment.graph import FORCED
 from childasr.alignment.recording import weigh_scores
 from childasr.language.lexicon import Lexicon
@@ -27,8 +27,6 @@ from childasr.search.grammar import Grammar
 from childasr.search.transcript import Variants, sounded
 
 _RUN = 4
-# Words whose mean fit per frame is below this are misrecognised, and make no anchor.
-_LEAST_FIT = -2.0
 # In frames: stretches are at least about this long, where there is a choice.
 _STRETCH = 1000
 # If the text repeats a run of words, so many of its places are tried on each side of the likeliest.
@@ -38,13 +36,6 @@ _PLACES = 32
 class Cut(NamedTuple):
     frame: int
     word: int
-
-
-class _RecognisedWord(NamedTuple):
-    name: str
-    start: int
-    end: int
-    fit: float
 
 
 def find_cuts(
@@ -70,9 +61,9 @@ def find_cuts(
         places[tuple(names[place : place + _RUN])].append(place)
     matches = []
     for first in range(len(recognised) - _RUN + 1):
-        run = recognised[first : first + _RUN]
-        candidates = places.get(tuple(word.name for word in run), [])
-        if sum(word.fit for word in run) > _LEAST_FIT * _RUN:
+        heard, run = zip(*recognised[first : first + _RUN], strict=True)
+        candidates = places.get(heard, [])
+        if sum(word.fit for word in run) > FAIR_FIT * _RUN:
             likeliest = bisect.bisect(candidates, first * len(names) / len(recognised))
             middle = (run[_RUN // 2 - 1].end + run[_RUN // 2].start) // 2
             # In falling order, so that a rising chain takes only one of them.
@@ -87,13 +78,10 @@ def find_cuts(
     return [*cuts, end]
 
 
-def _recognise(model: Model, features: Tensor, piece: slice) -> list[_RecognisedWord]:
+def _recognise(model: Model, features: Tensor, piece: slice) -> list[tuple[str, Attempt]]:
     scores = model.acoustic_scores(features[piece])
     if not (names := model.decode_scores([scores])[0].words):
         return []
     search = ReadingSearch(model, model.variants(names), FORCED)
     attempts = search.attempts(weigh_scores(model, scores, search.states), piece.start)
-    return [
-        _RecognisedWord(names[attempt.word], attempt.start, attempt.end, attempt.fit)
-        for attempt in attempts or ()
-    ]
+    return [(names[attempt.word], attempt) for attempt in attempts or ()]

@@ -7,7 +7,7 @@ from statistics import fmean, median
 
 import numpy as np
 
-from childasr.alignment.following import Attempt, final_attempts, follow
+from childasr.alignment.following import FAIR_FIT, Attempt, final_attempts, follow
 from childasr.alignment.graph import ANYHOW, OTHER_SPEECH
 from childasr.alignment.recording import FramedRecording
 from childasr.audio import Seconds
@@ -19,8 +19,8 @@ _PHRASE_PAUSE: Seconds = 0.3
 _LEAP, _FIRM_RUN = 15, 6
 # A phrase is another's if three quarters of it lie below this share of the reader's median pitch.
 _LOWER_VOICE, LEAST_VOICED_HOPS = 0.68, 12
-# A word whose phones fit worse than this, on average, may be there by chance.
-_FAIR_FIT, _WORSE_THAN_USUAL = -2.0, 4.0
+# A last phrase that fits so much worse than the others may be talk.
+_WORSE_THAN_USUAL = 4.0
 # The weights of the evidence for a match were fitted on dev, for the shipped models together.
 _WEIGHTS, _BIAS, _ENOUGH_PHONES = (3.1, 6.6, 2.0, -2.9, 2.1), -2.2, 30
 # In a text of so few words, one that is misread is no sign of another text.
@@ -64,9 +64,8 @@ def with_broken_words_whole(
         if 2 * len(attempt.sounds) >= max(min(map(len, words[word])), 3):
             end = min([attempt.end + attempt.frames, *(a.start for a in attempts[place + 1 :][:1])])
             frames = recording.features[attempt.start : end]
-            if forced := follow(
-                recording.model, frames, [words[word]], ANYHOW, attempt.start, word
-            ):
+            forced = follow(recording.model, frames, [words[word]], ANYHOW, attempt.start, word)
+            if forced:
                 whole[place] = forced[0]
                 finished.add(word)
     return whole
@@ -82,8 +81,8 @@ def without_closing_talk(
     if not readings:
         return list(attempts)
     # Talk seldom ends just where the text does. Elsewhere, the last phrase must fit as others do.
-    fits = [_fit(phrases[number]) for number in readings]
-    least = min(_FAIR_FIT, median(fits) - _WORSE_THAN_USUAL)
+    fits = [fmean(s.fit for a in phrases[n] if a.finished for s in a.sounds) for n in readings]
+    least = min(FAIR_FIT, median(fits) - _WORSE_THAN_USUAL)
     while fits.pop() < least and all(a.word != words - 1 for a in phrases[readings[-1]]):
         readings.pop()
     kept = list(itertools.chain(*phrases[: readings[-1] + 1]))
@@ -133,19 +132,12 @@ def _phrases(recording: FramedRecording, attempts: Sequence[Attempt]) -> list[li
 def _is_mostly_text(phrase: Sequence[Attempt]) -> bool:
     """Or firmly text for a while, before talk that follows with no pause."""
     words = [attempt for attempt in phrase if attempt.finished]
-    frames = sum(a.frames for a in words if a.fit > _FAIR_FIT or a is phrase[0])
-    return 2 * frames >= sum(attempt.frames for attempt in phrase) or _is_firm(words)
-
-
-def _fit(phrase: Sequence[Attempt]) -> float:
-    return fmean(sound.fit for attempt in phrase if attempt.finished for sound in attempt.sounds)
-
-
-def _is_firm(words: Sequence[Attempt]) -> bool:
-    return any(
+    frames = sum(a.frames for a in words if a.fit > FAIR_FIT or a is phrase[0])
+    is_firm = any(
         b.word == a.word + 1 == c.word - 1 and a.end == b.start and b.end == c.start
         for a, b, c in zip(words, words[1:], words[2:], strict=False)
     )
+    return is_firm or 2 * frames >= sum(attempt.frames for attempt in phrase)
 
 
 def _as_other_speech(phrase: Sequence[Attempt]) -> Attempt:

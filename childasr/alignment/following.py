@@ -16,6 +16,8 @@ from childasr.model.model import Model
 from childasr.search.phone_graph import NO_WORD
 from childasr.search.transcript import Variants
 
+FAIR_FIT = -2.0
+"""A word whose phones fit worse than this, on average, may be there by chance."""
 # The search holds a number for each frame and state, so this is half a gigabyte.
 _MOST_CELLS = 60_000_000
 # With its contexts and its gap, a phone of the text has about so many times its own states.

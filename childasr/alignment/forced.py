@@ -73,10 +73,8 @@ def align_recording(
 
 def _followed(recording: FramedRecording, reference: Reference) -> tuple[Followed, float]:
     attempts = follow_text(recording, reference.variants, ALIGNING, reference.windows)
-    followed = Followed(
-        recording, reference, without_closing_talk(recording, attempts, len(reference.variants))
-    )
-    return followed, match_log_odds(attempts, reference.variants)
+    kept = without_closing_talk(recording, attempts, len(reference.variants))
+    return Followed(recording, reference, kept), match_log_odds(attempts, reference.variants)
 
 
 def _only(recording: FramedRecording, reference: Reference, words: list[int]) -> Followed | None:

@@ -99,9 +99,8 @@ def compile_reading(
         word_ends.append(add_word(slots, before, word, said, tying))
         word_slots = range(begun, len(slots))
         firsts |= {slot for slot in word_slots if slot == begun or slot - 1 in word_ends[-1]}
-        entries[2 * word] |= _costing(
-            [s for s in word_slots if s not in word_ends[-1]], costs.false_start
-        )
+        unfinished = [slot for slot in word_slots if slot not in word_ends[-1]]
+        entries[2 * word] |= _costing(unfinished, costs.false_start)
     for slot in firsts:
         again = _costing([*word_ends[slots[slot].word + 1]], costs.repeat)
         slots[slot] = slots[slot]._replace(after={**slots[slot].after, **again})

@@ -53,23 +53,19 @@ class FramedRecording:
         return weigh(self.model, self.features[frames], torch.arange(self.model.tying.states)).fits
 
     def frames_between(self, start: Seconds, end: Seconds) -> slice:
-        return slice(
-            *(bisect.bisect_left(self.times, t, hi=len(self.features)) for t in (start, end))
-        )
+        frames = (bisect.bisect_left(self.times, t, hi=len(self.features)) for t in (start, end))
+        return slice(*frames)
 
     def excerpt(self, frames: slice) -> tuple[Float[Tensor, "frame feature"], list[slice]]:
         """Its features, and its pieces as frames of those."""
-        inner = [
-            p.start - frames.start for p in self.pieces if frames.start < p.start < frames.stop
-        ]
-        bounds = itertools.pairwise([0, *inner, frames.stop - frames.start])
+        inner = [p.start for p in self.pieces if frames.start < p.start < frames.stop]
+        bounds = itertools.pairwise(n - frames.start for n in (frames.start, *inner, frames.stop))
         return self.features[frames], [slice(*pair) for pair in bounds]
 
     def pitches(self, start: int, end: int) -> Float[np.ndarray, " voiced"]:
         """In hertz, where the speech between two frames is voiced."""
-        track = self._pitch[
-            round(self.times[start] / PITCH_HOP) : round(self.times[end] / PITCH_HOP)
-        ]
+        first, last = (round(self.times[frame] / PITCH_HOP) for frame in (start, end))
+        track = self._pitch[first:last]
         return track[track > 0]
 
     @cached_property
@@ -87,10 +83,7 @@ def frame_recording(
 
     @torch.no_grad()
     def framed(piece: Piece) -> tuple[Tensor, Tensor]:
-        (encoded, frames, _), stride = (
-            model.scorer.analyse([piece.waveform])[0],
-            model.emission.stride,
-        )
+        encoded, frames, _ = model.scorer.analyse([piece.waveform])[0]
         if not keep_encoded:
             encoded = model.calibration.embed(encoded) if model.calibration else encoded[:, :0]
         # A network may score a last frame for which it has only some of the features.
@@ -98,7 +91,7 @@ def frame_recording(
         by_frame = encoded[rows].unflatten(0, (len(frames), stride))
         return frames, by_frame.float().mean(dim=1).cpu()
 
-    rate = model.frontend.sample_rate
+    rate, stride = model.frontend.sample_rate, model.emission.stride
     duration = len(waveform) / rate
     # A frame-period schedule counts from the start of the recording, so it must stay whole.
     pieces = [Piece(waveform, 0.0, duration)]

@@ -44,9 +44,8 @@ class Reference:
 
     @classmethod
     def likeliest(cls, written: Sequence[Written]) -> Self:
-        return cls(
-            written, [None if w.aside and not w.aside.is_likely_said else 0 for w in written]
-        )
+        choices = [None if w.aside and not w.aside.is_likely_said else 0 for w in written]
+        return cls(written, choices)
 
     @classmethod
     def of_words(cls, words: Sequence[str], variants: Sequence[Variants]) -> Self:
@@ -88,9 +87,6 @@ class Reference:
     @cached_property
     def windows(self) -> list[Window]:
         return windows_of([self.said[token][0] for token in self.tokens])
-
-    def untimed(self) -> Self:
-        return type(self)([token._replace(times=None) for token in self.written], self.choices)
 
 
 def windows_of(words: Sequence[Written]) -> list[Window]:

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from childasr.alignment.aligner import follow_text
-from childasr.alignment.following import Attempt, final_attempts
+from childasr.alignment.following import FAIR_FIT, Attempt, final_attempts
 from childasr.alignment.graph import Costs
 from childasr.alignment.recording import FramedRecording
 from childasr.alignment.reference import Reference, Written, windows_of
@@ -23,8 +23,6 @@ logger = logging.getLogger(__name__)
 _MOST_PRONUNCIATIONS = 4
 # In nats: for each word of an aside that is probably not said, and for a form other than the first.
 _UNLIKELY_ASIDE, _OTHER_FORM = 12.0, 2.0
-# A word that fits worse than this may be there by chance.
-_FAIR_FIT = -2.0
 # A transcript's times are doubted if they leave this share of the words unfound, and are dropped
 # if so many more are found without them.
 _DOUBTFUL_SHARE = 0.25
@@ -43,7 +41,7 @@ def chosen(recording: FramedRecording, reference: Reference, costs: Costs) -> Re
             logger.warning(
                 f"{recording.name}: its transcript's times do not fit it, so they were not used."
             )
-            reference, read = reference.untimed(), anywhere
+            written, read = [token._replace(times=None) for token in written], anywhere
 
     names, asides = recording.model.tying.phones, _asides_said(written, read)
     choices = [
@@ -52,7 +50,7 @@ def chosen(recording: FramedRecording, reference: Reference, costs: Costs) -> Re
         else form_of(token, tuple(names[p] for p in read[n].phones) if n in read else ())
         for n, token in enumerate(written)
     ]
-    return Reference(reference.written, choices) if set(choices) != {None} else reference
+    return Reference(written, choices if set(choices) != {None} else reference.choices)
 
 
 def all_pronunciations(token: Written) -> Variants:
@@ -92,12 +90,11 @@ def _asides_said(written: Sequence[Written], read: Mapping[int, Attempt]) -> set
         if token.aside and number > last and has_stopped:
             found[token.aside].append(token.aside.is_likely_said)
         elif token.aside:
-            is_fair = number in read and (
-                token.aside.is_likely_said or read[number].fit > _FAIR_FIT
-            )
+            is_likely = token.aside.is_likely_said
+            is_fair = number in read and (is_likely or read[number].fit > FAIR_FIT)
             found[token.aside].append(is_fair)
     return {aside for aside, words in found.items() if 2 * sum(words) >= len(words)}
 
 
 def _fitting(read: Mapping[int, Attempt]) -> int:
-    return sum(attempt.fit > _FAIR_FIT for attempt in read.values())
+    return sum(attempt.fit > FAIR_FIT for attempt in read.values())

@@ -32,9 +32,8 @@ class Vocabulary:
         With `phonics`, a lone letter may be its sound, and a rare word is read by the rules alone.
         """
         self.added = _entries(model, Path(lexicon)) if lexicon else {}
-        self.lexicon = (
-            Lexicon({**model.lexicon.entries, **self.added}) if lexicon else model.lexicon
-        )
+        known = model.lexicon
+        self.lexicon = Lexicon({**known.entries, **self.added}) if lexicon else known
         self._language = model.language
         self.speller = Speller(self.lexicon, self._language)
         if phonics and not self.speller.sayable(self._language.letter_sounds("a")):
@@ -95,10 +94,8 @@ class Vocabulary:
         return self.speller.sayable(self._language.g2p_rules(word.lower()))
 
     def _warn_of_guesses(self, words: Iterable[str], place: str) -> None:
-        unknown = [
-            w for w in dict.fromkeys(words) if not (w in self.lexicon or self._by_the_rules(w))
-        ]
-        if unknown:
+        lacking = (word for word in dict.fromkeys(words) if word not in self.lexicon)
+        if unknown := [word for word in lacking if not self._by_the_rules(word)]:
             guesses = (f"{w[:100]}{{{' '.join(self.speller.g2p(w))}}}" for w in unknown)
             logger.warning(
                 f"{place}: the lexicon lacks these words, so their phones were guessed: "

@@ -76,9 +76,7 @@ def joined(reference: Reference, token: int, parts: Sequence[Sequence[Phone]]) -
 def _confident(followed: Followed, word: int) -> list[Phone]:
     if word not in followed.read:
         return followed.phones(word)
-    return [
-        replace(
-            phone, confidence=round(min(exp(_CONFIDENCE_POWER * s.log_posteriors[s.phone]), 1.0), 3)
-        )
-        for phone, s in zip(followed.phones(word), followed.read[word].sounds, strict=True)
-    ]
+    sounds = followed.read[word].sounds
+    sure = (min(exp(_CONFIDENCE_POWER * s.log_posteriors[s.phone]), 1.0) for s in sounds)
+    pairs = zip(followed.phones(word), sure, strict=True)
+    return [replace(phone, confidence=round(confidence, 3)) for phone, confidence in pairs]

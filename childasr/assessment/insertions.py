@@ -42,11 +42,8 @@ def insertions_of(
         put_right = is_wrong and meant in correct and read[meant].start > attempt.start
         # The part of a wrong try that is least like the word passes for other speech.
         before = insertions[-1] if insertions and put_right else None
-        if (
-            before
-            and (before.kind, before.end) == ("other", start)
-            and end - before.start <= _LONGEST_WORD
-        ):
+        follows_other = before and (before.kind, before.end) == ("other", start)
+        if follows_other and end - insertions[-1].start <= _LONGEST_WORD:
             start = insertions.pop().start
         insertions.append(Insertion(kind, text, start, end, self_correction=put_right))
     return insertions

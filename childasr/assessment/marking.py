@@ -63,9 +63,8 @@ class Rules:
     def __post_init__(self) -> None:
         if self.strictness not in STANDARDS:
             raise SettingError(f"strictness is {self.strictness!r}. Use {', '.join(STANDARDS)}.")
-        if self.seconds is not None and not (
-            isinstance(self.seconds, Real) and isfinite(self.seconds) and self.seconds > 0
-        ):
+        is_number = isinstance(self.seconds, Real) and isfinite(self.seconds)
+        if self.seconds is not None and not (is_number and self.seconds > 0):
             raise SettingError(f"seconds is {self.seconds!r}. Make it above 0, such as 60.")
 
 
@@ -95,13 +94,10 @@ def assessed(whole: Followed, misreadings: Misreadings, rules: Rules) -> Assessm
         for (word, attempt), by_phone, score in scored
     }
     reached = followed.tokens_reached + _tried_one_more(followed)
-    words = [
-        replace(
-            _word(reference, token, [parts.get(w) or _unread(followed, w) for w in spoken]),
-            reached=token < reached,
-        )
-        for token, spoken in enumerate(reference.spoken_words)
-    ]
+    words = []
+    for token, spoken in enumerate(reference.spoken_words):
+        of_token = [parts.get(word) or _unread(followed, word) for word in spoken]
+        words.append(replace(_word(reference, token, of_token), reached=token < reached))
 
     spans = [followed.span(attempt) for attempt in read.values()]
     start, end = (spans[0][0], spans[-1][1]) if spans else (0.0, 0.0)
@@ -170,12 +166,10 @@ def _part(
     said = verdict.said if STANDARDS["strict"].is_misread(verdict) else expected
     highest = _HIGHEST_MISREAD if STANDARDS["normal"].is_misread(verdict) else inf
     in_place = [heard or None for phone, heard in align_words(expected, said) if phone]
-    marked = [
-        replace(
-            phone, said=heard, score=_per_cent(own if heard == phone.phone else min(own, highest))
-        )
-        for phone, own, heard in zip(phones, phone_scores, in_place, strict=True)
-    ]
+    marked = []
+    for phone, own, heard in zip(phones, phone_scores, in_place, strict=True):
+        capped = own if heard == phone.phone else min(own, highest)
+        marked.append(replace(phone, said=heard, score=_per_cent(capped)))
     spelling = None if said == expected else verdict.spelling
     return _Part(marked, min(score, highest), is_correct, is_misread, said, spelling)
 
@@ -209,9 +203,8 @@ def _tried_one_more(followed: Followed) -> bool:
     if not rest or rest[0].word != OTHER_SPEECH:
         return False
     start, end = followed.span(rest[0])
-    return (
-        start - followed.span(last)[1] <= _NEXT_WORD_WITHIN and 0.15 <= end - start <= _LONGEST_WORD
-    )
+    is_soon = start - followed.span(last)[1] <= _NEXT_WORD_WITHIN
+    return is_soon and 0.15 <= end - start <= _LONGEST_WORD
 
 
 def _per_cent(share: float) -> float:

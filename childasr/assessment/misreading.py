@@ -130,10 +130,8 @@ class Misreadings:
         slowness, is_word = seconds / length / 0.1, np.isfinite(priors)
         vowel_expected, vowel_said = self._vowels[expected], self._vowels[said]
         of_rivals = [
-            *map(
-                _compressed, (ratios[best], ratios[best] - ratios.max(), ranks[best] - ranks.max())
-            ),
-            _compressed(ratios[best] / slowness),
+            *map(_compressed, (ratios[best], ratios[best] - ratios.max())),
+            *map(_compressed, (ranks[best] - ranks.max(), ratios[best] / slowness)),
             *(is_word, np.where(is_word, priors - ANY_WORD, 0) / 3),
             *((place >= 0) & (expected == PAUSE), (place >= 0) & (said == PAUSE), place < 0),
             *(place == 0, place + (expected != PAUSE) == length),
@@ -185,14 +183,9 @@ class Misreadings:
         own, edits = [*map(self.numbered, word)], single_edits(phones, len(self._names))
         endings = filter(self._can_say, self._words.other_endings(self._named(phones)))
         others = [o for o in dict.fromkeys([*edits, *map(self.numbered, endings)]) if o not in own]
-        return Candidates(
-            others,
-            np.array([edits.get(other, _OTHER_ENDING) for other in others], np.int16).reshape(
-                -1, 3
-            ),
-            np.array([self._words.log_probability(self._named(o)) for o in others], np.float32),
-            padded([*own, *others]),
-        )
+        kinds = np.array([edits.get(other, _OTHER_ENDING) for other in others], np.int16)
+        priors = np.array([self._words.log_probability(self._named(o)) for o in others], np.float32)
+        return Candidates(others, kinds.reshape(-1, 3), priors, padded([*own, *others]))
 
     @cached_property
     def _words(self) -> NearWords:

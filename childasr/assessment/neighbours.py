@@ -39,21 +39,18 @@ def single_edits(phones: Phones, count: int) -> dict[Phones, Edit]:
     """Every other sequence that is one edit away, among `count` phones with the pause."""
     edits = {}
     for place, expected in enumerate([*phones, PAUSE]):
-        head = phones[:place]
+        head, tail = phones[:place], phones[place + 1 :]
         for said in range(1, count):
             edits[*head, said, *phones[place:]] = Edit(place, PAUSE, said)
         for said in range(count) if expected != PAUSE else ():
-            edits[*head, *[said] * (said != PAUSE), *phones[place + 1 :]] = Edit(
-                place, expected, said
-            )
+            edits[*head, *[said] * (said != PAUSE), *tail] = Edit(place, expected, said)
     return {other: edit for other, edit in edits.items() if other and other != phones}
 
 
 def padded(candidates: Sequence[Phones]) -> Int[np.ndarray, "candidate place"]:
     width = max(map(len, candidates))
-    return np.array(
-        [(*phones, *[PAUSE] * (width - len(phones))) for phones in candidates], np.int16
-    )
+    rows = [(*phones, *[PAUSE] * (width - len(phones))) for phones in candidates]
+    return np.array(rows, np.int16)
 
 
 @torch.no_grad()

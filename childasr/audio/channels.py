@@ -1,6 +1,5 @@
 """Whether channels hold one sound or different people, and mixing those that hold one."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,28 +21,23 @@ _ALONE_SHARE, _ALONE_SECONDS, _ALONE = 0.1, 0.3, 10.0
 _ABOVE_LEAK = 6.0
 
 
-@dataclass(frozen=True, eq=False)
 class ChannelLevels:
     """Of each channel, in decibels."""
 
-    by_hop: Float[np.ndarray, "hop channel"]
-    peaks: Float[np.ndarray, " channel"]
-
-    @classmethod
-    def of(cls, channels: Channels, rate: int) -> "ChannelLevels":
+    def __init__(self, channels: Channels, rate: int) -> None:
         hop = min(round(_HOP * rate), len(channels))
         hops = channels[: len(channels) // hop * hop].reshape(-1, hop, channels.shape[1])
         blocks = np.array_split(hops, len(hops) // _HOPS_TOGETHER + 1)
         levels = 10 * np.log10(np.concatenate([block.var(axis=1) for block in blocks]) + 1e-12)
         # The loudest quarter of a second, which a click is too short for.
-        return cls(levels, np.sort(levels, axis=0)[-min(len(levels), 5)])
+        self._peaks = np.sort(levels, axis=0)[-min(len(levels), 5)]
+        self._quiet, self._below_peaks = np.quantile(levels, 0.05, axis=0), levels - self._peaks
 
     def different_voices(self) -> list[int]:
         """One channel for each person, from 0; none if there are fewer than two."""
-        quiet = np.quantile(self.by_hop, 0.05, axis=0)
-        spoken = self.peaks > np.maximum(quiet + _LEAST_CONTRAST, self.peaks.max() - _FAINTEST)
+        least = np.maximum(self._quiet + _LEAST_CONTRAST, self._peaks.max() - _FAINTEST)
         voices: list[int] = []
-        for channel in np.flatnonzero(spoken).tolist():
+        for channel in np.flatnonzero(self._peaks > least).tolist():
             if all(self._is_alone(channel, n) or self._is_alone(n, channel) for n in voices):
                 voices.append(channel)
         return voices if voices[1:] else []
@@ -56,10 +50,6 @@ class ChannelLevels:
         louder = np.flatnonzero(span > span[channel] + _ABOVE_LEAK)
         leaks = self._leaks[louder, channel]
         return bool(np.any(span[channel] - span[louder] < leaks + _ABOVE_LEAK))
-
-    @cached_property
-    def _below_peaks(self) -> Float[np.ndarray, "hop channel"]:
-        return self.by_hop - self.peaks
 
     @cached_property
     def _leaks(self) -> Float[np.ndarray, "source channel"]:

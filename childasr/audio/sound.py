@@ -126,7 +126,7 @@ class Sound:
         count = self.channels.shape[1]
         if channel is not None and channel > count:
             raise InputError(f"{self.name}: has no channel {channel}. Choose one up to {count}.")
-        levels = ChannelLevels.of(self.channels, self.rate) if count > 1 and not channel else None
+        levels = ChannelLevels(self.channels, self.rate) if count > 1 and not channel else None
         numbers: list[int | None] = [n + 1 for n in levels.different_voices()] if levels else []
         waveforms = {
             n: torch.from_numpy(mixed(self.channels[:, n - 1 : n] if n else self.channels))

@@ -75,9 +75,8 @@ def _look(word: Word) -> tuple[str, str]:
         return ("unreached", "") if word.reached is False else ("skipped", "skipped")
     score = _rounded(word.score or 0)
     if word.status == "mispronounced":
-        return word.status, f"{score}, " + (
-            f"said {what_was_said(word)}" if word.misread else "unclear"
-        )
+        how = f"said {what_was_said(word)}" if word.misread else "unclear"
+        return word.status, f"{score}, {how}"
     return "good" if score >= _GOOD_SCORE else "fair", str(score)
 
 

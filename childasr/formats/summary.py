@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from childasr.formats.page import template, totals, what_was_said
 from childasr.formats.tables import as_csv
-from childasr.results import Assessment, Word, mismatch
+from childasr.results import Assessment, mismatch
 from childasr.runtime.result_folder import ResultFolder
 
 _MOST_WORDS, _MOST_SOUNDS, _POOR_SCORE = 20, 10, 50
@@ -125,8 +125,10 @@ def as_class_page(rows: Sequence[Row]) -> str:
             bare = re.sub(r"^\W+|\W+$", "", word.text).lower() or word.text
             tally = words.setdefault(bare, _Tally(bare))
             tally.chances += 1
-            if word.status != "correct":
-                tally.miss(name, _how_missed(word), bare)
+            if word.status == "skipped":
+                tally.miss(name, "skipped", bare)
+            elif word.status != "correct":
+                tally.miss(name, what_was_said(word) if word.misread else "unclear", bare)
             for phone in (phone for phone in word.phones if phone.start is not None):
                 tally = sounds.setdefault(phone.phone, _Tally(phone.phone))
                 tally.chances += 1
@@ -146,14 +148,7 @@ def as_class_page(rows: Sequence[Row]) -> str:
     )
 
 
-def _how_missed(word: Word) -> str:
-    if word.status == "skipped":
-        return "skipped"
-    return what_was_said(word) if word.misread else "unclear"
-
-
 def _most_missed(tallies: Iterable[_Tally]) -> list[_Tally]:
     """By the misses times their share, so that "the" does not lead just by being common."""
-    return sorted(
-        (t for t in tallies if t.missed), key=lambda t: (-(t.missed**2) / t.chances, t.name)
-    )
+    missed = [tally for tally in tallies if tally.missed]
+    return sorted(missed, key=lambda t: (-(t.missed**2) / t.chances, t.name))

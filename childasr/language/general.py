@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 from childasr.language.lexicon import Lexicon, Pronunciation
@@ -28,10 +29,6 @@ def _nothing(*_: object) -> list:
     return []
 
 
-def _no_words() -> Lexicon:
-    return Lexicon({})
-
-
 @dataclass(frozen=True, eq=False)
 class Language:
     """All that depends on the language. Each default is the general case, with no rules.
@@ -43,7 +40,7 @@ class Language:
     """ISO 639-1."""
     name: str
     """For messages."""
-    lexicon: Callable[[], Lexicon] = _no_words
+    lexicon: Callable[[], Lexicon] = field(default=partial(Lexicon, {}))
     """Its pronouncing dictionary. Like `word_frequencies` it is asked for often, so cache it."""
     word_frequencies: Callable[[], Mapping[str, float]] = dict
     """Each word's log probability, the commonest first."""

@@ -172,9 +172,8 @@ class Speller:
         usable = [form for form in forms if all(form)]
         # A letter's name takes the place of a word such as the article "a".
         keeps_entry = self.lexicon.find(bare) in words or (is_known and "." in bare)
-        if not usable or (
-            keeps_entry and len(words) == 1 and forms != [(self._entry(f"{bare}."),)]
-        ):
+        keeps_entry = keeps_entry and len(words) == 1 and forms != [(self._entry(f"{bare}."),)]
+        if keeps_entry or not usable:
             usable.insert(0, words)
         return [form for form in dict.fromkeys(usable) if form]
 

@@ -142,9 +142,8 @@ class Follower:
         attempt, misreadings = found.attempts[place], self._pipeline.misreadings
         is_misread = attempt.fit < _POOR_FIT
         # The neighbours of a numeral of several words are no misreadings of it.
-        if not is_misread and all(
-            len(f.words) == 1 for f in self.reference.written[attempt.word].forms
-        ):
+        forms = self.reference.written[attempt.word].forms
+        if not is_misread and all(len(form.words) == 1 for form in forms):
             word = sounded(self._variants[attempt.word])
             contest = misreadings.contest(
                 self._pipeline.model, found.fits.__getitem__, found.attempts, place, word

@@ -56,10 +56,8 @@ class Stream:
         Limit().check(self.seconds + len(samples) / self._given_rate, 1, 1, NAME)
         self._take(samples, last=False)
         if len(self._waiting) >= _SHORTEST_STEP * self.rate:
-            steps = self._waiting.tensor_split(
-                -(-len(self._waiting) // round(_LONGEST_STEP * self.rate))
-            )
-            self._waiting = torch.zeros(0)
+            count = -(-len(self._waiting) // round(_LONGEST_STEP * self.rate))
+            steps, self._waiting = self._waiting.tensor_split(count), torch.zeros(0)
             yield from ((step, self._scorer.feed(step)) for step in steps)
 
     def end(self) -> tuple[Float[Tensor, " sample"], Float[Tensor, "frame state"]]:

@@ -21,9 +21,8 @@ def mix(weighted: Sequence[tuple[NgramModel, float]]) -> NgramModel:
         parts.append((model.lookup, outward, inward, np.log(weight / total)))
     orders = []
     for order in range(max(model.order for model, _ in weighted)):
-        grams = np.concatenate(
-            [out[t.grams[order]] for t, out, *_ in parts if order < len(t.grams)]
-        )
+        tables = [out[t.grams[order]] for t, out, *_ in parts if order < len(t.grams)]
+        grams = np.concatenate(tables)
         scores = [lookup.score(inward[grams]) + share for lookup, _, inward, share in parts]
         orders.append((grams, np.logaddexp.reduce(scores)))
     return normalised_model(words, orders)

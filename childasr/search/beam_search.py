@@ -185,10 +185,8 @@ class BeamSearch:
         has_label = (network.spans[nodes] == NO_SPAN) & ~pauses[network.columns[nodes]]
         into = np.zeros(len(tokens), beam.LINK)
         into["frame"], into["source"], into["label"] = frame, range(len(into)), histories.end_label
-        into["weight"], into["loss"] = (
-            final_scores - tokens["score"],
-            final_scores.max() - final_scores,
-        )
+        into["weight"] = final_scores - tokens["score"]
+        into["loss"] = final_scores.max() - final_scores
         into["history"] = tokens["history"]
         into["exit"] = np.where(has_label & (frame > 0), WORD_EXIT, PAUSE_EXIT)
         out = np.array([(0, 0, frame + 1, 0, 0, NO_WORD, 0, WORD_EXIT)], beam.LINK)

@@ -45,7 +45,9 @@ def create_app(
 
     @app.get("/", include_in_schema=False)
     async def page() -> HTMLResponse:
-        return HTMLResponse(template("tutor.html").render(passages=_passages(), limits=limits))
+        text = files(__package__).joinpath("passages.txt").read_text("utf-8")
+        by_title = dict(passage.strip().split("\n", 1) for passage in text.split("\n\n\n"))
+        return HTMLResponse(template("tutor.html").render(passages=by_title, limits=limits))
 
     @app.get("/docs", include_in_schema=False)
     async def docs() -> HTMLResponse:
@@ -58,9 +60,3 @@ def create_app(
         return {"model": models.default, **busy}
 
     return app
-
-
-def _passages() -> dict[str, str]:
-    """By title, which is each one's first line."""
-    text = files(__package__).joinpath("passages.txt").read_text("utf-8")
-    return dict(passage.strip().split("\n", 1) for passage in text.split("\n\n\n"))

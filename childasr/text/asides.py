@@ -112,6 +112,7 @@ def _labels(text: str) -> Iterator[_Span]:
 
 
 def _remarks(text: str, wording: Wording) -> Iterator[_Span]:
+    verb = rf"(?i){wording.verb_endings}\b"
     for found in _BRACKETS.finditer(text):
         inside = found["round"]
         if inside is None:
@@ -121,11 +122,7 @@ def _remarks(text: str, wording: Wording) -> Iterator[_Span]:
             is_terse = not re.search(rf"(?i)\b(?:{wording.function_words})\b", inside)
             if re.search(rf"(?i)\b(?:{wording.remarks})\b|^\(\d?\.\d\)$", inside):
                 yield _Span(*found.span(), not is_terse)
-            elif (
-                inside[0] == "("
-                and is_terse
-                and re.search(rf"(?i){wording.verb_endings}\b", inside)
-            ):
+            elif inside[0] == "(" and is_terse and re.search(verb, inside):
                 yield _Span(*found.span(), True)
 
 
@@ -134,11 +131,10 @@ def _items(text: str) -> Iterator[_Span]:
     first, expected = None, set[str]()
     for item in _ITEM.finditer(text):
         mark = item[1]
+        before = text[max(item.start() - 8, 0) : item.start()].rpartition("\n")[2]
         if mark in expected and first:
             yield from (_Span(*one.span(), False) for one in (first, item))
-        elif text[max(item.start() - 8, 0) : item.start()].rpartition("\n")[2].strip():
-            continue
-        elif mark.isdigit() or mark in "aAI":
+        elif not before.strip() and (mark.isdigit() or mark in "aAI"):
             first = item
         else:
             continue
@@ -157,13 +153,10 @@ def _margins(text: str, wording: Wording) -> Iterator[_Span]:
             count = sum(any(map(str.isalpha, field)) for field in fields)
             if (found := _NUMBER.fullmatch(fields[0])) or re.fullmatch(r"\(?[a-z]\)", fields[0]):
                 end = first + len(fields[0])
-                is_apart = (
-                    not fields[0].isdigit() or line[end : end + 2].rstrip() != f" {fields[1][0]}"
-                )
-                span, value = (
-                    _Span(start + first, start + end, False),
-                    int(found[1]) if found else 0,
-                )
+                is_apart = line[end : end + 2].rstrip() != f" {fields[1][0]}"
+                is_apart |= not fields[0].isdigit()
+                span = _Span(start + first, start + end, False)
+                value = int(found[1]) if found else 0
                 left.append(_Margin(value, number, words, span, is_apart, fields[1][0].isupper()))
             if (found := _NUMBER.fullmatch(fields[-1])) and not fields[-1].endswith("."):
                 is_apart = fields[-1][0] in "([/" or fields[-2].rstrip("\"'”\u2019")[-1:] in ".?!|"

@@ -85,7 +85,12 @@ def read_bytes(path: Path | str) -> bytes:
         try:
             with Path(path).open("rb") as file:
                 is_gzip = file.peek(2).startswith(b"\x1f\x8b")
-                return _read_within_limit(gzip.GzipFile(fileobj=file) if is_gzip else file, path)
+                source, content = gzip.GzipFile(fileobj=file) if is_gzip else file, io.BytesIO()
+                while content.tell() <= MAX_TEXT_BYTES and (block := source.read(2**20)):
+                    content.write(block)
+            if content.tell() <= MAX_TEXT_BYTES:
+                return content.getvalue()
+            problem = f"holds more than {MAX_TEXT_BYTES:,} bytes of text. Split or prune it."
         except FileNotFoundError:
             problem = "no such file. Check the path."
         except IsADirectoryError:
@@ -93,14 +98,3 @@ def read_bytes(path: Path | str) -> bytes:
         except (gzip.BadGzipFile, EOFError, zlib.error):
             problem = "the gzip file is damaged or cut short. Copy it again."
     raise InputError(f"{path}: {problem}")
-
-
-def _read_within_limit(file: io.BufferedIOBase, path: Path | str) -> bytes:
-    content = io.BytesIO()
-    while block := file.read(2**20):
-        content.write(block)
-        if content.tell() > MAX_TEXT_BYTES:
-            raise InputError(
-                f"{path}: holds more than {MAX_TEXT_BYTES:,} bytes of text. Split or prune it."
-            )
-    return content.getvalue()

@@ -134,9 +134,8 @@ def _unhyphenated(
 def _rejoined(
     first: Piece, second: Piece, is_word: Callable[[str], bool], wording: Wording
 ) -> str | None:
-    if first.text[-1] not in _HYPHENS or not (
-        first.text[-2:-1].isalnum() and second.text[0].isalpha()
-    ):
+    is_divided = first.text[-1] in _HYPHENS and first.text[-2:-1].isalnum()
+    if not (is_divided and second.text[0].isalpha()):
         return None
     head = re.split(r"[^\w']", first.text[:-1])[-1]
     tail = re.split(r"[^\w]", second.text)[0]

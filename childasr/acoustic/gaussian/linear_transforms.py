@@ -29,10 +29,8 @@ class RowStatistics(NamedTuple):
     ) -> "RowStatistics":
         """`precisions` and `targets` are the items' weighted sums of 1/σ² and of target/σ²."""
         extended = _extended(inputs.double())
-        squares = torch.stack(
-            [extended.T * precision @ extended for precision in precisions.double().T]
-        )
-        return cls(squares, targets.double().T @ extended)
+        squares = [extended.T * precision @ extended for precision in precisions.double().T]
+        return cls(torch.stack(squares), targets.double().T @ extended)
 
 
 def feature_transform(
@@ -46,10 +44,8 @@ def feature_transform(
     precisions, targets = (weights[:, None] * term for term in mixtures.pull(features, states))
     seen, prior = RowStatistics.of(features, precisions, targets), _own_frames(mixtures)
     # The rest is hundreds of small steps in a row, each of which would wait for a device.
-    inverses, k = (
-        (seen.G + prior_frames * prior.G).cpu().inverse(),
-        (seen.k + prior_frames * prior.k).cpu(),
-    )
+    inverses = (seen.G + prior_frames * prior.G).cpu().inverse()
+    k = (seen.k + prior_frames * prior.k).cpu()
     frames, size = float(weights.sum()) + prior_frames, mixtures.size
     transform = torch.eye(size, size + 1).to(k)
     for row in list(range(size)) * _SWEEPS:
@@ -57,9 +53,8 @@ def feature_transform(
         direction = inverses[row] @ cofactors
         a, b = float(direction @ cofactors), float(direction @ k[row])
         # The positive root of a x² + b x = frames keeps the sign of the determinant.
-        transform[row] = inverses[row] @ k[row] + direction * (
-            (b * b + 4 * a * frames) ** 0.5 - b
-        ) / (2 * a)
+        numerator = (b * b + 4 * a * frames) ** 0.5 - b
+        transform[row] = inverses[row] @ k[row] + direction * numerator / (2 * a)
     return transform.to(features.device, torch.float32)
 
 
@@ -76,9 +71,7 @@ def transformed_means(
     The largest class is halved next, by its means. Each class is held near its parent's map by
     `prior_frames` frames, spread over its Gaussians as the training speech was.
     """
-    means, variances = (
-        parameter.flatten(0, 1).double() for parameter in (mixtures.means, mixtures.variances)
-    )
+    means, variances = (p.flatten(0, 1).double() for p in (mixtures.means, mixtures.variances))
     counts, sums = statistics.flatten(0, 1)[:, : 1 + mixtures.size].split([1, mixtures.size], dim=1)
     trained = mixtures.expected_statistics().flatten(0, 1)[:, :1]
     moved = means.clone()
@@ -110,9 +103,7 @@ def transformed_means(
 def _own_frames(mixtures: GaussianMixtures) -> RowStatistics:
     """What one frame drawn from the model itself is expected to add."""
     shares = mixtures.expected_statistics()[..., :1].flatten(0, 1)
-    means, variances = (
-        parameter.detach().flatten(0, 1) for parameter in (mixtures.means, mixtures.variances)
-    )
+    means, variances = (p.detach().flatten(0, 1) for p in (mixtures.means, mixtures.variances))
     precisions = shares / shares.sum() / variances
     rows = RowStatistics.of(means, precisions, precisions * means)
     spread = torch.nn.functional.pad(precisions.T @ variances.double(), (0, 1))

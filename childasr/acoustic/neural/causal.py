@@ -99,10 +99,8 @@ class CausalStream:
                 break
             waiting = _padded(self._kept[number], 0, last * (layer.after + layer.stride - 1))
             count = max((len(waiting) - layer.before - layer.after) // layer.stride, 0)
-            values, self._kept[number] = (
-                layer(waiting) if count else None,
-                waiting[count * layer.stride :],
-            )
+            values = layer(waiting) if count else None
+            self._kept[number] = waiting[count * layer.stride :]
         self._frames += len(features)
         if values is None:
             return features.new_zeros(0, network.width)

@@ -7,7 +7,7 @@ rebuilt module must give the same.
 
 import copy
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import torch
@@ -15,10 +15,10 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from childasr.acoustic.contract import Emission, Lengths, Scores
-from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.errors import SettingError
 from childasr.runtime.precision import at_least_float32, full_precision
 
+Weights: TypeAlias = tuple[tuple[str, Tensor], ...]
 UserCode: TypeAlias = type[nn.Module] | nn.Module
 """A module's class; or an instance, if the class needs arguments that the file does not hold."""
 
@@ -36,6 +36,21 @@ class Blueprint(NamedTuple):
 
     code: UserCode
     arguments: Mapping[str, Any]
+
+
+def stored_weights(state: Mapping[str, Tensor]) -> Weights:
+    """In half precision, where that loses nothing."""
+    return tuple(
+        (name, t.half() if t.is_floating_point() and t.equal(t.half().to(t.dtype)) else t)
+        for name, t in state.items()
+    )
+
+
+@torch.no_grad()
+def round_to_half(parameters: Iterable[Tensor]) -> None:
+    """Halves the model file."""
+    for parameter in parameters:
+        parameter.copy_(parameter.half())
 
 
 def misfit(cause: str) -> WrongModule:
@@ -66,18 +81,13 @@ def built(network: nn.Module | Blueprint, *leading: int) -> nn.Module:
     code, arguments = network
     if isinstance(code, nn.Module):
         return copy.deepcopy(code).cpu()
-    parameters = inspect.signature(code).parameters.values()
-    pairs = zip(parameters, leading, strict=False)
-    needed = {parameter.name: value for parameter, value in pairs if _is_required(parameter)}
+    pairs = zip(inspect.signature(code).parameters.values(), leading, strict=False)
+    named = ((p, value) for p, value in pairs if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD))
+    needed = {p.name: value for p, value in named if p.default is p.empty}
     try:
         return code(**{**needed, **arguments})
     except TypeError as error:
         raise misfit(f"{code.__name__} cannot be built ({error})") from error
-
-
-def _is_required(parameter: inspect.Parameter) -> bool:
-    variable = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-    return parameter.default is parameter.empty and not variable
 
 
 class NetworkEmission(Emission):

@@ -7,8 +7,13 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from childasr.acoustic.contract import Lengths, Scores
-from childasr.acoustic.neural.network import Blueprint, NetworkEmission, built
-from childasr.acoustic.neural.weights import Weights, stored_weights
+from childasr.acoustic.neural.network import (
+    Blueprint,
+    NetworkEmission,
+    Weights,
+    built,
+    stored_weights,
+)
 from childasr.acoustic.states.tying import log_priors
 from childasr.runtime.precision import at_least_float32
 

@@ -4,7 +4,6 @@ import importlib
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import torch
 from jaxtyping import Float
@@ -18,8 +17,33 @@ KINDS = ("wav2vec2", "hubert", "wavlm")
 
 class Wav2Vec(nn.Module):
     def __init__(self, weights: Path, depth: int) -> None:
+        """Keeps the first `depth` layers."""
         super().__init__()
-        self.network, self._extractor = _load(weights, depth)
+        try:
+            transformers = importlib.import_module("transformers")
+        except ImportError as error:
+            raise SettingError(
+                "An encoder other than Whisper needs transformers. "
+                "Run: pip install --upgrade transformers"
+            ) from error
+        # Hold back its table of the weights that an encoder has no use for.
+        verbosity = transformers.logging.get_verbosity()
+        transformers.logging.set_verbosity_error()
+        transformers.logging.disable_progress_bar()
+        try:
+            # Weights and the library's own classes only, so that no name can make it run code.
+            folder, safely = weights.parent, {"trust_remote_code": False}
+            self._extractor = transformers.AutoFeatureExtractor.from_pretrained(folder, **safely)
+            self.network = transformers.AutoModel.from_pretrained(
+                folder,
+                use_safetensors=weights.suffix == ".safetensors",
+                weights_only=True,
+                dtype=torch.float32,
+                **safely,
+            )
+        finally:
+            transformers.logging.set_verbosity(verbosity)
+        del self.network.encoder.layers[depth:]
         self.width: int = self.network.config.hidden_size
         self.hop: int = math.prod(self.network.config.conv_stride)
 
@@ -42,33 +66,3 @@ class Wav2Vec(nn.Module):
         inputs = self._extractor(samples, sampling_rate=SAMPLE_RATE, return_tensors="pt")
         outputs = self.network(inputs.input_values.to(waveform.device), output_hidden_states=True)
         return torch.stack([outputs.hidden_states[layer][0] for layer in layers], dim=1)
-
-
-def _load(weights: Path, depth: int) -> tuple[Any, Any]:
-    """The network with its first `depth` layers, and its feature extractor."""
-    try:
-        transformers = importlib.import_module("transformers")
-    except ImportError as error:
-        raise SettingError(
-            "An encoder other than Whisper needs transformers. "
-            "Run: pip install --upgrade transformers"
-        ) from error
-    # Hold back its table of the weights that an encoder has no use for.
-    verbosity = transformers.logging.get_verbosity()
-    transformers.logging.set_verbosity_error()
-    transformers.logging.disable_progress_bar()
-    try:
-        # Weights and the library's own classes only, so that no name can make it run code.
-        safely = {"trust_remote_code": False}
-        extractor = transformers.AutoFeatureExtractor.from_pretrained(weights.parent, **safely)
-        network = transformers.AutoModel.from_pretrained(
-            weights.parent,
-            use_safetensors=weights.suffix == ".safetensors",
-            weights_only=True,
-            dtype=torch.float32,
-            **safely,
-        )
-    finally:
-        transformers.logging.set_verbosity(verbosity)
-    del network.encoder.layers[depth:]
-    return network, extractor

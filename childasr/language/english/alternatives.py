@@ -17,8 +17,6 @@ def combined(*parts: Iterable[str]) -> list[str]:
     ranked: list[tuple[int, str]] = [(0, "")]
     for part in parts:
         pairs = itertools.product(ranked, enumerate(part))
-        longer = (
-            (rank + place, f"{words} {more}".strip()) for (rank, words), (place, more) in pairs
-        )
+        longer = ((rank + n, f"{words} {more}".strip()) for (rank, words), (n, more) in pairs)
         ranked = sorted(longer, key=lambda pair: pair[0])[:_MOST_COMBINED]
     return [words for _, words in ranked]

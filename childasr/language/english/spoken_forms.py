@@ -122,7 +122,9 @@ def _of_letters(word: str, context: Context) -> list[str]:
         nth = ordinal(cardinal(value))
         numerals = [*numeral_forms(str(value))[:2], f"the {nth}", nth]
     if not word[1:]:
-        return forms + numerals or ([spelt_out(word)] if _is_among_letters(context) else [])
+        # Only among other letters: in "am I a cat", none is one.
+        is_letter = any(re.fullmatch("[b-hj-z]", w) for w in (before, _plain(context.after)))
+        return forms + numerals or ([spelt_out(word)] if is_letter else [])
     if value and value < 100:
         return [*forms, *numerals, spelt_out(word)]
     is_unsayable = not re.search("[aeiouy]", lower) and (word.isupper() or lower == "www")
@@ -140,9 +142,7 @@ def _of_letters(word: str, context: Context) -> list[str]:
 
 def _of_unit(unit: str, context: Context) -> list[str]:
     singulars = _UNITS[unit.lower()]
-    plurals = [
-        re.sub(r"^\w+", lambda m: _PLURALS.get(m[0], f"{m[0]}s"), form) for form in singulars
-    ]
+    plurals = [re.sub(r"^\w+", lambda m: _PLURALS.get(m[0], f"{m[0]}s"), s) for s in singulars]
     forms = singulars if context.before == "1" else plurals + singulars
     return forms + [spelt_out(unit)] * (unit.isascii() and unit.isalpha() and len(unit) <= 3)
 
@@ -158,9 +158,8 @@ def _of_address(bare: str) -> list[str]:
 def _of_compound(bare: str, context: Context) -> list[str]:
     """Such as `3pm`, `5km`, `10-year-old`, `1914-1918` and `B12`."""
     parts, forms = _PART.findall(bare), []
-    if (ends := re.fullmatch(r"([^-\u2012\u2013]+)[-\u2012\u2013]([^-]+)", bare)) and all(
-        map(numeral_forms, ends.groups())
-    ):
+    ends = re.fullmatch(r"([^-\u2012\u2013]+)[-\u2012\u2013]([^-]+)", bare)
+    if ends and all(map(numeral_forms, ends.groups())):
         first, last = map(numeral_forms, ends.groups())
         digits = [" ".join(cardinal(int(d)) for d in bare if d.isdecimal())]
         return combined(first[:2], ["", "to", "minus"], last[:2]) + digits * (len(bare) > 7)
@@ -170,11 +169,6 @@ def _of_compound(bare: str, context: Context) -> list[str]:
         inner = Context(before, after, context.in_capitals, is_known=True)
         forms.append([form or part.lower() for form in spoken_forms(part, inner) or [AS_WRITTEN]])
     return combined(*forms)
-
-
-def _is_among_letters(context: Context) -> bool:
-    """In "am I a cat", none is."""
-    return any(re.fullmatch("[b-hj-z]", _plain(word)) for word in (context.before, context.after))
 
 
 def _is_month(word: str) -> bool:

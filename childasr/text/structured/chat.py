@@ -73,12 +73,11 @@ def _said(tokens: list[str]) -> str:
     for token in tokens:
         bare = token.rstrip(".?!,;") or token
         stop, bare = token[len(bare) :][:1], _PROSODY.sub("", bare)
-        clitic = _CLITIC.fullmatch(bare)
         if _PUNCTUATION.fullmatch(token):
             stop = token[-1] if token[-1].isascii() else ","
         elif _NOT_TRANSCRIBED.fullmatch(bare):
             words.append(UNKNOWN_SPEECH)
-        elif clitic:
+        elif clitic := _CLITIC.fullmatch(bare):
             words.append(ENDING + clitic[1])
         elif not any(map(_NOT_SAID.fullmatch, (token, bare))) and (word := _word(bare)):
             words.append(word)

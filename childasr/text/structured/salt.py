@@ -28,9 +28,8 @@ _CODE = re.compile(r"\[[^\[\]]*\]")
 
 def read_salt(text: str, place: str) -> list[Stretch]:
     header = re.search(_SPEAKERS, text)
-    listed = (
-        re.split(r"[,;\t]" if re.search(r"[,;]", header[1]) else r"\s", header[1]) if header else ()
-    )
+    written = header[1] if header else ""
+    listed = re.split(r"[,;\t]" if re.search("[,;]", written) else r"\s", written)
     names = {name.strip()[0].upper(): name.strip() for name in listed if name.strip()}
     names = names or {"C": "Child", "E": "Examiner"}
     entries: list[tuple[str | None, list[str]]] = [(None, [])]
