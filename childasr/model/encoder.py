@@ -15,8 +15,8 @@ from torch import Tensor, nn
 
 from childasr.acoustic.neural import hub
 from childasr.acoustic.neural.hub import SAMPLE_RATE
+from childasr.acoustic.neural.network import Weights, stored_weights
 from childasr.acoustic.neural.packed import pack_linear_layers
-from childasr.acoustic.neural.weights import Weights, stored_weights
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
 from childasr.model.pretrained import Whisper, load_pretrained

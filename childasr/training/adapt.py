@@ -12,7 +12,7 @@ from pydantic import Field
 
 from childasr.acoustic.contract import Framewise
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
-from childasr.acoustic.neural.weights import Weights, round_to_half
+from childasr.acoustic.neural.network import Weights, round_to_half
 from childasr.adaptation.step import Step
 from childasr.audio import Seconds
 from childasr.audio.sources import AudioSamples

@@ -9,7 +9,7 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
-from childasr.acoustic.neural.weights import Weights
+from childasr.acoustic.neural.network import Weights
 
 # The keys and values of the audio stay as they are, so those of its padding are computed once.
 _ADAPTED = r"layers\.\d+\.(self_attn\.v_proj|\w+_attn\.(q|out)_proj|fc[12])"

@@ -20,7 +20,6 @@ from childasr.alignment.recording import frame_recording
 from childasr.alignment.reference import Reference
 from childasr.alignment.words import Followed
 from childasr.assessment import goodness
-from childasr.assessment.fluency import delivery_measures
 from childasr.assessment.misreading import Misreadings
 from childasr.corpus.utterance import Rating, Utterance, by_speaker
 from childasr.errors import InputError, SettingError
@@ -216,7 +215,7 @@ def _marked(followed: Followed, rating: Rating) -> Marked | None:
         _shares([mark for word in rating.words for mark in word.marks], rating.BEST_PHONE),
         _shares([word.accuracy for word in rating.words], rating.BEST),
         _shares([rating.total, rating.fluency, rating.prosody], rating.BEST),
-        delivery_measures(followed),
+        goodness.delivery_measures(followed),
         torch.tensor([sound.phone for word in sounds for sound in word]),
         goodness.embeddings(followed).half(),
     )

@@ -10,8 +10,8 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.acoustic.contract import Scores
+from childasr.acoustic.neural.network import round_to_half
 from childasr.acoustic.neural.posteriors import SCALE
-from childasr.acoustic.neural.weights import round_to_half
 from childasr.acoustic.states.tying import log_priors
 from childasr.errors import SettingError
 from childasr.model import Model
