@@ -9,14 +9,14 @@ import sys
 from collections.abc import Sequence
 from pkgutil import resolve_name
 
-from childasr.cli.messages import checked_standard_output
+from childasr.cli.messages import checked_standard_output, showing_messages
 from childasr.cli.parser import parser
 from childasr.errors import ChildASRError
 
 WRONG_CALL, INTERRUPTED = 2, 130
 _OBJECTS_PER_COLLECTION = 3_000_000
 _SECONDS_BETWEEN_LINES = 10
-_MODULES = {"align": "reading", "assess": "reading"}
+_MODULES = {"align": "reading", "assess": "reading", "articulate": "transcribe"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -58,7 +58,6 @@ def _dispatch(arguments: list[str]) -> int:
 
         return run(arguments[1:])
     options = parser().parse_args(arguments)
-    from childasr.cli.messages import showing_messages
     from childasr.runtime.progress import showing
 
     name = _MODULES.get(options.verb, options.verb)

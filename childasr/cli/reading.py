@@ -1,8 +1,7 @@
 """`childasr align` and `childasr assess`."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -21,39 +20,17 @@ from childasr.text.structured import Transcript, parse_transcript, read_transcri
 def reading(arguments: Namespace) -> int:
     call, assesses = Call(arguments), arguments.verb == "assess"
     recordings, verb = call.recordings, call.pipeline.assess if assesses else call.pipeline.align
-
-    def work(recording: Recording) -> tuple[str, str | None]:
-        voices = call.load(recording)
-        (result,) = verb([voices], [text_of(recording)])
-        problem = None if result.matches_text else mismatch(voices.name)
-        return call.formatted(recording, voices, result), problem
-
-    with _texts(call, arguments) as (pending, text_of):
-        try:
-            for recording, (text, problem) in recordings.attempted(work, pending):
-                recordings.write(recording, text, problem)
-        finally:
-            if assesses and recordings.folder:
-                _summarise(recordings, recordings.folder, arguments)
-    return recordings.finish()
-
-
-@contextmanager
-def _texts(
-    call: Call, arguments: Namespace
-) -> Iterator[tuple[list[Recording], Callable[[Recording], Transcript]]]:
-    """The recordings to work on, and each one's text: `--text`, or the file beside it."""
-    text, tier, folder = arguments.text, arguments.tier, call.recordings.folder
+    text, tier, folder = arguments.text, arguments.tier, recordings.folder
     files: dict[Recording, Path] = {}
     if text is None:
-        for recording in call.recordings.all if folder else ():
+        for recording in recordings.all if folder else ():
             with suppress(InputError):
                 files[recording] = find_transcript(recording.path)
     else:
         file = Path(text).expanduser() if names_a_file(text) else None
         given = read_transcript(file, tier) if file else parse_transcript(text, "--text", tier)
         call.pipeline.vocabulary.reference_of(given)  # A bad one would fail every recording.
-        files = dict.fromkeys(call.recordings.all, file) if file else {}
+        files = dict.fromkeys(recordings.all, file) if file else {}
     if folder:
         folder.protect(set(files.values()))
 
@@ -63,9 +40,21 @@ def _texts(
         path = files.get(recording) or find_transcript(recording.path)
         return read_transcript(path, tier, recording.path.name)
 
+    def work(recording: Recording) -> tuple[str, str | None]:
+        voices = call.load(recording)
+        (result,) = verb([voices], [text_of(recording)])
+        problem = None if result.matches_text else mismatch(voices.name)
+        return call.formatted(recording, voices, result), problem
+
     digest = cache(file_digest)
     with call.pending(lambda r: (digest(files[r]) if r in files else text, tier)) as pending:
-        yield pending, text_of
+        try:
+            for recording, (written, problem) in recordings.attempted(work, pending):
+                recordings.write(recording, written, problem)
+        finally:
+            if assesses and folder:
+                _summarise(recordings, folder, arguments)
+    return recordings.finish()
 
 
 def _summarise(recordings: Recordings, folder: ResultFolder, arguments: Namespace) -> None:

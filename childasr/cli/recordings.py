@@ -52,9 +52,8 @@ class Recordings:
 
     def pending(self, inputs_of: Callable[[Recording], object]) -> list[Recording]:
         """Those whose results are missing, or were made from other audio or other `inputs_of`."""
-        pending = [
-            r for r in self.all if not self.folder or self._is_due(r, self.folder, inputs_of)
-        ]
+        folder = self.folder
+        pending = [r for r in self.all if not folder or self._is_due(r, folder, inputs_of(r))]
         self._progress = counted(pending)
         next(self._progress, None)
         return pending
@@ -120,11 +119,9 @@ class Recordings:
             with suppress(OutputError):
                 self.folder.note_failure(self._entries[recording], str(error))
 
-    def _is_due(
-        self, recording: Recording, folder: ResultFolder, inputs_of: Callable[[Recording], object]
-    ) -> bool:
+    def _is_due(self, recording: Recording, folder: ResultFolder, others: object) -> bool:
         file, audio = recording.name + self._suffix, file_digest(recording.path)
-        inputs = digest_of([audio, inputs_of(recording)])
+        inputs = digest_of([audio, others])
         self._entries[recording] = Entry(file, folder.source(recording.path), audio, inputs)
         try:
             if folder.needs(file, inputs):
@@ -166,9 +163,8 @@ class Recordings:
         for path, name in names.items():
             stem, whole = name.with_suffix("").as_posix(), name.as_posix()
             source = folder and folder.source(path)
-            for candidate in itertools.chain(
-                [stem, whole], (f"{whole}-{copy}" for copy in itertools.count(2))
-            ):
+            copies = (f"{whole}-{copy}" for copy in itertools.count(2))
+            for candidate in itertools.chain([stem, whole], copies):
                 if (key := _folded(candidate)) in taken:
                     continue
                 if owner := owners.get(key):

@@ -36,7 +36,6 @@ from childasr.training.engine.workers import ending_jobs_on_sigterm
 logger = logging.getLogger(__name__)
 
 _SWEEP_FLAGS = ("-m", "--multirun")
-_SEE_HELP = "`childasr run --help` lists the settings."
 _PATH_OVERRIDE = re.compile(
     r"""(\+{0,2}(?:model|feature_table|hydra\.(?:run|sweep)\.dir"""
     r"""|data\.(?:corpora\.[\w-]+\.)?(?:root|lexicon|lm)))=([^'"].*)""",
@@ -82,8 +81,8 @@ def run(arguments: Sequence[str]) -> int:
         with ending_jobs_on_sigterm() if "hydra/launcher=joblib" in overrides else nullcontext():
             _launch(["-m", *labelled_by_what_varies(overrides)] if sweeping else overrides)
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-        intent = likely_intent(overrides, config_folder(), str(error))
-        raise SettingError(f"{intent or _shortened(error)}\n{_SEE_HELP}") from error
+        cause = likely_intent(overrides, config_folder(), str(error)) or _shortened(error)
+        raise SettingError(f"{cause}\n`childasr run --help` lists the settings.") from error
     except SettingError as error:
         adds = any(override.startswith("+") for override in overrides)
         if adds and (intent := likely_intent(overrides, config_folder(), str(error))):

@@ -22,14 +22,22 @@ _SHORTEST_TOKEN, _SWITCH_INTERVAL = 12, 0.0002
 
 def serve(options: Namespace) -> int:
     host, token = options.host, options.token or os.environ.get("CHILDASR_TOKEN") or None
-    is_public = not is_loopback(host)
+    certificate, key, is_public = options.certificate, options.key, not is_loopback(host)
     if is_public and len(token or "") < _SHORTEST_TOKEN:
         raise SettingError(
             f"Other machines can reach {host}, so it needs a token of at least {_SHORTEST_TOKEN} "
             "characters. Give it with --token, or in CHILDASR_TOKEN."
         )
-    _check_certificate(options.certificate, options.key)
-    if is_public and not options.certificate:
+    if key and not certificate:
+        raise SettingError("--key is of no use alone. Give its --certificate too.")
+    try:
+        if certificate:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key)
+    except OSError as error:
+        raise SettingError(
+            f"{certificate}: cannot be used ({error}). Give a PEM certificate, and its --key."
+        ) from error
+    if is_public and not certificate:
         logger.warning(
             "Without --certificate, voices and the token cross the network unencrypted, and "
             "browsers on other machines will not allow the microphone."
@@ -44,15 +52,11 @@ def serve(options: Namespace) -> int:
         for handler in logging.getLogger("childasr").handlers:
             handler.addFilter(PrivateLog())
         app = create_app(models, limits, token, is_public)
-        server = create_server(
-            app, limits, ssl_certfile=options.certificate, ssl_keyfile=options.key
-        )
-        scheme = "https" if options.certificate else "http"
+        server = create_server(app, limits, ssl_certfile=certificate, ssl_keyfile=key)
+        scheme = "https" if certificate else "http"
         name = f"[{host}]" if ":" in host else host
-        query = "?token=YOUR_TOKEN" if token else ""
-        logger.info(
-            f"Open {scheme}://{name}:{listener.getsockname()[1]}/{query}  (Ctrl+C stops it)"
-        )
+        port, query = listener.getsockname()[1], "?token=YOUR_TOKEN" if token else ""
+        logger.info(f"Open {scheme}://{name}:{port}/{query}  (Ctrl+C stops it)")
         server.run([listener])
     return 0
 
@@ -69,15 +73,3 @@ def _listening(host: str, port: int) -> socket.socket:
     # An event is a few bytes, and must not wait for more.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
-
-
-def _check_certificate(certificate: str | None, key: str | None) -> None:
-    if key and not certificate:
-        raise SettingError("--key is of no use alone. Give its --certificate too.")
-    try:
-        if certificate:
-            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key)
-    except OSError as error:
-        raise SettingError(
-            f"{certificate}: cannot be used ({error}). Give a PEM certificate, and its --key."
-        ) from error

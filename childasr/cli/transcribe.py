@@ -1,4 +1,4 @@
-"""`childasr transcribe`."""
+"""`childasr transcribe` and `childasr articulate`, the verbs that need no text."""
 
 import logging
 from argparse import Namespace
@@ -9,10 +9,13 @@ from pathlib import Path
 import torch
 
 from childasr.audio.sound import Voices
+from childasr.audio.sources import AudioFile
 from childasr.cli.call import Call
 from childasr.cli.recordings import Recording
+from childasr.errors import InputError, SettingError
+from childasr.formats.json_lines import tiers_as_json
+from childasr.formats.textgrid import as_textgrid
 from childasr.runtime.files import digest_of, file_digest
-from childasr.runtime.result_folder import ResultFolder
 from childasr.shipped import DEFAULT
 
 logger = logging.getLogger(__name__)
@@ -32,8 +35,8 @@ def transcribe(arguments: Namespace) -> int:
         )
     if folder := recordings.folder:
         # The text beside a recording is what the other verbs read, unless this verb wrote it.
-        texts_beside = (r.path.with_suffix(".txt") for r in recordings.all)
-        folder.protect(path for path in texts_beside if _is_foreign(path, folder))
+        beside = filter(Path.exists, (r.path.with_suffix(".txt") for r in recordings.all))
+        folder.protect(path for path in beside if folder.source(path) not in folder.entries)
     speakers: dict[Path, list[Recording]] = {}
     for recording in recordings.all if adapts and arguments.speaker_per == "folder" else ():
         speakers.setdefault(recording.path.absolute().parent, []).append(recording)
@@ -70,8 +73,25 @@ def transcribe(arguments: Namespace) -> int:
     return recordings.finish()
 
 
-def _is_foreign(path: Path, folder: ResultFolder) -> bool:
-    return path.exists() and folder.source(path) not in folder.entries
+def articulate(arguments: Namespace) -> int:
+    call = Call(arguments)
+    pipeline, recordings = call.pipeline, call.recordings
+    try:
+        pipeline.model.require_tiers()
+    except SettingError as error:
+        raise InputError(f"{pipeline.name}: {error}") from error
+
+    def work(recording: Recording) -> str:
+        waveform = AudioFile(recording.path, channel=arguments.channel).load(pipeline.sample_rate)
+        (tiers,), duration = pipeline.articulate([waveform]), len(waveform) / pipeline.sample_rate
+        if arguments.format == "json":
+            return tiers_as_json(tiers, duration, str(recording.path), arguments.model)
+        return as_textgrid(tiers, duration)
+
+    with call.pending() as pending:
+        for recording, text in recordings.attempted(work, pending):
+            recordings.write(recording, text)
+    return recordings.finish()
 
 
 def _filled(

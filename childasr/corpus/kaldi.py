@@ -29,10 +29,8 @@ def load_kaldi(
     dictionary is cut to the words of train, dev and `extra_words`. `channel` counts from 1.
     """
     root = Path(root).expanduser().absolute()
-    listings = {
-        split: list_data_folder(folder, root, allow_pipes)
-        for split, folder in folders_to_list(root).items()
-    }
+    folders = folders_to_list(root)
+    listings = {split: list_data_folder(folders[split], root, allow_pipes) for split in folders}
     return assemble(root, listings, lexicon, extra_words, channel=channel)
 
 

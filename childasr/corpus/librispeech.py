@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Literal
 
@@ -61,8 +61,14 @@ def load_librispeech(
     named = {split: [s] if isinstance(s, str) else s for split, s in given.items() if s}
     if root is None:
         root = cache_folder() / "corpora" / _NAME
-        wanted = (name for names in {**_DEFAULT_DOWNLOADS, **named}.values() for name in names)
-        subsets = _downloaded(list(dict.fromkeys(wanted)), root)
+        wanted = dict.fromkeys(chain(*{**_DEFAULT_DOWNLOADS, **named}.values()))
+        for name in wanted.keys() - _ARCHIVES.keys():
+            choices = ", ".join(_ARCHIVES)
+            raise SettingError(f"LibriSpeech has no subset {name}. Choose from: {choices}")
+        for name in wanted:
+            number, megabytes, md5 = _ARCHIVES[name]
+            download_archive(f"{_URL}/{number}/{name}.tar.gz", megabytes * 10**6, root / name, md5)
+        subsets = {name: root / name / "LibriSpeech" / name for name in wanted}
     else:
         root = Path(root).expanduser().absolute()
         subsets = find_subsets(root)
@@ -137,17 +143,12 @@ def _assigned(
     return free, named.get("dev", ()), named.get("test", ())
 
 
-def _downloaded(names: Sequence[str], folder: Path) -> dict[str, Path]:
-    for name in set(names) - _ARCHIVES.keys():
-        raise SettingError(f"LibriSpeech has no subset {name}. Choose from: {', '.join(_ARCHIVES)}")
-    for name in names:
-        number, megabytes, md5 = _ARCHIVES[name]
-        download_archive(f"{_URL}/{number}/{name}.tar.gz", megabytes * 10**6, folder / name, md5)
-    return {name: folder / name / "LibriSpeech" / name for name in names}
-
-
 def _list_subset(folder: Path) -> Listing:
-    listing, sexes = Listing(folder), _read_sexes(folder.parent / "SPEAKERS.TXT")
+    listing, table = Listing(folder), folder.parent / "SPEAKERS.TXT"
+    sexes: dict[str, Literal["f", "m"]] = {}
+    for _, line in read_lines(table) if table.exists() else ():
+        if row := re.match(r"(\d+)\s*\|\s*([FM])", line, re.IGNORECASE):
+            sexes[row[1]] = "f" if row[2] in "Ff" else "m"
     for chapter in filter(Path.is_dir, sorted(folder.glob("[0-9]*/[0-9]*"))):
         speaker = chapter.parent.name
         # A copy converted to WAV may keep its FLAC, which sorts first.
@@ -168,12 +169,6 @@ def _list_subset(folder: Path) -> Listing:
             utterance = Utterance(name, audio, speaker, sex=sex, age_group="adult")
             listing.entries.append((utterance, text))
     return listing
-
-
-def _read_sexes(path: Path) -> dict[str, Literal["f", "m"]]:
-    lines = (line for _, line in read_lines(path)) if path.exists() else ()
-    rows = filter(None, (re.match(r"(\d+)\s*\|\s*([FM])", line, re.IGNORECASE) for line in lines))
-    return {row[1]: "f" if row[2] in "Ff" else "m" for row in rows}
 
 
 def _thinned(subsets: Sequence[Path]) -> set[str]:

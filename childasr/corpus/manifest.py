@@ -186,12 +186,11 @@ def _clips(path: Path, root: Path, problems: list[str]) -> Iterator[_Clip]:
                 raise InputError(
                     f"{place}: has no speaker, so cannot be kept to a split. Name one."
                 )
-            audio = AudioFile(
-                recording, *times_of(place, *map(cells.get, ("start", "end", "duration")))
-            )
+            times = times_of(place, *map(cells.get, ("start", "end", "duration")))
             text = cells.get("text")
             text = transcript_beside(recording).without_headings().text if text is None else text
-            yield _Clip(audio, Entry(text, place), cells, _split(cells, written, place))
+            split = _split(cells, written, place)
+            yield _Clip(AudioFile(recording, *times), Entry(text, place), cells, split)
         except InputError as error:
             problems.append(str(error))
 

@@ -39,12 +39,22 @@ def mix_corpora(
     lexicons = {name: _joined([corpus.lexicon], respell) for name, corpus in corpora.items()}
     for pair in combinations(lexicons, 2):
         _check_phone_sets({name: lexicons[name] for name in pair})
-    train, dev, test = (
-        tuple(
-            _labelled(utterance, name, weights.get(name, 1.0), respell)
-            for name, corpus in corpora.items()
-            for utterance in getattr(corpus, split)
+
+    def labelled(utterance: Utterance, name: str) -> Utterance:
+        given = utterance.pronunciations
+        return replace(
+            utterance,
+            id=f"{name}-{utterance.id}",
+            speaker=f"{name}-{utterance.speaker}",
+            words=utterance.words and tuple(map(str.lower, utterance.words)),
+            pronunciations=given and tuple(phones and respell(phones) for phones in given),
+            phones=utterance.phones and respell(utterance.phones),
+            corpus=name,
+            weight=weights.get(name, 1.0) * utterance.weight,
         )
+
+    train, dev, test = (
+        tuple(labelled(u, name) for name, corpus in corpora.items() for u in getattr(corpus, split))
         for split in SPLITS
     )
     trained = {utterance.audio: utterance.corpus for utterance in train + dev}
@@ -119,22 +129,3 @@ def _check_phone_sets(pair: Mapping[str, Lexicon]) -> None:
             f"Give both lexicons in one phone set, with data.corpora.{name}.lexicon=FILE or "
             f"data.corpora.{other_name}.lexicon=FILE."
         )
-
-
-def _labelled(
-    utterance: Utterance,
-    name: str,
-    weight: float,
-    respell: Callable[[Pronunciation], Pronunciation],
-) -> Utterance:
-    given = utterance.pronunciations
-    return replace(
-        utterance,
-        id=f"{name}-{utterance.id}",
-        speaker=f"{name}-{utterance.speaker}",
-        words=utterance.words and tuple(map(str.lower, utterance.words)),
-        pronunciations=given and tuple(phones and respell(phones) for phones in given),
-        phones=utterance.phones and respell(utterance.phones),
-        corpus=name,
-        weight=weight * utterance.weight,
-    )

@@ -31,10 +31,6 @@ _KALDI_COLUMNS = {"spk2age": "age", "spk2gender": "sex"}
 _UNKNOWN = {"", "-", "?", "na", "n/a", "nan", "none", "null", "unknown", "u", "x", "other"}
 # Common Voice's answers that say neither child nor adult, and neither female nor male.
 _UNDECIDED = {"teens", "do_not_wish_to_say", "non-binary", "transgender", "intersex"}
-_SEXES: dict[str, Literal["f", "m"]] = {
-    **dict.fromkeys(["f", "female", "girl", "woman", "female_feminine"], "f"),
-    **dict.fromkeys(["m", "male", "boy", "man", "male_masculine"], "m"),
-}
 
 
 class Traits(TypedDict, total=False):
@@ -43,6 +39,12 @@ class Traits(TypedDict, total=False):
     age: float
     age_group: Literal["child", "adult"]
     sex: Literal["f", "m"]
+
+
+_SEXES: dict[str, Traits] = {
+    **dict.fromkeys(["f", "female", "girl", "woman", "female_feminine"], Traits(sex="f")),
+    **dict.fromkeys(["m", "male", "boy", "man", "male_masculine"], Traits(sex="m")),
+}
 
 
 def speaker_key(name: str) -> str:
@@ -68,7 +70,7 @@ def read_speakers(folders: Sequence[Path]) -> Callable[[str], Traits]:
 def parse_traits(cells: Mapping[str, str], place: str, unread: list[str]) -> Traits:
     """What a row says of its speaker. A cell that is not understood is added to `unread`."""
     traits = Traits()
-    for column, parse in (("months", _months), ("age", _age), ("sex", _sex)):
+    for column, parse in (("months", _months), ("age", _age), ("sex", _SEXES.get)):
         written = cells.get(column, "").lower()
         if (parsed := parse(written)) is not None:
             traits.update(parsed)
@@ -127,7 +129,3 @@ def _age(text: str) -> Traits | None:
 def _months(text: str) -> Traits | None:
     is_number = re.fullmatch(r"\d{1,4}([.,]\d+)?", text)
     return {"age": float(text.replace(",", ".")) / 12} if is_number else None
-
-
-def _sex(text: str) -> Traits | None:
-    return {"sex": _SEXES[text]} if text in _SEXES else None

@@ -60,11 +60,8 @@ def load_speechocean(
         kept = _half_of_speakers(folders["test"])
         test = test.only(lambda utterance: utterance.speaker in kept)
     dev = Listing(train.place, train.entries).only(lambda u: u.speaker in _DEV_SPEAKERS)
-    listings = {
-        "train": train.only(lambda u: u.speaker not in _DEV_SPEAKERS),
-        "dev": dev,
-        "test": test,
-    }
+    train = train.only(lambda u: u.speaker not in _DEV_SPEAKERS)
+    listings = {"train": train, "dev": dev, "test": test}
     lexicon = lexicon or root / "resource/lexicon.txt"
     corpus = assemble(root, listings, lexicon, extra_words, scores="resource/scores.json")
     table = read_table(path) if (path := root / "resource/text-phone").exists() else {}

@@ -73,10 +73,9 @@ def hold_out(utterances: Speech, root: Path) -> tuple[list[Utterance], list[Utte
     children = [speaker for speaker in speakers if speaker[0].is_child]
     adults = [speaker for speaker in speakers if speaker[0].is_adult]
     others = [speaker for speaker in speakers if not (speaker[0].is_child or speaker[0].is_adult)]
-    held = []
+    held: list[Utterance] = []
     for group in (children, adults, others):
-        for index in _spread(len(group), _MAX_HELD_OUT_SPEAKERS):
-            held += group[index]
+        held += (u for index in _spread(len(group), _MAX_HELD_OUT_SPEAKERS) for u in group[index])
     if len(children) == 1:
         held += [children[0][index] for index in _spread(len(children[0]), len(utterances))]
     held = held or [utterances[index] for index in _spread(len(utterances), len(utterances))]

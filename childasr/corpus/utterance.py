@@ -126,12 +126,8 @@ def spoken_phones(utterances: Iterable[Utterance], lexicon: Lexicon) -> dict[str
     transcripts = {}
     for utterance in utterances:
         words = utterance.words or ()
-        spoken = [
-            given or next(iter(lexicon.entries.get(word, ())), ())
-            for word, given in zip(
-                words, utterance.pronunciations or [()] * len(words), strict=True
-            )
-        ]
+        pairs = zip(words, utterance.pronunciations or [()] * len(words), strict=True)
+        spoken = [given or next(iter(lexicon.entries.get(word, ())), ()) for word, given in pairs]
         if utterance.phones or (spoken and all(spoken)):
             transcripts[utterance.id] = utterance.phones or sum(spoken, ())
     return transcripts

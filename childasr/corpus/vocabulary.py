@@ -54,28 +54,19 @@ class Dictionary:
             return cls(Speller(read_lexicon(path, problems), language), path)
         return cls(Speller(language.lexicon(), language))
 
-    def completed(
-        self,
-        train: Speech,
-        dev: Speech,
-        extra: Collection[str],
-        place: Path,
-    ) -> Lexicon:
+    def completed(self, train: Speech, dev: Speech, extra: Collection[str], place: Path) -> Lexicon:
         """`lexicon_for` these, joined by the training words that G2P can read."""
         lexicon = self.lexicon_for(train, dev, extra)
         self.check_language(train, lexicon, place)
         if not (unknown := [word for word, _ in unknown_words(train, lexicon).most_common()]):
             return lexicon
         predicted = self.predict(unknown)
+        unread = [word for word in unknown if word not in predicted]
         listed = {
             "get G2P pronunciations": [f"{w}{{{' '.join(predicted[w])}}}" for w in predicted],
-            "cannot be read by G2P, so training skips their utterances": [
-                w for w in unknown if w not in predicted
-            ],
+            "cannot be read by G2P, so training skips their utterances": unread,
         }
-        lines = (
-            f"{len(w):,} {effect}: {abridged(w, limit=10)}" for effect, w in listed.items() if w
-        )
+        lines = (f"{len(w):,} {fate}: {abridged(w, limit=10)}" for fate, w in listed.items() if w)
         logger.warning(
             "The lexicon lacks some training words. `childasr check` lists them all, and "
             "data.lexicon=FILE gives another lexicon.\n  " + "\n  ".join(lines)
@@ -121,8 +112,14 @@ class Dictionary:
             return {}
         # A small lexicon has few analogies to offer, so the language's own is asked first.
         teachers = [lexicon]
-        if self.path and _agrees(lexicon, language.lexicon()):
-            teachers.insert(0, language.lexicon())
+        if self.path:
+            general = language.lexicon()
+            agreeing = sum(
+                not variants.keys().isdisjoint(general.entries.get(word.lower(), ()))
+                for word, variants in lexicon.entries.items()
+            )
+            if 2 * agreeing > len(lexicon.entries):
+                teachers.insert(0, general)
         alphabet = set(letters_of(" ".join({c for t in teachers for c in "".join(t.entries)})))
         pending = [word for word in words if not alphabet.isdisjoint(letters_of(word))]
         predicted: dict[str, Pronunciation] = {}
@@ -154,17 +151,8 @@ def _words(utterances: Iterable[Utterance]) -> set[str]:
 
 def _is_spelt(word: str) -> bool:
     """Whether the word's letters say how it sounds, as a numeral's and `<unk>`'s do not."""
-    return bool(letters_of(word)) and not (
-        NON_SPEECH.fullmatch(word) or any(map(str.isdigit, word))
-    )
-
-
-def _agrees(lexicon: Lexicon, other: Lexicon) -> bool:
-    agreeing = sum(
-        not variants.keys().isdisjoint(other.entries.get(word.lower(), ()))
-        for word, variants in lexicon.entries.items()
-    )
-    return 2 * agreeing > len(lexicon.entries)
+    is_sign = NON_SPEECH.fullmatch(word) or any(map(str.isdigit, word))
+    return bool(letters_of(word)) and not is_sign
 
 
 def _cut(lexicon: Lexicon, seen: Speech, extra_words: Collection[str]) -> Lexicon:

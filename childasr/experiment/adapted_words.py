@@ -25,13 +25,12 @@ class AdaptedWords(Words):
     def for_model(
         self, corpus: Corpus, language_model: NgramModel | None, model: Model
     ) -> GrammarTask:
-        corpus = member_of(corpus, self.corpus)
+        corpus, known = member_of(corpus, self.corpus), model.lexicon
         vocabularies, weight = vocabularies_of(corpus), self.text_weight
         if language_model:
             said = {word for utterance in corpus.train for word in utterance.words or ()}
-            known = model.lexicon
             vocabularies = {
-                name: [w for w in words if w in said or not (w in model.lexicon or known.find(w))]
+                name: [w for w in words if w in said or not (w in known or known.find(w))]
                 for name, words in vocabularies.items()
             }
             if weight is None:

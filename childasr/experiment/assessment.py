@@ -19,7 +19,7 @@ from childasr.alignment.recording import FramedRecording
 from childasr.alignment.reference import Reference
 from childasr.corpus.utterance import Rating, Speech, Utterance
 from childasr.errors import InputError
-from childasr.experiment.report.plot import Panel, Plot, Points, chart
+from childasr.experiment.report.plot import Panel, Plot, chart
 from childasr.experiment.study import Statistic
 from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
@@ -89,8 +89,23 @@ class AssessReadings:
         }
 
     def plots(self, system: str, observed: Sequence[Observed]) -> list[Plot]:
-        pairs = {level: rated for level in _LEVELS if (rated := _pairs(observed, level))}
-        return [agreement_plot(system, pairs)] if pairs else []
+        content = []
+        for level in _LEVELS:
+            if not (scored := _pairs(observed, level)):
+                continue
+            scores, ratings = np.array(scored).T
+            edges = np.linspace(0, ratings.max() + 1e-9, _BINS + 1)
+            bins = edges.searchsorted(ratings, side="right")
+            groups = [bins == number for number in np.unique(bins)]
+            series = {
+                name: [(ratings[group].mean(), np.percentile(scores[group], q)) for group in groups]
+                for name, q in _QUARTILES.items()
+            }
+            title = f"{len(scored):,} {level}s"
+            content.append(Panel(title, "Experts' rating", "Our score", series))
+        caption = "Our scores, from 0 to 100, for each range of the experts' ratings."
+        title = f"Scores of {system} against the experts'"
+        return [chart(title, caption, content, linestyle="-")] if content else []
 
 
 def _pairs(observed: Sequence[Observed], level: str) -> list[tuple[float, float]]:
@@ -172,19 +187,3 @@ def _observed(
         n: [(a, b) for a, b in both if a is not None and b is not None] for n, both in pairs.items()
     }
     return Observed(pairs=known, hits=hits)
-
-
-def agreement_plot(system: str, pairs: Mapping[str, Points]) -> Plot:
-    """A panel for each level, of pairs of a score from 0 to 100 and a rating."""
-    content = []
-    for level, scored in pairs.items():
-        scores, ratings = np.array(scored).T
-        bins = np.linspace(0, ratings.max() + 1e-9, _BINS + 1).searchsorted(ratings, side="right")
-        groups = [bins == number for number in np.unique(bins)]
-        series = {
-            name: [(ratings[group].mean(), np.percentile(scores[group], q)) for group in groups]
-            for name, q in _QUARTILES.items()
-        }
-        content.append(Panel(f"{len(scored):,} {level}s", "Experts' rating", "Our score", series))
-    caption = "Our scores, from 0 to 100, for each range of the experts' ratings."
-    return chart(f"Scores of {system} against the experts'", caption, content, linestyle="-")

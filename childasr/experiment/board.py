@@ -10,8 +10,8 @@ from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
 from childasr.experiment.building import flattened
+from childasr.experiment.report.figures import warp_curve_plot
 from childasr.experiment.report.plot import Plot
-from childasr.experiment.report.warps import warp_curve_plot
 from childasr.experiment.results import Measure, Row
 from childasr.experiment.scoring import is_corpus
 from childasr.training.stage import Record

@@ -129,9 +129,8 @@ def _schema(kind: Any) -> Any:
     if origin is Annotated:
         return Annotated[inner[0], *arguments[1:]]
     if origin is tuple:
-        return Annotated[
-            origin[inner], BeforeValidator(lambda x: x if isinstance(x, list) else [x])
-        ]
+        listed = BeforeValidator(lambda x: x if isinstance(x, list) else [x])
+        return Annotated[origin[inner], listed]
     if origin is Mapping:
         # null removes an entry that another config file brought in.
         table = dict[inner[0], inner[1] | None]  # type: ignore[valid-type]

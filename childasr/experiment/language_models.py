@@ -22,12 +22,8 @@ def mix_by_corpus(corpus: Corpus, given: Mapping[str, NgramModel]) -> NgramModel
     text = {u.id: u.words or () for u in corpus.train if u.corpus not in given}
     vocabularies = vocabularies_of(corpus)
     parts = zip(vocabularies, text_ngrams(corpus, text, vocabularies, _ORDER), strict=True)
-    return mix(
-        [
-            (respelt(corpus.lexicon, given[name]) if name and name in given else estimated, weight)
-            for name, (estimated, weight) in parts
-        ]
-    )
+    own = {n: respelt(corpus.lexicon, given[n]) for n in vocabularies if n and n in given}
+    return mix([(own.get(name or "", estimated), weight) for name, (estimated, weight) in parts])
 
 
 def text_ngrams(

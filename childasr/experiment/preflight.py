@@ -50,7 +50,13 @@ def check_systems(
     """Each system can be trained from `start`, and then do its tasks."""
     outlines: dict[str | None, Outline] = {None: Outline.of(start)}
     for name in experiment.order():
-        _refuse_leaks(experiment, name, corpus, tasks)
+        trained = [older for older in experiment.lineage(name) if experiment.systems[older].stages]
+        seen = {u.speaker for older in trained for u in experiment.speech(older, corpus)}
+        if leaked := seen & {u.speaker for u in experiment.borrowed(name, corpus, tasks)}:
+            raise SettingError(
+                f"{name} learns from speaker {min(leaked)}, whom one of its tasks tests on. "
+                f"Take that task out of systems.{name}.tasks."
+            )
         try:
             outlines[name] = _outline(experiment, name, tasks, outlines)
         except SettingError as error:
@@ -112,15 +118,3 @@ def _outline(
     for key in system.studies:
         outline.require(f"the study {key}", "trained")
     return Outline(outline.traits, steps)
-
-
-def _refuse_leaks(
-    experiment: Experiment, name: str, corpus: Corpus, tasks: Mapping[str, Task]
-) -> None:
-    trained = [source for source in experiment.lineage(name) if experiment.systems[source].stages]
-    seen = {u.speaker for source in trained for u in experiment.speech(source, corpus)}
-    if leaked := seen & {u.speaker for u in experiment.borrowed(name, corpus, tasks)}:
-        raise SettingError(
-            f"{name} learns from speaker {min(leaked)}, whom one of its tasks tests on. "
-            f"Take that task out of systems.{name}.tasks."
-        )

@@ -76,10 +76,17 @@ def prepare(
 ) -> Setup:
     saved, language_model, corpus = inputs
     if saved and experiment.model:
-        corpus = _with_words_of(saved.model, experiment.model, corpus)
-        if language_model is None and (grammar := saved.model.grammar) and grammar.word_boundaries:
-            language_model = grammar.language_model
-        start = replace(saved, model=replace(saved.model, lexicon=corpus.lexicon))
+        model, lexicon = saved.model, corpus.lexicon
+        if unknown := sorted(set(lexicon.phones) - set(model.tying.phones)):
+            raise InputError(
+                f"{experiment.model}: has no phone {abridged(unknown)}, which the corpus's lexicon "
+                f"uses. Give data.lexicon a lexicon with these: {' '.join(model.tying.phones[1:])}"
+            )
+        more = {w: phones for w, phones in model.lexicon.entries.items() if not lexicon.find(w)}
+        corpus = replace(corpus, lexicon=Lexicon({**lexicon.entries, **more}))
+        if language_model is None and model.grammar and model.grammar.word_boundaries:
+            language_model = model.grammar.language_model
+        start = replace(saved, model=replace(model, lexicon=corpus.lexicon))
     else:
         frontend, states_per_phone = experiment.frontend, experiment.states_per_phone
         start = Recognizer(Model.untrained(corpus.lexicon, frontend, states_per_phone))
@@ -88,7 +95,7 @@ def prepare(
         f"{len(corpus.test):,} test utterances; {len(corpus.lexicon.entries):,} words"
     )
     check_speakers(experiment, corpus)
-    tasks = _tasks(experiment, corpus, language_model, saved)
+    tasks = _tasks(experiment, Inputs(saved, language_model, corpus))
     check_systems(experiment, corpus, tasks, start)
 
     _warn_of_untested(experiment, corpus, tasks)
@@ -101,23 +108,8 @@ def prepare(
     return Setup(experiment, corpus, tasks, start)
 
 
-def _with_words_of(model: Model, name: str, corpus: Corpus) -> Corpus:
-    """The corpus, its lexicon joined by those of the model's words that it lacks."""
-    if unknown := sorted(set(corpus.lexicon.phones) - set(model.tying.phones)):
-        raise InputError(
-            f"{name}: has no phone {abridged(unknown)}, which the corpus's lexicon uses. "
-            f"Give data.lexicon a lexicon with these: {' '.join(model.tying.phones[1:])}"
-        )
-    more = {w: phones for w, phones in model.lexicon.entries.items() if not corpus.lexicon.find(w)}
-    return replace(corpus, lexicon=Lexicon({**corpus.lexicon.entries, **more}))
-
-
-def _tasks(
-    experiment: Experiment,
-    corpus: Corpus,
-    language_model: NgramModel | None,
-    saved: Recognizer | None,
-) -> dict[str, Task]:
+def _tasks(experiment: Experiment, inputs: Inputs) -> dict[str, Task]:
+    saved, language_model, corpus = inputs
     tasks: dict[str, Task] = {}
     for name in experiment.in_use("tasks"):
         recipe = experiment.tasks[name]

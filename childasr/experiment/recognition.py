@@ -2,8 +2,9 @@
 
 import logging
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from statistics import mean
 from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 import torch
@@ -13,8 +14,8 @@ from childasr.adaptation.step import Adapted, adapt_to_speaker
 from childasr.audio import Seconds
 from childasr.corpus.utterance import Speech, Utterance, by_speaker
 from childasr.errors import InputError
-from childasr.experiment.choices import choices_of
 from childasr.experiment.task import Task
+from childasr.frontend import Frontend, LinearWarp
 from childasr.model import DECODED_TOGETHER, Model
 from childasr.model.recognition import Analysis, map_analysed
 from childasr.recognizer import Recognizer
@@ -28,6 +29,10 @@ from childasr.training.stage import Workspace
 logger = logging.getLogger(__name__)
 
 Answers: TypeAlias = Mapping[str, Sequence[str]]
+
+KINDS = "warp_factors", "duration_factors", "frame_periods"
+"""Of what steps choose for an utterance. Each is also a folder of a run."""
+WARP_FACTORS, DURATION_FACTORS, FRAME_PERIODS = KINDS
 
 
 class Search(NamedTuple):
@@ -77,16 +82,14 @@ class Portion:
 
         def decoded(place: int, analysis: Analysis) -> Decoded:
             id, (model, applied) = self._utterances[wanted[place]].id, adapted[place]
-            frames = len(analysis.frames) * model.emission.stride
+            features, frames = analysis.frames, len(analysis.frames) * model.emission.stride
             one = Decoded(id, {}, {}, choices_of(base.frontend, model.frontend, frames), applied)
             scores: dict[type, Any] = {}
             for key, (task, settings, part) in searches.items():
                 if id in task.references:
                     if (kind := type(task)) not in scores:
                         whole = getattr(task, "takes_waveform", False)
-                        scores[kind] = task.score(
-                            model, waveforms[place] if whole else analysis.frames
-                        )
+                        scores[kind] = task.score(model, waveforms[place] if whole else features)
                     clock = time.perf_counter()
                     one.words[key] = list(task.decode(model, scores[kind], settings, part))
                     one.seconds[key] = time.perf_counter() - clock
@@ -117,9 +120,8 @@ def portions(
         wanted = [spoken for spoken in speakers if any(_is_wanted(u, tasks) for u in spoken)]
         groups = share.of(sorted(wanted, key=len))
     else:
-        groups = in_chunks(
-            share.of([u for u in utterances if _is_wanted(u, tasks)]), DECODED_TOGETHER
-        )
+        own = share.of([u for u in utterances if _is_wanted(u, tasks)])
+        groups = in_chunks(own, DECODED_TOGETHER)
     recognizer = recognizer.to(share.device)
     return (Portion(recognizer, group, answers) for group in counted(groups))
 
@@ -138,9 +140,8 @@ def recognise(
         choices={},
         unadapted=[0] * len(recognizer.steps),
     )
-    shares = everywhere(
-        partial(_decode_share, recognizer, searches, utterances, answers), workspace
-    )
+    work = partial(_decode_share, recognizer, searches, utterances, answers)
+    shares = everywhere(work, workspace)
     decoded = {one.id: one for own, *_ in shares for one in own}
     threads = sum(threads for *_, threads in shares)
     for one in (decoded[u.id] for u in utterances if u.id in decoded):
@@ -155,6 +156,28 @@ def recognise(
     for task, by_id in result["words"].items():
         result["seconds"][task] += common * len(by_id) / max(len(decoded), 1)
     return result
+
+
+def choices_of(plain: Frontend, adapted: Frontend, frames: int) -> dict[str, float]:
+    """By kind. The frame period is the mean over a recording of so many frames."""
+    chosen = {}
+    for warp in adapted.warps[len(plain.warps) :]:
+        if isinstance(warp, LinearWarp):
+            chosen[WARP_FACTORS] = warp.factor.item()
+    if adapted.duration_factor != plain.duration_factor:
+        chosen[DURATION_FACTORS] = adapted.duration_factor
+    if adapted.pace and frames:
+        times = adapted.boundary_times(frames) * adapted.duration_factor
+        chosen[FRAME_PERIODS] = float(times[-1] - times[0]) / frames
+    return chosen
+
+
+def by_speaker_mean(
+    chosen: Mapping[str, float], utterances: Iterable[Utterance]
+) -> list[tuple[Utterance, float]]:
+    """For each speaker, their first utterance and the mean of what was chosen for all of theirs."""
+    speakers = by_speaker(u for u in utterances if u.id in chosen).values()
+    return [(spoken[0], mean(chosen[u.id] for u in spoken)) for spoken in speakers]
 
 
 def _decode_share(

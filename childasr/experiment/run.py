@@ -1,7 +1,7 @@
 """One run of an experiment: from its config to the files in its folder."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from logging.handlers import MemoryHandler
@@ -14,20 +14,18 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
 
-from childasr.corpus.utterance import Speech
 from childasr.experiment.board import Board
 from childasr.experiment.building import build, resolved
 from childasr.experiment.cache import Cache, key_of, speech_of
-from childasr.experiment.choices import FRAME_PERIODS, KINDS, WARP_FACTORS, by_speaker_mean
 from childasr.experiment.config import Experiment, effective_settings
 from childasr.experiment.folder import RunFolder, locking
 from childasr.experiment.preparation import Setup, prepare, read_inputs
 from childasr.experiment.rates import rate_groups, speaking_rates
+from childasr.experiment.recognition import FRAME_PERIODS, KINDS, WARP_FACTORS, by_speaker_mean
 from childasr.experiment.report import figures
 from childasr.experiment.report.page import write_report
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.report.rate import rate_plots
-from childasr.experiment.report.warps import warp_factor_plot
 from childasr.experiment.results import Results
 from childasr.experiment.scoring import GROUPS, Outcome, corpus_groups, score
 from childasr.experiment.speech import select
@@ -100,10 +98,10 @@ def _run(
         for name in experiment.order():
             built = builder.build(name)
             recognizer = builder.usable(name, built)
-            write_system(name, recognizer, built, held_out, experiment.tasks, folder)
+            _save(name, recognizer, built, setup, folder)
             drawn = {f"study/{number}": plot for number, plot in enumerate(built.plots, 1)}
             if speakers := by_speaker_mean(built.choices.get(WARP_FACTORS, {}), held_out):
-                drawn["warp_factors"] = warp_factor_plot(name, speakers)
+                drawn["warp_factors"] = figures.warp_factor_plot(name, speakers)
             plots += drawn.values()
             if aligned := figures.alignment(name, recognizer, shown):
                 # The report shows the first system's and the last's.
@@ -128,7 +126,10 @@ def _run(
     outcomes = [outcome for built in systems.values() for outcome in built.outcomes]
     rows = score(outcomes, {**groups, **rate_groups(corpus, rates)})
     measures = [measure for built in systems.values() for measure in built.measures]
-    plots += *rate_plots(systems, corpus.test, rates), *figures.overview(systems, rows), *alignments
+    seconds = {name: built.training_seconds for name, built in systems.items()}
+    # A system that has only inherited its curve would hide its parent's.
+    trained = {name: b.recognizer.model.frontend for name, b in systems.items() if b.records}
+    plots += *rate_plots(systems, corpus.test, rates), *figures.overview(trained, seconds, rows)
     write_report(
         folder / "report.html",
         title=f"{experiment.name} on {corpus.name}",
@@ -137,24 +138,17 @@ def _run(
         measures=measures,
         outcomes=outcomes,
         warnings=warnings,
-        plots=plots,
+        plots=plots + alignments,
         settings=OmegaConf.to_yaml({"tuned_on_dev": tuned, **settings}),
     )
-    seconds = {name: built.training_seconds for name, built in systems.items()}
     return Results(tuple(rows), tuple(measures), seconds, warnings=tuple(warnings))
 
 
-def write_system(
-    name: str,
-    recognizer: Recognizer,
-    built: Built,
-    held_out: Speech,
-    tasks: Iterable[str],
-    folder: Path,
-) -> None:
+def _save(name: str, recognizer: Recognizer, built: Built, setup: Setup, folder: Path) -> None:
+    held_out = setup.corpus.dev + setup.corpus.test
     # An earlier system of this name may have had other tasks and steps.
     stale = [f"{kind}/{name}" for kind in (*KINDS, "filterbanks")]
-    for file in stale + [f"hypotheses/{name}/{task}" for task in tasks]:
+    for file in stale + [f"hypotheses/{name}/{task}" for task in setup.experiment.tasks]:
         (folder / f"{file}.txt").unlink(missing_ok=True)
     recognizer.save(folder / "models" / f"{name}.safetensors")
     for outcome in built.outcomes:

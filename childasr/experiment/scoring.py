@@ -86,17 +86,13 @@ def score(outcomes: Sequence[Outcome], groups: Mapping[str, Group] = GROUPS) -> 
     A row is compared with its baseline if that recognised all of the row's utterances too.
     """
     by_key = {(outcome.system, outcome.task, outcome.part): outcome for outcome in outcomes}
-    return [
-        _row(
-            outcome,
-            group,
-            members,
-            by_key.get((outcome.baseline or "", outcome.task, outcome.part)),
-        )
-        for outcome in outcomes
-        for group, includes in groups.items()
-        if (members := [*filter(includes, outcome.utterances)])
-    ]
+    rows = []
+    for outcome in outcomes:
+        other = by_key.get((outcome.baseline or "", outcome.task, outcome.part))
+        for group, includes in groups.items():
+            if members := [*filter(includes, outcome.utterances)]:
+                rows.append(_row(outcome, group, members, other))
+    return rows
 
 
 def _row(outcome: Outcome, group: str, members: Speech, other: Outcome | None) -> Row:

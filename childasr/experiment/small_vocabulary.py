@@ -42,10 +42,10 @@ class SmallVocabulary:
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask | None:
         words = {word for word in commonest(corpus.train, self.words) if word in corpus.lexicon}
-        excerpts = {
-            part: [*runs_of(_children(speech), words.__contains__, self.shortest_run, self.aligner)]
-            for part, speech in (("dev", corpus.dev), ("test", corpus.test))
-        }
+        excerpts = {}
+        for part in ("dev", "test"):
+            speech = (u for u in getattr(corpus, part) if u.is_child)
+            excerpts[part] = [*runs_of(speech, words.__contains__, self.shortest_run, self.aligner)]
         if not excerpts["test"]:
             return None
         said = {u.id: u.words or () for runs in excerpts.values() for u in runs}
@@ -55,7 +55,7 @@ class SmallVocabulary:
 
 def commonest(train: Iterable[Utterance], count: int) -> set[str]:
     """Of the children's words. A tie goes by the alphabet."""
-    tokens = Counter(word for utterance in _children(train) for word in utterance.words or ())
+    tokens = Counter(word for u in train if u.is_child for word in u.words or ())
     return set(sorted(tokens, key=lambda word: (-tokens[word], word))[:count])
 
 
@@ -71,10 +71,6 @@ def covering(utterances: Speech, words: Iterable[str], tokens: int) -> list[Utte
         lacking -= said.pop(best)
         chosen.append(utterances[best])
     return chosen
-
-
-def _children(utterances: Iterable[Utterance]) -> list[Utterance]:
-    return [utterance for utterance in utterances if utterance.is_child]
 
 
 def runs_of(

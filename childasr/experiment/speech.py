@@ -85,23 +85,17 @@ class ChildSpeech:
         # Spread through the order, from the second on, so that any amount has some of each kind.
         every = 1 / self.validation
         validating = {s for i, s in enumerate(speakers) if i and (i - 1) % every < 1}
-        if self.minutes is None:
-            kept = {utterance.id for utterance in train}
-        else:
-            in_order = (voices[speaker] for speaker in speakers)
-            kept, _ = first_seconds(in_order, 60 * self.minutes)
+        kept = {utterance.id for utterance in train}
+        if self.minutes is not None:
+            kept, _ = first_seconds(map(voices.__getitem__, speakers), 60 * self.minutes)
         if self.common_words:
             spare = [u for s in speakers if s not in validating for u in voices[s] if u.id in kept]
             needed = covering(spare, commonest(train, self.common_words), self.tokens)
             kept = kept - {u.id for u in spare} | {u.id for u in needed}
         # A share of each corpus's children, and of its adults, by name.
-        groups = (
-            sorted(by_speaker(group)) for group in grouped(train, "corpus", "is_child").values()
-        )
-        calibrating = {speaker for group in groups for speaker in group[1::_SPEAKERS_PER_HELD_OUT]}
+        groups = map(by_speaker, grouped(train, "corpus", "is_child").values())
+        calibrating = {s for group in groups for s in sorted(group)[1::_SPEAKERS_PER_HELD_OUT]}
         aside = validating if name in ("validation", "training") else calibrating
         is_aside = name in ("validation", "calibration")
         allowed = [u for u in train if u.id in kept or not u.is_child]
-        return (
-            allowed if name == "all" else [u for u in allowed if (u.speaker in aside) == is_aside]
-        )
+        return [u for u in allowed if name == "all" or (u.speaker in aside) == is_aside]

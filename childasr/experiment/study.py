@@ -53,11 +53,7 @@ class Statistic:
 
 
 def measures(
-    system: str,
-    part: str,
-    study: Study,
-    utterances: Speech,
-    observed: Mapping[str, Any],
+    system: str, part: str, study: Study, utterances: Speech, observed: Mapping[str, Any]
 ) -> list[Measure]:
     """One for each statistic and each group of speakers that has something to measure."""
     results = []

@@ -1,7 +1,7 @@
 """Telling the jobs of a sweep apart, and comparing them when it ends."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -65,9 +65,9 @@ class Comparison(Callback):
 
         written = self._results()
         fresh = [path for path in written if written[path] != self._earlier.get(path)]
-        fresh.sort(key=lambda path: (_job_number(path.parent), written[path]))
-        labels = _labels({path: overrides_of(path.parent) or [path.parent.name] for path in fresh})
-        jobs = {label: (path.parent, read_results(path)) for path, label in labels.items()}
+        # Jobs that run side by side finish in any order, so go by the number in a folder's name.
+        fresh.sort(key=lambda job: (int(re.sub(r"\D.*", "", job.parent.name) or 0), written[job]))
+        jobs = {label: (path.parent, read_results(path)) for path, label in _labels(fresh).items()}
         console = Console(record=True)
         console.print(sweep_table({label: results.rows for label, (_, results) in jobs.items()}))
         write_whole(self._folder / COMPARISON, console.export_text())
@@ -85,9 +85,8 @@ def _protect(folder: Path, finished: set[Path], config: DictConfig) -> None:
     from childasr.experiment.run import check_folder
 
     loader = GlobalHydra.instance().config_loader()
-    swept = [
-        f"{key}={values}" for key, values in (config.hydra.sweeper.get("params") or {}).items()
-    ]
+    params = config.hydra.sweeper.get("params") or {}
+    swept = [f"{key}={values}" for key, values in params.items()]
     parsed = OverridesParser.create().parse_overrides([*swept, *config.hydra.overrides.task])
     for number, overrides in enumerate(BasicSweeper.split_arguments(parsed, None)[0]):
         job = loader.load_sweep_config(config, overrides)
@@ -103,22 +102,11 @@ def _protect(folder: Path, finished: set[Path], config: DictConfig) -> None:
         raise refusal(folder, reason)
 
 
-def _job_number(folder: Path) -> int:
-    """Jobs that run side by side finish in any order."""
-    number = re.match(r"\d+", folder.name)
-    return int(number[0]) if number else 0
-
-
-def overrides_of(folder: Path) -> list[str]:
-    """Those of the run in this folder, as they were typed; none if Hydra kept no record."""
-    path = folder / ".hydra" / "overrides.yaml"
-    return yaml.safe_load(path.read_bytes()) if path.exists() else []
-
-
-def _labels(jobs: Mapping[Path, list[str]]) -> dict[Path, str]:
-    """Each job's overrides, less those that all of several jobs share."""
+def _labels(results: Sequence[Path]) -> dict[Path, str]:
+    """Each job's overrides as typed, or else its folder, less what all of several jobs share."""
+    jobs: dict[Path, list[str]] = {}
+    for path in results:
+        typed = path.parent / ".hydra" / "overrides.yaml"
+        jobs[path] = (typed.exists() and yaml.safe_load(typed.read_bytes())) or [path.parent.name]
     shared = set.intersection(*map(set, jobs.values())) if len(jobs) > 1 else set()
-    return {
-        path: " ".join(override for override in overrides if override not in shared)
-        for path, overrides in jobs.items()
-    }
+    return {path: " ".join(o for o in own if o not in shared) for path, own in jobs.items()}

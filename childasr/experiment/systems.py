@@ -15,9 +15,8 @@ from rich.console import Console
 from childasr.errors import SettingError
 from childasr.experiment.board import Board
 from childasr.experiment.cache import Cache, audio_of, key_of, speech_of
-from childasr.experiment.choices import DURATION_FACTORS
 from childasr.experiment.preparation import Setup
-from childasr.experiment.recognition import Recognised, Search, recognise
+from childasr.experiment.recognition import DURATION_FACTORS, Recognised, Search, recognise
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.results import Measure
 from childasr.experiment.scoring import Outcome
@@ -191,11 +190,9 @@ class Builder:
 
         def train(checkpoints: Path) -> tuple[Recognizer, list[Record]]:
             progress.describe("reading the speech")
-            workspace = replace(
-                self._workspace, checkpoints=checkpoints, report=report, partner=partner
-            )
+            own = replace(self._workspace, checkpoints=checkpoints, report=report, partner=partner)
             clock = time.perf_counter()
-            trained = method(start, utterances, workspace)
+            trained = method(start, utterances, own)
             return trained, [*shown, Record("seconds", time.perf_counter() - clock)]
 
         with self._doing(f"{name}: {stage} on {len(utterances):,} utterances") as progress:

@@ -204,9 +204,8 @@ class Prompts:
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask | None:
         def unigram(text: Collection[tuple[str, ...]]) -> Grammar | None:
-            if not (
-                words := {word for prompt in text for word in prompt if word in corpus.lexicon}
-            ):
+            words = {word for prompt in text for word in prompt if word in corpus.lexicon}
+            if not words:
                 return None
             lexicon = Grammar.word_loop(corpus.lexicon, words).lexicon
             return Grammar(lexicon, estimate_ngram([*text], words, 1))

@@ -46,7 +46,11 @@ def descend(start: SearchSettings, grid: Grid, errors: ErrorCounter) -> SearchSe
             return line[0]
         if new := [settings for settings in dict.fromkeys(line) if settings not in known]:
             known.update(zip(new, errors(new), strict=True))
-        return _best(line, [known[settings] for settings in line])
+        counts, middle = [known[settings] for settings in line], len(line) // 2
+        # A tie goes to the better neighbours, and then to the middle.
+        around = [counts[0], *counts, counts[-1]]
+        ranks = [(n, around[i] + around[i + 2], abs(i - middle)) for i, n in enumerate(counts)]
+        return line[ranks.index(min(ranks))]
 
     weights = sorted(grid.lm_weights or [start.lm_weight])
     penalties = sorted(grid.word_penalties or [start.word_penalty])
@@ -62,21 +66,8 @@ def _tuned(recognizer: Recognizer, task: Task, utterances: Speech, share: Share)
     def errors(line: Sequence[SearchSettings]) -> list[int]:
         searches = {settings: Search(task, settings, "dev") for settings in line}
         decoded = [one for portion in counted(own) for one in portion.decode(searches)]
-        counts = [
-            sum(
-                count_errors(task.references[one.id], one.words[settings]).errors for one in decoded
-            )
-            for settings in line
-        ]
+        pairs = [(task.references[one.id], one.words) for one in decoded]
+        counts = [sum(count_errors(said, words[s]).errors for said, words in pairs) for s in line]
         return [*map(sum, zip(*share.gathered(counts), strict=True))]
 
     return descend(recognizer.model.search, task.grid, errors)
-
-
-def _best(line: list[SearchSettings], counts: list[int]) -> SearchSettings:
-    """The fewest errors. A tie goes to the better neighbours, and then to the middle."""
-    around = [counts[0], *counts, counts[-1]]
-    middle = len(line) // 2
-    return line[
-        min(range(len(line)), key=lambda i: (counts[i], around[i] + around[i + 2], abs(i - middle)))
-    ]

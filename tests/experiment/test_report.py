@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from childasr.corpus.utterance import Utterance
-from childasr.experiment.report.figures import alignment_plot
+from childasr.experiment.report.figures import alignment_plot, warp_curve_plot, warp_factor_plot
 from childasr.experiment.report.page import error_plots, write_report, write_sweep_report
-from childasr.experiment.report.warps import warp_curve_plot, warp_factor_plot
 from childasr.experiment.results import Results
 from childasr.experiment.scoring import Outcome, score
 

@@ -80,9 +80,7 @@ class SyntheticAudio:
     @property
     def phone_spans(self) -> tuple[TrueSpan, ...]:
         """The phones, without pauses. A stop starts with its closure."""
-        return tuple(
-            self._spans(lambda word, phone: (self.pronunciations[word][phone], word, phone))
-        )
+        return tuple(self._spans(lambda word, n: (self.pronunciations[word][n], word, n)))
 
     @property
     def word_spans(self) -> tuple[TrueSpan, ...]:

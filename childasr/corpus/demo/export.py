@@ -6,7 +6,7 @@ from pathlib import Path
 from scipy.io import wavfile
 
 from childasr.corpus.demo.synthesis import SAMPLE_RATE
-from childasr.corpus.utterance import Corpus, Utterance
+from childasr.corpus.utterance import Corpus
 from childasr.runtime.files import write_whole, writing
 
 
@@ -23,19 +23,16 @@ def write_corpus(corpus: Corpus, root: Path | str) -> None:
         if not split:
             continue
         for utterance in split:
-            _write_utterance(utterance, root / name / utterance.speaker)
+            folder = root / name / utterance.speaker
+            # libsndfile stamps a float WAV with the time, so its bytes and hash would vary.
+            with writing(folder / f"{utterance.id}.wav") as temporary:
+                wavfile.write(temporary, SAMPLE_RATE, utterance.audio.load(SAMPLE_RATE).numpy())
+            if utterance.words is not None:
+                write_whole(folder / f"{utterance.id}.txt", " ".join(utterance.words) + "\n")
         ages = {u.speaker: f"{u.age:g}" for u in split if u.age is not None}
         sexes = {u.speaker: u.sex for u in split if u.sex is not None}
         _write_table(root / name / "spk2age", ages.items())
         _write_table(root / name / "spk2gender", sexes.items())
-
-
-def _write_utterance(utterance: Utterance, folder: Path) -> None:
-    # libsndfile stamps a float WAV with the time, so its bytes, and their hash, would vary.
-    with writing(folder / f"{utterance.id}.wav") as temporary:
-        wavfile.write(temporary, SAMPLE_RATE, utterance.audio.load(SAMPLE_RATE).numpy())
-    if utterance.words is not None:
-        write_whole(folder / f"{utterance.id}.txt", " ".join(utterance.words) + "\n")
 
 
 def _write_table(path: Path, rows: Iterable[tuple[str, str]]) -> None:

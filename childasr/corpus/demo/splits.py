@@ -48,31 +48,19 @@ def load_demo(seed: int = 0, speakers: int = 12, utterances: int = 12) -> Corpus
                 f"Choose a whole number from {least} up."
             )
 
-    def split(name: str, adults: int, children: int) -> tuple[Utterance, ...]:
-        return tuple(
-            utterance
-            for place, speaker, voice in _cast(seed, name, adults, children)
-            for utterance in _recite(seed, speaker, voice, place, utterances)
-        )
-
-    return Corpus(
-        name="demo",
-        train=split("train", speakers, speakers),
-        dev=split("dev", max(2, speakers // 6), max(3, speakers // 2)),
-        test=split("test", max(2, speakers // 3), max(3, speakers * 3 // 4)),
-        lexicon=LEXICON,
-        credit=_CREDIT,
-    )
+    train = _speech(seed, "train", speakers, speakers, utterances)
+    dev = _speech(seed, "dev", max(2, speakers // 6), max(3, speakers // 2), utterances)
+    test = _speech(seed, "test", max(2, speakers // 3), max(3, speakers * 3 // 4), utterances)
+    return Corpus("demo", tuple(train), tuple(dev), tuple(test), LEXICON, _CREDIT)
 
 
-def _cast(seed: int, split: str, adults: int, children: int) -> Iterator[tuple[int, str, Voice]]:
-    for place in range(adults):
-        speaker = f"{split}-adult{place:02}"
-        yield place, speaker, draw_adult(_SEXES[place % 2], Random(f"{seed} {speaker}"))
-    for place in range(children):
-        speaker = f"{split}-child{place:02}"
-        age = _AGES[place % len(_AGES)]
-        yield place, speaker, draw_child(age, _SEXES[place % 2], Random(f"{seed} {speaker}"))
+def _speech(seed: int, split: str, adults: int, children: int, count: int) -> Iterator[Utterance]:
+    for kind, size in (("adult", adults), ("child", children)):
+        for place in range(size):
+            speaker, sex = f"{split}-{kind}{place:02}", _SEXES[place % 2]
+            random, age = Random(f"{seed} {speaker}"), _AGES[place % len(_AGES)]
+            voice = draw_adult(sex, random) if kind == "adult" else draw_child(age, sex, random)
+            yield from _recite(seed, speaker, voice, place, count)
 
 
 def _recite(seed: int, speaker: str, voice: Voice, place: int, count: int) -> Iterator[Utterance]:

@@ -135,8 +135,12 @@ def _noise(
     """Frication, aspiration and the room are independent, so their powers add."""
     hz = rfftfreq(2 * _HOP, 1 / SAMPLE_RATE).astype(np.float32)
     axes = _reference_axes(hz, gestures, voice)
-    power = _frication_spectra(axes, gestures)[tracks.gesture]
-    power *= np.square(tracks.frication, dtype=np.float32)[:, None]
+    hiss = np.zeros(axes.shape, dtype=np.float32)
+    for row, gesture in enumerate(gestures):
+        if gesture.spectrum:
+            table = _tabulate(gesture.spectrum)
+            hiss[row] = np.interp(axes[row] / gesture.spectrum_scale, _REFERENCE_HZ, table)
+    power = hiss[tracks.gesture] * np.square(tracks.frication, dtype=np.float32)[:, None]
 
     breathy = tracks.aspiration > _INAUDIBLE
     breath_axes = axes[tracks.gesture[breathy]]
@@ -169,20 +173,9 @@ def _reference_axes(
     return np.array([axes[gesture.phone] for gesture in gestures], dtype=np.float32)
 
 
-def _frication_spectra(
-    axes: Float[np.ndarray, "gesture bin"], gestures: Sequence[Gesture]
-) -> Float[np.ndarray, "gesture bin"]:
-    """Power spectra whose mean is 1 for the reference voice; a warp moves them and nothing more."""
-    spectra = np.zeros(axes.shape, dtype=np.float32)
-    for row, gesture in enumerate(gestures):
-        if gesture.spectrum:
-            power = _tabulate(gesture.spectrum)
-            spectra[row] = np.interp(axes[row] / gesture.spectrum_scale, _REFERENCE_HZ, power)
-    return spectra
-
-
 @cache
 def _tabulate(spectrum: Spectrum) -> Float[np.ndarray, " frequency"]:
+    """Its power, whose mean is 1 for the reference voice; a warp moves it and nothing more."""
     corners_hz, corners_db = np.transpose(spectrum)
     power = 10 ** (np.interp(_REFERENCE_HZ, corners_hz, corners_db) / 10)
     return power / power[_REFERENCE_HZ <= SAMPLE_RATE / 2].mean()

@@ -53,6 +53,10 @@ def write_sweep_report(path: Path, jobs: Mapping[str, tuple[Path, Results]]) -> 
     for label, (_, results) in jobs.items():
         for warning in results.warnings:
             warned.setdefault(warning, []).append(label)
+    warnings = sweep_warnings(runs)
+    for warning, labels in warned.items():
+        warnings.append(warning if len(labels) == len(jobs) else f"{'; '.join(labels)}: {warning}")
+    below = {label: folder.relative_to(path.parent) for label, (folder, _) in jobs.items()}
     _write(
         path,
         "sweep.html",
@@ -60,16 +64,9 @@ def write_sweep_report(path: Path, jobs: Mapping[str, tuple[Path, Results]]) -> 
         title="Sweep",
         credit="Each job has a report of its own, which names the corpus.",
         sections=sweep_sections(runs),
-        links={
-            label: quote((folder.relative_to(path.parent) / "report.html").as_posix())
-            for label, (folder, _) in jobs.items()
-        },
+        links={label: quote((job / "report.html").as_posix()) for label, job in below.items()},
         rows=scored,
-        warnings=sweep_warnings(runs)
-        + [
-            warning if len(labels) == len(jobs) else f"{'; '.join(labels)}: {warning}"
-            for warning, labels in warned.items()
-        ],
+        warnings=warnings,
     )
 
 

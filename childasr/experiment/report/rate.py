@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import pearsonr
 
 from childasr.corpus.utterance import Speech, by_speaker
-from childasr.experiment.choices import DURATION_FACTORS, FRAME_PERIODS
+from childasr.experiment.recognition import DURATION_FACTORS, FRAME_PERIODS
 from childasr.experiment.report.plot import Panel, Plot, Points, chart
 from childasr.experiment.scoring import LEAST_SPEAKERS, Outcome
 from childasr.experiment.systems import Built

@@ -63,10 +63,8 @@ def results_table(rows: Sequence[Row]) -> RenderableType:
             grid.lines.append((system, {row.task: _rate(row) for row in own}))
             for baseline, compared in grouped((r for r in own if r.baseline), "baseline").items():
                 grid.lines.append((f"  vs {baseline}", {r.task: _difference(r) for r in compared}))
-        parts += (
-            Text(f"{_CAPTION}, on {part}" if group == "all" else f"{group} alone", "bold"),
-            grid,
-        )
+        heading = f"{_CAPTION}, on {part}" if group == "all" else f"{group} alone"
+        parts += Text(heading, "bold"), grid
     if any(row.difference is not None for row in rows):
         parts.append(Text("vs: paired difference in points; below zero is better."))
     if any(row.differs is not None for row in rows):
