@@ -134,11 +134,11 @@ stages:
     ascents: # they learn the weights, one after another
       - {criterion: likelihood, iterations: 4, learning_rate: 1.0, damping_frames: 5.0}
   map:
-    _target_: childasr.training.gaussian.map.Map
+    _target_: childasr.training.gaussian.adaptation.Map
     prior_frames: 10.0 # a Gaussian with so many new frames moves halfway
     iterations: 3
   mllr:
-    _target_: childasr.training.gaussian.mllr.Mllr
+    _target_: childasr.training.gaussian.adaptation.Mllr
     classes: 32 # at most
     least_frames: 1500.0 # for a class
     prior_frames: 500.0 # holds a class near the one that it was split from
@@ -276,5 +276,5 @@ stages:
       epochs: 1
       learning_rate: 0.001
   gaussian_partner: # needs a system with a partner
-    _target_: childasr.training.neural.partner.AddPartner
+    _target_: childasr.training.second_model.AddPartner
     weight: 0.2 # of the Gaussians' log scores

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from childasr.adaptation.speaking_rate import DurationStatistics, find_stretches
+from childasr.adaptation.speaking_rate import DurationStatistics, find_stretches, spoken_seconds
 from childasr.adaptation.step import Transcripts, Waveforms, errors_by_model
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid
@@ -26,8 +26,7 @@ class SpeakerDuration:
     """The factor follows the speed to this power."""
 
     def __post_init__(self) -> None:
-        check_duration_factor(self.lowest)
-        check_duration_factor(self.highest)
+        check_duration_factor(self.lowest, self.highest)
         if self.lowest > self.highest:
             raise SettingError("lowest is above highest. Swap them.")
 
@@ -36,7 +35,8 @@ class SpeakerDuration:
         phones = [phone for stretch in stretches for phone in stretch.phones]
         if not phones:
             return model
-        factor = DurationStatistics.of(model).slowness(phones) ** -self.strength
+        usual = DurationStatistics.of(model).durations
+        factor = (spoken_seconds(phones) / sum(usual[p.label] for p in phones)) ** -self.strength
         return stretched(model, round(min(max(factor, self.lowest), self.highest), 3))
 
 
@@ -48,8 +48,7 @@ class BestDuration:
     grid: FactorGrid = _FACTORS
 
     def __post_init__(self) -> None:
-        check_duration_factor(self.grid.lowest)
-        check_duration_factor(self.grid.highest)
+        check_duration_factor(self.grid.lowest, self.grid.highest)
 
     def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
         if known is None:

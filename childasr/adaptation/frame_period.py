@@ -77,9 +77,8 @@ class PeriodByLikelihood:
             return model
         periods = self.periods.factors
         if self.scope == "stretch":
-            return _paced(
-                model, [periods[i] for i in scores[0].argmax(dim=1).tolist()], recordings[0][1]
-            )
+            best = scores[0].argmax(dim=1).tolist()
+            return _paced(model, [periods[place] for place in best], recordings[0][1])
         return _paced(model, [periods[torch.cat(scores).sum(dim=0).argmax()]])
 
     @torch.no_grad()
@@ -100,10 +99,8 @@ class PeriodByLikelihood:
             pieces = [features[slice(*times.searchsorted(ends))] for features, times in by_period]
             lengths = torch.tensor([len(piece) for piece in pieces], device=model.device)
             words = [word.label for word in stretch.words]
-            graph = aligner_for(model, words).graph([words])
-            acoustic = model.log_likelihood(
-                pad_sequence(pieces, batch_first=True), lengths, graph.expand(len(pieces))
-            )
+            graph = aligner_for(model, words).graph([words]).expand(len(pieces))
+            acoustic = model.log_likelihood(pad_sequence(pieces, batch_first=True), lengths, graph)
             scores = model.generic.score_states(torch.cat(pieces)[None])[0]
             background = scores.split(lengths.tolist())
             gain = acoustic - torch.stack([piece.sum() for piece in background])

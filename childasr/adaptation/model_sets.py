@@ -39,20 +39,14 @@ class PhoneSets:
 
     def __call__(self, model: Model, waveforms: Waveforms, known: Transcripts = None) -> Model:
         of_state = self.choose(model, waveforms)[model.tying.state_phones]
-        emissions = [model_set.emission for model_set in model.sets]
 
         def picked(name: str) -> Tensor:
-            stacked = torch.stack([getattr(emission, name) for emission in emissions])
+            stacked = torch.stack([getattr(model_set.emission, name) for model_set in model.sets])
             return stacked[of_state, torch.arange(len(of_state))]
 
-        mixed = GaussianMixtures.of(
-            log_weights=picked("log_weights"),
-            means=picked("means"),
-            variances=picked("variances"),
-            variance_floor=as_gaussian(model.emission).variance_floor,
-            occupancy=picked("occupancy"),
-        )
-        return replace(model, emission=mixed)
+        floor = as_gaussian(model.emission).variance_floor
+        parameters = picked("log_weights"), picked("means"), picked("variances")
+        return replace(model, emission=GaussianMixtures.of(*parameters, floor, picked("occupancy")))
 
     def choose(self, model: Model, waveforms: Waveforms) -> Int[Tensor, " phone"]:
         """For each phone, its place in `model.sets`."""

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from childasr.adaptation.step import Transcripts, Waveforms
-from childasr.adaptation.voiced_sample import VoicedSample
+from childasr.adaptation.vtln import VoicedSample
 from childasr.errors import SettingError
 from childasr.frontend import FactorGrid, LinearWarp, SplineWarp
 from childasr.model import Model

@@ -65,10 +65,6 @@ class DurationStatistics(NamedTuple):
             )
         return syllables / sum(count * self.durations[p] for p, count in self.tokens.items())
 
-    def slowness(self, phones: Sequence[Span]) -> float:
-        """How many times as long the phones took as they would have in training."""
-        return spoken_seconds(phones) / sum(self.durations[phone.label] for phone in phones)
-
 
 def spoken_seconds(phones: Iterable[Span]) -> Seconds:
     return sum(phone.end - phone.start for phone in phones)
@@ -94,6 +90,5 @@ def find_stretches(model: Model, waveforms: Waveforms, known: Transcripts) -> li
             stretches[-1].phones.extend(p for p in phones if word.start <= p.start < word.end)
         return stretches
 
-    return map_threads(
-        split, list(zip(waveforms, first_pass(model, waveforms, known), strict=True))
-    )
+    transcripts = first_pass(model, waveforms, known)
+    return map_threads(split, list(zip(waveforms, transcripts, strict=True)))

@@ -15,7 +15,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from childasr.audio import Seconds
-from childasr.frontend.mel import to_mel
+from childasr.frontend.warps import to_mel
 
 HOP: Seconds = 0.005
 _WINDOW: Seconds = 0.016

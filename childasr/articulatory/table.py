@@ -78,9 +78,8 @@ def read_feature_table(path: Path | str | None = None, needed: Iterable[str] = (
             )
         if {len(sequence) for sequence in steps} - {1, count}:
             raise InputError(f'{place}: the values of "{phone}" differ in their ">". Match them.')
-        segments = tuple(
-            zip(*(sequence * (count // len(sequence)) for sequence in steps), strict=True)
-        )
+        filled = (sequence * (count // len(sequence)) for sequence in steps)
+        segments = tuple(zip(*filled, strict=True))
         if phones.setdefault(phone, segments) != segments:
             raise InputError(f'{place}: "{phone}" has an earlier row too. Keep one of them.')
     table = FeatureTable(tuple(heading[1:]), tuple(phones), tuple(phones.values()))

@@ -1,8 +1,8 @@
 """A model's tiers together, and what they find in a recording."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,11 +11,56 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from childasr.acoustic.states.tying import Tying
-from childasr.articulatory.constraints import Constraints
-from childasr.articulatory.table import FeatureTable
-from childasr.articulatory.tier import STATES_PER_VALUE, Tier, TierSegment
+from childasr.articulatory.table import Bundle, FeatureTable
+from childasr.articulatory.tier import (
+    STATES_PER_VALUE,
+    Tier,
+    TierSegment,
+    best_segments,
+    compile_loop,
+)
 from childasr.errors import SettingError
+from childasr.language.lexicon import SILENCE
+from childasr.lm.ngram import NgramModel
 from childasr.search.settings import SearchSettings
+
+
+def name_of(bundle: Bundle) -> str:
+    return ">".join(bundle)
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Recognises all tiers at once, so that their values always make a possible bundle: a loop
+    over the table's bundles, scored by the product of the tiers' posteriors."""
+
+    bundles: tuple[Bundle, ...]
+    bigram: NgramModel
+    """Over the bundles, by `name_of`."""
+    scale: float
+    lm_weight: float
+    penalty: float
+
+    def decode(
+        self, tiers: Sequence[Tier], scores: Sequence[Float[Tensor, "frame state"]]
+    ) -> list[list[TierSegment]]:
+        """The segments of each tier, which all begin and end together."""
+        joint, by_tier = torch.zeros(()), zip(*self.bundles, strict=True)
+        for tier, tier_scores, values in zip(tiers, scores, by_tier, strict=True):
+            places = [0, *(1 + tier.values.index(value) for value in values)]
+            joint = joint + tier.log_posteriors(tier_scores, self.scale)[:, places]
+        names, tying = self._inventory
+        loop = compile_loop(tying, names, self.bigram, self.lm_weight, self.penalty)
+        segments = best_segments(joint.flatten(1), loop, loop.graph)
+        return [
+            [TierSegment(self.bundles[s.phone - 1][tier], s.start, s.end) for s in segments]
+            for tier in range(len(tiers))
+        ]
+
+    @cached_property
+    def _inventory(self) -> tuple[tuple[str, ...], Tying]:
+        names = tuple(map(name_of, self.bundles))
+        return names, Tying.monophones(SILENCE, names, STATES_PER_VALUE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +119,9 @@ class Articulation:
         if len(self._features) == 0:
             return []
         if whole.guesses:
-            return _spread(whole.guesses[whole.tiers.index(tier)], len(self._features))
+            values = whole.guesses[whole.tiers.index(tier)]
+            edges = np.linspace(0, len(self._features), len(values) + 1).astype(int).tolist()
+            return list(map(TierSegment, values, edges, edges[1:]))
         if whole.constraints is None:
             return tier.decode(self._score(tier), search or tier.search)
         if not self._joint:
@@ -95,8 +142,3 @@ def runs(segments: Iterable[TierSegment]) -> list[TierSegment]:
             segment = segment._replace(start=merged.pop().start)
         merged.append(segment)
     return merged
-
-
-def _spread(values: Sequence[str], frames: int) -> list[TierSegment]:
-    edges = itertools.pairwise(np.linspace(0, frames, len(values) + 1).astype(int).tolist())
-    return [TierSegment(value, *span) for value, span in zip(values, edges, strict=True)]

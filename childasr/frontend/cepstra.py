@@ -1,7 +1,6 @@
 """From log filter energies to normalised cepstra and their time derivatives."""
 
 import math
-from typing import Self
 
 import torch
 from jaxtyping import Float, Int
@@ -56,10 +55,6 @@ class Compression(nn.Module):
     def __init__(self, log_slopes: Float[Tensor, " piece"]) -> None:
         super().__init__()
         self.log_slopes = learnable(log_slopes)
-
-    @classmethod
-    def identity(cls, pieces: int) -> Self:
-        return cls(torch.zeros(pieces))
 
     def forward(self, levels: Float[Tensor, "*any"]) -> Float[Tensor, "*any"]:
         slopes = self.log_slopes.to(levels).exp()

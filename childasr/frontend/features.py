@@ -13,11 +13,10 @@ from torch.nn.utils.rnn import pad_sequence
 from childasr.errors import SettingError
 from childasr.frontend.cepstra import Compression, cosine_transform, subtract_mean, time_derivative
 from childasr.frontend.level import RunningMean, speech_weights
-from childasr.frontend.mel import to_hertz, to_mel, triangular_filters
 from childasr.frontend.projection import Affine, Projection
 from childasr.frontend.psola import check_duration_factor, stretch
 from childasr.frontend.spectrum import WINDOWS, Pace, Spectra, fft_size, power_spectrum, windows_at
-from childasr.frontend.warps import Warp
+from childasr.frontend.warps import Warp, to_hertz, to_mel, triangular_filters
 from childasr.runtime.precision import full_precision
 
 _FRAMES_TOGETHER, _FRAMES_ON_DEVICE = 256, 65_536
@@ -133,10 +132,8 @@ class Frontend:
         step = max(_FRAMES_TOGETHER // len(frames), 1) if frames.is_cpu else _FRAMES_ON_DEVICE
         for block in (slice(first, first + step) for first in range(0, frames.shape[1], step)):
             power[:, block] = power_spectrum(frames[:, block], self.window_shape, self.preemphasis)
-        counts = starts.searchsorted(
-            [len(waveform) - window for waveform in waveforms], side="right"
-        )
-        lengths = torch.from_numpy(counts).to(power.device)
+        latest = [len(waveform) - window for waveform in waveforms]
+        lengths = torch.from_numpy(starts.searchsorted(latest, side="right")).to(power.device)
         inside = torch.arange(power.shape[1], device=power.device) < lengths[:, None]
         if self.memory:
             return Spectra(power, inside.to(power), lengths)

@@ -72,10 +72,8 @@ class RunningMean:
         self._amplitudes, self._powers, self._values = (
             _FadingSum(memory / frame_period) for _ in range(3)
         )
-        self._rise, self._prior_frames = (
-            _FadingSum(_RISE / frame_period),
-            prior_seconds / frame_period,
-        )
+        self._rise = _FadingSum(_RISE / frame_period)
+        self._prior_frames = prior_seconds / frame_period
         self._log_level: Tensor | None = None
 
     def __call__(

@@ -95,10 +95,8 @@ def _candidates(frames: Float[Tensor, "frame sample"], sample_rate: int) -> tupl
     strengths, best = strengths.where((middle > before) & (middle >= after), -1).topk(_CANDIDATES)
     loudness = tapered[1:].abs().amax(dim=1, keepdim=True)
     unvoiced = _VOICING + (2 - 2 * loudness / _SILENCE).clamp(min=0)
-    return (
-        torch.cat([0 * unvoiced, pitches.gather(1, best)], dim=1),
-        torch.cat([unvoiced, strengths], dim=1),
-    )
+    pitches = torch.cat([0 * unvoiced, pitches.gather(1, best)], dim=1)
+    return pitches, torch.cat([unvoiced, strengths], dim=1)
 
 
 @compiled

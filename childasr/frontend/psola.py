@@ -14,9 +14,9 @@ from childasr.runtime.jit import inner_loop
 SHORTEST, LONGEST = 0.25, 4.0
 
 
-def check_duration_factor(factor: float) -> None:
-    if not SHORTEST <= factor <= LONGEST:
-        raise SettingError(f"A duration factor is {factor}. Make it from {SHORTEST} to {LONGEST}.")
+def check_duration_factor(*factors: float) -> None:
+    if odd := [factor for factor in factors if not SHORTEST <= factor <= LONGEST]:
+        raise SettingError(f"A duration factor is {odd[0]}. Make it from {SHORTEST} to {LONGEST}.")
 
 
 def stretch(

@@ -1,9 +1,10 @@
-"""Warps of the frequency axis: from a frequency in the recording to that in the model's features.
+"""The frequency axis: the mel scale, and warps from a recording's frequencies to the features'.
 
 Every warp rises monotonically and leaves 0 Hz and the Nyquist frequency in place. Leading axes of
 its parameter give a batch of warps, such as one for each utterance.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self, TypeAlias
 
@@ -12,11 +13,33 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from childasr.errors import SettingError
-from childasr.frontend.mel import to_hertz, to_mel
 
 # The share of the band that a linear warp scales; a second straight piece joins it to the top.
 _LINEAR_SHARE = 0.85
 _MOST_FACTORS = 500
+
+
+def to_mel(hertz: Tensor) -> Tensor:
+    """Stemmer, eq. 1."""
+    return 1125 * torch.log1p(hertz / 700)
+
+
+def to_hertz(mel: Tensor) -> Tensor:
+    return 700 * torch.expm1(mel / 1125)
+
+
+def triangular_filters(
+    hertz: Float[Tensor, "*warp bin"], filters: int, low: float, high: float
+) -> Float[Tensor, "*warp bin filter"]:
+    """Weights of filters evenly spaced in mel, for bins that are warped to the given frequencies.
+
+    Each filter's weights sum to one, so that a warp moves a filter without making it louder.
+    """
+    bottom, top = to_mel(hertz.new_tensor([low, high]))
+    place = (to_mel(hertz) - bottom) / (top - bottom) * (filters + 1)
+    centres = torch.arange(1, filters + 1, device=hertz.device)
+    weights = (1 - (place[..., None] - centres).abs()).clamp(min=0)
+    return weights / weights.sum(dim=-2, keepdim=True).clamp(min=1e-3)
 
 
 @dataclass(frozen=True)
@@ -107,3 +130,21 @@ Warp: TypeAlias = LinearWarp | SplineWarp
 def learnable(values: Tensor) -> Tensor:
     """A parameter, unless the caller's own tensor is already being learnt."""
     return values if values.requires_grad else nn.Parameter(values)
+
+
+def log_jacobian(
+    frames: Float[Tensor, "*warp frame feature"],
+    variance_floor: Float[Tensor, " feature"],
+    total: Callable[[Tensor], Tensor] = lambda local: local,
+) -> Float[Tensor, "*warp"]:
+    """The log Jacobian per frame of the warp that gave these frames, up to a constant.
+
+    A warp could raise the likelihood just by squeezing the features. Taken as a linear map of
+    them, its Jacobian is proportional to the root of their covariance's determinant. Where
+    other processes hold more of the frames, `total` adds up over them.
+    """
+    count = total(frames.new_full((), frames.shape[-2]))
+    centred = frames - total(frames.sum(dim=-2, keepdim=True)) / count
+    covariance = total(centred.mT @ centred) / count
+    # A little of the floor keeps the determinant of a few frames above zero.
+    return (covariance + variance_floor.diag() / 10).logdet() / 2

@@ -34,10 +34,9 @@ from childasr.adaptation.frame_period import PeriodByLikelihood, PeriodByRate, P
 from childasr.adaptation.model_sets import BestSet, PhoneSets
 from childasr.adaptation.speaker_curve import SpeakerCurve
 from childasr.adaptation.vtln import Vtln, VtlnByDecoding
-from childasr.articulatory.constraints import Constraints
 from childasr.articulatory.table import FeatureTable
 from childasr.articulatory.tier import Tier
-from childasr.articulatory.tiers import Tiers
+from childasr.articulatory.tiers import Constraints, Tiers
 from childasr.frontend import FactorGrid, Frontend, LinearWarp, Pace, SplineWarp
 from childasr.frontend.cepstra import Compression
 from childasr.frontend.projection import Affine, Projection

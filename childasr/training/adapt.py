@@ -9,6 +9,7 @@ from typing import Annotated
 
 import torch
 from pydantic import Field
+from torch import Tensor
 
 from childasr.acoustic.contract import Framewise
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
@@ -125,15 +126,8 @@ def in_sentences(utterances: Speech, model: Model) -> list[Utterance]:
         with suppress(InputError):
             waveform = utterance.audio.load(rate)
             if len(waveform) > _LONGEST * rate and (spans := word_times(utterance)):
-                return [
-                    run_of(
-                        utterance,
-                        run,
-                        f"{utterance.id}-{run.start}",
-                        AudioSamples(waveform[_samples(spans, run, rate)].numpy(), rate),
-                    )
-                    for run in _runs(spans, 0, len(spans))
-                ]
+                runs = _runs(spans, 0, len(spans))
+                return [_piece(utterance, waveform, rate, spans, run) for run in runs]
         return [utterance]
 
     return list(chain.from_iterable(map_threads(pieces, utterances)))
@@ -152,5 +146,7 @@ def _runs(spans: Sequence[Span], first: int, stop: int) -> Iterator[slice]:
     yield from _runs(spans, cut, stop)
 
 
-def _samples(spans: list[Span], run: slice, rate: int) -> slice:
-    return slice(*(round(time * rate) for time in extent(spans, run, _MARGIN, _MARGIN)))
+def _piece(whole: Utterance, sound: Tensor, rate: int, spans: list[Span], run: slice) -> Utterance:
+    first, stop = (round(time * rate) for time in extent(spans, run, _MARGIN, _MARGIN))
+    audio = AudioSamples(sound[first:stop].numpy(), rate)
+    return run_of(whole, run, f"{whole.id}-{run.start}", audio)

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from childasr.corpus.demo import load_demo
-from childasr.hmm import Graph, forward
+from childasr.hmm import forward
 from childasr.live.follower import Follower
 from childasr.model import Model
 from childasr.model.recognition import map_analysed
@@ -40,8 +40,7 @@ def compare_devices(
     texts = [[word.lower() for word in utterance.words or ()] for utterance in speech]
     gaussians, network = load(FOR_ALIGNING).model, load(OFFLINE).model
     network = replace(network, grammar=Grammar.word_loop(network.lexicon, set().union(*texts)))
-    graph = gaussians.graph(texts)
-    places = [_works(gaussians.to(d), network.to(d), waveforms, texts, graph) for d in devices]
+    places = [_works(gaussians.to(d), network.to(d), waveforms, texts) for d in devices]
     seconds = sum(map(len, waveforms)) / _RATE
     for name in places[0]:
         times, answers = zip(*(_timed(works[name]) for works in places), strict=True)
@@ -50,11 +49,7 @@ def compare_devices(
 
 
 def _works(
-    gaussians: Model,
-    network: Model,
-    waveforms: Sequence[Tensor],
-    texts: Sequence[Sequence[str]],
-    graph: Graph,
+    gaussians: Model, network: Model, waveforms: Sequence[Tensor], texts: Sequence[Sequence[str]]
 ) -> dict[str, Callable[[], Tensor]]:
     def scores(model: Model) -> list[Tensor]:
         models = [model] * len(waveforms)
@@ -67,7 +62,8 @@ def _works(
     rows = scores(gaussians)
     padded, lengths = pad_sequence(rows, batch_first=True), [*map(len, rows)]
     with torch.no_grad():
-        weighted, states = gaussians.transitions(graph.to(gaussians.device)).compact()
+        graph = gaussians.graph(texts).to(gaussians.device)
+        weighted, states = gaussians.transitions(graph).compact()
         used = padded.gather(2, states[:, None].expand(-1, padded.shape[1], -1))
 
     def occupancy() -> Tensor:

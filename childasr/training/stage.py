@@ -1,5 +1,6 @@
 """What a stage of training is, and what it is given."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from childasr.model import Model
 from childasr.nn.dataset import SpeechDataset, Transform
 from childasr.recognizer import Recognizer
 from childasr.training.data.feature_store import FeatureStore
-from childasr.training.engine.hardware import apply_determinism, device_of, processes_of
+from childasr.training.engine.hardware import device_of, processes_of
 
 LIKELIHOOD = "log_likelihood_per_frame"
 _CURVE_POINTS = 81
@@ -69,7 +70,10 @@ class Workspace:
     variation: Variation = field(default=Variation(), kw_only=True)
 
     def __post_init__(self) -> None:
-        apply_determinism(self.trainer)
+        # Lightning would do so only from the first fit on, when cuBLAS has read its setting.
+        if mode := self.trainer.get("deterministic"):
+            os.environ["CUBLAS_WORKSPACE_CONFIG"] = ":4096:8"
+            torch.use_deterministic_algorithms(True, warn_only=mode == "warn")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker's copy reports nothing, and holds no model."""

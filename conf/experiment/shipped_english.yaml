@@ -57,7 +57,7 @@ stages:
     _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     stage: ${..calibration}
   second_opinion:
-    _target_: childasr.training.assessment.second_opinion.AskSecondOpinion
+    _target_: childasr.training.second_model.AskSecondOpinion
     model: neural_small
 
 systems:

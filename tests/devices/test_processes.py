@@ -21,10 +21,9 @@ from childasr.training.data import batches
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine import processes
 from childasr.training.engine.sharing import everywhere, map_shared
+from childasr.training.gaussian.adaptation import Map, Mllr
 from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.gaussian.flat_start import FlatStart
-from childasr.training.gaussian.map import Map
-from childasr.training.gaussian.mllr import Mllr
 from childasr.training.gaussian.projection import LearnProjection
 from childasr.training.gaussian.triphones import TieTriphones
 from childasr.training.stage import Chain

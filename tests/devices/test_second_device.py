@@ -21,19 +21,18 @@ from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
 from childasr.training.articulatory.tier_uses import ConstrainTiers, TiersAsEvidence
 from childasr.training.data.batches import Batches
+from childasr.training.gaussian.adaptation import Map, Mllr
 from childasr.training.gaussian.background import TrainBackground
 from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.gaussian.flat_start import FlatStart
-from childasr.training.gaussian.map import Map
-from childasr.training.gaussian.mllr import Mllr
 from childasr.training.gaussian.mmi import Mmi
 from childasr.training.gaussian.projection import LearnProjection
 from childasr.training.gaussian.triphones import TieTriphones
 from childasr.training.interpolation.polyphones import Polyphones
 from childasr.training.neural.likelihood import Convolutional, TrainNetwork
 from childasr.training.neural.mmi import NetworkMmi
-from childasr.training.neural.partner import AddPartner
 from childasr.training.neural.schedule import Augmentation, Schedule
+from childasr.training.second_model import AddPartner
 from childasr.training.stage import Chain, Workspace
 from childasr.training.vocal_tract.mel_curve import LearnCurve
 from childasr.training.vocal_tract.model_sets import TransformSets

@@ -11,7 +11,7 @@ from childasr.corpus.demo import Voice, speak
 from childasr.errors import SettingError
 from childasr.frontend import Frontend, LinearWarp, SplineWarp
 from childasr.frontend.level import is_silent
-from childasr.frontend.mel import triangular_filters
+from childasr.frontend.warps import triangular_filters
 
 SENTENCE = "SHE FOUND THE RED KITE"
 

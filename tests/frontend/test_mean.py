@@ -7,7 +7,7 @@ import torch
 
 from childasr.errors import SettingError
 from childasr.frontend import Frontend, Spectra
-from childasr.training.data.prior_mean import with_prior_mean
+from childasr.training.data.extraction import with_prior_mean
 
 PLAIN = Frontend(filters=24, cepstra=0, deltas=0)
 

@@ -3,7 +3,7 @@ from scipy.interpolate import PchipInterpolator
 from torch.testing import assert_close
 
 from childasr.frontend import LinearWarp, SplineWarp
-from childasr.frontend.mel import to_mel
+from childasr.frontend.warps import to_mel
 
 HERTZ = torch.linspace(0, 8000, 257, dtype=torch.double)
 

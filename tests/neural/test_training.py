@@ -28,8 +28,8 @@ from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine import processes
 from childasr.training.gaussian.baum_welch import BaumWelch
 from childasr.training.neural.mmi import NetworkMmi
-from childasr.training.neural.partner import AddPartner
 from childasr.training.neural.schedule import Augmentation, Schedule
+from childasr.training.second_model import AddPartner
 from childasr.training.stage import Workspace
 from childasr.training.vocal_tract.mel_curve import LearnCurve
 from childasr.training.vocal_tract.transformed_speech import MultiWarp

@@ -10,7 +10,7 @@ from childasr.corpus import Utterance
 from childasr.errors import SettingError
 from childasr.recognizer import Recognizer
 from childasr.training.adapt import Adapt, blended, in_sentences
-from childasr.training.gaussian.map import Map
+from childasr.training.gaussian.adaptation import Map
 from childasr.training.gaussian.triphones import TieTriphones
 from childasr.training.stage import Sampled
 from tests.recognition import errors_of

@@ -7,9 +7,8 @@ from childasr.adaptation.fmllr import Fmllr
 from childasr.frontend.projection import Affine
 from childasr.recognizer import Recognizer
 from childasr.training.data.extraction import StoredFeatures
+from childasr.training.gaussian.adaptation import Map, Mllr
 from childasr.training.gaussian.baum_welch import BaumWelch
-from childasr.training.gaussian.map import Map
-from childasr.training.gaussian.mllr import Mllr
 from childasr.training.gaussian.mmi import Mmi
 from childasr.training.stage import Chain, Workspace
 from childasr.training.vocal_tract.transformed_speech import Normalised, Perturbed

@@ -9,8 +9,8 @@ from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.recognizer import Recognizer
 from childasr.search.settings import SearchSettings
+from childasr.training.gaussian.adaptation import Map
 from childasr.training.gaussian.baum_welch import BaumWelch
-from childasr.training.gaussian.map import Map
 from childasr.training.interpolation.mixtures import InterpolateMixtures, folded
 from childasr.training.interpolation.partners import Interpolate
 from childasr.training.interpolation.polyphones import Polyphones

@@ -11,7 +11,7 @@ GRID = {"grid": {"lowest": 1.0, "highest": 1.2, "count": 2}}
 @pytest.mark.parametrize(
     ("target", "settings", "message"),
     [
-        ("gaussian.map.Map", {"iterations": 0}, "iterations is 0. Make it greater than 0"),
+        ("gaussian.adaptation.Map", {"iterations": 0}, "iterations is 0. Make it greater than 0"),
         ("gaussian.triphones.TieTriphones", {"states": 40_000}, "states is 40000. Make it .*32767"),
         ("vocal_tract.joint_curve.JointCurve", {"seed": -1}, "seed is -1. Make it"),
         ("vocal_tract.mel_curve.LearnCurve", {"knots": 1}, "knots"),

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float
 from torch import Tensor
 
 from childasr.errors import SettingError
-from childasr.frontend.mel import to_mel
+from childasr.frontend.warps import to_mel
 from childasr.nn.dataset import Draw, Example
 from childasr.nn.transforms.random_transform import RandomTransform, Range
 from childasr.nn.word_times import extent
@@ -38,10 +38,8 @@ class Crop(RandomTransform):
         first = int(random.integers(len(spans) - count, endpoint=True))
         kept = slice(first, first + count)
         start, end = extent(spans, kept, *random.uniform(*self.margin, 2))
-        pronunciations = example.pronunciations and example.pronunciations[kept]
-        return replace(
-            example.cut(start, end), words=example.words[kept], pronunciations=pronunciations
-        )
+        given = example.pronunciations and example.pronunciations[kept]
+        return replace(example.cut(start, end), words=example.words[kept], pronunciations=given)
 
 
 @dataclass(frozen=True)
@@ -63,9 +61,8 @@ class Masks(RandomTransform):
     def apply(self, example: Example, draw: Draw) -> Example:
         signal, rate = example.waveform, example.sample_rate
         if signal.ndim == 2:
-            masked = self._masked(
-                len(signal), 1 / rate, torch.linspace(0, 1, signal.shape[1]), draw
-            )
+            places = torch.linspace(0, 1, signal.shape[1])
+            masked = self._masked(len(signal), 1 / rate, places, draw)
             return replace(example, waveform=signal * ~masked)
         size = 2 * round(_WINDOW * rate / 2)
         window = torch.hann_window(size).sqrt()

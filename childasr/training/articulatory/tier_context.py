@@ -17,11 +17,9 @@ from childasr.articulatory.tier import Tier
 from childasr.corpus.utterance import Utterance
 from childasr.errors import SettingError
 from childasr.model import Model
-from childasr.recognizer import Recognizer
 from childasr.text.tables import read_table
-from childasr.training.articulatory.tiers import as_model, as_tier
-from childasr.training.data.batches import Batches
-from childasr.training.data.context_sums import ContextSums, aligned_sums
+from childasr.training.articulatory.tiers import as_model, retrained
+from childasr.training.data.batches import Batches, ContextSums, aligned_sums
 from childasr.training.gaussian.triphones import retied
 from childasr.training.stage import ModelStage, Speech, Stage, Workspace
 
@@ -64,8 +62,7 @@ class BackOff(ModelStage):
             plain, spelt, inner = as_model(model, grouped, speech, workspace, self._mark)
             sums = Batches(plain, spelt, inner).total(aligned_sums, plain)
             start = backed_off(plain, sums, len(tier.values), self.threshold)
-            trained = self.stage(Recognizer(start), spelt, inner).model
-            tiers = tiers.with_tier(as_tier(trained, tier))
+            tiers = tiers.with_tier(retrained(tier, self.stage, start, spelt, inner))
         return replace(model, tiers=tiers)
 
     def _mark(self, utterance: Utterance) -> str:

@@ -8,8 +8,8 @@ from pydantic import PositiveFloat
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 
-from childasr.articulatory.constraints import Constraints, name_of
 from childasr.articulatory.table import as_scored
+from childasr.articulatory.tiers import Constraints, name_of
 from childasr.corpus.utterance import spoken_phones
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model import Model

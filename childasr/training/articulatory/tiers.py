@@ -55,8 +55,7 @@ class EachTier(ModelStage):
         tiers = model.require_tiers()
         for tier in tiers.tiers:
             start, spelt, inner = as_model(model, tier, speech, workspace)
-            trained = self.stage(Recognizer(start), spelt, inner).model
-            tiers = tiers.with_tier(as_tier(trained, tier))
+            tiers = tiers.with_tier(retrained(tier, self.stage, start, spelt, inner))
         return replace(model, tiers=tiers)
 
 
@@ -96,6 +95,7 @@ def as_model(
     return start, speech, replace(workspace.part(tier.name), variation=variation)
 
 
-def as_tier(model: Model, tier: Tier) -> Tier:
+def retrained(tier: Tier, stage: Stage, start: Model, speech: Speech, workspace: Workspace) -> Tier:
+    model = stage(Recognizer(start), speech, workspace).model
     emission = as_mixtures(model.emission)
     return replace(tier, tying=model.tying, emission=emission, transitions=model.transitions)

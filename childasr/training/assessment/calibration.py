@@ -186,9 +186,8 @@ class Calibrate(ModelStage):
         summaries = goodness.word_summaries([word for sentence in scores for word in sentence])
         words = torch.cat([reading.words for reading in marked])
         calibration.word = _least_squares(summaries, words)
-        wholes = torch.stack(
-            [*map(goodness.sentence_summary, scores, (m.measures for m in marked))]
-        )
+        by_sentence = [reading.measures for reading in marked]
+        wholes = torch.stack([*map(goodness.sentence_summary, scores, by_sentence)])
         total, *delivery = torch.stack([reading.sentence for reading in marked]).T
         calibration.sentence = _least_squares(wholes, total)
         if all(ratings.isfinite().sum() >= _LEAST_UTTERANCES for ratings in delivery):
@@ -231,10 +230,9 @@ def _embedded(marked: Sequence[Marked], phones: int, size: int) -> tuple[Tensor,
     encoded -= means[numbers]
     directions = torch.linalg.eigh(encoded.T @ encoded).eigenvectors[:, -size:].half().float()
     by_utterance = (encoded @ directions).split([len(reading.measures) for reading in marked])
-    return torch.cat([directions, means @ directions]).half(), [
-        reading._replace(measures=torch.cat([reading.measures, embeddings], dim=1))
-        for reading, embeddings in zip(marked, by_utterance, strict=True)
-    ]
+    pairs = zip(marked, by_utterance, strict=True)
+    extended = [m._replace(measures=torch.cat([m.measures, rows], dim=1)) for m, rows in pairs]
+    return torch.cat([directions, means @ directions]).half(), extended
 
 
 def _shares(marks: Sequence[float | None], best: float) -> Tensor:

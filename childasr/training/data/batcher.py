@@ -29,10 +29,9 @@ from childasr.training.data.feature_store import FeatureStore
 from childasr.training.engine.sharing import Share, everywhere, interleaved, map_shared
 from childasr.training.stage import Speech, Workspace
 
-_EXAMPLES_TOGETHER = 64
-
 logger = logging.getLogger(__name__)
 
+_EXAMPLES_TOGETHER = 64
 # Forward-backward holds a number for each frame and state, and a graph has two or three times the
 # states of its shortest path. This is about 3 minutes of reading.
 _MOST_CELLS = 80_000_000

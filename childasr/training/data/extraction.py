@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import TypeAlias
@@ -13,6 +14,7 @@ from torch import Tensor
 
 from childasr.audio.sources import AudioFile
 from childasr.corpus.utterance import Speech, Utterance
+from childasr.errors import InputError
 from childasr.frontend import Frontend
 from childasr.model import Model
 from childasr.model.encoder import Encoder
@@ -26,6 +28,7 @@ from childasr.training.data.feature_store import FeatureStore
 Extractor: TypeAlias = Frontend | Encoder
 Device: TypeAlias = torch.device | str
 Rows: TypeAlias = Float[Tensor, "frame feature"]
+_UTTERANCES_FOR_MEAN = 200
 
 
 def frontend_of(utterance: Utterance, frontend: Frontend) -> Frontend:
@@ -107,16 +110,13 @@ class StoredFeatures:
                 keys[number] += f"-{digest_of(unmapped(wholes[number]))[:16]}"
 
         def compute(missing: list[int]) -> list[Rows]:
-            features = extract(
-                [unmapped(wholes[n]) for n in missing], map_threads(load, missing), device
-            )
+            extractors = [unmapped(wholes[n]) for n in missing]
+            features = extract(extractors, map_threads(load, missing), device)
             return [rows.half() if self._half else rows for rows in features]
 
         stored = self._store.kept_each([f"{self.shelf}/{key}" for key in keys], compute)
-        return [
-            whole.mapped(rows.float()) if isinstance(whole, Frontend) else rows
-            for whole, rows in zip(wholes, stored, strict=True)
-        ]
+        pairs = zip(wholes, stored, strict=True)
+        return [w.mapped(rows.float()) if isinstance(w, Frontend) else rows for w, rows in pairs]
 
 
 def _unmapped(extractor: Extractor) -> Extractor:
@@ -133,9 +133,8 @@ class _StoredEncoder(Encoder):
     def batch(self, waveforms: Sequence[Waveform]) -> list[Rows]:
         digests = [*map(samples_digest, waveforms)]
         device = waveforms[0].device if waveforms else "cpu"
-        return [
-            r.to(device) for r in self.stored.of_samples(digests, waveforms.__getitem__, device)
-        ]
+        features = self.stored.of_samples(digests, waveforms.__getitem__, device)
+        return [rows.to(device) for rows in features]
 
 
 def serving(store: FeatureStore, model: Model) -> Model:
@@ -145,3 +144,22 @@ def serving(store: FeatureStore, model: Model) -> Model:
     parts = {field.name: getattr(encoder, field.name) for field in fields(Encoder)}
     stored = StoredFeatures(store, Encoder(**parts))
     return replace(model, encoder=_StoredEncoder(**parts, stored=stored))
+
+
+@torch.no_grad()
+def with_prior_mean(frontend: Frontend, utterances: Speech) -> Frontend:
+    """Measure the average spectrum of speech, from which the front end's mean starts. One that
+    wants no prior mean, or has one, is returned as it is."""
+    if not frontend.prior_seconds or frontend.prior_mean:
+        return frontend
+    sums, total, whole = torch.zeros(frontend.filters), 0.0, replace(frontend, memory=None)
+    for utterance in utterances[:: len(utterances) // _UTTERANCES_FOR_MEAN + 1]:
+        # The stage names the recordings that cannot be read.
+        with suppress(InputError):
+            spectra = whole.spectra([utterance.audio.load(frontend.sample_rate)])
+            # As the front end itself weighs the frames.
+            weights = spectra.power[0].mean(dim=1).sqrt() if frontend.memory else spectra.speech[0]
+            sums += weights @ whole.log_energies(spectra.power[0])
+            total += float(weights.sum())
+    mean = (sums / max(total, 1)).tolist()
+    return replace(frontend, prior_mean=tuple(round(value, 3) for value in mean))

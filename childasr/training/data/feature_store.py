@@ -138,9 +138,7 @@ class FeatureStore:
         return self._temporary[purpose][1]
 
     def _shelf(self, name: str) -> Shards | dict[str, np.ndarray]:
-        if name not in self._shelves:
-            self._shelves.setdefault(name, Shards(self.folder / name) if self.folder else {})
-        return self._shelves[name]
+        return self._shelves.setdefault(name, Shards(self.folder / name) if self.folder else {})
 
 
 @lru_cache(maxsize=8)

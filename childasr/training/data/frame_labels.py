@@ -24,7 +24,7 @@ from childasr.runtime.batching import in_chunks
 from childasr.runtime.digests import source_digest
 from childasr.runtime.jit import map_threads
 from childasr.runtime.progress import counted
-from childasr.training.data.context_sums import ContextSums, sum_by_context
+from childasr.training.data.batches import ContextSums, sum_by_context
 from childasr.training.data.extraction import StoredFeatures, serving
 from childasr.training.engine.sharing import Share, everywhere, map_shared
 from childasr.training.stage import Speech, Workspace
@@ -66,11 +66,7 @@ class FrameLabels:
         return self._at(self._store.kept(name, partial(self._posteriors, utterance)), times).float()
 
     def tied_states(
-        self,
-        utterances: Speech,
-        states: int,
-        states_per_phone: int,
-        workspace: Workspace,
+        self, utterances: Speech, states: int, states_per_phone: int, workspace: Workspace
     ) -> tuple[Tying, Float[Tensor, " state"]]:
         """New states for the aligned speech, by decision trees, and the frames of each."""
         model, shares = self.model, everywhere(partial(self._context_sums, utterances), workspace)

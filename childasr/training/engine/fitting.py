@@ -6,7 +6,7 @@ import os
 import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence, Sized
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -165,7 +165,9 @@ def _fit(module: StageModule, batches: Sized, saved: Path | None, resumed: Path 
                 plugins=[_Connected(alone)],
                 use_distributed_sampler=False,
             )
-            _leave_sigterm_alone(trainer)
+            # Lightning's handler of SIGTERM broadcasts, which deadlocks unless every rank gets the
+            # signal between the same two operations. It has no public switch.
+            trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
             trainer.fit(module, _Loader(batches, module), ckpt_path=resumed, weights_only=True)
     except MisconfigurationException as error:
         raise SettingError(f"Lightning refuses the trainer's settings: {error}") from error
@@ -177,22 +179,14 @@ def _fit(module: StageModule, batches: Sized, saved: Path | None, resumed: Path 
         raise KeyboardInterrupt from None
 
 
-def _leave_sigterm_alone(trainer: Trainer) -> None:
-    """Lightning's handler broadcasts, which deadlocks unless every rank gets the signal between
-    the same two operations. It has no public switch."""
-    trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
-
-
 class _Connected(LightningEnvironment):
     """The processes are there already, so Lightning starts none and looks for no cluster."""
+
+    creates_processes_externally = True
 
     def __init__(self, alone: bool) -> None:
         super().__init__()
         self._alone = alone
-
-    @property
-    def creates_processes_externally(self) -> bool:
-        return True
 
     def local_rank(self) -> int:
         return 0 if self._alone else int(os.environ.get("LOCAL_RANK", 0))
@@ -239,14 +233,9 @@ class _EveryEpoch(Checkpoint):
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Hold back the banners and tips that Lightning would print for each of many trainers."""
-    loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+    with warnings.catch_warnings(), ExitStack() as restore:
+        warnings.filterwarnings("ignore", module="lightning")
+        for logger in map(logging.getLogger, ("lightning.pytorch", "lightning.fabric")):
+            restore.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.ERROR)
+        yield

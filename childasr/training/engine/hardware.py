@@ -63,13 +63,6 @@ def result_settings(trainer: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if value not in (None, False)}
 
 
-def apply_determinism(trainer: Mapping[str, Any]) -> None:
-    """Lightning would do so only from the first fit on, when cuBLAS has read its setting."""
-    if mode := trainer.get("deterministic"):
-        os.environ["CUBLAS_WORKSPACE_CONFIG"] = ":4096:8"
-        torch.use_deterministic_algorithms(True, warn_only=mode == "warn")
-
-
 def device_of(trainer: Mapping[str, Any], local_rank: int = 0) -> torch.device:
     """The device of one of this machine's processes. The settings are checked on the way."""
     check_trainer(trainer)

@@ -71,10 +71,7 @@ def everywhere(job: Callable[[Share], Result], workspace: Workspace) -> list[Res
 
 
 def map_shared(
-    function: Callable[..., Result],
-    items: Sequence[Any],
-    workspace: Workspace,
-    *subjects: Movable,
+    function: Callable[..., Result], items: Sequence[Any], workspace: Workspace, *subjects: Movable
 ) -> list[Result]:
     """`function(*subjects, item)` for each item, in order, on all threads of all processes.
     Each process first moves the subjects, such as models, to its device."""

@@ -29,9 +29,8 @@ class TrainBackground(ModelStage):
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         batches = Batches(model, speech, workspace)
         stride = max(batches.frames // self.frames, 1)
-        frames = torch.cat(
-            [b.features[b.inside][::stride].clone() for b in batches.on(model.device)]
-        )
+        samples = (batch.features[batch.inside][::stride] for batch in batches.on(model.device))
+        frames = torch.cat([sample.clone() for sample in samples])
         floor = as_gaussian(model.emission).variance_floor
         ubm = GaussianMixtures.from_statistics(moments(frames.double()).sum(dim=0)[None], floor)
         while ubm.components < self.components:

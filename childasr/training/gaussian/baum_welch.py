@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Any, TypeAlias
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -18,9 +18,6 @@ from childasr.model import Model
 from childasr.training.data.batches import Batches, FeatureBatch
 from childasr.training.engine.fitting import Iterations, Sums
 from childasr.training.stage import LIKELIHOOD, ModelStage, Speech, Workspace
-
-Maximisation: TypeAlias = Callable[[Any, Transitions, Sums], None]
-"""An M-step: it changes the emission and the transitions in place, given the `expectations`."""
 
 
 @dataclass(frozen=True)
@@ -80,13 +77,14 @@ def emission_statistics(model: Model, batch: FeatureBatch) -> Tensor:
 
 def reestimate(
     model: Model,
-    maximise: Maximisation,
+    maximise: Callable[[Any, Transitions, Sums], None],
     batches: Batches,
     workspace: Workspace,
     iterations: int,
     tolerance: float = -inf,
 ) -> None:
-    """Change the model in place, until an iteration gains less than `tolerance` per frame."""
+    """Until an iteration gains less than `tolerance` per frame. The M-step, `maximise`, changes
+    the emission and the transitions in place, given the `expectations`."""
     emission = as_gaussian(model.emission)
     # Each size has a curve of its own: EM never lowers the likelihood, but splitting may.
     tag, parts = f"{LIKELIHOOD}/{emission.components:02}_gaussians", (emission, model.transitions)

@@ -10,7 +10,7 @@ from childasr.acoustic.gaussian.mixtures import GaussianMixtures, estimate, mome
 from childasr.errors import InputError, require_positive
 from childasr.model import Model
 from childasr.training.data.batches import Batches, FeatureBatch
-from childasr.training.data.prior_mean import with_prior_mean
+from childasr.training.data.extraction import with_prior_mean
 from childasr.training.stage import ModelStage, Speech, Workspace
 
 # Pauses start from this share of each utterance's frames, the quietest.

@@ -13,8 +13,7 @@ from childasr.acoustic.states.decision_tree import grow_trees
 from childasr.acoustic.states.tying import MOST_STATES, Tying
 from childasr.hmm.transitions import Transitions
 from childasr.model import Model
-from childasr.training.data.batches import Batches
-from childasr.training.data.context_sums import aligned_sums
+from childasr.training.data.batches import Batches, aligned_sums
 from childasr.training.stage import ModelStage, Speech, Workspace
 
 _LEAST_FRAMES = 10

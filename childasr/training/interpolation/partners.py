@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Int
 from torch import Tensor
 
 from childasr.acoustic.emission import as_semi_continuous
@@ -78,12 +78,14 @@ class Interpolate(ModelStage):
 
         result, positions = model, model.tying.states_per_phone
         for _ in range(self.passes):
-            counts = self._counts(result.to(workspace.device), batches)
-            counts += self.prior_frames * weights
+            last = result.to(workspace.device)
+            statistics = batches.total(emission_statistics, last).to(last.device)
+            counts = as_semi_continuous(last.emission).counts(statistics, self.parent_frames)
+            counts = counts.float().cpu() + self.prior_frames * weights
             if self.fixed:
                 chosen = states_of(partner.tying, model.tying.polyphones)[:, None]
             else:
-                chosen = self._search(counts, weights, partner_weights, positions)
+                chosen = self._search(positions, counts, weights, partner_weights)
             mix = Interpolation(chosen, shared=self.fixed)
             for quality in self._estimate(mix, counts, weights, partner_weights):
                 workspace.report(Record("quality_per_frame", quality / float(counts.sum())))
@@ -92,11 +94,6 @@ class Interpolate(ModelStage):
             scorer = MixedCodewords(native, partner_weights, mix)
             ascent(scorer, result, batches, workspace.part(f"ascent_{number}"))
         return mixed(mix)
-
-    def _counts(self, model: Model, batches: Batches) -> Float[Tensor, "state codeword"]:
-        emission = as_semi_continuous(model.emission)
-        statistics = batches.total(emission_statistics, model).to(model.device)
-        return emission.counts(statistics, self.parent_frames).float().cpu()
 
     @torch.enable_grad()
     def _estimate(self, mix: Interpolation, *tables: Tensor) -> Iterator[float]:
@@ -111,17 +108,9 @@ class Interpolate(ModelStage):
                 optimizer.zero_grad()
                 yield quality.item()
 
-    def _search(
-        self,
-        counts: Tensor,
-        weights: Tensor,
-        partner_weights: Float[Tensor, "other codeword"],
-        positions: int,
-    ) -> Int[Tensor, "state partner"]:
+    def _search(self, positions: int, *tables: Tensor) -> Int[Tensor, "state partner"]:
         """Partners are whole units; each state takes theirs at its own position."""
-        counts, weights, partner_weights = (
-            table.unflatten(0, (-1, positions)) for table in (counts, weights, partner_weights)
-        )
+        counts, weights, partner_weights = (table.unflatten(0, (-1, positions)) for table in tables)
         gains = pair_gains(counts, weights, partner_weights)
         gains[counts.sum(dim=(1, 2)) < 1] = -torch.inf
         units = choose_partners(gains, partner_weights, self.partners, self.least_divergence)

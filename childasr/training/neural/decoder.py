@@ -66,6 +66,7 @@ class _CrossEntropy(Descent):
                 pretrained = self._own_encoder(workspace.device).pretrained
                 layers = range(len(pretrained.layers))[-count:]
                 self.encoder_adapters = Adapters.of_encoder(pretrained, stage.rank, layers)
+                self.encoder_parameters = [*self.encoder_adapters.parameters()]
 
     def learn(self, batches: NetworkBatches) -> Model:
         self.descend(batches)
@@ -76,17 +77,13 @@ class _CrossEntropy(Descent):
         encoder = replace(self._encoder, adapters=adapters, tuned=tuned, gate=None)
         return replace(self.model, encoder=encoder)
 
-    def encoder_parameters(self) -> list[Tensor]:
-        return [*self.encoder_adapters.parameters()] if self.encoder_adapters else []
-
     def sums_of(self, shard: Shard) -> Float[Tensor, "3"]:
         inputs, lengths, transcripts, weights, _ = shard.batch
         decoder, pairs = self._decoder(self.device), zip(inputs, lengths, strict=True)
         spellings = [[word.partition("{")[0] for word in words] for words in transcripts]
         with mixed_precision(self.device, self.precision):
-            batch = ForcedBatch(
-                decoder, [self._frames(row[:length]) for row, length in pairs], self.model.language
-            )
+            frames = [self._frames(row[:length]) for row, length in pairs]
+            batch = ForcedBatch(decoder, frames, self.model.language)
             targets = batch.as_written(spellings)
             with self.adapters.applied(decoder):
                 rows = batch.log_probabilities([tokens[:-1] for tokens in targets])

@@ -45,14 +45,12 @@ class Descent(StageModule):
         super().__init__(workspace)
         self.schedule, self._sums = schedule, list[Tensor]()
         self.precision = result_settings(workspace.trainer).get("precision")
+        self.encoder_parameters: list[Tensor] = []
+        """Those that learn at the encoder's rate."""
 
     def sums_of(self, shard: Shard) -> Float[Tensor, "3"]:
         """The objective, the divergence from a teacher, and the frames or tokens, all weighted."""
         raise NotImplementedError
-
-    def encoder_parameters(self) -> list[Tensor]:
-        """Those that learn at the encoder's rate."""
-        return []
 
     def descend(self, batches: NetworkBatches) -> None:
         with torch.random.fork_rng(devices=[]):
@@ -69,7 +67,7 @@ class Descent(StageModule):
         return [shard for shard in shards if shard]
 
     def configure_optimizers(self) -> Any:
-        schedule, steps, encoder = self.schedule, self.steps, self.encoder_parameters()
+        schedule, steps, encoder = self.schedule, self.steps, self.encoder_parameters
         rest = [p for p in self.learning() if not any(p is tuned for tuned in encoder)]
         groups: list[dict[str, Any]] = [
             {"params": [p for p in rest if p.ndim > 1], "weight_decay": schedule.weight_decay},
@@ -115,6 +113,8 @@ class HmmDescent(Descent):
         self.model, network_alone = model, replace(model, partner=None, tiers=None)
         self.acoustic = AcousticModel.of(network_alone, schedule.tuned_layers)
         self.acoustic.hmm.requires_grad_(False)
+        parameters = self.acoustic.features.parameters() if schedule.tuned_layers else ()
+        self.encoder_parameters = [parameter for parameter in parameters if parameter.requires_grad]
 
     def objective(self, scores: Scores, lengths: Tensor, shard: Shard) -> Float[Tensor, " batch"]:
         """Not finite for an utterance that has become too short for its words."""
@@ -124,17 +124,13 @@ class HmmDescent(Descent):
         self.descend(batches)
         acoustic = self.eval().cpu().acoustic
         acoustic.hmm.requires_grad_(True)
-        round_to_half([*acoustic.emission.parameters(), *self.encoder_parameters()])
+        round_to_half([*acoustic.emission.parameters(), *self.encoder_parameters])
         return replace(self.model, encoder=acoustic.features.to_encoder())
 
     def on_train_epoch_end(self) -> None:
         super().on_train_epoch_end()
         if self.model.frontend.warps:
             self.report(*curve_record(self.model.frontend))
-
-    def encoder_parameters(self) -> list[Tensor]:
-        parameters = self.acoustic.features.parameters() if self.schedule.tuned_layers else ()
-        return [parameter for parameter in parameters if parameter.requires_grad]
 
     def sums_of(self, shard: Shard) -> Float[Tensor, "3"]:
         torch.manual_seed(shard.seed)

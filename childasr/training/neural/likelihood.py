@@ -24,10 +24,9 @@ from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.recognizer.parts import allow
 from childasr.training.data.batcher import trainable
-from childasr.training.data.extraction import StoredFeatures
+from childasr.training.data.extraction import StoredFeatures, with_prior_mean
 from childasr.training.data.feature_store import FeatureStore
 from childasr.training.data.frame_labels import UNKNOWN, FrameLabels
-from childasr.training.data.prior_mean import with_prior_mean
 from childasr.training.neural.batches import NetworkBatches, Shard
 from childasr.training.neural.descent import HmmDescent
 from childasr.training.neural.schedule import Schedule

@@ -39,8 +39,7 @@ class BestFactor(ModelStage):
 
     def __post_init__(self) -> None:
         if self.of == "duration":
-            check_duration_factor(self.grid.lowest)
-            check_duration_factor(self.grid.highest)
+            check_duration_factor(self.grid.lowest, self.grid.highest)
 
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         require_no_transforms(self, workspace)

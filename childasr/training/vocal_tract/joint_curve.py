@@ -13,10 +13,10 @@ from torch import Tensor
 
 from childasr.acoustic.emission import as_mixtures
 from childasr.frontend import Frontend, SplineWarp
-from childasr.frontend.jacobian import log_jacobian
+from childasr.frontend.warps import log_jacobian
 from childasr.model import Model
 from childasr.training.stage import Record, Speech, Workspace, curve_record
-from childasr.training.vocal_tract.curve_stage import CurveStage, aligned_states
+from childasr.training.vocal_tract.mel_curve import CurveStage, aligned_states
 
 _BATCH, _STARVED = 16, 5.0
 

@@ -6,26 +6,82 @@ gradient of the transcripts' likelihood.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from random import Random
+from typing import Any, NamedTuple
 
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from childasr.acoustic.emission import as_gaussian
 from childasr.frontend import FactorGrid, LinearWarp, Spectra, SplineWarp
 from childasr.frontend.cepstra import Compression
-from childasr.frontend.jacobian import log_jacobian
+from childasr.frontend.warps import log_jacobian
 from childasr.hmm import Graph
 from childasr.model import Model
+from childasr.runtime.batching import in_chunks
+from childasr.training.data.batcher import Batcher
 from childasr.training.engine.fitting import AdamModule
-from childasr.training.stage import Speech, Workspace, curve_record
-from childasr.training.vocal_tract.curve_stage import CurveStage, SpectraBatch
+from childasr.training.stage import (
+    ModelStage,
+    Speech,
+    Workspace,
+    curve_record,
+    require_model_frontend,
+)
 
 # The starting factor is chosen on this many batches.
 _GRID_BATCHES = 2
 _STEPS_PER_PICTURE = 10
+
+
+class SpectraBatch(NamedTuple):
+    """Every warp that is tried can share the spectra."""
+
+    spectra: Spectra
+    graph: Graph
+
+
+@dataclass(frozen=True)
+class CurveStage(ModelStage):
+    """What the three ways to learn a group's warp curve have in common."""
+
+    knots: int = 12
+    utterances: PositiveInt = 240
+    """Ten numbers need little speech, so a random sample of this size serves."""
+    seed: NonNegativeInt = 0
+
+    def __post_init__(self) -> None:
+        SplineWarp.identity(self.knots)
+
+    def sample(
+        self, model: Model, speech: Speech, batch_size: int, workspace: Workspace
+    ) -> list[SpectraBatch]:
+        """Batches of like length, in random order. Weights are chances to be drawn."""
+        require_model_frontend(self, speech)
+        random, count = Random(self.seed), min(self.utterances, len(speech))
+        if len(set(weights := [utterance.weight for utterance in speech])) > 1:
+            sample = random.choices(speech, weights, k=count)
+        else:
+            sample = random.sample(list(speech), count)
+        batcher = Batcher(model, sample, Workspace(variation=workspace.variation), 0)
+        groups = in_chunks([index for group in batcher.groups for index in group], batch_size)
+        random.shuffle(groups)
+        batches = []
+        for examples in (batcher.examples(group, 0) for group in groups):
+            spectra = [model.spectra(example.waveform) for example in examples]
+            graphs = [model.transcript(e.words, e.pronunciations).graph for e in examples]
+            batches.append(SpectraBatch(Spectra.batch(spectra), Graph.batch(graphs)))
+        return batches
+
+
+@torch.no_grad()
+def aligned_states(model: Model, batch: SpectraBatch) -> Int[Tensor, "batch frame"]:
+    """The model's state at each frame; -1 in the padding, and where there is no path."""
+    spectra, graph = batch.spectra, batch.graph.to(model.device)
+    path = model.best_path(model.frontend.features(spectra), spectra.lengths, graph).states
+    return graph.columns_along(path).where(path >= 0, -1)
 
 
 @dataclass(frozen=True)
@@ -50,7 +106,8 @@ class LearnCurve(CurveStage):
         curve = SplineWarp.through(start, frozen.frontend.nyquist, self.knots)
         frontend = frozen.frontend.warped(curve)
         if self.compression_pieces:
-            frontend = replace(frontend, compression=Compression.identity(self.compression_pieces))
+            compression = Compression(torch.zeros(self.compression_pieces))
+            frontend = replace(frontend, compression=compression)
         ascent = _Ascent(replace(frozen, frontend=frontend), self.learning_rate, workspace)
         stored = [SpectraBatch(spectra.to("cpu"), graph) for spectra, graph in batches]
         ascent.cpu().fit(stored, "curve", self.epochs)

@@ -11,7 +11,7 @@ from childasr.acoustic.emission import as_mixtures
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.frontend import FactorGrid, Frontend, LinearWarp
 from childasr.frontend.cepstra import cosine_transform
-from childasr.frontend.mel import to_mel
+from childasr.frontend.warps import to_mel
 from childasr.model import Model, ModelSet
 from childasr.recognizer import Recognizer
 from childasr.training.stage import ModelStage, Speech, Stage, Workspace
@@ -34,11 +34,9 @@ class TrainSets(ModelStage):
         sets = [ModelSet(1.0, as_mixtures(model.emission))]
         for factor in self.grid.factors:
             start = transformed(sets[-1].emission, model.frontend, factor / sets[-1].factor)
-            trained = self.stage(
-                Recognizer(replace(model, emission=start)),
-                [shortened(utterance, model.frontend, factor) for utterance in speech],
-                workspace.part(f"factor_{factor:g}"),
-            )
+            warped = [shortened(utterance, model.frontend, factor) for utterance in speech]
+            part = workspace.part(f"factor_{factor:g}")
+            trained = self.stage(Recognizer(replace(model, emission=start)), warped, part)
             sets.append(ModelSet(factor, as_mixtures(trained.model.emission)))
         return replace(model, sets=tuple(sets[1:]))
 

@@ -12,8 +12,7 @@ from childasr.acoustic.states.tying import PAUSE
 from childasr.frontend import FactorGrid, SplineWarp
 from childasr.model import Model
 from childasr.training.stage import Record, Speech, Workspace, curve_record
-from childasr.training.vocal_tract.curve_stage import CurveStage, aligned_states
-from childasr.training.vocal_tract.mel_curve import best_linear_warp
+from childasr.training.vocal_tract.mel_curve import CurveStage, aligned_states, best_linear_warp
 
 _BATCH_SIZE = 8
 _EVALUATIONS_PER_PICTURE = 100
@@ -52,8 +51,7 @@ class SimplexCurve(CurveStage):
         accuracies: list[float] = []
 
         def error_rate(inner_knots: np.ndarray) -> float:
-            curve = self._curve(inner_knots)
-            if curve is None:
+            if (curve := self._curve(inner_knots)) is None:
                 return 1.0
             frontend, right = model.frontend.warped(curve), 0
             for spectra, spoken, labels in labelled:

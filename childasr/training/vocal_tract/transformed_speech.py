@@ -67,9 +67,8 @@ class Perturbed:
         frontend, copies = recognizer.model.frontend, []
         for speed, utterance in itertools.product(self.speeds, utterances):
             copy = shortened(utterance, frontend, speed)
-            paced = replace(
-                frontend_of(copy, frontend), pace=Pace((frontend.frame_period * speed,))
-            )
+            pace = Pace((frontend.frame_period * speed,))
+            paced = replace(frontend_of(copy, frontend), pace=pace)
             copies.append(copy if speed == 1 else replace(copy, frontend=paced))
         return self.stage(recognizer, copies, workspace)
 

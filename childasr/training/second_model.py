@@ -1,5 +1,4 @@
-"""The stage that interpolates a network's scores with those of Gaussians, as Steidl's did two
-Gaussian models."""
+"""The stages that give a model a second one to consult. They learn nothing from the speech."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated
@@ -14,12 +13,14 @@ from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.model import Model
 from childasr.model.scorer import Partner
+from childasr.shipped import SHIPPED
 from childasr.training.stage import ModelStage, Speech, Workspace
 
 
 @dataclass(frozen=True)
 class AddPartner(ModelStage):
-    """It learns nothing from the speech: the two models' states are matched by their contexts."""
+    """Interpolate a network's scores with those of Gaussians, as Steidl's did two Gaussian models.
+    Their states are matched by their contexts."""
 
     weight: Annotated[float, Field(gt=0, lt=1)] = 0.2
 
@@ -48,3 +49,17 @@ def _overlaps(tying: Tying, other: Tying) -> Float[Tensor, "state other_state"]:
         )
         counts += torch.bincount(pairs.flatten(), minlength=len(counts))
     return counts.view(tying.states, other.states)
+
+
+@dataclass(frozen=True)
+class AskSecondOpinion(ModelStage):
+    """Name the model which `align` asks where this one is unsure."""
+
+    model: str
+
+    def __post_init__(self) -> None:
+        if self.model not in SHIPPED:
+            raise SettingError(f"model is {self.model!r}. Use one of {', '.join(SHIPPED)}.")
+
+    def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
+        return replace(model, second_opinion=self.model)
