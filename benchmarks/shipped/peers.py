@@ -8,7 +8,7 @@ import argparse
 from functools import cache
 from pathlib import Path
 
-from benchmarks.corpus import RATE
+from benchmarks.corpus import RATE, RESULTS
 from benchmarks.shipped.recognisers import PEERS, Transcriber
 from benchmarks.shipped.sets import SETS, Recordings, recordings
 from childasr.audio.sources import AudioFile
@@ -17,7 +17,13 @@ from childasr.runtime.files import write_whole
 OPEN_SETS = [name for name in SETS if name != "hillenbrand"]
 """No peer can be told a vocabulary."""
 COMPARED = ("whisper-small", "whisper-tiny", "pocketsphinx")
-_KEPT = Path(__file__).with_name("hypotheses")
+# Their terms allow no copy of their texts here.
+_UNSHARED = ("stories", "stories_joined", "accents")
+
+
+def _file(peer: str, name: str) -> Path:
+    root = RESULTS if name in _UNSHARED else Path(__file__).parent
+    return root / "hypotheses" / peer / f"{name}.tsv"
 
 
 @cache
@@ -27,7 +33,7 @@ def _loaded(peer: str) -> Transcriber:
 
 def kept(peer: str, name: str) -> dict[str, str]:
     """The peer's texts for one test set, by id."""
-    path = _KEPT / peer / f"{name}.tsv"
+    path = _file(peer, name)
     lines = path.read_text("utf-8").splitlines() if path.exists() else []
     return {id: text for id, _, text in (line.partition("\t") for line in lines)}
 
@@ -39,7 +45,7 @@ def completed(peer: str, test: Recordings, every: int = 1) -> dict[str, str]:
             text = _loaded(peer)(AudioFile(test.path(utterance)).load(RATE).numpy())
             texts[utterance.id] = " ".join(text.split())
             lines = (f"{id}\t{texts[id]}".rstrip() + "\n" for id in sorted(texts))
-            write_whole(_KEPT / peer / f"{test.name}.tsv", "".join(lines))
+            write_whole(_file(peer, test.name), "".join(lines))
     return texts
 
 
