@@ -17,7 +17,7 @@ from benchmarks.shipped.sets import PARTS, SETS, recordings
 from childasr.shipped import DEFAULT, SHIPPED
 
 LARGE = "neural_large"
-# It is slow on a CPU, so it gets every n-th recording of these sets: some 1,000 words or more.
+# It is slow on a CPU, so it gets every n-th recording of these sets: about 1,000 words.
 _EVERY = {"children": 4, "noisy_children": 2, "real_rooms": 2, "librispeech": 4, "accents": 2}
 
 

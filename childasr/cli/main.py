@@ -16,7 +16,7 @@ from childasr.errors import ChildASRError
 WRONG_CALL, INTERRUPTED = 2, 130
 _OBJECTS_PER_COLLECTION = 3_000_000
 _SECONDS_BETWEEN_LINES = 10
-_MODULES = {"align": "reading", "assess": "reading", "articulate": "transcribe"}
+_MODULES = {"align": "reading", "assess": "reading"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,4 +1,4 @@
-"""`childasr transcribe` and `childasr articulate`, the verbs that need no text."""
+"""`childasr transcribe`."""
 
 import logging
 from argparse import Namespace
@@ -9,12 +9,8 @@ from pathlib import Path
 import torch
 
 from childasr.audio.sound import Voices
-from childasr.audio.sources import AudioFile
 from childasr.cli.call import Call
 from childasr.cli.recordings import Recording
-from childasr.errors import InputError, SettingError
-from childasr.formats.json_lines import tiers_as_json
-from childasr.formats.textgrid import as_textgrid
 from childasr.runtime.files import digest_of, file_digest
 from childasr.shipped import DEFAULT
 
@@ -70,27 +66,6 @@ def transcribe(arguments: Namespace) -> int:
             for recording, text in texts:
                 if recording in due:
                     recordings.write(recording, text)
-    return recordings.finish()
-
-
-def articulate(arguments: Namespace) -> int:
-    call = Call(arguments)
-    pipeline, recordings = call.pipeline, call.recordings
-    try:
-        pipeline.model.require_tiers()
-    except SettingError as error:
-        raise InputError(f"{pipeline.name}: {error}") from error
-
-    def work(recording: Recording) -> str:
-        waveform = AudioFile(recording.path, channel=arguments.channel).load(pipeline.sample_rate)
-        (tiers,), duration = pipeline.articulate([waveform]), len(waveform) / pipeline.sample_rate
-        if arguments.format == "json":
-            return tiers_as_json(tiers, duration, str(recording.path), arguments.model)
-        return as_textgrid(tiers, duration)
-
-    with call.pending() as pending:
-        for recording, text in recordings.attempted(work, pending):
-            recordings.write(recording, text)
     return recordings.finish()
 
 

@@ -68,7 +68,7 @@ def test_editing_the_synthesiser_changes_the_digest(tmp_path, monkeypatch):
     monkeypatch.setattr(audio_module, "_synthesiser_digest", uncached)
     monkeypatch.setattr(audio_module, "__file__", str(tmp_path / "audio.py"))
     assert audio.digest() == original
-    (tmp_path / "tract.py").write_text("")
+    (tmp_path / "synthesis.py").write_text("")
     assert audio.digest() != original
 
 
