@@ -45,6 +45,7 @@ FFMPEG_FORMATS = {
     "avi": ("avi", "pcm_s16le"),
     "wv": ("wv", "wavpack"),
 }
+OFFLINE = "--model=neural_small"
 QUICK = [
     "stages.monophones.max_iterations=3",
     "stages.triphones.components=1",
@@ -160,14 +161,15 @@ def test_transcribe_reads_every_container(command, tmp_path):
         encode(tmp_path / f"{suffix}.{suffix}", container, codec)
     # Among all of English, a lossy codec can turn the synthetic voice's `nine` into `night`.
     (digits := tmp_path / "digits.txt").write_text("one two three four five six seven eight nine")
-    printed = command("transcribe", tmp_path, f"--vocabulary={digits}")
+    printed = command("transcribe", tmp_path, OFFLINE, f"--vocabulary={digits}")
     lines = [line.split("\t") for line in printed.splitlines()]
     transcripts = {Path(name).stem: text.lower().split() for name, text in lines}
     assert transcripts == dict.fromkeys(SOUNDFILE_FORMATS | FFMPEG_FORMATS, WORDS)
 
 
 def test_transcribe_gives_alternatives(command):
-    transcript = json.loads(command("transcribe", RECORDING, "--alternatives=3", "--format=json"))
+    printed = command("transcribe", RECORDING, OFFLINE, "--alternatives=3", "--format=json")
+    transcript = json.loads(printed)
     texts = [alternative["text"] for alternative in transcript["alternatives"]]
     assert texts[0].lower().split() == WORDS and len(set(texts)) == 3
 
@@ -209,7 +211,7 @@ def test_align_writes_a_textgrid(command):
 
 
 def test_assess_finds_a_skipped_word_and_writes_a_page(command, tmp_path):
-    reading = "assess", RECORDING, "--text", "six one elephant nine"
+    reading = "assess", RECORDING, OFFLINE, "--text", "six one elephant nine"
     words = json.loads(command(*reading, "--format", "json"))["words"]
     assert [word["status"] == "skipped" for word in words] == [False, False, True, False]
     command(*reading, "-o", tmp_path)
