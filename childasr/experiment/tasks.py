@@ -86,8 +86,7 @@ class RescoredTask(GrammarTask):
         return self.equipped(model, settings).decode([scores])[0].words
 
     def out_of_vocabulary(self, utterances: Iterable[Utterance]) -> Counter[str]:
-        is_open = self.grammar.rescoring and self.grammar.rescoring.open_vocabulary
-        return super().out_of_vocabulary(() if is_open else utterances)
+        return super().out_of_vocabulary(() if self.grammar.is_open else utterances)
 
 
 @dataclass(frozen=True)

@@ -139,13 +139,10 @@ class Model:
     def second_pass(self) -> SecondPass | None:
         return self.grammar.rescoring if self.grammar else None
 
-    @property
-    def has_open_vocabulary(self) -> bool:
-        return bool(self.second_pass and self.second_pass.open_vocabulary)
-
     def pieces(self, waveform: Waveform) -> list[Piece]:
         """A recording, cut at its pauses into what `recognise` takes."""
-        return cut_at_pauses(waveform, self.frontend.sample_rate, long=self.has_open_vocabulary)
+        is_open = bool(self.grammar and self.grammar.is_open)
+        return cut_at_pauses(waveform, self.frontend.sample_rate, long=is_open)
 
     @property
     def samples_per_search(self) -> int:
@@ -293,7 +290,7 @@ class Model:
             best = self.decoder.start(self.transitions, self.search, beam).finish(scores)
             n_best = best.n_best(alternatives) if alternatives else []
             results[number] = Recognition(features, scores, best, n_best, waveform=waveform)
-        is_open = self.has_open_vocabulary
+        is_open = self.grammar and self.grammar.is_open
         spoken = {n: r for n, r in results.items() if r.best.words or (is_open and len(r.scores))}
         if self.second_pass and spoken:
             revised = self.second_pass(self, list(spoken.values()), alternatives, written)

@@ -31,6 +31,11 @@ class Grammar:
                 "Check that they are for the same language, and spell words alike."
             )
 
+    @property
+    def is_open(self) -> bool:
+        """Whether its second pass may write words that it lacks."""
+        return bool(self.rescoring and self.rescoring.open_vocabulary)
+
     @classmethod
     def word_loop(cls, lexicon: Lexicon, words: Iterable[str]) -> Self:
         """Any sequence of the words, all equally likely."""
