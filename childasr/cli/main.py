@@ -9,8 +9,8 @@ import sys
 from collections.abc import Sequence
 from pkgutil import resolve_name
 
-from childasr.cli.messages import checked_standard_output, showing_messages
 from childasr.cli.parser import parser
+from childasr.cli.standard_output import checked_standard_output
 from childasr.errors import ChildASRError
 
 WRONG_CALL, INTERRUPTED = 2, 130
@@ -58,6 +58,7 @@ def _dispatch(arguments: list[str]) -> int:
 
         return run(arguments[1:])
     options = parser().parse_args(arguments)
+    from childasr.cli.messages import showing_messages
     from childasr.runtime.progress import showing
 
     name = _MODULES.get(options.verb, options.verb)
