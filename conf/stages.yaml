@@ -245,7 +245,7 @@ stages:
     encoder:
       name: openai/whisper-small # or a folder; wav2vec 2.0, HuBERT and WavLM work too
       revision: null # null is the newest, which the model file then names
-      layers: [9, 12] # whose outputs are the head's inputs
+      layers: [] # whose outputs are the head's inputs; none is the last, and the one at three quarters
     padded_recordings: 0 # Whisper's padding is measured on so many, and stored; 0 runs it unpadded
     stride: 1
     states_per_phone: 2

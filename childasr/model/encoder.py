@@ -19,7 +19,7 @@ from childasr.acoustic.neural.network import Weights, stored_weights
 from childasr.acoustic.neural.packed import pack_linear_layers
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
-from childasr.model.pretrained import Whisper, load_pretrained
+from childasr.model.pretrained import Whisper, layer_count, load_pretrained
 from childasr.runtime.batching import padded, unpadded
 from childasr.runtime.precision import full_precision, has_bfloat16, mixed_precision
 from childasr.whisper.adapters import is_factor, merge
@@ -40,8 +40,9 @@ class Encoder:
 
     name: str
     """On the hub, or a folder."""
-    layers: tuple[int, ...]
-    """Those whose outputs are the features, counted from 1. Later ones are not run."""
+    layers: tuple[int, ...] = ()
+    """Those whose outputs are the features, counted from 1. Later ones are not run. With none,
+    `pinned` chooses the last, and the one at three quarters of the depth."""
     revision: str | None = None
     """A commit on the hub, or the hash of a folder's weights. None is the newest."""
     tuned: Weights = ()
@@ -54,11 +55,11 @@ class Encoder:
     """Tells the speech that those adapters suit. Without one, they suit all."""
 
     def __post_init__(self) -> None:
-        if not self.layers or min(self.layers) < 1:
-            raise SettingError(f"layers is {list(self.layers)}. Give some, counted from 1.")
+        if min(self.layers, default=1) < 1:
+            raise SettingError(f"layers is {list(self.layers)}. Count them from 1.")
 
     @property
-    def _published(self) -> tuple[object, ...]:
+    def _published(self) -> tuple[str, tuple[int, ...], str | None]:
         return self.name, self.layers, self.revision
 
     def __hash__(self) -> int:
@@ -76,7 +77,12 @@ class Encoder:
     def pinned(self) -> Self:
         """This encoder as it is today, whatever becomes of its name."""
         name = str(Path(self.name).resolve()) if Path(self.name).is_dir() else self.name
-        return replace(self, name=name, revision=self.revision or hub.current_revision(name))
+        revision, layers = hub.pinned_revision(name, self.revision), self.layers
+        if not layers:
+            with hub.explained(name):
+                last = layer_count(hub.Checkpoint.of(name, revision))
+            layers = tuple(sorted({3 * last // 4 or last, last}))
+        return replace(self, name=name, revision=revision, layers=layers)
 
     def with_padding(self, waveforms: Sequence[Float[Tensor, " sample"]]) -> Self:
         """With Whisper's padding, as measured after an excerpt of each recording."""
@@ -117,11 +123,16 @@ class PretrainedEncoder(nn.Module):
     """
 
     def __init__(
-        self, name: str, layers: Sequence[int], tuned_layers: int = 0, revision: str | None = None
+        self,
+        name: str,
+        layers: Sequence[int] = (),
+        tuned_layers: int = 0,
+        revision: str | None = None,
     ) -> None:
         """`name` is on the hub, or a folder. `revision` is a commit; the newest by default."""
         super().__init__()
         self._source = Encoder(name, tuple(layers), revision).pinned()
+        layers = self._source.layers
         if not 0 <= tuned_layers <= max(layers):
             raise SettingError(f"tuned_layers is {tuned_layers}. Make it from 0 to {max(layers)}.")
         self.pretrained = load_pretrained(self._source.name, self._source.revision, max(layers))
@@ -133,9 +144,8 @@ class PretrainedEncoder(nn.Module):
     @classmethod
     def of(cls, encoder: Encoder, tuned_layers: int = 0) -> Self:
         module = cls(encoder.name, encoder.layers, tuned_layers, encoder.revision)
-        module._source = replace(
-            encoder, name=module._source.name, revision=module._source.revision
-        )
+        name, layers, revision = module._source._published
+        module._source = replace(encoder, name=name, layers=layers, revision=revision)
         if encoder.padding is not None:
             module.pretrained.padding = encoder.padding.float()
         whole = {name: weight for name, weight in encoder.tuned if not is_factor(name)}

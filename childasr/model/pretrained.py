@@ -38,16 +38,17 @@ def load_pretrained(name: str, revision: str | None, depth: int) -> Whisper | wa
     """A new copy, frozen. It maps each waveform to the outputs of some of its layers."""
     with hub.explained(name):
         weights = hub.Checkpoint.of(name, revision)
-        config = weights.config
-        if (kind := config.get("model_type")) not in ("whisper", *wav2vec.KINDS):
-            raise SettingError(
-                f"{name}: is a model of the type {kind}. "
-                "Name a Whisper, wav2vec 2.0, HuBERT or WavLM model."
-            )
-        if depth > (
-            count := config["encoder_layers" if kind == "whisper" else "num_hidden_layers"]
-        ):
+        if depth > (count := layer_count(weights)):
             raise SettingError(f"{name}: has no layer {depth}. Choose from 1 to {count}.")
-        if kind == "whisper":
-            return Whisper(config, weights, depth).requires_grad_(False).eval()
-        return wav2vec.Wav2Vec(weights.path, depth).requires_grad_(False).eval()
+        if weights.config["model_type"] == "whisper":
+            return Whisper(weights.config, weights, depth).requires_grad_(False).eval()
+        return wav2vec.Wav2Vec(weights, depth).requires_grad_(False).eval()
+
+
+def layer_count(checkpoint: hub.Checkpoint) -> int:
+    if (kind := checkpoint.config.get("model_type")) not in ("whisper", *wav2vec.KINDS):
+        raise SettingError(
+            f"{checkpoint.name}: is a model of the type {kind}. "
+            "Name a Whisper, wav2vec 2.0, HuBERT or WavLM model."
+        )
+    return checkpoint.config["encoder_layers" if kind == "whisper" else "num_hidden_layers"]

@@ -11,6 +11,7 @@ from childasr.errors import InputError, SettingError
 from childasr.model import Model
 from childasr.recognizer import Recognizer
 from childasr.shipped import OFFLINE, SHIPPED
+from childasr.whisper.tokens import tokenizer_files
 
 
 def load(model: Path | str, module: UserCode | None = None) -> Recognizer:
@@ -77,7 +78,7 @@ def fetch_pretrained(model: Model) -> None:
         for encoder in named:
             checkpoint = hub.Checkpoint.of(encoder.name, encoder.revision)
             if encoder.padding is not None:
-                checkpoint.file(hub.TOKENIZER)
+                tokenizer_files(checkpoint)
     except (OSError, ValueError) as error:
         cause = str(error).strip().partition("\n")[0].partition(". ")[0]
         raise SettingError(

@@ -17,7 +17,7 @@ from childasr.runtime.precision import full_precision
 from childasr.whisper.adapters import merge
 from childasr.whisper.layers import Hidden, Layer, Memory
 from childasr.whisper.padding import slots_after
-from childasr.whisper.tokens import Tokens, read_tokenizer
+from childasr.whisper.tokens import Tokens, read_tokenizer, tokenizer_files
 
 ROOT = -1
 """The parent of a tree's first token."""
@@ -26,6 +26,9 @@ Logits = Float[Tensor, "node token"]
 Result = TypeVar("Result")
 
 _FIRST_NODES = 128
+# Where the two are tied, a checkpoint may hold either.
+_INPUT, _OUTPUT = "decoder.embed_tokens.weight", "proj_out.weight"
+_SOURCES = {"embed_tokens.weight": [_INPUT, _OUTPUT], "proj_out.weight": [_OUTPUT, _INPUT]}
 _loading = Lock()
 
 
@@ -45,22 +48,22 @@ class WhisperDecoder(nn.Module):
         width, count = config["d_model"], config["vocab_size"]
         sizes = width, config["decoder_attention_heads"], config["decoder_ffn_dim"]
         with torch.device("meta"):
-            self.embed_tokens = nn.Linear(width, count, bias=False)  # It gives the logits too.
+            self.embed_tokens, self.proj_out = (nn.Linear(width, count, False) for _ in range(2))
             self.embed_positions = nn.Linear(width, config["max_target_positions"], bias=False)
             self.layers = nn.ModuleList(
                 Layer(*sizes, True) for _ in range(config["decoder_layers"])
             )
             self.layer_norm, encoder_norm = nn.LayerNorm(width), nn.LayerNorm(width)
-        checkpoint.fill(self, "decoder.")
+        checkpoint.fill(self, "decoder.", _SOURCES)
         checkpoint.fill(encoder_norm, "encoder.layer_norm.")
-        self.encoder_norm, tokenizer = encoder_norm, read_tokenizer(checkpoint.file(hub.TOKENIZER))
+        self.encoder_norm, tokenizer = encoder_norm, read_tokenizer(*tokenizer_files(checkpoint))
         self.tokens_for = cache(partial(Tokens, tokenizer, count))
         merge(encoder.adapters, self.requires_grad_(False).to(device))
         self.embeddings, self.positions = (
             self.embed_tokens.weight.half(),
             self.embed_positions.weight,
         )
-        del self.embed_positions
+        del self.embed_tokens, self.embed_positions
         if packed:
             pack_linear_layers(self)
         self.silences = self.memories(encoder.padding[-1].to(device))
@@ -75,7 +78,7 @@ class WhisperDecoder(nn.Module):
         return self.embeddings[tokens] + self.positions[depths]
 
     def logits(self, hidden: Hidden) -> Float[Tensor, "place token"]:
-        return self.embed_tokens(self.layer_norm(hidden))
+        return self.proj_out(self.layer_norm(hidden))
 
 
 def decoder_of(encoder: Any, device: torch.device) -> WhisperDecoder:

@@ -26,6 +26,8 @@ class WhisperEncoder(nn.Module):
     def __init__(self, config: Mapping[str, Any], depth: int) -> None:
         """The first `depth` layers."""
         super().__init__()
+        if config.get("activation_function", "gelu") != "gelu":
+            raise ValueError("its activation_function is not Whisper's, which is gelu")
         self.width = width = config["d_model"]
         heads, inner_width = config["encoder_attention_heads"], config["encoder_ffn_dim"]
         self.conv1 = nn.Conv1d(config["num_mel_bins"], width, 3, padding=1)

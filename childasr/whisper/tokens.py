@@ -1,5 +1,6 @@
 """Whisper's tokens, sorted by what they can be in a transcript of one language."""
 
+import json
 import re
 from collections.abc import Sequence
 from functools import lru_cache
@@ -10,6 +11,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from childasr.acoustic.neural import hub
 from childasr.errors import SettingError
 from childasr.language.general import Language
 
@@ -18,14 +20,41 @@ _NUMERAL = re.compile(r"[\d$£€%]")
 _WORDS_KEPT = 50_000
 # The models for English alone have so many tokens, and are not told a language.
 _ENGLISH_ONLY = 51864
+# By the number of tokens, a published model that has them.
+_PUBLISHED = {
+    _ENGLISH_ONLY: "openai/whisper-tiny.en",
+    51865: "openai/whisper-small",
+    51866: "openai/whisper-large-v3-turbo",
+}
 
 
-def read_tokenizer(path: Path) -> Any:
+def tokenizer_files(checkpoint: hub.Checkpoint) -> list[Path]:
+    """Its tokenizer in one file or in three. A trainer often saves neither, and then it is that of
+    the Whisper which was tuned."""
+    for names in ["tokenizer.json"], ["vocab.json", "merges.txt", "added_tokens.json"]:
+        if len(paths := [*filter(None, map(checkpoint.file, names))]) == len(names):
+            return paths
+    if not (published := _PUBLISHED.get(checkpoint.config["vocab_size"])):
+        raise SettingError(f"{checkpoint.name}: has tokens of its own. Add its tokenizer.json.")
+    return [hub.fetched(published, "tokenizer.json", None)]
+
+
+def read_tokenizer(*paths: Path) -> Any:
     from tokenizers import Tokenizer
 
-    tokenizer: Any = Tokenizer.from_str(path.read_text(encoding="utf-8"))
+    texts = [path.read_text(encoding="utf-8") for path in paths]
+    tokenizer: Any = Tokenizer.from_str(_in_one(*texts) if texts[1:] else texts[0])
     # transformers keeps tokenizers below 1, which encodes without this step.
     return tokenizer.compile() if hasattr(tokenizer, "compile") else tokenizer
+
+
+def _in_one(vocabulary: str, merges: str, added: str) -> str:
+    """The text of a `tokenizer.json`, since the releases of tokenizers build one differently."""
+    pairs = [line for line in merges.splitlines() if line and not line.startswith("#version")]
+    model = {"type": "BPE", "vocab": json.loads(vocabulary) | json.loads(added), "merges": pairs}
+    by_byte = {"type": "ByteLevel", "add_prefix_space": False, "trim_offsets": True}
+    parts = {"version": "1.0", "added_tokens": [], "pre_tokenizer": by_byte, "decoder": by_byte}
+    return json.dumps(parts | {"model": model})
 
 
 class Tokens:

@@ -163,7 +163,7 @@ def test_a_hub_model_without_safetensors_is_fetched_as_a_pickle(encoders, tmp_pa
             raise RemoteEntryNotFoundError(file, response=Mock())
         return Path(shutil.copy(tmp_path / "remote" / file, tmp_path / "local"))
 
-    monkeypatch.setattr(hub, "_fetched", fetched)
+    monkeypatch.setattr(hub, "fetched", fetched)
     assert Encoder("someone/old", (1, 2), "commit")(noise(1)).equal(expected)
 
 

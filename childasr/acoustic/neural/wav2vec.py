@@ -3,20 +3,19 @@
 import importlib
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
 import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from childasr.acoustic.neural.hub import SAMPLE_RATE
+from childasr.acoustic.neural.hub import SAMPLE_RATE, Checkpoint
 from childasr.errors import SettingError
 
 KINDS = ("wav2vec2", "hubert", "wavlm")
 
 
 class Wav2Vec(nn.Module):
-    def __init__(self, weights: Path, depth: int) -> None:
+    def __init__(self, checkpoint: Checkpoint, depth: int) -> None:
         """Keeps the first `depth` layers."""
         super().__init__()
         try:
@@ -32,11 +31,12 @@ class Wav2Vec(nn.Module):
         transformers.logging.disable_progress_bar()
         try:
             # Weights and the library's own classes only, so that no name can make it run code.
-            folder, safely = weights.parent, {"trust_remote_code": False}
+            folder, safely = checkpoint.folder, {"trust_remote_code": False}
+            checkpoint.file("preprocessor_config.json")
             self._extractor = transformers.AutoFeatureExtractor.from_pretrained(folder, **safely)
             self.network = transformers.AutoModel.from_pretrained(
                 folder,
-                use_safetensors=weights.suffix == ".safetensors",
+                use_safetensors=checkpoint.weights[0].suffix == ".safetensors",
                 weights_only=True,
                 dtype=torch.float32,
                 **safely,

@@ -100,7 +100,9 @@ class TrainNetwork:
     def __post_init__(self) -> None:
         if self.padded_recordings and not self.encoder:
             raise SettingError("padded_recordings needs Whisper as the encoder. Make it 0.")
-        if self.schedule.tuned_layers > (max(self.encoder.layers) if self.encoder else 0):
+        # An encoder that chooses its own layers checks this when it is loaded.
+        layers = self.encoder.layers if self.encoder else (0,)
+        if layers and self.schedule.tuned_layers > max(layers):
             raise SettingError("tuned_layers is more than the encoder has to run. Lower it.")
         with torch.random.fork_rng(devices=[]):
             if is_users(network := self.network(self.frontend.size, self.stride)):
