@@ -15,6 +15,7 @@ from .transforms.channel import Bandwidth as Bandwidth
 from .transforms.channel import Codec as Codec
 from .transforms.channel import Equaliser as Equaliser
 from .transforms.channel import Gate as Gate
+from .transforms.disfluency import Disfluent as Disfluent
 from .transforms.removal import Crop as Crop
 from .transforms.removal import Masks as Masks
 from .transforms.room import Babble as Babble

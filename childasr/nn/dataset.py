@@ -15,7 +15,7 @@ from childasr.audio import Seconds
 from childasr.corpus.utterance import Utterance
 from childasr.errors import InputError, SettingError
 from childasr.language.lexicon import Pronunciation
-from childasr.model import Model, Span
+from childasr.model import Model
 from childasr.nn.word_times import WordTimes
 from childasr.recognizer import Recognizer
 
@@ -133,14 +133,15 @@ class SpeechDataset(Dataset[Example]):
             example = transform(example, draw)
         return example
 
-    def word_spans(self, utterance: Utterance) -> list[Span]:
-        """By forced alignment of the recording; none if it does not fit its words."""
+    @property
+    def word_times(self) -> WordTimes:
+        """By forced alignment."""
         if self._word_times is None:
             raise SettingError(
-                "Crop needs the words' times. Give the dataset a trained model, as in "
-                'aligner=childasr.load("english"), or crop in a stage that follows a trained one.'
+                "A transform needs the words' times. Give the dataset a trained model, as in "
+                'aligner=childasr.load("english"), or use it in a stage that follows a trained one.'
             )
-        return self._word_times(utterance)
+        return self._word_times
 
 
 def collate(examples: Sequence[Example]) -> Batch:

@@ -1,13 +1,18 @@
 """When each word of an utterance was said, for whatever cuts speech between words."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from torch import Tensor
+
 from childasr.alignment import align
+from childasr.audio.sources import AudioSamples
 from childasr.corpus.utterance import Audio, Utterance
 from childasr.errors import InputError
 from childasr.language.lexicon import Lexicon
 from childasr.model import Model, Span
+from childasr.model.spans import Alignment
 from childasr.nn.transcripts import Transcripts
 
 
@@ -17,18 +22,24 @@ class WordTimes:
     def __init__(self, aligner: Model) -> None:
         self._aligner, self._transcripts = aligner, Transcripts(aligner.lexicon, aligner.tying)
         self._spans: dict[tuple[Audio, tuple[str, ...]], list[Span]] = {}
+        self.language = aligner.language
 
     def __call__(self, utterance: Utterance) -> list[Span]:
         """A span for each word; or none, if the recording does not fit its words."""
-        words = tuple(utterance.words or ())
+        words, rate = tuple(utterance.words or ()), self._aligner.frontend.sample_rate
         if (key := (utterance.audio, words)) not in self._spans:
-            spans = []
-            with suppress(InputError):
-                lexicon = Lexicon({word: self._transcripts.variants(word) for word in words})
-                waveform = utterance.audio.load(self._aligner.frontend.sample_rate)
-                spans = align(replace(self._aligner, lexicon=lexicon), waveform, words).words
-            self._spans[key] = spans if len(spans) == len(words) else []
+            self._spans[key] = self.alignment(utterance.audio.load(rate), rate, words).words
         return self._spans[key]
+
+    def alignment(self, waveform: Tensor, sample_rate: int, words: Sequence[str]) -> Alignment:
+        """With the phones, and for any waveform."""
+        with suppress(InputError):
+            lexicon = Lexicon({word: self._transcripts.variants(word) for word in words})
+            samples = AudioSamples(waveform, sample_rate).load(self._aligner.frontend.sample_rate)
+            alignment = align(replace(self._aligner, lexicon=lexicon), samples, words)
+            if len(alignment.words) == len(words):
+                return alignment
+        return Alignment([], [])
 
 
 def extent(spans: list[Span], run: slice, before: float, after: float) -> tuple[float, float]:

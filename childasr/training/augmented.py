@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 from childasr.errors import SettingError
 from childasr.nn.dataset import Transform
 from childasr.recognizer import Recognizer
+from childasr.recognizer.loading import load
 from childasr.training.stage import Speech, Stage, Variation, Workspace
 
 
@@ -23,6 +24,8 @@ class Augmented:
     network learns a warp or tunes its encoder."""
     seed: NonNegativeInt = 0
     child_copies: PositiveInt = 1
+    aligner: str | None = None
+    """The name or file of the model that times the words. By default, the one in training."""
 
     def __call__(
         self, recognizer: Recognizer, utterances: Speech, workspace: Workspace
@@ -30,6 +33,7 @@ class Augmented:
         if workspace.variation.transforms:
             raise SettingError("Augmented lies within another. Give all the transforms to one.")
         aligner = recognizer.model if recognizer.model.is_trained else None
+        aligner = load(self.aligner).model if self.aligner else aligner
         variation = Variation(tuple(self.transforms), self.versions, self.seed, aligner)
         children = [utterance for utterance in utterances if utterance.is_child]
         speech = [*utterances, *children * (self.child_copies - 1)] * self.copies

@@ -40,6 +40,13 @@ class Adapters(nn.Module):
                 hooks.enter_context(layer.register_forward_hook(partial(add, change)))
             yield
 
+    def restore(self, stored: Weights) -> None:
+        """Take the factors that `stored` gave, at whatever rank they have."""
+        for key, factor in stored:
+            name, _, part = key.rpartition(".")
+            change = self.changes.get_submodule(f"{self._names.index(name)}.{int(part == 'up')}")
+            change.weight = nn.Parameter(factor.float())
+
     def stored(self) -> Weights:
         return tuple(
             (f"{name}.{part}", factor.detach().cpu().half())

@@ -21,6 +21,8 @@ class RandomTransform:
     """For each field that is a range."""
     on_frames: ClassVar[bool] = False
     """Whether it can also change an encoder's cached frames, given in place of the samples."""
+    keeps_time: ClassVar[bool] = True
+    """Whether an example's `start` and `speed` still give the times in its recording."""
 
     def __post_init__(self) -> None:
         if not 0 < self.probability <= 1:

@@ -31,7 +31,7 @@ class Crop(RandomTransform):
     limits: ClassVar = {"words": (1, 1000), "margin": (0.0, 10.0)}
 
     def apply(self, example: Example, draw: Draw) -> Example:
-        spans, random = draw.dataset.word_spans(example.utterance), draw.random
+        spans, random = draw.dataset.word_times(example.utterance), draw.random
         if not spans or len(spans) != len(example.words):
             return example
         count = min(int(random.integers(*self.words, endpoint=True)), len(spans))

@@ -27,26 +27,56 @@ _TRIES_PER_TALKER = 20
 
 
 @dataclass(frozen=True)
-class Echo(RandomTransform):
-    """Reverberation that fades by 60 dB in `seconds`, and is `below_db` weaker than the speech."""
+class _Recorded(RandomTransform):
+    """A transform that can draw on a folder, which its field `recordings` names."""
+
+    _files: tuple[tuple[AudioFile, str], ...] = field(init=False, repr=False)
+    """With their digests, so that a run's cache notices an edit."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        folder = vars(self)["recordings"]
+        paths = find_recordings(Path(folder)) if folder else []
+        if folder and not paths:
+            raise SettingError(f"{folder}: holds no recordings. Name a folder that does.")
+        files = tuple((file, file.digest()) for file in map(AudioFile, paths))
+        object.__setattr__(self, "_files", files)
+
+    def _drawn(self, sample_rate: int, random: np.random.Generator) -> Waveform:
+        return self._files[random.integers(len(self._files))][0].load(sample_rate)
+
+
+@dataclass(frozen=True)
+class Echo(_Recorded):
+    """Reverberation that fades by 60 dB in `seconds`, and is `below_db` weaker than the speech.
+
+    Or else that of a real room, from the folder `recordings` of impulse responses.
+    """
 
     seconds: Range = (0.15, 0.8)
     below_db: Range = (0.0, 15.0)
+    recordings: Path | None = None
     limits: ClassVar = {"seconds": (0.02, 5.0), "below_db": (-20.0, 60.0)}
 
     def apply(self, example: Example, draw: Draw) -> Example:
-        seconds, rate = draw.random.uniform(*self.seconds), example.sample_rate
-        times = np.arange(round(seconds * rate)) / rate
-        response = draw.random.standard_normal(len(times)) * 10 ** (-3 * times / seconds)
-        response[times < _FIRST_REFLECTION] = 0
-        response *= 10 ** (-draw.random.uniform(*self.below_db) / 20) / np.linalg.norm(response)
-        response[0] = 1
+        rate, random = example.sample_rate, draw.random
+        if self._files:
+            response = self._drawn(rate, random).numpy()
+            # From the direct sound on, so that the speech stays where it was.
+            response = response[np.abs(response).argmax() :] / (np.linalg.norm(response) or 1)
+        else:
+            seconds = random.uniform(*self.seconds)
+            times = np.arange(round(seconds * rate)) / rate
+            response = random.standard_normal(len(times)) * 10 ** (-3 * times / seconds)
+            response[times < _FIRST_REFLECTION] = 0
+            response *= 10 ** (-random.uniform(*self.below_db) / 20) / np.linalg.norm(response)
+            response[0] = 1
         samples = fftconvolve(example.waveform.numpy(), response.astype(np.float32))
         return replace(example, waveform=torch.from_numpy(samples[: len(example.waveform)]))
 
 
 @dataclass(frozen=True)
-class Noise(RandomTransform):
+class Noise(_Recorded):
     """Noise, `snr_db` below the speech: from the folder `recordings`, or else synthesised.
 
     Synthetic noise has a random spectrum, and a level that is steady or fluctuates.
@@ -54,23 +84,12 @@ class Noise(RandomTransform):
 
     snr_db: Range = (5.0, 30.0)
     recordings: Path | None = None
-    _files: tuple[tuple[AudioFile, str], ...] = field(init=False, repr=False)
-    """With their digests, so that a run's cache notices an edit."""
     limits: ClassVar = {"snr_db": (-20.0, 80.0)}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        paths = find_recordings(Path(self.recordings)) if self.recordings else []
-        if self.recordings and not paths:
-            raise SettingError(f"{self.recordings}: holds no recordings. Name a folder of noises.")
-        files = tuple((file, file.digest()) for file in map(AudioFile, paths))
-        object.__setattr__(self, "_files", files)
 
     def apply(self, example: Example, draw: Draw) -> Example:
         samples, rate, random = len(example.waveform), example.sample_rate, draw.random
         if self._files:
-            file, _ = self._files[random.integers(len(self._files))]
-            noise = _excerpt(file.load(rate), samples, random)
+            noise = _excerpt(self._drawn(rate, random), samples, random)
         else:
             noise = synthetic_noise(samples, rate, random)
         return _mixed(example, noise, random.uniform(*self.snr_db))

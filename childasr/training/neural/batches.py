@@ -64,6 +64,10 @@ class NetworkBatches(Batcher):
                 f"Only {schedule.shards} of {workspace.processes} processes have work. Set the "
                 f"stage's schedule.shards to {workspace.processes}, and raise batch_seconds."
             )
+        splices = [t for t in workspace.variation.transforms if not getattr(t, "keeps_time", True)]
+        if splices and (aligner or self._teacher):
+            name = type(splices[0]).__name__
+            raise SettingError(f"{name} moves the frames' labels. Use it only for TuneDecoder.")
         trimming = [_TrimPauses(aligner)] if aligner else []
         self._transforms: list[Transform] = [*trimming, *schedule.augmentation.transforms]
         varies, versions = bool(workspace.variation.transforms), workspace.variation.versions

@@ -1,5 +1,6 @@
 """The stage that fine-tunes Whisper by the cross-entropy of its decoder, for the second pass."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ from jaxtyping import Float
 from pydantic import PositiveInt
 from torch import Tensor
 
+from childasr.acoustic.neural.network import Weights
 from childasr.errors import SettingError
 from childasr.frontend.pauses import LONGEST_WHOLE
 from childasr.model import Model
@@ -20,6 +22,9 @@ from childasr.training.stage import ModelStage, Speech, Workspace
 from childasr.whisper.adapters import Adapters, joined
 from childasr.whisper.decoder import WhisperDecoder
 from childasr.whisper.forcing import ForcedBatch
+
+# The published decoder is right about a token if it gives it this probability.
+_RIGHT = 0.3
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,11 @@ class TuneDecoder(ModelStage):
     rank: PositiveInt = 8
     keep: bool = False
     """The new adapters are added to those that the model has."""
+    resume: bool = False
+    """Or else those themselves are trained further, so that their rank does not grow."""
+    natives: tuple[str, ...] = ()
+    """Corpora of speech that Whisper knows well. On them the adapters are trained to change
+    nothing, except at tokens that the published decoder gets wrong."""
 
     def __post_init__(self) -> None:
         if self.schedule.teacher_weight:
@@ -42,17 +52,20 @@ class TuneDecoder(ModelStage):
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         if (encoder := model.encoder) is None:
             raise SettingError("The model has no decoder. Train a head on Whisper's encoder first.")
-        adapters = encoder.adapters if self.keep else ()
-        model = replace(model, encoder=replace(encoder, adapters=adapters))
+        kept, start = (encoder.adapters, ()) if self.keep else ((), encoder.adapters * self.resume)
+        model = replace(model, encoder=replace(encoder, adapters=kept))
         batches = NetworkBatches(model, speech, self.schedule, workspace, longest=LONGEST_WHOLE)
-        return _CrossEntropy(model, self, workspace).learn(batches)
+        return _CrossEntropy(model, self, workspace, start).learn(batches)
 
 
 class _CrossEntropy(Descent):
     tag = "log_probability_per_token"
 
-    def __init__(self, model: Model, stage: TuneDecoder, workspace: Workspace) -> None:
+    def __init__(
+        self, model: Model, stage: TuneDecoder, workspace: Workspace, start: Weights
+    ) -> None:
         super().__init__(stage.schedule, workspace)
+        self._natives, self._native_ids = stage.natives, set[str]()
         assert model.encoder
         self.model, self._encoder = model, model.encoder
         # Not submodules, so that no checkpoint holds them. Each process loads its own.
@@ -62,6 +75,7 @@ class _CrossEntropy(Descent):
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(stage.schedule.seed)
             self.adapters = Adapters(self._decoder(workspace.device), stage.rank)
+            self.adapters.restore(start)
             if count := stage.schedule.tuned_layers:
                 pretrained = self._own_encoder(workspace.device).pretrained
                 layers = range(len(pretrained.layers))[-count:]
@@ -69,6 +83,7 @@ class _CrossEntropy(Descent):
                 self.encoder_parameters = [*self.encoder_adapters.parameters()]
 
     def learn(self, batches: NetworkBatches) -> Model:
+        self._native_ids = {u.id for u in batches.utterances if u.corpus in self._natives}
         self.descend(batches)
         adapters = joined(self._encoder.adapters, self.adapters.stored())
         added = self.encoder_adapters.stored() if self.encoder_adapters else ()
@@ -78,18 +93,28 @@ class _CrossEntropy(Descent):
         return replace(self.model, encoder=encoder)
 
     def sums_of(self, shard: Shard) -> Float[Tensor, "3"]:
-        inputs, lengths, transcripts, weights, _ = shard.batch
+        inputs, lengths, transcripts, weights, ids = shard.batch
         decoder, pairs = self._decoder(self.device), zip(inputs, lengths, strict=True)
         spellings = [[word.partition("{")[0] for word in words] for words in transcripts]
         with mixed_precision(self.device, self.precision):
             frames = [self._frames(row[:length]) for row, length in pairs]
             batch = ForcedBatch(decoder, frames, self.model.language)
             targets = batch.as_written(spellings)
+            sequences, native = [t[:-1] for t in targets], [id in self._native_ids for id in ids]
+            with torch.no_grad():
+                published = batch.log_probabilities(sequences) if any(native) else ()
             with self.adapters.applied(decoder):
-                rows = batch.log_probabilities([tokens[:-1] for tokens in targets])
+                rows = batch.log_probabilities(sequences)
         scores = [
             row[range(len(row)), tokens[1:]] for row, tokens in zip(rows, targets, strict=True)
         ]
+        first = len(decoder.tokens_for(self.model.language).start) - 1
+        for n in itertools.compress(range(len(ids)), native):
+            is_right = published[n][range(len(rows[n])), targets[n][1:]].exp() >= _RIGHT
+            # The start is left out, since the published decoder takes short phrases for no speech.
+            is_right[:first] = False
+            gaps = (rows[n] - published[n]).nan_to_num(0.0, 0.0, 0.0)
+            scores[n] = (published[n].exp() * gaps).sum(dim=1).where(is_right, scores[n])
         # A word with a digit in it cannot be written.
         scores = [score[score.isfinite()] for score in scores]
         totals = torch.stack([score.sum() for score in scores])
