@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 import torch
 from jaxtyping import Float
+from scipy.signal import fftconvolve
 from scipy.signal.windows import tukey
 from torch import Tensor
 
@@ -57,10 +58,8 @@ class Disfluent(RandomTransform):
             if parts := _part_words(word, own, language):
                 text, end = parts[random.integers(len(parts))]
                 words, sound = [text], _excerpt(example, span.start, end)
-        before, after = (
-            torch.zeros(round(rate * log_uniform(self.pause, random)) * (random.random() < 0.5))
-            for _ in range(2)
-        )
+        lengths = (log_uniform(self.pause, random) * (random.random() < 0.5) for _ in range(2))
+        before, after = (_quiet(example, seconds, random) for seconds in lengths)
         first, rest = example.waveform.tensor_split([round(span.start * rate)])
         pieces = [_faded(piece, rate) for piece in (first, before, sound, after, rest)]
         words = [*example.words[:place], *words, *example.words[place:]]
@@ -88,11 +87,12 @@ class Disfluent(RandomTransform):
         odds = np.array([len(spans) ** 2 for _, spans in options])
         word, spans = options[random.choice(len(options), p=odds / odds.sum())]
         seconds, sounds = log_uniform(self.seconds, random) / len(spans) ** 0.5, []
+        rate = example.sample_rate
         for _, start, end in spans:
             margin = (end - start) / 8  # Which the neighbouring phones colour.
             middle = _excerpt(example, start + margin, end - margin)
-            factor = np.clip(seconds * example.sample_rate / len(middle), SHORTEST, LONGEST)
-            sounds.append(stretch(middle, example.sample_rate, float(factor)))
+            factor = np.clip(seconds * rate / len(middle), SHORTEST, LONGEST)
+            sounds.append(_faded(stretch(middle, rate, float(factor)), rate))
         return [word], torch.cat(sounds)
 
 
@@ -105,6 +105,15 @@ def _part_words(word: str, phones: Sequence[Span], language: Language) -> list[t
         for sounds in language.letter_sounds(word[:size])
         if len(sounds) < len(labels) - 1 and labels[: len(sounds)] == sounds
     ]
+
+
+def _quiet(example: Example, seconds: float, random: np.random.Generator) -> Waveform:
+    """Noise with the spectrum and the level of the example's quietest moment."""
+    size = min(round(_SHORTEST_PHONE * example.sample_rate), len(example.waveform))
+    frames = example.waveform.unfold(0, size, size)
+    shape = frames[int(frames.square().sum(dim=1).argmin())].numpy() * tukey(size)
+    noise = random.standard_normal(round(seconds * example.sample_rate) + size) / size**0.5
+    return torch.from_numpy(fftconvolve(noise, shape, "valid")[1:]).float()
 
 
 def _excerpt(example: Example, start: float, end: float) -> Waveform:
