@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from childasr.language.lexicon import Variants
+from childasr.language.lexicon import Pronunciation, Variants
 from childasr.language.registry import language_of
 from childasr.language.speller import Speller
 from childasr.lm.ngram import END, START
@@ -17,7 +17,8 @@ from childasr.whisper.prefixes import Ends, PrefixScorer
 # About the log probability of the rarest word in a vocabulary of 20,000.
 _UNKNOWN_WORD = -14.0
 # And that of a common word.
-_FILLER = -5.0
+_DISFLUENCY = -5.0
+_NEVER = -1000.0
 _KEPT = 100_000
 
 Words: TypeAlias = tuple[str, ...]
@@ -32,7 +33,7 @@ class OpenLexicon:
         self._log_probability = lru_cache(_KEPT)(self._look_up)
 
     def __contains__(self, word: str) -> bool:
-        return word in self._lexicon
+        return word in self._lexicon or bool(self._part_sounds(word))
 
     def word(self, letters: str) -> str:
         """The word as the lexicon spells it, or else in lower case."""
@@ -43,16 +44,31 @@ class OpenLexicon:
         return next(filter(None, spellings), bare)
 
     def log_probability(self, before: Sequence[str], word: str) -> float:
-        """The n-gram was made from written text, so it passes over fillers."""
+        """The n-gram was made from written text, so it passes over fillers and part-words.
+
+        A part-word must begin the next word, which keeps `x-ray` from being taken for one.
+        """
         if word in self._fillers:
-            return _FILLER
+            return _DISFLUENCY
         before = [earlier for earlier in before if earlier not in self._fillers]
+        if before and before[-1].endswith("-") and not word.lower().startswith(before[-1][:-1]):
+            return _NEVER
+        if word.endswith("-"):
+            return _DISFLUENCY
+        before = [earlier for earlier in before if not earlier.endswith("-")]
         return self._log_probability((START, *before, word)[-self._model.order :])
 
     def _variants(self, word: str) -> Variants:
         if word in self._fillers and word in self._lexicon:  # Then the model has these phones.
             return {tuple(phones.split()): 1.0 for phones in self._fillers[word]}
-        return self._lexicon.entries.get(word) or {self._speller.g2p(word): 1.0}
+        if word in self._lexicon.entries:
+            return self._lexicon.entries[word]
+        return dict.fromkeys([self._speller.g2p(word.rstrip("-")), *self._part_sounds(word)], 1.0)
+
+    def _part_sounds(self, word: str) -> list[Pronunciation]:
+        """Of a part-word such as `si-`, if the model has their phones."""
+        sounds = self._speller.language.letter_sounds(word[:-1]) if word.endswith("-") else []
+        return [phones for phones in sounds if set(phones) <= set(self._lexicon.phones)]
 
     def _look_up(self, gram: tuple[str, ...]) -> float:
         if gram[-1] not in self._model.numbers:

@@ -158,7 +158,10 @@ class TokenSearch:
                 self._finish(path, float(gains[tokens.end]))
         if path.words and not path.is_marked:
             for token in _likeliest(row, tokens.marks, _MARK_TOKENS):
-                yield after(token, tokens.texts[token].rstrip('"'), is_mark=True)
+                yield (marked := after(token, tokens.texts[token].rstrip('"'), is_mark=True))
+                part = marked.written[-1].strip().lower()
+                if is_open and part == f"{path.words[-1].lower()}-" and part in lexicon:
+                    yield replace(marked, words=(*path.words[:-1], part))
         if not is_open:
             return
         for token in _likeliest(row, tokens.letters, _LETTER_TOKENS):

@@ -130,6 +130,15 @@ def test_the_cost_of_an_unknown_word_decides_between_like_sounding_ones(with_whi
     assert transcribed(speech, with_whisper(script, unknown_cost=40)).text == SAID
 
 
+def test_a_part_word_is_written_only_where_it_begins_the_next_word(with_whisper, adult_model):
+    lexicon = Lexicon({**adult_model.lexicon.entries, "GO": {("G", "OW"): 1.0}})
+    stumble = speak("JANE WASHED THIS GO GOLD SHIP", Voice(), lexicon=lexicon).audio
+    reading = transcribed(stumble, with_whisper(" Jane washed this go- gold ship.", unknown_cost=4))
+    assert reading.text == "JANE WASHED THIS go- GOLD SHIP"
+    compound = speak("JANE WASHED THIS GO SHIP", Voice(), lexicon=lexicon).audio
+    assert "-" not in transcribed(compound, with_whisper(" Jane washed this go-ship.")).text
+
+
 def test_whisper_is_asked_where_the_first_pass_finds_no_word(with_whisper, speech):
     model = with_whisper(" Jane washed this gold ship.").model
     deaf = replace(model, search=replace(model.search, word_penalty=1e4))

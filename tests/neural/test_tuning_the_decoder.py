@@ -133,9 +133,29 @@ def test_the_encoders_adapters_learn_and_are_stored_small_and_blended(
 
 
 def test_another_process_is_not_sent_whisper(head, workspace):
-    module = _CrossEntropy(head.model, TuneDecoder(Schedule(tuned_layers=1)), workspace)
+    module = _CrossEntropy(head.model, TuneDecoder(Schedule(tuned_layers=1)), workspace, ())
     sent = pickle.loads(pickle.dumps(module))
     assert module._decoders and module._encoders and not (sent._decoders or sent._encoders)
+
+
+def test_on_natives_resumed_adapters_return_to_the_published_decoder(
+    head, demo_adults, workspace, monkeypatch
+):
+    monkeypatch.setattr("childasr.training.neural.decoder._RIGHT", 0.0)
+    speech = [replace(utterance, corpus="natives") for utterance in demo_adults[:4]]
+    stage = TuneDecoder(Schedule(4, 0.02, batch_seconds=4), rank=2)
+    first = stage(head, speech, workspace)
+    again = replace(stage, rank=8, resume=True, natives=("natives",))(first, speech, workspace)
+    assert all(min(factor.shape) == 2 for _, factor in again.model.encoder.adapters)
+    waveforms = [speech[0].audio.load(16000)]
+    published = forced(head.model.encoder, waveforms)
+    (target,) = published.as_written([speech[0].words])
+    before, after = (
+        forced(tuned.model.encoder, waveforms).log_probabilities([target])[0][4:].exp()
+        - published.log_probabilities([target])[0][4:].exp()
+        for tuned in (first, again)
+    )
+    assert after.abs().sum() < before.abs().sum() / 2
 
 
 def test_a_model_without_whisper_is_refused(adult_model, demo_adults, workspace):

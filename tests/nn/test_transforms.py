@@ -13,6 +13,7 @@ from childasr import nn as asr
 from childasr.adaptation.vtln import Vtln
 from childasr.audio.sources import AudioSamples
 from childasr.corpus import Utterance
+from childasr.corpus.demo import Voice, speak
 from childasr.errors import InputError, SettingError
 from childasr.frontend.pitch import track_pitch
 from childasr.nn.transforms.room import speech_power
@@ -20,7 +21,7 @@ from childasr.nn.transforms.room import speech_power
 EVERY = [
     asr.Crop(), asr.Warp(), asr.Tempo(), asr.Pitch(), asr.Childlike(), asr.Echo(),
     asr.Noise(), asr.Babble(), asr.Bandwidth(), asr.Codec(), asr.Masks(), asr.NoSpeech(),
-    asr.Speed(), asr.Equaliser(), asr.Gate(), asr.Calls(),
+    asr.Speed(), asr.Equaliser(), asr.Gate(), asr.Calls(), asr.Disfluent(),
 ]  # fmt: skip
 
 
@@ -143,6 +144,36 @@ def test_a_codec_distorts_the_speech_and_keeps_its_times(changed, name):
     assert len(coded) == len(clean)
     assert abs(correlate(coded, clean).argmax() - (len(clean) - 1)) <= 2
     assert 0 < decibels(clean.var() / (coded - clean).var()) < 40
+
+
+def test_a_recorded_room_is_applied_from_its_direct_sound_on(tmp_path):
+    response, click = np.zeros(1000), torch.zeros(2000)
+    response[[100, 500]], click[50] = (0.8, 0.6), 1.0
+    soundfile.write(tmp_path / "room.wav", response, 16000, "FLOAT")
+    echoed = through(asr.Echo(recordings=tmp_path), click)
+    assert (echoed.abs() > 0.01).nonzero()[:, 0].tolist() == [50, 450]
+    assert echoed[450] / echoed[50] == pytest.approx(0.75, abs=0.01)
+
+
+def test_disfluencies_add_sound_and_their_words_and_keep_the_rest(adult_model):
+    utterance, kinds = speak("MOTHER FOUND THE BUG", Voice()), set()
+    dataset = asr.SpeechDataset([utterance], [asr.Disfluent()], aligner=adult_model)
+    for seed in range(30):
+        example = dataset.example(0, [seed])
+        pairs = zip(example.words, [*example.words[1:], ""], strict=True)
+        added = [
+            (word, then) for word, then in pairs if word == then or word not in utterance.words
+        ]
+        assert len(example.words) == 4 + len(added) <= 5
+        assert (
+            tuple(dict.fromkeys(w for w in example.words if w in utterance.words))
+            == utterance.words
+        )
+        for word, then in added:
+            assert len(example.waveform) > len(dataset.waveform(0)) + 160
+            assert word in ("um", "uh") or then.startswith(word.rstrip("-"))
+            kinds.add("again" if word == then else "part" if word.endswith("-") else word)
+    assert kinds == {"um", "uh", "again", "part"}
 
 
 def test_a_crop_holds_its_words_and_no_others(changed, demo_adults):
