@@ -6,6 +6,7 @@ from typing import Literal
 from childasr.audio import Seconds
 
 Status = Literal["correct", "mispronounced", "skipped"]
+Miscue = Literal["substitution", "omission", "told", "hesitation"]
 Strictness = Literal["lenient", "normal", "strict"]
 
 
@@ -21,6 +22,8 @@ class Phone:
     """From `assess`."""
     said: str | None = field(default=None, kw_only=True)
     """From `assess`: the phone that was heard in its place, or None if it was left out."""
+    pattern: str | None = field(default=None, kw_only=True)
+    """From `assess`: the phonological pattern that this change or loss is an instance of."""
     confidence: float | None = field(default=None, kw_only=True)
     """From `align`: 0 to 1."""
 
@@ -46,7 +49,13 @@ class Word:
     said_text: str | None = field(default=None, kw_only=True)
     """Their spelling, if they are another word than this one."""
     misread: bool | None = field(default=None, kw_only=True)
-    """Whether something else was said. If not, a `mispronounced` word was only said poorly."""
+    """Whether something else was said."""
+    unclear: bool | None = field(default=None, kw_only=True)
+    """Whether it was the right word, but said poorly."""
+    miscue: Miscue | None = field(default=None, kw_only=True)
+    """Why a word that was reached is not `correct`."""
+    patterns: tuple[str, ...] | None = field(default=None, kw_only=True)
+    """Those of its phones."""
     line: int | None = field(default=None, kw_only=True, compare=False)
     """Of the text, from 1."""
     spoken: str | None = field(default=None, kw_only=True, compare=False)
@@ -95,6 +104,8 @@ class Insertion:
     end: Seconds
     self_correction: bool = field(default=False, kw_only=True)
     """Whether it was a misreading that the reader then put right."""
+    role: Literal["adult"] | None = field(default=None, kw_only=True)
+    """Set if it is not the reader who speaks. With a `text`, the adult told that word."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +137,11 @@ class Assessment(Reading):
     calibrated: bool = field(default=False, kw_only=True)
     """If not, the scores only rank, and are no estimate of an expert's rating."""
     strictness: Strictness = field(default="normal", kw_only=True)
+    rules: str = field(default="fluency", kw_only=True)
+    errors: int = field(default=0, kw_only=True)
+    """By those scoring rules. The words correct are the words reached, less these."""
+    consonants_correct: float | None = field(default=None, kw_only=True)
+    """Per cent, of the consonants in the words attempted."""
 
 
 def mismatch(name: str) -> str:

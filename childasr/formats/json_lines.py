@@ -12,6 +12,7 @@ from childasr.results import Assessment, Reading
 
 # Keys that are left out where they were not measured. Times stay, as null.
 _OPTIONAL = {
+    *("miscue", "unclear", "patterns", "pattern"),
     *("status", "score", "confidence", "alternatives", "matches_text", "reached", "said"),
     *("said_text", "misread", "line", "spoken", "speaker", "channel"),
 }
@@ -28,7 +29,7 @@ def as_data(reading: Reading, name: str) -> dict[str, Any]:
 def present_data(result: Any) -> dict[str, Any]:
     """A dataclass of results, without what was not measured."""
     # In an assessment, a phone that was left out was said as null.
-    optional = _OPTIONAL - {"said"} if isinstance(result, Assessment) else _OPTIONAL
+    optional = _OPTIONAL - {"said", "miscue"} if isinstance(result, Assessment) else _OPTIONAL
 
     def present(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         return {key: value for key, value in pairs if value is not None or key not in optional}

@@ -85,6 +85,8 @@ class Model:
     """A shipped model that `align` asks which words were said, where this one is unsure."""
     large_whisper: Encoder | None = field(default=None, kw_only=True)
     """It joins Whisper's second pass, and has no part in the HMM."""
+    reading_weights: tuple[tuple[str, float], ...] = field(default=(), kw_only=True)
+    """Of the reading graph, by name. Those that it lacks have their defaults."""
 
     def __post_init__(self) -> None:
         states = self.tying.states, self.emission.states, len(self.transitions.table.estimate)
