@@ -224,7 +224,10 @@ stages:
       learning_rate: 0.005
       weight_decay: 0.05
       batch_seconds: 30.0
-      shards: 2 # parts of a batch; at most so many processes share the work
+      shards: 2 # parts of a batch; raised to a multiple of the processes
+      dev_utterances: 100 # for validation
+      monitor: null # dev_loss or dev_wer keeps the best weights; null keeps the last
+      patience: null # stop after so many validations with no gain
       tolerance: 0.06 # seconds that a phone may lie from the previous model's alignment
       teacher_weight: 0.0 # above 0, the system's partner is a teacher
       seed: 0

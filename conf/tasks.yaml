@@ -7,6 +7,7 @@ tasks:
     english_weight: 0.0 # mix in a trigram of general English by this weight
     most_ngrams: 200000 # a mixture is pruned to this size
     corpus: null # with data=mixed: the utterances, words and text of this corpus alone
+    rescoring: null # a second pass, which opens the vocabulary; any task takes one. {} is Whisper's.
     tuning:
       lm_weights: [13, 16, 19, 23]
       word_penalties: [-0.3, 0.5, 1.3] # a log probability taken from every word
@@ -15,7 +16,7 @@ tasks:
     words: 20000 # the commonest of general English, and those of the training text
     text_weight: 0.3 # of the training text's trigram; the rest is general English
     most_ngrams: 300000
-    rescoring: null # a second pass with Whisper's decoder, as in experiment=shipped_neural
+    rescoring: null
     tuning: {lm_weights: [11, 14, 17, 20], word_penalties: [0.5]}
   phones:
     _target_: childasr.experiment.tasks.Phones

@@ -61,7 +61,7 @@ def assemble(
     warn_of_skipped(skipped)
     train, dev, test = _completed(splits, root)
     train = train if hours is None else first_hours(train, hours)
-    lexicon = dictionary.completed(train, dev, extra_words, listings["train"].place)
+    lexicon = dictionary.completed(train, extra_words, listings["train"].place)
     if problem := shared_speakers(train + dev, test):
         logger.warning(problem)
     return Corpus(root.name, tuple(train), tuple(dev), tuple(test), lexicon)

@@ -52,7 +52,7 @@ def load_librispeech(
     `train`, `dev` and `test` name subsets. By default test is `test-clean`, dev is six speakers of
     `dev-clean`, and train is the rest of `dev-clean` with every `train-*` subset at `root`.
     `hours` limits train. `half_test` keeps every second test speaker, and every fourth of their
-    utterances. Without a lexicon, the English dictionary is cut to the words of train, dev and
+    utterances. Without a lexicon, the English dictionary is cut to the words of train and
     `extra_words`.
     """
     if hours is not None and not hours > 0:

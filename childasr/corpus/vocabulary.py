@@ -1,4 +1,4 @@
-"""A corpus's recognition lexicon. No test transcript shapes it."""
+"""A corpus's recognition lexicon. No transcript of dev or test shapes it, so dev predicts test."""
 
 import logging
 from collections import Counter
@@ -54,9 +54,9 @@ class Dictionary:
             return cls(Speller(read_lexicon(path, problems), language), path)
         return cls(Speller(language.lexicon(), language))
 
-    def completed(self, train: Speech, dev: Speech, extra: Collection[str], place: Path) -> Lexicon:
+    def completed(self, train: Speech, extra: Collection[str], place: Path) -> Lexicon:
         """`lexicon_for` these, joined by the training words that G2P can read."""
-        lexicon = self.lexicon_for(train, dev, extra)
+        lexicon = self.lexicon_for(train, extra)
         self.check_language(train, lexicon, place)
         if not (unknown := [word for word, _ in unknown_words(train, lexicon).most_common()]):
             return lexicon
@@ -73,14 +73,14 @@ class Dictionary:
         )
         return Lexicon({**lexicon.entries, **{w: {said: 1.0} for w, said in predicted.items()}})
 
-    def lexicon_for(self, train: Speech, dev: Speech, extra_words: Collection[str]) -> Lexicon:
-        """A file's entries are all kept; otherwise those of train, dev and `extra_words`."""
+    def lexicon_for(self, train: Speech, extra_words: Collection[str]) -> Lexicon:
+        """A file's entries are all kept; otherwise those of train and `extra_words`."""
         if self.path:
             return self.speller.lexicon
         if not self.is_graphemic:
-            return _cut(self.speller.lexicon, [*train, *dev], extra_words)
+            return _cut(self.speller.lexicon, train, extra_words)
         alphabet = {letter for word in _words(train) for letter in letters_of(word)}
-        words = filter(_is_spelt, _words([*train, *dev]) | set(map(str.lower, extra_words)))
+        words = filter(_is_spelt, _words(train) | set(map(str.lower, extra_words)))
         return graphemic_lexicon(word for word in words if alphabet.issuperset(letters_of(word)))
 
     def check_language(self, train: Speech, lexicon: Lexicon, place: Path) -> None:

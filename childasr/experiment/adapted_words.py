@@ -1,12 +1,12 @@
 """The task of experiment=adapt: a saved model's own grammar, with the corpus's text mixed in."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from childasr.corpus.utterance import Corpus
 from childasr.experiment.language_models import member_of, respelt, text_ngrams, vocabularies_of
-from childasr.experiment.tasks import GrammarTask, MixtureWeight, RescoredTask, Words
+from childasr.experiment.tasks import GrammarTask, MixtureWeight, Words
 from childasr.lm.mixing import mix
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
@@ -38,9 +38,7 @@ class AdaptedWords(Words):
                 own = mix(text_ngrams(corpus, text, vocabularies, self.order))
                 weight = _likeliest_weight(own, respelt(corpus.lexicon, language_model), corpus)
         task = self.task(corpus, language_model, vocabularies, weight or 0.0)
-        if not (rescoring := model.grammar and model.grammar.rescoring):
-            return task
-        return RescoredTask(replace(task.grammar, rescoring=rescoring), task.references, task.grid)
+        return task.completed(model.language.code, model.second_pass)
 
 
 def _likeliest_weight(own: NgramModel, general: NgramModel, corpus: Corpus) -> float:

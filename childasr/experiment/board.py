@@ -9,28 +9,33 @@ import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
+from childasr.corpus.utterance import Speech
 from childasr.experiment.building import flattened
-from childasr.experiment.report.figures import warp_curve_plot
+from childasr.experiment.report.figures import spectrogram_plot, warp_curve_plot
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.results import Measure, Row
 from childasr.experiment.scoring import is_corpus
-from childasr.training.stage import Record
+from childasr.frontend import Frontend
+from childasr.training.stage import Record, Sample
 
 
 class Board:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, dev: Speech = ()) -> None:
+        self._folder, self._dev = folder, {utterance.id: utterance for utterance in dev}
         self._writers: dict[str, SummaryWriter] = {}
         self._steps: Counter[tuple[str, str]] = Counter()
 
     def record(self, system: str, stage: str, record: Record, nyquist: float) -> None:
-        """The next point of a stage's curve, or the next picture of its warp."""
+        """The next point of a stage's curve, the next picture of its warp, or a sample."""
         # The table of hyper-parameters sorts by name, and the error rates should come first.
         tag = f"stage.{stage}/{record.tag}"
         # Steps are whole numbers, so a setting is shown in hundredths.
         step = self._steps[system, tag] if record.at is None else round(100 * record.at)
+        step = step if record.step is None else record.step
         self._steps[system, tag] += 1
-        if isinstance(record.value, list):
+        if isinstance(record.value, dict):
+            self._sample(system, tag, record.value, step)
+        elif isinstance(record.value, list):
             hertz = np.linspace(0, nyquist, len(record.value))
             plot = warp_curve_plot(hertz, {system: np.array(record.value)})
             self._writer(system).add_figure(tag, plot.figure, step, close=False)
@@ -70,6 +75,22 @@ class Board:
     def close(self) -> None:
         for writer in self._writers.values():
             writer.close()
+
+    def _sample(self, system: str, tag: str, sample: Sample, step: int) -> None:
+        writer, utterance, frontend = self._writer(system), self._dev[sample["id"]], Frontend()
+        waveform = utterance.audio.load(frontend.sample_rate)
+        # Indented, so that TensorBoard does not read the words as Markdown.
+        lines = (
+            f"reference:  {' '.join(utterance.words or ())}",
+            f"recognised: {sample['recognised']}",
+        )
+        writer.add_text(tag, "".join(f"    {line}\n" for line in (utterance.id, *lines)), step)
+        if (number := self._steps[system, tag]) == 1:
+            writer.add_audio(f"{tag}/audio", waveform.clamp(-1, 1), step, frontend.sample_rate)
+        # Drawing is slow, and alignments soon settle: the first, second, fourth, eighth...
+        if number.bit_count() == 1:
+            plot = spectrogram_plot(utterance.id, frontend, waveform, sample["tiers"])
+            writer.add_figure(f"{tag}/alignment", plot.figure, step, close=False)
 
     def _writer(self, system: str) -> SummaryWriter:
         if system not in self._writers:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from childasr.adaptation.step import Step
 from childasr.corpus.utterance import Corpus, Utterance
@@ -17,6 +17,7 @@ from childasr.experiment.speech import ChildSpeech, TrainPortion, first_speakers
 from childasr.experiment.study import Study
 from childasr.experiment.task import Task, TaskRecipe
 from childasr.frontend import FactorGrid, Frontend
+from childasr.language.registry import language_of
 from childasr.search.settings import SearchSettings
 from childasr.training.engine.hardware import device_of, result_settings
 from childasr.training.stage import Stage
@@ -102,8 +103,13 @@ class Experiment:
     only: tuple[str, ...] | None = None
     threads: PositiveInt | None = None
     overwrite: bool = False
+    language: str | None = None
+    """None is that of the `model`, or else English."""
+    cache_gigabytes: PositiveFloat = 20.0
 
     def __post_init__(self) -> None:
+        if self.language is not None:
+            language_of(self.language)
         device_of(self.trainer)  # It checks all of the trainer's settings.
         _known("only", self.only or (), self.systems)
         _known("baseline", [self.baseline], self.systems)
@@ -185,7 +191,7 @@ def effective_settings(
     The corpus and the saved model are left out: what counts is their content, wherever they lie.
     """
     systems = list(systems) or experiment.order()
-    shared = ["evaluate", "baseline", "child_speech", "decoding"]
+    shared = ["evaluate", "baseline", "child_speech", "decoding", "language"]
     shared += [] if experiment.model else ["frontend", "states_per_phone"]
     effective = {key: settings[key] for key in shared}
     effective["trainer"] = result_settings(experiment.trainer)

@@ -73,8 +73,11 @@ def ignored_settings(
     stages = {name: experiment.stages[name] for name in experiment.in_use("stages")}
     idle("limit_train_batches fast_dev_run", not stages, "this run has no stage", "trainer.")
     rules = map(rule_of, with_inner_stages(stages.values()))
-    neural = any(rule is None or {"network", "+network"} & {*rule.split()} for rule in rules)
-    idle("trainer.precision", not neural, "it is for networks, and this run trains none")
+    neural = any(
+        rule is None or {"network", "+network", "whisper"} & {*rule.split()} for rule in rules
+    )
+    for_networks = "precision val_check_interval log_every_n_steps"
+    idle(for_networks, not neural, "it is for networks, and this run trains none", "trainer.")
     for name, stage in stages.items():
         encoded = "encoder" in terms(rule_of(stage), "+")
         idle("frontend knots", encoded, "the encoder replaces the front end", f"stages.{name}.")

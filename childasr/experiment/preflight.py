@@ -12,7 +12,7 @@ from childasr.experiment.requirements import Outline, rule_of, with_inner_stages
 from childasr.experiment.scoring import is_corpus
 from childasr.experiment.speech import SPEAKERS, Selection, check_selection, select
 from childasr.experiment.task import Task
-from childasr.experiment.tasks import RescoredTask
+from childasr.experiment.tasks import GrammarTask
 from childasr.experiment.tier_task import TierTask
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
@@ -113,7 +113,7 @@ def _outline(
     for key, task in suited.items():
         needs = "trained_tiers" if isinstance(task, TierTask) else "trained"
         outline.require(f"the task {key}", needs)
-        if isinstance(task, RescoredTask) and isinstance(task.grammar.rescoring, Rescoring):
+        if isinstance(task, GrammarTask) and isinstance(task.grammar.rescoring, Rescoring):
             outline.require(f"the rescoring of the task {key}", "whisper")
     for key in system.studies:
         outline.require(f"the study {key}", "trained")

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from omegaconf import DictConfig
@@ -59,6 +60,7 @@ class Setup(NamedTuple):
     tasks: Mapping[str, Task]
     start: Recognizer
     """That of the systems without a parent."""
+    language: str
 
 
 def read_inputs(experiment: Experiment) -> Inputs:
@@ -95,27 +97,33 @@ def prepare(
         f"{len(corpus.test):,} test utterances; {len(corpus.lexicon.entries):,} words"
     )
     check_speakers(experiment, corpus)
-    tasks = _tasks(experiment, Inputs(saved, language_model, corpus))
+    language = experiment.language or start.model.language.code
+    tasks = _tasks(experiment, Inputs(saved, language_model, corpus), language)
     check_systems(experiment, corpus, tasks, start)
 
     _warn_of_untested(experiment, corpus, tasks)
     ignored = ignored_settings(experiment, corpus, tasks, language_model is not None)
     for complaint in complaints(experiment, ignored, config, overrides):
         logger.warning(complaint)
-    for key in sorted(result_settings(experiment.trainer).keys() - {"precision"}):
+    for key in sorted(
+        result_settings(experiment.trainer).keys() - {"precision", "val_check_interval"}
+    ):
         if f"trainer.{key}" not in ignored:
             logger.warning(f"trainer.{key} cuts training short, so these are no final results.")
-    return Setup(experiment, corpus, tasks, start)
+    return Setup(experiment, corpus, tasks, start, language)
 
 
-def _tasks(experiment: Experiment, inputs: Inputs) -> dict[str, Task]:
+def _tasks(experiment: Experiment, inputs: Inputs, language: str) -> dict[str, Task]:
     saved, language_model, corpus = inputs
     tasks: dict[str, Task] = {}
     for name in experiment.in_use("tasks"):
         recipe = experiment.tasks[name]
         if saved and isinstance(recipe, AdaptedWords):
-            tasks[name] = recipe.for_model(corpus, language_model, saved.model)
-        elif task := recipe(corpus, language_model):
+            recipe = partial(recipe.for_model, model=saved.model)
+        if isinstance(task := recipe(corpus, language_model), GrammarTask):
+            rescoring = getattr(experiment.tasks[name], "rescoring", None)
+            tasks[name] = task.completed(language, rescoring)
+        elif task:
             tasks[name] = task
         else:
             logger.warning(f"{corpus.name} does not suit the task {name}, which is left out.")

@@ -84,11 +84,11 @@ class Portion:
             id, (model, applied) = self._utterances[wanted[place]].id, adapted[place]
             features, frames = analysis.frames, len(analysis.frames) * model.emission.stride
             one = Decoded(id, {}, {}, choices_of(base.frontend, model.frontend, frames), applied)
-            scores: dict[type, Any] = {}
+            scores: dict[tuple[type, bool], Any] = {}
             for key, (task, settings, part) in searches.items():
                 if id in task.references:
-                    if (kind := type(task)) not in scores:
-                        whole = getattr(task, "takes_waveform", False)
+                    whole = getattr(task, "takes_waveform", False)
+                    if (kind := (type(task), whole)) not in scores:
                         scores[kind] = task.score(model, waveforms[place] if whole else features)
                     clock = time.perf_counter()
                     one.words[key] = list(task.decode(model, scores[kind], settings, part))

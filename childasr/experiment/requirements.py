@@ -70,7 +70,7 @@ RULES = {
     **dict.fromkeys(["ConstrainTiers", "TiersAsEvidence"], "tiers"),
     "TrainNetwork": "!varied +trained +network",
     "NetworkMmi": "network !varied",
-    **dict.fromkeys(["TuneDecoder", "LearnGate", "AddLargeWhisper"], "whisper"),
+    **dict.fromkeys(["FineTune", "TuneDecoder", "LearnGate", "AddLargeWhisper"], "whisper"),
     "AddPartner": "network &gaussians",
     "Adapt": "trained",
     **dict.fromkeys(["MultiWarp", "Perturbed"], "!encoder >varied"),
@@ -165,7 +165,7 @@ def rule_of(method: Any) -> str | None:
     kind = type(method).__name__
     if (rule := RULES.get(kind)) is None or not type(method).__module__.startswith("childasr."):
         return None
-    if kind in ("TrainNetwork", "NetworkMmi") and method.schedule.teacher_weight:
+    if kind in ("TrainNetwork", "NetworkMmi", "FineTune") and method.schedule.teacher_weight:
         rule += " &trained"
     match kind:
         case "LearnProjection" if not method.features:

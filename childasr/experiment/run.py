@@ -26,6 +26,7 @@ from childasr.experiment.report import figures
 from childasr.experiment.report.page import write_report
 from childasr.experiment.report.plot import Plot
 from childasr.experiment.report.rate import rate_plots
+from childasr.experiment.report.summary import description
 from childasr.experiment.results import Results
 from childasr.experiment.scoring import GROUPS, Outcome, corpus_groups, score
 from childasr.experiment.speech import select
@@ -88,17 +89,19 @@ def _keeping_a_log() -> Iterator[MemoryHandler]:
 def _run(
     setup: Setup, settings: Mapping[str, Any], folder: Path, console: Console, warnings: list[str]
 ) -> Results:
-    experiment, corpus, tasks, _ = setup
+    experiment, corpus, tasks, *_ = setup
     groups = {**GROUPS, **corpus_groups(corpus.lexicons)}
     shown, held_out = select(corpus.dev, experiment.evaluate), corpus.dev + corpus.test
-    plots, alignments, tuned = list[Plot](), list[Plot](), {}
+    plots, alignments, tuned, described = list[Plot](), list[Plot](), {}, {}
 
-    with closing(Board(folder / "tensorboard")) as board:
+    with closing(Board(folder / "tensorboard", corpus.dev)) as board:
         builder = Builder(setup, board, console)
         for name in experiment.order():
             built = builder.build(name)
             recognizer = builder.usable(name, built)
             _save(name, recognizer, built, setup, folder)
+            heard = len(experiment.speech(name, corpus))
+            described[name] = description(experiment, name, recognizer.model, heard)
             drawn = {f"study/{number}": plot for number, plot in enumerate(built.plots, 1)}
             if speakers := by_speaker_mean(built.choices.get(WARP_FACTORS, {}), held_out):
                 drawn["warp_factors"] = figures.warp_factor_plot(name, speakers)
@@ -138,6 +141,7 @@ def _run(
         measures=measures,
         outcomes=outcomes,
         warnings=warnings,
+        systems=described,
         plots=plots + alignments,
         settings=OmegaConf.to_yaml({"tuned_on_dev": tuned, **settings}),
     )

@@ -15,7 +15,7 @@ from childasr.audio import Seconds
 from childasr.corpus.utterance import Corpus, Speech, Utterance
 from childasr.errors import InputError
 from childasr.experiment.task import Grid
-from childasr.experiment.tasks import GrammarTask
+from childasr.experiment.tasks import GrammarRecipe, GrammarTask
 from childasr.lm.ngram import NgramModel
 from childasr.nn.word_times import WordTimes, extent, run_of
 from childasr.recognizer.file import content_digest
@@ -32,7 +32,7 @@ class ExcerptTask(GrammarTask):
 
 
 @dataclass(frozen=True)
-class SmallVocabulary:
+class SmallVocabulary(GrammarRecipe):
     """The children's runs of the train children's commonest words, by a free loop over those."""
 
     tuning: Grid

@@ -6,24 +6,29 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, cast
 
 from rich.console import Console
 
+from childasr.corpus.utterance import Speech, Utterance
+from childasr.corpus.vocabulary import unknown_words
 from childasr.errors import SettingError
 from childasr.experiment.board import Board
 from childasr.experiment.cache import Cache, audio_of, key_of, speech_of
 from childasr.experiment.preparation import Setup
 from childasr.experiment.recognition import DURATION_FACTORS, Recognised, Search, recognise
 from childasr.experiment.report.plot import Plot
+from childasr.experiment.requirements import with_inner_stages
 from childasr.experiment.results import Measure
 from childasr.experiment.scoring import Outcome
 from childasr.experiment.speech import select
 from childasr.experiment.study import measures
 from childasr.experiment.task import Task, held_out
 from childasr.experiment.tuning import tune, tuning_subset
+from childasr.language.speller import Speller
 from childasr.recognizer import Recognizer
 from childasr.recognizer.file import content_digest
 from childasr.runtime.digests import source_digest
@@ -64,10 +69,12 @@ class Built:
 
 class Builder:
     def __init__(self, setup: Setup, board: Board, console: Console) -> None:
-        self._experiment, self._corpus, self._tasks, self._start = setup
+        self._experiment, self._corpus, self._tasks, self._start, language = setup
         self._board, self._console, self._cache = board, console, Cache(cache_folder() / "results")
-        features = FeatureStore(cache_folder() / "features")
-        self._workspace = Workspace(features, trainer=setup.experiment.trainer)
+        features = FeatureStore(cache_folder() / "features", 1e9 * setup.experiment.cache_gigabytes)
+        self._workspace = Workspace(
+            features, trainer=setup.experiment.trainer, language_code=language
+        )
         parts = {p: held_out(self._corpus, p, self._tasks.values()) for p in ("dev", "test")}
         self._parts = {part: select(parts[part], setup.experiment.evaluate) for part in parts}
         self.built: dict[str, Built] = {}
@@ -161,10 +168,33 @@ class Builder:
             return task
         raise SettingError(f"A stage of {name} decodes. Give it a task in systems.{name}.tasks.")
 
+    @cached_property
+    def _validation(self) -> list[Utterance]:
+        dev = select(self._corpus.dev, self._experiment.evaluate) or self._corpus.dev
+        return self._pronounced(tuning_subset(dev, len(dev)))
+
+    def _pronounced(self, utterances: Speech) -> list[Utterance]:
+        """With phones by G2P for the words that the lexicon lacks, since train has none of them."""
+        g2p = Speller(self._corpus.lexicon, self._workspace.language).g2p
+
+        def completed(u: Utterance) -> Utterance:
+            if not (unknown := unknown_words([u], self._corpus.lexicon)):
+                return u
+            pairs = zip_longest(u.words or (), u.pronunciations or ())
+            phones = (given or (g2p(word) if word in unknown else None) for word, given in pairs)
+            return replace(u, pronunciations=tuple(phones))
+
+        return list(map(completed, utterances))
+
     def _train(self, name: str, stage: str, built: Built, parent: Built) -> None:
         """Run a stage on the recognizer of `built`."""
         method, start = self._experiment.stages[stage], built.recognizer
-        utterances = self._experiment.speech(name, self._corpus)
+        system, utterances = (
+            self._experiment.systems[name],
+            self._experiment.speech(name, self._corpus),
+        )
+        if system.part != "train":
+            utterances = self._pronounced(utterances)
         before = _digest(_without_grammar(start))
         if task := getattr(method, "task", None):
             if task not in self._tasks:
@@ -176,10 +206,13 @@ class Builder:
             start = self.usable(name, replace(parent, recognizer=start), task)
             answers = self._tasks[task].references
             utterances = [replace(u, words=answers.get(u.id, u.words)) for u in utterances]
-        second = self._experiment.systems[name].partner
-        partner = self.built[second].recognizer.model if second else None
+        partner = self.built[system.partner].recognizer.model if system.partner else None
+        # Only networks validate, so what is evaluated has no bearing on any other stage.
+        validates = any(hasattr(inner, "schedule") for inner in with_inner_stages([method]))
+        dev = self._validation if validates and system.part == "train" else []
         inputs = _digest(start), content_digest(partner), result_settings(self._experiment.trainer)
-        key = key_of(type(method).__module__, method, *inputs, speech_of(utterances))
+        speech = speech_of(utterances), speech_of(dev), self._workspace.language_code
+        key = key_of(type(method).__module__, method, *inputs, *speech)
         shown: list[Record] = []
 
         def report(record: Record) -> None:
@@ -192,7 +225,7 @@ class Builder:
             progress.describe("reading the speech")
             own = replace(self._workspace, checkpoints=checkpoints, report=report, partner=partner)
             clock = time.perf_counter()
-            trained = method(start, utterances, own)
+            trained = method(start, utterances, replace(own, dev=dev))
             return trained, [*shown, Record("seconds", time.perf_counter() - clock)]
 
         with self._doing(f"{name}: {stage} on {len(utterances):,} utterances") as progress:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any, Self
 
 from pydantic import Field, PositiveInt
 from torch import Tensor
@@ -23,6 +23,7 @@ from childasr.lm.packed import in_half_precision, is_large
 from childasr.model import Model
 from childasr.recognizer.file import content_digest
 from childasr.search.grammar import Grammar
+from childasr.search.second_pass import SecondPass
 from childasr.search.settings import SearchSettings
 from childasr.whisper.rescoring import Rescoring
 
@@ -51,46 +52,61 @@ class GrammarTask:
     def equipped(self, model: Model, settings: SearchSettings) -> Model:
         return replace(model, grammar=self.grammar, search=settings)
 
-    @staticmethod
-    def score(model: Model, features: Tensor) -> Tensor:
-        return model.score(features).cpu()
+    def completed(self, language: str, rescoring: SecondPass | None) -> Self:
+        """In the run's language, and with this second pass, if one is given."""
+        if isinstance(rescoring, Rescoring) and not self.grammar.word_boundaries:
+            raise SettingError("Whisper writes words, so it cannot rescore a task of phones.")
+        parts: dict[str, Any] = {
+            "language": language,
+            "rescoring": rescoring or self.grammar.rescoring,
+        }
+        test, dev = self.grammar, self.dev_grammar and replace(self.dev_grammar, **parts)
+        return replace(self, grammar=replace(test, **parts), dev_grammar=dev)
+
+    @property
+    def takes_waveform(self) -> bool:
+        """A second pass needs the encoder's output, which a run's cache holds by recording."""
+        return self.grammar.rescoring is not None
+
+    def score(self, model: Model, features: Tensor) -> Tensor:
+        return features if self.takes_waveform else model.score(features).cpu()
 
     def decode(
         self, model: Model, scores: Tensor, settings: SearchSettings, part: str
     ) -> tuple[str, ...]:
         model = replace(model, grammar=self.grammar_for(part), search=settings)
-        return model.decode_scores([scores])[0].words
+        if not self.takes_waveform:
+            return model.decode_scores([scores])[0].words
+        return tuple(self._spellings.get(w, w) for w in model.decode([scores])[0].words)
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        """A second pass writes new words in lower case, whatever the corpus's own is."""
+        words = {word for said in self.references.values() for word in said}
+        return {word.lower(): word for word in words if word.lower() not in self.grammar.lexicon}
 
     def models(self, model: Model) -> None:
         return None
 
     def out_of_vocabulary(self, utterances: Iterable[Utterance]) -> Counter[str]:
         """The words of these utterances' references that the test grammar cannot produce."""
+        if self.grammar.is_open:
+            return Counter()
         known = {word for word in self.language_model.words if word in self.grammar.lexicon}
         references = (self.references.get(utterance.id, ()) for utterance in utterances)
         return Counter(word for words in references for word in words if word not in known)
 
 
-class RescoredTask(GrammarTask):
-    """Its second pass needs the encoder's output, which a run's cache holds for each recording."""
+@dataclass(frozen=True, kw_only=True)
+class GrammarRecipe:
+    """What may be set for any task that has a grammar."""
 
-    takes_waveform = True
-
-    @staticmethod
-    def score(model: Model, features: Tensor) -> Tensor:
-        return features
-
-    def decode(
-        self, model: Model, scores: Tensor, settings: SearchSettings, part: str
-    ) -> tuple[str, ...]:
-        return self.equipped(model, settings).decode([scores])[0].words
-
-    def out_of_vocabulary(self, utterances: Iterable[Utterance]) -> Counter[str]:
-        return super().out_of_vocabulary(() if self.grammar.is_open else utterances)
+    rescoring: Rescoring | None = None
+    """A second pass. A `_target_` makes it another than Whisper's."""
 
 
 @dataclass(frozen=True)
-class Words:
+class Words(GrammarRecipe):
     """Every utterance, with the whole lexicon and an n-gram of the training text."""
 
     order: int
@@ -129,14 +145,13 @@ class Words:
 
 
 @dataclass(frozen=True)
-class EverydayWords:
+class EverydayWords(GrammarRecipe):
     """Every utterance, with the commonest words of English in place of the corpus's lexicon."""
 
     words: PositiveInt
     text_weight: Annotated[float, Field(gt=0, lt=1)]
     most_ngrams: PositiveInt
     tuning: Grid
-    rescoring: Rescoring | None = None
 
     def __call__(self, corpus: Corpus, language_model: NgramModel | None) -> GrammarTask:
         lexicon = english_lexicon()
@@ -154,12 +169,11 @@ class EverydayWords:
         said = {u.id: tuple(map(str.lower, u.words)) for u in corpus.dev + corpus.test if u.words}
         mixture = _mixed(parts, self.most_ngrams)
         mixture = in_half_precision(mixture) if is_large(mixture) else mixture
-        grammar = Grammar(lexicon, mixture, rescoring=self.rescoring)
-        return (RescoredTask if self.rescoring else GrammarTask)(grammar, said, self.tuning)
+        return GrammarTask(Grammar(lexicon, mixture, rescoring=self.rescoring), said, self.tuning)
 
 
 @dataclass(frozen=True)
-class Phones:
+class Phones(GrammarRecipe):
     """The corpus's phone transcripts, or else each word's first pronunciation, by a phone loop."""
 
     order: int
@@ -178,7 +192,7 @@ class Phones:
 
 
 @dataclass(frozen=True)
-class WordLoop:
+class WordLoop(GrammarRecipe):
     """The utterances made of these words only, by a free loop over them."""
 
     words: tuple[str, ...]
@@ -196,7 +210,7 @@ class WordLoop:
 
 
 @dataclass(frozen=True)
-class Prompts:
+class Prompts(GrammarRecipe):
     """The children's utterances, with a unigram of the text that they were given to read."""
 
     tuning: Grid

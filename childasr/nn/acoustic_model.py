@@ -31,7 +31,7 @@ from childasr.search.settings import SearchSettings
 logger = logging.getLogger(__name__)
 
 # What tuning usually chooses for a network. That for Gaussians is the search's default.
-_NETWORK_LM_WEIGHT = 10.0
+NETWORK_LM_WEIGHT = 10.0
 # A lexicon up to this size was made for its task, so words that a text lacks are recognised too.
 _SMALL_LEXICON = 20_000
 
@@ -119,7 +119,7 @@ class AcousticModel(Scorer):
         elif isinstance(emission, Framewise):
             model = Model(**parts)
         else:
-            model = Model(**parts, search=SearchSettings(_NETWORK_LM_WEIGHT))
+            model = Model(**parts, search=SearchSettings(NETWORK_LM_WEIGHT))
         search = model.search if lm_weight is None else replace(model.search, lm_weight=lm_weight)
         model = replace(model, grammar=self._grammar(text, grammar, model.grammar), search=search)
         model = model.to("cpu")

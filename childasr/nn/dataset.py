@@ -19,8 +19,8 @@ from childasr.model import Model
 from childasr.nn.word_times import WordTimes
 from childasr.recognizer import Recognizer
 
-# In each process: half a gigabyte, or over two hours at 16 kHz.
-_MOST_SAMPLES_KEPT = 2**27
+# In each process: 130 MB, or 35 minutes at 16 kHz.
+_MOST_SAMPLES_KEPT = 2**25
 
 
 @dataclass(frozen=True, eq=False)

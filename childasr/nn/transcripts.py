@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 Words: TypeAlias = Sequence[str]
 
 # A sentence's graph takes some tens of kilobytes.
-_MOST_KEPT = 5000
+_MOST_KEPT = 1000
 
 
 class Transcripts:

@@ -20,14 +20,15 @@ Answer = TypeVar("Answer")
 
 
 def of_like_length(
-    items: Iterable[Item], length_of: Callable[[Item], int], most: int
+    items: Iterable[Item], length_of: Callable[[Item], int], most: int, multiple: int = 1
 ) -> list[list[Item]]:
-    """Groups whose lengths add up to at most so much once padded, unless one item has more."""
+    """Groups whose lengths add up to at most so much once padded, unless the smallest has more.
+    All but the last have a `multiple` of so many items."""
     groups: list[list[Item]] = []
-    for item in sorted(items, key=length_of):
-        if not groups or length_of(item) * (len(groups[-1]) + 1) > most:
+    for run in in_chunks(sorted(items, key=length_of), multiple):
+        if not groups or length_of(run[-1]) * (len(groups[-1]) + len(run)) > most:
             groups.append([])
-        groups[-1].append(item)
+        groups[-1] += run
     return groups
 
 

@@ -73,7 +73,8 @@ def showing(
             shown.bar.stop()
 
 
-def counted(items: Sequence[Item], turn: int = 0, turns: int = 1) -> Iterator[Item]:
-    """The items of one pass. The time left is for all `turns`, of which this is one."""
+def counted(items: Sequence[Item], turn: int = 0, turns: int = 1, first: int = 0) -> Iterator[Item]:
+    """The items of one pass, from the `first` on. The time left is for all `turns`."""
     shown: Progress | None = getattr(_shown, "progress", None)
-    yield from shown.track(items, turn * len(items), turns * len(items)) if shown else items
+    rest, done = items[first:] if first else items, turn * len(items) + first
+    yield from shown.track(rest, done, turns * len(items)) if shown else rest

@@ -81,7 +81,7 @@ def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Finding
     everything = [utterance for utterances in splits.values() for utterance in utterances]
     words = dictionary.speller.lexicon
     if dictionary.is_graphemic and everything:
-        words = dictionary.lexicon_for(everything, (), ())
+        words = dictionary.lexicon_for(everything, ())
     _check_recordings(splits, words, findings)
     if everything:
         with findings.noting(after=" For this check, write --lexicon in place of data.lexicon=."):

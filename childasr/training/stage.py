@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypedDict
 
 import torch
 from pydantic import PositiveInt
@@ -14,6 +14,8 @@ from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.corpus.utterance import Speech
 from childasr.errors import SettingError
 from childasr.frontend import Frontend
+from childasr.language.general import Language
+from childasr.language.registry import DEFAULT_LANGUAGE, language_of
 from childasr.model import Model
 from childasr.nn.dataset import SpeechDataset, Transform
 from childasr.recognizer import Recognizer
@@ -24,13 +26,24 @@ LIKELIHOOD = "log_likelihood_per_frame"
 _CURVE_POINTS = 81
 
 
+class Sample(TypedDict):
+    """What a network in training makes of one utterance of dev."""
+
+    id: str
+    recognised: str
+    tiers: dict[str, list[tuple[str, float, float]]]
+    """The forced alignment of its transcript: labels, with their starts and ends."""
+
+
 class Record(NamedTuple):
     """Something that a stage measured. Records with one tag make a curve."""
 
     tag: str
-    value: float | list[float]
+    value: float | list[float] | Sample
     at: float | None = None
     """The setting at which it was measured, if the curve is not over time."""
+    step: int | None = None
+    """Of the optimiser, if the curve is over those."""
 
 
 def curve_record(frontend: Frontend) -> Record:
@@ -68,6 +81,9 @@ class Workspace:
     partner: Model | None = None
     """A second model, for a stage that combines two, or that learns from a teacher."""
     variation: Variation = field(default=Variation(), kw_only=True)
+    dev: Speech = field(default=(), kw_only=True)
+    """For a network's validation. The speakers take turns, so that the first few stand for all."""
+    language_code: str = field(default=DEFAULT_LANGUAGE.code, kw_only=True)
 
     def __post_init__(self) -> None:
         # Lightning would do so only from the first fit on, when cuBLAS has read its setting.
@@ -77,7 +93,13 @@ class Workspace:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker's copy reports nothing, and holds no model."""
-        return Workspace, (self.features, self.checkpoints, dict(self.trainer))
+        arguments = self.features, self.checkpoints, dict(self.trainer)
+        return Workspace, arguments, {"language_code": self.language_code}
+
+    @property
+    def language(self) -> Language:
+        """That of the speech. A model in training has no grammar to name it."""
+        return language_of(self.language_code)
 
     @property
     def device(self) -> torch.device:

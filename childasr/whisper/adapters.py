@@ -77,8 +77,11 @@ def is_factor(name: str) -> bool:
 
 @torch.no_grad()
 def merge(adapters: Weights, network: nn.Module) -> None:
-    """Add the stored changes to the weights, so that they cost no time."""
-    factors = dict(adapters)
+    """Put in any whole weights, and add the low-rank changes, so that they cost no time."""
+    factors = {name: factor for name, factor in adapters if is_factor(name)}
+    for name, whole in adapters:
+        if name not in factors:
+            network.get_parameter(name).copy_(whole)
     for name in {key.rpartition(".")[0] for key in factors}:
         weight = network.get_parameter(f"{name}.weight")
         weight.addmm_(factors[f"{name}.up"].to(weight), factors[f"{name}.down"].to(weight))

@@ -83,7 +83,7 @@ class Tokens:
             )
             for matches in (letters.fullmatch, _MARKS.fullmatch, _NUMERAL.search)
         )
-        self.of = lru_cache(_WORDS_KEPT)(self._of)
+        self.of, self.text_of = lru_cache(_WORDS_KEPT)(self._of), tokenizer.decode
 
     def prompted(self, text: str) -> Sequence[int]:
         """The start of a transcript that follows this text."""

@@ -25,6 +25,7 @@ from childasr.training.stage import Workspace
         ({"max_epochs": 3}, "under stages"),
         ({"gradient_clip_val": 1.0}, "under stages"),
         ({"limit_val_batches": 1}, "no setting trainer.limit_val_batches"),
+        ({"val_check_interval": 0}, "number of batches"),
         ({"strategy": "fsdp"}, "auto or ddp"),
         ({"limit_train_batches": 0}, "number of batches"),
         ({"limit_train_batches": 1.5}, "number of batches"),

@@ -22,7 +22,7 @@ from childasr.experiment.requirements import (
     with_inner_stages,
 )
 from childasr.experiment.task import Grid
-from childasr.experiment.tasks import RescoredTask
+from childasr.experiment.tasks import GrammarTask
 from childasr.language.english.dictionary import english_lexicon
 from childasr.model import Model
 from childasr.recognizer import Recognizer
@@ -151,7 +151,7 @@ def test_only_whispers_second_pass_needs_whisper(small, monkeypatch):
         )
         words = experiment.tasks["words"](small, None)
         grammar = replace(words.grammar, rescoring=experiment.tasks["everyday"].rescoring)
-        tasks = {"words": RescoredTask(grammar, words.references, words.grid)}
+        tasks = {"words": GrammarTask(grammar, words.references, words.grid)}
         check_systems(experiment, small, tasks, Recognizer(Model.untrained(small.lexicon)))
 
     check_with("{_target_:passes.Unchanged}")

@@ -1,6 +1,7 @@
 import base64
 import io
 import math
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -72,6 +73,24 @@ def test_the_page_gives_rates_paired_differences_ages_and_dev(page):
         and "fewer than 6 speakers" in test
     )
     assert "base 60.0 [60.0, 60.0]" in dev
+
+
+def test_dev_names_the_best_system_and_test_compares_it_with_the_runner_up(tmp_path):
+    errors = {"a": (3, 0), "b": (1, 1), "c": (2, 3), "d_oracle": (0, 0)}
+    outcomes = [
+        outcome(system, [" ".join(REFERENCE[count:])] * 6, [7] * 6, part)
+        for system, counts in errors.items()
+        for part, count in zip(("dev", "test"), counts, strict=True)
+    ]
+    text = report_of(tmp_path, outcomes).text.replace("\N{MINUS SIGN}", "-")
+    assert "b has the lowest error rate on dev. On test it has 20.0%, and the runner-up, c," in text
+    assert "-40.0 points [-40.0, -40.0], which is more than noise. a is lowest on test" in text
+
+
+def test_a_wide_table_is_shown_as_several(tmp_path):
+    outcomes = [replace(outcome("a", ["the"], [None]), task=f"task{n}") for n in range(7)]
+    results = report_of(tmp_path, outcomes).text.split("Worst utterances")[1]
+    assert results.count("system task") == 2 and "task6" in results
 
 
 def test_the_page_needs_no_other_file_and_describes_its_images(page):

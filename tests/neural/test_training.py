@@ -151,11 +151,10 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(
     tiny, monophones, demo_adults, workspace, tmp_path
 ):
     def interrupt(record):
-        if len(seen) == 2:
+        if list(tmp_path.glob("*.ckpt")):
             raise KeyboardInterrupt
-        seen.append(record)
 
-    stage, speech, whole, seen, resumed = scheduled(tiny, epochs=3), demo_adults[:20], [], [], []
+    stage, speech, whole, resumed = scheduled(tiny, epochs=3), demo_adults[:20], [], []
     expected = stage(monophones, speech, replace(workspace, report=whole.append))
     with pytest.raises(KeyboardInterrupt):
         stage(monophones, speech, replace(workspace, report=interrupt, checkpoints=tmp_path))
@@ -173,7 +172,7 @@ def test_it_learns_in_mixed_precision_too(tiny, monophones, demo_adults, workspa
         monkeypatch.setattr(precision, "has_bfloat16", lambda device: mixed)
         stage = scheduled(replace(tiny, knots=0), epochs=3)
         stage(monophones, demo_adults[:20], replace(workspace, report=records.append))
-        return [record.value for record in records]
+        return [record.value for record in records if record.tag == "log_likelihood_per_frame"]
 
     mixed, full = likelihoods(True), likelihoods(False)
     assert mixed != full and mixed == pytest.approx(full, abs=0.05)

@@ -100,7 +100,8 @@ def test_the_stage_raises_the_transcripts_probability_and_the_file_keeps_it(
 ):
     records, speech, stage = [], demo_adults[:6], TuneDecoder(Schedule(4, 0.02, batch_seconds=8))
     tuned = stage(head, speech, replace(workspace, report=records.append, checkpoints=tmp_path))
-    assert records[-1].value > records[0].value + 0.3
+    first, *_, last = (r.value for r in records if r.tag == "log_probability_per_token")
+    assert last > first + 0.3
     (checkpoint,) = tmp_path.glob("*.ckpt")
     assert all(name.startswith("adapters.") for name in torch.load(checkpoint)["state_dict"])
 
@@ -121,7 +122,8 @@ def test_the_encoders_adapters_learn_and_are_stored_small_and_blended(
     TuneDecoder(schedule, rank=2)(head, speech, replace(workspace, report=records.append)).save(
         tmp_path / "model"
     )
-    assert records[-1].value > records[0].value
+    first, *_, last = (r.value for r in records if r.tag == "log_probability_per_token")
+    assert last > first
     tuned, waveform = childasr.load(tmp_path / "model").model, speech[0].audio.load(16000)
     assert {name.split(".")[2] for name, _ in tuned.encoder.tuned} == {"1", "2"}
     assert all(min(factor.shape) == 2 for _, factor in tuned.encoder.tuned)

@@ -18,6 +18,8 @@ from childasr.pipeline import Pipeline
 from childasr.recognizer import Recognizer
 from childasr.transcription.articulation import tier_spans
 
+Tiers = Mapping[str, Sequence[tuple[str, Seconds, Seconds]]]
+
 _CURVE_POINTS = 161
 _LONGEST_SHOWN = 15.0
 _MOST_TRIED = 20
@@ -115,14 +117,16 @@ def alignment(name: str, recognizer: Recognizer, utterances: Speech) -> Plot | N
             words, phones = align(aligner, waveform, utterance.words or ())
         except InputError:
             continue
-        decibels = 10 * (frontend.spectra([waveform]).power[0] + 1e-6).log10()
         title = f"Alignment of {utterance.id} by {name}"
         tiers = tier_spans(recognizer.adapt([waveform])[0], waveform) if aligner.tiers else {}
         tiers |= {"phones": phones, "words": words}
-        return alignment_plot(
-            title, decibels.numpy(), frontend.frame_period, frontend.nyquist, tiers
-        )
+        return spectrogram_plot(title, frontend, waveform, tiers)
     return None
+
+
+def spectrogram_plot(title: str, frontend: Frontend, waveform: torch.Tensor, tiers: Tiers) -> Plot:
+    decibels = 10 * (frontend.spectra([waveform]).power[0] + 1e-6).log10()
+    return alignment_plot(title, decibels.numpy(), frontend.frame_period, frontend.nyquist, tiers)
 
 
 def alignment_plot(
@@ -130,7 +134,7 @@ def alignment_plot(
     spectrogram_db: np.ndarray,
     frame_period: Seconds,
     max_frequency: float,
-    tiers: Mapping[str, Sequence[tuple[str, Seconds, Seconds]]],
+    tiers: Tiers,
 ) -> Plot:
     """Tiers of (label, start, end) under a frame-by-bin spectrogram; `max_frequency` is in Hz.
 

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from math import ceil
 from pathlib import Path
 from urllib.parse import quote
 from warnings import catch_warnings, filterwarnings
@@ -11,13 +12,15 @@ import jinja2
 
 from childasr.corpus.utterance import Utterance
 from childasr.experiment.report.plot import Plot, add_legend, literal, panels, series_style
+from childasr.experiment.report.summary import verdicts
 from childasr.experiment.report.sweep import sweep_plot, sweep_sections, sweep_warnings
 from childasr.experiment.results import Measure, Results, Row
 from childasr.experiment.scoring import AGE_BANDS, LEAST_SPEAKERS, Outcome, grouped, is_corpus
+from childasr.runtime.batching import in_chunks
 from childasr.runtime.files import write_whole
 from childasr.search.edits import align_words, count_errors
 
-_WORST_SHOWN = 5
+_WORST_SHOWN, _MOST_COLUMNS = 5, 5
 
 _OVERLAP = "Two systems can differ although their intervals overlap: see the paired differences."
 
@@ -33,14 +36,21 @@ def write_report(
     settings: str,
     measures: Sequence[Measure] = (),
     warnings: Sequence[str] = (),
+    systems: Mapping[str, str] | None = None,
 ) -> None:
-    """Write one HTML page that needs no other file and no network."""
+    """Write one HTML page that needs no other file and no network. `systems` are described."""
     part = "test" if any(row.part == "test" for row in rows) or measures else "dev"
     worst = {
         system: {outcome.task: _worst(outcome) for outcome in own}
         for system, own in grouped((o for o in outcomes if o.part == part), "system").items()
     }
-    values = {"rows": rows, "measures": measures, "warnings": warnings, "settings": settings}
+    values: dict[str, object] = {
+        "rows": rows,
+        "measures": measures,
+        "warnings": warnings,
+        "settings": settings,
+    }
+    values |= {"verdicts": list(verdicts(outcomes)), "systems": systems}
     plots = *error_plots([row for row in rows if row.part == part]), *plots
     _write(path, "run.html", plots, title=title, credit=credit, part=part, worst=worst, **values)
 
@@ -79,9 +89,16 @@ def _write(path: Path, template: str, plots: Iterable[Plot], **values: object) -
         lstrip_blocks=True,
     )
     environment.tests["corpus"] = is_corpus
+    environment.globals["blocks"] = _blocks
     images = [(plot, _data_uri(plot)) for plot in plots if plot.is_informative]
     page = environment.get_template(template)
     write_whole(path, page.render(plots=images, least_speakers=LEAST_SPEAKERS, **values))
+
+
+def _blocks(columns: Sequence[str]) -> list[Sequence[str]]:
+    """A table with more columns than fit the page is shown as several."""
+    count = ceil(len(columns) / _MOST_COLUMNS)
+    return in_chunks(columns, ceil(len(columns) / count))
 
 
 def _worst(outcome: Outcome) -> list[tuple[Utterance, int, int, Sequence[tuple[str, str]]]]:

@@ -61,7 +61,10 @@ class Batcher:
             self._shelf = self._transforms_digest()
             if self.variation.versions == 1:
                 lengths = interleaved(everywhere(self._transformed_lengths, workspace))
-        self.groups = of_like_length(range(len(lengths)), lengths.__getitem__, frames_per_batch)
+        self.groups = self.grouped(lengths, frames_per_batch)
+
+    def grouped(self, lengths: Sequence[int], frames: int) -> list[list[int]]:
+        return of_like_length(range(len(lengths)), lengths.__getitem__, frames)
 
     def __len__(self) -> int:
         return len(self.groups)
@@ -121,9 +124,7 @@ def trainable(
     model: Model, utterances: Speech, workspace: Workspace, longest: Seconds = math.inf
 ) -> list[tuple[Utterance, int]]:
     """Each usable utterance, and its frames. The others are named in a warning."""
-    outcome = partial(_frames_or_problem, model, workspace.features, longest)
-    outcomes = map_shared(outcome, utterances, workspace)
-    pairs = list(zip(utterances, outcomes, strict=True))
+    pairs = frames_or_problems(model, utterances, workspace, longest)
     usable = [(utterance, frames) for utterance, frames in pairs if isinstance(frames, int)]
     problems = [f"{u.id}: {problem}" for u, problem in pairs if isinstance(problem, str)]
     listed = abridged(problems, "\n  ")
@@ -134,6 +135,13 @@ def trainable(
             f"Training skips {len(problems)} of {len(utterances)} utterances:\n  {listed}"
         )
     return usable
+
+
+def frames_or_problems(
+    model: Model, utterances: Speech, workspace: Workspace, longest: Seconds
+) -> list[tuple[Utterance, int | str]]:
+    outcome = partial(_frames_or_problem, model, workspace.features, longest)
+    return list(zip(utterances, map_shared(outcome, utterances, workspace), strict=True))
 
 
 def checked_frames(

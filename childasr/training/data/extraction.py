@@ -114,7 +114,8 @@ class StoredFeatures:
             features = extract(extractors, map_threads(load, missing), device)
             return [rows.half() if self._half else rows for rows in features]
 
-        stored = self._store.kept_each([f"{self.shelf}/{key}" for key in keys], compute)
+        names = [f"{self.shelf}/{key}" for key in keys]
+        stored = self._store.kept_each(names, compute, optional=True)
         pairs = zip(wholes, stored, strict=True)
         return [w.mapped(rows.float()) if isinstance(w, Frontend) else rows for w, rows in pairs]
 

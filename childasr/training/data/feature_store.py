@@ -9,6 +9,8 @@ So no lock is needed, and no reader sees half an array.
 
 import io
 import json
+import logging
+import math
 import os
 import shutil
 import tempfile
@@ -30,6 +32,8 @@ from torch import Tensor
 
 from childasr.runtime.files import explaining_writes
 
+logger = logging.getLogger(__name__)
+
 _SHARD_BYTES = 1 << 30
 
 
@@ -42,6 +46,19 @@ class Shards:
         """How many bytes of each index have been read."""
         self._own: dict[int, Path] = {}
         """By process, since a fork must not write to its parent's."""
+        self._is_full = False
+
+    def has_room(self, most_bytes: float) -> bool:
+        """While it is smaller than that, and than what is left of the disk."""
+        if not self._is_full and (shards := list(self._folder.glob("*.shard"))):
+            size = sum(shard.stat().st_size for shard in shards)
+            self._is_full = size >= min(most_bytes, shutil.disk_usage(self._folder).free)
+            if self._is_full:
+                logger.info(
+                    f"The cache keeps {size / 1e9:.2g} GB of these features, and the rest are "
+                    "computed whenever they are needed. cache_gigabytes sets the limit."
+                )
+        return not self._is_full
 
     def get(self, name: str) -> np.ndarray | None:
         """None if it is missing or damaged."""
@@ -98,26 +115,32 @@ class Shards:
 class FeatureStore:
     """With no folder, it is in memory."""
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path | None = None, most_bytes: float = math.inf) -> None:
+        """`most_bytes` is for each shelf of entries that are `optional`."""
+        self.folder, self._most_bytes = folder, most_bytes
         self._shelves: dict[str, Shards | dict[str, np.ndarray]] = {}
         self._temporary: dict[Hashable, tuple[object, FeatureStore]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process shares the folder, and keeps what it knows of it from job to job."""
-        return (_store_in, (self.folder,)) if self.folder else (FeatureStore, ())
+        return (_store_in, (self.folder, self._most_bytes)) if self.folder else (FeatureStore, ())
 
     def kept_each(
-        self, names: Sequence[str], compute: Callable[[list[int]], Sequence[Tensor]]
+        self,
+        names: Sequence[str],
+        compute: Callable[[list[int]], Sequence[Tensor]],
+        optional: bool = False,
     ) -> list[Tensor]:
-        """The entries. `compute` is given the numbers of any that are missing, to be stored."""
+        """The entries. `compute` is given the numbers of any that are missing, to be stored.
+        Those that are `optional` are stored only while their shelf has room."""
         places = [(self._shelf(shelf), key) for shelf, key in (name.split("/") for name in names)]
         arrays = enumerate(shelf.get(key) for shelf, key in places)
         entries = {n: torch.from_numpy(array) for n, array in arrays if array is not None}
         if missing := [n for n in range(len(names)) if n not in entries]:
             for number, entry in zip(missing, compute(missing), strict=True):
                 (shelf, key), entries[number] = places[number], entry
-                shelf[key] = entry.numpy()
+                if not optional or isinstance(shelf, dict) or shelf.has_room(self._most_bytes):
+                    shelf[key] = entry.numpy()
         return [entries[n] for n in range(len(names))]
 
     def kept(self, name: str, compute: Callable[[], Tensor]) -> Tensor:
@@ -142,8 +165,8 @@ class FeatureStore:
 
 
 @lru_cache(maxsize=8)
-def _store_in(folder: Path) -> FeatureStore:
-    return FeatureStore(folder)
+def _store_in(folder: Path, most_bytes: float) -> FeatureStore:
+    return FeatureStore(folder, most_bytes)
 
 
 def _claimed(parent: Path) -> FeatureStore:

@@ -26,8 +26,9 @@ _CHOICES: dict[str, tuple[tuple[Any, ...], tuple[Any, ...]]] = {
     "strategy": (("auto", "ddp"), ()),
 }
 # The others change where or how fast a model is trained, but not the model.
-_AFFECTING_RESULTS = ("fast_dev_run", "limit_train_batches", "precision")
-TRAINER_SETTINGS = tuple(sorted({*_CHOICES, *_AFFECTING_RESULTS, "devices", "num_nodes"}))
+_AFFECTING_RESULTS = ("fast_dev_run", "limit_train_batches", "precision", "val_check_interval")
+_OTHERS = ("devices", "log_every_n_steps", "num_nodes")
+TRAINER_SETTINGS = tuple(sorted({*_CHOICES, *_AFFECTING_RESULTS, *_OTHERS}))
 
 
 def check_trainer(trainer: Mapping[str, Any]) -> None:
@@ -39,7 +40,8 @@ def check_trainer(trainer: Mapping[str, Any]) -> None:
                 f"There is no setting trainer.{key}. "
                 + "".join(f"Did you mean trainer.{name}? " for name in close)
                 + f"Choose from: {', '.join(TRAINER_SETTINGS)}. "
-                "Epochs, batches and gradients are set for each stage, under stages."
+                "Epochs, batches, gradients and early stopping are set for each stage, under "
+                "stages.NAME.schedule."
             )
         if key in _CHOICES and value not in itertools.chain(*_CHOICES[key]):
             *names, last = (str(choice).lower() for choice in _CHOICES[key][0])
@@ -47,10 +49,13 @@ def check_trainer(trainer: Mapping[str, Any]) -> None:
     batches = trainer.get("fast_dev_run", False)
     if not isinstance(batches, int) or batches < 0:
         raise _wrong("fast_dev_run", batches, "true, false or a number of batches")
-    limit = trainer.get("limit_train_batches")
-    is_count, is_share = type(limit) is int, type(limit) is float
-    if not (limit is None or (is_count and limit > 0) or (is_share and 0 < limit <= 1)):
-        raise _wrong("limit_train_batches", limit, "a number of batches, or a share up to 1.0")
+    for key in ("limit_train_batches", "val_check_interval"):
+        limit = trainer.get(key)
+        is_count, is_share = type(limit) is int, type(limit) is float
+        if not (limit is None or (is_count and limit > 0) or (is_share and 0 < limit <= 1)):
+            raise _wrong(key, limit, "a number of batches, or a share up to 1.0")
+    if type(steps := trainer.get("log_every_n_steps", 1)) is not int or steps < 1:
+        raise _wrong("log_every_n_steps", steps, "a whole number above 0")
     processes_of(trainer)
 
 

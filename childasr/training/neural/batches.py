@@ -1,8 +1,8 @@
 """Batches for a network: augmented speech, with an aligner's and a teacher's labels."""
 
-import logging
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import torch
@@ -16,16 +16,18 @@ from childasr.errors import SettingError
 from childasr.model import Model
 from childasr.nn.dataset import Batch, Draw, Example, Transform, collate
 from childasr.nn.distillation import require_same_phones
+from childasr.runtime.batching import of_like_length
 from childasr.runtime.jit import map_threads
-from childasr.training.data.batcher import Batcher
+from childasr.training.data.batcher import Batcher, frames_or_problems
+from childasr.training.data.feature_store import FeatureStore
 from childasr.training.data.frame_labels import UNKNOWN, FrameLabels, centres
-from childasr.training.neural.schedule import Schedule
-from childasr.training.stage import Speech, Workspace
-
-logger = logging.getLogger(__name__)
+from childasr.training.neural.schedule import Augmentation, Schedule
+from childasr.training.stage import Speech, Variation, Workspace
 
 # Longer pauses before and after the speech teach little, and take time.
 _PAUSE_KEPT: Seconds = 0.3
+# With more steps than this in an epoch, larger batches lose nothing.
+_ENOUGH_STEPS = 1000
 
 
 class Shard(NamedTuple):
@@ -52,6 +54,7 @@ class NetworkBatches(Batcher):
         workspace: Workspace,
         aligner: FrameLabels | None = None,
         longest: Seconds = math.inf,
+        trims: bool = True,
     ) -> None:
         self._schedule, self._aligner, self._teacher = schedule, aligner, None
         if schedule.teacher_weight:
@@ -59,16 +62,14 @@ class NetworkBatches(Batcher):
                 raise SettingError("teacher_weight needs a teacher. Give the system a partner.")
             require_same_phones(workspace.partner.tying, model.tying)
             self._teacher = FrameLabels(workspace.partner, workspace)
-        if workspace.processes > schedule.shards:
-            logger.warning(
-                f"Only {schedule.shards} of {workspace.processes} processes have work. Set the "
-                f"stage's schedule.shards to {workspace.processes}, and raise batch_seconds."
-            )
         splices = [t for t in workspace.variation.transforms if not getattr(t, "keeps_time", True)]
         if splices and (aligner or self._teacher):
             name = type(splices[0]).__name__
             raise SettingError(f"{name} moves the frames' labels. Use it only for TuneDecoder.")
-        trimming = [_TrimPauses(aligner)] if aligner else []
+        shards = workspace.processes * math.ceil(schedule.shards / workspace.processes)
+        # A run that is resumed on other devices must go on with the same batches.
+        self.shards: int = FeatureStore(workspace.checkpoints).kept_json("shards/n", lambda: shards)
+        trimming = [_TrimPauses(aligner)] if aligner and trims else []
         self._transforms: list[Transform] = [*trimming, *schedule.augmentation.transforms]
         varies, versions = bool(workspace.variation.transforms), workspace.variation.versions
         is_fixed = not (schedule.tuned_layers or model.frontend.modules())
@@ -83,10 +84,27 @@ class NetworkBatches(Batcher):
             aligner.prepare(FrameLabels.contexts, self.utterances, workspace)
         if self._teacher:
             self._teacher.prepare(FrameLabels.posteriors, self.utterances, workspace)
+        self.dev: NetworkBatches | None = None
+        pairs = frames_or_problems(
+            model, workspace.dev[: schedule.dev_utterances], workspace, longest
+        )
+        if dev := [utterance for utterance, outcome in pairs if isinstance(outcome, int)]:
+            plain = replace(schedule, augmentation=Augmentation())
+            workspace = replace(workspace, dev=(), variation=Variation())
+            self.dev = NetworkBatches(model, dev, plain, workspace, aligner, longest, trims=False)
+
+    def grouped(self, lengths: Sequence[int], frames: int) -> list[list[int]]:
+        """All shards get equally many utterances. More of them make the batch larger, as far as
+        enough steps are left."""
+        growth = min(
+            self.shards / self._schedule.shards, sum(lengths) / _ENOUGH_STEPS / (frames or 1)
+        )
+        most = round(frames * max(growth, 1))
+        return of_like_length(range(len(lengths)), lengths.__getitem__, most, self.shards)
 
     def shard(self, number: int, shard: int, epoch: int, device: torch.device) -> Shard | None:
         """None if the batch has too few utterances to fill it."""
-        if not (indices := self.groups[number][shard :: self._schedule.shards]):
+        if not (indices := self.groups[number][shard :: self.shards]):
             return None
 
         def augmented(pair: tuple[int, Example]) -> Example:

@@ -98,7 +98,7 @@ class _CrossEntropy(Descent):
         spellings = [[word.partition("{")[0] for word in words] for words in transcripts]
         with mixed_precision(self.device, self.precision):
             frames = [self._frames(row[:length]) for row, length in pairs]
-            batch = ForcedBatch(decoder, frames, self.model.language)
+            batch = ForcedBatch(decoder, frames, self.workspace.language)
             targets = batch.as_written(spellings)
             sequences, native = [t[:-1] for t in targets], [id in self._native_ids for id in ids]
             with torch.no_grad():
@@ -108,7 +108,7 @@ class _CrossEntropy(Descent):
         scores = [
             row[range(len(row)), tokens[1:]] for row, tokens in zip(rows, targets, strict=True)
         ]
-        first = len(decoder.tokens_for(self.model.language).start) - 1
+        first = len(decoder.tokens_for(self.workspace.language).start) - 1
         for n in itertools.compress(range(len(ids)), native):
             is_right = published[n][range(len(rows[n])), targets[n][1:]].exp() >= _RIGHT
             # The start is left out, since the published decoder takes short phrases for no speech.

@@ -131,7 +131,7 @@ class TrainNetwork:
             sample = usable[:: len(usable) // count + 1]
             model = replace(model, encoder=_padded(model.encoder, sample, workspace.features))
         batches = NetworkBatches(model, usable, self.schedule, workspace, aligner)
-        criterion = _CrossEntropy if self.cross_entropy else _Likelihood
+        criterion = _CrossEntropy if self.cross_entropy else Likelihood
         return Recognizer(criterion(model, self.schedule, workspace, not aligner).learn(batches))
 
     def untrained(
@@ -167,7 +167,7 @@ def _padded(encoder: Encoder, utterances: Speech, store: FeatureStore) -> Encode
     return replace(encoder, padding=store.kept(name, measure))
 
 
-class _Likelihood(HmmDescent):
+class Likelihood(HmmDescent):
     """The network follows the gradient. Priors and transitions take a step of EM in each epoch."""
 
     tag = LIKELIHOOD
@@ -181,7 +181,7 @@ class _Likelihood(HmmDescent):
         words, weights = shard.batch.words, shard.batch.weights
         return self.acoustic.hmm.log_likelihoods(scores, lengths, words, weights)
 
-    def on_train_batch_end(self, *_: object) -> None:
+    def on_train_batch_start(self, *_: object) -> None:
         # Equal priors would let the pause take over nearly every frame within the first epoch.
         if self._flat and self.epochs_done == 0:
             frames = self.total(self.acoustic.hmm.occupancy)
@@ -195,7 +195,7 @@ class _Likelihood(HmmDescent):
         super().on_train_epoch_end()
 
 
-class _CrossEntropy(_Likelihood):
+class _CrossEntropy(Likelihood):
     """The likelihood of the one forced alignment."""
 
     def objective(self, scores: Scores, lengths: Tensor, shard: Shard) -> Tensor:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
+from childasr.errors import SettingError
 from childasr.nn.dataset import Transform
 from childasr.nn.transforms.removal import Masks
 from childasr.nn.transforms.voice import Tempo, Warp
@@ -43,14 +44,14 @@ class Schedule:
     learning_rate: PositiveFloat = 0.002
     weight_decay: NonNegativeFloat = 0.05
     batch_seconds: PositiveFloat = 30.0
-    """Of speech in each step, however many processes share it."""
+    """Of speech in each step. On a large corpus it grows with the processes that share it."""
     tolerance: NonNegativeFloat = 0.06
     """The alignment constraint: a phone pays for lying over so many seconds from where it was."""
     augmentation: Augmentation = field(default_factory=Augmentation)
     seed: NonNegativeInt = 0
     shards: PositiveInt = 2
-    """A batch is split into so many parts, each with its own random numbers. So any number of
-    processes trains the same network, and up to this many have work."""
+    """A batch is split into so many parts, each with its own random numbers, or into the next
+    multiple of the processes. Any number of them that divides this trains the same network."""
     tuned_layers: NonNegativeInt = 0
     """So many of a pretrained encoder's last layers are fine-tuned."""
     encoder_learning_rate: PositiveFloat = 5e-5
@@ -58,3 +59,13 @@ class Schedule:
     """Of the divergence from the phone posteriors of the teacher, which is the system's partner."""
     optimizer: Literal["adamw", "soap"] = "adamw"
     """Or `soap`, whose steps cost a little more, and which needs fewer of them."""
+    dev_utterances: NonNegativeInt = 100
+    """Validation takes so many."""
+    monitor: Literal["dev_loss", "dev_wer"] | None = None
+    """The weights at which this was lowest are kept. None keeps the last."""
+    patience: PositiveInt | None = None
+    """Training stops after so many validations in which the `monitor` did not fall."""
+
+    def __post_init__(self) -> None:
+        if self.patience and not self.monitor:
+            raise SettingError("patience needs a monitor. Make that dev_loss or dev_wer.")
