@@ -1,6 +1,6 @@
 # @package _global_
 # Fine-tune Whisper on your corpus: childasr run experiment=finetune data=folder data.root=DIR language=de
-# It needs no ages. docs/adapting.md has the overrides for a large model and for several GPUs.
+# It needs no ages. docs/fine_tuning.md has the overrides for a large model and for several GPUs.
 evaluate: all
 states_per_phone: 3 # of the aligner; safe at any speaking rate
 

@@ -86,7 +86,7 @@ def test_a_language_with_no_lexicon_is_told_to_use_letters_as_phones(tmp_path):
         load_folder(make(tmp_path, recordings(texts)))
     corpus = load_folder(tmp_path, lexicon="letters")
     assert corpus.lexicon.entries["hyvää"] == {tuple("hyvää"): 1}
-    assert corpus.lexicon.words == ("hyvää", "päivä", "päivää")
+    assert corpus.lexicon.words == ("hyvää", "päivää")
     assert corpus.test[0].words == ("öljy", "päivä")
 
 
@@ -168,10 +168,10 @@ def test_a_validation_folder_is_dev(tmp_path):
     assert speakers(load_folder(make(tmp_path, files)).dev) == {"b"}
 
 
-def test_the_default_lexicon_owes_nothing_to_the_test_transcripts(tmp_path):
+def test_the_default_lexicon_owes_nothing_to_the_transcripts_of_dev_and_test(tmp_path):
     make(tmp_path, recordings({"train/a": "The cat", "dev/b": "2 dogs", "test/c": "A zebra"}))
     corpus = load_folder(tmp_path, extra_words=["HORSE", "<s>", "zorblax"])
-    assert corpus.lexicon.words == ("cat", "dogs", "horse", "the", "two")
+    assert corpus.lexicon.words == ("cat", "horse", "the")
     assert corpus.test[0].words == ("a", "zebra")
     make(tmp_path, {"test/c.txt": "measure{M EH ZH ER} this"})
     other = load_folder(tmp_path, extra_words=["horse"])
