@@ -27,4 +27,6 @@ from .results import Insertion as Insertion
 from .results import Pause as Pause
 from .results import Phone as Phone
 from .results import Reading as Reading
+from .results import SpeakerMeasures as SpeakerMeasures
+from .results import UtteranceSpan as UtteranceSpan
 from .results import Word as Word

@@ -38,6 +38,7 @@ from childasr.transcription import grammars
 from childasr.transcription.articulation import articulate
 from childasr.transcription.notation import in_ipa, warn_unless_arpabet
 from childasr.transcription.recognising import recognise
+from childasr.transcription.sample import as_sample
 
 logger = logging.getLogger(__name__)
 
@@ -133,7 +134,8 @@ class Pipeline:
         """A model with test-time steps adapts to all of the recordings, channel by channel."""
         alternatives, punctuate = self.options.alternatives or 0, self.options.punctuate
         work = partial(recognise, self.with_grammar, alternatives=alternatives, punctuate=punctuate)
-        return list(map(self._finished, channels.merged(work, recordings)))
+        readings = map(self._finished, channels.merged(work, recordings))
+        return list(readings if self.options.phones else map(as_sample, readings))
 
     def align(self, recordings: Sequence[Voices], texts: Sequence[Transcript]) -> list[Reading]:
         return map_threads(lambda pair: self._align(*pair), [*zip(recordings, texts, strict=True)])

@@ -7,6 +7,8 @@ from childasr.audio import Seconds
 
 Status = Literal["correct", "mispronounced", "skipped"]
 Miscue = Literal["substitution", "omission", "told", "hesitation"]
+Role = Literal["child", "adult"]
+Disfluency = Literal["filler", "fragment", "repetition", "revision"]
 Strictness = Literal["lenient", "normal", "strict"]
 
 
@@ -64,6 +66,38 @@ class Word:
     """As the transcript names them."""
     channel: int | None = field(default=None, kw_only=True)
     """From 1, where the channels hold different people."""
+    role: Role | None = field(default=None, kw_only=True)
+    """From `transcribe`, as are the rest. None if the model cannot tell."""
+    utterance: int | None = field(default=None, kw_only=True, compare=False)
+    """Its place in the reading's `utterances`."""
+    disfluency: Disfluency | None = field(default=None, kw_only=True, compare=False)
+    """Why it does not count in a language sample. Of a retrace, the earlier words have it."""
+
+
+@dataclass(frozen=True)
+class UtteranceSpan:
+    """A sentence, or so much of one as lies within a turn."""
+
+    text: str
+    start: Seconds
+    end: Seconds
+    role: Role | None = None
+    channel: int | None = None
+
+
+@dataclass(frozen=True)
+class SpeakerMeasures:
+    """Of a role; or without roles, of a channel. Disfluencies do not count."""
+
+    role: Role | None
+    channel: int | None
+    utterances: int
+    words: int
+    different_words: int
+    mean_length_of_utterance: float
+    """In words."""
+    words_per_minute: float
+    """Over the time of this speaker's own utterances."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +121,9 @@ class Reading:
     """A shipped model's name, or a model file's path. None if a `Recognizer` was given."""
     matches_text: bool | None = field(default=None, kw_only=True)
     """From `align` and `assess`: false if the recording is not a reading of this text."""
+    utterances: tuple[UtteranceSpan, ...] | None = field(default=None, kw_only=True, compare=False)
+    speakers: tuple[SpeakerMeasures, ...] | None = field(default=None, kw_only=True, compare=False)
+    """These two are from `transcribe`, unless it gives phones."""
 
     @property
     def text(self) -> str:

@@ -1,7 +1,7 @@
 """Files of format 1 must open, whole, in every later version. Never replace a fixture: add one.
 
 All are synthetic: digit models trained on demo speech, a demo child, and made-up results. The
-weights of `head`, `tuned`, `rescoring`, `detector` and `embedding` are random.
+weights of `head`, `tuned`, `rescoring`, `detector`, `embedding` and `roles` are random.
 """
 
 import json
@@ -20,7 +20,7 @@ from tests.nn.networks import Tiny
 
 FIXTURES = Path(__file__).parent / "fixtures"
 MODELS = ["model", "mixtures", "codebook", "network", "head", "interpolated", "module", "tuned"]
-MODELS += ["rescoring", "live", "detector", "embedding", "look_ahead"]
+MODELS += ["rescoring", "live", "detector", "embedding", "look_ahead", "roles"]
 RECORDING = FIXTURES / "six-one-nine.flac"
 
 

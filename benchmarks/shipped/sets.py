@@ -72,7 +72,7 @@ def _noisy_children(part: str, rooms: Sequence[Path | None] = (None,)) -> list[U
 
 def _real_rooms(part: str) -> list[Utterance]:
     """Every third impulse response is for test, and the next for dev."""
-    return _noisy_children(part, find_recordings(_folder("CHILDASR_ROOMS"))[part == "dev" :: 3])
+    return _noisy_children(part, find_recordings(folder_of("CHILDASR_ROOMS"))[part == "dev" :: 3])
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def _librispeech() -> Corpus:
 
 def _hillenbrand(part: str) -> list[Utterance]:
     """Dev is the adults and seven children, and test the other children."""
-    paths = {path.stem: path for path in find_recordings(_folder("CHILDASR_HILLENBRAND"))}
+    paths = {path.stem: path for path in find_recordings(folder_of("CHILDASR_HILLENBRAND"))}
     utterances = []
     for row in hillenbrand_table():
         name, talker = row["name"], row["name"][:3]
@@ -137,13 +137,13 @@ def _hillenbrand_words() -> dict[str, str]:
 
 
 def hillenbrand_table() -> list[dict[str, str]]:
-    with (_folder("CHILDASR_HILLENBRAND") / "words.csv").open() as file:
+    with (folder_of("CHILDASR_HILLENBRAND") / "words.csv").open() as file:
         return list(csv.DictReader(file))
 
 
 def _no_speech(part: str) -> list[Utterance]:
     """Files are named CLASS_CLIP. The first two of each class are dev, and the others test."""
-    paths = sorted(find_recordings(_folder("CHILDASR_NOISE")))
+    paths = sorted(find_recordings(folder_of("CHILDASR_NOISE")))
     clips = (Utterance(p.stem, AudioFile(p), p.stem.partition("_")[0], ()) for p in paths)
     chosen = slice(_DEV_CLIPS_PER_CLASS) if part == "dev" else slice(_DEV_CLIPS_PER_CLASS, None)
     return [clip for of_class in by_speaker(clips).values() for clip in of_class[chosen]]
@@ -151,7 +151,7 @@ def _no_speech(part: str) -> list[Utterance]:
 
 def _stories(_: str) -> list[Utterance]:
     """One child, so dev and test are the same. A name holds the clip's start, as in `7_12p5_14`."""
-    paths = find_recordings(_folder("CHILDASR_STORIES"))
+    paths = find_recordings(folder_of("CHILDASR_STORIES"))
     paths.sort(key=lambda path: float(path.stem.split("_")[1].replace("p", ".")))
     return [
         Utterance(p.stem, AudioFile(p), "child", (*p.with_suffix(".txt").read_text().split(),))
@@ -166,12 +166,12 @@ def _stories_joined(part: str) -> list[Utterance]:
 
 
 def _accents(part: str) -> list[Utterance]:
-    words = (*(_folder("CHILDASR_ACCENTS") / "passage.txt").read_text().split(),)
-    paths = find_recordings(_folder("CHILDASR_ACCENTS") / part)
+    words = (*(folder_of("CHILDASR_ACCENTS") / "passage.txt").read_text().split(),)
+    paths = find_recordings(folder_of("CHILDASR_ACCENTS") / part)
     return [Utterance(path.stem, AudioFile(path), path.stem, words) for path in paths]
 
 
-def _folder(variable: str) -> Path:
+def folder_of(variable: str) -> Path:
     if not os.environ.get(variable):
         raise InputError(f"Set {variable} to the set's folder. docs/model.md says what it holds.")
     return Path(os.environ[variable])

@@ -17,6 +17,7 @@ from childasr.audio import Seconds
 from childasr.frontend.pauses import Piece, cut_at_pauses
 from childasr.frontend.pitch import PITCH_HOP, track_pitch
 from childasr.model.model import Model
+from childasr.model.roles import VoiceRows, child_log_odds
 from childasr.runtime.jit import map_threads
 
 _FRAMES_TOGETHER = 2000
@@ -39,6 +40,11 @@ class FramedRecording:
     """The frames between pauses."""
     times: list[Seconds]
     """At which each frame starts, and the last ends."""
+    voices: VoiceRows
+
+    @cached_property
+    def child_log_odds(self) -> Float[Tensor, " frame"]:
+        return child_log_odds(self.voices)
 
     @property
     def duration(self) -> Seconds:
@@ -82,14 +88,15 @@ def frame_recording(
     """
 
     @torch.no_grad()
-    def framed(piece: Piece) -> tuple[Tensor, Tensor]:
+    def framed(piece: Piece) -> tuple[Tensor, Tensor, Tensor]:
         encoded, frames, _ = model.scorer.analyse([piece.waveform])[0]
+        voices = model.voices(encoded)
         if not keep_encoded:
             encoded = model.calibration.embed(encoded) if model.calibration else encoded[:, :0]
         # A network may score a last frame for which it has only some of the features.
         rows = torch.arange(len(frames) * stride, device=encoded.device).clamp(max=len(encoded) - 1)
         by_frame = encoded[rows].unflatten(0, (len(frames), stride))
-        return frames, by_frame.float().mean(dim=1).cpu()
+        return frames, by_frame.float().mean(dim=1).cpu(), voices
 
     rate, stride = model.frontend.sample_rate, model.emission.stride
     duration = len(waveform) / rate
@@ -97,15 +104,14 @@ def frame_recording(
     pieces = [Piece(waveform, 0.0, duration)]
     if not model.frontend.pace:
         pieces = cut_at_pauses(waveform, rate, keep_quiet=True)
-    features, embeddings = zip(*map_threads(framed, pieces), strict=True)
+    features, embeddings, voices = zip(*map_threads(framed, pieces), strict=True)
     lengths, times = [len(frames) for frames in features], list[Seconds]()
     for piece, length in zip(pieces, lengths, strict=True):
         times[-1:] = piece.in_recording(model.boundary_times(length))
     bounds = itertools.pairwise([0, *itertools.accumulate(lengths)])
     spans = [slice(*pair) for pair in bounds]
-    return FramedRecording(
-        name, model, waveform, torch.cat(features), torch.cat(embeddings), spans, times
-    )
+    rows = torch.cat(features), torch.cat(embeddings)
+    return FramedRecording(name, model, waveform, *rows, spans, times, torch.cat(voices))
 
 
 class Evidence(NamedTuple):

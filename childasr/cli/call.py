@@ -17,6 +17,7 @@ from childasr.results import Reading
 from childasr.runtime.files import file_digest
 from childasr.runtime.result_folder import ResultFolder
 from childasr.shipped import SHIPPED
+from childasr.text.structured import Transcript
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +35,8 @@ class Call:
                 f"The format {arguments.format} has no place for alternatives. Use --format text "
                 "or json."
             )
+        if options["phones"] and "words" in form.traits:
+            raise SettingError(f"The format {arguments.format} needs words. Leave --phones out.")
         if options["ipa"] and not (options["phones"] or "phones" in form.traits):
             logger.warning(f"--ipa has no effect: {arguments.format} has no phones. Use json.")
         if arguments.overwrite and not arguments.output:
@@ -70,12 +73,15 @@ class Call:
     def load(self, recording: Recording) -> Voices:
         return self.pipeline.voices(AudioFile(recording.path))
 
-    def formatted(self, recording: Recording, voices: Voices, result: Reading) -> str:
+    def formatted(
+        self, recording: Recording, voices: Voices, result: Reading, text: Transcript | None = None
+    ) -> str | bytes:
         source = Source(
             recording.path,
             recording.name,
             voices.waveforms,
             self.pipeline.sample_rate,
             shares_stream=not self.recordings.folder,
+            transcript=text,
         )
         return self._format.write(result, source)

@@ -40,11 +40,11 @@ def reading(arguments: Namespace) -> int:
         path = files.get(recording) or find_transcript(recording.path)
         return read_transcript(path, tier, recording.path.name)
 
-    def work(recording: Recording) -> tuple[str, str | None]:
+    def work(recording: Recording) -> tuple[str | bytes, str | None]:
         voices = call.load(recording)
-        (result,) = verb([voices], [text_of(recording)])
+        (result,) = verb([voices], [transcript := text_of(recording)])
         problem = None if result.matches_text else mismatch(voices.name)
-        return call.formatted(recording, voices, result), problem
+        return call.formatted(recording, voices, result, transcript), problem
 
     digest = cache(file_digest)
     with call.pending(lambda r: (digest(files[r]) if r in files else text, tier)) as pending:

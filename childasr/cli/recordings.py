@@ -84,12 +84,13 @@ class Recordings:
                 else:
                     yield recording, result
 
-    def write(self, recording: Recording, text: str, problem: str | None = None) -> None:
+    def write(self, recording: Recording, text: str | bytes, problem: str | None = None) -> None:
         """A result with a `problem` is written, and is an error too."""
         if problem:
             self.fail(problem)
         if self.folder is None:
-            sys.stdout.buffer.write(text.encode(errors="surrogateescape"))
+            content = text.encode(errors="surrogateescape") if isinstance(text, str) else text
+            sys.stdout.buffer.write(content)
             sys.stdout.flush()
         else:
             try:

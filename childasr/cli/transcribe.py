@@ -11,6 +11,7 @@ import torch
 from childasr.audio.sound import Voices
 from childasr.cli.call import Call
 from childasr.cli.recordings import Recording
+from childasr.formats import FORMATS
 from childasr.runtime.files import digest_of, file_digest
 from childasr.shipped import DEFAULT
 
@@ -23,12 +24,9 @@ _SECONDS_TOGETHER = 60
 def transcribe(arguments: Namespace) -> int:
     call = Call(arguments)
     pipeline, recordings = call.pipeline, call.recordings
-    adapts, grammar = bool(pipeline.with_grammar.steps), pipeline.model.grammar
-    if arguments.punctuate and not (grammar and grammar.rescoring and grammar.rescoring.punctuates):
-        logger.warning(
-            f"{pipeline.name} cannot tell where sentences end, so each recording is written as "
-            f"one. The model {DEFAULT} can."
-        )
+    adapts = bool(pipeline.with_grammar.steps)
+    if "words" in FORMATS[arguments.format].traits and not pipeline.model.roles:
+        logger.warning(f"{pipeline.name} cannot tell a child from an adult. {DEFAULT} can.")
     if folder := recordings.folder:
         # The text beside a recording is what the other verbs read, unless this verb wrote it.
         beside = filter(Path.exists, (r.path.with_suffix(".txt") for r in recordings.all))
@@ -41,7 +39,7 @@ def transcribe(arguments: Namespace) -> int:
     def audio_in(speaker: Path) -> str:
         return digest_of([file_digest(other.path) for other in speakers.get(speaker, ())])
 
-    def alone(recording: Recording) -> str:
+    def alone(recording: Recording) -> str | bytes:
         voices = call.load(recording)
         return call.formatted(recording, voices, pipeline.transcribe([voices])[0])
 

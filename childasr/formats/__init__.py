@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 if TYPE_CHECKING:
     from torch import Tensor
 
+    from childasr.text.structured import Transcript
+
 
 class Source(NamedTuple):
     """The recording that a result is of."""
@@ -21,19 +23,21 @@ class Source(NamedTuple):
     sample_rate: int
     shares_stream: bool = False
     """Whether the result goes to standard output, perhaps among others."""
+    transcript: "Transcript | None" = None
+    """The text that was aligned."""
 
 
 class Format(NamedTuple):
     writer: str
-    """`module:function`, from a `Reading` and its `Source` to text. It is imported when used, so
-    that `--help` answers at once."""
+    """`module:function`, from a `Reading` and its `Source` to text or bytes. It is imported when
+    used, so that `--help` answers at once."""
     suffix: str
     verbs: str
     traits: str = ""
     """`joinable`: several results may follow each other. `sentences`: it is always punctuated.
-    `phones`, `alternatives`: it has a place for them."""
+    `phones`, `alternatives`: it has a place for them. `words`: it has none for --phones."""
 
-    def write(self, result: Any, source: Source) -> str:
+    def write(self, result: Any, source: Source) -> str | bytes:
         return resolve_name(self.writer)(result, source)
 
 
@@ -42,7 +46,7 @@ _HERE = __name__
 FORMATS = {
     "text": Format(f"{_HERE}.lines:as_text", ".txt", "transcribe", "joinable alternatives"),
     "textgrid": Format(
-        f"{_HERE}.textgrid:words_as_textgrid", ".TextGrid", "align articulate", "phones"
+        f"{_HERE}.textgrid:words_as_textgrid", ".TextGrid", "transcribe align articulate", "phones"
     ),
     "html": Format(f"{_HERE}.page:as_page", ".html", "assess", "phones"),
     "json": Format(

@@ -15,6 +15,7 @@ _OPTIONAL = {
     *("miscue", "unclear", "patterns", "pattern"),
     *("status", "score", "confidence", "alternatives", "matches_text", "reached", "said"),
     *("said_text", "misread", "line", "spoken", "speaker", "channel"),
+    *("role", "utterance", "disfluency", "utterances", "speakers"),
 }
 
 

@@ -34,10 +34,12 @@ def as_vtt(reading: Reading, _: Source | None = None) -> str:
 
 
 def by_voice(reading: Reading) -> dict[str, list[Word]]:
-    """The words of each speaker or channel. If there is only one, it has no name."""
+    """The words of each speaker, or channel and role. If there is only one, it has no name."""
     voices: dict[str, list[Word]] = {}
     for word in reading.words:
-        name = word.speaker or (f"Channel {word.channel}" if word.channel else "")
+        name = (
+            word.speaker or f"{f'Channel {word.channel}' if word.channel else ''} {word.role or ''}"
+        )
         voices.setdefault(" ".join(name.split()), []).append(word)
     return voices if len(voices) > 1 else {"": list(reading.words)}
 

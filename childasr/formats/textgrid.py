@@ -12,10 +12,12 @@ from childasr.results import Reading
 
 
 def words_as_textgrid(reading: Reading, _: Source) -> str:
-    """Several speakers each get their two tiers, named as the Montreal Forced Aligner does."""
+    """Several speakers each get their two tiers, named as the Montreal Forced Aligner does.
+    A role is named even if it is the only one."""
     tiers = {}
     for speaker, words in by_voice(reading).items():
-        prefix = f"{speaker} - " if speaker else ""
+        name = speaker or (words and words[0].role)
+        prefix = f"{name} - " if name else ""
         tiers[f"{prefix}words"] = [(word.text, word.start, word.end) for word in words]
         tiers[f"{prefix}phones"] = [(p.phone, p.start, p.end) for w in words for p in w.phones]
     return as_textgrid(tiers, reading.duration)

@@ -102,6 +102,11 @@ class Frontend:
         """The number of features in a frame."""
         return len(self.projection.matrix) if self.projection else self._unprojected_size
 
+    @property
+    def is_adapted(self) -> bool:
+        """Whether it makes a voice more like another, by a warp, a rate or a speaker's map."""
+        return bool(self.warps or self.pace or self.affine) or self.duration_factor != 1
+
     def modules(self) -> list[nn.Module]:
         """The parts that have parameters."""
         return [*self.warps, *filter(None, (self.compression, self.projection, self.affine))]

@@ -8,12 +8,14 @@ from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.posteriors import Neural
 from childasr.errors import SettingError
 from childasr.model.model import Model
+from childasr.model.roles import LiveRoles
 
 
 class LiveScorer:
     """Gives the scores of `Model.log_emissions`, each as soon as its look-ahead has come.
 
     A chunk may have any length, and its cost does not grow with the recording's.
+    `child_log_odds` has a value for each of the frames that were last given.
     """
 
     def __init__(self, model: Model) -> None:
@@ -32,6 +34,8 @@ class LiveScorer:
         self._frontend, self._scorer = frontend, model.scorer
         self._normaliser, self._network = frontend.normaliser(), emission.network.stream()
         self._samples = torch.zeros(0, device=model.device)
+        self._roles = LiveRoles(model.roles) if model.roles and not frontend.is_adapted else None
+        self.child_log_odds = torch.zeros(0)
 
     def feed(self, samples: Float[Tensor, " sample"]) -> Float[Tensor, "frame state"]:
         """The frames that these samples complete, at the model's sample rate."""
@@ -49,4 +53,8 @@ class LiveScorer:
             features = frontend.mapped(self._normaliser(frontend.spectra([waiting]))[0])
         hop = round(frontend.frame_period * frontend.sample_rate)
         self._samples = waiting[len(features) * hop :]
-        return self._scorer.score(self._network(features, last))
+        scores, roles = self._scorer.score(self._network(features, last)), self._roles
+        self.child_log_odds = (
+            roles(features, len(scores), last) if roles else torch.zeros(len(scores))
+        )
+        return scores

@@ -17,6 +17,7 @@ from childasr.acoustic.calibration import Calibration
 from childasr.acoustic.contract import Emission
 from childasr.acoustic.emission import as_gaussian
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
+from childasr.acoustic.neural.voices import RoleDetector
 from childasr.acoustic.states.tying import Tying, log_priors
 from childasr.articulatory.tiers import Tiers
 from childasr.audio import Seconds
@@ -87,6 +88,8 @@ class Model:
     """It joins Whisper's second pass, and has no part in the HMM."""
     reading_weights: tuple[tuple[str, float], ...] = field(default=(), kw_only=True)
     """Of the reading graph, by name. Those that it lacks have their defaults."""
+    roles: RoleDetector | None = field(default=None, kw_only=True)
+    """Tells a child's voice from an adult's."""
 
     def __post_init__(self) -> None:
         states = self.tying.states, self.emission.states, len(self.transitions.table.estimate)
@@ -160,12 +163,15 @@ class Model:
         emissions = self.emission, *(model_set.emission for model_set in self.sets), self.generic
         wholes = self.frontend, self.tiers, self.partner
         others = (module for whole in wholes if whole is not None for module in whole.modules())
-        return nn.ModuleList([*filter(None, emissions), self.transitions, *others])
+        return nn.ModuleList(
+            [*filter(None, emissions), self.transitions, *others, *filter(None, [self.roles])]
+        )
 
     def to(self, device: torch.device | str) -> Self:
         """A copy with parameters of its own, on the device."""
         learnt = "frontend", "emission", "transitions", "sets", "generic", "tiers", "partner"
-        model = replace(self, **copy.deepcopy({name: getattr(self, name) for name in learnt}))
+        parts = {name: getattr(self, name) for name in (*learnt, "roles")}
+        model = replace(self, **copy.deepcopy(parts))
         model.modules().to(device)
         return model
 
@@ -251,6 +257,21 @@ class Model:
     def acoustic_scores(self, frames: Frames) -> Float[Tensor, "frame state"]:
         """`score` without the evidence of the articulatory tiers."""
         return self.scorer.score(frames, with_evidence=False)
+
+    @torch.no_grad()
+    def voices(
+        self, features: Float[Tensor, "frame*stride feature"]
+    ) -> Float[Tensor, "frame value"]:
+        """For `child_log_odds`, from an `Analysis`. There are no values without a detector, or
+        after a warp, which hides a voice's age."""
+        frames = len(features) // self.emission.stride
+        if not self.roles or self.frontend.is_adapted:
+            return torch.zeros(frames, 0)
+        if not frames:
+            return torch.zeros(0, self.roles.output.out_features)
+        return self.roles(features[None], torch.tensor([len(features)], device=self.device))[
+            0
+        ].cpu()
 
     def log_emissions(self, waveform: Waveform) -> Float[Tensor, "frame state"]:
         """Every state's score at every frame of one recording."""

@@ -27,6 +27,7 @@ from childasr.acoustic.neural.network import (
     is_users,
 )
 from childasr.acoustic.neural.posteriors import Neural
+from childasr.acoustic.neural.voices import RoleDetector
 from childasr.acoustic.states.tying import Tying
 from childasr.adaptation.duration import BestDuration, SpeakerDuration
 from childasr.adaptation.fmllr import Fmllr
@@ -85,6 +86,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "phone_sets": PhoneSets,
     "projection": Projection,
     "rescoring": Rescoring,
+    "role_detector": RoleDetector,
     "search": SearchSettings,
     "semi_continuous": SemiContinuous,
     "speaker_curve": SpeakerCurve,

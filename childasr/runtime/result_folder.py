@@ -88,9 +88,9 @@ class ResultFolder:
             "Move it away, or replace it with --overwrite."
         )
 
-    def write(self, entry: Entry, text: str) -> None:
+    def write(self, entry: Entry, text: str | bytes) -> None:
         # A file's name, which the text may quote, need not be valid Unicode.
-        content = text.encode(errors="replace")
+        content = text.encode(errors="replace") if isinstance(text, str) else text
         entry = entry._replace(content=hashlib.sha256(content).hexdigest())
         entry = entry._replace(inputs=entry.inputs or entry.content)
         # Asked again, since a person may have saved the file while the recording was worked on.

@@ -78,11 +78,6 @@ class SecondPass(Protocol):
         """
 
     @property
-    def punctuates(self) -> bool:
-        """Whether it can give `written`."""
-        return False
-
-    @property
     def open_vocabulary(self) -> bool:
         """Whether it may write words that the grammar lacks."""
         return False

@@ -20,11 +20,11 @@ from childasr.results import Reading, Word
 from childasr.server.refusals import Fields, check_form
 from childasr.server.uploads import Audio, TranscribeForm, worked_on
 from childasr.shipped import SHIPPED
-from childasr.transcription.punctuation import ends_sentence
+from childasr.transcription.sample import by_utterance
 
 _LISTED_NAMES = ("gpt-transcribe", "gpt-4o-transcribe", "gpt-4o-mini-transcribe", "whisper-1")
 _OPENAIS_NAME = re.compile(r"whisper-1|gpt-([\w.]+-)*transcribe(-[\w.]+)*")
-_LONGEST_SEGMENT, _LEAST_CONFIDENCE = 30.0, 1e-3
+_LEAST_CONFIDENCE = 1e-3
 _NO_EFFECT = "Has no effect."
 _WRITERS = {"text": lambda reading: reading.text + "\n", "srt": as_srt, "vtt": as_vtt}
 
@@ -45,7 +45,7 @@ class OpenAIForm(Fields):
         [], alias="languages[]", description="With the model's among them."
     )
     response_format: Literal["json", "text", "srt", "vtt", "verbose_json", "diarized_json"] = Field(
-        "json", description="diarized_json is refused."
+        "json", description="The speakers of diarized_json are child and adult."
     )
     granularities: list[Literal["word", "segment"]] = Field(
         [], alias="timestamp_granularities[]", description="For verbose_json."
@@ -68,8 +68,6 @@ class OpenAIForm(Fields):
 
     def check(self) -> None:
         """Refuse what cannot be given."""
-        if self.response_format == "diarized_json":
-            raise SettingError("diarized_json: the models do not tell speakers apart. Use json.")
         for name, is_given, formats in (
             ("timestamp_granularities", self.granularities, ["verbose_json"]),
             ("include", self.include, ["json"]),
@@ -101,6 +99,8 @@ async def transcriptions(request: Request, form: Annotated[OpenAIForm, File()]) 
 
     def work(pipeline: Pipeline, audio: AudioBytes) -> tuple[Reading, Language]:
         form.check_language(pipeline.language)
+        if form.response_format == "diarized_json" and not pipeline.model.roles:
+            raise SettingError("diarized_json: this model does not tell speakers apart. Use json.")
         return pipeline.transcribe([pipeline.voices(audio)])[0], pipeline.language
 
     model = None if _OPENAIS_NAME.fullmatch(form.model) else form.model
@@ -117,6 +117,8 @@ async def transcriptions(request: Request, form: Annotated[OpenAIForm, File()]) 
         return PlainTextResponse(write(reading), headers=headers)
     if form.response_format == "verbose_json":
         data |= _verbose(reading, language, "word" in form.granularities)
+    if form.response_format == "diarized_json":
+        data |= _diarized(reading)
     usage = {"type": "duration", "seconds": reading.duration}
     return JSONResponse(data | {"usage": usage}, headers=headers)
 
@@ -154,19 +156,26 @@ def _events(reading: Reading, data: dict[str, Any]) -> str:
 
 
 def _verbose(reading: Reading, language: Language, with_words: bool) -> dict[str, Any]:
-    sentences: list[list[Word]] = []
-    for word in reading.words:
-        last = sentences[-1] if sentences else []
-        is_long = last and (word.end or 0) - (last[0].start or 0) > _LONGEST_SEGMENT
-        if not last or is_long or ends_sentence(last[-1].text):
-            sentences.append([])
-        sentences[-1].append(word)
-    segments = [_segment(number, sentence) for number, sentence in enumerate(sentences)]
+    segments = [_segment(*pair) for pair in enumerate(by_utterance(reading.words))]
     words = [
-        {"word": w.text.strip('.,;:?!"'), "start": w.start, "end": w.end} for w in reading.words
+        {"word": word.text.strip('.,;:?!"'), "start": word.start, "end": word.end, **_role(word)}
+        for word in reading.words
     ]
     data = {"task": "transcribe", "language": language.name.lower(), "duration": reading.duration}
     return data | {"segments": segments} | ({"words": words} if with_words else {})
+
+
+def _diarized(reading: Reading) -> dict[str, Any]:
+    segments = [
+        {"type": "transcript.text.segment", "id": f"seg_{number}", "speaker": said.role}
+        | {"start": said.start, "end": said.end, "text": said.text}
+        for number, said in enumerate(reading.utterances or ())
+    ]
+    return {"task": "transcribe", "duration": reading.duration, "segments": segments}
+
+
+def _role(word: Word) -> dict[str, str]:
+    return {"role": word.role} if word.role else {}
 
 
 def _segment(number: int, words: list[Word]) -> dict[str, Any]:
@@ -174,7 +183,7 @@ def _segment(number: int, words: list[Word]) -> dict[str, Any]:
     text = " ".join(word.text for word in words)
     return {
         **{"id": number, "seek": 0, "start": words[0].start, "end": words[-1].end, "text": text},
-        **{"tokens": [], "temperature": 0.0, "no_speech_prob": 0.0},
+        **{"tokens": [], "temperature": 0.0, "no_speech_prob": 0.0, **_role(words[0])},
         "avg_logprob": fmean(map(_logprob, words)),
         "compression_ratio": len(text.encode()) / len(zlib.compress(text.encode())),
     }

@@ -1,18 +1,15 @@
 """Capitals and punctuation, for subtitles and on request."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import pairwise
 
-from childasr.audio import Seconds
 from childasr.language.general import Language
 from childasr.results import Word
 
 _SENTENCE_END = re.compile(r"[.?!]$")
 _ABBREVIATION = re.compile(r"(?i:mr|mrs|ms|dr|st)\.|(\w\.)+")
-_CAPITALISED = re.compile(r"[A-Z][a-z]")
-_SENTENCE_GAP: Seconds = 0.8
 
 
 def as_written(words: Sequence[Word], written: Sequence[str]) -> list[Word]:
@@ -32,23 +29,33 @@ def as_written(words: Sequence[Word], written: Sequence[str]) -> list[Word]:
     return joined
 
 
-def as_sentences(words: Sequence[Word], language: Language) -> list[Word]:
-    """With capitals for sentences and for words such as `I`, and any missing full stops."""
-    texts, starts = [], True
-    for word, following in zip_longest(words, words[1:]):
-        capital = starts or re.fullmatch(language.capitalised_pattern, word.text.rstrip(".,;:?!"))
-        text = word.text[0].upper() + word.text[1:] if capital else word.text
-        texts.append(text + "." * bool(following and _lacks_full_stop(word, following)))
-        starts = ends_sentence(texts[-1])
-    if texts and not _SENTENCE_END.search(texts[-1]):
-        texts[-1] = texts[-1].rstrip(",;:-") + "."
-    return [replace(word, text=text) for word, text in zip(words, texts, strict=True)]
+def as_sentences(utterances: Sequence[Sequence[Word]], language: Language) -> list[Word]:
+    """Each utterance gets a capital and a final mark, and has no other full stop."""
+    names = names_in(utterances)
+    sentences = []
+    for words in utterances:
+        texts = [word.text for word in words]
+        for number, (before, text) in enumerate(pairwise([".", *texts])):
+            if not number or re.fullmatch(language.capitalised_pattern, bare(text)):
+                texts[number] = text[0].upper() + text[1:]
+            elif ends_sentence(before) and text.istitle() and bare(text) not in names:
+                texts[number] = text.lower()
+        texts[:-1] = [text[:-1] if ends_sentence(text) else text for text in texts[:-1]]
+        if not _SENTENCE_END.search(texts[-1]):
+            texts[-1] = texts[-1].rstrip(",;:" + "-" * (not words[-1].disfluency)) + "."
+        sentences += [replace(word, text=text) for word, text in zip(words, texts, strict=True)]
+    return sentences
 
 
-def _lacks_full_stop(word: Word, following: Word) -> bool:
-    """Whisper often shows where a sentence starts only by its capital."""
-    is_pause = (following.start or 0.0) - (word.end or 0.0) >= _SENTENCE_GAP
-    return is_pause and word.text[-1].isalpha() and bool(_CAPITALISED.match(following.text))
+def names_in(utterances: Iterable[Sequence[Word]]) -> set[str]:
+    """The words, `bare`, that always have a capital within a sentence."""
+    inner = [b.text for said in utterances for a, b in pairwise(said) if not ends_sentence(a.text)]
+    return set(map(bare, inner)) - {bare(text) for text in inner if text[0].islower()}
+
+
+def bare(text: str) -> str:
+    """Without capitals or punctuation."""
+    return re.sub(r'[.,;:?!"]', "", text).rstrip("-").lower()
 
 
 def ends_sentence(text: str) -> bool:

@@ -1,4 +1,4 @@
-"""Recognising recordings of any length, with a time and a confidence for each word."""
+"""Recognising recordings of any length, with times, confidences, roles and utterances."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,6 +6,7 @@ from functools import partial
 from itertools import pairwise
 from math import exp, inf
 from statistics import fmean
+from typing import NamedTuple
 
 import torch
 
@@ -15,36 +16,73 @@ from childasr.alignment.recording import weigh_scores
 from childasr.frontend.pauses import Piece
 from childasr.model import Model
 from childasr.model.recognition import map_recognised
+from childasr.model.roles import VoiceRows, child_log_odds
 from childasr.recognizer import Recognizer
 from childasr.results import Alternative, Phone, Reading, Word
 from childasr.search.lattice import Hypothesis, join_n_best
 from childasr.search.second_pass import POSTERIOR_SCALE, Recognition
+from childasr.transcription.disfluencies import with_disfluencies
 from childasr.transcription.pieces import map_pieces
 from childasr.transcription.punctuation import as_sentences, as_written
+from childasr.transcription.sample import by_utterance
+from childasr.transcription.turns import numbered, sentence_ends, with_roles
 
 # These were chosen on dev.
 _MATCH_POWER, _WHISPER_SHARE = 0.2, 0.5
 
 
+class _Recognised(NamedTuple):
+    """Of one piece."""
+
+    words: list[Word]
+    written: Sequence[str] | None
+    n_best: list[Hypothesis]
+    frames: list[slice]
+    """Each word's."""
+    voices: VoiceRows
+
+
 def recognise(
     recognizer: Recognizer, waveforms: Waveforms, alternatives: int = 0, punctuate: bool = False
 ) -> list[Reading]:
-    """Recordings of one speaker. `alternatives` is the length of an n-best list."""
+    """Recordings that are adapted to together. `alternatives` is the length of an n-best list."""
     search = partial(map_recognised, alternatives=alternatives, written=punctuate)
-    recordings = map_pieces(recognizer, waveforms, search, partial(_timed, punctuate))
-    readings = []
-    for pieces, waveform in zip(recordings, waveforms, strict=True):
-        words = [word for words, _ in pieces for word in words]
-        n_best = join_n_best([lists for _, lists in pieces], alternatives) if alternatives else []
+    model, readings = recognizer.model, []
+    for pieces, waveform in zip(
+        map_pieces(recognizer, waveforms, search, _timed), waveforms, strict=True
+    ):
+        n_best = join_n_best([p.n_best for p in pieces], alternatives) if alternatives else []
         others = (Alternative(" ".join(w), round(score, 3)) for w, score in n_best if score > -inf)
         readings.append(
             Reading(
-                tuple(as_sentences(words, recognizer.model.language) if punctuate else words),
-                len(waveform) / recognizer.model.frontend.sample_rate,
+                tuple(_in_utterances(model, pieces, punctuate)),
+                len(waveform) / model.frontend.sample_rate,
                 alternatives=tuple(others) if alternatives else None,
             )
         )
     return readings
+
+
+def _in_utterances(model: Model, pieces: Sequence[_Recognised], punctuate: bool) -> list[Word]:
+    """A recording's words, with their roles, utterances and disfluencies."""
+    if not (words := [word for piece in pieces for word in piece.words]):
+        return []
+    assert model.grammar
+    written = [text for p in pieces for text in p.written or [f" {w.text}" for w in p.words]]
+    marks, fillers = written if any(p.written for p in pieces) else None, model.language.fillers
+    ends = sentence_ends(words, marks, model.grammar.language_model, fillers)
+    if all(piece.voices.shape[1] for piece in pieces):
+        log_odds = child_log_odds(torch.cat([p.voices for p in pieces])) * model.frame_period
+        by_piece = zip(pieces, log_odds.split([len(p.voices) for p in pieces]), strict=True)
+        evidence = [float(rows[frames].sum()) for p, rows in by_piece for frames in p.frames]
+        words = with_roles(words, evidence, ends)
+    if not model.grammar.word_boundaries:
+        return words
+    utterances = by_utterance(numbered(words, ends))
+    words = [word for said in utterances for word in with_disfluencies(said, fillers)]
+    if punctuate:
+        return as_sentences(by_utterance(as_written(words, written)), model.language)
+    return words
 
 
 def word_at(model: Model, text: str, phones: Sequence[int], edges: Sequence[float]) -> Word:
@@ -54,10 +92,7 @@ def word_at(model: Model, text: str, phones: Sequence[int], edges: Sequence[floa
     return Word(text, edges[0], edges[-1], timed)
 
 
-def _timed(
-    punctuate: bool, model: Model, piece: Piece, recognition: Recognition
-) -> tuple[list[Word], list[Hypothesis]]:
-    """A piece's best words with their times, and its n-best list."""
+def _timed(model: Model, piece: Piece, recognition: Recognition) -> _Recognised:
     best = recognition.best.words
     times = refined(
         model.boundary_times(len(recognition.scores)).clip(max=piece.end - piece.start).tolist(),
@@ -68,9 +103,13 @@ def _timed(
     for (text, phones, frames), confidence in zip(best, confidences, strict=True):
         word = word_at(model, text, phones, piece.in_recording(times[frame] for frame in frames))
         words.append(replace(word, confidence=round(confidence, 3)))
-    if punctuate and recognition.written is not None:
-        words = as_written(words, recognition.written)
-    return words, recognition.n_best
+    written = recognition.written
+    if written:  # A piece begins with a new word.
+        written = [f" {written[0].lstrip()}", *written[1:]]
+    spans = [slice(word.start, word.end) for word in best]
+    return _Recognised(
+        words, written, recognition.n_best, spans, model.voices(recognition.features)
+    )
 
 
 def word_confidences(model: Model, recognition: Recognition) -> list[float]:

@@ -61,7 +61,6 @@ class Rescoring(SecondPass):
     """In speech that the model's gate turns away, the first three weights fall to this share."""
     leading_share: float = 0.7
     """With a `large_whisper`: the adapters' share in familiar speech, and its own in any other."""
-    punctuates = True
 
     def __post_init__(self) -> None:
         require_positive(self, "acoustic_weight", "paths", "beam")

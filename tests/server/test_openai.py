@@ -101,7 +101,7 @@ def test_hints_that_have_no_effect_are_named(client, create, wav):
         ({"languages": ["de", "fr"]}, "only English"),
         ({"model": "neural-small"}, "no such model"),
         ({"model": "gpt-transcibe"}, "no such model"),
-        ({"response_format": "diarized_json"}, "do not tell speakers apart"),
+        ({"response_format": "diarized_json"}, "does not tell speakers apart"),
         ({"response_format": "srt", "stream": True}, "stream needs response_format json or text"),
         ({"timestamp_granularities": ["word"]}, "needs response_format verbose_json"),
         ({"extra_body": {"langauge": "en"}}, "langauge: there is no such field"),

@@ -30,7 +30,7 @@ class Warp(RandomTransform):
 
     def apply(self, example: Example, draw: Draw) -> Example:
         factor = log_uniform(self.factors, draw.random)
-        return _warped(example, factor, log_uniform(self.tempo, draw.random))
+        return warped(example, factor, log_uniform(self.tempo, draw.random))
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Childlike(RandomTransform):
         rise = log_uniform(self.pitch, draw.random) / float(pitches[pitches > 0].median())
         rise = min(max(rise, _RISES[0]), _RISES[1])
         factor = rise**_FORMANT_POWER * log_uniform(self.warp, draw.random)
-        return _warped(example, factor, log_uniform(self.tempo, draw.random), rise / factor)
+        return warped(example, factor, log_uniform(self.tempo, draw.random), rise / factor)
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Pitch(RandomTransform):
         return replace(example, waveform=stretch(example.waveform, example.sample_rate, 1, factor))
 
 
-def _warped(example: Example, factor: float, tempo: float, pitch: float = 1.0) -> Example:
+def warped(example: Example, factor: float, tempo: float, pitch: float = 1.0) -> Example:
     waveform = stretch(_played(example, factor), example.sample_rate, factor / tempo, pitch)
     return replace(example, waveform=waveform, speed=example.speed * tempo)
 

@@ -8,6 +8,7 @@ name from a word. Those sound different, so this one keeps it.
 
 import re
 
+from childasr.audio import Seconds
 from childasr.errors import InputError
 from childasr.text.structured.stretch import Stretch
 from childasr.text.wording import ENDING, FRAGMENT, UNKNOWN_SPEECH
@@ -46,6 +47,11 @@ def read_chat(text: str, place: str) -> list[Stretch]:
     if not stretches:
         raise InputError(f"{place}: is not CHAT, or has no main tier. Begin each line as in: *CHI:")
     return stretches
+
+
+def bullet(start: Seconds, end: Seconds) -> str:
+    """The mark that links an utterance to its recording."""
+    return f"\x15{round(1000 * start)}_{round(1000 * end)}\x15"
 
 
 def _repeated(tier: str, place: str) -> list[str]:

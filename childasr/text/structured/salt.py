@@ -1,15 +1,17 @@
 """SALT (Systematic Analysis of Language Transcripts): what each speaker said, mazes included.
 
 Its time lines, such as `- 1:00`, follow a clock that need not start with the recording, so they
-are not used.
+are used only in a transcript that names its recording, as those of `transcribe` do.
 """
 
+import bisect
 import re
 
 from childasr.errors import InputError
-from childasr.text.structured.stretch import Stretch
+from childasr.text.structured.stretch import Stretch, clock_seconds
 from childasr.text.wording import ENDING, FRAGMENT, UNKNOWN_SPEECH
 
+RECORDING = "+ Times from the start of:"
 _SPEAKERS = r"(?m)^[ \t]*\$ ?([^\W\d][\w ,;=.\t-]{0,200})$"
 _UTTERANCE, _NOTES = r"^[CE]:?[ \t].*[.?!>^~] *\n", r"(?:[-+=:;].*\n|\n)*"
 # The line of speakers. An excerpt without it has the child's and the examiner's utterances in turn,
@@ -33,6 +35,7 @@ def read_salt(text: str, place: str) -> list[Stretch]:
     names = {name.strip()[0].upper(): name.strip() for name in listed if name.strip()}
     names = names or {"C": "Child", "E": "Examiner"}
     entries: list[tuple[str | None, list[str]]] = [(None, [])]
+    clocks: dict[int, float] = {}  # By the number of entries before each.
     start = text.count("\n", 0, header.end()) + 1 if header else 0
     for number, line in enumerate(map(str.strip, text.split("\n")[start:]), start + 1):
         speaker, lines = entries[-1]
@@ -41,6 +44,8 @@ def read_salt(text: str, place: str) -> list[Stretch]:
         if code and code[1].upper() in names and not (is_open and code[1].islower()):
             entries.append((names[code[1].upper()], [line[code.end() :]]))
         elif line.startswith(tuple("+-=:;$")):
+            if clock := re.fullmatch(r"- *((?:\d{1,4}:){1,2}\d\d)", line):
+                clocks[len(entries)] = clock_seconds(clock[1])
             entries.append((None, []))
         elif code and speaker and not is_open:
             raise InputError(
@@ -53,7 +58,15 @@ def read_salt(text: str, place: str) -> list[Stretch]:
         raise InputError(
             f"{place}: is not SALT, or has no utterance. Begin it with: $ Child, Examiner"
         )
-    return [Stretch(_said(" ".join(lines)), speaker) for speaker, lines in entries if speaker]
+    places, seconds = list(clocks), list(clocks.values())
+    is_timed, stretches = RECORDING in text and seconds == sorted(seconds), []
+    for number, (speaker, lines) in enumerate(entries):
+        after = bisect.bisect(places, number)
+        # The next time line is rounded down.
+        times = (seconds[after - 1], seconds[after] + 1) if 0 < after < len(places) else None
+        if speaker:
+            stretches.append(Stretch(_said(" ".join(lines)), speaker, times if is_timed else None))
+    return stretches
 
 
 def _said(utterance: str) -> str:

@@ -1,0 +1,1 @@
+"""Training the detector that tells a child's voice from an adult's."""

@@ -1,0 +1,93 @@
+"""Who says each word, and where each utterance ends: with its turn, or with its sentence."""
+
+import re
+from collections.abc import Container, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from math import log
+
+import numpy as np
+from jaxtyping import Float
+
+from childasr.audio import Seconds
+from childasr.lm.ngram import END, START, NgramModel
+from childasr.results import Word
+from childasr.transcription.punctuation import ends_sentence
+
+# The log-odds that a sentence ends are a weighted sum of cues. The weights were chosen on dev.
+_BIAS, _UNWRITTEN_BIAS, _STOP, _COMMA, _CAPITAL, _NGRAM, _PAUSE = (
+    -4.0,
+    -3.0,
+    3.0,
+    1.0,
+    2.0,
+    0.7,
+    1.0,
+)
+_SHORT_PAUSE: Seconds = 0.1
+_LONGEST_PAUSE: Seconds = 3.0
+_SUREST_NGRAM = 6.0
+# The cost of a change of role, in log-odds times seconds: within a sentence, and at its end.
+_CHANGE_COSTS = 0.6, 0.1
+
+
+def sentence_ends(
+    words: Sequence[Word], written: Sequence[str] | None, ngram: NgramModel, fillers: Container[str]
+) -> Float[np.ndarray, " word-1"]:
+    """The log-odds that one lies between each word and the next, by the pause, the n-gram, and any
+    marks that a second pass has `written`. Alone, those would follow the pauses too."""
+    pauses = np.array([(b.start or 0) - (a.end or 0) for a, b in pairwise(words)])
+    log_odds = _PAUSE * np.log1p(pauses.clip(0, _LONGEST_PAUSE) / _SHORT_PAUSE)
+    places = [n for n, word in enumerate(words) if word.text.lower() not in fillers]
+    # A filler begins the sentence that follows it.
+    by_ngram = np.full(len(pauses), -_SUREST_NGRAM)
+    by_ngram[places[:-1]] = _hidden_ends([words[n].text for n in places], ngram)
+    log_odds += _NGRAM * by_ngram
+    if written is None:
+        return log_odds + _UNWRITTEN_BIAS
+    return log_odds + _BIAS + np.array([_by_marks(*pair) for pair in pairwise(written)])
+
+
+def with_roles(words: Sequence[Word], evidence: Sequence[float], ends: np.ndarray) -> list[Word]:
+    """The best path through two roles. `evidence` is each word's for a child, and `ends` are from
+    `sentence_ends`. With two states, Viterbi needs only the difference of their scores."""
+    costs = [0.0, *np.interp(ends, (-4, 0), _CHANGE_COSTS), 0.0]
+    leads = [0.0]
+    for gain, cost in zip(evidence, costs, strict=False):
+        leads.append(min(max(leads[-1], -cost), cost) + gain)
+    is_child, backwards = False, []
+    for word, lead, cost in zip(words[::-1], leads[::-1], costs[::-1], strict=False):
+        is_child = lead > 0 if abs(lead) >= cost else is_child
+        backwards.append(replace(word, role="child" if is_child else "adult"))
+    return backwards[::-1]
+
+
+def numbered(words: Sequence[Word], ends: np.ndarray) -> list[Word]:
+    """Each with the number of its utterance."""
+    starts = (
+        end > 0 or a.role != b.role for end, (a, b) in zip(ends, pairwise(words), strict=True)
+    )
+    numbers = accumulate(map(int, starts), initial=0)
+    return [replace(word, utterance=number) for word, number in zip(words, numbers, strict=False)]
+
+
+def _by_marks(written: str, following: str) -> float:
+    if not following.startswith(" "):
+        return -np.inf
+    mark = _STOP if ends_sentence(written.strip()) else _COMMA * (not written[-1].isalpha())
+    return mark + _CAPITAL * bool(re.match(r" \w[^\W\d_]", following) and following.istitle())
+
+
+def _hidden_ends(texts: Sequence[str], ngram: NgramModel) -> Float[np.ndarray, " word-1"]:
+    """How much likelier the words around each gap are with the end of a sentence in it."""
+    if not texts[1:]:
+        return np.zeros(0)
+    ids = np.array([ngram.numbers.get(text, -1) for text in (START, *texts, END)])
+    a, b, c, d = (ids[n : n + len(texts) - 1] for n in range(4))
+    none, start, end = (np.full_like(a, n) for n in (-1, ids[0], ids[-1]))
+
+    def score(*gram: np.ndarray) -> np.ndarray:
+        return ngram.lookup.score(np.stack(gram, axis=1)).clip(min=log(1e-9))
+
+    apart = score(a, b, end) + score(none, start, c) + score(start, c, d)
+    return (apart - score(a, b, c) - score(b, c, d)).clip(-_SUREST_NGRAM, _SUREST_NGRAM)
