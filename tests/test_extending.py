@@ -76,7 +76,7 @@ def test_a_new_format_is_written_by_the_command(example):
 
 def test_a_language_with_no_module_gets_no_english_rule():
     german = registry.language_of("de")
-    assert german is registry.language_of("de") and not german.spoken("4")
+    assert german is registry.language_of("de") and german.spoken("4") == ["vier"]
     with pytest.raises(childasr.SettingError, match="not a language code"):
         registry.language_of("German")
 

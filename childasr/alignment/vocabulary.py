@@ -94,6 +94,8 @@ class Vocabulary:
         return self.speller.sayable(self._language.g2p_rules(word.lower()))
 
     def _warn_of_guesses(self, words: Iterable[str], place: str) -> None:
+        if self._language.spells_by_rule and self.speller.g2p.is_by_rule:
+            return
         lacking = (word for word in dict.fromkeys(words) if word not in self.lexicon)
         if unknown := [word for word in lacking if not self._by_the_rules(word)]:
             guesses = (f"{w[:100]}{{{' '.join(self.speller.g2p(w))}}}" for w in unknown)

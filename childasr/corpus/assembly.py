@@ -4,13 +4,17 @@ import logging
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from childasr.audio.sound import check_channel
 from childasr.corpus.ratings import read_ratings
 from childasr.corpus.splits import first_hours, hold_out, hold_out_test, shared_speakers
-from childasr.corpus.utterance import Corpus, Utterance, by_speaker
+from childasr.corpus.utterance import Audio, Corpus, Utterance, by_speaker
 from childasr.corpus.vocabulary import Dictionary, lexicon_of
 from childasr.errors import InputError
+from childasr.language.general import Language
+from childasr.language.identification import written_language
+from childasr.language.registry import DEFAULT_LANGUAGE, language_named
 from childasr.language.speller import Speller
 from childasr.text.tables import Entry, abridged
 
@@ -38,13 +42,16 @@ def assemble(
     hours: float | None = None,
     channel: int | None = None,
     scores: str = "scores.json",
+    language: str | None = DEFAULT_LANGUAGE.code,
 ) -> Corpus:
-    """Make a corpus, with the named lexicon, the root's own, or else the English dictionary.
+    """Make a corpus, with the named lexicon, the root's own, or else that of its language.
 
     Dev and test are taken from train if `listings` has none.
     """
     check_channel(channel)
-    dictionary = Dictionary.open(lexicon_source or lexicon_of(root), texts_of(listings))
+    spoken = language_of_corpus(listings, language)
+    source = lexicon_source or lexicon_of(root)
+    dictionary = Dictionary.open(source, texts_of(listings), language=spoken)
     splits, skipped, ratings = {}, [], read_ratings(root / scores)
     for split, listing in listings.items():
         utterances, problems = transcribed(listing, dictionary.speller)
@@ -54,7 +61,7 @@ def assemble(
                 + "".join(f"\n  {problem}" for problem in problems[:5])
             )
         splits[split] = [
-            replace(u, audio=replace(u.audio, channel=channel), rating=ratings.get(u.id))  # type: ignore[type-var]
+            replace(u, audio=_on_channel(u.audio, channel), rating=ratings.get(u.id))
             for u in utterances
         ]
         skipped += problems
@@ -64,7 +71,23 @@ def assemble(
     lexicon = dictionary.completed(train, extra_words, listings["train"].place)
     if problem := shared_speakers(train + dev, test):
         logger.warning(problem)
-    return Corpus(root.name, tuple(train), tuple(dev), tuple(test), lexicon)
+    return Corpus(root.name, tuple(train), tuple(dev), tuple(test), lexicon, language=spoken.code)
+
+
+def language_of_corpus(listings: Mapping[str, Listing], given: str | None) -> Language:
+    """The one given, or else that of the training texts."""
+    if given or "train" not in listings:
+        return language_named(given or DEFAULT_LANGUAGE.code)
+    entries = listings["train"].entries
+    sample = "\n".join(text.value[:200] for _, text in entries[:: len(entries) // 50 + 1])
+    language = written_language(sample, DEFAULT_LANGUAGE) or DEFAULT_LANGUAGE
+    if language is not DEFAULT_LANGUAGE:
+        logger.info(f"{listings['train'].place}: its texts are taken for {language.name}.")
+    return language
+
+
+def _on_channel(audio: Any, channel: int | None) -> Audio:
+    return replace(audio, channel=channel) if channel else audio
 
 
 def _completed(splits: Mapping[str, list[Utterance]], root: Path) -> tuple[list[Utterance], ...]:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from childasr.audio.sources import find_recordings
 from childasr.corpus.assembly import Listing, assemble
+from childasr.corpus.ldc_children import list_cslu_kids, list_myst
+from childasr.corpus.lhotse import list_lhotse
 from childasr.corpus.librispeech import find_subsets
 from childasr.corpus.manifest import NotAManifestError, find_manifests, list_manifests
 from childasr.corpus.naming import (
@@ -20,6 +22,7 @@ from childasr.corpus.naming import (
 from childasr.corpus.segments import segments_of
 from childasr.corpus.speakers import read_speakers
 from childasr.corpus.splits import folders_to_list, split_folders
+from childasr.corpus.talkbank import list_talkbank
 from childasr.corpus.utterance import Corpus, Utterance
 from childasr.errors import InputError, SettingError
 from childasr.text.tables import Entry
@@ -38,24 +41,39 @@ def load_folder(
     extra_words: Collection[str] = (),
     tier: str | None = None,
     channel: int | None = None,
+    language: str | None = None,
+    allow_pipes: bool = False,
 ) -> Corpus:
     """Read the recordings under `root`, which may also be a manifest: CSV, TSV or JSON Lines.
+    The layouts of lhotse, TalkBank, MyST and CSLU Kids are known too.
 
     Splits that the corpus lacks are held out of train by speaker. Without a lexicon, the English
     dictionary is cut to the words of train, dev and `extra_words`; `lexicon="letters"` uses letters
     as phones. `tier` chooses a speaker or tier of each transcript, and `channel` one of the audio.
+    Without a `language`, it is told from the training texts. `allow_pipes` lets the shell commands
+    in lhotse's manifests run.
     """
     root = Path(root).expanduser().absolute()
-    if (listings := list_by_manifest(root)) and tier is not None:
-        raise SettingError(f"{root}: has a manifest, which has no tiers. Leave the tier out.")
-    listings = listings or {
+    listings = list_known_layout(root, tier, allow_pipes) or {
         split: list_folder(folder, root, tier) for split, folder in folders_to_list(root).items()
     }
     folder = root.parent if root.is_file() else root
-    return assemble(folder, listings, lexicon, extra_words, channel=channel)
+    return assemble(folder, listings, lexicon, extra_words, channel=channel, language=language)
 
 
-def list_by_manifest(root: Path) -> dict[str, Listing] | None:
+def list_known_layout(
+    root: Path, tier: str | None = None, allow_pipes: bool = False
+) -> dict[str, Listing] | None:
+    """None for plain folders."""
+    if not root.is_file():
+        split_folders(root)  # It says so if the folder cannot be listed.
+    listings = list_lhotse(root, allow_pipes) or list_myst(root) or list_cslu_kids(root)
+    if (listings := listings or _list_by_manifest(root)) and tier is not None:
+        raise SettingError(f"{root}: has a manifest, which has no tiers. Leave the tier out.")
+    return listings or list_talkbank(root, tier)
+
+
+def _list_by_manifest(root: Path) -> dict[str, Listing] | None:
     """None if there is no manifest, or if the recordings in `train/` have texts beside them."""
     if root.is_file():
         return list_manifests({None: root}, root.parent)

@@ -22,16 +22,18 @@ def load_kaldi(
     allow_pipes: bool = False,
     extra_words: Collection[str] = (),
     channel: int | None = None,
+    language: str | None = None,
 ) -> Corpus:
     """Read the data folders `train`, `dev` and `test` under `root`, or the one that it is.
 
     Splits that the corpus lacks are held out of train by speaker. Without a lexicon, the English
     dictionary is cut to the words of train, dev and `extra_words`. `channel` counts from 1.
+    Without a `language`, it is told from the training texts.
     """
     root = Path(root).expanduser().absolute()
     folders = folders_to_list(root)
     listings = {split: list_data_folder(folders[split], root, allow_pipes) for split in folders}
-    return assemble(root, listings, lexicon, extra_words, channel=channel)
+    return assemble(root, listings, lexicon, extra_words, channel=channel, language=language)
 
 
 def list_data_folder(

@@ -65,7 +65,9 @@ def mix_corpora(
         )
     credit = "; ".join(dict.fromkeys(filter(None, (corpus.credit for corpus in corpora.values()))))
     lexicon = _joined(list(lexicons.values()), tuple)
-    return Corpus("+".join(corpora), train, dev, test, lexicon, credit, lexicons=lexicons)
+    language = max(corpora.values(), key=lambda corpus: len(corpus.train)).language
+    name = "+".join(corpora)
+    return Corpus(name, train, dev, test, lexicon, credit, lexicons=lexicons, language=language)
 
 
 def _check_settings(corpora: Mapping[str, Corpus], weights: Mapping[str, float]) -> None:

@@ -111,8 +111,8 @@ def _records(path: Path) -> Iterator[NamedRow]:
 def _age(text: str) -> Traits | None:
     """Years as `7`, `7.5` or `7;6`, or a band such as `5-7`, `twenties` or `child`."""
     text = re.sub(r"\s*(years?( old)?|yrs?|y)$", "", text) if text[:1].isdigit() else text
-    if match := re.fullmatch(r"(\d{1,2});(0?\d|1[01])(\.\d+)?", text):
-        return {"age": int(match[1]) + int(match[2]) / 12}
+    if match := re.fullmatch(r"(\d{1,2});(0?\d|1[01])?(\.\d*)?", text):
+        return {"age": int(match[1]) + int(match[2] or 0) / 12}
     if re.fullmatch(r"(\d{1,2}|1[01]\d)([.,]\d+)?", text):
         return {"age": float(text.replace(",", "."))}
     if match := re.fullmatch(r"(\d+\S*)\s*(months?|mos?)", text):

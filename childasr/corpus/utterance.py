@@ -11,6 +11,7 @@ from torch import Tensor
 from childasr.errors import InputError
 from childasr.frontend import Frontend
 from childasr.language.lexicon import Lexicon, Pronunciation
+from childasr.language.registry import DEFAULT_LANGUAGE
 
 ADULT_AGE = 16
 
@@ -104,6 +105,8 @@ class Corpus:
     """Who made the corpus, or that it is synthetic; shown beside every figure from it."""
     lexicons: Mapping[str, Lexicon] = field(default_factory=dict, kw_only=True, repr=False)
     """In a mixture of corpora, what each one brought to `lexicon`, by its name."""
+    language: str = field(default=DEFAULT_LANGUAGE.code, kw_only=True)
+    """By whose rules its transcripts were read."""
 
 
 def audio_digest(utterance: Utterance) -> str | None:

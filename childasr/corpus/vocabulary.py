@@ -54,6 +54,11 @@ class Dictionary:
             return cls(Speller(read_lexicon(path, problems), language), path)
         return cls(Speller(language.lexicon(), language))
 
+    @property
+    def is_by_rule(self) -> bool:
+        """Whether the language's rules of spelling take the place of a dictionary."""
+        return self.speller.language.spells_by_rule and not (self.path or self.is_graphemic)
+
     def completed(self, train: Speech, extra: Collection[str], place: Path) -> Lexicon:
         """`lexicon_for` these, joined by the training words that G2P can read."""
         lexicon = self.lexicon_for(train, extra)
@@ -77,6 +82,9 @@ class Dictionary:
         """A file's entries are all kept; otherwise those of train and `extra_words`."""
         if self.path:
             return self.speller.lexicon
+        if self.is_by_rule:
+            spelt = filter(_is_spelt, _words(train) | set(map(str.lower, extra_words)))
+            return Lexicon({word: self.speller.variants(word) for word in sorted(spelt)})
         if not self.is_graphemic:
             return _cut(self.speller.lexicon, train, extra_words)
         alphabet = {letter for word in _words(train) for letter in letters_of(word)}
@@ -94,12 +102,13 @@ class Dictionary:
             cause = f"{unknown:,} of its {len(words):,} words are not"
         else:
             return
-        if self.is_graphemic:
+        if self.is_graphemic or self.is_by_rule:
             raise InputError(f"{place}: its words have no letters. Spell out the numbers.")
         default = f"the {self.speller.language.name} dictionary"
         raise InputError(
-            f"{place}: {cause} in {self.path or default}. Set data.lexicon to a "
-            f"lexicon of its language, or data.lexicon={LETTERS} to use letters as phones."
+            f"{place}: {cause} in {self.path or default}. Name its language, as in "
+            f"language=de, or set data.lexicon to a lexicon of it. data.lexicon={LETTERS} uses "
+            "letters as phones."
         )
 
     def predict(self, words: Iterable[str]) -> dict[str, Pronunciation]:

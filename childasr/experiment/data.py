@@ -28,7 +28,7 @@ class Data(Protocol):
     def lm(self) -> Path | None:
         """An ARPA file to use in place of a model of the training text."""
 
-    def load(self, vocabulary: Collection[str]) -> Corpus:
+    def load(self, vocabulary: Collection[str], language: str | None = None) -> Corpus:
         """`vocabulary` is that file's, for which a default lexicon must cater too."""
 
 
@@ -42,8 +42,8 @@ class _Layout:
     reader: ClassVar[Callable[..., Corpus]]
     """Its arguments are the settings of the same names."""
 
-    def load(self, vocabulary: Collection[str]) -> Corpus:
-        options = vars(self) | {"extra_words": vocabulary}
+    def load(self, vocabulary: Collection[str], language: str | None = None) -> Corpus:
+        options = vars(self) | {"extra_words": vocabulary, "language": language}
         reader = type(self).reader
         return reader(**{name: options[name] for name in inspect.signature(reader).parameters})
 
@@ -54,7 +54,7 @@ class Demo(_Layout):
     speakers: int
     utterances: int
 
-    def load(self, vocabulary: Collection[str]) -> Corpus:
+    def load(self, vocabulary: Collection[str], language: str | None = None) -> Corpus:
         corpus = load_demo(self.seed, self.speakers, self.utterances)
         return replace(corpus, lexicon=read_lexicon(self.lexicon)) if self.lexicon else corpus
 
@@ -77,7 +77,7 @@ class Librispeech(_Layout):
     english_words: NonNegativeInt = 0
     reader = load_librispeech
 
-    def load(self, vocabulary: Collection[str]) -> Corpus:
+    def load(self, vocabulary: Collection[str], language: str | None = None) -> Corpus:
         common = [] if self.lexicon else commonest_words()[: self.english_words]
         return super().load([*vocabulary, *common])
 
@@ -95,6 +95,7 @@ class Folder(_Layout):
     root: Path
     tier: str | None = None
     channel: int | None = None
+    allow_pipes: bool = False
     reader = load_folder
 
 
@@ -111,13 +112,13 @@ class Mixed:
     """By name. A `_target_` makes one another layout."""
     lm: Path | None = None
 
-    def load(self, vocabulary: Collection[str]) -> Corpus:
+    def load(self, vocabulary: Collection[str], language: str | None = None) -> Corpus:
         weights = {name: member.weight for name, member in self.corpora.items()}
         corpora = {}
         for name, member in self.corpora.items():
             words = read_arpa(member.lm).words if member.lm else ()
             try:
-                corpora[name] = member.load([*vocabulary, *words])
+                corpora[name] = member.load([*vocabulary, *words], language)
             except (InputError, SettingError) as error:
                 # A loader's remedy names its settings as they are in a run on one corpus.
                 message = re.sub(r"(?<= )data\.(?=[a-z])", f"data.corpora.{name}.", str(error))

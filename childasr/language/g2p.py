@@ -37,6 +37,7 @@ Symbol = TypeVar("Symbol")
 class G2P:
     def __init__(self, lexicon: Lexicon, language: Language) -> None:
         self._language = language
+        self.is_by_rule = language.spells_by_rule and language.suits(lexicon.phones)
         self._lexicon, self._phones = lexicon, ("", *lexicon.phones)
         self._spellings = {w.casefold(): w for w in lexicon.entries if len(w) <= _LONGEST_WORD}
         # In an order that looks random, so that the first voters found are a fair sample.
@@ -59,7 +60,9 @@ class G2P:
     def _candidates(self, word: str) -> Variants:
         """The likeliest first, each with its weight against that one."""
         word = word[:_MOST_LETTERS].casefold()
-        regular = self._language.g2p_rules(word)
+        if self.is_by_rule and (by_rule := self._by_rule(word)):
+            return by_rule
+        regular = [] if self._language.spells_by_rule else self._language.g2p_rules(word)
         variants = dict.fromkeys((filter(set(self._phones).issuperset, regular)), 1.0)
         scale, parts = _AGAINST_THE_RULES if variants else 1.0, []
         for part in re.findall(r"\d+|\D+", word):
@@ -70,6 +73,14 @@ class G2P:
             if phones:
                 variants.setdefault(phones, scale * weight)
         return dict(itertools.islice(variants.items(), _CANDIDATES)) or {(self._commonest,): 1.0}
+
+    def _by_rule(self, word: str) -> Variants:
+        spelt = re.sub(r"\d+", lambda digits: "".join(self._language.spoken(digits[0])), word)
+        variants: dict[Pronunciation, float] = {}
+        for rank, phones in enumerate(self._language.g2p_rules(spelt)):
+            if known := tuple(filter(self._phones.__contains__, phones)):
+                variants.setdefault(known, 1 / (1 + rank))
+        return variants
 
     def _predict(self, word: str) -> dict[Pronunciation, float]:
         plain = (c if c in self._letters else unicodedata.normalize("NFKD", c) for c in word)

@@ -1,6 +1,6 @@
 """What the rest of the package may ask of a language, and the answers when nothing is known."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -53,11 +53,15 @@ class Language:
     """Finds a numeral that has other text attached, as in `3pm`."""
     spoken_forms: Callable[[str, Context], list[str]] = _nothing
     """Those that depend on the context, and those of units, abbreviations and initialisms."""
+    has_spaces: bool = True
+    """Between its words."""
     wording: Wording = field(default_factory=Wording)
     """What tells the remarks and page numbers of a text from its words."""
 
     g2p_rules: Callable[[str], list[Pronunciation]] = _nothing
     """The pronunciations of a regularly spelt word. They outrank G2P by analogy."""
+    spells_by_rule: bool = False
+    """Whether those rules read every word, so that it needs no dictionary."""
     letter_sounds: Callable[[str], list[Pronunciation]] = _nothing
     """What letters say, as phonics teaches it: the `sh` of `/sh/`, or of `sh-sh-shoe`."""
 
@@ -83,3 +87,14 @@ class Language:
     def spoken(self, numeral: str) -> list[str]:
         """The words of a numeral's likeliest spoken form; none for other text."""
         return next(iter(self.numerals(numeral)), "").split()
+
+    def suits(self, phones: Iterable[str]) -> bool:
+        """Whether these are the phones of its lexicon, of which a small model may lack some."""
+        own = self.lexicon().phones
+        return 4 * len(set(own).intersection(phones)) > 3 * len(own)
+
+    def __reduce__(self) -> tuple[Callable[[str], "Language"], tuple[str]]:
+        """Another process looks it up by its code."""
+        from childasr.language.registry import language_of
+
+        return language_of, (self.code,)

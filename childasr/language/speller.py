@@ -30,6 +30,8 @@ _MOST_PARTS = 200
 _REACH = 10
 
 _SOUND = re.compile(r"[^\w/]{0,3}/([^/\d]{1,12})/[^\w/]{0,3}")
+# Where words have no spaces: a Chinese character, a run of kana or a number, with its marks.
+_SYLLABLE = re.compile(r"(?:[\u3400-\u9fff]|[\u3041-\u30ff]++|\d++(?:[.,]\d++)*+)[^\w\s{]*+(?!\{)")
 _NUMBER_SIGNS = ("#", ".", "-", "\N{MINUS SIGN}")
 _PAUSE = re.compile(r"</?s>|[<\[]?(sil|sp)[>\]]?", re.IGNORECASE)
 
@@ -89,6 +91,7 @@ class Speller:
             raise InputError(
                 f"{place}: has more than {MAX_TRANSCRIPT_CHARACTERS:,} characters. Split it."
             )
+        text = text if self.language.has_spaces else _SYLLABLE.sub(r"\g<0> ", text)
         pieces = pieces_of(
             text, place, lambda spelling: bool(self.lexicon.find(spelling)), self.language.wording
         )
@@ -178,7 +181,8 @@ class Speller:
         return [form for form in dict.fromkeys(usable) if form]
 
     def _entry(self, word: str) -> str:
-        return self.lexicon.find(word) or self.lexicon.find(word.removesuffix(".")) or ""
+        unknown = self._unknown(word) if self.language.spells_by_rule else ""
+        return self.lexicon.find(word) or self.lexicon.find(word.removesuffix(".")) or unknown
 
     def _words(self, written: str) -> list[str]:
         # A dictionary's "in." is an abbreviation, but a text's is the end of a sentence.

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from childasr.audio.sources import AudioFile
-from childasr.corpus.assembly import Listing, texts_of, transcribed
-from childasr.corpus.folder import list_by_manifest, list_folder
+from childasr.corpus.assembly import Listing, language_of_corpus, texts_of, transcribed
+from childasr.corpus.folder import list_folder, list_known_layout
 from childasr.corpus.kaldi import list_data_folder
 from childasr.corpus.librispeech import find_subsets, list_subsets
 from childasr.corpus.splits import SPLITS, folders_to_list, shared_speakers, split_folders
@@ -17,6 +17,7 @@ from childasr.corpus.utterance import Utterance, by_speaker, spoken_phones
 from childasr.corpus.vocabulary import Dictionary, lexicon_of, unknown_words
 from childasr.errors import InputError
 from childasr.frontend.level import is_silent
+from childasr.language.general import Language
 from childasr.language.lexicon import Lexicon
 from childasr.language.registry import DEFAULT_LANGUAGE
 from childasr.language.speller import Speller
@@ -50,7 +51,9 @@ class Findings:
             self.problems.append(f"{before}{error}{after}")
 
 
-def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Findings:
+def check_corpus(
+    root: Path | str, lexicon: Path | str | None = None, language: str | None = None
+) -> Findings:
     """Check a corpus of any layout, or a manifest."""
     root, findings = Path(root).expanduser().absolute(), Findings()
     if not root.exists():
@@ -64,7 +67,7 @@ def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Finding
         listings = _listings(root, findings)
         folder = root if root.is_dir() else root.parent
         source = lexicon or lexicon_of(folder) or lexicon_of(folder / "resource")
-        dictionary = _dictionary(source, listings, findings)
+        dictionary = _dictionary(source, listings, findings, language_of_corpus(listings, language))
         for split, listing in listings.items():
             splits[split], problems = transcribed(listing, dictionary.speller)
             findings.problems += problems
@@ -80,11 +83,11 @@ def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Finding
 
     everything = [utterance for utterances in splits.values() for utterance in utterances]
     words = dictionary.speller.lexicon
-    if dictionary.is_graphemic and everything:
+    if (dictionary.is_graphemic or dictionary.is_by_rule) and everything:
         words = dictionary.lexicon_for(everything, ())
     _check_recordings(splits, words, findings)
     if everything:
-        with findings.noting(after=" For this check, write --lexicon in place of data.lexicon=."):
+        with findings.noting(after=" For this check, write --language and --lexicon."):
             dictionary.check_language(everything, words, root)
             findings.problems += _unknown_words(everything, dictionary, words)
     _check_splits(splits, words, findings)
@@ -92,11 +95,14 @@ def check_corpus(root: Path | str, lexicon: Path | str | None = None) -> Finding
 
 
 def _dictionary(
-    source: Path | str | None, listings: Mapping[str, Listing], findings: Findings
+    source: Path | str | None,
+    listings: Mapping[str, Listing],
+    findings: Findings,
+    language: Language,
 ) -> Dictionary:
-    with findings.noting(after=" The English dictionary stands in for it in this check."):
-        return Dictionary.open(source, texts_of(listings), findings.problems)
-    return Dictionary.open(None, ())
+    with findings.noting(after=f" The {language.name} dictionary stands in for it in this check."):
+        return Dictionary.open(source, texts_of(listings), findings.problems, language)
+    return Dictionary.open(None, (), language=language)
 
 
 def _listings(root: Path, findings: Findings) -> dict[str, Listing]:
@@ -105,8 +111,8 @@ def _listings(root: Path, findings: Findings) -> dict[str, Listing]:
     listings, folders = {}, split_folders(root) if root.is_dir() else {}
     with findings.noting():
         is_kaldi = any(root.glob("wav.scp")) or any(root.glob("*/wav.scp"))
-        if not is_kaldi and (by_manifest := list_by_manifest(root)):
-            return by_manifest
+        if not is_kaldi and (known := list_known_layout(root)):
+            return known
         folders = folders_to_list(root)
     for split, folder in folders.items():
         with findings.noting():
@@ -184,7 +190,7 @@ def _unknown_words(speech: Speech, dictionary: Dictionary, lexicon: Lexicon) -> 
 
 def _check_splits(splits: Mapping[str, Speech], lexicon: Lexicon, findings: Findings) -> None:
     train, dev, test = (splits.get(split, ()) for split in SPLITS)
-    if problem := shared_speakers([*train, *dev], test):
+    if problem := shared_speakers(train, test):
         findings.problems.append(problem)
     if not train:
         return

@@ -83,7 +83,7 @@ def test_training_words_that_the_lexicon_lacks_get_g2p_pronunciations(kaldi, cap
 def test_a_language_with_no_lexicon_is_told_to_use_letters_as_phones(tmp_path):
     texts = {"train/a": "Hyvää päivää!", "dev/b": "päivä", "test/c": "öljy päivä"}
     with pytest.raises(InputError, match=r"data\.lexicon=letters"):
-        load_folder(make(tmp_path, recordings(texts)))
+        load_folder(make(tmp_path, recordings(texts)), language="en")
     corpus = load_folder(tmp_path, lexicon="letters")
     assert corpus.lexicon.entries["hyvää"] == {tuple("hyvää"): 1}
     assert corpus.lexicon.words == ("hyvää", "päivää")

@@ -30,5 +30,5 @@ def test_whisper_is_told_the_language(tokenizer, code):
 
 @pytest.mark.parametrize(("code", "count"), [("eo", TOKEN_COUNT), ("de", 51864)])
 def test_a_language_that_whisper_lacks_is_refused(tokenizer, code, count):
-    with pytest.raises(SettingError, match=f"cannot write {code}"):
+    with pytest.raises(SettingError, match=f"cannot write {language_of(code).name}"):
         Tokens(tokenizer, count, language_of(code))

@@ -1,0 +1,2 @@
+# data=folder knows this layout by itself.
+defaults: [folder]
