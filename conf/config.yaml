@@ -17,7 +17,7 @@ only: null # a list of the systems to run, with their parents; null is all
 evaluate: children # whom to recognise: children, adults, men, women, an age band, all, a corpus, or a list
 baseline: null # what a system without a parent is compared with
 model: null # a saved or shipped model to start from, as experiment=adapt does
-language: null # of the speech, as an ISO 639-1 code such as de; null is that of the model, or else en
+language: null # of the speech, as an ISO 639-1 code such as de; null is told from the corpus's texts
 feature_table: null # for articulatory tiers; null is the one for English
 threads: null # null is one for each core
 cache_gigabytes: 20 # on disk, for one encoder's or front end's features; the rest are computed as needed

@@ -104,7 +104,7 @@ class Experiment:
     threads: PositiveInt | None = None
     overwrite: bool = False
     language: str | None = None
-    """None is that of the `model`, or else English."""
+    """None is told from the corpus's texts, unless the `model` has one other than English."""
     cache_gigabytes: PositiveFloat = 20.0
 
     def __post_init__(self) -> None:

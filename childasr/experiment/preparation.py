@@ -22,6 +22,7 @@ from childasr.experiment.task import Task, held_out
 from childasr.experiment.tasks import GrammarTask, Phones
 from childasr.experiment.tier_task import TierValues
 from childasr.language.lexicon import Lexicon
+from childasr.language.registry import DEFAULT_LANGUAGE, language_of
 from childasr.lm.arpa import read_arpa
 from childasr.lm.ngram import NgramModel
 from childasr.model import Model
@@ -66,7 +67,10 @@ class Setup(NamedTuple):
 def read_inputs(experiment: Experiment) -> Inputs:
     saved = recognizer_of(experiment.model) if experiment.model else None
     language_model = read_arpa(experiment.data.lm) if experiment.data.lm else None
-    corpus = experiment.data.load(language_model.words if language_model else ())
+    own = saved.model.language if saved else DEFAULT_LANGUAGE
+    language = experiment.language or (None if own is DEFAULT_LANGUAGE else own.code)
+    corpus = experiment.data.load(language_model.words if language_model else (), language)
+    corpus = replace(corpus, language=language_of(language).code) if language else corpus
     if language_model is None and isinstance(experiment.data, Mixed):
         given = {name: read_arpa(x.lm) for name, x in experiment.data.corpora.items() if x.lm}
         language_model = mix_by_corpus(corpus, given) if given else None
@@ -84,10 +88,15 @@ def prepare(
                 f"{experiment.model}: has no phone {abridged(unknown)}, which the corpus's lexicon "
                 f"uses. Give data.lexicon a lexicon with these: {' '.join(model.tying.phones[1:])}"
             )
-        more = {w: phones for w, phones in model.lexicon.entries.items() if not lexicon.find(w)}
-        corpus = replace(corpus, lexicon=Lexicon({**lexicon.entries, **more}))
-        if language_model is None and model.grammar and model.grammar.word_boundaries:
-            language_model = model.grammar.language_model
+        if model.is_foreign(language_of(corpus.language)):
+            # Its words, its adapters and its experts' ratings are all of another language.
+            encoder = model.encoder and replace(model.encoder, adapters=(), gate=None)
+            model = replace(model, encoder=encoder, calibration=None)
+        else:
+            more = {w: said for w, said in model.lexicon.entries.items() if not lexicon.find(w)}
+            corpus = replace(corpus, lexicon=Lexicon({**lexicon.entries, **more}))
+            if language_model is None and model.grammar and model.grammar.word_boundaries:
+                language_model = model.grammar.language_model
         start = replace(saved, model=replace(model, lexicon=corpus.lexicon))
     else:
         frontend, states_per_phone = experiment.frontend, experiment.states_per_phone
@@ -97,8 +106,7 @@ def prepare(
         f"{len(corpus.test):,} test utterances; {len(corpus.lexicon.entries):,} words"
     )
     check_speakers(experiment, corpus)
-    language = experiment.language or start.model.language.code
-    tasks = _tasks(experiment, Inputs(saved, language_model, corpus), language)
+    tasks = _tasks(experiment, Inputs(saved, language_model, corpus), corpus.language)
     check_systems(experiment, corpus, tasks, start)
 
     _warn_of_untested(experiment, corpus, tasks)
@@ -110,7 +118,7 @@ def prepare(
     ):
         if f"trainer.{key}" not in ignored:
             logger.warning(f"trainer.{key} cuts training short, so these are no final results.")
-    return Setup(experiment, corpus, tasks, start, language)
+    return Setup(experiment, corpus, tasks, start, corpus.language)
 
 
 def _tasks(experiment: Experiment, inputs: Inputs, language: str) -> dict[str, Task]:

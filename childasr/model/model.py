@@ -123,6 +123,10 @@ class Model:
     def language(self) -> Language:
         return language_of(self.grammar.language) if self.grammar else DEFAULT_LANGUAGE
 
+    def is_foreign(self, language: Language) -> bool:
+        """Whether it has not heard this language, and can only lend it the nearest of its phones."""
+        return language is not self.language and language.suits(self.tying.phones)
+
     @property
     def is_trained(self) -> bool:
         return bool(self.emission.occupancy.any())
