@@ -281,3 +281,44 @@ stages:
   gaussian_partner: # needs a system with a partner
     _target_: childasr.training.second_model.AddPartner
     weight: 0.2 # of the Gaussians' log scores
+  roles: # tells a child's voice from an adult's; needs the speakers' ages
+    _target_: childasr.training.augmented.Augmented
+    seed: 1
+    transforms: # the room of a simulated conversation, which all of its voices share
+      - {_target_: childasr.nn.Echo, probability: 0.65, seconds: [0.15, 0.9], below_db: [-8.0, 16.0]}
+      - {_target_: childasr.nn.Babble, probability: 0.15, snr_db: [10.0, 25.0]}
+      - {_target_: childasr.nn.Noise, probability: 0.9, snr_db: [12.0, 50.0]}
+      - {_target_: childasr.nn.Equaliser, probability: 0.8}
+      - {_target_: childasr.nn.Bandwidth, probability: 0.5, low: [30.0, 250.0], high: [5000.0, 7500.0]}
+      - {_target_: childasr.nn.Bandwidth, probability: 0.08}
+      - {_target_: childasr.nn.Codec, probability: 0.12}
+    stage:
+      _target_: childasr.training.roles.detector.LearnRoles
+      network:
+        _target_: childasr.training.neural.likelihood.Convolutional
+        width: 96
+        blocks: 2
+        kernel: 9
+        dropout: 0.2
+      conversations: 1200 # of about 7 seconds; their features are held in memory
+      epochs: 4
+      learning_rate: 0.003
+      weight_decay: 0.1
+      masked_features: 0.15 # the share that is masked throughout a conversation
+  live_roles: # for a Causal network, which must look at least as far ahead
+    _like_: ${..roles}
+    stage:
+      network:
+        _target_: childasr.training.neural.likelihood.Causal
+        width: 48
+        hidden: 64
+        blocks: 4
+        blocks_ahead: 3
+        kernel: 5
+        channels: 8
+        dropout: 0.05
+      conversations: 2400
+      epochs: 8
+      learning_rate: 0.005
+      weight_decay: 0.05
+      masked_features: 0.03

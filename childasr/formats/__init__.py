@@ -25,6 +25,7 @@ class Source(NamedTuple):
     """Whether the result goes to standard output, perhaps among others."""
     transcript: "Transcript | None" = None
     """The text that was aligned."""
+    language: str = "en"
 
 
 class Format(NamedTuple):
@@ -59,4 +60,8 @@ FORMATS = {
     "srt": Format(f"{_HERE}.subtitles:as_srt", ".srt", "transcribe align", "sentences"),
     "vtt": Format(f"{_HERE}.subtitles:as_vtt", ".vtt", "transcribe align", "sentences"),
     "csv": Format(f"{_HERE}.tables:as_table", ".csv", "align", "phones"),
+    "chat": Format(
+        f"{_HERE}.language_samples:as_chat", ".cha", "transcribe align", "sentences words"
+    ),
+    "salt": Format(f"{_HERE}.language_samples:as_salt", ".slt", "transcribe", "sentences words"),
 }

@@ -28,7 +28,7 @@ _SHORT_PAUSE: Seconds = 0.1
 _LONGEST_PAUSE: Seconds = 3.0
 _SUREST_NGRAM = 6.0
 # The cost of a change of role, in log-odds times seconds: within a sentence, and at its end.
-_CHANGE_COSTS = 0.6, 0.1
+CHANGE_COSTS = 0.6, 0.1
 
 
 def sentence_ends(
@@ -51,7 +51,7 @@ def sentence_ends(
 def with_roles(words: Sequence[Word], evidence: Sequence[float], ends: np.ndarray) -> list[Word]:
     """The best path through two roles. `evidence` is each word's for a child, and `ends` are from
     `sentence_ends`. With two states, Viterbi needs only the difference of their scores."""
-    costs = [0.0, *np.interp(ends, (-4, 0), _CHANGE_COSTS), 0.0]
+    costs = [0.0, *np.interp(ends, (-4, 0), CHANGE_COSTS), 0.0]
     leads = [0.0]
     for gain, cost in zip(evidence, costs, strict=False):
         leads.append(min(max(leads[-1], -cost), cost) + gain)

@@ -98,7 +98,7 @@ systems:
     stages: [robust_head]
   scored: # on dev, the scores lose nothing by speakers that the network has heard
     parent: head
-    stages: [phone_scores, gate]
+    stages: [phone_scores, gate, roles]
   neural:
     parent: scored
     portion: calibration # speakers that the network has not heard

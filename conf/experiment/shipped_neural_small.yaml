@@ -100,8 +100,11 @@ systems:
     parent: network
     portion: acoustic
     stages: [sharper_network]
-  neural_small:
+  with_roles:
     parent: sharper
+    stages: [live_roles]
+  neural_small:
+    parent: with_roles
     portion: calibration # speakers that the network has not heard
     stages: [calibration, english_lexicon]
     tasks: [everyday]

@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 from torch.nn.utils.rnn import pad_sequence
 
+from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.network import round_to_half
 from childasr.acoustic.neural.voices import RoleDetector, VoiceOutputs
 from childasr.errors import SettingError
@@ -62,6 +63,13 @@ class LearnRoles(ModelStage):
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         if model.frontend.is_adapted:
             raise SettingError("A warp or a change of rate hides a voice's age. Learn roles first.")
+        live = getattr(model.emission, "network", None)
+        if isinstance(live, CausalConvolutions) and not (
+            isinstance(self.network, Causal) and self.network.blocks_ahead <= live.blocks_ahead
+        ):
+            raise SettingError(
+                f"The model runs live. Use Causal, with blocks_ahead ≤ {live.blocks_ahead}."
+            )
         # An encoder's lowest layer knows the voice best, and the words least.
         encoder = model.encoder and replace(model.encoder, layers=model.encoder.layers[:1])
         extractor, variation = Features.of(model.frontend, encoder), workspace.variation
