@@ -49,6 +49,7 @@ def transcribe(
     punctuate: bool = False,
     ipa: bool = False,
     channel: int | None = None,
+    language: str | None = None,
 ) -> Reading:
     """The words in a file, or in an array or tensor of this `sample_rate`, with their times.
 
@@ -61,6 +62,7 @@ def transcribe(
     stays where it is, and any other model runs on the CPU. `punctuate` adds capitals and
     punctuation. `ipa` writes phones in the International Phonetic Alphabet. `channel`, from 1, is
     the only one to use; without it, the words of channels that hold different people are merged.
+    `language` is an ISO 639-1 code, such as "de". Without it the language is detected.
     """
     source = _source(audio, sample_rate)
     pipeline = Pipeline(model or DEFAULT, device, **options_among(locals()))
@@ -79,6 +81,7 @@ def align(
     channel: int | None = None,
     tier: str | None = None,
     phonics: bool = False,
+    language: str | None = None,
 ) -> Reading:
     """When each word and phone of the text was said.
 
@@ -107,6 +110,7 @@ def assess(
     channel: int | None = None,
     tier: str | None = None,
     phonics: bool = False,
+    language: str | None = None,
 ) -> Assessment:
     """How well the text was read: scores, miscues and rates.
 
@@ -127,9 +131,10 @@ def articulate(
     sample_rate: int | None = None,
     device: AnyDevice = None,
     channel: int | None = None,
+    language: str | None = None,
 ) -> dict[str, list[Span]]:
     """Each articulatory tier's values, with their times. The default model is "english"."""
-    pipeline = Pipeline(model, device)
+    pipeline = Pipeline(model, device, language=language)
     return pipeline.articulate(
         [_source(audio, sample_rate).sound(pipeline.sample_rate).mono(channel)]
     )[0]

@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property, partial
 from numbers import Integral
 from pathlib import Path
-from typing import Any, TypeVar
+from statistics import mode
+from typing import Any, Self, TypeVar
 from weakref import WeakKeyDictionary
 
 import torch
@@ -27,6 +28,9 @@ from childasr.audio.sound import Voices
 from childasr.audio.sources import AudioBytes, AudioFile, AudioSamples
 from childasr.errors import InputError, SettingError
 from childasr.frontend.pauses import cut_at_pauses
+from childasr.language.general import Language
+from childasr.language.identification import written_language
+from childasr.language.registry import language_named
 from childasr.model import Model, Span
 from childasr.recognizer import Recognizer
 from childasr.recognizer.loading import fetch_pretrained, model_name, recognizer_on
@@ -34,7 +38,7 @@ from childasr.results import Assessment, Reading, Strictness
 from childasr.runtime.jit import map_threads
 from childasr.shipped import SHIPPED
 from childasr.text.structured import Transcript
-from childasr.transcription import grammars
+from childasr.transcription import grammars, languages
 from childasr.transcription.articulation import articulate
 from childasr.transcription.notation import in_ipa, warn_unless_arpabet
 from childasr.transcription.recognising import recognise
@@ -59,6 +63,7 @@ class Options:
     lexicon: Path | str | None = None
     ipa: bool = False
     channel: int | None = None
+    language: str | None = None
 
     vocabulary: Path | str | None = None
     lm_text: Path | str | None = None
@@ -91,6 +96,13 @@ def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {field.name: arguments.get(field.name, field.default) for field in fields(Options)}
 
 
+def _in_language(recognizer: Recognizer, language: Language) -> Recognizer:
+    parts, key = _parts.setdefault(recognizer, {}), (language,)
+    if key not in parts:
+        parts[key] = replace(recognizer, model=languages.in_language(recognizer.model, language))
+    return parts[key]
+
+
 class Pipeline:
     """A model, its language and the options. Any number of threads may use one, and a second one
     for the same `Recognizer` or shipped model costs little."""
@@ -106,7 +118,13 @@ class Pipeline:
         """`options` are the fields of `Options`. Results give `name` as their model."""
         self.options, self.name = Options(**options), name or model_name(model)
         self.recognizer = recognizer_on(model, device)
-        self.model = self.recognizer.model
+        self.model, self._own_language = self.recognizer.model, self.recognizer.model.language
+        code = self.options.language
+        language = self.model.language if code is None else language_named(code)
+        self._is_foreign = self.model.is_foreign(language)
+        if language is not self.model.language:
+            self.recognizer = _in_language(self.recognizer, language)
+            self.model = self.recognizer.model
         fetch_pretrained(self.model)
         self.language, self.sample_rate = self.model.language, self.model.frontend.sample_rate
         lexicon, phonics = self.options.lexicon, self.options.phonics
@@ -134,14 +152,50 @@ class Pipeline:
         """A model with test-time steps adapts to all of the recordings, channel by channel."""
         alternatives, punctuate = self.options.alternatives or 0, self.options.punctuate
         work = partial(recognise, self.with_grammar, alternatives=alternatives, punctuate=punctuate)
-        readings = map(self._finished, channels.merged(work, recordings))
+        readings = map(self.finished, channels.merged(work, recordings))
         return list(readings if self.options.phones else map(as_sample, readings))
 
     def align(self, recordings: Sequence[Voices], texts: Sequence[Transcript]) -> list[Reading]:
-        return map_threads(lambda pair: self._align(*pair), [*zip(recordings, texts, strict=True)])
+        def work(pair: tuple[Voices, Transcript]) -> Reading:
+            return self.for_text(pair[1], pair[0])._align(*pair)
+
+        return map_threads(work, [*zip(recordings, texts, strict=True)])
 
     def assess(self, recordings: Sequence[Voices], texts: Sequence[Transcript]) -> list[Assessment]:
-        return map_threads(lambda pair: self._assess(*pair), [*zip(recordings, texts, strict=True)])
+        def work(pair: tuple[Voices, Transcript]) -> Assessment:
+            return self.for_marks(pair[1], pair[0])._assess(*pair)
+
+        return map_threads(work, [*zip(recordings, texts, strict=True)])
+
+    def for_text(self, text: Transcript, voices: Voices | None = None) -> "Pipeline":
+        """This pipeline, or the same for the text's language if the options name none."""
+        if self.options.language or self.options.phonics:
+            return self
+        first = voices and next(iter(voices.waveforms.values()))
+        spoken = None if first is None else partial(languages.spoken_language, self.model, first)
+        language = written_language(text.text, self.language, spoken)
+        if not self.model.is_foreign(language):
+            return self
+        options = asdict(self.options) | {"language": language.code}
+        return Pipeline(self.recognizer, name=self.name, **options)
+
+    def for_marks(self, text: Transcript | None = None, voices: Voices | None = None) -> Self:
+        """This pipeline, if its model has heard the language. Otherwise it would call every sound
+        that its own language lacks a mistake."""
+        spoken = self.for_text(text, voices) if text else self
+        if not spoken._is_foreign:
+            return self
+        own, language = self._own_language, spoken.language
+        problem = (
+            f"The model has heard only {own.name}, so it has no basis for marks in "
+            f"{language.name}. `childasr align --language {language.code}` gives the words' times, "
+            "and shows those left out. For marks, adapt a model to minutes of speech: childasr run "
+            f"experiment=adapt model=neural language={language.code} data=folder data.root=DIR"
+        )
+        if text and spoken is not self:
+            doubt = f"seems to be {language.name}. If it is not, give the language {own.code}"
+            raise InputError(f"{text.place}: {doubt}. {problem}")
+        raise SettingError(problem)
 
     def articulate(
         self, waveforms: Sequence[Float[Tensor, " sample"]]
@@ -156,7 +210,7 @@ class Pipeline:
             raise InputError(
                 f"{voices.name}: the text is nowhere in it. Check that it holds speech."
             )
-        return self._finished(join_speakers(readings, voices.name))
+        return self.finished(join_speakers(readings, voices.name))
 
     def _assess(self, voices: Voices, text: Transcript) -> Assessment:
         if (child := text.of_the_child()) is not text:
@@ -165,7 +219,7 @@ class Pipeline:
                 "--tier chooses another."
             )
         reference = self.vocabulary.reference_of(child)
-        return self._finished(self._best_channel(self.assess_framed, voices, reference))
+        return self.finished(self._best_channel(self.assess_framed, voices, reference))
 
     def frame(
         self, waveform: Float[Tensor, " sample"], name: str, windows: Sequence[Window] = ()
@@ -213,6 +267,10 @@ class Pipeline:
         if model.grammar and model is not self.model:
             # The steps align what their first pass finds.
             model = replace(model, lexicon=model.grammar.lexicon)
+        is_free = not (options.phones or options.vocabulary or options.lm_text or options.lm)
+        if is_free and (self._is_foreign or not options.language):
+            opened = languages.writing_foreign if self._is_foreign else languages.detecting
+            model = self._shared(opened) if model is self.model else opened(model)
         return replace(self.recognizer, model=model)
 
     def _best_channel(
@@ -235,9 +293,13 @@ class Pipeline:
             return None
         return frame_recording(other, recording.waveform, recording.name)
 
-    def _finished(self, result: Result) -> Result:
+    def finished(self, result: Result) -> Result:
         result = in_ipa(result, self.language, self.options.phones) if self.options.ipa else result
-        return replace(result, model=self.name)
+        spoken = [word.language or self.language.code for word in result.words]
+        code = mode(spoken or [self.language.code])
+        pairs = zip(result.words, spoken, strict=True)
+        words = tuple(replace(w, language=None if own == code else own) for w, own in pairs)
+        return replace(result, words=words, model=self.name, language=code)
 
     def _shared(self, make: Callable[..., Part], *arguments: Any) -> Part:
         """`make(model, *arguments)`, made once for as long as the recognizer lives."""

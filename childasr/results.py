@@ -66,6 +66,8 @@ class Word:
     """As the transcript names them."""
     channel: int | None = field(default=None, kw_only=True)
     """From 1, where the channels hold different people."""
+    language: str | None = field(default=None, kw_only=True)
+    """From `transcribe`, if it is not that of the whole reading."""
     role: Role | None = field(default=None, kw_only=True)
     """From `transcribe`, as are the rest. None if the model cannot tell."""
     utterance: int | None = field(default=None, kw_only=True, compare=False)
@@ -119,6 +121,8 @@ class Reading:
     """From `transcribe`, on request: different word sequences, best first."""
     model: str | None = field(default=None, kw_only=True, compare=False)
     """A shipped model's name, or a model file's path. None if a `Recognizer` was given."""
+    language: str | None = field(default=None, kw_only=True, compare=False)
+    """The ISO 639-1 code of the language that most of its words are in."""
     matches_text: bool | None = field(default=None, kw_only=True)
     """From `align` and `assess`: false if the recording is not a reading of this text."""
     utterances: tuple[UtteranceSpan, ...] | None = field(default=None, kw_only=True, compare=False)

@@ -22,7 +22,8 @@ def articulate(arguments: Namespace) -> int:
         waveform = AudioFile(recording.path, channel=arguments.channel).load(pipeline.sample_rate)
         (tiers,), duration = pipeline.articulate([waveform]), len(waveform) / pipeline.sample_rate
         if arguments.format == "json":
-            return tiers_as_json(tiers, duration, str(recording.path), arguments.model)
+            name, language = str(recording.path), pipeline.language.code
+            return tiers_as_json(tiers, duration, name, arguments.model, language)
         return as_textgrid(tiers, duration)
 
     with call.pending() as pending:

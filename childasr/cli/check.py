@@ -6,7 +6,7 @@ from childasr.training.corpus_check import check_corpus
 
 
 def check(options: Namespace) -> int:
-    findings = check_corpus(options.corpus, options.lexicon)
+    findings = check_corpus(options.corpus, options.lexicon, options.language)
     lines = [
         *findings.sizes,
         *(f"problem: {line}" for line in findings.problems),

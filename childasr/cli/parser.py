@@ -95,6 +95,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="in place of the corpus's own; `letters` takes letters as phones",
     )
+    _add_language(check)
     selftest = verb("selftest", "check a GPU against the CPU, and print the speed of both")
     selftest.add_argument("--device", help="cuda (the default, if there is one), cuda:1 or mps")
     verbs.add_parser("run", help="train and test systems; see childasr run --help")
@@ -135,6 +136,15 @@ def _add_model(verb: argparse.ArgumentParser, model: str) -> None:
         help=f"{shipped}; or a file from a run's models/ folder. Default: {model}",
     )
     verb.add_argument("--device", help="where the model runs: cpu (the default), cuda, cuda:1, mps")
+    _add_language(verb)
+
+
+def _add_language(verb: argparse.ArgumentParser) -> None:
+    verb.add_argument(
+        "--language",
+        metavar="CODE",
+        help="an ISO 639-1 code, such as de; by default it is detected",
+    )
 
 
 def _channel(written: str) -> int:

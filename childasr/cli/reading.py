@@ -21,6 +21,8 @@ def reading(arguments: Namespace) -> int:
     call, assesses = Call(arguments), arguments.verb == "assess"
     recordings, verb = call.recordings, call.pipeline.assess if assesses else call.pipeline.align
     text, tier, folder = arguments.text, arguments.tier, recordings.folder
+    if assesses:
+        call.pipeline.for_marks()
     files: dict[Recording, Path] = {}
     if text is None:
         for recording in recordings.all if folder else ():
@@ -29,7 +31,8 @@ def reading(arguments: Namespace) -> int:
     else:
         file = Path(text).expanduser() if names_a_file(text) else None
         given = read_transcript(file, tier) if file else parse_transcript(text, "--text", tier)
-        call.pipeline.vocabulary.reference_of(given)  # A bad one would fail every recording.
+        # A bad one would fail every recording.
+        call.pipeline.for_text(given).vocabulary.reference_of(given)
         files = dict.fromkeys(recordings.all, file) if file else {}
     if folder:
         folder.protect(set(files.values()))

@@ -43,7 +43,7 @@ def serve(options: Namespace) -> int:
             "browsers on other machines will not allow the microphone."
         )
     with _listening(host, options.port) as listener:
-        models, limits = Models(options.model, options.device), Limits()
+        models, limits = Models(options.model, options.device, options.language), Limits()
         models.warm_up()
         gc.freeze()  # A collection among the models' millions of objects would stall every reader.
         # A live chunk gives up Python's lock at each of its many small steps, and by default would

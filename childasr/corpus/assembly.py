@@ -80,7 +80,7 @@ def language_of_corpus(listings: Mapping[str, Listing], given: str | None) -> La
         return language_named(given or DEFAULT_LANGUAGE.code)
     entries = listings["train"].entries
     sample = "\n".join(text.value[:200] for _, text in entries[:: len(entries) // 50 + 1])
-    language = written_language(sample, DEFAULT_LANGUAGE) or DEFAULT_LANGUAGE
+    language = written_language(sample, DEFAULT_LANGUAGE)
     if language is not DEFAULT_LANGUAGE:
         logger.info(f"{listings['train'].place}: its texts are taken for {language.name}.")
     return language

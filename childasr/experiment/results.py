@@ -86,6 +86,8 @@ class Results:
     """By system: the time of its own stages, when they were first run."""
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     """All that the run warned of, such as a setting or a step that had no effect."""
+    language: str | None = field(default=None, kw_only=True)
+    """Of the corpus. Results of release 0.2 name none."""
 
 
 def write_results(results: Results, path: Path) -> None:

@@ -145,7 +145,9 @@ def _run(
         plots=plots + alignments,
         settings=OmegaConf.to_yaml({"tuned_on_dev": tuned, **settings}),
     )
-    return Results(tuple(rows), tuple(measures), seconds, warnings=tuple(warnings))
+    return Results(
+        tuple(rows), tuple(measures), seconds, warnings=tuple(warnings), language=setup.language
+    )
 
 
 def _save(name: str, recognizer: Recognizer, built: Built, setup: Setup, folder: Path) -> None:

@@ -14,7 +14,7 @@ from childasr.results import Assessment, Reading
 _OPTIONAL = {
     *("miscue", "unclear", "patterns", "pattern"),
     *("status", "score", "confidence", "alternatives", "matches_text", "reached", "said"),
-    *("said_text", "misread", "line", "spoken", "speaker", "channel"),
+    *("said_text", "misread", "line", "spoken", "speaker", "channel", "language"),
     *("role", "utterance", "disfluency", "utterances", "speakers"),
 }
 
@@ -39,13 +39,14 @@ def present_data(result: Any) -> dict[str, Any]:
 
 
 def tiers_as_json(
-    tiers: Mapping[str, Sequence[Span]], duration: Seconds, name: str, model: str
+    tiers: Mapping[str, Sequence[Span]], duration: Seconds, name: str, model: str, language: str
 ) -> str:
     described = {
         tier: [{"value": value, "start": start, "end": end} for value, start, end in spans]
         for tier, spans in tiers.items()
     }
-    return _line({"audio": name, "model": model, "duration": duration, "tiers": described})
+    heading = {"audio": name, "model": model, "language": language, "duration": duration}
+    return _line(heading | {"tiers": described})
 
 
 def _line(content: Mapping[str, Any]) -> str:

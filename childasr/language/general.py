@@ -83,6 +83,9 @@ class Language:
     """A few words with such fillers. Whisper is prompted with them, and then keeps fillers."""
     capitalised_pattern: str = "(?!)"
     """Matches the words that have a capital wherever they stand."""
+    capitalises_nouns: bool = False
+    abbreviation_pattern: str = "[B-DF-HJ-NP-TV-XZ]?[b-df-hj-np-tv-xz]{1,3}"
+    """Matches the words whose stop ends no sentence. By default those with no vowel, as `Dr`."""
 
     def spoken(self, numeral: str) -> list[str]:
         """The words of a numeral's likeliest spoken form; none for other text."""

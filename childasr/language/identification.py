@@ -1,6 +1,7 @@
 """The language that a text is written in."""
 
 import re
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -16,9 +17,13 @@ _COMMON_SHARE, _COMMON = 0.7, -11.5
 _SURE, _DOUBT = 0.75, 2.5
 
 
-def written_language(text: str, expected: Language) -> Language | None:
-    """None if it cannot be told, as that of a few names or of nonsense words cannot."""
-    words = re.findall(r"[^\W\d_]+(?:'[^\W\d_]+)?", text := text[:_SAMPLE].lower())
+def written_language(
+    text: str, expected: Language, spoken: Callable[[], Language] | None = None
+) -> Language:
+    """The `expected` one, unless another is clear. That of a few words or of nonsense words is
+    not, and counts only if it is also what is `spoken`."""
+    text = re.sub(r"\{[^{}]*\}", "", text[:_SAMPLE].lower())
+    words = re.findall(r"[^\W\d_]+(?:'[^\W\d_]+)?", text)
     frequencies = expected.word_frequencies()
     common = [word for word in words if frequencies.get(word, _COMMON) > _COMMON]
     if len(common) >= _COMMON_SHARE * len(words):
@@ -26,7 +31,9 @@ def written_language(text: str, expected: Language) -> Language | None:
     code, probability = _identifier().classify(text)
     is_other_script = not re.search("[a-z]", text)
     is_sure = is_other_script or probability >= max(_SURE, 1 - _DOUBT / len(words))
-    return language_named(code) if is_sure else None
+    language = language_named(code)
+    is_clear = is_sure or (spoken and language is not expected and spoken() is language)
+    return language if is_clear else expected
 
 
 @cache

@@ -64,6 +64,7 @@ def _general(code: str) -> Language:
         from_ipa=to_arpabet,
         whisper_code=_WHISPER_CODES.get(code),
         has_spaces=code not in _WITHOUT_SPACES,
+        capitalises_nouns=code in ("de", "lb"),
     )
 
 

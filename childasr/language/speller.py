@@ -162,7 +162,7 @@ class Speller:
     def _forms(self, written: str, context: Context) -> list[tuple[str, ...]]:
         """Those that the lexicon has the words for. An entry for the text itself comes first."""
         words, plain = tuple(self._words(written)), written.translate(PLAIN_MARKS)
-        bare = _trim(plain, keep="$£€%¢°")
+        bare = trimmed(plain, keep="$£€%¢°")
         if bare[:1].isdigit() and (lead := plain[: plain.index(bare)]).endswith(_NUMBER_SIGNS):
             bare = lead[-1] + bare
         is_known = len(words) == 1 and words[0] in self.lexicon and not self.language.numerals(bare)
@@ -193,14 +193,14 @@ class Speller:
             return whole
         spaced = "".join(" " if _is_mark(c) and c not in "'$£€%&+=.,:" else c for c in plain)
         parts = [part for chunk in spaced.split() for part in self._parts(chunk)]
-        joined = self.lexicon.find(_trim(plain).replace("-", ""))
+        joined = self.lexicon.find(trimmed(plain).replace("-", ""))
         if joined and not all(part in self.lexicon for part in parts):
             return [joined]
         return parts
 
     def _whole(self, plain: str) -> list[str] | None:
         """A word of the lexicon or a numeral, with punctuation around it."""
-        bare, elided = _trim(plain), _trim(plain, keep="'")
+        bare, elided = trimmed(plain), trimmed(plain, keep="'")
         quoted = elided.startswith("'") and elided.endswith("'")
         spellings = [bare, elided] if quoted else [elided, bare]
         # The dictionary's "u.s" is the plural of a letter.
@@ -208,7 +208,7 @@ class Speller:
         for spelling in [*spellings, f"{bare}." if f"{bare}." in plain else "", plain]:
             if word := self.lexicon.find(spelling):
                 return [word]
-        said = self.language.spoken(_trim(plain, keep="$£€%")) or self.language.spoken(plain)
+        said = self.language.spoken(trimmed(plain, keep="$£€%")) or self.language.spoken(plain)
         words = [word for word in map(self.lexicon.find, said) if word]
         # Unless the lexicon has all of its words, the numeral itself is the unknown word.
         return words if said and len(words) == len(said) else None
@@ -224,10 +224,12 @@ class Speller:
         for part in re.findall(rf"{self.language.numeral_pattern}|\D+", chunk):
             is_numeral = self.language.numerals(part)
             for piece in [part] if is_numeral else re.split(r"[.,:]|([&+=])", part):
-                bare = _trim(piece or "")
+                bare = trimmed(piece or "")
                 words += self._whole(piece or "") or ([self._unknown(bare)] if bare else [])
         # Letters with digits that make no known words are one unknown word, such as "mp3".
-        if re.fullmatch(r"\w+", bare := _trim(chunk)) and any(w not in self.lexicon for w in words):
+        if re.fullmatch(r"\w+", bare := trimmed(chunk)) and any(
+            w not in self.lexicon for w in words
+        ):
             return [self._unknown(bare)]
         return words
 
@@ -272,7 +274,7 @@ class Speller:
 
 def bare_word(written: str) -> str:
     """Without letter case, accents or the punctuation around it."""
-    return unaccented(_trim(folded(written)))
+    return unaccented(trimmed(folded(written)))
 
 
 def _neighbour(pieces: list[Piece], number: int, step: int) -> str:
@@ -283,7 +285,7 @@ def _neighbour(pieces: list[Piece], number: int, step: int) -> str:
 
 def _hyphenated(written: str) -> str:
     """Without the punctuation around it, but for a last hyphen."""
-    return _trim(written.translate(PLAIN_MARKS), keep="-").lstrip("-")
+    return trimmed(written.translate(PLAIN_MARKS), keep="-").lstrip("-")
 
 
 def _is_mark(character: str) -> bool:
@@ -292,7 +294,7 @@ def _is_mark(character: str) -> bool:
     return category[0] in "PS" or category in ("Cc", "Cf") or character == "\ufe0f"
 
 
-def _trim(text: str, keep: str = "") -> str:
+def trimmed(text: str, keep: str = "") -> str:
     trimmed = text.strip("".join(c for c in set(text) if _is_mark(c) and c not in keep))
     # An accent with no letter under it is no word.
     return trimmed if any(c in keep or unicodedata.category(c)[0] in "LN" for c in trimmed) else ""

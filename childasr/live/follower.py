@@ -2,7 +2,7 @@
 
 from array import array
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +17,12 @@ from childasr.audio.sound import MIN_DURATION
 from childasr.frontend.pitch import PITCH_HOP, track_pitch
 from childasr.live.stream import NAME, Chunk, Stream
 from childasr.live.tracking import Found, Tracker
-from childasr.pipeline import Pipeline
+from childasr.pipeline import Pipeline, options_among
 from childasr.recognizer import Recognizer
 from childasr.results import Assessment, Status, Strictness
 from childasr.search.transcript import sounded
 from childasr.shipped import OFFLINE
+from childasr.text.structured import parse_transcript
 
 # So many of the last words show the reader's accent and pitch.
 _WORDS_REMEMBERED, _LEAST_WORDS_FOR_A_PITCH = 8, 3
@@ -59,13 +60,13 @@ class Follower:
         *,
         model: Recognizer | Path | str = OFFLINE,
         lexicon: Path | str | None = None,
+        language: str | None = None,
         device: torch.device | str | None = None,
         strictness: Strictness = "normal",
         phonics: bool = False,
     ) -> None:
-        self._pipeline = Pipeline(
-            model, device, lexicon=lexicon, phonics=phonics, strictness=strictness
-        )
+        pipeline = Pipeline(model, device, **options_among(locals()))
+        self._pipeline = pipeline.for_marks(parse_transcript(text, "the text"))
         self._stream = Stream(self._pipeline.model, sample_rate)
         # The words must be known in advance, so the audio has no say about labels and remarks.
         said = self._pipeline.vocabulary.reference(text, "the text").said
@@ -105,7 +106,7 @@ class Follower:
             lacking = max(round(MIN_DURATION * pipeline.sample_rate) - len(waveform), 0)
             recording = pipeline.frame(torch.nn.functional.pad(waveform, (0, lacking)), NAME)
             assessment = pipeline.assess_framed(recording, self.reference)
-            self._assessment, self._samples = replace(assessment, model=pipeline.name), array("f")
+            self._assessment, self._samples = pipeline.finished(assessment), array("f")
         return self._assessment
 
     def _marked(self, found: Found) -> list[SettledWord]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import torch
 
 from childasr.live.stream import Chunk, Stream
-from childasr.pipeline import Pipeline
+from childasr.pipeline import Pipeline, options_among
 from childasr.recognizer import Recognizer
 from childasr.results import Reading, Word
 from childasr.search.traceback import TimedWord
@@ -38,10 +38,9 @@ class LiveTranscriber:
         lm_text: Path | str | None = None,
         lm: Path | str | None = None,
         device: torch.device | str | None = None,
+        language: str | None = None,
     ) -> None:
-        pipeline = Pipeline(
-            model, device, lexicon=lexicon, vocabulary=vocabulary, lm_text=lm_text, lm=lm
-        )
+        pipeline = Pipeline(model, device, **options_among(locals()))
         self._name, self._model = pipeline.name, pipeline.with_grammar.model
         self._stream = Stream(self._model, sample_rate)
         self._search = self._model.decoder.start(self._model.transitions, self._model.search)
@@ -60,7 +59,8 @@ class LiveTranscriber:
         """End the recording, and give all of its words."""
         if self._reading is None:
             words = self._words(self._search.finish(self._stream.end()[1]).words)
-            self._reading = Reading(words, self._stream.seconds, model=self._name)
+            code = self._model.language.code
+            self._reading = Reading(words, self._stream.seconds, model=self._name, language=code)
         return self._reading
 
     def _words(self, timed: Sequence[TimedWord]) -> tuple[Word, ...]:

@@ -124,7 +124,7 @@ class Model:
         return language_of(self.grammar.language) if self.grammar else DEFAULT_LANGUAGE
 
     def is_foreign(self, language: Language) -> bool:
-        """Whether it has not heard this language, and can only lend it the nearest of its phones."""
+        """Whether it has not heard this language, and can only lend it its nearest phones."""
         return language is not self.language and language.suits(self.tying.phones)
 
     @property

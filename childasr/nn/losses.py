@@ -14,7 +14,9 @@ from childasr.acoustic.states.tying import Tying
 from childasr.errors import SettingError
 from childasr.hmm import Graph, forward
 from childasr.hmm.transitions import Transitions, with_transitions
+from childasr.language.general import Language
 from childasr.language.lexicon import SILENCE, Lexicon
+from childasr.language.registry import language_of
 from childasr.model import Model
 from childasr.nn.transcripts import Transcripts, Words
 from childasr.runtime.precision import at_least_float32
@@ -39,16 +41,17 @@ class HmmLoss(nn.Module):
     decay = 0.99
     """Of `counts`, at each batch."""
 
-    def __init__(self, lexicon: Lexicon, states_per_phone: int = 3) -> None:
+    def __init__(self, lexicon: Lexicon, states_per_phone: int = 3, language: str = "en") -> None:
+        """By the rules of the `language`, words that the lexicon lacks are pronounced."""
         super().__init__()
         tying = Tying.monophones(SILENCE, lexicon.phones, states_per_phone)
-        self._hold(lexicon, tying, Transitions.uniform(tying.states))
+        self._hold(lexicon, tying, Transitions.uniform(tying.states), language_of(language))
 
     @classmethod
     def of(cls, model: Model) -> Self:
         """The model's HMM, whose transitions it shares."""
         loss = cls(Lexicon({}))
-        loss._hold(model.lexicon, model.tying, model.transitions)
+        loss._hold(model.lexicon, model.tying, model.transitions, model.language)
         return loss
 
     @property
@@ -94,9 +97,11 @@ class HmmLoss(nn.Module):
         scores = at_least_float32(scores)
         return scores if scores.shape[1] else nn.functional.pad(scores, (0, 0, 0, 1))
 
-    def _hold(self, lexicon: Lexicon, tying: Tying, transitions: Transitions) -> None:
+    def _hold(
+        self, lexicon: Lexicon, tying: Tying, transitions: Transitions, language: Language
+    ) -> None:
         self.lexicon, self.tying, self.transitions = lexicon, tying, transitions
-        self.transcripts = Transcripts(lexicon, tying)
+        self.transcripts = Transcripts(lexicon, tying, language)
         self.register_buffer("counts", torch.zeros(tying.states, 2, device=transitions.device))
 
 

@@ -10,8 +10,8 @@ from childasr.acoustic.states.tying import Tying
 from childasr.errors import InputError, SettingError
 from childasr.hmm import Graph
 from childasr.language.g2p import G2P
+from childasr.language.general import Language
 from childasr.language.lexicon import Lexicon
-from childasr.language.registry import DEFAULT_LANGUAGE
 from childasr.search.transcript import Variants, compile_transcript
 
 logger = logging.getLogger(__name__)
@@ -25,8 +25,8 @@ _MOST_KEPT = 1000
 class Transcripts:
     """Keeps the first graphs that it compiles, since every epoch asks for them again."""
 
-    def __init__(self, lexicon: Lexicon, tying: Tying) -> None:
-        self._lexicon, self._tying = lexicon, tying
+    def __init__(self, lexicon: Lexicon, tying: Tying, language: Language) -> None:
+        self._lexicon, self._tying, self.language = lexicon, tying, language
         self._graphs: dict[Words, Graph] = {}
         self._guesses: dict[str, Variants] = {}
 
@@ -62,7 +62,7 @@ class Transcripts:
 
     @cached_property
     def _g2p(self) -> G2P:
-        return G2P(self._lexicon, DEFAULT_LANGUAGE)
+        return G2P(self._lexicon, self.language)
 
-    def __reduce__(self) -> tuple[type, tuple[Lexicon, Tying]]:
-        return type(self), (self._lexicon, self._tying)
+    def __reduce__(self) -> tuple[type, tuple[Lexicon, Tying, Language]]:
+        return type(self), (self._lexicon, self._tying, self.language)

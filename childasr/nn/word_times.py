@@ -20,7 +20,8 @@ class WordTimes:
     """Each utterance is aligned once."""
 
     def __init__(self, aligner: Model) -> None:
-        self._aligner, self._transcripts = aligner, Transcripts(aligner.lexicon, aligner.tying)
+        self._aligner = aligner
+        self._transcripts = Transcripts(aligner.lexicon, aligner.tying, aligner.language)
         self._spans: dict[tuple[Audio, tuple[str, ...]], list[Span]] = {}
         self.language = aligner.language
 

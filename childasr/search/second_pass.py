@@ -35,6 +35,8 @@ class Recognition(NamedTuple):
     log_probabilities: Sequence[float] | None = None
     """A second pass's, of each word that it was free to choose."""
     waveform: Float[Tensor, " sample"] | None = None
+    languages: Sequence[str | None] | None = None
+    """The code of each word that is in a language which the model has not heard."""
 
     def aligned(
         self, model: Any, words: Sequence[str], variants: Sequence[Variants]

@@ -14,7 +14,7 @@ from starlette.responses import JSONResponse, PlainTextResponse
 from childasr.audio.sources import AudioBytes
 from childasr.errors import SettingError
 from childasr.formats.subtitles import as_srt, as_vtt
-from childasr.language.general import Language
+from childasr.language.registry import language_of
 from childasr.pipeline import Pipeline
 from childasr.results import Reading, Word
 from childasr.server.refusals import Fields, check_form
@@ -40,9 +40,9 @@ class OpenAIForm(Fields):
 
     file: Audio
     model: str = Field("gpt-transcribe", description="A shipped name. OpenAI's mean the default.")
-    language: str = Field("", description="The model's.")
+    language: str = Field("", description="An ISO 639-1 code. Without one it is detected.")
     languages: list[str] = Field(
-        [], alias="languages[]", description="With the model's among them."
+        [], alias="languages[]", description="One is as language. Of several, it is detected."
     )
     response_format: Literal["json", "text", "srt", "vtt", "verbose_json", "diarized_json"] = Field(
         "json", description="The speakers of diarized_json are child and adult."
@@ -76,14 +76,11 @@ class OpenAIForm(Fields):
             if is_given and self.response_format not in formats:
                 raise SettingError(f"{name} needs response_format {' or '.join(formats)}.")
 
-    def check_language(self, language: Language) -> None:
-        asked = [self.language] if self.language else self.languages
-        known = language.code, language.name.lower()
-        if asked and not any(name.lower().partition("-")[0] in known for name in asked):
-            raise SettingError(
-                f"The model knows only {language.name}. "
-                f"Make language {language.code}, or leave it out."
-            )
+    @property
+    def spoken(self) -> str | None:
+        """Some clients send English by its name."""
+        asked = self.language or (self.languages[0] if len(self.languages) == 1 else "")
+        return "en" if asked.lower() == "english" else asked or None
 
     def unused(self) -> list[str]:
         """The hints that were given, and that the models cannot take."""
@@ -97,17 +94,20 @@ async def transcriptions(request: Request, form: Annotated[OpenAIForm, File()]) 
     is named in the answer's `warnings`, and in its header `X-Unused-Fields`."""
     form.check()
 
-    def work(pipeline: Pipeline, audio: AudioBytes) -> tuple[Reading, Language]:
-        form.check_language(pipeline.language)
+    def work(pipeline: Pipeline, audio: AudioBytes) -> Reading:
         if form.response_format == "diarized_json" and not pipeline.model.roles:
             raise SettingError("diarized_json: this model does not tell speakers apart. Use json.")
-        return pipeline.transcribe([pipeline.voices(audio)])[0], pipeline.language
+        return pipeline.transcribe([pipeline.voices(audio)])[0]
 
     model = None if _OPENAIS_NAME.fullmatch(form.model) else form.model
-    ours = TranscribeForm(audio=form.file, model=model, punctuate=True)
-    (reading, language), warnings = await worked_on(request, ours, work)
+    ours = TranscribeForm(audio=form.file, model=model, punctuate=True, language=form.spoken)
+    reading, warnings = await worked_on(request, ours, work)
     warnings += [f"{name}: has no effect on this server's models." for name in form.unused()]
-    data: dict[str, Any] = {"text": reading.text, "model": reading.model}
+    data: dict[str, Any] = {
+        "text": reading.text,
+        "model": reading.model,
+        "language": reading.language,
+    }
     data |= {"logprobs": _logprobs(reading)} if form.include else {}
     data |= {"warnings": warnings} if warnings else {}
     headers = {"X-Unused-Fields": ", ".join(form.unused())} if form.unused() else {}
@@ -116,7 +116,7 @@ async def transcriptions(request: Request, form: Annotated[OpenAIForm, File()]) 
     if write := _WRITERS.get(form.response_format):
         return PlainTextResponse(write(reading), headers=headers)
     if form.response_format == "verbose_json":
-        data |= _verbose(reading, language, "word" in form.granularities)
+        data |= _verbose(reading, "word" in form.granularities)
     if form.response_format == "diarized_json":
         data |= _diarized(reading)
     usage = {"type": "duration", "seconds": reading.duration}
@@ -155,13 +155,14 @@ def _events(reading: Reading, data: dict[str, Any]) -> str:
     return "".join(f"data: {event}\n\n" for event in [*events, "[DONE]"])
 
 
-def _verbose(reading: Reading, language: Language, with_words: bool) -> dict[str, Any]:
+def _verbose(reading: Reading, with_words: bool) -> dict[str, Any]:
     segments = [_segment(*pair) for pair in enumerate(by_utterance(reading.words))]
     words = [
         {"word": word.text.strip('.,;:?!"'), "start": word.start, "end": word.end, **_role(word)}
         for word in reading.words
     ]
-    data = {"task": "transcribe", "language": language.name.lower(), "duration": reading.duration}
+    language = language_of(str(reading.language)).name.lower()
+    data = {"task": "transcribe", "language": language, "duration": reading.duration}
     return data | {"segments": segments} | ({"words": words} if with_words else {})
 
 

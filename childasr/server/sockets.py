@@ -27,6 +27,7 @@ router = APIRouter()
 
 class Listening(Fields):
     sample_rate: int = Field(16_000, ge=4000, le=96_000)
+    language: str | None = None
 
 
 class Following(Listening):
@@ -63,7 +64,7 @@ async def _follow(socket: WebSocket, settings: Following, chunks: Chunks) -> Non
 
 async def _transcribe(socket: WebSocket, settings: Listening, chunks: Chunks) -> None:
     state, shown = socket.app.state, None
-    start = partial(LiveTranscriber, settings.sample_rate, device=state.models.device)
+    start = partial(LiveTranscriber, **settings.model_dump(), device=state.models.device)
     transcriber = await state.workers.live(start, is_quick=False)
     async for chunk in chunks:
         result = await state.workers.live(partial(transcriber.feed, chunk))
@@ -101,6 +102,7 @@ async def _session(kind: type[Listening], run: Callable[..., Awaitable], socket:
                 keys = ", ".join(kind.model_fields)
                 remedy = f"Begin with a JSON object, whose keys are among {keys}."
                 settings = _parsed(await receive(), kind, remedy)
+                settings.language = settings.language or socket.app.state.models.language
                 await run(socket, settings, chunks(settings.sample_rate))
         except (ChildASRError, HTTPException) as error:
             await socket.send_json(data := error_data(error))

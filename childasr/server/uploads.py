@@ -30,6 +30,7 @@ class RecordingForm(Fields):
     model: str | None = Field(default=None, description=f"One of {', '.join(SHIPPED)}.")
     ipa: bool = Field(default=False, description="Write phones in IPA, not in ARPAbet.")
     channel: int | None = Field(default=None, description="The only channel to use, from 1.")
+    language: str | None = Field(default=None, description="An ISO 639-1 code; else detected.")
 
 
 class TranscribeForm(RecordingForm):

@@ -15,6 +15,7 @@ import torch
 
 from childasr.corpus.demo import Voice, speak
 from childasr.errors import SettingError
+from childasr.language.registry import language_named
 from childasr.live.follower import Follower
 from childasr.pipeline import Pipeline
 from childasr.recognizer.loading import recognizer_on
@@ -28,7 +29,11 @@ _warnings: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class Models:
-    def __init__(self, default: str, device: str | None = None) -> None:
+    def __init__(
+        self, default: str, device: str | None = None, language: str | None = None
+    ) -> None:
+        """`language` is that of the requests which name none."""
+        self.language = language and language_named(language).code
         self.default, self.device, self._lock = default, device, Lock()
         self._recognizers = {default: recognizer_on(default, device)}
 
@@ -43,6 +48,7 @@ class Models:
     def pipeline(self, name: str, **options: Any) -> Pipeline:
         with self._lock:
             recognizer = self._recognizers.get(name) or recognizer_on(name, self.device)
+        options["language"] = options.get("language") or self.language
         return Pipeline(recognizer, name=name, **options)
 
     def warm_up(self) -> None:

@@ -6,10 +6,11 @@ from dataclasses import replace
 from itertools import pairwise
 
 from childasr.language.general import Language
+from childasr.language.registry import DEFAULT_LANGUAGE, language_of
 from childasr.results import Word
 
-_SENTENCE_END = re.compile(r"[.?!]$")
-_ABBREVIATION = re.compile(r"(?i:mr|mrs|ms|dr|st)\.|(\w\.)+")
+_SENTENCE_END = re.compile(r"[.?!\u3002\uff1f\uff01\u061f\u0964]([\"\u00ab\u00bb\u201c\u201d]?)$")
+_INITIALS = re.compile(r"(\w\.)+")
 
 
 def as_written(words: Sequence[Word], written: Sequence[str]) -> list[Word]:
@@ -29,18 +30,21 @@ def as_written(words: Sequence[Word], written: Sequence[str]) -> list[Word]:
     return joined
 
 
-def as_sentences(utterances: Sequence[Sequence[Word]], language: Language) -> list[Word]:
+def as_sentences(utterances: Sequence[Sequence[Word]], usual: Language) -> list[Word]:
     """Each utterance gets a capital and a final mark, and has no other full stop."""
     names = names_in(utterances)
     sentences = []
     for words in utterances:
-        texts = [word.text for word in words]
+        texts, language = [word.text for word in words], language_of_word(words[0], usual)
         for number, (before, text) in enumerate(pairwise([".", *texts])):
             if not number or re.fullmatch(language.capitalised_pattern, bare(text)):
                 texts[number] = text[0].upper() + text[1:]
-            elif ends_sentence(before) and text.istitle() and bare(text) not in names:
+            elif ends_sentence(before, language) and text.istitle() and bare(text) not in names:
                 texts[number] = text.lower()
-        texts[:-1] = [text[:-1] if ends_sentence(text) else text for text in texts[:-1]]
+        texts[:-1] = [
+            _SENTENCE_END.sub(r"\1", text) if ends_sentence(text, language) else text
+            for text in texts[:-1]
+        ]
         if not _SENTENCE_END.search(texts[-1]):
             texts[-1] = texts[-1].rstrip(",;:" + "-" * (not words[-1].disfluency)) + "."
         sentences += [replace(word, text=text) for word, text in zip(words, texts, strict=True)]
@@ -58,6 +62,11 @@ def bare(text: str) -> str:
     return re.sub(r'[.,;:?!"]', "", text).rstrip("-").lower()
 
 
-def ends_sentence(text: str) -> bool:
-    is_cut_short = text.endswith("..") or _ABBREVIATION.fullmatch(text)
+def language_of_word(word: Word, usual: Language) -> Language:
+    return language_of(word.language) if word.language else usual
+
+
+def ends_sentence(text: str, language: Language = DEFAULT_LANGUAGE) -> bool:
+    is_title = re.fullmatch(rf"(?:{language.abbreviation_pattern})\.", text)
+    is_cut_short = text.endswith("..") or is_title or _INITIALS.fullmatch(text)
     return bool(_SENTENCE_END.search(text)) and not is_cut_short

@@ -23,7 +23,7 @@ from childasr.search.lattice import Hypothesis, join_n_best
 from childasr.search.second_pass import POSTERIOR_SCALE, Recognition
 from childasr.transcription.disfluencies import with_disfluencies
 from childasr.transcription.pieces import map_pieces
-from childasr.transcription.punctuation import as_sentences, as_written
+from childasr.transcription.punctuation import as_sentences, as_written, language_of_word
 from childasr.transcription.sample import by_utterance
 from childasr.transcription.turns import numbered, sentence_ends, with_roles
 
@@ -69,8 +69,8 @@ def _in_utterances(model: Model, pieces: Sequence[_Recognised], punctuate: bool)
         return []
     assert model.grammar
     written = [text for p in pieces for text in p.written or [f" {w.text}" for w in p.words]]
-    marks, fillers = written if any(p.written for p in pieces) else None, model.language.fillers
-    ends = sentence_ends(words, marks, model.grammar.language_model, fillers)
+    marks = written if any(p.written for p in pieces) else None
+    ends = sentence_ends(words, marks, model.grammar.language_model, model.language)
     if all(piece.voices.shape[1] for piece in pieces):
         log_odds = child_log_odds(torch.cat([p.voices for p in pieces])) * model.frame_period
         by_piece = zip(pieces, log_odds.split([len(p.voices) for p in pieces]), strict=True)
@@ -79,7 +79,11 @@ def _in_utterances(model: Model, pieces: Sequence[_Recognised], punctuate: bool)
     if not model.grammar.word_boundaries:
         return words
     utterances = by_utterance(numbered(words, ends))
-    words = [word for said in utterances for word in with_disfluencies(said, fillers)]
+    words = [
+        word
+        for said in utterances
+        for word in with_disfluencies(said, language_of_word(said[0], model.language).fillers)
+    ]
     if punctuate:
         return as_sentences(by_utterance(as_written(words, written)), model.language)
     return words
@@ -103,6 +107,9 @@ def _timed(model: Model, piece: Piece, recognition: Recognition) -> _Recognised:
     for (text, phones, frames), confidence in zip(best, confidences, strict=True):
         word = word_at(model, text, phones, piece.in_recording(times[frame] for frame in frames))
         words.append(replace(word, confidence=round(confidence, 3)))
+    if recognition.languages:
+        pairs = zip(words, recognition.languages, strict=True)
+        words = [replace(word, language=code) for word, code in pairs]
     written = recognition.written
     if written:  # A piece begins with a new word.
         written = [f" {written[0].lstrip()}", *written[1:]]
@@ -125,8 +132,13 @@ def word_confidences(model: Model, recognition: Recognition) -> list[float]:
     spans = [(word.word, word.start, word.end) for word in decoding.words]
     posteriors = decoding.lattice.word_posteriors(spans, POSTERIOR_SCALE / model.search.lm_weight)
     if recognition.log_probabilities is not None:
-        pairs = zip(posteriors, map(exp, recognition.log_probabilities), strict=True)
-        posteriors = [hmm + _WHISPER_SHARE * (whisper - hmm) for hmm, whisper in pairs]
+        # The lattice has no words of another language.
+        codes = recognition.languages or [None] * len(spans)
+        triples = zip(posteriors, map(exp, recognition.log_probabilities), codes, strict=True)
+        posteriors = [
+            whisper if code else hmm + _WHISPER_SHARE * (whisper - hmm)
+            for hmm, whisper, code in triples
+        ]
     log_posteriors = weigh_scores(model, scores, torch.arange(0)).log_posteriors.numpy()
     matches = [
         fmean(

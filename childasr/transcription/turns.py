@@ -1,7 +1,7 @@
 """Who says each word, and where each utterance ends: with its turn, or with its sentence."""
 
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
 from math import log
@@ -10,9 +10,10 @@ import numpy as np
 from jaxtyping import Float
 
 from childasr.audio import Seconds
+from childasr.language.general import Language
 from childasr.lm.ngram import END, START, NgramModel
 from childasr.results import Word
-from childasr.transcription.punctuation import ends_sentence
+from childasr.transcription.punctuation import ends_sentence, language_of_word
 
 # The log-odds that a sentence ends are a weighted sum of cues. The weights were chosen on dev.
 _BIAS, _UNWRITTEN_BIAS, _STOP, _COMMA, _CAPITAL, _NGRAM, _PAUSE = (
@@ -32,20 +33,23 @@ CHANGE_COSTS = 0.6, 0.1
 
 
 def sentence_ends(
-    words: Sequence[Word], written: Sequence[str] | None, ngram: NgramModel, fillers: Container[str]
+    words: Sequence[Word], written: Sequence[str] | None, ngram: NgramModel, language: Language
 ) -> Float[np.ndarray, " word-1"]:
     """The log-odds that one lies between each word and the next, by the pause, the n-gram, and any
     marks that a second pass has `written`. Alone, those would follow the pauses too."""
     pauses = np.array([(b.start or 0) - (a.end or 0) for a, b in pairwise(words)])
     log_odds = _PAUSE * np.log1p(pauses.clip(0, _LONGEST_PAUSE) / _SHORT_PAUSE)
-    places = [n for n, word in enumerate(words) if word.text.lower() not in fillers]
+    places = [n for n, word in enumerate(words) if word.text.lower() not in language.fillers]
     # A filler begins the sentence that follows it.
     by_ngram = np.full(len(pauses), -_SUREST_NGRAM)
     by_ngram[places[:-1]] = _hidden_ends([words[n].text for n in places], ngram)
-    log_odds += _NGRAM * by_ngram
+    is_own = np.array([not (a.language or b.language) for a, b in pairwise(words)])
+    log_odds += _NGRAM * by_ngram * is_own
     if written is None:
         return log_odds + _UNWRITTEN_BIAS
-    return log_odds + _BIAS + np.array([_by_marks(*pair) for pair in pairwise(written)])
+    pairs = zip(pairwise(written), words, strict=False)
+    by_marks = [_by_marks(*texts, language_of_word(word, language)) for texts, word in pairs]
+    return log_odds + _BIAS + np.array(by_marks)
 
 
 def with_roles(words: Sequence[Word], evidence: Sequence[float], ends: np.ndarray) -> list[Word]:
@@ -65,17 +69,24 @@ def with_roles(words: Sequence[Word], evidence: Sequence[float], ends: np.ndarra
 def numbered(words: Sequence[Word], ends: np.ndarray) -> list[Word]:
     """Each with the number of its utterance."""
     starts = (
-        end > 0 or a.role != b.role for end, (a, b) in zip(ends, pairwise(words), strict=True)
+        end > 0 or (a.role, a.language) != (b.role, b.language)
+        for end, (a, b) in zip(ends, pairwise(words), strict=True)
     )
     numbers = accumulate(map(int, starts), initial=0)
     return [replace(word, utterance=number) for word, number in zip(words, numbers, strict=False)]
 
 
-def _by_marks(written: str, following: str) -> float:
+def _by_marks(written: str, following: str, language: Language) -> float:
     if not following.startswith(" "):
         return -np.inf
-    mark = _STOP if ends_sentence(written.strip()) else _COMMA * (not written[-1].isalpha())
-    return mark + _CAPITAL * bool(re.match(r" \w[^\W\d_]", following) and following.istitle())
+    if ends_sentence(written.strip(), language):
+        mark = _STOP
+    else:
+        mark = _COMMA * (not written[-1].isalpha())
+    # Where nouns have capitals too, one tells something only after a stop.
+    is_telling = mark == _STOP or not language.capitalises_nouns
+    is_capital = re.match(r" \w[^\W\d_]", following) and following.istitle()
+    return mark + _CAPITAL * bool(is_telling and is_capital)
 
 
 def _hidden_ends(texts: Sequence[str], ngram: NgramModel) -> Float[np.ndarray, " word-1"]:

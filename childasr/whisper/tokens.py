@@ -17,6 +17,8 @@ from childasr.language.general import Language
 
 _MARKS = re.compile(r"[.,;:?!-]+\"?")
 _NUMERAL = re.compile(r"[\d$£€%]")
+# With these Whisper writes remarks, such as [Musik].
+_SYMBOL = re.compile(r"[][(){}<>*#@/\\_=|~^♪\n]")
 _WORDS_KEPT = 50_000
 # The models for English alone have so many tokens, and are not told a language.
 _ENGLISH_ONLY = 51864
@@ -68,20 +70,24 @@ class Tokens:
         code = language.whisper_code or language.code
         if special(code) is None or (count == _ENGLISH_ONLY and code != "en"):
             raise SettingError(
-                f"This Whisper cannot write {language.name}. Train on one that can, "
-                "or take the rescoring out of the grammar."
+                f"This Whisper cannot write {language.name}. Check the language's code, or train a "
+                "model for it that has no second pass."
             )
         task = () if count == _ENGLISH_ONLY else (code, "transcribe")
         self.start = [*map(special, ("startoftranscript", *task, "notimestamps"))]
         self.end, self._before_prompt = special("endoftext"), special("startofprev")
         self.no_speech = special("nospeech") or special("nocaptions")
+        # The languages follow the token that starts a transcript.
+        names = map(tokenizer.id_to_token, range(self.start[0], count if task else 0))
+        codes = re.findall(r"<\|([a-z]{2,3})\|>", "".join(filter(None, names)))
+        self.languages = {code: special(code) for code in codes}
         self.texts = [tokenizer.decode([number]) for number in range(self.end)]
         letters = re.compile(f" ?(?:{language.letter_pattern})+")
-        self.letters, self.marks, self.numerals = (
+        self.letters, self.marks, self.numerals, self.symbols = (
             torch.tensor(
                 [n for n, text in enumerate(self.texts) if matches(text)], dtype=torch.long
             )
-            for matches in (letters.fullmatch, _MARKS.fullmatch, _NUMERAL.search)
+            for matches in (letters.fullmatch, _MARKS.fullmatch, _NUMERAL.search, _SYMBOL.search)
         )
         self.of, self.text_of = lru_cache(_WORDS_KEPT)(self._of), tokenizer.decode
 

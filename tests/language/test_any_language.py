@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 
 import pytest
 
@@ -66,8 +67,14 @@ def test_a_language_is_named_as_users_and_files_write_it():
         ("Наша кошка очень любит спать.", "ru"),
         ("Giovanni and his sister went to the park.", "en"),
         ("12 13 14", "en"),
-        ("tig pob vut zek lum hod fap", None),
+        ("tig pob vut zek lum hod fap", "en"),
     ],
 )
 def test_a_text_tells_its_language_unless_it_is_nonsense(text, code):
-    assert written_language(text, ENGLISH) is (code and language_of(code))
+    assert written_language(text, ENGLISH) is language_of(code)
+
+
+def test_a_few_words_are_in_another_language_only_if_they_sound_so_too():
+    for heard, code in ("de", "de"), ("zh", "en"):
+        spoken = partial(language_of, heard)
+        assert written_language("der Hund bellt", ENGLISH, spoken) is language_of(code)

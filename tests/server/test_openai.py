@@ -97,8 +97,8 @@ def test_hints_that_have_no_effect_are_named(client, create, wav):
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
-        ({"language": "de"}, "only English"),
-        ({"languages": ["de", "fr"]}, "only English"),
+        ({"language": "de"}, "no words of German"),
+        ({"languages": ["xx"]}, "not a language code"),
         ({"model": "neural-small"}, "no such model"),
         ({"model": "gpt-transcibe"}, "no such model"),
         ({"response_format": "diarized_json"}, "does not tell speakers apart"),

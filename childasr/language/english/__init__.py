@@ -26,4 +26,5 @@ ENGLISH = Language(
     fillers={"um": ("AH M", "AA M", "ER M"), "uh": ("AH", "AA", "ER")},
     disfluent_text="Um, so, uh, I think, um, yes. Uh, okay.",
     capitalised_pattern="i('.*)?",
+    abbreviation_pattern="(?i:mr|mrs|ms|dr|st)",
 )
