@@ -15,7 +15,7 @@ MIX := data.corpora.speechocean762.weight=2
 INTO = hydra.run.dir=$(@D) overwrite=true
 EXPERIMENTS := mismatch vocal_tract native_children tsuge tsuge_control best articulatory \
 	articulatory_adults steidl/2 steidl/5 steidl/10 steidl/52
-BENCHMARKS := alignment commands decoding decoding_time duration_oracle fine_tuning live peers \
+BENCHMARKS := alignment commands decoding decoding_time duration_oracle fine_tuning languages live peers \
 	processes psola reading scale server shipped shipped_adaptation shipped_assessment shipped_fluency \
 	shipped_speed shipped_vowels youngest
 

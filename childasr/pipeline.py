@@ -172,7 +172,7 @@ class Pipeline:
         if self.options.language or self.options.phonics:
             return self
         first = voices and next(iter(voices.waveforms.values()))
-        spoken = None if first is None else partial(languages.spoken_language, self.model, first)
+        spoken = None if first is None else partial(languages.spoken_languages, self.model, first)
         language = written_language(text.text, self.language, spoken)
         if not self.model.is_foreign(language):
             return self

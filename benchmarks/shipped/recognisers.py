@@ -18,8 +18,8 @@ CONVERTED = Path("outputs/results/whisper-small-int8")
 _RATE = 16000
 
 
-def whisper(name: str) -> Transcriber:
-    """As `transformers` runs it: in float32, padded to 30 s, greedy, and set to English."""
+def whisper(name: str, language: str = "en") -> Transcriber:
+    """As `transformers` runs it: in float32, padded to 30 s, greedy, and told the language."""
     import torch
     from transformers import AutoProcessor, WhisperForConditionalGeneration, logging
 
@@ -34,7 +34,7 @@ def whisper(name: str) -> Transcriber:
         )
         tokens = model.generate(
             inputs.input_features,
-            language="en",
+            language=language,
             task="transcribe",
             return_timestamps=is_long,
             # Far more than anyone says, so that a decoder in a loop is not charged without end.

@@ -1,7 +1,7 @@
 """The language that a text is written in."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import cache
 from typing import Any
 
@@ -18,10 +18,10 @@ _SURE, _DOUBT = 0.75, 2.5
 
 
 def written_language(
-    text: str, expected: Language, spoken: Callable[[], Language] | None = None
+    text: str, expected: Language, spoken: Callable[[], Container[Language]] | None = None
 ) -> Language:
     """The `expected` one, unless another is clear. That of a few words or of nonsense words is
-    not, and counts only if it is also what is `spoken`."""
+    not, and counts only if it is also among those `spoken`."""
     text = re.sub(r"\{[^{}]*\}", "", text[:_SAMPLE].lower())
     words = re.findall(r"[^\W\d_]+(?:'[^\W\d_]+)?", text)
     frequencies = expected.word_frequencies()
@@ -32,7 +32,7 @@ def written_language(
     is_other_script = not re.search("[a-z]", text)
     is_sure = is_other_script or probability >= max(_SURE, 1 - _DOUBT / len(words))
     language = language_named(code)
-    is_clear = is_sure or (spoken and language is not expected and spoken() is language)
+    is_clear = is_sure or (spoken and language is not expected and language in spoken())
     return language if is_clear else expected
 
 

@@ -119,13 +119,11 @@ def writing_foreign(model: Model) -> Model:
     return _with_pass(model, False)
 
 
-def spoken_language(model: Model, waveform: Float[Tensor, " sample"]) -> Language:
-    """That of the longest stretch in a recording's first piece."""
+def spoken_languages(model: Model, waveform: Float[Tensor, " sample"]) -> set[Language]:
+    """Those other than the model's that a recording's first piece is heard to hold."""
     if not (_can_detect(model) and (pieces := model.pieces(waveform))):
-        return model.language
-    runs = _runs(model, _first_pass(model, pieces[0].waveform))
-    _, language = max(runs, key=lambda run: run[0].stop - run[0].start, default=(None, None))
-    return language or model.language
+        return set()
+    return {other for _, other in _runs(model, _first_pass(model, pieces[0].waveform)) if other}
 
 
 def _first_pass(model: Model, waveform: Float[Tensor, " sample"]) -> Recognition:
@@ -181,7 +179,7 @@ def _runs(model: Model, first: Recognition) -> list[tuple[slice, Language | None
     evidence = torch.tensor([float(misfits[p][is_spoken[p]].mean()) for p in phrases])
     if not (evidence > _FAMILIAR).any():
         return []
-    decoder = decoder_of(replace(cast(Encoder, model.encoder), adapters=()), model.device)
+    decoder = decoder_of(_published(replace(model, large_whisper=None)), model.device)
     tokens, stride = decoder.tokens_for(model.language), model.emission.stride
     if not (codes := list(tokens.languages)):
         return []
@@ -239,7 +237,7 @@ def _labels(odds: Sequence[float]) -> list[bool]:
 def _written(model: Model, first: Recognition, language: Language) -> Steps[Recognition]:
     """The best of Whisper's likeliest sentences and the empty one, with the HMM's score added."""
     encoder, features = _published(model), first.features
-    if model.large_whisper or cast(Encoder, model.encoder).tuned:
+    if model.large_whisper or (model.encoder and model.encoder.tuned):
         features = encoder(cast(Tensor, first.waveform))
     decoder, speller = decoder_of(encoder, model.device), _speller(model, language)
     tokens, ranked = decoder.tokens_for(language), dict[tuple[str, ...], Recognition]()

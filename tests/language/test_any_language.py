@@ -76,5 +76,5 @@ def test_a_text_tells_its_language_unless_it_is_nonsense(text, code):
 
 def test_a_few_words_are_in_another_language_only_if_they_sound_so_too():
     for heard, code in ("de", "de"), ("zh", "en"):
-        spoken = partial(language_of, heard)
+        spoken = partial(set, [language_of(heard)])
         assert written_language("der Hund bellt", ENGLISH, spoken) is language_of(code)
