@@ -28,7 +28,7 @@ from childasr.runtime.files import write_whole
 from childasr.search.edits import count_errors
 from childasr.transcription.languages import spoken_languages
 
-PROMPTS, SECONDS = 16, (3, 7)
+PROMPTS, SECONDS = 12, (3, 7)
 
 
 def sentences(code: str, is_dev: bool) -> dict[Path, str]:

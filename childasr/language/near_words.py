@@ -51,7 +51,8 @@ class NearWords:
 
 def near_words(language: Language, lexicon: Lexicon, phones: Iterable[str]) -> NearWords:
     """The language's common words, if they are in a model's `phones`; or else its `lexicon`'s."""
-    if set(phones) <= set(language.lexicon().phones) and language.word_frequencies():
+    has_words = not language.spells_by_rule and language.word_frequencies()
+    if has_words and set(phones) <= set(language.lexicon().phones):
         return _common_words(language)
     return NearWords(lexicon, dict.fromkeys(lexicon.entries, ANY_WORD), language)
 

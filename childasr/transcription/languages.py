@@ -1,6 +1,7 @@
 """Speech in a language that the model has not heard. Whisper writes it, and the HMM times it."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -39,7 +40,9 @@ _FOREIGN, _CHANGE, _FAMILIAR = 2.2, 0.5, -1.0
 _OFF_THE_PATH, _UNCLEAR = 10.0, 5.0
 # Narrower Whispers than whisper-small take too many learners for speakers of another language.
 _LEAST_WIDTH = 768
-_ACOUSTIC_WEIGHT, _MOST_RANKED = 0.02, 12
+# Beside Whisper's log probability: the weights of the HMM's and of the words' frequencies.
+_ACOUSTIC_WEIGHT, _UNIGRAM_WEIGHT = 0.025, 0.2
+_UNKNOWN_WORD, _MOST_RANKED = -25.0, 12
 
 
 class _Stretch(NamedTuple):
@@ -235,7 +238,7 @@ def _labels(odds: Sequence[float]) -> list[bool]:
 
 
 def _written(model: Model, first: Recognition, language: Language) -> Steps[Recognition]:
-    """The best of Whisper's likeliest sentences and the empty one, with the HMM's score added."""
+    """The best of Whisper's likeliest sentences and the empty one."""
     encoder, features = _published(model), first.features
     if model.large_whisper or (model.encoder and model.encoder.tuned):
         features = encoder(cast(Tensor, first.waveform))
@@ -248,14 +251,22 @@ def _written(model: Model, first: Recognition, language: Language) -> Steps[Reco
             continue
         variants = [speller.variants(word.replace("-", "")) for word in words]
         if best := first.aligned(model, words, variants):
+            added = _ACOUSTIC_WEIGHT * best.score + _UNIGRAM_WEIGHT * _unigram(words, language)
             ranked[words] = first._replace(
-                best=best._replace(score=draft.log_probability + _ACOUSTIC_WEIGHT * best.score),
+                best=best._replace(score=draft.log_probability + added),
                 written=[f" {text}" for text, _ in written],
                 log_probabilities=[log_probability for _, log_probability in written],
                 languages=[language.code] * len(words),
             )
     n_best = sorted((one.best.hypothesis for one in ranked.values()), key=lambda h: -h.score)
     return ranked[n_best[0].words]._replace(n_best=n_best) if n_best else first
+
+
+def _unigram(words: Sequence[str], language: Language) -> float:
+    """A small Whisper writes many words that do not exist, and knows the real one as runner-up."""
+    frequencies = language.word_frequencies()
+    parts = re.findall(r"[^\s'\u2019-]+", " ".join(words).casefold()) if frequencies else []
+    return sum(frequencies.get(part, _UNKNOWN_WORD) for part in parts)
 
 
 def _joined(whole: Recognition, stretches: Sequence[_Stretch]) -> Recognition:

@@ -78,3 +78,8 @@ def test_a_few_words_are_in_another_language_only_if_they_sound_so_too():
     for heard, code in ("de", "de"), ("zh", "en"):
         spoken = partial(set, [language_of(heard)])
         assert written_language("der Hund bellt", ENGLISH, spoken) is language_of(code)
+
+
+def test_a_real_word_is_likelier_than_its_misspelling():
+    frequencies = language_of("de").word_frequencies()
+    assert -3 > frequencies["die"] > -4 > frequencies["prall"] > frequencies.get("preil", -25)
