@@ -301,8 +301,8 @@ stages:
         kernel: 9
         dropout: 0.2
       conversations: 1200 # of about 7 seconds; their features are held in memory
-      epochs: 4
-      learning_rate: 0.003
+      epochs: 3
+      learning_rate: 0.002
       weight_decay: 0.1
       masked_features: 0.15 # the share that is masked throughout a conversation
   live_roles: # for a Causal network, which must look at least as far ahead
@@ -311,14 +311,14 @@ stages:
       network:
         _target_: childasr.training.neural.likelihood.Causal
         width: 48
-        hidden: 64
-        blocks: 4
+        hidden: 80
+        blocks: 5
         blocks_ahead: 3
         kernel: 5
         channels: 8
         dropout: 0.05
       conversations: 2400
-      epochs: 8
+      epochs: 10
       learning_rate: 0.005
       weight_decay: 0.05
-      masked_features: 0.03
+      masked_features: 0.0

@@ -23,7 +23,7 @@ Moments = Float[Tensor, "frame 2+embedding"]
 
 # These were chosen on dev. The first four are numbers of frames.
 _WINDOW, _HOP, _OWN_PRIOR, _OTHER_PRIOR = 11, 5, 10.0, 30.0
-_SHIFTS, _COSINES, _SCALE, _SAME_ROLE = 2, (0.4, 0.7), 1.5, 0.1
+_SHIFTS, _COSINES, _SCALE, _SAME_ROLE = 3, (0.5, 0.75), 1.5, 0.05
 # A frame is compared with so many moments of speech before it and after it, so that the time grows
 # no faster than the recording. That is two minutes of speech each way.
 _REACH, _FRAMES_TOGETHER = 1200, 1000

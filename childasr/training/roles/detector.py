@@ -20,6 +20,7 @@ from childasr.model.features import Features
 from childasr.runtime.progress import counted
 from childasr.training.engine.fitting import StageModule
 from childasr.training.neural.likelihood import Causal, Convolutional
+from childasr.training.neural.soap import Soap
 from childasr.training.roles.conversations import BLOCK, Conversation, Conversations
 from childasr.training.stage import ModelStage, Speech, Workspace
 
@@ -55,8 +56,8 @@ class LearnRoles(ModelStage):
 
     network: Convolutional | Causal = field(default_factory=Convolutional)
     conversations: PositiveInt = 1200
-    epochs: PositiveInt = 4
-    learning_rate: PositiveFloat = 0.003
+    epochs: PositiveInt = 3
+    learning_rate: PositiveFloat = 0.002
     weight_decay: NonNegativeFloat = 0.1
     masked_features: Annotated[float, Field(ge=0, lt=1)] = 0.15
 
@@ -128,8 +129,10 @@ class _RoleDescent(StageModule):
 
     def configure_optimizers(self) -> Any:
         rate, decay = self.settings.learning_rate, self.settings.weight_decay
-        optimizer = torch.optim.AdamW(self.learning(), rate, weight_decay=decay)
-        rates = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, self.steps + 20, pct_start=0.1)
+        optimizer = Soap([{"params": self.learning(), "weight_decay": decay}], rate, (0.9, 0.97))
+        rates = torch.optim.lr_scheduler.OneCycleLR(
+            optimizer, rate, self.steps + 20, pct_start=0.1, cycle_momentum=False
+        )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": rates, "interval": "step"}}
 
     def fetch(self, batches: Any, number: int) -> Labelled:
