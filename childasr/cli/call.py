@@ -83,6 +83,5 @@ class Call:
             self.pipeline.sample_rate,
             shares_stream=not self.recordings.folder,
             transcript=text,
-            language=self.pipeline.language.code,
         )
         return self._format.write(result, source)

@@ -25,7 +25,6 @@ class Source(NamedTuple):
     """Whether the result goes to standard output, perhaps among others."""
     transcript: "Transcript | None" = None
     """The text that was aligned."""
-    language: str = "en"
 
 
 class Format(NamedTuple):

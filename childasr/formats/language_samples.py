@@ -7,11 +7,12 @@ from itertools import groupby
 from math import ceil
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import category
 
 from childasr.formats import Source
 from childasr.formats.timed_chat import with_times
 from childasr.language.general import Language
-from childasr.language.registry import language_of, three_letter_code
+from childasr.language.registry import DEFAULT_LANGUAGE, language_of, three_letter_code
 from childasr.results import Reading, SpeakerMeasures, Word
 from childasr.text.structured.chat import bullet
 from childasr.text.structured.salt import RECORDING
@@ -41,22 +42,22 @@ def as_chat(reading: Reading, source: Source) -> str | bytes:
     """Of an alignment, the user's own file."""
     if source.transcript:
         return with_times(reading, source.transcript, source)
-    language, people, path = language_of(source.language), _people(reading), Path(source.path)
+    language, people, path = _language(reading), _people(reading), Path(source.path)
+    codes = dict.fromkeys([language.code, *(w.language for w in reading.words if w.language)])
+    main, *others = map(three_letter_code, codes)
     media = "video" if path.suffix.lower() in _VIDEO else "audio"
     lines = [
         "@UTF8",
         "@Begin",
-        f"@Languages:\t{three_letter_code(language.code)}",
+        f"@Languages:\t{', '.join([main, *others])}",
         f"@Participants:\t{', '.join(f'{p.code} {p.role}' for p in people)}",
-        *(
-            f"@ID:\t{three_letter_code(language.code)}|sample|{p.code}|||||{p.role}|||"
-            for p in people
-        ),
+        *(f"@ID:\t{main}|sample|{p.code}|||||{p.role}|||" for p in people),
         f"@Media:\t{_one_line(path.stem)}, {media}{'' if reading.words else ', unlinked'}",
         *(f"@Comment:\t{comment}" for comment in _comments(reading)),
     ]
     for words, stop in _utterances(reading, language):
-        span, tokens = span_of(words), list[str]()
+        span, code = span_of(words), words[0].language
+        tokens = [f"[- {three_letter_code(code)}]"] if code else []
         for kind, group in groupby(words, lambda word: word.disfluency):
             texts = [_PREFIXES.get(kind, "") + word.text for word in group]
             if kind in _RETRACES:
@@ -69,7 +70,7 @@ def as_chat(reading: Reading, source: Source) -> str | bytes:
 
 def as_salt(reading: Reading, source: Source) -> str:
     """A time line gives the second in which the next utterance starts."""
-    language, clock = language_of(source.language), None
+    language, clock = _language(reading), None
     lines = [
         f"$ {', '.join(person.name for person in _people(reading))}",
         f"+ Language: {language.name}",
@@ -86,6 +87,10 @@ def as_salt(reading: Reading, source: Source) -> str:
         lines.append(f"{_participant(words[0]).name[0]} {' '.join(tokens)}{stop}")
     end = max((word.end or 0 for word in reading.words), default=reading.duration)
     return "\n".join([*lines, _time_line(ceil(end)), ""])
+
+
+def _language(reading: Reading) -> Language:
+    return language_of(reading.language) if reading.language else DEFAULT_LANGUAGE
 
 
 def _participant(speech: Word | SpeakerMeasures) -> Participant:
@@ -125,10 +130,11 @@ def _utterances(reading: Reading, language: Language) -> Iterator[tuple[list[Wor
         text = word.text if plain in names and not word.text.isupper() else plain
         text = " ".join(language.spoken(plain)) or text
         text = text.capitalize() if re.fullmatch(language.capitalised_pattern, plain) else text
-        return replace(word, text="_".join(re.findall(r"[\w']+(?:-[\w']+)*", text)) or "xxx")
+        parts = "".join(c if category(c)[0] in "LMN" or c in "'-" else " " for c in text).split()
+        return replace(word, text="_".join(parts).strip("-") or "xxx")
 
     for said in utterances:
-        yield [*map(spelt, said)], said[-1].text[-1] if said[-1].text[-1] in "?!" else "."
+        yield [*map(spelt, said)], next((mark for mark in "?!" if mark in said[-1].text), ".")
 
 
 def _time_line(seconds: int) -> str:

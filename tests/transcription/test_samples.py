@@ -125,3 +125,9 @@ def test_align_keeps_times_that_are_there_and_refuses_other_texts(tmp_path, caps
     assert b"@Media" in printed.err
     assert main([*arguments, "--text=six one nine"]) == 1
     assert b"is no CHAT file" in capsysbinary.readouterr().err
+
+
+def test_chat_names_the_language_of_a_sentence_in_another():
+    words = [replace(word, language="hi", text="हिंदी।") for word in sample().words[-1:]]
+    chat = written("chat", replace(sample(), words=tuple(words), language="de"))
+    assert "@Languages:\tdeu, hin\n" in chat and "*ADU:\t[- hin] हिंदी . " in chat
