@@ -18,7 +18,7 @@ from childasr.whisper.tokens import Tokens
 Features = Float[Tensor, "frame feature"]
 
 _PATHS, _BEAM = 5, 6.0
-# A sentence may also end where Whisper gives that so little, since going on may be a loop.
+# No less likely ending is tried. After a mark it is this likely at least, in case Whisper loops.
 _LEAST_ENDING = -8.0
 # For each frame of 20 ms. Some scripts take three tokens a letter.
 _MOST_TOKENS = 0.8
@@ -53,7 +53,9 @@ def drafts_of(decoder: WhisperDecoder, tokens: Tokens, features: Features) -> St
         longer = []
         for node, draft, row in zip(itertools.count(len(tree) - len(alive)), alive, rows):
             ending = float(row[tokens.end])
-            if is_full or ending > _LEAST_ENDING or not length:
+            if length and draft.tokens[-1] in tokens.marks:
+                ending = max(ending, _LEAST_ENDING)
+            if is_full or ending >= _LEAST_ENDING or not length:
                 finished.append(draft._replace(log_probability=draft.log_probability + ending))
                 best = max(best, finished[-1].log_probability if length else -inf)
             gains, following = (part.tolist() for part in row[: tokens.end].topk(_PATHS))

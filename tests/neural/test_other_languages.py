@@ -21,10 +21,10 @@ from childasr.whisper.tokens import Tokens, read_tokenizer
 from tests.neural.test_second_pass import ScriptedTree
 from tests.neural.tokenizer import TOKEN_COUNT, write_tokenizer
 
-PHONES = {"der": "D EH R", "hund": "HH UH N T", "bellt": "B EH L T", "laut": "L AW T"}
+PHONES = {"ein": "AY N", "hund": "HH UH N T", "bellt": "B EH L T", "laut": "L AW T"}
 PHONES |= {"um": "UH M", "vier": "F IY R"}
 GERMAN = Lexicon({word: {tuple(phones.split()): 1.0} for word, phones in PHONES.items()})
-TEXT = "Der Hund bellt laut um 4."
+TEXT = "Ein Hund bellt laut um 4."
 
 
 @pytest.fixture(scope="module")
@@ -62,10 +62,11 @@ def transcribed(waveform, model, **options):
     return childasr.transcribe(waveform, sample_rate=16000, model=model, **options)
 
 
-def test_whisper_writes_the_language_and_the_hmm_times_its_words(with_whisper, german):
-    model = with_whisper(" Der Hund bellt, laut um vier.")
+@pytest.mark.parametrize("times", [1, 2], ids=["ends", "loops"])
+def test_whisper_writes_the_language_and_the_hmm_times_its_words(with_whisper, german, times):
+    model = with_whisper(" Ein Hund bellt, laut um vier." * times)
     reading = transcribed(german.load(16000), model, language="de", punctuate=True)
-    assert (reading.text, reading.language) == ("Der Hund bellt, laut um vier.", "de")
+    assert (reading.text, reading.language) == ("Ein Hund bellt, laut um vier.", "de")
     starts = [span.start for span in german.word_spans]
     assert [word.start for word in reading.words] == pytest.approx(starts, abs=0.06)
     assert not any(word.disfluency or word.language for word in reading.words)
@@ -80,7 +81,7 @@ def test_only_the_phrase_that_is_foreign_is_written_so(with_whisper, german, mon
     monkeypatch.setattr(languages, "_FAMILIAR", -torch.inf)
     english = speak("JANE WASHED THIS GOLD SHIP", Voice()).audio.load(16000)
     waveform = torch.cat([english, english[:1600].repeat(4), german.load(16000)])
-    reading = transcribed(waveform, with_whisper(" Der Hund bellt laut um vier."))
+    reading = transcribed(waveform, with_whisper(" Ein Hund bellt laut um vier."))
     assert reading.text.lower() == f"jane washed this gold ship {' '.join(PHONES)}"
     assert reading.language == "de" and [w.language for w in reading.words] == 5 * ["en"] + 6 * [
         None
@@ -92,7 +93,7 @@ def test_only_the_phrase_that_is_foreign_is_written_so(with_whisper, german, mon
 def test_odds_that_make_foreign_words_foreign_do_not_make_an_accent_so(
     with_whisper, german, monkeypatch
 ):
-    model = with_whisper(" Der Hund bellt laut um vier.")
+    model = with_whisper(" Ein Hund bellt laut um vier.")
     monkeypatch.setattr(languages, "language_scores", lambda *_: torch.tensor([[0.0, 3.0]]))
     english = speak("JANE WASHED THIS GOLD SHIP", Voice()).audio
     assert [transcribed(a.load(16000), model).language for a in (english, german)] == ["en", "de"]
