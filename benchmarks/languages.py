@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+import torch
 from scipy.stats import bootstrap
 
 import childasr
@@ -26,7 +27,7 @@ from childasr.corpus import load_speechocean
 from childasr.language.registry import language_of
 from childasr.runtime.files import write_whole
 from childasr.search.edits import count_errors
-from childasr.transcription.languages import spoken_languages
+from childasr.transcription.languages import first_pass, language_runs
 
 PROMPTS, SECONDS = 12, (3, 7)
 
@@ -100,12 +101,14 @@ def measure(code: str, is_dev: bool) -> dict[str, object]:
     }
 
 
+@torch.no_grad()
 def learners(every: int, is_dev: bool) -> dict[str, object]:
     """An utterance counts if any phrase of it is taken for another language."""
-    corpus, model = load_speechocean(os.environ.get("CHILDASR_CORPUS")), childasr.load("neural")
+    corpus = load_speechocean(os.environ.get("CHILDASR_CORPUS"))
+    model = childasr.load("neural").model
     sample = (corpus.dev if is_dev else corpus.test)[::every]
-    heard = {u.id: spoken_languages(model.model, u.audio.load(RATE)) for u in sample}
-    mistaken = {id: language.code for id, others in heard.items() for language in others}
+    runs = {u.id: language_runs(model, first_pass(model, u.audio.load(RATE))) for u in sample}
+    mistaken = {id: other.code for id in runs for _, other in runs[id] if other}
     return {"utterances": len(sample), "mistaken": mistaken}
 
 

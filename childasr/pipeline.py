@@ -157,32 +157,30 @@ class Pipeline:
 
     def align(self, recordings: Sequence[Voices], texts: Sequence[Transcript]) -> list[Reading]:
         def work(pair: tuple[Voices, Transcript]) -> Reading:
-            return self.for_text(pair[1], pair[0])._align(*pair)
+            return self.for_text(pair[1])._align(*pair)
 
         return map_threads(work, [*zip(recordings, texts, strict=True)])
 
     def assess(self, recordings: Sequence[Voices], texts: Sequence[Transcript]) -> list[Assessment]:
         def work(pair: tuple[Voices, Transcript]) -> Assessment:
-            return self.for_marks(pair[1], pair[0])._assess(*pair)
+            return self.for_marks(pair[1])._assess(*pair)
 
         return map_threads(work, [*zip(recordings, texts, strict=True)])
 
-    def for_text(self, text: Transcript, voices: Voices | None = None) -> "Pipeline":
+    def for_text(self, text: Transcript) -> "Pipeline":
         """This pipeline, or the same for the text's language if the options name none."""
         if self.options.language or self.options.phonics:
             return self
-        first = voices and next(iter(voices.waveforms.values()))
-        spoken = None if first is None else partial(languages.spoken_languages, self.model, first)
-        language = written_language(text.text, self.language, spoken)
+        language = written_language(text.text, self.language)
         if not self.model.is_foreign(language):
             return self
         options = asdict(self.options) | {"language": language.code}
         return Pipeline(self.recognizer, name=self.name, **options)
 
-    def for_marks(self, text: Transcript | None = None, voices: Voices | None = None) -> Self:
+    def for_marks(self, text: Transcript | None = None) -> Self:
         """This pipeline, if its model has heard the language. Otherwise it would call every sound
         that its own language lacks a mistake."""
-        spoken = self.for_text(text, voices) if text else self
+        spoken = self.for_text(text) if text else self
         if not spoken._is_foreign:
             return self
         own, language = self._own_language, spoken.language

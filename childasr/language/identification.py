@@ -1,10 +1,11 @@
 """The language that a text is written in."""
 
 import re
-from collections.abc import Callable, Container
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+from childasr.language.frequencies import unigram_score, word_frequencies
 from childasr.language.general import Language
 from childasr.language.registry import language_named
 
@@ -15,25 +16,33 @@ _COMMON_SHARE, _COMMON = 0.7, -11.5
 # Another language needs this probability. A list of nonsense words gains some with its length, so
 # in a longer text the doubt must be below so much, divided by the number of words.
 _SURE, _DOUBT = 0.75, 2.5
+# Or its words need this mean log probability, and this lead over the expected language's.
+_USUAL, _LEAD = -10.0, 3.0
+_CANDIDATES, _LEAST_WORDS, _RARE = 6, 3, -15.0
 
 
-def written_language(
-    text: str, expected: Language, spoken: Callable[[], Container[Language]] | None = None
-) -> Language:
-    """The `expected` one, unless another is clear. That of a few words or of nonsense words is
-    not, and counts only if it is also among those `spoken`."""
+def written_language(text: str, expected: Language) -> Language:
+    """The `expected` one, unless another is clear, as that of names or nonsense words is not."""
     text = re.sub(r"\{[^{}]*\}", "", text[:_SAMPLE].lower())
-    words = re.findall(r"[^\W\d_]+(?:'[^\W\d_]+)?", text)
+    words = re.findall(r"[^\W\d_]+", text)
     frequencies = expected.word_frequencies()
     common = [word for word in words if frequencies.get(word, _COMMON) > _COMMON]
     if len(common) >= _COMMON_SHARE * len(words):
         return expected
-    code, probability = _identifier().classify(text)
-    is_other_script = not re.search("[a-z]", text)
-    is_sure = is_other_script or probability >= max(_SURE, 1 - _DOUBT / len(words))
-    language = language_named(code)
-    is_clear = is_sure or (spoken and language is not expected and language in spoken())
-    return language if is_clear else expected
+    ranked = dict(_identifier().rank(text)[:_CANDIDATES])
+    code, probability = next(iter(ranked.items()))
+    if probability >= max(_SURE, 1 - _DOUBT / len(words)):
+        return language_named(code)
+
+    def mean(table: Mapping[str, float]) -> float:
+        return unigram_score(" ".join(words), table, _RARE) / len(words)
+
+    # The letters of a few words tell little, but the words may be common in one language.
+    means = {other: mean(word_frequencies(other, "small")) for other in ranked}
+    best = max(means, key=means.__getitem__)
+    if len(words) >= _LEAST_WORDS and means[best] > max(_USUAL, mean(frequencies) + _LEAD):
+        return language_named(best)
+    return expected if re.search("[a-z]", text) else language_named(code)
 
 
 @cache

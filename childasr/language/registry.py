@@ -1,11 +1,11 @@
 """The languages that have rules of their own, and what libraries know of all the others."""
 
-import math
 import re
 from functools import cache, partial
 
 from childasr.errors import SettingError
 from childasr.language.english import ENGLISH
+from childasr.language.frequencies import word_frequencies
 from childasr.language.general import Language
 from childasr.language.lexicon import Lexicon
 from childasr.language.numerals import numeral_forms
@@ -19,7 +19,6 @@ DEFAULT_LANGUAGE = ENGLISH
 """That of a corpus, and of a model that names none."""
 
 _WHISPER_CODES = {"jv": "jw", "nb": "no"}
-_WORDFREQ_CODES = {"tl": "fil", "no": "nb", "hr": "sh", "bs": "sh"}
 _WITHOUT_SPACES = ("zh", "yue", "ja", "th", "lo", "km", "my", "bo")
 
 
@@ -58,7 +57,7 @@ def _general(code: str) -> Language:
         code,
         spelling.name,
         lexicon=lambda: sounds,
-        word_frequencies=partial(_word_frequencies, code),
+        word_frequencies=partial(word_frequencies, code),
         numerals=partial(numeral_forms, code),
         g2p_rules=spelling.pronunciations,
         spells_by_rule=True,
@@ -69,20 +68,6 @@ def _general(code: str) -> Language:
         has_spaces=code not in _WITHOUT_SPACES,
         capitalises_nouns=code in ("de", "lb"),
     )
-
-
-@cache
-def _word_frequencies(code: str) -> dict[str, float]:
-    """In folded case. Its lists for Korean and for languages without spaces are not of words."""
-    import wordfreq
-
-    listed = _WORDFREQ_CODES.get(code, code)
-    if listed not in wordfreq.available_languages() or code in (*_WITHOUT_SPACES, "ko"):
-        return {}
-    # The n-th band has the words of n hundredths of a bel below 1.
-    bands = enumerate(wordfreq.get_frequency_list(listed))
-    scores = ((band, -number * math.log(10) / 100) for number, band in bands)
-    return {word: score for band, score in scores for word in band}
 
 
 def _no_code(written: object) -> SettingError:

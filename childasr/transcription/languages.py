@@ -1,7 +1,6 @@
 """Speech in a language that the model has not heard. Whisper writes it, and the HMM times it."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -15,6 +14,7 @@ from childasr.acoustic.states.tying import PAUSE
 from childasr.alignment.recording import weigh_scores
 from childasr.audio import Seconds
 from childasr.errors import SettingError
+from childasr.language.frequencies import unigram_score
 from childasr.language.general import Language
 from childasr.language.lexicon import Lexicon
 from childasr.language.registry import language_named
@@ -86,14 +86,14 @@ class AnyLanguage(SecondPass):
     def _stretches(self, model: Model, first: Recognition) -> list[_Stretch]:
         if not self.detects:
             return [_Stretch(first, 0, model.language)]
-        if len(runs := _runs(model, first)) < 2:
+        if len(runs := language_runs(model, first)) < 2:
             return [_Stretch(first, 0, runs[0][1] if runs else None)]
         # Each is heard again by itself, since a language leads astray what is beside it.
         assert first.waveform is not None
         hop = round(model.frame_period * model.frontend.sample_rate)
         excerpts = (first.waveform[span.start * hop : span.stop * hop] for span, _ in runs)
         return [
-            _Stretch(_first_pass(model, excerpt), span.start, language)
+            _Stretch(first_pass(model, excerpt), span.start, language)
             for excerpt, (span, language) in zip(excerpts, runs, strict=True)
         ]
 
@@ -122,14 +122,7 @@ def writing_foreign(model: Model) -> Model:
     return _with_pass(model, False)
 
 
-def spoken_languages(model: Model, waveform: Float[Tensor, " sample"]) -> set[Language]:
-    """Those other than the model's that a recording's first piece is heard to hold."""
-    if not (_can_detect(model) and (pieces := model.pieces(waveform))):
-        return set()
-    return {other for _, other in _runs(model, _first_pass(model, pieces[0].waveform)) if other}
-
-
-def _first_pass(model: Model, waveform: Float[Tensor, " sample"]) -> Recognition:
+def first_pass(model: Model, waveform: Float[Tensor, " sample"]) -> Recognition:
     features, frames, waveform = model.scorer.analyse([waveform], keep_silence=True)[0]
     search = model.decoder.start(model.transitions, model.search, LATTICE_BEAM)
     scores = model.score(frames)
@@ -171,7 +164,7 @@ def _speller(model: Model, language: Language) -> Speller:
     return Speller(_lexicon(model, language), language)
 
 
-def _runs(model: Model, first: Recognition) -> list[tuple[slice, Language | None]]:
+def language_runs(model: Model, first: Recognition) -> list[tuple[slice, Language | None]]:
     """The frames in the model's language, which is None here, and those in one other, in turn.
 
     Whisper alone takes a strong accent for the speaker's first language. But a learner's sounds
@@ -244,6 +237,7 @@ def _written(model: Model, first: Recognition, language: Language) -> Steps[Reco
         features = encoder(cast(Tensor, first.waveform))
     decoder, speller = decoder_of(encoder, model.device), _speller(model, language)
     tokens, ranked = decoder.tokens_for(language), dict[tuple[str, ...], Recognition]()
+    known = language.word_frequencies()
     for draft in (yield from drafts_of(decoder, tokens, features)):
         written = words_of(draft, tokens)
         words = tuple(trimmed(text).lower() for text, _ in written)
@@ -251,7 +245,9 @@ def _written(model: Model, first: Recognition, language: Language) -> Steps[Reco
             continue
         variants = [speller.variants(word.replace("-", "")) for word in words]
         if best := first.aligned(model, words, variants):
-            added = _ACOUSTIC_WEIGHT * best.score + _UNIGRAM_WEIGHT * _unigram(words, language)
+            # A small Whisper writes many words that do not exist, with the real one as runner-up.
+            unigram = unigram_score(" ".join(words), known, _UNKNOWN_WORD) if known else 0.0
+            added = _ACOUSTIC_WEIGHT * best.score + _UNIGRAM_WEIGHT * unigram
             ranked[words] = first._replace(
                 best=best._replace(score=draft.log_probability + added),
                 written=[f" {text}" for text, _ in written],
@@ -260,13 +256,6 @@ def _written(model: Model, first: Recognition, language: Language) -> Steps[Reco
             )
     n_best = sorted((one.best.hypothesis for one in ranked.values()), key=lambda h: -h.score)
     return ranked[n_best[0].words]._replace(n_best=n_best) if n_best else first
-
-
-def _unigram(words: Sequence[str], language: Language) -> float:
-    """A small Whisper writes many words that do not exist, and knows the real one as runner-up."""
-    frequencies = language.word_frequencies()
-    parts = re.findall(r"[^\s'\u2019-]+", " ".join(words).casefold()) if frequencies else []
-    return sum(frequencies.get(part, _UNKNOWN_WORD) for part in parts)
 
 
 def _joined(whole: Recognition, stretches: Sequence[_Stretch]) -> Recognition:

@@ -1,5 +1,4 @@
 import pickle
-from functools import partial
 
 import pytest
 
@@ -63,6 +62,7 @@ def test_a_language_is_named_as_users_and_files_write_it():
     ("text", "code"),
     [
         ("Ich habe 4 Katzen und einen Hund.", "de"),
+        ("Der Hund bellt.", "de"),
         ("Le petit chat dort sur la chaise.", "fr"),
         ("Наша кошка очень любит спать.", "ru"),
         ("Giovanni and his sister went to the park.", "en"),
@@ -72,12 +72,6 @@ def test_a_language_is_named_as_users_and_files_write_it():
 )
 def test_a_text_tells_its_language_unless_it_is_nonsense(text, code):
     assert written_language(text, ENGLISH) is language_of(code)
-
-
-def test_a_few_words_are_in_another_language_only_if_they_sound_so_too():
-    for heard, code in ("de", "de"), ("zh", "en"):
-        spoken = partial(set, [language_of(heard)])
-        assert written_language("der Hund bellt", ENGLISH, spoken) is language_of(code)
 
 
 def test_a_real_word_is_likelier_than_its_misspelling():
