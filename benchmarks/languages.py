@@ -1,6 +1,6 @@
 """usage: python -m benchmarks.languages [SET ...] [--dev] [--every N]
 
-Other languages with no training, beside whisper-small. The sets are de, fr, ru and learners.
+Other languages with no training, and German beside whisper-small. The sets are de, fr, ru and learners.
 
 CHILDASR_GERMAN names a folder of the first 500 sentences of Rhasspy's voice kerstin, each with its
 text. French and Russian are telephone prompts, from Debian's asterisk-core-sounds-fr and -ru with
@@ -87,15 +87,17 @@ def measure(code: str, is_dev: bool) -> dict[str, object]:
         return float(100 * errors.sum() / counts.sum())
 
     counts = np.array([*map(len, references)])
-    ours, theirs = errors([r.text for r in told]), errors(by_whisper(code, [*texts]))
-    difference = bootstrap((ours - theirs, counts), rate, paired=True, method="percentile", rng=0)
-    return {
+    ours, beside = errors([r.text for r in told]), {}
+    if code == "de":
+        theirs = errors(by_whisper(code, [*texts]))
+        sample = bootstrap((ours - theirs, counts), rate, paired=True, method="percentile", rng=0)
+        interval = [*map(float, sample.confidence_interval)]
+        beside = {"whisper": rate(theirs, counts), "difference": interval}
+    return beside | {
         "sentences": len(texts),
         "words": int(counts.sum()),
         "told": rate(ours, counts),
         "detected": rate(errors([r.text for r in detected]), counts),
-        "whisper": rate(theirs, counts),
-        "difference": [*map(float, difference.confidence_interval)],
         "right_language": sum(is_right),
         "wholly_timed": sum(all(w.start is not None for w in r.words) for r in aligned),
     }

@@ -14,8 +14,9 @@ _SAMPLE = 5000
 # A text is in the expected language if this share of its words is more probable there than this.
 _COMMON_SHARE, _COMMON = 0.7, -11.5
 # Another language needs this probability. A list of nonsense words gains some with its length, so
-# in a longer text the doubt must be below so much, divided by the number of words.
-_SURE, _DOUBT = 0.75, 2.5
+# the doubt must also be below so much, divided by the number of words. Plain letters tell nothing
+# in fewer words than a sentence has.
+_SURE, _DOUBT, _SENTENCE = 0.75, 2.5, 7
 # Or its words need this mean log probability, and this lead over the expected language's.
 _USUAL, _LEAD = -10.0, 3.0
 _CANDIDATES, _LEAST_WORDS, _RARE = 6, 3, -15.0
@@ -31,7 +32,8 @@ def written_language(text: str, expected: Language) -> Language:
         return expected
     ranked = dict(_identifier().rank(text)[:_CANDIDATES])
     code, probability = next(iter(ranked.items()))
-    if probability >= max(_SURE, 1 - _DOUBT / len(words)):
+    is_telling = len(words) >= _SENTENCE or not "".join(words).isascii()
+    if is_telling and probability >= max(_SURE, 1 - _DOUBT / len(words)):
         return language_named(code)
 
     def mean(table: Mapping[str, float]) -> float:

@@ -81,7 +81,7 @@ def test_only_the_phrase_that_is_foreign_is_written_so(with_whisper, german, mon
     monkeypatch.setattr(languages, "_FAMILIAR", -torch.inf)
     english = speak("JANE WASHED THIS GOLD SHIP", Voice()).audio.load(16000)
     waveform = torch.cat([english, english[:1600].repeat(4), german.load(16000)])
-    reading = transcribed(waveform, with_whisper(" Ein Hund bellt laut um vier."))
+    reading = transcribed(waveform, with_whisper(" Ein Hund bellt, laut um vier."))
     assert reading.text.lower() == f"jane washed this gold ship {' '.join(PHONES)}"
     assert reading.language == "de" and [w.language for w in reading.words] == 5 * ["en"] + 6 * [
         None
@@ -93,8 +93,8 @@ def test_only_the_phrase_that_is_foreign_is_written_so(with_whisper, german, mon
 def test_odds_that_make_foreign_words_foreign_do_not_make_an_accent_so(
     with_whisper, german, monkeypatch
 ):
-    model = with_whisper(" Ein Hund bellt laut um vier.")
-    monkeypatch.setattr(languages, "language_scores", lambda *_: torch.tensor([[0.0, 3.0]]))
+    model = with_whisper(" Ein Hund bellt, laut um vier.")
+    monkeypatch.setattr(languages, "language_scores", lambda *_: torch.tensor([[0.0, 1.0]]))
     english = speak("JANE WASHED THIS GOLD SHIP", Voice()).audio
     assert [transcribed(a.load(16000), model).language for a in (english, german)] == ["en", "de"]
 
