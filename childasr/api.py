@@ -106,6 +106,7 @@ def assess(
     device: AnyDevice = None,
     strictness: Strictness = "normal",
     seconds: float | None = None,
+    rules: Path | str = "fluency",
     ipa: bool = False,
     channel: int | None = None,
     tier: str | None = None,
@@ -116,7 +117,7 @@ def assess(
 
     The arguments are those of `align`, and the default model is that of `transcribe`. `strictness`
     is "lenient", "normal" or "strict". With `seconds`, only what is read within so long of the
-    first word counts.
+    first word counts. `rules` is "fluency", "running-record", or a file of scoring rules.
     """
     source, transcript = _source(audio, sample_rate), _transcript(audio, text, tier)
     pipeline = Pipeline(model or DEFAULT, device, **options_among(locals()))
@@ -152,7 +153,7 @@ def names_a_file(text: str) -> bool:
 
 def _checked(result: Result, name: str) -> Result:
     if not result.matches_text:
-        logger.warning(mismatch(name))
+        logger.warning(mismatch(name, result))
     return result
 
 

@@ -1,10 +1,11 @@
 """The one way from recordings to results, which the commands, the API and the server all take."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property, partial
-from numbers import Integral
+from math import inf
+from numbers import Integral, Real
 from pathlib import Path
 from statistics import mode
 from typing import Any, Self, TypeVar
@@ -20,10 +21,11 @@ from childasr.alignment.aligner import Window
 from childasr.alignment.forced import align_recording, join_speakers, references_by_speaker
 from childasr.alignment.recording import FramedRecording, frame_recording
 from childasr.alignment.reference import Reference
-from childasr.alignment.vocabulary import Vocabulary
-from childasr.assessment.marking import Rules
+from childasr.alignment.vocabulary import AnyLexicon, Vocabulary
+from childasr.assessment.marking import STANDARDS, marked
 from childasr.assessment.misreading import Misreadings
-from childasr.assessment.reading import assess_recording
+from childasr.assessment.rules import Rules, counted, rules_named
+from childasr.assessment.search import follow_reference
 from childasr.audio.sound import Voices
 from childasr.audio.sources import AudioBytes, AudioFile, AudioSamples
 from childasr.errors import InputError, SettingError
@@ -60,7 +62,7 @@ _parts: WeakKeyDictionary[Recognizer, dict[tuple[Any, ...], Any]] = WeakKeyDicti
 class Options:
     """Every choice that changes a result, named as in the commands and in `childasr.api`."""
 
-    lexicon: Path | str | None = None
+    lexicon: AnyLexicon = None
     ipa: bool = False
     channel: int | None = None
     language: str | None = None
@@ -75,9 +77,15 @@ class Options:
     phonics: bool = False
     strictness: Strictness = "normal"
     seconds: float | None = None
+    rules: Rules | Path | str = "fluency"
 
     def __post_init__(self) -> None:
-        Rules(self.strictness, self.seconds)
+        if self.strictness not in STANDARDS:
+            raise SettingError(f"strictness is {self.strictness!r}. Use {', '.join(STANDARDS)}.")
+        if self.seconds is not None and not (
+            isinstance(self.seconds, Real) and 0 < self.seconds < inf
+        ):
+            raise SettingError(f"seconds is {self.seconds!r}. Make it above 0, such as 60.")
         if (count := self.alternatives) is not None and not (
             isinstance(count, Integral) and 1 <= count <= _MOST_ALTERNATIVES
         ):
@@ -135,6 +143,7 @@ class Pipeline:
             else self._shared(Vocabulary, None, phonics)
         )
         self.misreadings = self._shared(Misreadings)
+        self.rules = rules_named(self.options.rules, self.model)
         if self.options.ipa:
             warn_unless_arpabet(self.model)
 
@@ -243,9 +252,14 @@ class Pipeline:
         asks = self.model.second_opinion in SHIPPED
         return align_recording(recording, reference, self._second_opinion if asks else None)
 
-    def assess_framed(self, recording: FramedRecording, reference: Reference) -> Assessment:
-        rules = Rules(self.options.strictness, self.options.seconds)
-        return assess_recording(recording, reference, self.misreadings, rules)
+    def assess_framed(
+        self, recording: FramedRecording, reference: Reference, told: Collection[int] = ()
+    ) -> Assessment:
+        """`told` are the indices of words that the reader is known to have been given."""
+        followed = follow_reference(recording, self.vocabulary.with_weak_forms(reference))
+        options = self.options
+        assessment = marked(followed, self.misreadings, options.strictness, options.seconds)
+        return counted(assessment, self.rules, told)
 
     @cached_property
     def with_grammar(self) -> Recognizer:

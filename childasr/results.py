@@ -185,8 +185,10 @@ class Assessment(Reading):
     """Per cent, of the consonants in the words attempted."""
 
 
-def mismatch(name: str) -> str:
+def mismatch(name: str, result: Reading) -> str:
     """The message for a result whose `matches_text` is false."""
+    if isinstance(result, Assessment) and not result.insertions:
+        return f"{name}: nothing was heard in it, so no word has credit. Check the microphone."
     return (
         f"{name}: is not a reading of its text, so no word has times or credit. "
         "Check that text and audio belong together."

@@ -149,6 +149,12 @@ stages:
     acoustic_scale: 0.2
     smoothing_frames: 50.0 # towards the maximum-likelihood estimate
     damping: 2.0
+  reading_graph: # what each miscue costs in `assess`, by MMI on readings that are made up from the speech
+    _target_: childasr.training.assessment.reading_graph.TrainReadingGraph
+    readings: 1600
+    learning_rate: 0.02
+    sharpness: 2.0 # of the sums over paths; the higher, the nearer to the best path, which decides
+    bias: {} # added to the learnt weights, by name: {skip: 2.0} marks more words as skipped
   calibration: # of the scores of `assess`, on speech that experts have rated
     _target_: childasr.training.assessment.calibration.Calibrate
     folds: 5 # each speaker is measured by Gaussians estimated without that share of the speakers

@@ -28,7 +28,7 @@ def with_fillers(prompts: Sequence[Utterance]) -> list[Utterance]:
         words, filler = [word.lower() for word in prompt.words or ()], random.choice(["um", "uh"])
         place, (before, after) = random.integers(len(words)), random.choice([",", ",", ""], 2)
         written = f"{' '.join(words[:place])}{before} {filler}{after} {' '.join(words[place:])}."
-        audio = _Synthesised(voice, written.lstrip(", ").capitalize())
+        audio = Synthesised(voice, written.lstrip(", ").capitalize())
         utterances.append(Utterance(prompt.id, audio, voice, text.words(written)))
     return utterances
 
@@ -47,7 +47,7 @@ def outcomes(utterances: Sequence[Utterance], texts: Mapping[str, str]) -> dict[
 
 
 @dataclass(frozen=True)
-class _Synthesised:
+class Synthesised:
     voice: str
     sentence: str
 

@@ -23,7 +23,8 @@ class MisreadingDetector(nn.Module):
         return cls(hidden, torch.randn(units + 1, generator=random) / units**0.5 / 2)
 
     def forward(self, measures: Float[Tensor, "*any measure"]) -> Float[Tensor, "*any"]:
-        hidden = affine(measures.to(self.hidden), self.hidden)
+        """It takes as many of the measures as it was trained on."""
+        hidden = affine(measures[..., : len(self.hidden) - 1].to(self.hidden), self.hidden)
         return affine(nn.functional.silu(hidden), self.output)
 
 

@@ -1,11 +1,11 @@
 """The aligner behind `align` and `assess`, the speaking-rate steps and the report."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from jaxtyping import Float
 from torch import Tensor
@@ -31,6 +31,19 @@ class Window(NamedTuple):
     word: int
     start: Seconds
     end: Seconds
+
+
+class Stretch(NamedTuple):
+    """Frames and the words that belong with them."""
+
+    start: Cut
+    end: Cut
+    is_first: bool = True
+    is_last: bool = True
+    is_in_chapter: bool = False
+
+
+Search: TypeAlias = Callable[[Stretch], list[Attempt]]
 
 
 def align(
@@ -74,58 +87,79 @@ def follow_text(
     costs: Costs,
     windows: Sequence[Window] = (),
 ) -> list[Attempt]:
-    """The attempts at a text of any length. Each of the `windows` is searched by itself."""
+    """The attempts at a text of any length, through the aligner's graph."""
+
+    def search(stretch: Stretch) -> list[Attempt]:
+        start, end, allowed = stretch.start, stretch.end, costs
+        # In a chapter, a passage that was not read must not be squeezed in beside the rest.
+        if stretch.is_in_chapter and costs.skip == inf:
+            allowed = replace(costs, **_SKIPPED_PASSAGE)
+        allowed = allowed if stretch.is_last else replace(allowed, stop=inf)
+        frames, text = recording.features[start.frame : end.frame], words[start.word : end.word]
+        return follow(recording.model, frames, text, allowed, *start) or []
+
+    return search_text(recording, words, search, windows)
+
+
+def search_text(
+    recording: FramedRecording,
+    words: Sequence[Variants],
+    search: Search,
+    windows: Sequence[Window] = (),
+    is_own: Callable[[Attempt], bool] = lambda _: True,
+) -> list[Attempt]:
+    """`search` each of the `windows` by itself, in stretches that are short enough for it. A long
+    one is cut only at words for which `is_own` holds."""
     if not windows:
-        return _follow_whole(recording.model, recording.features, recording.pieces, words, costs)
+        whole = Cut(0, 0), Cut(len(recording.features), len(words))
+        return _search_between(recording, words, search, *whole, is_own)
     attempts, ends = list[Attempt](), [*(window.word for window in windows[1:]), len(words)]
     for (first, *times), end in zip(windows, ends, strict=True):
         frames = recording.frames_between(*times)
-        found = _follow_whole(recording.model, *recording.excerpt(frames), words[first:end], costs)
-        attempts += (attempt.shifted(frames.start, first) for attempt in found)
+        window = Cut(frames.start, first), Cut(frames.stop, end)
+        attempts += _search_between(recording, words, search, *window, is_own)
     return attempts
 
 
-def _follow_whole(
-    model: Model,
-    features: Float[Tensor, "frame feature"],
-    pieces: Sequence[slice],
+def _search_between(
+    recording: FramedRecording,
     words: Sequence[Variants],
-    costs: Costs,
+    search: Search,
+    first: Cut,
+    last: Cut,
+    is_own: Callable[[Attempt], bool],
 ) -> list[Attempt]:
-    cuts = [Cut(0, 0), last := Cut(len(features), len(words))]
-    if words and not is_within_reach(model, len(features), words):
-        cuts = find_cuts(model, features, pieces, words)
-        # In a chapter, a passage that was not read must not be squeezed in beside the rest.
-        costs = costs if costs.skip < inf else replace(costs, **_SKIPPED_PASSAGE)
-
     def within_reach(start: Cut, end: Cut) -> bool:
-        return is_within_reach(model, end.frame - start.frame, words[start.word : end.word])
+        frames = end.frame - start.frame
+        return is_within_reach(recording.model, frames, words[start.word : end.word])
+
+    if first.word == last.word or within_reach(first, last):
+        return search(Stretch(first, last))
 
     @cache
     def between(ends: tuple[Cut, Cut]) -> list[Attempt]:
         start, end = ends
-        allowed = costs if end == last else replace(costs, stop=inf)
         # The reader may have stopped or begun anywhere, so the words next to the anchor are kept.
         while not within_reach(start, end) and (spare := (end.word - start.word) // 4):
             if ends[1] == last:
                 end = end._replace(word=end.word - spare)
-            elif start.frame == 0:
+            elif start.frame == first.frame:
                 start = start._replace(word=start.word + spare)
             else:
                 return []
-        frames, text = features[start.frame : end.frame], words[start.word : end.word]
-        return follow(model, frames, text, allowed, *start) or []
+        return search(Stretch(start, end, ends[0] == first, ends[1] == last, is_in_chapter=True))
 
-    def search(cuts: list[Cut]) -> list[Attempt]:
+    def along(cuts: list[Cut]) -> list[Attempt]:
         return [*itertools.chain(*map_threads(between, [*itertools.pairwise(cuts)]))]
 
     # If a word next to an anchor is not found, the anchor is dropped and the span aligned again.
-    read, trusted = {attempt.word for attempt in search(cuts) if attempt.finished}, cuts[:1]
-    read |= {word for word, variants in enumerate(words) if is_optional(variants)}
+    cuts = find_cuts(recording, words, first, last, is_own)
+    read, trusted = {attempt.word for attempt in along(cuts) if attempt.finished}, cuts[:1]
+    read |= {word for word in range(first.word, last.word) if is_optional(words[word])}
     for before, cut, after in zip(cuts, cuts[1:], cuts[2:], strict=False):
         if read.issuperset(range(before.word, after.word)) or not within_reach(trusted[-1], after):
             trusted.append(cut)
-    return search([*trusted, last])
+    return along([*trusted, last])
 
 
 def times_of(recording: FramedRecording, attempts: Sequence[Attempt]) -> list[Seconds]:

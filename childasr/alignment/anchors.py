@@ -8,17 +8,16 @@ skipped page nor minutes of other talk can lead the rest astray.
 import bisect
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from jaxtyping import Float
 from torch import Tensor
 
 from childasr.alignment.following import FAIR_FIT, Attempt, ReadingSearch, longest_rise
 from childasr.alignment.graph import FORCED
-from childasr.alignment.recording import weigh_scores
+from childasr.alignment.recording import FramedRecording, weigh_scores
 from childasr.language.lexicon import Lexicon
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.model.model import Model
@@ -39,22 +38,24 @@ class Cut(NamedTuple):
 
 
 def find_cuts(
-    model: Model,
-    features: Float[Tensor, "frame feature"],
-    pieces: Sequence[slice],
-    words: Sequence[Variants],
+    recording: FramedRecording,
+    text: Sequence[Variants],
+    start: Cut,
+    end: Cut,
+    is_own: Callable[[Attempt], bool],
 ) -> list[Cut]:
-    """From the start of both to their end. `pieces` are the frames between pauses."""
+    """From `start` to `end`, at recognised words for which `is_own` holds."""
     # Words that sound alike are one word here.
-    words = [sounded(variants) for variants in words]
+    model, words = recording.model, [sounded(word) for word in text[start.word : end.word]]
     names = [" | ".join(map(" ".join, variants)) for variants in words]
     lexicon = Lexicon(dict(zip(names, words, strict=True)))
     # A piece may begin and end anywhere in the text.
     sentences = [names[i : i + 3 * _RUN] for i in range(0, len(names), _RUN)]
     grammar = Grammar(lexicon, estimate_ngram(sentences, lexicon.words))
     biased = replace(model, lexicon=lexicon, grammar=grammar)
-    by_piece = map_threads(partial(_recognise, biased, features), pieces)
-    recognised = list(itertools.chain(*by_piece))
+    pieces = recording.pieces_between(start.frame, end.frame)
+    by_piece = map_threads(partial(_recognise, biased, recording.features), pieces)
+    recognised = [(name, word) for name, word in itertools.chain(*by_piece) if is_own(word)]
 
     places = defaultdict(list)
     for place in range(len(names) - _RUN + 1):
@@ -68,10 +69,10 @@ def find_cuts(
             middle = (run[_RUN // 2 - 1].end + run[_RUN // 2].start) // 2
             # In falling order, so that a rising chain takes only one of them.
             near = reversed(candidates[max(likeliest - _PLACES, 0) : likeliest + _PLACES])
-            matches += [Cut(middle, place + _RUN // 2) for place in near]
+            matches += [Cut(middle, start.word + place + _RUN // 2) for place in near]
     chain = [matches[i] for i in longest_rise([match.word for match in matches])]
 
-    cuts, end = [Cut(0, 0)], Cut(len(features), len(words))
+    cuts = [start]
     for cut, following in itertools.pairwise([*chain, end]):
         if following.frame - cuts[-1].frame > _STRETCH or following.word - cut.word > 10 * _RUN:
             cuts.append(cut)

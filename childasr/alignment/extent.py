@@ -1,4 +1,4 @@
-"""How much of what the search found is the reader's reading of this text, if any of it is."""
+"""For `align`: how much of what its search found is a reading of this text, if any of it is."""
 
 import itertools
 import math
@@ -7,8 +7,8 @@ from statistics import fmean, median
 
 import numpy as np
 
-from childasr.alignment.following import FAIR_FIT, Attempt, final_attempts, follow
-from childasr.alignment.graph import ANYHOW, OTHER_SPEECH
+from childasr.alignment.following import FAIR_FIT, Attempt, final_attempts
+from childasr.alignment.graph import OTHER_SPEECH
 from childasr.alignment.recording import FramedRecording
 from childasr.audio import Seconds
 from childasr.search.transcript import Variants
@@ -17,58 +17,37 @@ _PHRASE_PAUSE: Seconds = 0.3
 # After a skip of `_LEAP` words, a run shorter than `_FIRM_RUN` is treated as a false match. Amid
 # other talk, so is a run shorter than half of any skip.
 _LEAP, _FIRM_RUN = 15, 6
-# A phrase is another's if three quarters of it lie below this share of the reader's median pitch.
-_LOWER_VOICE, LEAST_VOICED_HOPS = 0.68, 12
 # A last phrase that fits so much worse than the others may be talk.
 _WORSE_THAN_USUAL = 4.0
 # The weights of the evidence for a match were fitted on dev, for the shipped models together.
 _WEIGHTS, _BIAS, _ENOUGH_PHONES = (3.1, 6.6, 2.0, -2.9, 2.1), -2.2, 30
 # In a text of so few words, one that is misread is no sign of another text.
-_WORD_LIST_ITEM = 2
+WORD_LIST_ITEM = 2
 
 
 def match_log_odds(attempts: Sequence[Attempt], words: Sequence[Variants]) -> float:
-    """That the attempts are a reading of the words, and not chance likenesses in other speech.
-
-    The evidence is how well the phones fit, their share of the speech and of the text, how often
-    the reading jumps, and its longest run without a jump.
-    """
-    read = list(final_attempts(attempts).values())
-    if not read or len(words) <= _WORD_LIST_ITEM:
+    """That the attempts are a reading of the words, and not chance likenesses in other speech."""
+    if not (read := final_attempts(attempts)) or len(words) <= WORD_LIST_ITEM:
         return math.inf if read else -math.inf
+    return float(np.dot(_WEIGHTS, match_evidence(attempts, words))) + _BIAS
+
+
+def match_evidence(attempts: Sequence[Attempt], words: Sequence[Variants]) -> tuple[float, ...]:
+    """The phones' mean log posterior, which is their likelihood ratio against a free loop; their
+    share of the speech and of the text; how often the reading jumps; and its longest run."""
+    read = list(final_attempts(attempts).values())
     sounds = [sound for attempt in read for sound in attempt.sounds]
     numbers = [-1, *(attempt.word for attempt in read)]
     runs = [0]
     for attempt, before in zip(read, numbers, strict=False):
         runs.append(len(attempt.sounds) + runs[-1] * (attempt.word == before + 1))
-    evidence = (
+    return (
         fmean(float(sound.log_posteriors[sound.phone]) for sound in sounds),
         sum(a.frames for a in attempts if a.word != OTHER_SPEECH) / sum(a.frames for a in attempts),
         min(len(sounds) / sum(len(next(iter(variants))) for variants in words), 1),
         fmean(word != before + 1 for before, word in itertools.pairwise(numbers)),
         math.log(min(max(runs), _ENOUGH_PHONES)),
     )
-    return float(np.dot(_WEIGHTS, evidence)) + _BIAS
-
-
-def with_broken_words_whole(
-    recording: FramedRecording, attempts: Sequence[Attempt], words: Sequence[Variants]
-) -> list[Attempt]:
-    """Half a word that is never begun again is a misreading, as "walk" is of "walking". It is
-    aligned as the whole word, so that it gets marked with what was said."""
-    finished, whole = {attempt.word for attempt in attempts if attempt.finished}, list(attempts)
-    for place, attempt in reversed(list(enumerate(attempts))):
-        word = attempt.word
-        if word == OTHER_SPEECH or word in finished:
-            continue
-        if 2 * len(attempt.sounds) >= max(min(map(len, words[word])), 3):
-            end = min([attempt.end + attempt.frames, *(a.start for a in attempts[place + 1 :][:1])])
-            frames = recording.features[attempt.start : end]
-            forced = follow(recording.model, frames, [words[word]], ANYHOW, attempt.start, word)
-            if forced:
-                whole[place] = forced[0]
-                finished.add(word)
-    return whole
 
 
 def without_closing_talk(
@@ -97,26 +76,6 @@ def without_closing_talk(
             kept, read = [attempt for attempt in kept if attempt.end <= end], read[:place]
     closing = _phrases(recording, attempts[len(kept) :])
     return [*kept, *map(_as_other_speech, closing)]
-
-
-def without_lower_voices(recording: FramedRecording, attempts: Sequence[Attempt]) -> list[Attempt]:
-    """Phrases pitched far below the reader's, as a man's prompts are, become other speech."""
-    phrases = _phrases(recording, attempts)
-    if len(phrases) < 2:
-        return list(attempts)
-    pitches = [recording.pitches(phrase[0].start, phrase[-1].end) for phrase in phrases]
-    of_words = [recording.pitches(a.start, a.end) for a in attempts if a.finished]
-    if not any(map(len, of_words)):
-        return list(attempts)
-    usual, kept = float(np.median(np.concatenate(of_words))), list[Attempt]()
-    for phrase, pitch in zip(phrases, pitches, strict=True):
-        kept += [_as_other_speech(phrase)] if is_lower_voice(pitch, usual) else phrase
-    return kept
-
-
-def is_lower_voice(pitches: np.ndarray, usual: float) -> bool:
-    """`usual` is the reader's median, in hertz."""
-    return len(pitches) >= LEAST_VOICED_HOPS and np.quantile(pitches, 0.75) < _LOWER_VOICE * usual
 
 
 def _phrases(recording: FramedRecording, attempts: Sequence[Attempt]) -> list[list[Attempt]]:

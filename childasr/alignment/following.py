@@ -9,7 +9,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from childasr.alignment.graph import OTHER_SPEECH, Costs, compile_reading
+from childasr.alignment.graph import OTHER_SPEECH, Costs, compile_alignment
 from childasr.alignment.recording import Evidence, weigh
 from childasr.hmm import viterbi
 from childasr.model.model import Model
@@ -44,6 +44,14 @@ class Attempt(NamedTuple):
     word: int
     sounds: list[Sound]
     finished: bool
+    is_adult: bool = False
+    """The rest are from the reading graph. An adult's attempt at a word tells it."""
+    is_another: bool = False
+    """Whether another word took its place, over which the word's phones are then spread."""
+    edits: int = 0
+    """The phones that were changed, dropped or added."""
+    quiet: tuple[int, ...] = ()
+    """The frames of any pauses inside it."""
 
     @property
     def start(self) -> int:
@@ -69,10 +77,6 @@ class Attempt(NamedTuple):
     @property
     def boundaries(self) -> list[int]:
         return [*(sound.start for sound in self.sounds), self.end]
-
-    def shifted(self, frames: int, words: int) -> "Attempt":
-        sounds = [s._replace(start=s.start + frames, end=s.end + frames) for s in self.sounds]
-        return Attempt(self.word + words * (self.word != OTHER_SPEECH), sounds, self.finished)
 
 
 def is_within_reach(model: Model, frames: int, words: Sequence[Variants]) -> bool:
@@ -100,23 +104,14 @@ def follow(
 class ReadingSearch:
     """The graph of a text, for any number of searches."""
 
-    def __init__(
-        self,
-        model: Model,
-        words: Sequence[Variants],
-        costs: Costs,
-        start: int = 0,
-        is_live: bool = False,
-    ) -> None:
-        """If it `is_live`, more frames are to come, so a path may end anywhere."""
-        self._reading, self._costs = compile_reading(words, model.tying, costs, start), costs
+    def __init__(self, model: Model, words: Sequence[Variants], costs: Costs) -> None:
+        self._reading, self._costs = compile_alignment(words, model.tying, costs), costs
         compiled = self._reading.phones
         graph, used = model.transitions(compiled.graph.to(model.device)).to("cpu").compact()
         self.states = used[0]
         """Those whose evidence it needs."""
         columns = graph.columns.where(compiled.words != OTHER_SPEECH, len(self.states))
-        log_final = torch.zeros_like(graph.log_final) if is_live else graph.log_final
-        self._graph = replace(graph, columns=columns, log_final=log_final)
+        self._graph = replace(graph, columns=columns)
 
     @torch.no_grad()
     def attempts(

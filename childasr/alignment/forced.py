@@ -58,7 +58,11 @@ def align_recording(
     second_opinion: Callable[[FramedRecording], FramedRecording | None] | None = None,
 ) -> Reading:
     """`matches_text` is None without speech. `second_opinion` frames it with another model."""
-    reference = chosen(recording, reference, ALIGNING)
+    reference = chosen(
+        recording,
+        reference,
+        lambda words, windows: follow_text(recording, words, ALIGNING, windows),
+    )
     followed, log_odds = _followed(recording, reference)
     if not followed.attempts:
         return replace(aligned(followed), matches_text=None)

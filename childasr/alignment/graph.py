@@ -1,4 +1,4 @@
-"""The graph of a text as it is really read: with other talk, skips, repeats and false starts."""
+"""The aligner's graph of a text: phones in context, with other talk and skips."""
 
 import itertools
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ from childasr.search.transcript import Ends, Variants, add_word, is_optional
 OTHER_SPEECH = -2
 """The filler (garbage) model, in place of a word's number. To its neighbours it is a pause."""
 
-# In words: a skip that needs no pause, one that does, and how far a reader goes back.
-_GLIDE, _LEAP, _RETURN = 2, 40, 6
+# In words: a skip that needs no pause, and one that does.
+_GLIDE, _LEAP = 2, 40
 # With the optional words among them, which cost nothing to skip.
 _LONGEST_GLIDE = 10
 _AT_THE_END = 0.99
@@ -35,8 +35,6 @@ class Costs:
     """For each skipped word after the first."""
     stop: float = inf
     """For leaving the rest of the text unread, however long it is."""
-    repeat: float = inf
-    false_start: float = inf
     worst_fit: float = inf
     """No frame costs more, so that one wrong sound does not make a word a skipped one."""
 
@@ -48,37 +46,21 @@ FORCED = Costs(0.0, aside=inf, insertion=inf)
 # These were chosen on the dev split of speechocean762.
 EVERY_WORD = Costs(2.0, aside=60, insertion=90)
 ALIGNING = Costs(2.0, aside=60, insertion=60, skip=120, further_skip=2, stop=100, worst_fit=10)
-ASSESSING = Costs(
-    2.0,
-    aside=50,
-    insertion=12,
-    skip=24,
-    further_skip=6,
-    stop=55,
-    repeat=60,
-    false_start=60,
-    worst_fit=10,
-)
-ANYHOW = Costs(0.0, aside=inf, insertion=inf, worst_fit=ASSESSING.worst_fit)
-"""Forces a word onto a span, however poorly it fits."""
 
 
-class ReadingGraph(NamedTuple):
+class AlignmentGraph(NamedTuple):
     phones: PhoneGraph
     firsts: set[int]
     lasts: set[int]
     """The slots with which a word begins, and those with which one ends."""
 
 
-def compile_reading(
-    words: Sequence[Variants], tying: Tying, costs: Costs, start: int = 0
-) -> ReadingGraph:
-    """The reader begins at the word `start`, and may go back to those before it."""
+def compile_alignment(words: Sequence[Variants], tying: Tying, costs: Costs) -> AlignmentGraph:
     # Gap g lies before word g. Slot 2g is its pause, and slot 2g + 1 its other speech.
     gaps = range(len(words) + 1)
     entries: list[Ends] = [{} for _ in range(2 * len(gaps))]
     slots = [Slot(PAUSE, (NO_WORD, OTHER_SPEECH)[n % 2], after) for n, after in enumerate(entries)]
-    word_ends: list[Ends] = [{} if start else {EDGE: 0.0}]
+    word_ends: list[Ends] = [{EDGE: 0.0}]
     firsts: set[int] = set()
 
     def ready(gap: int, cost: float = 0.0) -> Ends:
@@ -88,10 +70,10 @@ def compile_reading(
     needed = [0, *itertools.accumulate(not is_optional(variants) for variants in words)]
 
     def skipping(first: int, end: int) -> float:
-        return costs.skipping(needed[end] - needed[first]) if first <= end else costs.repeat
+        return costs.skipping(needed[end] - needed[first])
 
     for word, variants in enumerate(words):
-        before, begun = _costing([EDGE], skipping(start, word)), len(slots)
+        before, begun = _costing([EDGE], skipping(0, word)), len(slots)
         for gap in range(max(word - _LONGEST_GLIDE, 0), word + 1):
             if needed[word] - needed[gap] <= _GLIDE:
                 before |= ready(gap, skipping(gap, word))
@@ -99,27 +81,20 @@ def compile_reading(
         word_ends.append(add_word(slots, before, word, said, tying))
         word_slots = range(begun, len(slots))
         firsts |= {slot for slot in word_slots if slot == begun or slot - 1 in word_ends[-1]}
-        unfinished = [slot for slot in word_slots if slot not in word_ends[-1]]
-        entries[2 * word] |= _costing(unfinished, costs.false_start)
-    for slot in firsts:
-        again = _costing([*word_ends[slots[slot].word + 1]], costs.repeat)
-        slots[slot] = slots[slot]._replace(after={**slots[slot].after, **again})
 
     last: Ends = {}
     for gap in gaps:
         pause, other = 2 * gap, 2 * gap + 1
         for earlier in range(max(gap - _LEAP, 0), gap):
             entries[pause] |= _costing([2 * earlier], skipping(earlier, gap))
-        for later in range(gap + 1, min(gap + _RETURN, len(words)) + 1):
-            entries[pause] |= _costing([*word_ends[later], 2 * later], costs.repeat)
-        entries[pause] |= _costing([EDGE], skipping(start, gap)) | ready(gap)
+        entries[pause] |= _costing([EDGE], skipping(0, gap)) | ready(gap)
         cost = costs.aside if gap in (0, len(words)) else costs.insertion
         entries[other] |= _costing([*word_ends[gap], pause], cost)
         # Of two equal choices, as in a refrain, the words left out are the last.
         last |= ready(gap, _AT_THE_END * min(skipping(gap, len(words)), costs.stop))
     last.pop(EDGE, None)
     lasts = {slot for ends in word_ends[1:] for slot in ends}
-    return ReadingGraph(compile_phone_graph(slots, last, tying, merge=True), firsts, lasts)
+    return AlignmentGraph(compile_phone_graph(slots, last, tying, merge=True), firsts, lasts)
 
 
 def _costing(slots: Sequence[int], cost: float) -> Ends:

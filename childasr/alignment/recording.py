@@ -54,19 +54,17 @@ class FramedRecording:
     def levels(self) -> Levels:
         return levels_of(self.waveform, self.model.frontend.sample_rate)
 
-    def fits(self, frames: slice) -> Float[Tensor, "frame state"]:
-        """`Evidence.fits` of all states."""
-        return weigh(self.model, self.features[frames], torch.arange(self.model.tying.states)).fits
+    def evidence(self, frames: slice) -> "Evidence":
+        """Of all states."""
+        return weigh(self.model, self.features[frames], torch.arange(self.model.tying.states))
 
     def frames_between(self, start: Seconds, end: Seconds) -> slice:
         frames = (bisect.bisect_left(self.times, t, hi=len(self.features)) for t in (start, end))
         return slice(*frames)
 
-    def excerpt(self, frames: slice) -> tuple[Float[Tensor, "frame feature"], list[slice]]:
-        """Its features, and its pieces as frames of those."""
-        inner = [p.start for p in self.pieces if frames.start < p.start < frames.stop]
-        bounds = itertools.pairwise(n - frames.start for n in (frames.start, *inner, frames.stop))
-        return self.features[frames], [slice(*pair) for pair in bounds]
+    def pieces_between(self, start: int, end: int) -> list[slice]:
+        inner = [piece.start for piece in self.pieces if start < piece.start < end]
+        return [slice(*pair) for pair in itertools.pairwise([start, *inner, end])]
 
     def pitches(self, start: int, end: int) -> Float[np.ndarray, " voiced"]:
         """In hertz, where the speech between two frames is voiced."""

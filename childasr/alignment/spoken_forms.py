@@ -7,11 +7,11 @@ import itertools
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
-from childasr.alignment.aligner import follow_text
+from childasr.alignment.aligner import Window
 from childasr.alignment.following import FAIR_FIT, Attempt, final_attempts
-from childasr.alignment.graph import Costs
 from childasr.alignment.recording import FramedRecording
 from childasr.alignment.reference import Reference, Written, windows_of
 from childasr.language.lexicon import SILENCE, Pronunciation, Variants
@@ -27,16 +27,19 @@ _UNLIKELY_ASIDE, _OTHER_FORM = 12.0, 2.0
 # if so many more are found without them.
 _DOUBTFUL_SHARE = 0.25
 
+Follow: TypeAlias = Callable[[Sequence[Variants], Sequence[Window]], list[Attempt]]
+"""Finds the attempts at some words in the recording."""
 
-def chosen(recording: FramedRecording, reference: Reference, costs: Costs) -> Reference:
+
+def chosen(recording: FramedRecording, reference: Reference, follow: Follow) -> Reference:
     """The reference text as it was read. Where nothing was read, the likeliest choices stay."""
     written, windows = reference.written, windows_of(reference.written)
     if not (windows or any(token.aside or token.forms[1:] for token in written)):
         return reference
     words = [all_pronunciations(token) for token in written]
-    read = final_attempts(follow_text(recording, words, costs, windows))
+    read = final_attempts(follow(words, windows))
     if windows and _fitting(read) < (1 - _DOUBTFUL_SHARE) * len(reference.texts):
-        anywhere = final_attempts(follow_text(recording, words, costs))
+        anywhere = final_attempts(follow(words, ()))
         if _fitting(anywhere) > _fitting(read) + _DOUBTFUL_SHARE * len(reference.texts):
             logger.warning(
                 f"{recording.name}: its transcript's times do not fit it, so they were not used."

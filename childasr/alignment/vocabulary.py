@@ -3,9 +3,13 @@
 import bisect
 import itertools
 import logging
-from collections.abc import Iterable
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import TypeAlias
 
 from childasr.alignment.reference import Form, Reference, Written
 from childasr.errors import InputError, SettingError
@@ -21,17 +25,20 @@ logger = logging.getLogger(__name__)
 
 # In a phonics list, a word that is not among so many common ones is a nonsense word.
 _COMMON_WORDS = 5000
+# A line of fewer words is an item of a list.
+_SHORTEST_SENTENCE = 3
+
+AnyLexicon: TypeAlias = Path | str | Mapping[str, str] | None
+"""A file; or each word's phones, with commas between its pronunciations."""
 
 
 class Vocabulary:
-    def __init__(
-        self, model: Model, lexicon: Path | str | None = None, phonics: bool = False
-    ) -> None:
+    def __init__(self, model: Model, lexicon: AnyLexicon = None, phonics: bool = False) -> None:
         """The entries of the `lexicon` file join the model's own, and replace those of a word.
 
         With `phonics`, a lone letter may be its sound, and a rare word is read by the rules alone.
         """
-        self.added = _entries(model, Path(lexicon)) if lexicon else {}
+        self.added = _entries(model, lexicon) if lexicon else {}
         known = model.lexicon
         self.lexicon = Lexicon({**known.entries, **self.added}) if lexicon else known
         self._language = model.language
@@ -64,6 +71,26 @@ class Vocabulary:
             where = token.line, token.aside or heading, stretches[at].speaker, times[at]
             written.append(Written(token.text, self._forms(token), *where))
         return Reference.likeliest(written)
+
+    def with_weak_forms(self, reference: Reference) -> Reference:
+        """So that they pass in `assess`. The words of a list are said in full."""
+
+        def weakened(token: Written) -> Written:
+            (first, *others), weak = (
+                token.forms,
+                self._language.weak_forms.get(bare_word(token.text)),
+            )
+            if not weak or first.spelling or words_on[token.line] < _SHORTEST_SENTENCE:
+                return token
+            more = self.speller.sayable(tuple(phones.split()) for phones in weak)
+            return token._replace(forms=(Form(None, ({**first.words[0], **more},)), *others))
+
+        words_on = Counter(token.line for token in reference.written)
+        return (
+            reference
+            if self._phonics
+            else replace(reference, written=[*map(weakened, reference.written)])
+        )
 
     def entries(self, words: Iterable[str], place: str) -> dict[str, Variants]:
         """The words' pronunciations. Those that come from G2P are listed in a warning."""
@@ -110,9 +137,15 @@ class Vocabulary:
         return frozenset(itertools.islice(self._language.word_frequencies(), _COMMON_WORDS))
 
 
-def _entries(model: Model, path: Path) -> dict[str, Variants]:
-    """The file's, with words and phones spelt as the model has them."""
-    lexicon, known = read_lexicon(path), model.tying.phones[1:]
+def _entries(model: Model, given: Path | str | Mapping[str, str]) -> dict[str, Variants]:
+    """With words and phones spelt as the model has them."""
+    if isinstance(given, Mapping):
+        ways = {w: re.sub(r"(?<=[A-Z])[012]\b", "", p).split(",") for w, p in given.items()}
+        entries = {w: {(*way.split(),) or ("?",): 1.0 for way in ways[w]} for w in ways}
+        lexicon, path = Lexicon(entries), "the lexicon"
+    else:
+        lexicon, path = read_lexicon(given), str(given)
+    known = model.tying.phones[1:]
     spelt = {phone.casefold(): phone for phone in known}
     renamed = {p: p if p in known else spelt.get(p.casefold(), "") for p in lexicon.phones}
     if odd := [phone for phone, name in renamed.items() if not name]:

@@ -18,7 +18,8 @@ from torch import Tensor
 
 from childasr.acoustic.states.tying import PAUSE
 from childasr.alignment.following import Attempt
-from childasr.assessment.neighbours import FitsOf, Phones, log_likelihoods, padded, single_edits
+from childasr.assessment.neighbours import Phones, Scorer, padded, scorer_of, single_edits
+from childasr.assessment.search import EvidenceOf
 from childasr.language.lexicon import Pronunciation, is_vowel
 from childasr.language.near_words import ANY_WORD, NearWords, near_words
 from childasr.model import Model
@@ -36,6 +37,10 @@ _RULE_PRIOR_WEIGHT, _RULE_BIAS = 0.4, 7.75
 # A word that stands alone is a test item. It is said with care, shows no accent, and gives a
 # network no context, so less evidence must do. These log odds were chosen on dev.
 _ALONE = 2.8
+# What was said is sought among so many words. It pays these for having no likeness to the text's
+# word, and for each further edit. They were chosen on dev.
+_COMMON_WORDS, _FAR, _EDIT = 6000, 25.0, 25.0
+_CLEAREST = 1000.0
 _OTHER_ENDING = -1, PAUSE, PAUSE
 
 
@@ -57,12 +62,14 @@ class Contest(NamedTuple):
     ratios: Float[np.ndarray, " candidate"]
     """Each one's log-likelihood, less the word's."""
     seconds: float
+    scores_of: Scorer
 
 
 class Rivals(NamedTuple):
     """The best of a word's neighbours."""
 
     phones: list[Phones]
+    places: Int[np.ndarray, " rival"]
     ratios: Float[np.ndarray, " rival"]
     log_odds_by_rule: Float[np.ndarray, " rival"]
     measures: Float[Tensor, "rival measure"]
@@ -95,15 +102,46 @@ class Misreadings:
         log_odds = torch.from_numpy(rivals.log_odds_by_rule)
         if calibration and calibration.detector:
             log_odds = calibration.detector(rivals.measures).cpu() + _ALONE * is_alone
-        if not (better := torch.from_numpy(rivals.ratios > 0)).any():
+        better, total = torch.from_numpy(rivals.ratios > 0), float(log_odds.logsumexp(dim=0))
+        if not (better.any() or attempt.is_another):
             return Verdict(-math.inf, self._named(attempt.phones), None)
-        said = self._named(rivals.phones[int(log_odds.where(better, -math.inf).argmax())])
-        return Verdict(float(log_odds.logsumexp(dim=0)), said, self._words.spelling(said))
+        said = attempt.phones
+        if total > 0 or attempt.is_another:
+            said = self._said(contest, rivals.phones[int((log_odds + 1e3 * better).argmax())])
+        return Verdict(total, self._named(said), self._words.spelling(self._named(said)))
+
+    def _said(self, contest: Contest, neighbour: Phones) -> Phones:
+        """The best of what any number of edits lead to, from the word's likeliest `neighbour` or
+        from the likeliest common word."""
+        words, rows, priors = self._common
+        common = words[int((contest.scores_of(rows) + _PRIOR_WEIGHT * priors).argmax())]
+        near = self._climbed(contest, neighbour, 0.0)
+        _, best = max(near, self._climbed(contest, common, _FAR))
+        is_own = best == contest.attempt.phones
+        return neighbour if is_own else best
+
+    def _climbed(self, contest: Contest, phones: Phones, cost: float) -> tuple[float, Phones]:
+        """Edit while that pays. Gives the score less the costs, with the phones."""
+
+        def ranked(phones: Phones, score: float, cost: float) -> tuple[float, Phones]:
+            prior = max(self._words.log_probability(self._named(phones)), _NO_WORD)
+            return score + _PRIOR_WEIGHT * prior - cost, phones
+
+        score = float(contest.scores_of(padded([phones]))[0])
+        best = ranked(phones, score, cost)
+        for _ in range(_LONGEST_WORD):
+            others = list(single_edits(phones, len(self._names)))
+            scores = contest.scores_of(padded(others))
+            if scores.max() < score + _EDIT:
+                break
+            phones, score, cost = others[scores.argmax()], float(scores.max()), cost + _EDIT
+            best = max(best, ranked(phones, score, cost))
+        return best
 
     def contest(
         self,
         model: Model,
-        fits_of: FitsOf,
+        evidence: EvidenceOf,
         attempts: Sequence[Attempt],
         place: int,
         word: Variants,
@@ -115,13 +153,17 @@ class Misreadings:
         candidates = self._candidates(attempt.phones, tuple(word))
         if len(candidates.phones) < RIVALS:
             return None
-        scores = log_likelihoods(model, fits_of, attempts, place, candidates.with_own)
-        ratios = (scores[len(word) :] - scores[: len(word)].max()).clip(-200, 1000)
-        return Contest(attempt, candidates, ratios, attempt.frames * model.frame_period)
+        scores_of = scorer_of(model, evidence, attempts, place)
+        own, others = np.split(scores_of(candidates.with_own), [len(word)])
+        # A word may be too long for the frames in which another was said.
+        best = max(own.max(), others.max() - _CLEAREST)
+        seconds = (attempt.frames - len(attempt.quiet)) * model.frame_period
+        ratios = (others - best).clip(min=-200)
+        return Contest(attempt, candidates, ratios, seconds, scores_of)
 
     def rivals(self, contest: Contest, others: Sequence[float]) -> Rivals:
         """Stored detectors depend on the order of the measures."""
-        attempt, candidates, ratios, seconds = contest
+        attempt, candidates, ratios, seconds, _ = contest
         ranks = ratios + _PRIOR_WEIGHT * candidates.log_probabilities.clip(min=_NO_WORD)
         best = np.argsort(-ranks, kind="stable")[:RIVALS]
         place, expected, said = candidates.edits[best].T
@@ -146,11 +188,18 @@ class Misreadings:
         ]
         identities = np.eye(len(self._names))
         columns = np.stack(of_rivals, axis=1), np.tile(np.array(of_word), (RIVALS, 1))
-        measures = np.hstack([*columns, identities[expected], identities[said]])
+        of_path = (
+            attempt.is_another,
+            attempt.edits / length,
+            min(attempt.edits, 2),
+            bool(attempt.quiet),
+        )
+        more = identities[expected], identities[said], np.tile(of_path, (RIVALS, 1))
+        measures = np.hstack([*columns, *more])
         phones = [candidates.phones[number] for number in best]
         by_rule = 5 * _compressed(ratios[best] / slowness) - _RULE_BIAS
         by_rule += _RULE_PRIOR_WEIGHT * priors.clip(min=_NO_WORD)
-        return Rivals(phones, ratios[best], by_rule, torch.from_numpy(measures).float())
+        return Rivals(phones, place, ratios[best], by_rule, torch.from_numpy(measures).float())
 
     def near_miss(self, word: Variants, random: Random, endings: bool = False) -> Variants | None:
         """A common word that is one sound away, for planting a misreading in a text.
@@ -186,6 +235,13 @@ class Misreadings:
         kinds = np.array([edits.get(other, _OTHER_ENDING) for other in others], np.int16)
         priors = np.array([self._words.log_probability(self._named(o)) for o in others], np.float32)
         return Candidates(others, kinds.reshape(-1, 3), priors, padded([*own, *others]))
+
+    @cached_property
+    def _common(self) -> tuple[list[Phones], np.ndarray, np.ndarray]:
+        """Sorted, so that they share their beginnings; padded; and their log probabilities."""
+        named = sorted(filter(self._can_say, self._words.commonest(_COMMON_WORDS)))
+        words = [*map(self.numbered, named)]
+        return words, padded(words), np.array([*map(self._words.log_probability, named)])
 
     @cached_property
     def _words(self) -> NearWords:

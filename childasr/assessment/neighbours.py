@@ -10,21 +10,22 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import torch
 from jaxtyping import Float, Int
-from torch import Tensor
 
 from childasr.acoustic.states.tying import PAUSE
 from childasr.alignment.following import Attempt
-from childasr.alignment.graph import ASSESSING, OTHER_SPEECH
+from childasr.alignment.graph import OTHER_SPEECH
+from childasr.assessment.search import EvidenceOf
 from childasr.audio import Seconds
 from childasr.hmm.chains import through_candidates
 from childasr.model.model import Model
 
 Phones: TypeAlias = tuple[int, ...]
-FitsOf: TypeAlias = Callable[[slice], Float[Tensor, "frame state"]]
-"""`Evidence.fits` of all states, for some frames."""
+Scorer: TypeAlias = Callable[[Int[np.ndarray, "candidate place"]], Float[np.ndarray, " candidate"]]
 
 # A sound that was added may lie so far into the pause or the other speech beside the word.
 _MARGIN: Seconds = 0.3
+# No frame of a phone fits worse than the first, and none of other speech worse than the second.
+_WORST_FIT, _FILLER_FIT = -10.0, -2.0
 
 
 class Edit(NamedTuple):
@@ -54,39 +55,41 @@ def padded(candidates: Sequence[Phones]) -> Int[np.ndarray, "candidate place"]:
 
 
 @torch.no_grad()
-def log_likelihoods(
-    model: Model,
-    fits_of: FitsOf,
-    attempts: Sequence[Attempt],
-    place: int,
-    candidates: Int[np.ndarray, "candidate place"],
-) -> Float[np.ndarray, " candidate"]:
-    """The Viterbi score of each of the `padded` candidates in place of `attempts[place]`."""
+def scorer_of(
+    model: Model, evidence: EvidenceOf, attempts: Sequence[Attempt], place: int
+) -> Scorer:
+    """Gives the Viterbi score of each of the `padded` candidates in place of `attempts[place]`."""
     attempt, tying, margin = attempts[place], model.tying, round(_MARGIN / model.frame_period)
     start, end = max(attempt.start - margin, 0), attempt.end + margin
-    left = right = PAUSE
-    if place and (before := attempts[place - 1]).word != OTHER_SPEECH:
-        touches, sound = before.end == attempt.start, before.sounds[-1]
+    neighbours = [attempts[n] if 0 <= n < len(attempts) else None for n in (place - 1, place + 1)]
+    (before, after), left, right = neighbours, PAUSE, PAUSE
+    if before and not _is_filler(before):
+        touches, sound = before.end == attempt.start and not before.is_adult, before.sounds[-1]
         start, left = (sound.start, sound.phone) if touches else (max(start, before.end), PAUSE)
-    if place + 1 < len(attempts) and (after := attempts[place + 1]).word != OTHER_SPEECH:
-        touches, sound = after.start == attempt.end, after.sounds[0]
+    if after and not _is_filler(after):
+        touches, sound = after.start == attempt.end and not after.is_adult, after.sounds[0]
         end, right = (sound.end, sound.phone) if touches else (min(end, after.start), PAUSE)
 
-    fits = fits_of(slice(start, end)).clamp(min=-ASSESSING.worst_fit)
+    fits = evidence(slice(start, end)).fits.clamp(min=_WORST_FIT)
     # A phone beside the word has whichever of its states fits best, since its context is open.
     sides = [fits[:, tying.state_phones == phone].amax(dim=1) for phone in (left, right)]
-    for side, other in enumerate([attempts[max(place - 1, 0)], attempts[place:][:2][-1]]):
-        if other.word == OTHER_SPEECH:
-            inside = slice(max(other.start - start, 0), max(other.end - start, 0))
-            sides[side][inside].clamp_(min=-ASSESSING.other_speech)
-    scores = np.empty(len(candidates), np.float32)
-    through_candidates(
-        torch.cat([fits.T, torch.stack(sides)]).contiguous().numpy(),
-        model.transitions.log_probabilities.cpu().numpy(),
-        tying.table.numpy(),
-        candidates,
-        (tying.across(left), tying.across(right)),
-        np.empty((candidates.shape[1] + 1, len(fits) + 1), np.float32),
-        scores,
-    )
-    return scores
+    for side, other in zip(sides, neighbours, strict=True):
+        if other and _is_filler(other):
+            side[max(other.start - start, 0) : max(other.end - start, 0)].clamp_(min=_FILLER_FIT)
+    rows = torch.cat([fits.T, torch.stack(sides)]).numpy()
+    rows = np.ascontiguousarray(np.delete(rows, np.array(attempt.quiet, int) - start, axis=1))
+    transitions = model.transitions.log_probabilities.cpu().numpy()
+    contexts = tying.across(left), tying.across(right)
+
+    def scores_of(candidates: np.ndarray) -> np.ndarray:
+        scores = np.empty(len(candidates), np.float32)
+        reached = np.empty((candidates.shape[1] + 1, rows.shape[1] + 1), np.float32)
+        table = tying.table.numpy()
+        through_candidates(rows, transitions, table, candidates, contexts, reached, scores)
+        return scores
+
+    return scores_of
+
+
+def _is_filler(attempt: Attempt) -> bool:
+    return attempt.is_another or (attempt.word == OTHER_SPEECH and not attempt.is_adult)

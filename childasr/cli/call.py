@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
 
+from childasr.assessment.rules import RULES
 from childasr.audio.sound import Voices
 from childasr.audio.sources import AudioFile
 from childasr.cli.recordings import Recording, Recordings
@@ -55,6 +56,7 @@ class Call:
         self.pipeline = Pipeline(arguments.model, arguments.device, **options)
         files = [SHIPPED.get(arguments.model, arguments.model)]
         files += [options[name] for name in ("lexicon", "vocabulary", "lm_text", "lm")]
+        files += [None if options["rules"] in RULES else options["rules"]]
         self._settings = [version("childasr"), arguments.verb, arguments.model]
         if folder:
             folder.protect(files)

@@ -68,6 +68,11 @@ def parser() -> argparse.ArgumentParser:
         help="count only what is read within S seconds of the first word, as in a one-minute test",
     )
     reading.add_argument(
+        "--rules",
+        default="fluency",
+        help="what counts as an error: fluency, running-record or a file. Default: %(default)s",
+    )
+    reading.add_argument(
         "--strictness",
         choices=["lenient", "normal", "strict"],
         default="normal",
@@ -83,6 +88,13 @@ def parser() -> argparse.ArgumentParser:
         "--host", default="127.0.0.1", help="default: %(default)s; another address needs a token"
     )
     serve.add_argument("--token", help="that every request must carry; or set CHILDASR_TOKEN")
+    serve.add_argument(
+        "--allow-origin",
+        action="append",
+        default=[],
+        metavar="URL",
+        help="let the pages of this site call the server; may be given again",
+    )
     serve.add_argument("--certificate", metavar="FILE", help="a PEM certificate, for HTTPS")
     serve.add_argument("--key", metavar="FILE", help="its private key, if that is a file apart")
     _add_model(serve, DEFAULT)

@@ -46,7 +46,7 @@ def reading(arguments: Namespace) -> int:
     def work(recording: Recording) -> tuple[str | bytes, str | None]:
         voices = call.load(recording)
         (result,) = verb([voices], [transcript := text_of(recording)])
-        problem = None if result.matches_text else mismatch(voices.name)
+        problem = None if result.matches_text else mismatch(voices.name, result)
         return call.formatted(recording, voices, result, transcript), problem
 
     digest = cache(file_digest)

@@ -11,7 +11,7 @@ from argparse import Namespace
 from childasr.errors import SettingError
 from childasr.server.app import create_app
 from childasr.server.connections import create_server
-from childasr.server.guards import is_loopback
+from childasr.server.guards import is_loopback, origin_of
 from childasr.server.limits import Limits
 from childasr.server.workers import Models, PrivateLog
 
@@ -28,6 +28,7 @@ def serve(options: Namespace) -> int:
             f"Other machines can reach {host}, so it needs a token of at least {_SHORTEST_TOKEN} "
             "characters. Give it with --token, or in CHILDASR_TOKEN."
         )
+    origins = [*map(origin_of, options.allow_origin)]
     if key and not certificate:
         raise SettingError("--key is of no use alone. Give its --certificate too.")
     try:
@@ -51,7 +52,7 @@ def serve(options: Namespace) -> int:
         sys.setswitchinterval(_SWITCH_INTERVAL)
         for handler in logging.getLogger("childasr").handlers:
             handler.addFilter(PrivateLog())
-        app = create_app(models, limits, token, is_public)
+        app = create_app(models, limits, token, is_public, origins)
         server = create_server(app, limits, ssl_certfile=certificate, ssl_keyfile=key)
         scheme = "https" if certificate else "http"
         name = f"[{host}]" if ":" in host else host

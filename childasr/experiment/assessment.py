@@ -83,6 +83,11 @@ class AssessReadings:
             f"{level}_correlation": Statistic.correlation(_pairs(observed, level))
             for level in (*_LEVELS, "fluency", "prosody")
         }
+        # These observations are one speaker's, so centring them leaves what varies within one.
+        for level in _LEVELS[:2]:
+            pairs = np.array(_pairs(observed, level)).reshape(-1, 2)
+            centred = pairs - pairs.sum(axis=0) / max(len(pairs), 1)
+            correlations[f"{level}_correlation_within"] = Statistic.correlation(centred.tolist())
         return correlations | {
             name: Statistic.share([hit for reading in observed for hit in reading["hits"][name]])
             for name in observed[0]["hits"]

@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+from collections import Counter
 from functools import cache
 from statistics import fmean
 from typing import TypeAlias
@@ -41,23 +42,32 @@ def as_page(assessment: Assessment, source: Source) -> str:
 def totals(assessment: Assessment) -> dict[str, int | str | None]:
     """As a page shows them. Its script adds them up again after a correction."""
     reached = [word for word in assessment.words if word.reached is not False]
-    wrong = [word for word in reached if word.status == "mispronounced"]
+    kinds = Counter(map(_kind, reached))
     scores = [word.score or 0 for word in reached if word.status != "skipped"]
     return {
         "rate": _rounded(assessment.words_correct_per_minute),
         "accuracy": _rounded(assessment.accuracy),
         "seconds": f"{assessment.seconds:.1f}",
         "reached": len(reached),
-        "correct": len(scores) - len(wrong),
-        "misread": sum(bool(word.misread) for word in wrong),
-        "unclear": sum(not word.misread for word in wrong),
-        "skipped": len(reached) - len(scores),
+        "correct": max(len(reached) - assessment.errors, 0),
+        **{kind: kinds[kind] for kind in ("misread", "unclear", "skipped", "told", "hesitation")},
         "pronunciation": _rounded(fmean(scores)) if scores else None,
     }
 
 
-def what_was_said(word: Word) -> str:
-    """For a misread word: the other word, or else its phones."""
+def _kind(word: Word) -> str:
+    """The page's name for a word's mark."""
+    if word.miscue in ("told", "hesitation"):
+        return word.miscue
+    if word.status == "mispronounced":
+        return "misread" if word.misread else "unclear"
+    return str(word.status)
+
+
+def what_happened(word: Word) -> str:
+    """For a misread word, the other word or else its phones; for any other, its mark."""
+    if _kind(word) != "misread":
+        return _kind(word)
     return f"“{word.said_text}”" if word.said_text else f"/{' '.join(word.said or ())}/"
 
 
@@ -72,11 +82,10 @@ def template(name: str) -> jinja2.Template:
 def _look(word: Word) -> tuple[str, str]:
     """A word's style, and the note under it."""
     if word.status == "skipped":
-        return ("unreached", "") if word.reached is False else ("skipped", "skipped")
+        return ("unreached", "") if word.reached is False else ("skipped", _kind(word))
     score = _rounded(word.score or 0)
     if word.status == "mispronounced":
-        how = f"said {what_was_said(word)}" if word.misread else "unclear"
-        return word.status, f"{score}, {how}"
+        return word.status, f"{score}, {'said ' * (_kind(word) == 'misread')}{what_happened(word)}"
     return "good" if score >= _GOOD_SCORE else "fair", str(score)
 
 

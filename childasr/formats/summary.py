@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from pydantic import TypeAdapter
 
-from childasr.formats.page import template, totals, what_was_said
+from childasr.formats.page import template, totals, what_happened
 from childasr.formats.tables import as_csv
 from childasr.results import Assessment, mismatch
 from childasr.runtime.result_folder import ResultFolder
@@ -48,7 +48,7 @@ def rows_in(folder: ResultFolder, suffix: str) -> list[Row]:
         if file in failed:
             rows[name] = Row(name, None, None, failed[file])
         elif found := _assessment_in(folder.path / file):
-            problem = mismatch(name) if found.matches_text is False else None
+            problem = mismatch(name, found) if found.matches_text is False else None
             rows[name] = Row(name, file, found, problem)
     return [rows[name] for name in sorted(rows)]
 
@@ -98,6 +98,12 @@ def _figures(assessment: Assessment) -> dict[str, Any]:
         "self_corrections": sum(extra.self_correction for extra in assessment.insertions),
         "fluency": assessment.fluency,
         "prosody": assessment.prosody,
+        "errors": assessment.errors,
+        **{
+            kind: sum(word.miscue == kind for word in assessment.words)
+            for kind in ("told", "hesitation")
+        },
+        "consonants_correct": assessment.consonants_correct,
     }
 
 
@@ -125,10 +131,8 @@ def as_class_page(rows: Sequence[Row]) -> str:
             bare = re.sub(r"^\W+|\W+$", "", word.text).lower() or word.text
             tally = words.setdefault(bare, _Tally(bare))
             tally.chances += 1
-            if word.status == "skipped":
-                tally.miss(name, "skipped", bare)
-            elif word.status != "correct":
-                tally.miss(name, what_was_said(word) if word.misread else "unclear", bare)
+            if word.status != "correct":
+                tally.miss(name, what_happened(word), bare)
             for phone in (phone for phone in word.phones if phone.start is not None):
                 tally = sounds.setdefault(phone.phone, _Tally(phone.phone))
                 tally.chances += 1

@@ -64,6 +64,8 @@ class Language:
     """Whether those rules read every word, so that it needs no dictionary."""
     letter_sounds: Callable[[str], list[Pronunciation]] = _nothing
     """What letters say, as phonics teaches it: the `sh` of `/sh/`, or of `sh-sh-shoe`."""
+    weak_forms: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Further strings of phones for a word in a sentence, which are no misreadings of it."""
 
     ipa_symbols: Mapping[str, str] = field(default_factory=dict)
     """Each phone of the lexicon in the International Phonetic Alphabet (IPA)."""

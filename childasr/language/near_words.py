@@ -34,6 +34,9 @@ class NearWords:
     def log_probability(self, phones: Pronunciation) -> float:
         return self._words[phones][1] if phones in self._words else -math.inf
 
+    def commonest(self, count: int) -> list[Pronunciation]:
+        return list(islice(self._words, count))
+
     def other_endings(self, phones: Pronunciation) -> list[Pronunciation]:
         """The commonest words that differ only in their last two phones: walked, walking, walks."""
         others = {other for stem in _stems(phones) for other in self._by_stem.get(stem, ())}

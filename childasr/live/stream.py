@@ -30,7 +30,7 @@ class Stream:
         if not (isinstance(sample_rate, int | np.integer) and 0 < sample_rate <= _HIGHEST_RATE):
             raise SettingError(f"sample_rate is {sample_rate!r}. Give it in hertz, such as 16000.")
         check_sample_rate(sample_rate, NAME)
-        self._scorer, self._given_rate = LiveScorer(model), sample_rate
+        self.scorer, self._given_rate = LiveScorer(model), sample_rate
         self.rate, self.samples, self.has_ended = model.frontend.sample_rate, 0, False
         self._offset, self._period = float(model.boundary_times(1)[0]), model.frame_period
         self._resampler = None
@@ -58,13 +58,13 @@ class Stream:
         if len(self._waiting) >= _SHORTEST_STEP * self.rate:
             count = -(-len(self._waiting) // round(_LONGEST_STEP * self.rate))
             steps, self._waiting = self._waiting.tensor_split(count), torch.zeros(0)
-            yield from ((step, self._scorer.feed(step)) for step in steps)
+            yield from ((step, self.scorer.feed(step)) for step in steps)
 
     def end(self) -> tuple[Float[Tensor, " sample"], Float[Tensor, "frame state"]]:
         """What is left."""
         self._take(np.zeros(0, np.float32), last=True)
         self.has_ended = True
-        return self._waiting, torch.cat([self._scorer.feed(self._waiting), self._scorer.finish()])
+        return self._waiting, torch.cat([self.scorer.feed(self._waiting), self.scorer.finish()])
 
     def _take(self, samples: np.ndarray, last: bool) -> None:
         samples = self._resampler.resample_chunk(samples, last) if self._resampler else samples

@@ -1,20 +1,21 @@
 """The application: its pages, its routes, and the guard before them."""
 
 import sys
+from collections.abc import Sequence
 from importlib.metadata import version
 from importlib.resources import files
-from typing import Any
 
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartParser
 from starlette.middleware import Middleware
+from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import HTMLResponse
 
 from childasr.errors import ChildASRError
 from childasr.formats.page import template
-from childasr.server import openai, sockets, uploads
+from childasr.server import openai, schemas, sockets, uploads
 from childasr.server.guards import Guard, Intake
 from childasr.server.limits import Limits, Places
 from childasr.server.refusals import error_response
@@ -22,7 +23,11 @@ from childasr.server.workers import Models, Workers
 
 
 def create_app(
-    models: Models, limits: Limits, token: str | None = None, is_public: bool = False
+    models: Models,
+    limits: Limits,
+    token: str | None = None,
+    is_public: bool = False,
+    origins: Sequence[str] = (),
 ) -> FastAPI:
     # Starlette would write any upload of over a megabyte to a temporary file.
     MultiPartParser.spool_max_size = sys.maxsize
@@ -33,7 +38,12 @@ def create_app(
         # FastAPI's own pages load their scripts from another site.
         docs_url=None,
         redoc_url=None,
-        middleware=[Middleware(Guard, token, is_public), Middleware(Intake, limits, in_progress)],
+        middleware=[
+            *[Middleware(CORSMiddleware, origins, ["GET", "POST"], ["*"])] * bool(origins),
+            Middleware(Guard, token, is_public, origins),
+            Middleware(Intake, limits, in_progress),
+        ],
+        responses={"4XX": {"model": schemas.Refusal}},
         exception_handlers=dict.fromkeys(
             (ChildASRError, HTTPException, RequestValidationError), error_response
         ),
@@ -54,9 +64,8 @@ def create_app(
         return HTMLResponse(template("routes.html").render(api=app.openapi(), limits=limits))
 
     @app.get("/health")
-    async def health() -> dict[str, Any]:
+    async def health() -> schemas.Health:
         """The default model, and how many uploads and live readings are under way."""
-        busy = {"uploads": in_progress.taken, "live_readers": app.state.live_readers.taken}
-        return {"model": models.default, **busy}
+        return schemas.Health(models.default, in_progress.taken, app.state.live_readers.taken)
 
     return app

@@ -4,8 +4,10 @@ import asyncio
 import hmac
 import ipaddress
 import logging
+import re
 import traceback
 from collections import deque
+from collections.abc import Collection
 from contextlib import ExitStack
 from http.cookies import SimpleCookie
 from urllib.parse import urlsplit
@@ -16,7 +18,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from childasr.errors import InputError
+from childasr.errors import InputError, SettingError
 from childasr.server.limits import Limits, Places
 from childasr.server.refusals import TOO_LARGE, error_response
 
@@ -38,12 +40,29 @@ def is_loopback(host: str) -> bool:
         return False
 
 
+def origin_of(url: str) -> str:
+    """As a browser writes it in the header."""
+    if not (
+        parts := re.fullmatch(
+            r"([a-z][\w+.-]*)://([\w.-]+|\[[\da-f:]+\])(:\d+)?(/.*)?", url.lower()
+        )
+    ):
+        raise SettingError(
+            f"--allow-origin is {url!r}. Give one site, as in http://localhost:3000."
+        )
+    scheme, host, port, _ = parts.groups("")
+    return f"{scheme}://{host}{'' if scheme + port in ('http:80', 'https:443') else port}"
+
+
 class Guard:
     """A page of another site can reach this machine's ports, under its own name or under ours. The
-    checks of Host and Origin refuse both. A server that `is_public` goes by any name."""
+    checks of Host and Origin refuse both. A server that `is_public` goes by any name, and pages
+    of the `origins` are let in."""
 
-    def __init__(self, app: ASGIApp, token: str | None, is_public: bool) -> None:
-        self._app, self._token, self._is_public = app, token, is_public
+    def __init__(
+        self, app: ASGIApp, token: str | None, is_public: bool, origins: Collection[str]
+    ) -> None:
+        self._app, self._token, self._is_public, self._origins = app, token, is_public, origins
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -81,8 +100,11 @@ class Guard:
             name = ""
         if not (self._is_public or is_loopback(name)):
             raise HTTPException(403, "The Host header is not this machine. Use 127.0.0.1.")
-        if origin is not None and origin.partition("://")[2].lower() != host.lower():
-            raise HTTPException(403, "A page of another origin may not use this server.")
+        is_own = origin is None or origin.partition("://")[2].lower() == host.lower()
+        if not (is_own or origin in self._origins):
+            raise HTTPException(
+                403, "A page of another origin may not use this server without --allow-origin."
+            )
         offered = (
             connection.headers.get("authorization", "").removeprefix("Bearer "),
             connection.query_params.get("token", ""),

@@ -8,16 +8,19 @@ from fastapi import APIRouter, Depends, File, Request, Response, UploadFile
 from pydantic import Field
 from starlette.responses import HTMLResponse, JSONResponse
 
+from childasr.assessment.rules import RulesName, counted, parse_rules
 from childasr.audio.sources import AudioBytes
 from childasr.formats import Source
 from childasr.formats.json_lines import as_data
 from childasr.formats.page import as_page
 from childasr.pipeline import Pipeline, options_among
 from childasr.results import Strictness
+from childasr.server import schemas
 from childasr.server.refusals import Fields, check_form
 from childasr.server.workers import Result
 from childasr.shipped import FOR_ALIGNING, SHIPPED
 from childasr.text.documents import text_of
+from childasr.text.files import decoded_text
 from childasr.text.structured import Transcript, parse_transcript
 
 Audio = Annotated[UploadFile, Field(description="The recording, in any common format.")]
@@ -49,10 +52,13 @@ class AlignForm(TextForm, RecordingForm):
 class AssessForm(AlignForm):
     strictness: Strictness = Field("normal", description="How readily words are marked.")
     seconds: float | None = Field(None, description="The time limit of a fluency test.")
+    rules: RulesName | UploadFile = Field(
+        "fluency", description="Scoring rules, or a file of them."
+    )
     format: Literal["json", "html"] = Field("json", description="html is the page.")
 
 
-@router.post("/transcribe")
+@router.post("/transcribe", response_model=schemas.Words)
 async def transcribe(request: Request, form: Annotated[TranscribeForm, File()]) -> Response:
     """The words that were said, with their times, as from `childasr transcribe --format json`."""
 
@@ -62,7 +68,7 @@ async def transcribe(request: Request, form: Annotated[TranscribeForm, File()]) 
     return _response(*await worked_on(request, form, work))
 
 
-@router.post("/align")
+@router.post("/align", response_model=schemas.Words)
 async def align(request: Request, form: Annotated[AlignForm, File()]) -> Response:
     """When each word and phone was said, as from `childasr align --format json`."""
     if not form.model and request.app.state.models.default in SHIPPED:
@@ -75,13 +81,20 @@ async def align(request: Request, form: Annotated[AlignForm, File()]) -> Respons
     return _response(*await worked_on(request, form, work))
 
 
-@router.post("/assess")
+@router.post(
+    "/assess", response_model=schemas.Marks, responses={200: {"content": {"text/html": {}}}}
+)
 async def assess(request: Request, form: Annotated[AssessForm, File()]) -> Response:
     """Scores, miscues and rates, as from `childasr assess`."""
+    rules, form.rules = form.rules, form.rules if isinstance(form.rules, str) else "fluency"
 
     def work(pipeline: Pipeline, audio: AudioBytes) -> dict[str, Any] | str:
         transcript, voices = _transcript(request, form), pipeline.voices(audio)
         (result,) = pipeline.assess([voices], [transcript])
+        if not isinstance(rules, str):
+            name = _name(rules, "the rules")
+            written = decoded_text(rules.file.read(), name)
+            result = counted(result, parse_rules(written, name, pipeline.model))
         if form.format == "json":
             return as_data(result, audio.name)
         return as_page(result, Source("", voices.name, voices.waveforms, pipeline.sample_rate))
@@ -89,7 +102,7 @@ async def assess(request: Request, form: Annotated[AssessForm, File()]) -> Respo
     return _response(*await worked_on(request, form, work))
 
 
-@router.post("/text")
+@router.post("/text", response_model=schemas.Text)
 async def text(request: Request, form: Annotated[TextForm, File()]) -> Response:
     """What the reader is to read in a document or transcript, as plain text to show or edit."""
 

@@ -11,10 +11,9 @@ import torch
 import childasr
 from childasr.acoustic.states.tying import PAUSE
 from childasr.alignment.following import Attempt, Sound
-from childasr.alignment.graph import ASSESSING
 from childasr.alignment.recording import weigh
 from childasr.assessment import misreading
-from childasr.assessment.neighbours import log_likelihoods, padded, single_edits
+from childasr.assessment.neighbours import padded, scorer_of, single_edits
 from childasr.errors import SettingError
 from childasr.hmm import viterbi
 from childasr.language.english import ENGLISH
@@ -45,10 +44,10 @@ def test_each_neighbours_score_is_that_of_its_own_graph(adult_model, say):
     tying, word = adult_model.tying, tuple(adult_model.tying.numbers[p] for p in ("SH", "IH", "P"))
     candidates = [word, *list(single_edits(word, len(tying.phones)))[::3]]
     attempt = Attempt(0, [Sound(word[0], 0, len(features), 0.0, torch.zeros(0))], True)
-    fits = weigh(adult_model, features, torch.arange(tying.states)).fits
-    ours = log_likelihoods(adult_model, fits.__getitem__, [attempt], 0, padded(candidates))
+    evidence = weigh(adult_model, features, torch.arange(tying.states))
+    ours = scorer_of(adult_model, lambda _: evidence, [attempt], 0)(padded(candidates))
 
-    fits = fits.clamp(min=-ASSESSING.worst_fit)
+    fits = evidence.fits.clamp(min=-10)
     pauses = torch.cat([torch.zeros(1), fits[:, tying.state_phones == PAUSE].amax(dim=1).cumsum(0)])
     for phones, score in list(zip(candidates, ours, strict=True))[::9]:
         slots = [Slot(p, 0, {n - 1 if n else EDGE: 0.0}) for n, p in enumerate(phones)]

@@ -3,6 +3,13 @@ const marks = document.getElementById("marks"), buttons = [...document.querySele
 const data = JSON.parse(store.textContent), words = data.words;
 const isReached = word => word.reached !== false;
 const isRead = word => word.status !== "skipped";
+const MISCUES = {correct: null, mispronounced: "substitution", skipped: "omission", told: "told"};
+const markOf = word => word.miscue === "told" ? "told" : word.status;
+const kindOf = word => ["told", "hesitation"].includes(word.miscue) ? word.miscue
+  : word.status !== "mispronounced" ? word.status : word.misread ? "misread" : "unclear";
+const wrongWords = () => words.filter(word => isReached(word) && word.status !== "correct").length;
+// The rules may count insertions too, and a name only once.
+const otherErrors = data.errors - wrongWords();
 let chosen = null, timer, unsaved = false;
 
 function timeRead() {
@@ -31,7 +38,7 @@ function sounds(word) {
   const each = word.phones.map(({phone, said, score}) =>
     `${phone} ${Math.round(score)}` + (said === phone || !word.said ? "" : said ? ` (heard ${said})` : " (left out)"));
   const differs = word.said && word.said.join() !== word.phones.map(p => p.phone).join();
-  return each.join(" · ") + (differs ? `. Heard: ${word.said.join(" ")}` : "");
+  return [each.join(" · "), ...differs ? [`Heard: ${word.said.join(" ")}`] : [], ...word.patterns ?? []].join(". ");
 }
 
 function choose(item) {
@@ -42,19 +49,19 @@ function choose(item) {
     `${item.firstChild.textContent}${word?.spoken ? ` (${word.spoken})` : ""}: ${word ? sounds(word) : item.lastChild.textContent}`;
   marks.hidden = !word;
   for (const button of marks.children) {
-    button.setAttribute("aria-pressed", Boolean(word && isReached(word) && button.dataset.mark === word.status));
+    button.setAttribute("aria-pressed", Boolean(word && isReached(word) && button.dataset.mark === markOf(word)));
   }
 }
 
-function change(index, status, reached) {
-  const word = words[index];
-  if (word.status === status && isReached(word) === reached && (status !== "mispronounced" || word.misread)) return;
+function change(index, name, reached) {
+  const word = words[index], status = name !== "told" ? name : word.start === null ? "skipped" : "mispronounced";
+  if (markOf(word) === name && isReached(word) === reached && (name !== "mispronounced" || kindOf(word) === "misread")) return;
   // The program's own mark is kept, so that moving the last word forward again restores it.
   word.automatic_status ??= word.status;
-  Object.assign(word, {status, reached, misread: status === "mispronounced"});
+  Object.assign(word, {status, reached, misread: name === "mispronounced", unclear: false, miscue: reached ? MISCUES[name] : null});
   const look = !reached ? "unreached" : status === "correct" ? "good" : status;
   buttons[index].className = `item word ${look}`;
-  buttons[index].lastChild.textContent = reached ? `✎ ${status === "mispronounced" ? "misread" : status}` : "";
+  buttons[index].lastChild.textContent = reached ? `✎ ${kindOf(word)}` : "";
 }
 
 function mark(name) {
@@ -71,7 +78,8 @@ function mark(name) {
 
 function addUp() {
   const reached = words.filter(isReached), count = test => reached.filter(test).length;
-  const correct = count(word => word.status === "correct");
+  data.errors = Math.max(wrongWords() + otherErrors, 0);
+  const correct = Math.max(reached.length - data.errors, 0);
   const share = (part, whole) => whole ? Math.round(10 * part / whole) / 10 : 0;
   if (!hasLimit) data.seconds = Number(timeRead().toFixed(4));
   data.words_correct_per_minute = share(60 * correct, data.seconds);
@@ -80,11 +88,8 @@ function addUp() {
   const totals = {
     rate: Math.round(data.words_correct_per_minute), accuracy: Math.round(data.accuracy),
     correct, seconds: data.seconds.toFixed(1), reached: reached.length,
-    misread: count(word => word.status === "mispronounced" && word.misread),
-    unclear: count(word => word.status === "mispronounced" && !word.misread),
-    skipped: count(word => !isRead(word)),
   };
-  for (const output of document.querySelectorAll("[data-total]")) output.textContent = totals[output.dataset.total];
+  for (const output of document.querySelectorAll("[data-total]")) output.textContent = totals[output.dataset.total] ?? count(word => kindOf(word) === output.dataset.total);
   buttons.forEach((button, index) => button.classList.toggle("last", index + 1 === reached.length && index + 1 < words.length));
   store.textContent = JSON.stringify(data).replaceAll("<", "\\u003c");
 }

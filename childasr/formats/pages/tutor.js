@@ -61,12 +61,13 @@ async function start() {
   const socket = new WebSocket(new URL("follow", location.href).href.replace(/^http/, "ws"));
   const own = session = {context, stream, socket, chunks: [], length: 0, items: [], deadline: LIMITS.seconds - 1, heard: false};
   socket.onopen = () => socket.send(JSON.stringify({
-    text: $("text").value, sample_rate: context.sampleRate, strictness: $("strictness").value, phonics: $("phonics").checked, layout: true,
+    text: $("text").value, sample_rate: context.sampleRate, rules: $("rules").value, strictness: $("strictness").value, phonics: $("phonics").checked, layout: true, position: true,
   }));
   socket.onmessage = ({data}) => {
     const message = JSON.parse(data);
     if (message.error) own.problem = message.error.message;
     else if (message.layout) listen(message.layout);
+    else if ("position" in message) point(message);
     else light(message);
   };
   socket.onclose = () => {
@@ -102,18 +103,22 @@ function record(samples) {
   const seconds = (session.length += samples.length) / session.context.sampleRate;
   $("level").value = 20 * Math.log10(peak / 32768);
   session.heard ||= peak > 30;
-  const status = session.heard || seconds < 4 ? "Listening." : "No sound is coming in. Check that the microphone is switched on.";
+  const status = session.isStuck ? "The reader is stuck. Say the word." : session.heard || seconds < 4 ? "Listening." : "No sound is coming in. Check that the microphone is switched on.";
   if ($("status").textContent !== status) $("status").textContent = status;
   if (seconds > session.deadline || 2 * session.length > 0.99 * LIMITS.bytes) stop();
 }
 
+function point({position, stuck}) {
+  session.items.forEach((item, index) => item.classList.toggle("next", index === position));
+  session.items[position].scrollIntoView({block: "nearest"});
+  session.isStuck = stuck >= 3 && position > 0;
+}
+
 function light({index, status, start}) {
   const item = session.items[index], next = session.items[index + 1];
-  item.className = `item ${status}`;
+  item.classList.add(status);
   item.lastChild.textContent = SIGNS[status];
   item.lastChild.setAttribute("aria-label", status);
-  next?.classList.add("next");
-  next?.scrollIntoView({block: "nearest"});
   if (start !== null && $("minute").checked) session.deadline = Math.min(session.deadline, start + 61);
   // A moment is left for a second try at the last word.
   if (!next) session.deadline = Math.min(session.deadline, session.length / session.context.sampleRate + 2);
@@ -167,7 +172,7 @@ async function openText(file) {
 async function assess(recording) {
   if (session || !recording || !hasText()) return;
   show(null, "Marking the reading…");
-  const fields = {audio: recording, text: $("text").value, format: "html", strictness: $("strictness").value, phonics: $("phonics").checked};
+  const fields = {audio: recording, text: $("text").value, format: "html", rules: $("rules").value, strictness: $("strictness").value, phonics: $("phonics").checked};
   try {
     const response = await post("assess", {...fields, ...$("minute").checked && {seconds: 60}});
     URL.revokeObjectURL($("result").src);

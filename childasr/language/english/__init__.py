@@ -1,6 +1,7 @@
 """American English, in the phones of ARPAbet."""
 
 from childasr.language.english import dictionary, ipa, ngram, numerals, phonics, spoken_forms
+from childasr.language.english.weak_forms import WEAK_FORMS
 from childasr.language.english.wording import WORDING
 from childasr.language.general import Language
 
@@ -18,6 +19,7 @@ ENGLISH = Language(
     wording=WORDING,
     g2p_rules=phonics.regular_pronunciations,
     letter_sounds=phonics.sounds_of,
+    weak_forms=WEAK_FORMS,
     ipa_symbols=ipa.IPA,
     to_ipa=ipa.as_ipa,
     from_ipa=ipa.from_ipa,

@@ -15,7 +15,7 @@ from torch import Tensor
 from childasr.acoustic.calibration import Calibration, MisreadingDetector, affine
 from childasr.acoustic.gaussian.mixtures import GaussianMixtures
 from childasr.alignment.aligner import follow_text
-from childasr.alignment.graph import ASSESSING, EVERY_WORD
+from childasr.alignment.graph import EVERY_WORD
 from childasr.alignment.recording import frame_recording
 from childasr.alignment.reference import Reference
 from childasr.alignment.words import Followed
@@ -40,7 +40,7 @@ _LEAST_UTTERANCES, _LEAST_MISREADINGS = 20, 500
 _UNITS, _RATE, _DECAY, _STEPS = 64, 0.01, 0.5, 900
 # A word that the experts gave less than this share of full marks is mispronounced.
 _PASS_MARK = 0.6
-_AS_ASSESSED = replace(EVERY_WORD, worst_fit=ASSESSING.worst_fit)
+_AS_ASSESSED = replace(EVERY_WORD, worst_fit=10)
 
 
 class Marked(NamedTuple):

@@ -4,7 +4,8 @@ No corpus here labels real misreadings. But if a text's "cat" is changed to "cap
 said "cat" has misread it by one sound.
 """
 
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from random import Random
 from typing import NamedTuple
 
@@ -14,11 +15,10 @@ from jaxtyping import Bool, Float
 from torch import Tensor
 
 from childasr.acoustic.calibration import MisreadingDetector
-from childasr.alignment.aligner import follow_text
 from childasr.alignment.following import Attempt, final_attempts
-from childasr.alignment.graph import ASSESSING
-from childasr.alignment.recording import FramedRecording
+from childasr.alignment.recording import FramedRecording, frame_recording
 from childasr.assessment.misreading import Contest, Misreadings, fits_around
+from childasr.assessment.search import follow_reading
 from childasr.search.transcript import Variants
 
 # Every so-manieth word of a text is changed at once.
@@ -27,6 +27,8 @@ _SPACING = 3
 _NONSENSE = 0.2
 # This share of the words is shown with no others around it.
 _ALONE = 0.15
+# Only utterances of up to so many words get pauses inside words, since that takes new features.
+_MOST_WORDS_BROKEN = 20
 
 
 class Example(NamedTuple):
@@ -58,33 +60,65 @@ def examples(
         was_said = torch.tensor([phones in truths for phones in rivals.phones])
         return Example(rivals.measures, was_said, torch.tensor(bool(said)))
 
-    def followed(words: Sequence[Variants]) -> tuple[list[Attempt], dict[int, int]]:
-        """The attempts, and the place among them of each word that was read."""
-        attempts = follow_text(recording, words, ASSESSING)
-        places = {attempt.start: place for place, attempt in enumerate(attempts)}
-        return attempts, {word: places[a.start] for word, a in final_attempts(attempts).items()}
-
     # The words around are taken from the true text. With the other changes among them, a detector
     # would learn that a word is misread wherever its neighbours fit badly, as an accent's do.
-    (as_read, places), framed = followed(text), (recording.model, recording.fits)
-    around = {word: fits_around(as_read, place) for word, place in places.items()}
+    as_read = follow_reading(recording, text)
+    around = {word: fits_around(as_read, place) for word, place in _places(as_read).items()}
 
-    def contests(words: Sequence[Variants], wanted: Sequence[int]) -> Iterator[Example]:
-        attempts, read = (as_read, places) if words is text else followed(words)
-        for word in (word for word in wanted if word in read and word in around):
-            if contest := misreadings.contest(*framed, attempts, read[word], words[word]):
+    def contests(heard: FramedRecording, changed: Mapping[int, Variants]) -> Iterator[Example]:
+        words = [changed.get(word, variants) for word, variants in enumerate(text)]
+        is_true = heard is recording and all(map(operator.is_, words, text))
+        attempts = as_read if is_true else follow_reading(heard, words)
+        for word, place in _places(attempts).items():
+            where = heard.model, heard.evidence, attempts, place, words[word]
+            if word in changed and word in around and (contest := misreadings.contest(*where)):
                 said = None if words[word] is text[word] else text[word]
                 yield example(contest, around[word], said)
 
-    yield from contests(text, [word for word, is_fine in enumerate(acceptable) if is_fine])
+    def near_misses(words: Iterable[int]) -> dict[int, Variants]:
+        nears = {w: misreadings.near_miss(text[w], random, True) for w in words if flawless[w]}
+        return {word: near for word, near in nears.items() if near}
+
+    yield from contests(recording, {w: text[w] for w, is_fine in enumerate(acceptable) if is_fine})
     for first in range(_SPACING):
-        changed = {
-            word: near
-            for word in range(first, len(text), _SPACING)
-            if flawless[word] and (near := misreadings.near_miss(text[word], random, True))
-        }
-        if changed:
-            yield from contests([changed.get(w, ways) for w, ways in enumerate(text)], [*changed])
+        yield from contests(recording, near_misses(range(first, len(text), _SPACING)))
+    # Another word of the text stands in for one that is wholly different.
+    word, other = random.randrange(len(text)), random.choice(text)
+    if other.keys().isdisjoint(text[word]):
+        yield from contests(recording, {word: other})
+    long = [a for a in final_attempts(as_read).values() if len(a.sounds) > 3 and flawless[a.word]]
+    if long and len(text) <= _MOST_WORDS_BROKEN:
+        broken = with_pauses_inside(recording, as_read, long[:: len(long) // 3 + 1], random)
+        words = [attempt.word for attempt in long[:: len(long) // 3 + 1]]
+        yield from contests(broken, {word: text[word] for word in words})
+        yield from contests(broken, near_misses(words[:1]))
+
+
+def with_pauses_inside(
+    recording: FramedRecording,
+    attempts: Sequence[Attempt],
+    chosen: Sequence[Attempt],
+    random: Random,
+) -> FramedRecording:
+    """Spliced with the quiet between the `attempts` and scored again, since a network hears a
+    phone otherwise beside a pause."""
+    rate, waveform = recording.model.frontend.sample_rate, recording.waveform
+    samples = [round(rate * time) for time in recording.times]
+    edges = [0, *(samples[frame] for a in attempts for frame in (a.start, a.end)), len(waveform)]
+    quiet = max((waveform[a:b] for a, b in zip(edges[::2], edges[1::2], strict=True)), key=len)
+    quiet = quiet[len(quiet) // 4 : 3 * len(quiet) // 4] if len(quiet) > 1 else torch.zeros(1)
+    cuts = [samples[a.start + round(random.uniform(0.25, 0.75) * a.frames)] for a in chosen]
+    first, *parts = waveform.tensor_split(cuts)
+    for part in parts:
+        pause = quiet[torch.arange(round(random.uniform(0.2, 0.8) * rate)) % len(quiet)]
+        first = torch.cat([first, pause, part])
+    return frame_recording(recording.model, first, recording.name)
+
+
+def _places(attempts: Sequence[Attempt]) -> dict[int, int]:
+    """Among the attempts, of each word that was read."""
+    places = {attempt.start: place for place, attempt in enumerate(attempts)}
+    return {word: places[attempt.start] for word, attempt in final_attempts(attempts).items()}
 
 
 def detection_loss(detector: MisreadingDetector, batch: Example) -> Float[Tensor, ""]:
