@@ -60,13 +60,13 @@ def natives(part: str) -> list[Talk]:
     with (folder_of("CHILDASR_ACCENTS") / "speakers.csv").open() as file:
         sexes = {row["name"]: row["sex"][0] for row in csv.DictReader(file)}
     readers, clips = recordings("accents", part).utterances, recordings("stories", part).utterances
-    by_sex = ([u for u in readers if sexes[u.id] == sex][:6] for sex in "fm")
+    by_sex = ([u for u in readers if sexes[u.id] == sex][:4] for sex in "fm")
     talks = []
     for number, reader in enumerate(u for pair in zip(*by_sex, strict=False) for u in pair):
         parts = reader.audio.load(RATE)[2 * RATE :].split(int(2.5 * RATE))[:_TURNS_EACH]
         reader = replace(reader, words=(), sex=sexes[reader.id])
         said = [replace(reader, audio=AudioSamples(samples, RATE)) for samples in parts]
-        talks.append(talk(clips[number::12], said, part, 1000 + number))
+        talks.append(talk(clips[number::8], said, part, 1000 + number))
     return talks
 
 

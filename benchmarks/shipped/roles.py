@@ -6,9 +6,9 @@ Roles and utterances: on simulated conversations, on lone voices, and on the joi
 import argparse
 import logging
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,8 @@ from childasr.search.edits import count_errors
 from childasr.shipped import DEFAULT, OFFLINE
 
 # Every n-th recording of these sets is heard alone.
-_LONE = {"stories": 1, "stories_joined": 1, "accents": 2, "librispeech": 4}
-_TEENAGER, _TIMED_SECONDS = 13, 28
+_LONE = {"stories": 2, "accents": 3, "librispeech": 7}
+_TEENAGER, _TIMED_SECONDS = 13, 15
 
 Counts = tuple[str, int, int]
 """A speaker, a count, and what it is out of."""
@@ -108,13 +108,21 @@ def in_conversation(pipeline: Pipeline, part: str) -> dict[str, Any]:
     return figures
 
 
-def sentence_ends(reading: Reading, clips: Sequence[Utterance]) -> dict[str, float]:
-    """Against the clips of the stories, each of which is one utterance of the corpus."""
-    joins = list(accumulate(len(clip.audio.load(RATE)) / RATE for clip in clips))
+def whole_story(pipeline: Pipeline, part: str) -> dict[str, Any]:
+    """The clips of the stories, each one utterance of the corpus, with the pauses between them
+    restored as up to a second of silence. A clip's name holds its start and end in the session."""
+    clips, parts = recordings("stories", part).utterances, []
+    times = [[float(t.replace("p", ".")) for t in clip.id.split("_")[1:]] for clip in clips]
+    for clip, (before, after) in zip(clips, pairwise([*times, times[-1][::-1]]), strict=True):
+        pause = round(min(max(after[0] - before[1], 0), 1) * RATE)
+        parts.append(np.pad(clip.audio.load(RATE).numpy(), (0, pause)))
+    story = replace(clips[0], audio=AudioSamples(np.concatenate(parts), RATE))
+    (reading,), joins = transcribed(pipeline, [story]), np.cumsum([*map(len, parts)]) / RATE
     clip_of = np.searchsorted(joins, [(word.start + word.end) / 2 for word in reading.words])
     true = np.diff(clip_of) > 0
     found = np.array([a.utterance != b.utterance for a, b in pairwise(reading.words)])
     return {
+        **lone([(story, reading)], "child"),
         "recall": 100 * float(found[true].mean()),
         "precision": 100 * float(true[found].mean()),
         "length": len(reading.words) / (1 + int(found.sum())),
@@ -143,9 +151,8 @@ def measure(model: str, part: str) -> dict[str, Any]:
         said = recordings(name, part).utterances[::every]
         readings, role = transcribed(pipeline, said), "child" if "stories" in name else "adult"
         figures[name] = lone(zip(said, readings, strict=True), role)
-        if name == "stories_joined":
-            figures["ends"] = sentence_ends(readings[0], recordings("stories", part).utterances)
-            figures["slowdown"] = slowdown(pipeline, said[0])
+    figures["whole_story"] = whole_story(pipeline, part)
+    figures["slowdown"] = slowdown(pipeline, recordings("stories_joined", part).utterances[0])
     return figures
 
 

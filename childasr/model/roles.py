@@ -15,6 +15,7 @@ from torch.nn import functional
 
 from childasr.acoustic.neural.causal import CausalConvolutions
 from childasr.acoustic.neural.voices import EMBEDDING, RoleDetector, VoiceOutputs
+from childasr.results import Role
 
 VoiceRows = Float[Tensor, "frame value"]
 """What a `RoleDetector` gives."""
@@ -42,6 +43,11 @@ def child_log_odds(voices: VoiceRows) -> Float[Tensor, " frame"]:
         near = places[max(start - _REACH, 0) : stop + _REACH]
         judged.append(_judged(moments[first : first + _FRAMES_TOGETHER], moments[near]))
     return torch.cat(judged) * VoiceOutputs.of(voices).speech.sigmoid()
+
+
+def role_of(log_odds: Tensor | float) -> Role:
+    """By their sum over a word's frames."""
+    return "child" if log_odds > 0 else "adult"
 
 
 class LiveRoles:

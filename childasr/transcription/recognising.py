@@ -16,7 +16,7 @@ from childasr.alignment.recording import weigh_scores
 from childasr.frontend.pauses import Piece
 from childasr.model import Model
 from childasr.model.recognition import map_recognised
-from childasr.model.roles import VoiceRows, child_log_odds
+from childasr.model.roles import VoiceRows, child_log_odds, role_of
 from childasr.recognizer import Recognizer
 from childasr.results import Alternative, Phone, Reading, Word
 from childasr.search.lattice import Hypothesis, join_n_best
@@ -25,7 +25,7 @@ from childasr.transcription.disfluencies import with_disfluencies
 from childasr.transcription.pieces import map_pieces
 from childasr.transcription.punctuation import as_sentences, as_written, language_of_word
 from childasr.transcription.sample import by_utterance
-from childasr.transcription.turns import numbered, sentence_ends, with_roles
+from childasr.transcription.utterances import numbered, sentence_ends
 
 # These were chosen on dev.
 _MATCH_POWER, _WHISPER_SHARE = 0.2, 0.5
@@ -72,10 +72,12 @@ def _in_utterances(model: Model, pieces: Sequence[_Recognised], punctuate: bool)
     marks = written if any(p.written for p in pieces) else None
     ends = sentence_ends(words, marks, model.grammar.language_model, model.language)
     if all(piece.voices.shape[1] for piece in pieces):
-        log_odds = child_log_odds(torch.cat([p.voices for p in pieces])) * model.frame_period
+        log_odds = child_log_odds(torch.cat([p.voices for p in pieces]))
         by_piece = zip(pieces, log_odds.split([len(p.voices) for p in pieces]), strict=True)
-        evidence = [float(rows[frames].sum()) for p, rows in by_piece for frames in p.frames]
-        words = with_roles(words, evidence, ends)
+        sums = (rows[frames].sum() for piece, rows in by_piece for frames in piece.frames)
+        words = [
+            replace(word, role=role_of(total)) for word, total in zip(words, sums, strict=True)
+        ]
     if not model.grammar.word_boundaries:
         return words
     utterances = by_utterance(numbered(words, ends))

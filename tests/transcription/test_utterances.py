@@ -6,7 +6,7 @@ import pytest
 from childasr import Word
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.transcription.disfluencies import with_disfluencies
-from childasr.transcription.turns import CHANGE_COSTS, numbered, sentence_ends, with_roles
+from childasr.transcription.utterances import numbered, sentence_ends
 
 FILLERS = {"um"}
 STORY = ["she saw the dog", "the dog ran away", "she ran after the dog", "then she fell"]
@@ -36,20 +36,9 @@ def test_a_sentence_ends_where_it_is_whole_and_not_at_every_pause(written, is_ma
     assert np.bincount([word.utterance for word in words]).tolist() == expected
 
 
-def test_roles_are_the_best_of_all_paths():
-    random, words = np.random.default_rng(0), timed("a b c d e f g")
-    for _ in range(50):
-        evidence, ends = random.normal(0, 0.5, 7), random.choice([-9.0, 9.0], 6)
-        costs = np.where(ends > 0, *CHANGE_COSTS[::-1])
-        paths = np.array([*itertools.product([0, 1], repeat=7)])
-        best = paths[(paths @ evidence - abs(np.diff(paths)) @ costs).argmax()]
-        assert [word.role == "child" for word in with_roles(words, evidence, ends)] == [*best]
-
-
 def test_a_change_of_role_ends_an_utterance():
-    ends = np.full(2, -9.0)
-    words = numbered(with_roles(timed("a b c"), [5, 5, -5], ends), ends)
-    assert [(word.role, word.utterance) for word in words] == [("child", 0)] * 2 + [("adult", 1)]
+    words = [Word("a", 0, 1, (), role=role) for role in ("child", "child", "adult")]
+    assert [word.utterance for word in numbered(words, np.full(2, -9.0))] == [0, 0, 1]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Who says each word, and where each utterance ends: with its turn, or with its sentence."""
+"""Where each utterance ends: with its turn, or with its sentence."""
 
 import re
 from collections.abc import Sequence
@@ -16,20 +16,12 @@ from childasr.results import Word
 from childasr.transcription.punctuation import ends_sentence, language_of_word
 
 # The log-odds that a sentence ends are a weighted sum of cues. The weights were chosen on dev.
-_BIAS, _UNWRITTEN_BIAS, _STOP, _COMMA, _CAPITAL, _NGRAM, _PAUSE = (
-    -4.0,
-    -3.0,
-    3.0,
-    1.0,
-    2.0,
-    0.7,
-    1.0,
-)
+# These are the bias, and those of the n-gram and the pause. A model that writes no marks also gets
+# more words wrong, which misleads the n-gram.
+_WITH_MARKS, _WITHOUT_MARKS = (-3.4, 0.6, 1.8), (-4.0, 0.25, 2.0)
+_STOP, _COMMA, _CAPITAL = 2.4, 0.5, 1.15
 _SHORT_PAUSE: Seconds = 0.1
-_LONGEST_PAUSE: Seconds = 3.0
 _SUREST_NGRAM = 6.0
-# The cost of a change of role, in log-odds times seconds: within a sentence, and at its end.
-CHANGE_COSTS = 0.6, 0.1
 
 
 def sentence_ends(
@@ -38,32 +30,19 @@ def sentence_ends(
     """The log-odds that one lies between each word and the next, by the pause, the n-gram, and any
     marks that a second pass has `written`. Alone, those would follow the pauses too."""
     pauses = np.array([(b.start or 0) - (a.end or 0) for a, b in pairwise(words)])
-    log_odds = _PAUSE * np.log1p(pauses.clip(0, _LONGEST_PAUSE) / _SHORT_PAUSE)
+    bias, ngram_weight, pause_weight = _WITHOUT_MARKS if written is None else _WITH_MARKS
+    log_odds = bias + pause_weight * np.log1p(pauses.clip(min=0) / _SHORT_PAUSE)
     places = [n for n, word in enumerate(words) if word.text.lower() not in language.fillers]
     # A filler begins the sentence that follows it.
     by_ngram = np.full(len(pauses), -_SUREST_NGRAM)
     by_ngram[places[:-1]] = _hidden_ends([words[n].text for n in places], ngram)
     is_own = np.array([not (a.language or b.language) for a, b in pairwise(words)])
-    log_odds += _NGRAM * by_ngram * is_own
+    log_odds += ngram_weight * by_ngram * is_own
     if written is None:
-        return log_odds + _UNWRITTEN_BIAS
+        return log_odds
     pairs = zip(pairwise(written), words, strict=False)
     by_marks = [_by_marks(*texts, language_of_word(word, language)) for texts, word in pairs]
-    return log_odds + _BIAS + np.array(by_marks)
-
-
-def with_roles(words: Sequence[Word], evidence: Sequence[float], ends: np.ndarray) -> list[Word]:
-    """The best path through two roles. `evidence` is each word's for a child, and `ends` are from
-    `sentence_ends`. With two states, Viterbi needs only the difference of their scores."""
-    costs = [0.0, *np.interp(ends, (-4, 0), CHANGE_COSTS), 0.0]
-    leads = [0.0]
-    for gain, cost in zip(evidence, costs, strict=False):
-        leads.append(min(max(leads[-1], -cost), cost) + gain)
-    is_child, backwards = False, []
-    for word, lead, cost in zip(words[::-1], leads[::-1], costs[::-1], strict=False):
-        is_child = lead > 0 if abs(lead) >= cost else is_child
-        backwards.append(replace(word, role="child" if is_child else "adult"))
-    return backwards[::-1]
+    return log_odds + np.array(by_marks)
 
 
 def numbered(words: Sequence[Word], ends: np.ndarray) -> list[Word]:
