@@ -35,7 +35,7 @@ plugins:
 nav:
   - index.md
   - Tutorials: [teachers.md, live.md, first_experiment.md, pytorch.md]
-  - How-to guides: [adapting.md, fine_tuning.md, languages.md, corpora.md, experiments.md, hardware.md, extending.md]
+  - How-to guides: [language_samples.md, adapting.md, fine_tuning.md, languages.md, corpora.md, experiments.md, hardware.md, extending.md]
   - Reference: [commands.md, python.md, formats.md, model.md, glossary.md]
   - How it works: [methods.md, decoder.md, reading.md, speed.md]
   - What the methods gain:

@@ -64,7 +64,7 @@ class Stream:
         """What is left."""
         self._take(np.zeros(0, np.float32), last=True)
         self.has_ended = True
-        return self._waiting, torch.cat([self.scorer.feed(self._waiting), self.scorer.finish()])
+        return self._waiting, self.scorer.finish(self._waiting)
 
     def _take(self, samples: np.ndarray, last: bool) -> None:
         samples = self._resampler.resample_chunk(samples, last) if self._resampler else samples

@@ -41,9 +41,11 @@ class LiveScorer:
         """The frames that these samples complete, at the model's sample rate."""
         return self._scores(samples, last=False)
 
-    def finish(self) -> Float[Tensor, "frame state"]:
-        """The frames that were still waiting for their look-ahead."""
-        return self._scores(self._samples[:0], last=True)
+    def finish(
+        self, samples: Float[Tensor, " sample"] | None = None
+    ) -> Float[Tensor, "frame state"]:
+        """The frames that were waiting for their look-ahead, and those of any last samples."""
+        return self._scores(self._samples[:0] if samples is None else samples, last=True)
 
     @torch.no_grad()
     def _scores(self, samples: Tensor, last: bool) -> Tensor:

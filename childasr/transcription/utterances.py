@@ -21,7 +21,7 @@ from childasr.transcription.punctuation import ends_sentence, language_of_word
 _WITH_MARKS, _WITHOUT_MARKS = (-3.4, 0.6, 1.8), (-4.0, 0.25, 2.0)
 _STOP, _COMMA, _CAPITAL = 2.4, 0.5, 1.15
 _SHORT_PAUSE: Seconds = 0.1
-_SUREST_NGRAM = 6.0
+_SUREST_NGRAM = 10.0
 
 
 def sentence_ends(

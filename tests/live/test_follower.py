@@ -152,3 +152,4 @@ def test_live_transcription_gives_partial_results_that_add_up_to_the_whole(tmp_p
     assert transcriber.finish().words[: len(so_far)] == tuple(so_far)
     whole = childasr.transcribe(waveform, sample_rate=RATE, model="neural_small", vocabulary=digits)
     assert transcriber.finish().text == whole.text == TEXT.lower()
+    assert transcriber.finish().words[-1].role == whole.words[-1].role is not None

@@ -8,7 +8,12 @@ from typing import get_args
 import openai
 import pytest
 from openai.types import AudioModel
-from openai.types.audio import Transcription, TranscriptionStreamEvent, TranscriptionVerbose
+from openai.types.audio import (
+    Transcription,
+    TranscriptionDiarized,
+    TranscriptionStreamEvent,
+    TranscriptionVerbose,
+)
 from openai.types.audio.transcription_create_params import (
     ChunkingStrategyVadConfig,
     TranscriptionCreateParamsStreaming,
@@ -111,3 +116,13 @@ def test_hints_that_have_no_effect_are_named(client, create, wav):
 def test_what_cannot_be_given_is_refused_with_its_cause(create, fields, cause):
     with pytest.raises(openai.BadRequestError, match=cause):
         create(**fields)
+
+
+def test_a_model_with_roles_names_its_speakers(create):
+    result = create(model="neural_small", response_format="diarized_json")
+    TranscriptionDiarized.model_validate(result.to_dict())
+    verbose = create(
+        model="neural_small", response_format="verbose_json", timestamp_granularities=["word"]
+    )
+    roles = {part.role for part in (*verbose.words, *verbose.segments)}
+    assert {segment.speaker for segment in result.segments} == roles <= {"child", "adult"}

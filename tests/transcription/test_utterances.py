@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from childasr import Word
+from childasr.language.english import ENGLISH
 from childasr.lm.kneser_ney import estimate_ngram
 from childasr.transcription.disfluencies import with_disfluencies
 from childasr.transcription.utterances import numbered, sentence_ends
 
-FILLERS = {"um"}
 STORY = ["she saw the dog", "the dog ran away", "she ran after the dog", "then she fell"]
 
 
@@ -32,7 +32,7 @@ def test_a_sentence_ends_where_it_is_whole_and_not_at_every_pause(written, is_ma
     ngram = estimate_ngram(sentences, sorted({word for words in sentences for word in words}))
     words = timed(written.lower().replace(".", "").replace(",", ""))
     marks = [f" {text}" for text in written.split() if text != "|"] if is_marked else None
-    words = numbered(words, sentence_ends(words, marks, ngram, FILLERS))
+    words = numbered(words, sentence_ends(words, marks, ngram, ENGLISH))
     assert np.bincount([word.utterance for word in words]).tolist() == expected
 
 
@@ -54,5 +54,5 @@ def test_a_change_of_role_ends_an_utterance():
 )
 def test_fillers_part_words_and_retraces_are_marked(said, kinds):
     names = {"r": "repetition", "v": "revision", "f": "filler", "p": "fragment", ".": None}
-    marked = with_disfluencies(timed(said), FILLERS)
+    marked = with_disfluencies(timed(said), ENGLISH.fillers)
     assert [word.disfluency for word in marked] == [names[kind] for kind in kinds]
