@@ -107,11 +107,11 @@ def test_all_that_the_manual_of_a_release_showed_is_still_there():
     assert {name for name, *_ in released} <= now.keys()
     for name, *items in released:
         if name.startswith("childasr"):
-            # A parameter may gain a default. A new one comes last, and has one.
-            assert len(now[name]) >= len(items), name
-            pairs = zip(items, now[name], strict=False)
-            assert all(new in (old, f"{old}=") for old, new in pairs), name
-            assert all(added.endswith("=") for added in now[name][len(items) :]), name
+            # A parameter may gain a default. A new one has one, and moves none by its place.
+            olds, news = ([item for item in each if item[0] != "*"] for each in (items, now[name]))
+            assert all(new in (old, f"{old}=") for old, new in zip(olds, news, strict=False)), name
+            assert all({old, f"{old}="} & {*now[name]} for old in items), name
+            assert all(new.endswith("=") for new in {*now[name]} - {*items}), name
         else:
             assert set(items) <= set(now[name]), name
 

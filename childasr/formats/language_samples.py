@@ -45,14 +45,16 @@ def as_chat(reading: Reading, source: Source) -> str | bytes:
     language, people, path = _language(reading), _people(reading), Path(source.path)
     codes = dict.fromkeys([language.code, *(w.language for w in reading.words if w.language)])
     main, *others = map(three_letter_code, codes)
-    media = "video" if path.suffix.lower() in _VIDEO else "audio"
+    # Readers refuse a file whose own name is not that in this header, which cannot hold a comma.
+    name, kind = Path(source.name).name, "video" if path.suffix.lower() in _VIDEO else "audio"
+    media = f"@Media:\t{name}, {kind}{'' if reading.words else ', unlinked'}"
     lines = [
         "@UTF8",
         "@Begin",
         f"@Languages:\t{', '.join([main, *others])}",
         f"@Participants:\t{', '.join(f'{p.code} {p.role}' for p in people)}",
         *(f"@ID:\t{main}|sample|{p.code}|||||{p.role}|||" for p in people),
-        f"@Media:\t{_one_line(path.stem)}, {media}{'' if reading.words else ', unlinked'}",
+        *([media] if name.isprintable() and "," not in name else []),
         *(f"@Comment:\t{comment}" for comment in _comments(reading)),
     ]
     for words, stop in _utterances(reading, language):
@@ -74,7 +76,7 @@ def as_salt(reading: Reading, source: Source) -> str:
     lines = [
         f"$ {', '.join(person.name for person in _people(reading))}",
         f"+ Language: {language.name}",
-        f"{RECORDING} {_one_line(Path(source.path).name)}",
+        f"{RECORDING} {' '.join(Path(source.path).name.split())}",
         *(f"= {comment}" for comment in _comments(reading)),
     ]
     for words, stop in _utterances(reading, language):
@@ -110,7 +112,7 @@ def _comments(reading: Reading) -> Iterator[str]:
     yield "Recognised by childasr. Check each line against the recording."
     for speaker in reading.speakers or ():
         yield (
-            f"{_participant(speaker).name} before checking: {speaker.utterances} utterances, "
+            f"Before checking, {speaker.role or _participant(speaker).name}: {speaker.utterances} utterances, "
             f"{speaker.words} words, {speaker.different_words} different words, "
             f"MLU {speaker.mean_length_of_utterance:.2f} words, "
             f"{speaker.words_per_minute:.0f} words a minute."
@@ -140,7 +142,3 @@ def _utterances(reading: Reading, language: Language) -> Iterator[tuple[list[Wor
 def _time_line(seconds: int) -> str:
     hours, minutes = divmod(seconds // 60, 60)
     return f"- {f'{hours}:{minutes:02}' if hours else minutes}:{seconds % 60:02}"
-
-
-def _one_line(name: str) -> str:
-    return " ".join(re.sub(r"[,\x00-\x1f]", "_", name).split())
