@@ -112,8 +112,9 @@ def _comments(reading: Reading) -> Iterator[str]:
     yield "Recognised by childasr. Check each line against the recording."
     for speaker in reading.speakers or ():
         yield (
-            f"Before checking, {speaker.role or _participant(speaker).name}: {speaker.utterances} utterances, "
-            f"{speaker.words} words, {speaker.different_words} different words, "
+            f"Before checking, {speaker.role or _participant(speaker).name}: "
+            f"{speaker.utterances} utterances, {speaker.words} words, "
+            f"{speaker.different_words} different words, "
             f"MLU {speaker.mean_length_of_utterance:.2f} words, "
             f"{speaker.words_per_minute:.0f} words a minute."
         )
