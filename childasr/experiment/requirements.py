@@ -69,7 +69,7 @@ RULES = {
     "GuessTiers": "tiers +trained_tiers",
     **dict.fromkeys(["ConstrainTiers", "TiersAsEvidence"], "tiers"),
     "TrainNetwork": "!varied +trained +network",
-    "NetworkMmi": "network !varied",
+    **dict.fromkeys(["NetworkMmi", "LearnRoles"], "network !varied"),
     **dict.fromkeys(["FineTune", "TuneDecoder", "LearnGate", "AddLargeWhisper"], "whisper"),
     "AddPartner": "network &gaussians",
     "Adapt": "trained",
