@@ -199,5 +199,6 @@ def with_inner_stages(stages: Iterable[Any]) -> Iterator[Any]:
 def _inner_stages(stage: Any) -> list[Any]:
     held = (getattr(stage, name, None) for name in ("stage", "stages", "network", "whisper"))
     parts = (part for one in held for part in (one if isinstance(one, tuple) else [one]))
-    # The network of TrainNetwork is a design, and no stage.
-    return [] if type(stage).__name__ == "TrainNetwork" else [*filter(callable, parts)]
+    # The network of these is a design, and no stage.
+    has_design = type(stage).__name__ in ("TrainNetwork", "LearnRoles")
+    return [] if has_design else [*filter(callable, parts)]
