@@ -31,7 +31,7 @@ def with_times(reading: Reading, transcript: Transcript, source: Source) -> byte
             f"{place}: is no CHAT file, and --format chat only adds times to one. "
             "Give a .cha file in plain text, or choose another format."
         )
-    times = defaultdict(list)
+    times = defaultdict[int | None, list[float]](list)
     for word in reading.words:
         times[word.line] += [time for time in (word.start, word.end) if time is not None]
     # The text that was aligned has a line for each tier that was chosen and has words.
