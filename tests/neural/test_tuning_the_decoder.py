@@ -140,10 +140,7 @@ def test_another_process_is_not_sent_whisper(head, workspace):
     assert module._decoders and module._encoders and not (sent._decoders or sent._encoders)
 
 
-def test_on_natives_resumed_adapters_return_to_the_published_decoder(
-    head, demo_adults, workspace, monkeypatch
-):
-    monkeypatch.setattr("childasr.training.neural.decoder._RIGHT", 0.0)
+def test_on_natives_resumed_adapters_return_to_the_published_decoder(head, demo_adults, workspace):
     speech = [replace(utterance, corpus="natives") for utterance in demo_adults[:4]]
     stage = TuneDecoder(Schedule(4, 0.02, batch_seconds=4), rank=2)
     first = stage(head, speech, workspace)

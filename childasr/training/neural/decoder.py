@@ -22,9 +22,7 @@ from childasr.training.stage import ModelStage, Speech, Workspace
 from childasr.whisper.adapters import Adapters, joined
 from childasr.whisper.decoder import WhisperDecoder
 from childasr.whisper.forcing import ForcedBatch
-
-# The published decoder is right about a token if it gives it this probability.
-_RIGHT = 0.3
+from childasr.whisper.tokens import Tokens
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class TuneDecoder(ModelStage):
     """Or else those themselves are trained further, so that their rank does not grow."""
     natives: tuple[str, ...] = ()
     """Corpora of speech that Whisper knows well. On them the adapters are trained to change
-    nothing, except at tokens that the published decoder gets wrong."""
+    nothing, but to write fillers, part-words and repetitions."""
 
     def __post_init__(self) -> None:
         if self.schedule.teacher_weight:
@@ -108,13 +106,11 @@ class _CrossEntropy(Descent):
         scores = [
             row[range(len(row)), tokens[1:]] for row, tokens in zip(rows, targets, strict=True)
         ]
-        first = len(decoder.tokens_for(self.workspace.language).start) - 1
+        known = decoder.tokens_for(self.workspace.language)
         for n in itertools.compress(range(len(ids)), native):
-            is_right = published[n][range(len(rows[n])), targets[n][1:]].exp() >= _RIGHT
-            # The start is left out, since the published decoder takes short phrases for no speech.
-            is_right[:first] = False
             gaps = (rows[n] - published[n]).nan_to_num(0.0, 0.0, 0.0)
-            scores[n] = (published[n].exp() * gaps).sum(dim=1).where(is_right, scores[n])
+            is_taught = gaps.new_tensor(_taught(targets[n], known)[1:], dtype=torch.bool)
+            scores[n] = scores[n].where(is_taught, (published[n].exp() * gaps).sum(dim=1))
         # A word with a digit in it cannot be written.
         scores = [score[score.isfinite()] for score in scores]
         totals = torch.stack([score.sum() for score in scores])
@@ -141,3 +137,17 @@ class _CrossEntropy(Descent):
         if device not in self._decoders:
             self._decoders[device] = WhisperDecoder(self._encoder, device, packed=False)
         return self._decoders[device]
+
+
+def _taught(target: list[int], tokens: Tokens) -> list[bool]:
+    """Which of a native's tokens are learnt from the transcript, and not the published decoder.
+
+    It leaves out disfluencies, and at the start it takes any short phrase for no speech.
+    """
+    texts = [tokens.texts[t].strip().lower() if t < tokens.end else "" for t in target]
+    taught, before = [], None
+    for place, (text, following) in enumerate(itertools.pairwise([*texts, ""])):
+        is_disfluent = text in (*tokens.language.fillers, before) or "-" in (text, following)
+        taught.append(place < len(tokens.start) or is_disfluent)
+        before = text if text.isalpha() else before
+    return taught
