@@ -12,7 +12,6 @@ import childasr
 from childasr.cli import main
 from childasr.corpus import load_librispeech, load_speechocean
 from childasr.search import count_errors
-from childasr.whisper.gate import familiarity
 
 pytestmark = pytest.mark.skipif(
     "CHILDASR_DOWNLOADS" not in os.environ, reason="downloads the default model"
@@ -56,7 +55,7 @@ def test_its_gate_tells_learners_from_natives(children, adults):
     def share_let_through(utterances):
         analyses = model.scorer.analyse([u.audio.load(16000) for u in utterances[:8]])
         inputs = [(a.features, model.score(a.frames), model.tying) for a in analyses]
-        return sum(familiarity(model.encoder.gate, *one) for one in inputs) / len(inputs)
+        return sum(model.encoder.gate.familiarity(*one) for one in inputs) / len(inputs)
 
     assert share_let_through(children) > 0.8 and share_let_through(adults) < 0.1
 

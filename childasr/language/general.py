@@ -81,8 +81,6 @@ class Language:
     """The word that a second pass means by an abbreviation, in lower case."""
     fillers: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The words for a filled pause, each with the strings of phones that it may sound like."""
-    disfluent_text: str = ""
-    """A few words with such fillers. Whisper is prompted with them, and then keeps fillers."""
     capitalised_pattern: str = "(?!)"
     """Matches the words that have a capital wherever they stand."""
     capitalises_nouns: bool = False

@@ -23,6 +23,7 @@ from childasr.model.pretrained import Whisper, layer_count, load_pretrained
 from childasr.runtime.batching import padded, unpadded
 from childasr.runtime.precision import full_precision, has_bfloat16, mixed_precision
 from childasr.whisper.adapters import is_factor, merge
+from childasr.whisper.gate import Gate
 
 # In seconds: the most that is encoded at once, and how much of that at each cut is only context.
 _WINDOW, _PADDED_WINDOW, _MARGIN = 20, 30, 2
@@ -51,7 +52,7 @@ class Encoder:
     """Stands in for the silence that Whisper expects after a recording."""
     adapters: Weights = ()
     """What fine-tuning has added to Whisper's decoder. They do not change the features."""
-    gate: Tensor | None = None
+    gate: Gate | None = None
     """Tells the speech that those adapters suit. Without one, they suit all."""
 
     def __post_init__(self) -> None:
@@ -62,6 +63,16 @@ class Encoder:
     def _published(self) -> tuple[str, tuple[int, ...], str | None]:
         return self.name, self.layers, self.revision
 
+    @property
+    def _trained(self) -> dict[str, Tensor]:
+        tensors = dict(self.tuned + self.adapters)
+        if self.padding is not None:
+            tensors["padding"] = self.padding
+        if self.gate:
+            tensors["gate"] = self.gate.weights
+            tensors |= {f"gate.{name}": factor for name, factor in self.gate.native_adapters}
+        return tensors
+
     def __hash__(self) -> int:
         return hash(self._published)
 
@@ -69,10 +80,10 @@ class Encoder:
         """By content, so that a model file which is opened again finds its encoder loaded."""
         if not isinstance(other, Encoder) or self._published != other._published:
             return False
-        ours, theirs = (
-            dict(e.tuned + e.adapters, padding=e.padding, gate=e.gate) for e in (self, other)
+        ours, theirs = self._trained, other._trained
+        return ours.keys() == theirs.keys() and all(
+            tensor is theirs[key] or tensor.equal(theirs[key]) for key, tensor in ours.items()
         )
-        return ours.keys() == theirs.keys() and all(map(_same, ours.values(), theirs.values()))
 
     def pinned(self) -> Self:
         """This encoder as it is today, whatever becomes of its name."""
@@ -205,10 +216,6 @@ def _shared(encoder: Encoder, device: torch.device) -> PretrainedEncoder:
     if isinstance(module.pretrained, Whisper) and not has_bfloat16(device):
         pack_linear_layers(module)
     return module
-
-
-def _same(one: Tensor | None, other: Tensor | None) -> bool:
-    return one is other or (one is not None and other is not None and one.equal(other))
 
 
 def _levelled(waveform: Float[Tensor, " sample"]) -> Float[Tensor, " sample"]:

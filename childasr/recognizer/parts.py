@@ -51,6 +51,7 @@ from childasr.model.encoder import Encoder
 from childasr.model.scorer import Partner
 from childasr.search.grammar import Grammar
 from childasr.search.settings import SearchSettings
+from childasr.whisper.gate import Gate
 from childasr.whisper.rescoring import Rescoring
 
 KINDS: dict[str, Callable[..., Any]] = {
@@ -68,6 +69,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "feature_table": FeatureTable,
     "fmllr": Fmllr,
     "frontend": Frontend,
+    "gate": Gate,
     "gaussian_mixtures": GaussianMixtures.of,
     "grammar": Grammar,
     "interpolated": Interpolated,

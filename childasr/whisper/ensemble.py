@@ -22,9 +22,8 @@ class Member(NamedTuple):
 class Ensemble:
     """The members' trees grow alike, so a node has one number in all."""
 
-    def __init__(self, members: Sequence[Member], language: Language, prompt: str = "") -> None:
-        """Whisper takes the `prompt` for the text before, and follows its style."""
-        self._prompt, total = prompt, sum(member.weight for member in members)
+    def __init__(self, members: Sequence[Member], language: Language) -> None:
+        total = sum(member.weight for member in members)
         self._members = [
             (TokenTree(decoder, features), decoder.tokens_for(language), weight / total)
             for decoder, features, weight in members
@@ -35,7 +34,7 @@ class Ensemble:
 
     def begin(self) -> Steps[Rows]:
         """Of a sentence's first token."""
-        starts = [tokens.prompted(self._prompt) for _, tokens, _ in self._members]
+        starts = [tokens.start for _, tokens, _ in self._members]
         first = len(self.tree)
         return self._rows(starts, [ROOT, *range(first, first + len(starts[0]) - 1)], 1)
 

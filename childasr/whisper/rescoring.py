@@ -14,7 +14,6 @@ from childasr.search.second_pass import POSTERIOR_SCALE, Recognition, SecondPass
 from childasr.search.traceback import TimedWord
 from childasr.whisper.decoder import ROOT, Growth, Steps, TokenTree, WhisperDecoder, decoder_of
 from childasr.whisper.ensemble import Ensemble, Member
-from childasr.whisper.gate import familiarity
 from childasr.whisper.prefixes import PrefixScorer
 from childasr.whisper.proposals import GivenSentences, LatticeWords, Proposals
 from childasr.whisper.sentences import Sentences, Words, open_lexicon
@@ -55,10 +54,10 @@ class Rescoring(SecondPass):
     no_speech_bonus: float = 7.0
     """The empty sentence scores that many times the log probability of Whisper's token for no
     speech, plus this. It is to outweigh a word heard in a baby's cry, but no spoken one."""
-    verbatim: bool = False
-    """Whether Whisper is prompted with disfluent text, so that it keeps fillers and repetitions."""
     unfamiliar_share: float = 1.0
     """In speech that the model's gate turns away, the first three weights fall to this share."""
+    filler_bonus: float = 0.0
+    """For each filler in such speech, since Whisper takes many for short words."""
     leading_share: float = 0.7
     """With a `large_whisper`: the adapters' share in familiar speech, and its own in any other."""
 
@@ -94,7 +93,8 @@ class JointSearch:
     def __init__(self, model: Any, weights: Rescoring, first: Recognition) -> None:
         self._model, self._weights, self._first = model, weights, first
         gate = model.encoder.gate if model.encoder and weights.open_vocabulary else None
-        self._familiarity = familiarity(gate, first.features, first.scores, model.tying)
+        heard = first.features, first.scores, model.tying
+        self._familiarity = gate.familiarity(*heard) if gate else 1.0
         share = 1 - (1 - self._familiarity) * (1 - weights.unfamiliar_share)
         phone_cost = _PHONE_COST / (share * weights.acoustic_weight)
         scorer = PrefixScorer(
@@ -107,6 +107,7 @@ class JointSearch:
             share * weights.lm_weight,
             share * weights.word_penalty,
             weights.unknown_cost,
+            (1 - self._familiarity) * weights.filler_bonus,
         )
 
     def revised(self, alternatives: int, written: bool) -> Steps[Recognition]:
@@ -184,7 +185,7 @@ class JointSearch:
 
     @cached_property
     def _whisper(self) -> Ensemble:
-        """The decoder with its adapters and without, as the gate divides them; and a large one."""
+        """The decoders for learners and for natives, as the gate divides them; and a large one."""
         model, first, familiar = self._model, self._first, self._familiarity
         is_open, lead = self._weights.open_vocabulary, self._weights.leading_share
         members, adapted, large = [], familiar, 0.0
@@ -193,13 +194,13 @@ class JointSearch:
         if adapted >= _LEAST_SHARE:
             members.append(Member(self._decoder(model.encoder), first.features, adapted))
         if (plain := 1 - adapted - large) >= _LEAST_SHARE:
-            published = self._decoder(replace(model.encoder, adapters=()))
-            members.append(Member(published, first.features, plain))
+            gate = model.encoder.gate
+            native = replace(model.encoder, adapters=gate.native_adapters if gate else ())
+            members.append(Member(self._decoder(native), first.features, plain))
         if large >= _LEAST_SHARE:
             features = model.large_whisper(first.waveform)
             members.append(Member(self._decoder(model.large_whisper), features, large))
-        prompt = model.language.disfluent_text if self._weights.verbatim and is_open else ""
-        return Ensemble(members, model.language, prompt)
+        return Ensemble(members, model.language)
 
     def _search(self, proposals: Proposals, most_paths: int, beam: float) -> Steps[list[Path]]:
         return TokenSearch(self._whisper, self._sentences, proposals).run(most_paths, beam)

@@ -28,7 +28,7 @@ class OpenLexicon:
     def __init__(self, grammar: Grammar) -> None:
         self._lexicon, self._model = grammar.lexicon, grammar.language_model
         self._speller = Speller(grammar.lexicon, language_of(grammar.language))
-        self._fillers = self._speller.language.fillers
+        self.fillers = self._speller.language.fillers
         self.variants = lru_cache(_KEPT)(self._variants)
         self._log_probability = lru_cache(_KEPT)(self._look_up)
 
@@ -48,9 +48,9 @@ class OpenLexicon:
 
         A part-word must begin the next word, which keeps `x-ray` from being taken for one.
         """
-        if word in self._fillers:
+        if word in self.fillers:
             return _DISFLUENCY
-        before = [earlier for earlier in before if earlier not in self._fillers]
+        before = [earlier for earlier in before if earlier not in self.fillers]
         if before and before[-1].endswith("-") and not word.lower().startswith(before[-1][:-1]):
             return _NEVER
         if word.endswith("-"):
@@ -59,8 +59,8 @@ class OpenLexicon:
         return self._log_probability((START, *before, word)[-self._model.order :])
 
     def _variants(self, word: str) -> Variants:
-        if word in self._fillers and word in self._lexicon:  # Then the model has these phones.
-            return {tuple(phones.split()): 1.0 for phones in self._fillers[word]}
+        if word in self.fillers and word in self._lexicon:  # Then the model has these phones.
+            return {tuple(phones.split()): 1.0 for phones in self.fillers[word]}
         if word in self._lexicon.entries:
             return self._lexicon.entries[word]
         return dict.fromkeys([self._speller.g2p(word.rstrip("-")), *self._part_sounds(word)], 1.0)
@@ -100,6 +100,7 @@ class Sentences:
     lm_weight: float
     word_penalty: float
     unknown_cost: float
+    filler_bonus: float
 
     def __post_init__(self) -> None:
         self._prefixes: dict[Words, Prefix] = {(): Prefix(self.scorer.start, 0, 0.0, 0.0)}
@@ -111,6 +112,7 @@ class Sentences:
             log_probability = self.lexicon.log_probability(words[:-1], words[-1])
             lm_score = before.lm_score + self.lm_weight * log_probability - self.word_penalty
             lm_score -= self.unknown_cost * (words[-1] not in self.lexicon)
+            lm_score += self.filler_bonus * (words[-1] in self.lexicon.fillers)
             score = lm_score + self.acoustic_weight * self.scorer.so_far(ends)
             self._prefixes[words] = Prefix(ends, stop, lm_score, score)
         return self._prefixes[words]

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -75,7 +74,7 @@ class Tokens:
             )
         task = () if count == _ENGLISH_ONLY else (code, "transcribe")
         self.start = [*map(special, ("startoftranscript", *task, "notimestamps"))]
-        self.end, self._before_prompt = special("endoftext"), special("startofprev")
+        self.end = special("endoftext")
         self.no_speech = special("nospeech") or special("nocaptions")
         # The languages follow the token that starts a transcript.
         names = map(tokenizer.id_to_token, range(self.start[0], count if task else 0))
@@ -90,10 +89,6 @@ class Tokens:
             for matches in (letters.fullmatch, _MARKS.fullmatch, _NUMERAL.search, _SYMBOL.search)
         )
         self.of, self.text_of = lru_cache(_WORDS_KEPT)(self._of), tokenizer.decode
-
-    def prompted(self, text: str) -> Sequence[int]:
-        """The start of a transcript that follows this text."""
-        return [self._before_prompt, *self.of(f" {text}"), *self.start] if text else self.start
 
     def spelt_out(self, logits: Float[Tensor, "place token"]) -> Float[Tensor, "place token"]:
         """Log probabilities, given that numbers are written as words, which the HMM can check."""

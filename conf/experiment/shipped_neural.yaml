@@ -63,24 +63,43 @@ stages:
     stage:
       _target_: childasr.training.stage.Chain
       stages: ["${stages.head}", "${stages.head_mmi}", "${stages.decoder}"]
-  gate: # tells learners, whom the decoder's adapters suit, from natives
+  talk: # fillers and real rooms for the learners' adapters; other adapters for natives; and the gate between them
     _target_: childasr.training.stage.Sampled
-    utterances: 700
+    utterances: 1800
     stage:
       _target_: childasr.training.augmented.Augmented
-      transforms: # the same for both, so that it learns no microphone and no length
-        - {_target_: childasr.nn.Crop, probability: 0.92, words: [2, 10], margin: [0.0, 0.4]}
-        - {_target_: childasr.nn.Childlike, probability: 0.6}
-        - ${stages.robust_head.transforms.4}
-        - ${stages.robust_head.transforms.5}
-        - ${stages.robust_head.transforms.6}
-        - ${stages.robust_head.transforms.7}
-        - ${stages.robust_head.transforms.8}
+      versions: 1
+      seed: 1
+      aligner: english
+      transforms: # the same for all, so that the gate learns no microphone and no length
+        - {_target_: childasr.nn.Crop, probability: 0.15, words: [1, 3], margin: [0.0, 0.2]}
+        - {_target_: childasr.nn.Crop, probability: 0.9, words: [4, 16], margin: [0.0, 0.5]}
+        - {_target_: childasr.nn.Disfluent, probability: 0.6}
+        - {_target_: childasr.nn.Childlike, probability: 0.5}
+        - {_target_: childasr.nn.NoSpeech, probability: 0.04}
+        - _target_: childasr.nn.Echo
+          probability: 0.2
+          recordings: ${oc.env:CHILDASR_TRAINING_ROOMS,null} # impulse responses; simulated without any
+        - {_target_: childasr.nn.Echo, probability: 0.25, seconds: [0.15, 0.9], below_db: [0.0, 15.0]}
+        - {_target_: childasr.nn.Babble, probability: 0.3, snr_db: [5.0, 22.0], talkers: [3, 8]}
+        - {_target_: childasr.nn.Noise, probability: 0.2, snr_db: [3.0, 30.0]}
+        - {_target_: childasr.nn.Bandwidth, probability: 0.12}
+        - {_target_: childasr.nn.Codec, probability: 0.15}
       stage:
-        _target_: childasr.training.neural.second_pass.LearnGate
-        natives: [librispeech]
-        weight_decay: 0.001
-        log_odds: -3.0 # of a learner, before any speech is heard; native children lie between the two
+        _target_: childasr.training.stage.Chain
+        stages:
+          - _target_: childasr.training.neural.decoder.TuneDecoder
+            resume: true
+            natives: [librispeech]
+            schedule: {epochs: 1, learning_rate: 0.0007, batch_seconds: 15.0, shards: 1}
+          - _target_: childasr.training.neural.second_pass.LearnGate
+            natives: [librispeech]
+            weight_decay: 0.0003
+            log_odds: -3.0 # of a learner, before any speech is heard; native children lie between the two
+            decoder:
+              _target_: childasr.training.neural.decoder.TuneDecoder
+              rank: 4
+              schedule: ${...0.schedule}
   large_whisper:
     _target_: childasr.training.neural.second_pass.AddLargeWhisper
     encoder:
@@ -98,7 +117,7 @@ systems:
     stages: [robust_head]
   scored: # on dev, the scores lose nothing by speakers that the network has heard
     parent: head
-    stages: [phone_scores, gate, roles]
+    stages: [phone_scores, talk, roles]
   neural:
     parent: scored
     portion: calibration # speakers that the network has not heard
@@ -121,6 +140,6 @@ tasks:
       unknown_cost: 4.0
       no_speech_weight: 8.0
       no_speech_bonus: 17.0
-      verbatim: true
+      filler_bonus: 3.0
       leading_share: 0.7
       closed_weight: 0.15

@@ -11,12 +11,14 @@ from childasr.language.english import ENGLISH
 from childasr.model.encoder import Encoder
 from childasr.runtime.batching import in_step
 from childasr.training import Workspace
+from childasr.training.neural.decoder import TuneDecoder
+from childasr.training.neural.schedule import Schedule
 from childasr.training.neural.second_pass import AddLargeWhisper, LearnGate
 from childasr.whisper import rescoring
 from childasr.whisper.adapters import Adapters
 from childasr.whisper.decoder import ROOT, TokenTree, WhisperDecoder
 from childasr.whisper.ensemble import Ensemble, Member
-from childasr.whisper.gate import familiarity
+from childasr.whisper.gate import Gate
 from childasr.whisper.rescoring import Rescoring
 
 CPU = torch.device("cpu")
@@ -41,22 +43,21 @@ def encoder(encoders, waveform):
 def model(tiny, encoder, adult_model):
     torch.manual_seed(0)
     head = replace(tiny, encoder=encoder, knots=0, stride=1).untrained(adult_model)
-    grammar = replace(adult_model.grammar, rescoring=Rescoring(paths=1, verbatim=True))
+    grammar = replace(adult_model.grammar, rescoring=Rescoring(paths=1))
     return replace(head, encoder=encoder, grammar=grammar)
 
 
-def test_decoders_are_averaged_by_weight_after_the_prompt(encoder, waveform):
+def test_decoders_are_averaged_by_weight(encoder, waveform):
     decoders = [WhisperDecoder(e, CPU) for e in (encoder, replace(encoder, adapters=()))]
     features, tokens = encoder(waveform), decoders[0].tokens_for(ENGLISH)
-    start = tokens.prompted("um")
-    assert len(start) > len(tokens.start) + 1
+    start = tokens.start
     alone = [
         tokens.spelt_out(TokenTree(d, features).add(start, range(ROOT, len(start) - 1)))[-1]
         for d in decoders
     ]
     assert not torch.allclose(*alone, atol=0.05)
     members = [Member(decoders[0], features, 3), Member(decoders[1], features, 1)]
-    (rows,) = in_step([Ensemble(members, ENGLISH, "um").begin()], TokenTree.grow)
+    (rows,) = in_step([Ensemble(members, ENGLISH).begin()], TokenTree.grow)
     torch.testing.assert_close(rows[0], (0.75 * alone[0] + 0.25 * alone[1])[: tokens.end + 1])
 
 
@@ -65,13 +66,15 @@ def test_the_gate_learns_to_tell_two_corpora_apart(model):
         return [replace(speak(text, voice), corpus=corpus) for text in TEXTS]
 
     natives, learners = spoken("natives", Voice()), spoken("learners", Voice(1.4, 320))
-    stage = LearnGate(("natives",), log_odds=0.0)
+    decoder = TuneDecoder(Schedule(1, 0.02), rank=1)
+    stage = LearnGate(("natives",), log_odds=0.0, decoder=decoder)
     gate = stage.train(model, natives[1:] + learners[1:], Workspace()).encoder.gate
     unseen = model.scorer.analyse([u.audio.load(16000) for u in (natives[0], learners[0])])
     native, learner = (
-        familiarity(gate, a.features, model.score(a.frames), model.tying) for a in unseen
+        gate.familiarity(a.features, model.score(a.frames), model.tying) for a in unseen
     )
     assert native < 0.5 < learner
+    assert {min(factor.shape) for _, factor in gate.native_adapters} == {1}
     with pytest.raises(childasr.SettingError, match="two kinds of speech"):
         stage.train(model, natives, Workspace())
 
@@ -83,7 +86,8 @@ def test_the_gate_learns_to_tell_two_corpora_apart(model):
 def test_a_stored_gate_and_large_whisper_choose_the_decoders(
     model, waveform, tmp_path, monkeypatch, bias, has_large, weights
 ):
-    gate = torch.cat([torch.zeros(model.emission.size), torch.tensor([float(bias)])])
+    native = tuple((name, factor / 2) for name, factor in model.encoder.adapters)
+    gate = Gate(torch.cat([torch.zeros(model.emission.size), torch.tensor([float(bias)])]), native)
     gated = replace(model, encoder=replace(model.encoder, gate=gate))
     if has_large:
         stage = AddLargeWhisper(Encoder(model.encoder.name, (3,)))
@@ -93,5 +97,5 @@ def test_a_stored_gate_and_large_whisper_choose_the_decoders(
     monkeypatch.setattr(rescoring, "Ensemble", lambda m, *a: chosen.extend(m) or Ensemble(m, *a))
     childasr.transcribe(waveform, sample_rate=16000, model=tmp_path / "model")
     assert [member.weight for member in chosen] == pytest.approx(weights)
-    adapted = rescoring.decoder_of(gated.encoder, CPU)
-    assert (chosen[0].decoder is adapted) == (bias >= 0)
+    first = gated.encoder if bias >= 0 else replace(gated.encoder, adapters=native)
+    assert chosen[0].decoder is rescoring.decoder_of(first, CPU)

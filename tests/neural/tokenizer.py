@@ -11,7 +11,6 @@ MERGES = _MERGES.split(", ")
 BYTES = [chr(code) for code in (*range(33, 127), *range(161, 173), *range(174, 324))]
 VOCABULARY = [*BYTES, *(merge.replace(" ", "") for merge in MERGES)]
 SPECIAL = ["endoftext", "startoftranscript", "en", "transcribe", "nocaptions", "notimestamps", "de"]
-SPECIAL += ["startofprev"]
 TOKEN_COUNT = len(VOCABULARY) + len(SPECIAL)
 
 

@@ -26,7 +26,6 @@ ENGLISH = Language(
     letter_pattern="[a-zA-ZÀ-ÖØ-öø-ÿ']",
     full_spellings={"mr": "mister", "mrs": "missus", "dr": "doctor", "ok": "okay"},
     fillers={"um": ("AH M", "AA M", "ER M"), "uh": ("AH", "AA", "ER")},
-    disfluent_text="Um, so, uh, I think, um, yes. Uh, okay.",
     capitalised_pattern="i('.*)?",
     abbreviation_pattern="(?i:mr|mrs|ms|dr|st)",
 )

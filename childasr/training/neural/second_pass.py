@@ -10,9 +10,14 @@ from childasr.acoustic.neural.hub import SAMPLE_RATE
 from childasr.errors import SettingError
 from childasr.model import Model
 from childasr.model.encoder import Encoder
+from childasr.runtime.batching import padded
 from childasr.runtime.progress import counted
+from childasr.training.data.batcher import Batcher
+from childasr.training.neural.decoder import TuneDecoder
 from childasr.training.stage import ModelStage, Speech, Workspace
-from childasr.whisper.gate import pooled
+from childasr.whisper.gate import Gate, pooled
+
+_FRAMES = 1500
 
 
 @dataclass(frozen=True)
@@ -20,23 +25,32 @@ class LearnGate(ModelStage):
     """Learn to tell the speech of the corpora in `natives` from that which needs the adapters."""
 
     natives: tuple[str, ...]
-    weight_decay: PositiveFloat = 0.001
+    weight_decay: PositiveFloat = 0.0003
     log_odds: float = -3.0
+    decoder: TuneDecoder | None = None
+    """Trains other adapters, on the natives alone, for the speech that the gate turns away."""
 
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         assert model.encoder
-        dataset, rows, labels = workspace.variation.dataset(speech, model), [], []
-        for number in counted(range(len(dataset))):
-            example = dataset.example(number, workspace.variation.seed_of(0))
-            (analysis,) = model.scorer.analyse([example.waveform])
-            row = pooled(analysis.features, model.score(analysis.frames), model.tying)
-            if row is not None:
-                rows.append(row)
-                labels.append(float(example.utterance.corpus not in self.natives))
+        batches, rows, labels = Batcher(model, speech, workspace, _FRAMES, stored=True), [], []
+        for group in counted(batches.groups):
+            for example in batches.examples(group, 0, workspace.device):
+                features = example.waveform
+                with torch.no_grad():
+                    scores, _ = model.emission(*padded([features.float().to(model.device)]))
+                if example.words and (row := pooled(features, scores[0], model.tying)) is not None:
+                    rows.append(row)
+                    labels.append(float(example.utterance.corpus not in self.natives))
         if len(set(labels)) < 2:
             raise SettingError("The gate needs two kinds of speech. Name some corpora in natives.")
-        gate = _regression(torch.stack(rows), torch.tensor(labels), self.weight_decay)
-        gate[-1] += self.log_odds
+        weights = _regression(torch.stack(rows), torch.tensor(labels), self.weight_decay)
+        weights[-1] += self.log_odds
+        gate = Gate(weights)
+        if self.decoder:
+            natives = [utterance for utterance in speech if utterance.corpus in self.natives]
+            tuned = replace(self.decoder, natives=self.natives).train(model, natives, workspace)
+            assert tuned.encoder
+            gate = Gate(weights, tuned.encoder.adapters)
         return replace(model, encoder=replace(model.encoder, gate=gate))
 
 
