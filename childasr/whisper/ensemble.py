@@ -22,7 +22,11 @@ class Member(NamedTuple):
 class Ensemble:
     """The members' trees grow alike, so a node has one number in all."""
 
-    def __init__(self, members: Sequence[Member], language: Language) -> None:
+    def __init__(
+        self, members: Sequence[Member], language: Language, filler_bonus: float = 0.0
+    ) -> None:
+        """The bonus is added before the softmax, so a run of fillers never raises a score."""
+        self._filler_bonus = filler_bonus
         total = sum(member.weight for member in members)
         self._members = [
             (TokenTree(decoder, features), decoder.tokens_for(language), weight / total)
@@ -46,5 +50,7 @@ class Ensemble:
         shares = []
         for (tree, tokens, weight), own in zip(self._members, nodes, strict=True):
             logits = yield Growth(tree, own, parents)
-            shares.append(weight * tokens.spelt_out(logits[-last:])[:, : tokens.end + 1])
+            logits = logits[-last:].clone()
+            logits[:, tokens.fillers] += self._filler_bonus
+            shares.append(weight * tokens.spelt_out(logits)[:, : tokens.end + 1])
         return sum(shares[1:], shares[0])

@@ -55,9 +55,10 @@ class Rescoring(SecondPass):
     """The empty sentence scores that many times the log probability of Whisper's token for no
     speech, plus this. It is to outweigh a word heard in a baby's cry, but no spoken one."""
     unfamiliar_share: float = 1.0
-    """In speech that the model's gate turns away, the first three weights fall to this share."""
+    """In speech that the model's gate turns away, `acoustic_weight` and `word_penalty` fall to this
+    share. The n-gram, which knows only read sentences, then has no weight."""
     filler_bonus: float = 0.0
-    """For each filler in such speech, since Whisper takes many for short words."""
+    """Added to the logits of fillers in such speech, since Whisper takes many for short words."""
     leading_share: float = 0.7
     """With a `large_whisper`: the adapters' share in familiar speech, and its own in any other."""
 
@@ -104,10 +105,9 @@ class JointSearch:
             scorer,
             open_lexicon(model.grammar),
             share * weights.acoustic_weight,
-            share * weights.lm_weight,
+            self._familiarity * weights.lm_weight,
             share * weights.word_penalty,
             weights.unknown_cost,
-            (1 - self._familiarity) * weights.filler_bonus,
         )
 
     def revised(self, alternatives: int, written: bool) -> Steps[Recognition]:
@@ -200,7 +200,7 @@ class JointSearch:
         if large >= _LEAST_SHARE:
             features = model.large_whisper(first.waveform)
             members.append(Member(self._decoder(model.large_whisper), features, large))
-        return Ensemble(members, model.language)
+        return Ensemble(members, model.language, (1 - familiar) * self._weights.filler_bonus)
 
     def _search(self, proposals: Proposals, most_paths: int, beam: float) -> Steps[list[Path]]:
         return TokenSearch(self._whisper, self._sentences, proposals).run(most_paths, beam)

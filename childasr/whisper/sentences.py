@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from math import inf
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,7 +19,6 @@ from childasr.whisper.prefixes import Ends, PrefixScorer
 _UNKNOWN_WORD = -14.0
 # And that of a common word.
 _DISFLUENCY = -5.0
-_NEVER = -1000.0
 _KEPT = 100_000
 
 Words: TypeAlias = tuple[str, ...]
@@ -28,7 +28,7 @@ class OpenLexicon:
     def __init__(self, grammar: Grammar) -> None:
         self._lexicon, self._model = grammar.lexicon, grammar.language_model
         self._speller = Speller(grammar.lexicon, language_of(grammar.language))
-        self.fillers = self._speller.language.fillers
+        self._fillers = self._speller.language.fillers
         self.variants = lru_cache(_KEPT)(self._variants)
         self._log_probability = lru_cache(_KEPT)(self._look_up)
 
@@ -44,23 +44,23 @@ class OpenLexicon:
         return next(filter(None, spellings), bare)
 
     def log_probability(self, before: Sequence[str], word: str) -> float:
-        """The n-gram was made from written text, so it passes over fillers and part-words.
-
-        A part-word must begin the next word, which keeps `x-ray` from being taken for one.
-        """
-        if word in self.fillers:
+        """The n-gram was made from written text, so it passes over fillers and part-words."""
+        if self._is_disfluent(word):
             return _DISFLUENCY
-        before = [earlier for earlier in before if earlier not in self.fillers]
-        if before and before[-1].endswith("-") and not word.lower().startswith(before[-1][:-1]):
-            return _NEVER
-        if word.endswith("-"):
-            return _DISFLUENCY
-        before = [earlier for earlier in before if not earlier.endswith("-")]
+        before = [earlier for earlier in before if not self._is_disfluent(earlier)]
         return self._log_probability((START, *before, word)[-self._model.order :])
 
+    def may_follow(self, before: Sequence[str], word: str) -> bool:
+        """A part-word must begin the next word, which keeps `x-ray` from being taken for one."""
+        last = next((earlier for earlier in reversed(before) if earlier not in self._fillers), "")
+        return not last.endswith("-") or word in self._fillers or word.lower().startswith(last[:-1])
+
+    def _is_disfluent(self, word: str) -> bool:
+        return word in self._fillers or word.endswith("-")
+
     def _variants(self, word: str) -> Variants:
-        if word in self.fillers and word in self._lexicon:  # Then the model has these phones.
-            return {tuple(phones.split()): 1.0 for phones in self.fillers[word]}
+        if word in self._fillers and word in self._lexicon:  # Then the model has these phones.
+            return {tuple(phones.split()): 1.0 for phones in self._fillers[word]}
         if word in self._lexicon.entries:
             return self._lexicon.entries[word]
         return dict.fromkeys([self._speller.g2p(word.rstrip("-")), *self._part_sounds(word)], 1.0)
@@ -100,7 +100,6 @@ class Sentences:
     lm_weight: float
     word_penalty: float
     unknown_cost: float
-    filler_bonus: float
 
     def __post_init__(self) -> None:
         self._prefixes: dict[Words, Prefix] = {(): Prefix(self.scorer.start, 0, 0.0, 0.0)}
@@ -112,7 +111,7 @@ class Sentences:
             log_probability = self.lexicon.log_probability(words[:-1], words[-1])
             lm_score = before.lm_score + self.lm_weight * log_probability - self.word_penalty
             lm_score -= self.unknown_cost * (words[-1] not in self.lexicon)
-            lm_score += self.filler_bonus * (words[-1] in self.lexicon.fillers)
+            lm_score = lm_score if self.lexicon.may_follow(words[:-1], words[-1]) else -inf
             score = lm_score + self.acoustic_weight * self.scorer.so_far(ends)
             self._prefixes[words] = Prefix(ends, stop, lm_score, score)
         return self._prefixes[words]
@@ -120,7 +119,7 @@ class Sentences:
     def lm_score(self, words: Words) -> float:
         """Of a whole sentence."""
         ending = self.lm_weight * self.lexicon.log_probability(words, END)
-        return self.prefix(words).lm_score + ending
+        return self.prefix(words).lm_score + ending if self.lexicon.may_follow(words, END) else -inf
 
     def whole(self, words: Words) -> float:
         acoustic = self.scorer.whole(self.prefix(words).ends)

@@ -176,7 +176,7 @@ class TokenSearch:
     def _finish(self, path: Path, ending: float) -> None:
         path = replace(path, log_probability=path.log_probability + ending)
         score = path.log_probability + self._sentences.whole(path.words)
-        if path.words not in self._finished or score > self._finished[path.words].score:
+        if score > (self._finished[path.words].score if path.words in self._finished else -inf):
             self._finished[path.words] = _Scored(score, True, path)
 
 

@@ -88,6 +88,11 @@ class Tokens:
             )
             for matches in (letters.fullmatch, _MARKS.fullmatch, _NUMERAL.search, _SYMBOL.search)
         )
+        self.fillers = [
+            n
+            for n, text in enumerate(self.texts)
+            if text[:1] == " " and text[1:].lower() in language.fillers
+        ]
         self.of, self.text_of = lru_cache(_WORDS_KEPT)(self._of), tokenizer.decode
 
     def spelt_out(self, logits: Float[Tensor, "place token"]) -> Float[Tensor, "place token"]:

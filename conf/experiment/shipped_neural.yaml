@@ -95,7 +95,7 @@ stages:
           - _target_: childasr.training.neural.second_pass.LearnGate
             natives: [librispeech]
             weight_decay: 0.0003
-            log_odds: -3.0 # of a learner, before any speech is heard; native children lie between the two
+            log_odds: -3.5 # of a learner, before any speech is heard; native children lie between the two
             decoder:
               _target_: childasr.training.neural.decoder.TuneDecoder
               rank: 4
@@ -134,12 +134,12 @@ tasks:
     tuning: {lm_weights: [11], word_penalties: [1.0]}
     rescoring: # docs/decoder.md describes these
       acoustic_weight: 0.02
-      lm_weight: 0.12
+      lm_weight: 0.2
       word_penalty: 0.6
-      unfamiliar_share: 0.5
+      unfamiliar_share: 0.3
       unknown_cost: 4.0
       no_speech_weight: 8.0
-      no_speech_bonus: 17.0
-      filler_bonus: 3.0
+      no_speech_bonus: 30.0
+      filler_bonus: 1.5
       leading_share: 0.7
       closed_weight: 0.15

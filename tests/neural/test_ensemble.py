@@ -61,6 +61,18 @@ def test_decoders_are_averaged_by_weight(encoder, waveform):
     torch.testing.assert_close(rows[0], (0.75 * alone[0] + 0.25 * alone[1])[: tokens.end + 1])
 
 
+def test_the_filler_bonus_raises_a_fillers_odds_and_leaves_a_distribution(encoder, waveform):
+    members = [Member(WhisperDecoder(encoder, CPU), encoder(waveform), 1)]
+    language = replace(ENGLISH, fillers={"go": ("G OW",)})
+    plain, raised = in_step(
+        [Ensemble(members, language, b).begin() for b in (0, 3)], TokenTree.grow
+    )
+    filler, word = (members[0].decoder.tokens_for(language).of(w)[0] for w in (" go", " you"))
+    gains = (raised - plain)[0]
+    assert gains[filler] - gains[word] == pytest.approx(3, abs=0.01)
+    assert gains[word] < 0
+
+
 def test_the_gate_learns_to_tell_two_corpora_apart(model):
     def spoken(corpus, voice):
         return [replace(speak(text, voice), corpus=corpus) for text in TEXTS]

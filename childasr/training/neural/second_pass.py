@@ -26,7 +26,7 @@ class LearnGate(ModelStage):
 
     natives: tuple[str, ...]
     weight_decay: PositiveFloat = 0.0003
-    log_odds: float = -3.0
+    log_odds: float = -3.5
     decoder: TuneDecoder | None = None
     """Trains other adapters, on the natives alone, for the speech that the gate turns away."""
 
