@@ -17,7 +17,7 @@ EXPERIMENTS := mismatch vocal_tract native_children tsuge tsuge_control best art
 	articulatory_adults steidl/2 steidl/5 steidl/10 steidl/52
 BENCHMARKS := alignment commands decoding decoding_time duration_oracle fine_tuning languages live peers \
 	processes psola reading scale server shipped shipped_adaptation shipped_assessment shipped_fluency \
-	shipped_roles shipped_speed shipped_vowels youngest
+	shipped_miscues shipped_roles shipped_speed shipped_vowels youngest
 
 results: $(EXPERIMENTS:%=$(OUT)/%/results.json) $(SHIPPED) \
 		$(BENCHMARKS:%=$(OUT)/%.json)  ## every figure and plot in the docs

@@ -78,7 +78,8 @@ def measures(model: Model, words: Words) -> Float[Tensor, "phone measure"]:
     best_other = log_posteriors.scatter(1, phones[:, None], -torch.inf).amax(dim=1)
     fits = torch.tensor([sound.fit for sound in sounds]).clamp(min=-20)
     slowness = ((ends - starts) / torch.tensor([usual[names[s.phone]] for s in sounds])).log()
-    waits = (starts - torch.cat([starts[:1], ends[:-1]])).clamp(0, 2).sqrt()
+    is_first = torch.tensor([place == 0 for word in words for place in range(len(word))])
+    waits = (starts - torch.cat([starts[:1], ends[:-1]])).clamp(0, 2).sqrt() * is_first
     basic = torch.stack([expected, expected - best_other, fits, slowness, waits], dim=1)
 
     padded = torch.cat([basic[:1], basic, basic[-1:]])

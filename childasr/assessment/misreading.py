@@ -38,8 +38,8 @@ _RULE_PRIOR_WEIGHT, _RULE_BIAS = 0.4, 7.75
 # network no context, so less evidence must do. These log odds were chosen on dev.
 _ALONE = 2.8
 # What was said is sought among so many words. It pays these for having no likeness to the text's
-# word, and for each further edit. They were chosen on dev.
-_COMMON_WORDS, _FAR, _EDIT = 6000, 25.0, 25.0
+# word, by whether the reading graph took it for another, and for each further edit. They were chosen on dev.
+_COMMON_WORDS, _FAR, _EDIT = 6000, {False: 70.0, True: 15.0}, 45.0
 _CLEAREST = 1000.0
 _OTHER_ENDING = -1, PAUSE, PAUSE
 
@@ -81,6 +81,9 @@ class Verdict(NamedTuple):
     said: Pronunciation
     """What that was. It is the word itself if nothing fits better."""
     spelling: str | None
+    doubts: Float[Tensor, "phone 3"] | None = None
+    """For each phone: the posterior of a rival that edits it, the best likelihood ratio of any
+    such edit, and the posterior of all rivals."""
 
 
 class Misreadings:
@@ -103,12 +106,15 @@ class Misreadings:
         if calibration and calibration.detector:
             log_odds = calibration.detector(rivals.measures).cpu() + _ALONE * is_alone
         better, total = torch.from_numpy(rivals.ratios > 0), float(log_odds.logsumexp(dim=0))
-        if not (better.any() or attempt.is_another):
-            return Verdict(-math.inf, self._named(attempt.phones), None)
         said = attempt.phones
-        if total > 0 or attempt.is_another:
+        if not (better.any() or attempt.is_another):
+            total = -math.inf
+        elif total > 0:
             said = self._said(contest, rivals.phones[int((log_odds + 1e3 * better).argmax())])
-        return Verdict(total, self._named(said), self._words.spelling(self._named(said)))
+        named = self._named(said)
+        return Verdict(
+            total, named, self._words.spelling(named), _doubts(contest, rivals, log_odds)
+        )
 
     def _said(self, contest: Contest, neighbour: Phones) -> Phones:
         """The best of what any number of edits lead to, from the word's likeliest `neighbour` or
@@ -116,7 +122,7 @@ class Misreadings:
         words, rows, priors = self._common
         common = words[int((contest.scores_of(rows) + _PRIOR_WEIGHT * priors).argmax())]
         near = self._climbed(contest, neighbour, 0.0)
-        _, best = max(near, self._climbed(contest, common, _FAR))
+        _, best = max(near, self._climbed(contest, common, _FAR[contest.attempt.is_another]))
         is_own = best == contest.attempt.phones
         return neighbour if is_own else best
 
@@ -252,6 +258,15 @@ def fits_around(attempts: Sequence[Attempt], place: int) -> list[float]:
     """Of the other words within about a sentence."""
     near = range(max(place - _REACH, 0), min(place + _REACH + 1, len(attempts)))
     return [attempts[other].fit for other in near if other != place and attempts[other].finished]
+
+
+def _doubts(contest: Contest, rivals: Rivals, log_odds: Tensor) -> Float[Tensor, "phone 3"]:
+    places = np.arange(len(contest.attempt.sounds))[:, None]
+    posteriors = torch.nn.functional.pad(log_odds, (0, 1)).softmax(dim=0)[:-1].numpy()
+    edited, expected, _ = contest.candidates.edits.T
+    ratios = np.where((edited == places) & (expected != PAUSE), contest.ratios, -200).max(axis=1)
+    columns = (rivals.places == places) @ posteriors, _compressed(ratios), posteriors.sum()
+    return torch.from_numpy(np.stack(np.broadcast_arrays(*columns), axis=1)).float()
 
 
 def _compressed(ratios: np.ndarray) -> np.ndarray:

@@ -168,6 +168,8 @@ def _sounds(
             frames = np.array([min(np.searchsorted(places, place), len(places) - 1)])
         states = tying.table[contexts[place], phone, contexts[place + 2]].long()
         fit = float(evidence.fits[frames][:, states].amax(dim=1).mean())
-        span = start + int(frames[0]), start + int(frames[-1]) + 1
+        # A pause inside it is no part of its duration, but is of its word's.
+        first = start + int(frames[0] if place + 1 < len(phones) else frames[-1] + 1 - len(frames))
+        span = first, first + len(frames)
         sounds.append(Sound(phone, *span, fit, evidence.log_posteriors[frames].mean(dim=0)))
     return sounds

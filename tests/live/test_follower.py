@@ -6,17 +6,16 @@ import soxr
 import torch
 
 import childasr
-from childasr.alignment.following import ReadingSearch
 from childasr.corpus.demo import Voice, speak
-from childasr.live.tracking import Tracker
+from childasr.live import tracking
 
-RATE, CHILD, MAN = 16000, Voice(1.15, 250), Voice(0.95, 95)
+RATE, CHILD = 16000, Voice(1.15, 250)
 FIRST, SECOND, THIRD = "SEVEN FOUR ZERO", "THREE SIX FIVE", "TWO EIGHT ONE"
 TEXT = f"{FIRST} {SECOND} {THIRD}"
 
 
 def said(*phrases):
-    """Each is a text, a text with its voice, or seconds of quiet. Also gives the words' spans."""
+    """Each is a text, or seconds of quiet. Also gives the words' spans."""
     waveforms, spans = [], []
     for seed, phrase in enumerate([*phrases, 1.0]):
         offset = sum(map(len, waveforms)) / RATE
@@ -24,8 +23,7 @@ def said(*phrases):
             quiet = waveforms[0][:800]
             waveforms.append(torch.cat([quiet, quiet.flip(0)]).repeat(round(10 * phrase)))
             continue
-        text, voice = (phrase, CHILD) if isinstance(phrase, str) else phrase
-        audio = speak(text, voice, seed=seed).audio
+        audio = speak(phrase, CHILD, seed=seed).audio
         waveforms.append(audio.load(RATE))
         spans += [(offset + span.start, offset + span.end) for span in audio.word_spans]
     return torch.cat(waveforms), spans
@@ -72,10 +70,29 @@ def test_the_place_is_kept(phrases, skipped):
     assert events[6].start == pytest.approx(spans[-3][0], abs=0.15)
 
 
-def test_a_mans_prompt_lights_nothing_until_the_child_says_it():
-    waveform, spans = said(FIRST, ("THREE SIX", MAN), SECOND, THIRD)
-    events = [event for event, _ in follow(waveform)[1]]
-    assert events[3].start == pytest.approx(spans[5][0], abs=0.15)
+def test_the_position_goes_back_with_the_reader_and_a_stall_is_timed():
+    waveform, spans = said(FIRST, SECOND, FIRST, 4.0)
+    follower, places = childasr.Follower(TEXT), []
+    for chunk in waveform.split(1600):
+        follower.feed(chunk)
+        places.append(follower.position)
+    assert (max(places), places[round(10 * spans[7][1]) + 3] <= 2, places[-1]) == (6, True, 3)
+    assert follower.stuck == pytest.approx(len(waveform) / RATE - spans[-1][1], abs=0.5)
+
+
+@pytest.mark.parametrize("then", [SECOND, "SIX FIVE"], ids=["said again", "gone on"])
+def test_a_told_word_earns_no_credit_and_the_reading_goes_on(then):
+    follower, events = follow(said(FIRST)[0])
+    follower.tell(3)
+    assert (follower.position, follower.stuck) == (4, 0)
+    events = [event for event, _ in events] + follower.feed(said(then, THIRD)[0])
+    for words in events, follower.finish().words:
+        assert [word.miscue for word in words] == [None] * 3 + ["told"] + [None] * 5
+        assert words[3].status != "correct"
+
+
+def test_another_text_lights_nothing():
+    assert not follow(said(FIRST, SECOND, THIRD)[0], "Jane washed this young gold ship today.")[1]
 
 
 def test_a_reader_who_leaps_far_ahead_is_found_again():
@@ -115,23 +132,16 @@ def test_chunks_may_have_any_length_type_and_rate(form):
 
 
 def test_the_search_stays_small_however_long_the_reading_and_the_text(monkeypatch):
-    frames, attempts = [], ReadingSearch.attempts
-
-    def counted(search, evidence, **places):
-        frames.append(len(evidence.fits) * len(search._graph.columns[0]))
-        return attempts(search, evidence, **places)
-
-    monkeypatch.setattr(ReadingSearch, "attempts", counted)
-    model = childasr.load("neural_small").model
-    scores = model.log_emissions(said(FIRST, SECOND, THIRD)[0])
-    tracker, largest = Tracker(model, model.variants(TEXT.lower().split() * 500)), []
-    for _ in range(6):
-        for chunk in scores.split(5):
-            if found := tracker.advance(chunk):
-                tracker.accept(found)
-        largest.append(max(frames))
-    assert tracker.next_word == 6 * 9
-    assert largest[-1] == largest[1]
+    sizes, search = [], tracking.forward
+    monkeypatch.setattr(
+        tracking, "forward", lambda e, g: sizes.append(g.columns.numel()) or search(e, g)
+    )
+    monkeypatch.setattr(tracking, "_STRIDE", 9)
+    for name in "_BEHIND", "_AHEAD":
+        monkeypatch.setattr(tracking, name, 18)
+    waveform = said(FIRST, SECOND, THIRD)[0].repeat(6)
+    assert len(follow(waveform, " ".join([TEXT] * 100))[1]) == 6 * 9
+    assert len(set(sizes)) == 1
 
 
 def test_what_cannot_be_followed_is_refused_and_no_audio_earns_nothing():

@@ -9,7 +9,6 @@ from childasr.alignment import following
 from childasr.alignment.forced import align_recording
 from childasr.alignment.recording import frame_recording
 from childasr.cli import main
-from childasr.corpus.demo import Voice
 from childasr.errors import SettingError
 from tests.reading.readings import TEXT, offsets, read, sentences
 
@@ -50,18 +49,6 @@ def test_a_closing_remark_earns_no_words_further_on(reader, say, verb):
     assert sum(word.reached for word in words) == len(spans) - 8
 
 
-def test_a_mans_prompt_is_not_credited_to_the_child(reader, say):
-    child, man = Voice(pitch_hz=260), Voice(pitch_hz=110)
-
-    def statuses(helper):
-        parts = ("JANE WASHED THIS", child), ("YOUNG", helper), ("GOLD SHIP", child)
-        waveform = torch.cat([say(phrase, voice=voice)[0] for phrase, voice in parts])
-        return [word.status == "skipped" for word in read(reader, waveform, TEXT).words]
-
-    assert statuses(man) == [False, False, False, True, False, False]
-    assert not any(statuses(child))
-
-
 def test_a_time_limit_counts_from_the_first_word(reader, say):
     waveform, spans = say(*LINES[:4])
     text, limit = "\n".join(LINES[:4]), spans[7][1] + 0.06 - spans[0][0]
@@ -72,6 +59,7 @@ def test_a_time_limit_counts_from_the_first_word(reader, say):
     silent_after = torch.cat([waveform, torch.zeros(60 * 16000)])
     gave_up = read(reader, silent_after, "\n".join(LINES), seconds=60)
     assert (gave_up.seconds, gave_up.words_per_minute) == (60, len(spans))
+    assert gave_up.words[len(spans)].miscue == "hesitation"
     cut_short = read(reader, waveform, "\n".join(LINES), seconds=60)
     assert cut_short.seconds == pytest.approx(len(waveform) / 16000 - spans[0][0], abs=0.1)
     finished = read(reader, silent_after, f"{text}\nSEVEN NINE", seconds=60)

@@ -44,7 +44,7 @@ def test_praat_opens_the_textgrid_and_reads_the_users_words(tmp_path):
 def test_json_keeps_null_times_and_leaves_out_what_was_not_measured():
     words = json.loads(written("json"))["words"]
     phones = [{"phone": "L", "start": None, "end": None, "score": 0, "said": None}]
-    skipped = {"status": "skipped", "score": 0, "said": None}
+    skipped = {"status": "skipped", "score": 0, "said": None, "miscue": None}
     assert words[1] == {"text": "lost", "start": None, "end": None, "phones": phones, **skipped}
 
 

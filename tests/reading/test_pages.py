@@ -27,7 +27,9 @@ WORDS = (
     word("Later", None, None, "skipped", 0, None, 4, reached=False),
 )
 EXTRA, PAUSES = (Insertion("other", None, 0.7, 0.9),), (Pause(0.6, 0.9), Pause(0.9, 2.0))
-ASSESSMENT = Assessment(WORDS, 3.5, 48, EXTRA, PAUSES, 40, 60, 2, accuracy=50, seconds=3.0)
+ASSESSMENT = Assessment(
+    WORDS, 3.5, 48, EXTRA, PAUSES, 40, 60, 2, accuracy=50, seconds=3.0, errors=2
+)
 SOUND = torch.arange(56000.0).sin()
 
 

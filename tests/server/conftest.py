@@ -20,8 +20,8 @@ def serving(model_file):
     models = Models(model_file)
 
     @contextmanager
-    def serving(limits=Limits(), token=None):  # noqa: B008
-        app = create_app(models, limits, token)
+    def serving(limits=Limits(), token=None, origins=()):  # noqa: B008
+        app = create_app(models, limits, token, origins=origins)
         server = create_server(app, limits, log_config=None)
         with _listening("127.0.0.1", 0) as listener:
             thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)

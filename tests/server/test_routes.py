@@ -16,6 +16,7 @@ from websockets.sync.client import connect
 
 from childasr.cli import main
 from childasr.server.workers import PrivateLog
+from childasr.server.guards import origin_of
 from tests.live.test_follower import FIRST, SECOND
 from tests.text import test_documents as documents
 
@@ -137,12 +138,50 @@ def test_follow_gives_each_event_before_the_end_and_then_the_assessment(address,
     assert (assessment["model"], assessment["matches_text"]) == ("neural_small", True)
 
 
+def test_follow_takes_a_lexicon_and_told_words_and_gives_the_position(address, wav):
+    settings = {"text": TEXT.replace("FOUR", "Xq"), "lexicon": {"xq": "F AO1 R"}, "position": True}
+    with live(address) as reader:
+        for message in json.dumps(settings), '{"told": 4}', wav[44:], '{"end": true}':
+            reader.send(message)
+        *messages, assessment = map(json.loads, reader)
+    positions = [message["position"] for message in messages if "position" in message]
+    assert positions == sorted(positions) and (positions[0], positions[-1]) == (0, 5)
+    for words in [message for message in messages if "index" in message], assessment["words"]:
+        assert [word["miscue"] for word in words] == [None] * 4 + ["told", None]
+
+
+def test_an_allowed_origin_may_call_and_no_other(serving):
+    app = "https://tutor.example"
+    with serving(origins=[origin_of("HTTPS://Tutor.example:443/")]) as address:
+        asking = {"Origin": app, "Access-Control-Request-Method": "POST"}
+        for answer in (
+            httpx.options(f"http://{address}/assess", headers=asking),
+            httpx.get(f"http://{address}/health", headers={"Origin": app}),
+        ):
+            assert (answer.status_code, answer.headers["access-control-allow-origin"]) == (200, app)
+        assert httpx.get(f"http://{address}/health", headers={"Origin": f"{app}.org"}).is_error
+    assert main(["serve", "--allow-origin", "*"]) == 2
+
+
+def test_an_assessment_under_uploaded_rules_has_only_keys_that_its_schema_names(address, wav):
+    files = {"audio": wav, "rules": ("ours.toml", b"insertions = true")}
+    answer = httpx.post(f"http://{address}/assess", data={"text": TEXT}, files=files, timeout=60)
+    schemas = httpx.get(f"http://{address}/openapi.json").json()["components"]["schemas"]
+    assert answer.json()["rules"] == "ours.toml"
+    for part, name in (answer.json(), "Marks"), (answer.json()["words"][0], "Word"):
+        assert set(schemas[name]["required"]) <= part.keys() <= schemas[name]["properties"].keys()
+
+
 @pytest.mark.parametrize(
     ("messages", "cause"),
     [
         ([b"\0\0"], "JSON object"),
         (["{"], "Invalid JSON"),
-        (['{"text": "a", "model": "x.safetensors"}'], "model: there is no such field"),
+        (['{"text": "a", "model": "x.safetensors"}'], "model: there is no such model"),
+        (['{"text": "a", "model": "english"}'], "needs whole recordings"),
+        (['{"text": "a", "lexicon": {"a": "QQ"}}'], "has the phones QQ"),
+        (['{"text": "a", "rules": "my.toml"}'], "rules: Input should be"),
+        (['{"text": "a"}', '{"told": 1}'], "There is no word 1"),
         (['{"text": "a", "sample_rate": 1}'], "sample_rate"),
         (['{"text": "..."}'], "has no words"),
         (['{"text": "a"}', "[]"], "16-bit"),
