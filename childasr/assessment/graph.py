@@ -200,6 +200,14 @@ class _Builder:
             starts |= dict(word.entries + word.other_entry if number == 0 else ())
             words.append(word)
         self.join(_ports(words[-1].lasts), _ports(closing[:1]))
+        if is_last:
+            # To leave out the last few words, and say nothing more, is only to skip them.
+            silent, remark = self.state(PAUSE, 0, Kind.PAUSE, count), self.adult(count)
+            self.join([(silent, row(adult=1))], [(remark, 0)])
+            self.arc(remark, silent)
+            finals |= {silent: 0, remark: 0}
+            for gap in (gap for gap in range(count) if needed[-1] - needed[gap] <= _ENDING):
+                self.join(words[gap].exits + _ports(words[gap].other_exit), [(silent, skipping(gap, count))])
 
         for gap, (pause, word) in enumerate(zip(pauses, words, strict=True)):
             talking = row(talk=1, talk_inside=inside[gap], talk_abruptly=1)
@@ -209,7 +217,6 @@ class _Builder:
             )
             left = needed[-1] - needed[gap]
             for other in range(max(gap - _SKIP, 0), gap):
-                # To skip the last words is to stop.
                 if left or not is_last or needed[other] == needed[gap]:
                     self.arc(pauses[other], pause, skipping(other, gap))
             for other in range(gap + 1, min(gap + _RETURN, count) + 1):
@@ -235,11 +242,15 @@ class _Builder:
             Kind.TALK,
             gap,
         )
-        adult = self.state(_FILLER + _IN_ADULTS_VOICE, row(adult_hold=self.tenths), Kind.ADULT, gap)
+        adult = self.adult(gap)
         self.join([(pause, 0), (adult, 0)], [(talk, row(talk=1, talk_inside=is_inside))])
         self.join([(pause, 0), (talk, 0)], [(adult, row(adult=1))])
         self.join([(talk, 0), (adult, 0)], [(pause, 0)])
         return pause, talk, adult
+
+    def adult(self, gap: int) -> int:
+        hold = self.row(adult_hold=self.tenths)
+        return self.state(_FILLER + _IN_ADULTS_VOICE, hold, Kind.ADULT, gap)
 
     def word(self, number: int, word: Variants, gap: tuple[int, int, int], after: int) -> _Word:
         row, (pause, _, adult) = self.row, gap

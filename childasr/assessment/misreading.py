@@ -34,9 +34,6 @@ _PRIOR_WEIGHT = 3.0
 # Without a detector, a rival's log odds are the root of its log-likelihood ratio for each 0.1 s
 # that a phone lasts, plus so many times its log probability, less this. They were chosen on dev.
 _RULE_PRIOR_WEIGHT, _RULE_BIAS = 0.4, 7.75
-# A word that stands alone is a test item. It is said with care, shows no accent, and gives a
-# network no context, so less evidence must do. These log odds were chosen on dev.
-_ALONE = 2.8
 # What was said is sought among so many words. It pays these for having no likeness to the text's
 # word, by whether the reading graph took it for another, and for each further edit. They were chosen on dev.
 _COMMON_WORDS, _FAR, _EDIT = 6000, {False: 70.0, True: 15.0}, 45.0
@@ -69,7 +66,6 @@ class Rivals(NamedTuple):
     """The best of a word's neighbours."""
 
     phones: list[Phones]
-    places: Int[np.ndarray, " rival"]
     ratios: Float[np.ndarray, " rival"]
     log_odds_by_rule: Float[np.ndarray, " rival"]
     measures: Float[Tensor, "rival measure"]
@@ -81,9 +77,6 @@ class Verdict(NamedTuple):
     said: Pronunciation
     """What that was. It is the word itself if nothing fits better."""
     spelling: str | None
-    doubts: Float[Tensor, "phone 3"] | None = None
-    """For each phone: the posterior of a rival that edits it, the best likelihood ratio of any
-    such edit, and the posterior of all rivals."""
 
 
 class Misreadings:
@@ -103,18 +96,15 @@ class Misreadings:
             return Verdict(-math.inf, self._named(attempt.phones), None)
         rivals, calibration = self.rivals(contest, others), self._model.calibration
         log_odds = torch.from_numpy(rivals.log_odds_by_rule)
-        if calibration and calibration.detector:
-            log_odds = calibration.detector(rivals.measures).cpu() + _ALONE * is_alone
+        if calibration and (detector := calibration.detector):
+            log_odds = detector(rivals.measures).cpu() + detector.alone * is_alone
         better, total = torch.from_numpy(rivals.ratios > 0), float(log_odds.logsumexp(dim=0))
         said = attempt.phones
         if not (better.any() or attempt.is_another):
             total = -math.inf
         elif total > 0:
             said = self._said(contest, rivals.phones[int((log_odds + 1e3 * better).argmax())])
-        named = self._named(said)
-        return Verdict(
-            total, named, self._words.spelling(named), _doubts(contest, rivals, log_odds)
-        )
+        return Verdict(total, self._named(said), self._words.spelling(self._named(said)))
 
     def _said(self, contest: Contest, neighbour: Phones) -> Phones:
         """The best of what any number of edits lead to, from the word's likeliest `neighbour` or
@@ -205,7 +195,7 @@ class Misreadings:
         phones = [candidates.phones[number] for number in best]
         by_rule = 5 * _compressed(ratios[best] / slowness) - _RULE_BIAS
         by_rule += _RULE_PRIOR_WEIGHT * priors.clip(min=_NO_WORD)
-        return Rivals(phones, place, ratios[best], by_rule, torch.from_numpy(measures).float())
+        return Rivals(phones, ratios[best], by_rule, torch.from_numpy(measures).float())
 
     def near_miss(self, word: Variants, random: Random, endings: bool = False) -> Variants | None:
         """A common word that is one sound away, for planting a misreading in a text.
@@ -258,15 +248,6 @@ def fits_around(attempts: Sequence[Attempt], place: int) -> list[float]:
     """Of the other words within about a sentence."""
     near = range(max(place - _REACH, 0), min(place + _REACH + 1, len(attempts)))
     return [attempts[other].fit for other in near if other != place and attempts[other].finished]
-
-
-def _doubts(contest: Contest, rivals: Rivals, log_odds: Tensor) -> Float[Tensor, "phone 3"]:
-    places = np.arange(len(contest.attempt.sounds))[:, None]
-    posteriors = torch.nn.functional.pad(log_odds, (0, 1)).softmax(dim=0)[:-1].numpy()
-    edited, expected, _ = contest.candidates.edits.T
-    ratios = np.where((edited == places) & (expected != PAUSE), contest.ratios, -200).max(axis=1)
-    columns = (rivals.places == places) @ posteriors, _compressed(ratios), posteriors.sum()
-    return torch.from_numpy(np.stack(np.broadcast_arrays(*columns), axis=1)).float()
 
 
 def _compressed(ratios: np.ndarray) -> np.ndarray:

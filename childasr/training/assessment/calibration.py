@@ -77,6 +77,7 @@ class Calibrate(ModelStage):
     embedding: NonNegativeInt = 0
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     keep_scores: bool = False
+    alone: float = 2.8
 
     def train(self, model: Model, speech: Speech, workspace: Workspace) -> Model:
         require_no_transforms(self, workspace)
@@ -161,6 +162,7 @@ class Calibrate(ModelStage):
         columns = [torch.stack(column) for column in zip(*words, strict=True)]
         batches = [Example(*batch) for batch in self._shuffled(columns, _WORDS_PER_BATCH)]
         detector = MisreadingDetector.untrained(columns[0].shape[-1], _UNITS, self.seed)
+        detector.alone = self.alone
         descent = _Descent(detector, detection_loss, "misreading_loss", _RATE, _DECAY, workspace)
         descent.fit(batches, "misreadings", _STEPS // len(batches) + 1)
         return detector.cpu()

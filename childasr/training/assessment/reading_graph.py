@@ -43,7 +43,7 @@ class TrainReadingGraph(ModelStage):
     """It needs no ratings. A network should not have been trained on these speakers."""
 
     readings: PositiveInt = 1600
-    learning_rate: PositiveFloat = 0.02
+    learning_rate: PositiveFloat = 0.01
     sharpness: PositiveFloat = 2.0
     bias: Mapping[str, float] = field(default_factory=dict)
     """Is added to the weights of these names, as a word penalty is to a language model."""
