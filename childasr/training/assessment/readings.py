@@ -96,9 +96,10 @@ def lines_of(
     for attempt, following in zip(attempts, [*attempts[1:], None], strict=True):
         is_quiet[attempt.start : attempt.end] = False
         if attempt.word != OTHER_SPEECH:
-            after = rows[attempt.end : following.start if following else frames][:longest]
+            after = rows[attempt.end : following.start if following else frames][:longest].clone()
             is_plain = not following or following.word != OTHER_SPEECH
-            own = rows[attempt.start : attempt.end]
+            # A view would take all of the rows along to another process.
+            own = rows[attempt.start : attempt.end].clone()
             words.append(SpokenWord(text[attempt.word], own, after, good[attempt.word], is_plain))
     starts = range(0, len(words) * bool(is_quiet.any()), _LONGEST_LINE)
     quiet = rows[is_quiet]
