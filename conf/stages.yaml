@@ -151,8 +151,8 @@ stages:
     damping: 2.0
   reading_graph: # what each miscue costs in `assess`, by MMI on readings that are made up from the speech
     _target_: childasr.training.assessment.reading_graph.TrainReadingGraph
-    readings: 1600
-    learning_rate: 0.02
+    readings: 1200
+    learning_rate: 0.01
     sharpness: 2.0 # of the sums over paths; the higher, the nearer to the best path, which decides
     bias: {} # added to the learnt weights, by name: {skip: 2.0} marks more words as skipped
   calibration: # of the scores of `assess`, on speech that experts have rated
@@ -167,6 +167,7 @@ stages:
     embedding: 0 # so many principal components of an encoder's output join each phone's features
     dropout: 0.0
     keep_scores: false # learn only the detector, for a model that has its scores already
+    alone: 2.8 # a word that stands alone is judged more strictly, by these log odds
   english_lexicon:
     _target_: childasr.training.english_lexicon.UseEnglishLexicon
   tier_start:

@@ -11,7 +11,10 @@ class MisreadingDetector(nn.Module):
     """For each rival of a word, the log odds that it was said, and not the word."""
 
     def __init__(
-        self, hidden: Float[Tensor, "measure+1 unit"], output: Float[Tensor, " unit+1"], alone: float = 2.8
+        self,
+        hidden: Float[Tensor, "measure+1 unit"],
+        output: Float[Tensor, " unit+1"],
+        alone: float = 2.8,
     ) -> None:
         """`alone` is added for a word that stands alone. It is a test item, which is said with care,
         shows no accent and gives a network no context, so less evidence must do."""

@@ -207,7 +207,10 @@ class _Builder:
             self.arc(remark, silent)
             finals |= {silent: 0, remark: 0}
             for gap in (gap for gap in range(count) if needed[-1] - needed[gap] <= _ENDING):
-                self.join(words[gap].exits + _ports(words[gap].other_exit), [(silent, skipping(gap, count))])
+                self.join(
+                    words[gap].exits + _ports(words[gap].other_exit),
+                    [(silent, skipping(gap, count))],
+                )
 
         for gap, (pause, word) in enumerate(zip(pauses, words, strict=True)):
             talking = row(talk=1, talk_inside=inside[gap], talk_abruptly=1)

@@ -20,7 +20,9 @@ stages:
   warped_calibration:
     _target_: childasr.training.vocal_tract.transformed_speech.Normalised
     steps: [{_like_: "${steps.vtln}", scope: utterance}] # assess adapts to each recording alone
-    stage: ${..calibration}
+    stage:
+      _target_: childasr.training.stage.Chain
+      stages: ["${stages.reading_graph}", "${stages.calibration}"]
 
 systems:
   uncalibrated:

@@ -7,6 +7,10 @@ evaluate: all
 
 stages:
   calibration: {natives: [librispeech], keep_scores: true}
+  reading_graph:
+    bias: # chosen on dev
+      {skip: 2.5, skip_abruptly: 1.5, another_hold: -0.2, another_again: 1.2, voice: 0.3, broken: 4.7,
+       broken_phone: 2.7, closing_hold: 0.3, repeat: 8.3, repeat_length: 8.6}
   phone_scores:
     _target_: childasr.training.assessment.calibration.Calibrate
     planted_utterances: 0
@@ -121,7 +125,7 @@ systems:
   neural:
     parent: scored
     portion: calibration # speakers that the network has not heard
-    stages: [calibration, english_lexicon]
+    stages: [reading_graph, calibration, english_lexicon]
     tasks: [everyday]
   neural_large:
     parent: neural

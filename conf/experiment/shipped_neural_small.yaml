@@ -10,7 +10,7 @@ tasks:
 decoding: {beam: 11.0, max_active: 1500, look_ahead: 3}
 
 stages:
-  calibration: {natives: [librispeech]}
+  calibration: {natives: [librispeech], alone: 1.5}
   live_network:
     _target_: childasr.training.neural.likelihood.TrainNetwork
     frontend:
@@ -106,5 +106,5 @@ systems:
   neural_small:
     parent: with_roles
     portion: calibration # speakers that the network has not heard
-    stages: [calibration, english_lexicon]
+    stages: [reading_graph, calibration, english_lexicon]
     tasks: [everyday]

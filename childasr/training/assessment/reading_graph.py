@@ -42,7 +42,7 @@ _LOG_WEIGHTS = ("log_initial", "log_final", "log_weights")
 class TrainReadingGraph(ModelStage):
     """It needs no ratings. A network should not have been trained on these speakers."""
 
-    readings: PositiveInt = 1600
+    readings: PositiveInt = 1200
     learning_rate: PositiveFloat = 0.01
     sharpness: PositiveFloat = 2.0
     bias: Mapping[str, float] = field(default_factory=dict)
