@@ -5,7 +5,7 @@ Other languages with no training, and German beside whisper-small. The sets are 
 CHILDASR_GERMAN names a folder of the first 500 sentences of Rhasspy's voice kerstin, each with its
 text. French and Russian are telephone prompts, from Debian's asterisk-core-sounds-fr and -ru with
 their -wav packages; CHILDASR_ASTERISK names the folder that they are in, if not /usr/share.
-learners is every N-th utterance of speechocean762's whole test split.
+learners is every N-th utterance of speechocean762's test split.
 """
 
 import argparse
@@ -27,7 +27,7 @@ from childasr.corpus import load_speechocean
 from childasr.language.registry import language_of
 from childasr.runtime.files import write_whole
 from childasr.search.edits import count_errors
-from childasr.transcription.languages import first_pass, language_runs
+from childasr.transcription.languages import _first_pass, _runs
 
 PROMPTS, SECONDS = 12, (3, 7)
 
@@ -67,11 +67,15 @@ def by_whisper(code: str, paths: list[Path]) -> list[str]:
     return [file.read_text("utf-8") for file in kept.values()]
 
 
+def _is_mixed(reading: childasr.Reading) -> bool:
+    return any(word.language for word in reading.words)
+
+
 def measure(code: str, is_dev: bool) -> dict[str, object]:
     texts = sentences(code, is_dev)
     references = [words(text, code) for text in texts.values()]
     detected = [childasr.transcribe(path) for path in texts]
-    is_right = [r.language == code and not any(w.language for w in r.words) for r in detected]
+    is_right = [r.language == code and not _is_mixed(r) for r in detected]
     # Where the language is detected, naming it changes nothing.
     told = [
         reading if right else childasr.transcribe(path, language=code)
@@ -109,9 +113,15 @@ def learners(every: int, is_dev: bool) -> dict[str, object]:
     corpus = load_speechocean(os.environ.get("CHILDASR_CORPUS"))
     model = childasr.load("neural").model
     sample = (corpus.dev if is_dev else corpus.test)[::every]
-    runs = {u.id: language_runs(model, first_pass(model, u.audio.load(RATE))) for u in sample}
-    mistaken = {id: other.code for id in runs for _, other in runs[id] if other}
-    return {"utterances": len(sample), "mistaken": mistaken}
+    # Only where a run is suspected can the transcript have another language.
+    waveforms = ((u.id, u.audio.load(RATE)) for u in sample)
+    suspects = {
+        id: childasr.transcribe(waveform, sample_rate=RATE)
+        for id, waveform in waveforms
+        if any(other for _, other in _runs(model, _first_pass(model, waveform)))
+    }
+    mistaken = [id for id, r in suspects.items() if r.language != "en" or _is_mixed(r)]
+    return {"utterances": len(sample), "suspected": [*suspects], "mistaken": mistaken}
 
 
 if __name__ == "__main__":

@@ -36,6 +36,8 @@ _PHRASE: Seconds = 0.8
 # These were chosen on dev. In nats: the evidence that a piece needs to be in another language, what
 # a change of language within it costs, and the misfit below which Whisper is not even asked.
 _FOREIGN, _CHANGE, _FAMILIAR = 2.2, 0.5, -1.0
+# For each frame of speech, a foreign sentence may fit so much worse than the first pass's.
+_MOST_LOSS = 4.0
 # The weights of the misfit's two parts: see `_misfits`.
 _OFF_THE_PATH, _UNCLEAR = 10.0, 5.0
 # Narrower Whispers than whisper-small take too many learners for speakers of another language.
@@ -71,29 +73,38 @@ class AnyLanguage(SecondPass):
         self, model: Model, first: Sequence[Recognition], alternatives: int, written: bool
     ) -> list[Recognition]:
         cut = [self._stretches(model, recognition) for recognition in first]
-        stretches = list(itertools.chain(*cut))
-        own = [stretch.first for stretch in stretches if not stretch.language]
-        foreign = [_written(model, s.first, s.language) for s in stretches if s.language]
-        by_own = iter(self.own(model, own, alternatives, written) if own else ())
+        foreign = [_written(model, s.first, s.language) for c in cut for s in c if s.language]
         by_whisper = iter(in_step(foreign, TokenTree.grow))
-        revised = (
-            [s._replace(first=next(by_whisper if s.language else by_own)) for s in parts]
-            for parts in cut
-        )
+        for whole, parts in zip(first, cut, strict=True):
+            parts[:] = [
+                self._checked(model, s, next(by_whisper)) if s.language else s for s in parts
+            ]
+            if not any(stretch.language for stretch in parts):
+                parts[:] = [_Stretch(whole, 0, None)]
+        own = [stretch.first for parts in cut for stretch in parts if not stretch.language]
+        by_own = iter(self.own(model, own, alternatives, written) if own else ())
+        revised = ([s if s.language else s._replace(first=next(by_own)) for s in c] for c in cut)
         joined = map(_joined, first, revised)
         return [one._replace(n_best=one.n_best[:alternatives]) for one in joined]
+
+    def _checked(self, model: Model, stretch: _Stretch, written: Recognition) -> _Stretch:
+        """What Whisper makes of a learner in their first language does not sound like them."""
+        loss = _fit(model, stretch.first) - _fit(model, written) if self.detects else 0.0
+        if loss > _MOST_LOSS * int(_misfits(model, stretch.first)[1].sum()):
+            return stretch._replace(language=None)
+        return stretch._replace(first=written)
 
     def _stretches(self, model: Model, first: Recognition) -> list[_Stretch]:
         if not self.detects:
             return [_Stretch(first, 0, model.language)]
-        if len(runs := language_runs(model, first)) < 2:
+        if len(runs := _runs(model, first)) < 2:
             return [_Stretch(first, 0, runs[0][1] if runs else None)]
         # Each is heard again by itself, since a language leads astray what is beside it.
         assert first.waveform is not None
         hop = round(model.frame_period * model.frontend.sample_rate)
         excerpts = (first.waveform[span.start * hop : span.stop * hop] for span, _ in runs)
         return [
-            _Stretch(first_pass(model, excerpt), span.start, language)
+            _Stretch(_first_pass(model, excerpt), span.start, language)
             for excerpt, (span, language) in zip(excerpts, runs, strict=True)
         ]
 
@@ -122,7 +133,7 @@ def writing_foreign(model: Model) -> Model:
     return _with_pass(model, False)
 
 
-def first_pass(model: Model, waveform: Float[Tensor, " sample"]) -> Recognition:
+def _first_pass(model: Model, waveform: Float[Tensor, " sample"]) -> Recognition:
     features, frames, waveform = model.scorer.analyse([waveform], keep_silence=True)[0]
     search = model.decoder.start(model.transitions, model.search, LATTICE_BEAM)
     scores = model.score(frames)
@@ -164,7 +175,7 @@ def _speller(model: Model, language: Language) -> Speller:
     return Speller(_lexicon(model, language), language)
 
 
-def language_runs(model: Model, first: Recognition) -> list[tuple[slice, Language | None]]:
+def _runs(model: Model, first: Recognition) -> list[tuple[slice, Language | None]]:
     """The frames in the model's language, which is None here, and those in one other, in turn.
 
     Whisper alone takes a strong accent for the speaker's first language. But a learner's sounds
@@ -256,6 +267,14 @@ def _written(model: Model, first: Recognition, language: Language) -> Steps[Reco
             )
     n_best = sorted((one.best.hypothesis for one in ranked.values()), key=lambda h: -h.score)
     return ranked[n_best[0].words]._replace(n_best=n_best) if n_best else first
+
+
+def _fit(model: Model, recognition: Recognition) -> float:
+    """The acoustic score of its best words."""
+    words, names = recognition.best.words, model.tying.phones
+    variants = [{tuple(names[phone] for phone in word.phones): 1.0} for word in words]
+    aligned = recognition.aligned(model, [word.word for word in words], variants)
+    return aligned.score if aligned else -torch.inf
 
 
 def _joined(whole: Recognition, stretches: Sequence[_Stretch]) -> Recognition:

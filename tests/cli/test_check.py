@@ -65,7 +65,7 @@ def test_a_manifest_in_another_language_is_checked_with_letters(small_folder, tm
     recordings = sorted(small_folder.glob("train/*/*.wav"))[:3]
     rows = "".join(f"{path}\tpäivää\n" for path in recordings)
     (tmp_path / "metadata.tsv").write_text(f"path\ttext\n{rows}", encoding="utf-8")
-    assert main(["check", str(tmp_path)]) == 1
+    assert main(["check", str(tmp_path), "--language=en"]) == 1
     assert "data.lexicon=letters" in capsys.readouterr().out
     assert main(["check", str(tmp_path / "metadata.tsv"), "--lexicon", "letters"]) == 0
     assert "train: 3 utterances" in capsys.readouterr().out

@@ -99,6 +99,14 @@ def test_odds_that_make_foreign_words_foreign_do_not_make_an_accent_so(
     assert [transcribed(a.load(16000), model).language for a in (english, german)] == ["en", "de"]
 
 
+def test_a_foreign_sentence_that_does_not_fit_the_sounds_is_not_written(with_whisper, monkeypatch):
+    model = with_whisper(" Ein Hund bellt, laut um vier.")
+    monkeypatch.setattr(languages, "language_scores", lambda *_: torch.tensor([[0.0, 30.0]]))
+    monkeypatch.setattr(languages, "_FAMILIAR", -torch.inf)
+    english = speak("JANE WASHED THIS GOLD SHIP", Voice()).audio
+    assert transcribed(english.load(16000), model).text == "JANE WASHED THIS GOLD SHIP"
+
+
 def test_a_language_without_spaces_is_cut_into_whole_characters(tokenizer):
     tokens = Tokens(tokenizer, TOKEN_COUNT, replace(language_of("zh"), whisper_code="de"))
     numbers = tokens.of("你好,猫")
