@@ -37,8 +37,8 @@ _WORDS_REMEMBERED = 8
 # A word is judged once so much of what follows it is known.
 _CONTEXT: Seconds = 0.08
 _LAST_PAUSE: Seconds = 0.5
-# The log odds of a reading above which words are settled. Chosen on dev.
-_MATCH = 2.0
+# The log odds of a reading above which the first word is settled, and later ones.
+_FIRST_MATCH, _MATCH = 3.5, 1.0
 
 
 @dataclass(frozen=True)
@@ -166,6 +166,7 @@ class Follower:
                 self._pass_over(attempt.word)
                 self._add(self._judged(attempts, place), waited=self._waited(attempts, place))
                 self._recent.append(attempt)
+        self._stream.is_limited = len(self._recent) > 1
         tracker.restart(self._recent[-1].start, [self._recent[-1].word])
 
     def _settle_last(self, attempts: Sequence[Attempt], frame: int) -> None:
@@ -191,7 +192,9 @@ class Follower:
         measures = match_measures(own, self._variants[first : self._tracker.position])
         if measures is None:
             return len(self.words) <= WORD_LIST_ITEM
-        return bool(measures @ self._tracker.weights[MATCH] > _MATCH)
+        return bool(
+            measures @ self._tracker.weights[MATCH] > (_MATCH if self._recent else _FIRST_MATCH)
+        )
 
     def _pass_over(self, end: int) -> None:
         for text in self.words[len(self._settled) : end]:

@@ -23,6 +23,8 @@ NAME = "the live audio"
 _SHORTEST_STEP: Seconds = 0.04
 _LONGEST_STEP: Seconds = 0.1
 _HIGHEST_RATE = 384_000
+# A limiter acts on a step so many times as loud as any before, and lets go by so much a second.
+_TOO_LOUD, _RELEASE = 2.5, 100.0
 
 
 class Stream:
@@ -37,6 +39,9 @@ class Stream:
         if sample_rate != self.rate:
             self._resampler = soxr.ResampleStream(sample_rate, self.rate, 1, quality="MQ")
         self._odd_byte, self._waiting = b"", torch.zeros(0)
+        self.is_limited, self._loudest, self._gain = False, 0.0, 1.0
+        """Set it once the reader has been heard. The front end remembers a level for many seconds,
+        so after a much louder voice it would take the reader for the background."""
 
     @property
     def seconds(self) -> Seconds:
@@ -58,13 +63,21 @@ class Stream:
         if len(self._waiting) >= _SHORTEST_STEP * self.rate:
             count = -(-len(self._waiting) // round(_LONGEST_STEP * self.rate))
             steps, self._waiting = self._waiting.tensor_split(count), torch.zeros(0)
-            yield from ((step, self.scorer.feed(step)) for step in steps)
+            yield from ((step, self.scorer.feed(step)) for step in map(self._limited, steps))
 
     def end(self) -> tuple[Float[Tensor, " sample"], Float[Tensor, "frame state"]]:
         """What is left."""
         self._take(np.zeros(0, np.float32), last=True)
         self.has_ended = True
         return self._waiting, self.scorer.finish(self._waiting)
+
+    def _limited(self, step: Tensor) -> Tensor:
+        level = float(step.std())
+        self._gain = min(self._gain * _RELEASE ** (len(step) / self.rate), 1.0)
+        if self.is_limited and level > self._loudest * (_TOO_LOUD if self._gain == 1 else 1):
+            self._gain = min(self._gain, self._loudest / level)
+        self._loudest = max(self._loudest, self._gain * level)
+        return self._gain * step
 
     def _take(self, samples: np.ndarray, last: bool) -> None:
         samples = self._resampler.resample_chunk(samples, last) if self._resampler else samples

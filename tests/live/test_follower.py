@@ -91,6 +91,12 @@ def test_a_told_word_earns_no_credit_and_the_reading_goes_on(then):
         assert words[3].status != "correct"
 
 
+def test_a_much_louder_voice_does_not_hide_the_reader():
+    parts = said(FIRST)[0], 30 * said("JANE WASHED")[0][:-12000], said(SECOND, THIRD)[0]
+    events = follow(torch.cat(parts))[1]
+    assert [event.status for event, _ in events] == ["correct"] * 9
+
+
 def test_another_text_lights_nothing():
     assert not follow(said(FIRST, SECOND, THIRD)[0], "Jane washed this young gold ship today.")[1]
 
