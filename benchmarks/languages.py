@@ -1,6 +1,7 @@
 """usage: python -m benchmarks.languages [SET ...] [--dev] [--every N]
 
-Other languages with no training, and German beside whisper-small. The sets are de, fr, ru and learners.
+Other languages with no training, and German beside whisper-small.
+The sets are de, fr, ru and learners.
 
 CHILDASR_GERMAN names a folder of the first 500 sentences of Rhasspy's voice kerstin, each with its
 text. French and Russian are telephone prompts, from Debian's asterisk-core-sounds-fr and -ru with
