@@ -50,7 +50,7 @@ def drafts_of(decoder: WhisperDecoder, tokens: Tokens, features: Features) -> St
     for length in itertools.count():
         rows = tokens.spelt_out(logits.index_fill(1, tokens.symbols, -inf))
         is_full = length > _MOST_TOKENS * len(features) or not tree.has_room_after(len(tree) - 1)
-        longer = []
+        longer: list[Draft] = []
         for node, draft, row in zip(itertools.count(len(tree) - len(alive)), alive, rows):
             ending = float(row[tokens.end])
             if length and draft.tokens[-1] in tokens.marks:
