@@ -10,15 +10,16 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import psutil
 
+import childasr
+from benchmarks import languages
 from benchmarks.corpus import RATE, RESULTS, corpus, record, recorded
 from benchmarks.shipped import peers, recognisers, text
-from childasr.corpus import load_folder
-from childasr.language.registry import language_of
+from childasr.corpus import Utterance, load_folder
 from childasr.search import count_errors
 
 NAME, LEAST_WORDS = "whisper_tuning", 1000
@@ -58,55 +59,50 @@ def german_folder(most: int = 440) -> Path:
     return root
 
 
-def compared(name: str, overrides: list[str], test: list, plain: dict[str, tuple]) -> dict:
-    """On the utterances for which there are `plain` Whisper's words."""
-    folder = RESULTS / f"finetune_{name}"
-    list(stages(*overrides, f"hydra.run.dir={folder}", "overwrite=true"))
-    said = {u.id: [word.lower() for word in u.words] for u in test if u.id in plain}
-    systems = {"plain": plain}
-    for file in folder.glob("hypotheses/*/words.txt"):
-        lines = map(str.split, file.read_text("utf-8").splitlines())
-        systems[file.parent.name] = {id: [word.lower() for word in words] for id, *words in lines}
-    errors = {
-        system: sum(count_errors(words, heard[id]).errors for id, words in said.items())
-        for system, heard in systems.items()
+def errors(folder: Path, plain: dict[Utterance, str], spelt: Callable) -> dict[str, int]:
+    """Of plain Whisper's texts, and of each of a run's open models on the same utterances."""
+    texts = {"plain": list(plain.values())}
+    for file in sorted(folder.glob("models/*.safetensors")):
+        if (model := childasr.load(file).model).grammar:
+            best = model.decode(utterance.audio.load(RATE) for utterance in plain)
+            texts[file.stem] = [" ".join(hypothesis.words) for hypothesis in best]
+    said = [spelt(" ".join(utterance.words), ()) for utterance in plain]
+    return {"words": sum(map(len, said))} | {
+        system: sum(count_errors(r, spelt(h, r)).errors for r, h in zip(said, own, strict=True))
+        for system, own in texts.items()
     }
-    return {"words": sum(map(len, said.values())), "errors": errors}
 
 
-def german(*overrides: str) -> dict:
-    root, language = german_folder(), language_of("de")
-    test = load_folder(root, language=language.code).test
-    whisper, plain = recognisers.whisper("openai/whisper-tiny", language.code), {}
-    for utterance in test:
-        tokens = re.findall(r"\w+", whisper(utterance.audio.load(RATE).numpy()).lower())
-        plain[utterance.id] = [word for one in tokens for word in language.spoken(one) or [one]]
-    data = ["data=folder", f"data.root={root}", "language=de"]
-    return compared("german", [*data, *overrides], test, plain)
+def tuned(name: str, *overrides: str) -> Path:
+    list(stages(*overrides, f"hydra.run.dir={RESULTS / name}", "overwrite=true"))
+    return RESULTS / name
 
 
-def children(*overrides: str) -> dict:
-    """Plain Whisper's kept texts, and as many more as make up the words."""
-    test = [utterance for utterance in corpus().test if utterance.is_child]
-    texts, whisper = peers.kept("whisper-tiny", "children"), None
-    for utterance in test[2::20]:
-        if (
-            utterance.id not in texts
-            and sum(len(u.words) for u in test if u.id in texts) < LEAST_WORDS
-        ):
-            whisper = whisper or recognisers.whisper("openai/whisper-tiny")
-            texts[utterance.id] = whisper(utterance.audio.load(RATE).numpy())
-    plain = {
-        u.id: text.nearest(texts[u.id], [word.lower() for word in u.words])
-        for u in test
-        if u.id in texts
-    }
+def german(*overrides: str) -> dict[str, int]:
+    root = german_folder()
+    folder = tuned("finetune_german", "data=folder", f"data.root={root}", "language=de", *overrides)
+    whisper = recognisers.whisper("openai/whisper-tiny", "de")
+    plain = {u: whisper(u.audio.load(RATE).numpy()) for u in load_folder(root, language="de").test}
+    return errors(folder, plain, lambda text, _: languages.words(text, "de"))
+
+
+def children(*overrides: str) -> dict[str, int]:
     root = os.environ.get("CHILDASR_CORPUS") or "null"
-    data = ["data=speechocean762", f"data.root={root}", "data.half_test=true", "evaluate=children"]
+    data = "data=speechocean762", f"data.root={root}", "data.half_test=true", "evaluate=children"
     shorter = "systems.finetuned.speakers=children", "stages.finetune.schedule.epochs=2"
-    return compared(
-        "children", [*data, *shorter, "systems.frozen.tasks=[]", *overrides], test, plain
-    )
+    folder = tuned("finetune_children", *data, *shorter, "systems.frozen.tasks=[]", *overrides)
+    return errors(folder, plain_on_children(), text.nearest)
+
+
+def plain_on_children() -> dict[Utterance, str]:
+    """Its kept texts, and as many more as make up the words."""
+    test, kept = [u for u in corpus().test if u.is_child], peers.kept("whisper-tiny", "children")
+    plain = {utterance: kept[utterance.id] for utterance in test if utterance.id in kept}
+    whisper = recognisers.whisper("openai/whisper-tiny")
+    for utterance in test[2::20]:
+        if utterance not in plain and sum(len(u.words) for u in plain) < LEAST_WORDS:
+            plain[utterance] = whisper(utterance.audio.load(RATE).numpy())
+    return plain
 
 
 def _until_tuned(*overrides: str) -> Iterator[tuple[str, list[psutil.Process]]]:

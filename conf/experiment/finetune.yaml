@@ -11,6 +11,8 @@ tasks:
       acoustic_weight: 0.05
       lm_weight: 0.2
       word_penalty: 0.0
+      no_speech_weight: 0.0 # Whisper unlearns its token for no speech, so the HMM decides
+      no_speech_bonus: 0.0
 
 stages:
   aligner: # a GMM-HMM, which places the head's phones
