@@ -80,7 +80,8 @@ def tuned(name: str, *overrides: str) -> Path:
 
 def german(*overrides: str) -> dict[str, int]:
     root = german_folder()
-    folder = tuned("finetune_german", "data=folder", f"data.root={root}", "language=de", *overrides)
+    data = "data=folder", f"data.root={root}", "language=de"
+    folder = tuned("finetune_german", *data, "stages.finetune.schedule.epochs=1", *overrides)
     whisper = recognisers.whisper("openai/whisper-tiny", "de")
     plain = {u: whisper(u.audio.load(RATE).numpy()) for u in load_folder(root, language="de").test}
     return errors(folder, plain, lambda text, _: languages.words(text, "de"))
