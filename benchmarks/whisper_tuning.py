@@ -74,6 +74,8 @@ def errors(folder: Path, plain: dict[Utterance, str], spelt: Callable) -> dict[s
 
 
 def tuned(name: str, *overrides: str) -> Path:
+    """The runs are short, so their learning rate is above the recipe's."""
+    overrides = "stages.finetune.schedule.encoder_learning_rate=1e-4", *overrides
     list(stages(*overrides, f"hydra.run.dir={RESULTS / name}", "overwrite=true"))
     return RESULTS / name
 

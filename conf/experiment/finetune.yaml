@@ -9,8 +9,8 @@ tasks:
     tuning: {lm_weights: [10], word_penalties: [0.5]} # the first pass only proposes words
     rescoring: # docs/decoder.md describes these
       acoustic_weight: 0.05
-      lm_weight: 0.2
-      word_penalty: 0.0
+      lm_weight: 0.1
+      word_penalty: -1.0 # offsets what a new word costs, or neighbouring ones would be joined
       no_speech_weight: 0.0 # Whisper unlearns its token for no speech, so the HMM decides
       no_speech_bonus: 0.0
 
@@ -39,10 +39,10 @@ stages:
     schedule:
       epochs: 3
       learning_rate: 0.001 # of the head, and of adapters
-      encoder_learning_rate: 0.0001 # of Whisper's own weights; a large model wants a tenth
+      encoder_learning_rate: 0.00003 # of Whisper's own weights; more makes it forget its language
       batch_seconds: 30.0
       shards: 1
-      monitor: dev_loss # or dev_wer: the weights at which it was lowest are kept
+      monitor: dev_wer # or dev_loss: the weights at which it was lowest are kept
       patience: 2 # stop after so many validations with no gain
       dev_utterances: 100
       augmentation:
