@@ -35,6 +35,7 @@ _ENDING = 3
 _FRAME, _TENTH = 0.02, 0.1
 # Another word lasts at least the first of these seconds, and is brief if less than the second.
 _SHORTEST_WORD, _BRIEF_WORD = 0.08, 0.18
+_AROUND_TOLD = 0.1
 # A likelihood ratio is at least the first, and has this share of its phone's in any context.
 _FLOOR, _ANY_CONTEXT = 0.01, 0.003
 # What a tenth of a second in a phone weighs. All other holds are learnt against it.
@@ -269,8 +270,13 @@ class _Builder:
 
         phones = [self.tying.numbers[phone] for phone in next(iter(word)) if phone != SILENCE]
         told = self.chain(phones, range(len(phones)), Kind.TOLD, number)
-        self.join([(pause, 0), (adult, row(told_abruptly=1))], [(told[0], row(told=1))])
-        self.join([(told[-1], 0)], [(pause, 0), (after, 0)])
+        # It stands between pauses, unlike the words of an adult who reads the text.
+        frames = range(round(_AROUND_TOLD / self.period))
+        lead, tail = ([self.state(PAUSE, None, Kind.PAUSE, number) for _ in frames] for _ in "ab")
+        self.arcs += [(a, b, 0, 0) for a, b in itertools.pairwise([pause, *lead])]
+        self.join([(lead[-1], 0), (adult, row(told_abruptly=1))], [(told[0], row(told=1))])
+        self.arcs += [(a, b, 0, 0) for a, b in itertools.pairwise([told[-1], *tail, pause])]
+        self.arc(tail[-1], after)
 
         # Only the last state has a loop, so that a span has one path, however long it is.
         hold = row(another_hold=self.tenths, another_hold_short=self.tenths / len(phones))

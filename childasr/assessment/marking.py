@@ -77,9 +77,12 @@ def marked(
     correct = {word for word, part in parts.items() if part.is_correct}
     misread = {frame for frame, verdict in verdicts.items() if standard.is_misread(verdict)}
     insertions = list(_insertions(followed, misread, correct))
+    # What an adult read before the reader began was a model, and no help.
+    began = next((n for n, attempt in enumerate(followed.attempts) if attempt.finished), 0)
+    began += bool(began) and followed.attempts[began - 1].word > followed.attempts[began].word
     told = {
         reference.tokens[attempt.word]
-        for attempt in followed.attempts
+        for attempt in followed.attempts[max(began - 1, 0) :]
         if attempt.is_adult and attempt.word != OTHER_SPEECH
         if not (attempt.word in correct and read[attempt.word].start < attempt.start)
     }

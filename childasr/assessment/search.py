@@ -31,8 +31,10 @@ EvidenceOf: TypeAlias = Callable[[slice], Evidence]
 """Of all states, for some frames."""
 
 _FRAMES_TOGETHER = 2000
-# A second voice must have spoken for so many seconds.
-_SHORTEST_TURN = 0.5
+# A second voice lasts at least the first of these seconds, and a model reading the second.
+_SHORTEST_TURN, _SHORTEST_READING = 0.5, 1.0
+# A second pass begins within so many words of the start, goes back so many, and lasts so many.
+_PASS_WORDS = 3
 
 
 def reader_log_odds(child: Float[Tensor, " frame"], period: Seconds) -> Float[Tensor, " frame"]:
@@ -75,16 +77,42 @@ def follow_reference(recording: FramedRecording, reference: Reference) -> Follow
     return Followed(recording, reference, attempts)
 
 
-@torch.no_grad()
 def follow_reading(
     recording: FramedRecording, words: Sequence[Variants], windows: Sequence[Window] = ()
 ) -> list[Attempt]:
-    """The attempts at a text of any length."""
-    model, reader = (
-        recording.model,
-        reader_log_odds(recording.child_log_odds, recording.model.frame_period),
+    """The attempts at a text of any length.
+
+    Where the text is begun again after a voice that is not known for a child's, that was a model
+    reading, whatever the detector of roles makes of the second voice.
+    """
+    child, period = recording.child_log_odds, recording.model.frame_period
+    reader, alone = reader_log_odds(child, period), torch.full_like(child, ALONE)
+    is_child, is_adult = child > 1, child < -1
+    if is_child.any() and is_adult.sum() * period < _SHORTEST_READING:
+        return _follow(recording, words, windows, reader)
+    attempts = _follow(recording, words, windows, alone)
+    if (start := _second_start(attempts)) and child[:start].sum() <= 0:
+        reader = child.clone() if is_child[start:].sum() > is_adult[start:].sum() else alone.clone()
+        reader[:start] = -ALONE
+    return attempts if reader.equal(alone) else _follow(recording, words, windows, reader)
+
+
+def _second_start(attempts: Sequence[Attempt]) -> int:
+    """The frame at which the last pass through the text's first words may have begun, or 0."""
+    read = [attempt for attempt in attempts if attempt.finished]
+    returns = (
+        before.end
+        for before, again in zip(read[:-_PASS_WORDS], read[1:], strict=False)
+        if again.word < _PASS_WORDS <= before.word - again.word
     )
-    weights = weights_of(model)
+    return max(returns, default=0)
+
+
+@torch.no_grad()
+def _follow(
+    recording: FramedRecording, words: Sequence[Variants], windows: Sequence[Window], reader: Tensor
+) -> list[Attempt]:
+    model, weights = recording.model, weights_of(recording.model)
 
     def search(stretch: Stretch) -> list[Attempt]:
         start, end = stretch.start, stretch.end

@@ -14,7 +14,7 @@ stages:
   reading_graph:
     bias: # chosen on dev
       {skip: 1.2, skip_abruptly: 0.6, another_hold: -0.3, another_again: 0.8, voice: 0.2, broken: 4.5,
-       broken_phone: 2.3, closing_hold: -0.1, repeat: 10.4, repeat_length: 8.6}
+       broken_phone: 2.3, closing_hold: -0.1, repeat: 10.4, repeat_length: 8.6, told_abruptly: -8.0}
   live_network:
     _target_: childasr.training.neural.likelihood.TrainNetwork
     frontend:

@@ -15,8 +15,8 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from childasr.cli import main
-from childasr.server.workers import PrivateLog
 from childasr.server.guards import origin_of
+from childasr.server.workers import PrivateLog
 from tests.live.test_follower import FIRST, SECOND
 from tests.text import test_documents as documents
 
