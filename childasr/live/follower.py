@@ -142,7 +142,7 @@ class Follower:
             lacking = max(round(MIN_DURATION * pipeline.sample_rate) - len(waveform), 0)
             recording = pipeline.frame(torch.nn.functional.pad(waveform, (0, lacking)), NAME)
             assessment = pipeline.assess_framed(recording, self.reference, self._told)
-            self._assessment, self._samples = replace(assessment, model=pipeline.name), array("f")
+            self._assessment, self._samples = pipeline.finished(assessment), array("f")
         return self._assessment
 
     def _settle(self, frame: int) -> None:
