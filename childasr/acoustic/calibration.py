@@ -16,8 +16,8 @@ class MisreadingDetector(nn.Module):
         output: Float[Tensor, " unit+1"],
         alone: float = 2.8,
     ) -> None:
-        """`alone` is added for a word that stands alone. It is a test item, which is said with care,
-        shows no accent and gives a network no context, so less evidence must do."""
+        """`alone` is added for a word that stands alone. It is a test item, which is said with
+        care, shows no accent and gives a network no context, so less evidence must do."""
         super().__init__()
         self.alone = alone
         self.hidden, self.output = nn.Parameter(hidden.detach()), nn.Parameter(output.detach())

@@ -29,7 +29,7 @@ from childasr.search.transcript import is_optional
 # In words: how far the arcs reach that skip with no pause, that skip at a pause, and that go back.
 # Any other gap is reached by a leap.
 _GLIDE, _SKIP, _RETURN = 2, 16, 8
-# A reader who stops with more words left than these may go on to closing talk, and never returns.
+# With so few words left, what the reader says is taken for those words, and not for a chat.
 _ENDING = 3
 # Scores count once in so many seconds, whatever the frame period. Holds count in tenths.
 _FRAME, _TENTH = 0.02, 0.1
@@ -177,8 +177,7 @@ class _Builder:
         inside[-1] = not is_last
         pauses, talks, adults = zip(*map(self.gap, range(count + 1), inside), strict=True)
         hub = self.state(PAUSE, None, Kind.PAUSE, 0)
-        closing = self.gap(count, is_inside=False, is_closing=True) if is_last else ()
-        starts, finals = {pauses[0]: 0}, dict.fromkeys(closing, 0)
+        starts, finals = {pauses[0]: 0}, dict[int, int]()
         starts |= {talks[0]: row(talk=1), adults[0]: row(adult=1)}
 
         def skipping(first: int, end: int, **more: float) -> int:
@@ -200,7 +199,6 @@ class _Builder:
                     self.join(_ports(lasts, gliding), word.firsts + word.other_entry)
             starts |= dict(word.entries + word.other_entry if number == 0 else ())
             words.append(word)
-        self.join(_ports(words[-1].lasts), _ports(closing[:1]))
         if is_last:
             # To leave out the last few words, and say nothing more, is only to skip them.
             silent, remark = self.state(PAUSE, 0, Kind.PAUSE, count), self.adult(count)
@@ -210,7 +208,7 @@ class _Builder:
             for gap in (gap for gap in range(count) if needed[-1] - needed[gap] <= _ENDING):
                 self.join(
                     words[gap].exits + _ports(words[gap].other_exit),
-                    [(silent, skipping(gap, count))],
+                    [(silent, row(skip=needed[gap] < needed[-1]))],
                 )
 
         for gap, (pause, word) in enumerate(zip(pauses, words, strict=True)):
@@ -230,8 +228,12 @@ class _Builder:
             ending = row(stop=1, stop_near_end=1 / left) if left else 0
             if gap == 0 and is_first and is_last and needed[-1]:
                 ending = row(nothing=1)
-            if closing and gap and left > _ENDING:
-                self.arc(pause, closing[0], ending)
+            if left > _ENDING or not left:
+                # The reader stops to chat, at any length, and may then go on.
+                chat = self.gap(gap, is_inside=False, is_closing=True)
+                self.join(_ports([pause] if left else word.lasts), [(chat[0], row(stop=1))])
+                self.arc(chat[0], pause, row(stop=1))
+                finals |= dict.fromkeys(chat if is_last or not left else (), 0)
             if is_last or not ending:
                 states = pause, talks[gap], adults[gap]
                 finals |= dict.fromkeys([*states, *word.lasts, *word.other_exit], ending)

@@ -35,7 +35,7 @@ _PRIOR_WEIGHT = 3.0
 # that a phone lasts, plus so many times its log probability, less this. They were chosen on dev.
 _RULE_PRIOR_WEIGHT, _RULE_BIAS = 0.4, 7.75
 # What was said is sought among so many words. It pays these for having no likeness to the text's
-# word, by whether the reading graph took it for another, and for each further edit. They were chosen on dev.
+# word, by whether the reading graph took it for another, and for each further edit. Chosen on dev.
 _COMMON_WORDS, _FAR, _EDIT = 6000, {False: 70.0, True: 15.0}, 45.0
 _CLEAREST = 1000.0
 _OTHER_ENDING = -1, PAUSE, PAUSE
@@ -193,7 +193,7 @@ class Misreadings:
         more = identities[expected], identities[said], np.tile(of_path, (RIVALS, 1))
         measures = np.hstack([*columns, *more])
         phones = [candidates.phones[number] for number in best]
-        by_rule = 5 * _compressed(ratios[best] / slowness) - _RULE_BIAS
+        by_rule = 5 * _compressed(ratios[best] / slowness) - _RULE_BIAS * (not attempt.is_another)
         by_rule += _RULE_PRIOR_WEIGHT * priors.clip(min=_NO_WORD)
         return Rivals(phones, ratios[best], by_rule, torch.from_numpy(measures).float())
 

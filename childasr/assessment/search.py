@@ -102,7 +102,7 @@ def _second_start(attempts: Sequence[Attempt]) -> int:
     read = [attempt for attempt in attempts if attempt.finished]
     returns = (
         before.end
-        for before, again in zip(read[:-_PASS_WORDS], read[1:], strict=False)
+        for before, again in itertools.pairwise(read[: 1 - _PASS_WORDS])
         if again.word < _PASS_WORDS <= before.word - again.word
     )
     return max(returns, default=0)

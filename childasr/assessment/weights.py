@@ -41,19 +41,19 @@ DEFAULT_WEIGHTS = {
     "talk_inside": 5.6,
     "talk_abruptly": 1.5,
     "talk_hold": -2.6,
-    "closing_hold": 5.6,  # more, once the reader has stopped
+    "closing_hold": 6.2,  # more, once the reader has stopped to chat
     "adult": -7.6,
     "adult_hold": -2.5,
     "told": -10.2,
     "told_abruptly": -5.2,
     # The log odds that the best path is a reading, and no chance likeness: see `match_evidence`.
     "match_fit": 2.0,
-    "match_speech": 5.7,
-    "match_text": 2.6,
-    "match_jumps": -3.2,
-    "match_run": 1.4,
-    "match_others": -10.2,
-    "match": -3.5,
+    "match_speech": 3.0,
+    "match_text": 2.4,
+    "match_jumps": -1.9,
+    "match_run": 2.4,
+    "match_others": -10.7,
+    "match": -3.4,
 }
 """For a model that has learnt none."""
 

@@ -154,7 +154,10 @@ class Follower:
         if first == last == tracker.position:
             return self._settle_last(attempts[-1:], frame)
         new = [a for a in attempts if first <= a.word < tracker.position and a.end <= frame]
-        if not (any(attempt.finished for attempt in new) and self._is_reading(attempts)):
+        # Only a later word shows that other words took the place of some, and were no mere talk.
+        while new and (not new[-1].finished or (new[-1].is_another and new[-1].word < last)):
+            new.pop()
+        if not (new and self._is_reading(attempts)):
             return
         starts = {attempt.start for attempt in new}
         for place, attempt in enumerate(attempts):

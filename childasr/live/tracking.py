@@ -80,8 +80,10 @@ class Tracker:
             self._reading = compile_reading(self._model, words, first == 0, is_last=False)
             self._graph = self._reading.weighted(self.weights)
         labels = self._reading.labels
-        is_there = (labels.kind == Kind.PAUSE) & np.isin(first + labels.word, gaps)
-        self._before = torch.from_numpy(is_there).double().log()
+        pauses = np.where(labels.kind == Kind.PAUSE, first + labels.word, -1)
+        self._before = torch.full([len(pauses)], -torch.inf, dtype=torch.double)
+        # The first of a gap's pauses is the one in which a reader waits.
+        self._before[[int(np.argmax(pauses == gap)) for gap in gaps]] = 0
         self._drop(max(frame - self._origin, 0))
         self._now = self._filtered(self._before, self._phones)
 

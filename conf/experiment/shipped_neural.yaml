@@ -9,7 +9,7 @@ stages:
   calibration: {natives: [librispeech], keep_scores: true}
   reading_graph:
     bias: # chosen on dev
-      {skip: 2.5, skip_abruptly: 1.5, another_hold: -0.2, another_again: 4.2, voice: 0.6, broken: 4.7,
+      {skip: 2.5, skip_abruptly: 1.5, another_hold: -0.2, another_again: 1.2, voice: 0.6, broken: 4.7,
        broken_phone: 2.7, closing_hold: 0.3, repeat: 8.3, repeat_length: 8.6, adult_hold: 2.0,
        told_abruptly: -8.0, stop_near_end: -15.0}
   phone_scores:

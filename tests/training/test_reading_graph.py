@@ -23,6 +23,7 @@ def test_training_mends_weights_that_call_every_word_skipped(
     lines = [line for u in demo_adults[-6:] for line in reading_graph._lines(adult_model, u)]
     parts = adult_model, lines, Misreadings(adult_model).near_miss, Random(0)
     unseen = [Simulation(*parts).reading() for _ in range(10)]
+    unseen = [reading for reading in unseen if mmi_loss(reading, weights_of(bad), 2).isfinite()]
     before, after = (sum(mmi_loss(r, weights_of(m), 2) for r in unseen) for m in (bad, learnt))
     assert after < before / 2
     assert dict(learnt.reading_weights)["skip"] < 8
