@@ -207,7 +207,7 @@ class _Builder:
             finals |= {silent: 0, remark: 0}
             for gap in (gap for gap in range(count) if needed[-1] - needed[gap] <= _ENDING):
                 self.join(
-                    words[gap].exits + _ports(words[gap].other_exit),
+                    words[gap].exits,
                     [(silent, row(skip=needed[gap] < needed[-1]))],
                 )
 
@@ -233,7 +233,8 @@ class _Builder:
                 chat = self.gap(gap, is_inside=False, is_closing=True)
                 self.join(_ports([pause] if left else word.lasts), [(chat[0], row(stop=1))])
                 self.arc(chat[0], pause, row(stop=1))
-                finals |= dict.fromkeys(chat if is_last or not left else (), 0)
+                unread = row(stop_near_end=_ENDING / left) if left else 0
+                finals |= dict.fromkeys(chat if is_last or not left else (), unread)
             if is_last or not ending:
                 states = pause, talks[gap], adults[gap]
                 finals |= dict.fromkeys([*states, *word.lasts, *word.other_exit], ending)

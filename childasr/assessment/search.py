@@ -47,6 +47,10 @@ def match_measures(attempts: Sequence[Attempt], words: Sequence[Variants]) -> Te
     """For the weights `MATCH`; None if no word was read. An adult's speech counts neither way, and
     another word in a word's place has no fit."""
     own = [attempt for attempt in attempts if not attempt.is_adult]
+    # A wrong ending does not make a clean start another text.
+    start = [(a.word, a.is_another) for a in own[:WORD_LIST_ITEM]]
+    if start == [(word, False) for word in range(WORD_LIST_ITEM)]:
+        own = [a for a in own if a.word < len(words) - WORD_LIST_ITEM or not a.is_another]
     if not (
         read := [s for a in final_attempts(own).values() if not a.is_another for s in a.sounds]
     ):
