@@ -8,9 +8,9 @@ tasks:
   words:
     tuning: {lm_weights: [10], word_penalties: [0.5]} # the first pass only proposes words
     rescoring: # docs/decoder.md describes these
-      acoustic_weight: 0.05
+      acoustic_weight: 0.02
       lm_weight: 0.1
-      word_penalty: -1.0 # offsets what a new word costs, or neighbouring ones would be joined
+      word_penalty: 0.0
       no_speech_weight: 0.0 # Whisper unlearns its token for no speech, so the HMM decides
       no_speech_bonus: 0.0
 
