@@ -141,7 +141,7 @@ tasks:
       acoustic_weight: 0.02
       lm_weight: 0.2
       word_penalty: 0.6
-      unfamiliar_share: 0.3
+      unfamiliar_share: 0.6
       unknown_cost: 4.0
       no_speech_weight: 8.0
       no_speech_bonus: 30.0
