@@ -271,8 +271,8 @@ class _Builder:
         if is_optional(word):
             return _Word(entries, exits, firsts, lasts, [], [])
 
-        phones = [self.tying.numbers[phone] for phone in next(iter(word)) if phone != SILENCE]
-        told = self.chain(phones, range(len(phones)), Kind.TOLD, number)
+        given = [self.tying.numbers[phone] for phone in next(iter(word)) if phone != SILENCE]
+        told = self.chain(given, range(len(given)), Kind.TOLD, number)
         # It stands between pauses, unlike the words of an adult who reads the text.
         frames = range(round(_AROUND_TOLD / self.period))
         lead, tail = ([self.state(PAUSE, None, Kind.PAUSE, number) for _ in frames] for _ in "ab")
@@ -282,13 +282,13 @@ class _Builder:
         self.arc(tail[-1], after)
 
         # Only the last state has a loop, so that a span has one path, however long it is.
-        hold = row(another_hold=self.tenths, another_hold_short=self.tenths / len(phones))
+        hold = row(another_hold=self.tenths, another_hold_short=self.tenths / len(given))
         holds = [*[None] * (round(_BRIEF_WORD / self.period) - 1), hold]
         another = [self.state(_FILLER, loop, Kind.ANOTHER, number) for loop in holds]
         self.arcs += [(a, b, 0, 0) for a, b in itertools.pairwise(another)]
         for cut in range(1, round((_BRIEF_WORD - _SHORTEST_WORD) / self.period) + 1):
             self.arc(another[-2 - cut], another[-1], row(another_brief=cut * self.tenths))
-        size = dict(another_length=log(len(phones)), another_alone=1 / len(self.words))  # noqa: C408
+        size = dict(another_length=log(len(given)), another_alone=1 / len(self.words))  # noqa: C408
         entry = another[0], row(another=1, **size)
         self.join([(pause, row(another_after_pause=1)), (adult, 0)], [entry])
         return _Word(entries, exits, firsts, lasts, [entry], another[-1:])
@@ -354,10 +354,15 @@ class _Builder:
         members[2:] /= members[2:] @ self.priors[:, None]
         members[0] /= members[0] @ self.priors
         of_sounds = np.unique(parts[~is_pause]).searchsorted(parts[[s[0] for s in self.sounds]]) + 2
-        tensors = [torch.from_numpy(a.copy()) for a in (columns, arcs, ends, features)]
-        sparse = torch.from_numpy(members).to_sparse()
         return ReadingGraph(
-            Labels(*labels), *tensors, sparse, torch.from_numpy(of_sounds), self.period / _FRAME
+            Labels(*labels),
+            torch.from_numpy(columns.copy()),
+            torch.from_numpy(arcs.copy()),
+            torch.from_numpy(ends),
+            torch.from_numpy(features),
+            torch.from_numpy(members).to_sparse(),
+            torch.from_numpy(of_sounds),
+            self.period / _FRAME,
         )
 
 

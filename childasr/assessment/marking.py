@@ -189,7 +189,7 @@ def _insertions(
         else:
             kind, is_wrong = "false_start", attempt.edits > 0
         put_right = is_wrong and word in correct and read[word].start > attempt.start
-        role = "adult" if attempt.is_adult else None
+        role: Literal["adult"] | None = "adult" if attempt.is_adult else None
         yield Insertion(kind, text, *followed.span(attempt), self_correction=put_right, role=role)
 
 

@@ -13,7 +13,7 @@ from childasr.assessment.patterns import PATTERNS
 from childasr.audio import Seconds
 from childasr.errors import InputError, SettingError
 from childasr.model import Model
-from childasr.results import Assessment, Insertion, Word
+from childasr.results import Assessment, Insertion, Status, Word
 from childasr.text.files import read_text
 
 STALL: Seconds = 3.0
@@ -126,7 +126,7 @@ def rate(count: float, of: float) -> float:
 def with_miscue(word: Word, is_told: bool, wait: Seconds, rules: Rules) -> Word:
     if not word.reached:
         return replace(word, miscue=None)
-    wrong = "skipped" if word.start is None else "mispronounced"
+    wrong: Status = "skipped" if word.start is None else "mispronounced"
     if is_told or word.miscue == "told":
         return replace(word, status=wrong, miscue="told")
     if word.start is None:

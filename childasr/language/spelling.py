@@ -75,7 +75,7 @@ class Spelling:
         from anyascii import anyascii
 
         def is_known(text: str) -> bool:
-            return self._alphabet.issuperset(filter(str.isalpha, _decomposed(text)))
+            return all(sign in self._alphabet for sign in _decomposed(text) if sign.isalpha())
 
         spelling = "".join(
             c if self._alphabet.issuperset(_decomposed(c)) or not c.isalpha() else anyascii(c)

@@ -229,7 +229,8 @@ class Follower:
         )
         return Word(
             self.words[attempt.word],
-            *map(self._stream.time_of, (attempt.start, attempt.end)),
+            self._stream.time_of(attempt.start),
+            self._stream.time_of(attempt.end),
             tuple(phones),
             said=verdict.said,
             misread=STANDARDS[pipeline.options.strictness].is_misread(verdict),
@@ -237,5 +238,12 @@ class Follower:
 
 
 def _event(index: int, word: Word) -> SettledWord:
-    marks = dict(text=word.text, reached=bool(word.reached), miscue=word.miscue)  # noqa: C408
-    return SettledWord(index, word.status or "skipped", word.start, word.end, **marks)
+    return SettledWord(
+        index,
+        word.status or "skipped",
+        word.start,
+        word.end,
+        text=word.text,
+        reached=bool(word.reached),
+        miscue=word.miscue,
+    )

@@ -32,6 +32,9 @@ States = Float[Tensor, " state"]
 
 
 class Tracker:
+    _now: States
+    _before: States
+
     def __init__(self, model: Model, words: Sequence[Variants]) -> None:
         self._model, self._words, self.weights = model, words, weights_of(model)
         self.position = 0

@@ -46,7 +46,9 @@ class Ensemble:
         """Of what follows each new node."""
         return self._rows([tokens] * len(self._members), parents, len(parents))
 
-    def _rows(self, nodes: list[Sequence[int]], parents: Sequence[int], last: int) -> Steps[Rows]:
+    def _rows(
+        self, nodes: Sequence[Sequence[int]], parents: Sequence[int], last: int
+    ) -> Steps[Rows]:
         shares = []
         for (tree, tokens, weight), own in zip(self._members, nodes, strict=True):
             logits = yield Growth(tree, own, parents)

@@ -75,7 +75,7 @@ def verdicts(outcomes: Sequence[Outcome]) -> Iterator[Verdict]:
     for own in grouped((o for o in outcomes if not o.system.endswith("_oracle")), "task").values():
         tested = {outcome.system: outcome for outcome in own if outcome.part == "test"}
         rows = grouped(sorted(score(own, everyone), key=lambda row: row.error_rate), "part")
-        ranked = [row for row in rows.get("dev") or rows.get("test", ()) if row.system in tested]
+        ranked = [row for row in rows.get("dev") or rows.get("test") or [] if row.system in tested]
         if len(ranked) > 1:
             best, second = (tested[row.system] for row in ranked[:2])
             pair = score([replace(best, baseline=second.system), second], everyone)

@@ -122,6 +122,8 @@ def _best_attempts(model: Model, reading: KnownReading, weights: Weights) -> lis
 
 
 class _Mmi(AdamModule):
+    sizes: Tensor
+
     def __init__(
         self, stage: TrainReadingGraph, model: Model, lines: list[Line], workspace: Workspace
     ) -> None:

@@ -165,6 +165,7 @@ class Simulation:
 
     def _word(self, word: SpokenWord, miscue: str) -> None:
         random, rows, number = self.random, word.rows, len(self._text)
+        kinds: tuple[Kind, ...]
         kinds, written = _READ if word.is_good else _TRIED, word.variants
         cut = round(len(rows) * random.uniform(0.3, 0.65))
         is_long = len(next(iter(word.variants))) >= 4

@@ -115,7 +115,8 @@ class _Joint(Likelihood):
                 del checkpoint["state_dict"][name]
 
     def sums_from(self, features: Tensor, frames: Tensor, shard: Shard) -> Float[Tensor, "3"]:
-        decoder, padding = self.decoder, self.acoustic.features.pretrained.padding
+        features_module: Any = self.acoustic.features
+        decoder, padding = self.decoder, features_module.pretrained.padding
         encoded = [rows[:count] for rows, count in zip(features, frames.tolist(), strict=True)]
         spellings = [[word.partition("{")[0] for word in words] for words in shard.batch.words]
         with mixed_precision(self.device, self.precision):
