@@ -72,7 +72,7 @@ RULES = {
     **dict.fromkeys(["NetworkMmi", "LearnRoles"], "network !varied"),
     **dict.fromkeys(["FineTune", "TuneDecoder", "LearnGate", "AddLargeWhisper"], "whisper"),
     "AddPartner": "network &gaussians",
-    "Adapt": "trained",
+    **dict.fromkeys(["Adapt", "TrainReadingGraph"], "trained"),
     **dict.fromkeys(["MultiWarp", "Perturbed"], "!encoder >varied"),
     "Normalised": ">varied",
     "Augmented": "!augmented >augmented",

@@ -43,7 +43,7 @@ def isolated(tmp_path, monkeypatch):
         ("-m hydra.launcher=joblib", "Write hydra/launcher=NAME"),
         ("-m hydra/launcher=joblib +hydra.launcher.n_job=2", "mean hydra.launcher.n_jobs?"),
         ("decoding.colour=red", "Choose from: beam,"),
-        ("+trainer.max_epochs=3", "Epochs, batches and gradients are set"),
+        ("+trainer.max_epochs=3", "early stopping are set for each stage"),
         ("-m hydra/launcher=slurm trainer=cpu,gpu", "gpus_per_node=N"),
     ],
 )

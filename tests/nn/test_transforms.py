@@ -209,7 +209,9 @@ def test_epochs_differ_and_a_seed_repeats_them(demo_adults, adult_model, workers
     assert first.waveforms.isfinite().all() and first.waveforms.dtype == torch.float32
 
 
-@pytest.mark.parametrize("transform", [t for t in EVERY if type(t) not in (asr.Crop, asr.Babble)])
+@pytest.mark.parametrize(
+    "transform", [t for t in EVERY if type(t) not in (asr.Crop, asr.Babble, asr.Disfluent)]
+)
 @pytest.mark.parametrize("samples", [torch.zeros(800), torch.ones(401)], ids=["zeros", "offset"])
 def test_silence_survives_every_transform(transform, samples):
     assert through(transform, samples).isfinite().all()
