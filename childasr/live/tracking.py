@@ -41,7 +41,9 @@ class Tracker:
         """The word that the reader is at, or their number after the last."""
         self.frames = self._origin = 0
         self._states = torch.arange(model.tying.states)
-        self._kept = weigh_scores(model, torch.zeros(0, model.tying.states), self._states)
+        self._kept = weigh_scores(
+            model, torch.zeros(0, len(self._states), device=model.device), self._states
+        )
         self._phones = frame_evidence(model, self._kept.fits, torch.zeros(0))
         self._child_frames = self._adult_frames = 0
         self._first = -1

@@ -58,6 +58,8 @@ def numbered(words: Sequence[Word], ends: np.ndarray) -> list[Word]:
 def _by_marks(written: str, following: str, language: Language) -> float:
     if not following.startswith(" "):
         return -np.inf
+    if written.endswith(("?", "!")):  # Unlike a full stop, no pause brings these about.
+        return np.inf
     if ends_sentence(written.strip(), language):
         mark = _STOP
     else:

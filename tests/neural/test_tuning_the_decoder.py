@@ -103,7 +103,8 @@ def test_the_stage_raises_the_transcripts_probability_and_the_file_keeps_it(
     first, *_, last = (r.value for r in records if r.tag == "log_probability_per_token")
     assert last > first + 0.3
     (checkpoint,) = tmp_path.glob("*.ckpt")
-    assert all(name.startswith("adapters.") for name in torch.load(checkpoint)["state_dict"])
+    kept = {name.partition(".")[0] for name in torch.load(checkpoint)["state_dict"]}
+    assert kept == {"adapters", "epoch_sums"}
 
     grammar = replace(head.model.grammar, rescoring=Rescoring())
     childasr.Recognizer(replace(tuned.model, grammar=grammar)).save(tmp_path / "model")
