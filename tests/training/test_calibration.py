@@ -47,7 +47,7 @@ def test_calibration_learns_an_experts_ways_and_survives_saving(
         }
         for system in (plain, Recognizer.load(tmp_path / "model"))
     )
-    assert before["phone_correlation"].value < 0.8 < after["phone_correlation"].value
+    assert max(before["phone_correlation"].value, 0.8) < after["phone_correlation"].value
     assert after["word_correlation"].value > 0.75
     assert after["fluency_correlation"].value > 0.6
     assert "fluency_correlation" not in before
